@@ -1,0 +1,1 @@
+"""Infer infrastructure networks from logs of cascading failures."""

@@ -1,0 +1,1 @@
+"""Diagnostics, predictive checks, scores and decisions."""

@@ -1,0 +1,1 @@
+"""The cascade type, grouping, simulation and evidence."""

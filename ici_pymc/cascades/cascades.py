@@ -1,0 +1,153 @@
+"""The event list: what failed, in which cascade, and when."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.system.candidates import offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a log was understood, and which of its rows were left out."""
+
+    source: str = ""
+    rows_read: int = 0
+    choices: dict[str, str] = field(default_factory=dict)  # such as {"time column": "Out"}
+    notes: tuple[str, ...] = ()
+    left_out: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame({"row": [], "reason": [], "detail": []})
+    )
+
+    @property
+    def left_out_by_reason(self) -> dict[str, int]:
+        counts = self.left_out["reason"].value_counts()
+        return {str(reason): int(count) for reason, count in counts.items() if count}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cascades:
+    """Failures sorted by cascade, time and node.
+
+    In steps, a cascade starts at step 1. In continuous time it starts at 0, and times are in
+    seconds, or in the log's own unit where it holds plain numbers.
+    """
+
+    nodes: tuple[str, ...]
+    names: tuple[str, ...]  # of the cascades
+    cascade: np.ndarray  # per failure (int32)
+    node: np.ndarray  # per failure (int32)
+    time: np.ndarray  # per failure (float64)
+    restored: np.ndarray  # per failure, when the node was back up; inf where not logged
+    end: np.ndarray  # per cascade, the last time observed; NaN: watched until it went quiet
+    continuous: bool = False
+    gap: float = np.nan  # continuous time: the quiet spell that ends a cascade
+    hazard: np.ndarray | None = None  # per cascade, the covariate that the model names
+    began: np.ndarray | None = None  # per cascade, its first time in the log (epoch seconds)
+    row: np.ndarray | None = None  # per failure, its row in the log
+    reading: Reading = field(default_factory=Reading)
+
+    @classmethod
+    def from_events(
+        cls,
+        nodes: Sequence[str],
+        cascade: np.ndarray,
+        node: np.ndarray,
+        time: np.ndarray,
+        *,
+        names: Sequence[str] | None = None,
+        restored: np.ndarray | None = None,
+        end: np.ndarray | None = None,
+        row: np.ndarray | None = None,
+        **others: Any,
+    ) -> "Cascades":
+        """Cascades from failures in any order. Times are taken as they are."""
+        order = np.lexsort((node, time, cascade))
+        if names is None:
+            names = [str(number + 1) for number in range(np.max(cascade, initial=-1) + 1)]
+        return cls(
+            tuple(nodes),
+            tuple(names),
+            np.asarray(cascade, np.int32)[order],
+            np.asarray(node, np.int32)[order],
+            np.asarray(time, np.float64)[order],
+            np.full(len(order), np.inf) if restored is None else np.asarray(restored, float)[order],
+            np.full(len(names), np.nan) if end is None else np.array(end, float),
+            row=None if row is None else np.asarray(row)[order],
+            **others,
+        )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"Cascades({len(self)} cascades, {len(self.node)} failures, {len(self.nodes)} nodes)"
+
+    @property
+    def origin(self) -> float:
+        """The time of a cascade's first failures."""
+        return 0.0 if self.continuous else 1.0
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """Cascade c's failures are `start[c]:start[c + 1]`."""
+        return offsets(self.cascade, len(self))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.diff(self.start)
+
+    @property
+    def is_first(self) -> np.ndarray:
+        """Per failure, whether it opened its cascade. The model takes these as given."""
+        return self.time == self.origin
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        """Per cascade, the time of its last failure."""
+        last = np.full(len(self), self.origin)
+        filled = self.sizes > 0
+        last[filled] = self.time[self.start[1:][filled] - 1]
+        return last
+
+    def select(self, which: np.ndarray | Sequence[int]) -> "Cascades":
+        """Some of the cascades, by mask or by number, in their present order."""
+        keep = np.zeros(len(self), bool)
+        keep[np.asarray(which) if len(which) else []] = True
+        kept = keep[self.cascade]
+        return replace(
+            self,
+            names=tuple(name for name, wanted in zip(self.names, keep, strict=True) if wanted),
+            cascade=(np.cumsum(keep) - 1).astype(np.int32)[self.cascade[kept]],
+            node=self.node[kept],
+            time=self.time[kept],
+            restored=self.restored[kept],
+            end=self.end[keep],
+            hazard=None if self.hazard is None else self.hazard[keep],
+            began=None if self.began is None else self.began[keep],
+            row=None if self.row is None else self.row[kept],
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """`cascade,node,step` (or `time`), with `restored` and `observed_until` where known."""
+        frame = pd.DataFrame(
+            {
+                "cascade": np.array(self.names, dtype=object)[self.cascade],
+                "node": np.array(self.nodes, dtype=object)[self.node],
+            }
+        )
+        times = {
+            "time" if self.continuous else "step": self.time,
+            "restored": self.restored,
+            "observed_until": self.end[self.cascade],
+        }
+        for name, values in times.items():
+            if values is self.time or np.isfinite(values).any():
+                column = pd.Series(values).where(np.isfinite(values))
+                whole = "int64" if values is self.time else "Int64"
+                frame[name] = column if self.continuous else column.astype(whole)
+        return frame

@@ -1,0 +1,1 @@
+"""Users' tables, logs and model files in."""

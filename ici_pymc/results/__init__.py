@@ -1,0 +1,1 @@
+"""The result object, result folders, exports and the report."""

@@ -1,0 +1,1 @@
+"""The step method, its kernels and the run loop."""

@@ -1,0 +1,1 @@
+"""Nodes, blocks, candidates and rules."""

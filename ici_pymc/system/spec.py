@@ -1,0 +1,182 @@
+"""What a model file says, as plain data. Each class is one table of the file."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from ici_pymc.errors import InputError
+
+Pairs = tuple[tuple[str, str], ...] | Literal["all"]
+
+
+class _Table:
+    __pydantic_config__ = {"extra": "forbid"}  # noqa: RUF012
+
+
+def check_range(
+    name: str, value: float | None, low: float, high: float = math.inf, *, closed: bool = False
+) -> None:
+    """Refuse a setting outside (low, high), or outside [low, high) if `closed`."""
+    if value is None or low < value < high or (closed and value == low):
+        return
+    if low == -math.inf:
+        raise InputError(f"{name} must be a finite number, not {value}.")
+    upper = f" and below {high:g}" if high < math.inf else ""
+    raise InputError(
+        f"{name} must be {'at least' if closed else 'above'} {low:g}{upper}, not {value}."
+    )
+
+
+@dataclass(frozen=True)
+class Structure(_Table):
+    """Which ordered pairs of nodes are candidates."""
+
+    levels: tuple[str, ...] = ()  # empty: whatever the node table holds
+    within: Pairs = "all"  # pairs of levels inside a sector
+    between: Pairs = "all"  # pairs of levels along an interdependency
+    interdependencies: Pairs = "all"  # ordered pairs of sectors
+    two_way: bool = True
+    level_names: dict[str, str] = field(default_factory=dict)  # the user's word -> a level
+
+    def __post_init__(self) -> None:
+        if len(set(self.levels)) < len(self.levels):
+            raise InputError("structure.levels lists a level twice.")
+        for key, pairs in (("within", self.within), ("between", self.between)):
+            for level in () if pairs == "all" else (name for pair in pairs for name in pair):
+                if level not in self.levels:
+                    raise InputError(f"structure.{key} names {level!r}, not in structure.levels.")
+        for level in self.level_names.values():
+            if self.levels and level not in self.levels:
+                raise InputError(f"structure.level_names maps to {level!r}, not in levels.")
+        for sender, receiver in () if self.interdependencies == "all" else self.interdependencies:
+            if sender.casefold() == receiver.casefold():
+                raise InputError(f"An interdependency needs two sectors, not {sender!r} twice.")
+
+
+@dataclass(frozen=True)
+class Rules(_Table):
+    """In each layer, every node that could send (receive) a link has at least one."""
+
+    sends: bool = False
+    receives: bool = False
+
+
+@dataclass(frozen=True)
+class Density(_Table):
+    """The prior chance of a link: a logit per block pair, pooled, plus covariates."""
+
+    value: float | None = None
+    mean: float | None = None  # of the common logit; None: about two links a node
+    sd: float = 1.5
+    block_sd: float = 0.5
+    distance: bool = False  # applies where the nodes have coordinates
+    same: tuple[str, ...] = ()  # node columns: 1 where source and target agree
+    difference: tuple[str, ...] = ()  # numeric node columns: their absolute difference
+
+    def __post_init__(self) -> None:
+        check_range("density", self.value, 0, 1)
+        check_range("density.mean", self.mean, -math.inf)
+        check_range("density.sd", self.sd, 0)
+        check_range("density.block_sd", self.block_sd, 0)
+
+
+@dataclass(frozen=True)
+class Spread(_Table):
+    """The chance that a link passes a failure on."""
+
+    value: float | None = None
+    by: Literal["system", "layer", "link"] = "system"
+
+    def __post_init__(self) -> None:
+        check_range("spread", self.value, 0, 1)
+
+
+@dataclass(frozen=True)
+class Leak(_Table):
+    """The chance, per step or unit of time, of failing with no link to blame."""
+
+    value: float | None = None
+    by_node: bool = False
+    shocks: bool = False  # a factor per cascade
+    hazard: str | None = None  # a numeric column of the log, one value per cascade
+    exposure: str | None = None  # a numeric column of the node table
+
+    def __post_init__(self) -> None:
+        check_range("leak", self.value, 0, 1, closed=True)
+        if self.value == 0 and (self.shocks or self.hazard):
+            raise InputError("Shared shocks scale the leak, so the leak cannot be 0.")
+
+
+@dataclass(frozen=True)
+class Timing(_Table):
+    """When a failure can cause another."""
+
+    delay: Literal["step", "exponential", "lognormal"] = "step"
+    duration: int | Literal["unlimited"] = 1  # steps for which a cause acts
+    horizon: float | None = None  # continuous time: the longest delay; None: the cascade gap
+    repeats: bool = False  # a node can fail again
+    until_restored: bool = False  # a cause stops, and its node can fail again, once restored
+    streams: bool = False  # each site is one unbroken record, not cut into cascades
+
+    def __post_init__(self) -> None:
+        check_range("timing.horizon", self.horizon, 0)
+        if self.duration != "unlimited":
+            check_range("timing.duration", self.duration, 1, closed=True)
+        if self.continuous and self.duration != 1:
+            raise InputError("timing.duration counts steps; in continuous time set timing.horizon.")
+        if not self.continuous and self.horizon is not None:
+            raise InputError("timing.horizon is for continuous time; in steps set timing.duration.")
+        if self.streams and not (self.continuous and self.repeats):
+            raise InputError("timing.streams needs a continuous delay and repeats = true.")
+
+    @property
+    def continuous(self) -> bool:
+        return self.delay != "step"
+
+
+@dataclass(frozen=True)
+class Records(_Table):
+    """How the log departs from what happened."""
+
+    missed: float | Literal["learn"] = 0.0
+    late: float | Literal["learn"] = 0.0
+
+    def __post_init__(self) -> None:
+        for name, rate in (("missed", self.missed), ("late", self.late)):
+            if rate != "learn":
+                check_range(f"records.{name}", rate, 0, 1, closed=True)
+
+    @property
+    def noisy(self) -> bool:
+        return self.missed != 0 or self.late != 0
+
+
+@dataclass(frozen=True)
+class ModelSpec(_Table):
+    """A whole model file."""
+
+    name: str = "custom"
+    structure: Structure = field(default_factory=Structure)
+    rules: Rules = field(default_factory=Rules)
+    density: Density = field(default_factory=Density)
+    spread: Spread = field(default_factory=Spread)
+    leak: Leak = field(default_factory=Leak)
+    timing: Timing = field(default_factory=Timing)
+    records: Records = field(default_factory=Records)
+
+    def fixing(
+        self,
+        density: float | None = None,
+        spread: float | None = None,
+        leak: float | None = None,
+        noisy: bool = False,
+    ) -> "ModelSpec":
+        """This model with the given values fixed, and with noise learned if `noisy`."""
+        learn_noise = noisy and not self.records.noisy
+        return replace(
+            self,
+            density=self.density if density is None else replace(self.density, value=density),
+            spread=self.spread if spread is None else replace(self.spread, value=spread),
+            leak=self.leak if leak is None else replace(self.leak, value=leak),
+            records=Records("learn", "learn") if learn_noise else self.records,
+        )

@@ -1,0 +1,92 @@
+"""A system: nodes under a model, with the candidates and rules that follow."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ici_pymc.system.blocks import BlockPairs, allowed_block_pairs
+from ici_pymc.system.candidates import Candidates, all_candidates
+from ici_pymc.system.constraints import Constraints, build_constraints
+from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class System:
+    """Nodes and a model. A network is an array of 0 and 1, one per candidate."""
+
+    nodes: Nodes
+    spec: ModelSpec
+    known: KnownLinks | None = None
+    chosen: Candidates | None = None  # None: every allowed pair is a candidate
+
+    def __post_init__(self) -> None:
+        _ = self.block_pairs  # refuses rules that cannot be met
+        if self.known is not None:
+            self.known.check(self.nodes, self.block_pair_of(self.known.source, self.known.target))
+
+    def __repr__(self) -> str:
+        return (
+            f"System({len(self.nodes)} nodes, sectors {list(self.nodes.sectors)}, "
+            f"model {self.spec.name!r})"
+        )
+
+    @cached_property
+    def block_pairs(self) -> BlockPairs:
+        return allowed_block_pairs(self.nodes, self.spec)
+
+    @property
+    def self_links(self) -> bool:
+        """In a stream each node also excites itself, through a link that is always present."""
+        return self.spec.timing.streams
+
+    @cached_property
+    def candidates(self) -> Candidates:
+        if self.chosen is not None:
+            return self.chosen
+        return all_candidates(self.nodes, self.block_pairs, self.self_links)
+
+    def block_pair_of(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """The block pair of each pair of nodes, or -1 where the model allows no such link."""
+        pairs, block = self.block_pairs, self.nodes.block
+        table = np.full((len(self.nodes.block_sizes),) * 2, -1, np.int32)
+        table[pairs.sender, pairs.receiver] = np.arange(len(pairs))
+        return np.where(source == target, -1, table[block[source], block[target]])
+
+    @cached_property
+    def block_pair(self) -> np.ndarray:
+        """Per candidate; -1 for a self link."""
+        return self.block_pair_of(self.candidates.source, self.candidates.target)
+
+    @cached_property
+    def layer(self) -> np.ndarray:
+        """Per candidate; -1 for a self link."""
+        return np.append(self.block_pairs.layer, -1).astype(np.int32)[self.block_pair]
+
+    @cached_property
+    def given(self) -> np.ndarray:
+        """Per candidate, the prior probability that the user gave, or NaN."""
+        given = np.where(self.block_pair < 0, 1.0, np.nan)
+        if self.known is not None:
+            found = self.candidates.find(self.known.source, self.known.target)
+            listed = (found >= 0) & (self.known.source != self.known.target)
+            given[found[listed]] = self.known.probability[listed]
+        return given
+
+    @cached_property
+    def constraints(self) -> Constraints:
+        return build_constraints(
+            self.nodes, self.spec, self.candidates, self.layer, self.block_pairs.layers, self.given
+        )
+
+    @cached_property
+    def link_names(self) -> np.ndarray:
+        """`source -> target` for each candidate: the trace's `link` coordinate."""
+        names = np.array(self.nodes.names, dtype=object)
+        return (names + " -> ")[self.candidates.source] + names[self.candidates.target]
+
+    def is_valid(self, edges: np.ndarray) -> bool:
+        """Whether a network meets the rules and agrees with the known links."""
+        return self.constraints.allow(np.asarray(edges) > 0)
