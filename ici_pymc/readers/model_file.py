@@ -1,12 +1,17 @@
 """Model files (TOML) in."""
 
+import dataclasses
+import json
+import re
 import tomllib
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
+from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.source import read_bytes, to_utf8, without_fence
 from ici_pymc.system.spec import ModelSpec
 
 ModelSource = str | PathLike[str] | ModelSpec
@@ -15,14 +20,128 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the model files inside the package; a checkout holds them beside it.
 SHIPPED = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
 
+_EXPECTED = {
+    "bool_type": "true or false",
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "string_type": "text in quotes",
+    "tuple_type": "a list",
+    "dict_type": "a table",
+    "dataclass_type": "a table",
+    "missing": "a list of pairs",
+    "too_long": "a list of pairs",
+}
 
-def spec_from_dict(tables: dict[str, Any]) -> ModelSpec:
-    return TypeAdapter(ModelSpec).validate_python(tables)
+
+def shipped_models() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
 def read_model(model: ModelSource) -> ModelSpec:
     """A shipped model by its name, or a model file by its path."""
     if isinstance(model, ModelSpec):
         return model
-    shipped = SHIPPED / f"{model}.toml"
-    return spec_from_dict(tomllib.loads((shipped if shipped.is_file() else Path(model)).read_text()))
+    if not isinstance(model, str | PathLike):
+        raise InputError(f"A model is a name, a path or a ModelSpec, not {type(model).__name__}.")
+    path = _locate(fspath(model), Path())
+    tables = _read_tables(path, extended_by=())
+    try:
+        return spec_from_dict(tables)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def spec_from_dict(tables: dict[str, Any]) -> ModelSpec:
+    """The model that these tables describe; the inverse of `dataclasses.asdict`."""
+    _check_keys(tables, ModelSpec(), prefix="")
+    try:
+        # Strict JSON takes lists for tuples, but neither "0.5" nor true for a number.
+        return TypeAdapter(ModelSpec).validate_json(json.dumps(tables, default=str), strict=True)
+    except ValidationError as error:
+        raise InputError(_explain(error, tables)) from None
+
+
+def _locate(model: str, folder: Path) -> Path:
+    shipped = shipped_models()
+    if model.strip().casefold() in shipped:
+        return SHIPPED / f"{model.strip().casefold()}.toml"
+    path = folder / Path(model).expanduser()
+    if not model or not path.exists():
+        hint = "" if path.suffix else suggestion(model, shipped)
+        raise InputError(
+            f"No model {model!r}: give one of {', '.join(shipped)}, or the path of a model "
+            f"file.{hint}"
+        )
+    return path
+
+
+def _read_tables(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
+    if path.resolve() in extended_by:
+        raise InputError(f"{path} extends itself, directly or through other files.")
+    data, _ = to_utf8(read_bytes(path), str(path))
+    text = re.sub(r"\r\n?", "\n", without_fence(data).decode()).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if not tables:
+        raise InputError(f"{path} holds no settings.")
+    tables.setdefault("name", path.stem)
+    if (base := tables.pop("extends", None)) is None:
+        return tables
+    if not isinstance(base, str):
+        raise InputError(f"{path}: extends must be a model's name or path, not {base!r}.")
+    try:
+        base_path = _locate(base, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}, extends: {error}") from None
+    return _merged(_read_tables(base_path, (*extended_by, path.resolve())), tables)
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged
+
+
+def _check_keys(table: dict[str, Any], defaults: Any, prefix: str) -> None:
+    valid = [field.name for field in dataclasses.fields(defaults)]
+    for key, value in table.items():
+        if key not in valid:
+            raise InputError(f"Unknown key '{prefix}{key}'.{_key_hint(str(key), valid, prefix)}")
+        if dataclasses.is_dataclass(inner := getattr(defaults, key)):
+            if not isinstance(value, dict):
+                raise InputError(f"{key} must be a table, [{key}], not {value!r}.")
+            _check_keys(value, inner, f"{key}.")
+
+
+def _key_hint(key: str, valid: list[str], prefix: str) -> str:
+    tables = dataclasses.asdict(ModelSpec())
+    homes = [f"[{name}]" for name, keys in tables.items() if isinstance(keys, dict) and key in keys]
+    if key == "extends" or key in tables:
+        return " It belongs at the top level of the file."
+    if homes:
+        return f" It belongs under {' or '.join(homes)}."
+    valid = valid if prefix else [*valid, "extends"]
+    return suggestion(key, valid) or f" The keys are {', '.join(valid)}."
+
+
+def _explain(error: ValidationError, tables: dict[str, Any]) -> str:
+    first, *_ = problems = error.errors()
+    if first["type"] == "value_error":
+        return str(first["ctx"]["error"])
+    place = first["loc"][:2]
+    value: Any = tables
+    for key in place:
+        value = value[key]
+    # A union reports once for each of its members.
+    expected = dict.fromkeys(
+        "a list of pairs"
+        if problem["type"] == "tuple_type" and isinstance(value, list)
+        else _EXPECTED.get(problem["type"], problem["msg"].removeprefix("Input should be "))
+        for problem in problems
+        if problem["loc"][:2] == place
+    )
+    return f"{'.'.join(map(str, place))} must be {' or '.join(expected)}, not {value!r:.60}."

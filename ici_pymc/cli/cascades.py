@@ -1,0 +1,60 @@
+"""`ici cascades`: the log as it was understood."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ici_pymc.cli.log_options import print_reading, with_log_options
+from ici_pymc.errors import InputError
+
+if TYPE_CHECKING:
+    from ici_pymc.readers.options import LogOptions
+
+
+@with_log_options
+def cascades(
+    log: Annotated[str, typer.Argument(metavar="LOG", help="The failure log; - for stdin.")],
+    nodes: Annotated[str | None, typer.Option(metavar="FILE", help="The node table.")] = None,
+    model: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME|FILE",
+            help="The model. Default: paper with a node table, utility without.",
+        ),
+    ] = None,
+    link: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTOR:SECTOR", help="Replace the model's interdependencies."),
+    ] = None,
+    left_out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="List the rows that were left out, and why, as CSV."),
+    ] = None,
+    *,
+    options: "LogOptions",
+) -> None:
+    """Print the log as it was understood (cascade,node,step), and summarise its grouping."""
+    from ici_pymc.cascades.grouping import describe_grouping
+    from ici_pymc.readers.inputs import read_grouped_events
+    from ici_pymc.results.spreadsheet import write_csv
+
+    if left_out is not None:
+        _check_is_no_input(left_out, log, nodes, model)
+    events, grouped = read_grouped_events(log, nodes, model, link or None, options)
+    print_reading(grouped)
+    for what, spread in describe_grouping(events, grouped).items():
+        print(f"  {what}: {spread}", file=sys.stderr)
+    if left_out is not None:
+        try:
+            write_csv(grouped.reading.left_out, left_out)
+        except OSError as error:
+            raise InputError(f"{left_out} cannot be written: {error.strerror}.") from None
+    write_csv(grouped.to_frame(), sys.stdout)
+
+
+def _check_is_no_input(output: Path, *inputs: str | None) -> None:
+    for path in inputs:
+        if path and output.exists() and Path(path).exists() and output.samefile(path):
+            raise InputError(f"--left-out would overwrite {path}. Give another file.")

@@ -1,0 +1,97 @@
+"""Calendar dates, with the order of day and month settled by all of them together."""
+
+import datetime
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ici_pymc.readers.text import words
+
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
+
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch
+    "january januar janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+_FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|t|年|月|日")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+
+
+def day_number(text: str, order: str) -> float:
+    """Days since 1970, or NaN. `order` applies only where the text leaves it open."""
+    if re.fullmatch(r"\d{5}", text):
+        return float(int(text) - EXCEL_EPOCH)
+    parts = [word for word in words(text) if not _FILLER.fullmatch(word)]
+    if len(parts) == 1 and re.fullmatch(r"\d{8}", parts[0]):
+        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
+    numbers = [part for part in parts if part.isdecimal() and len(part) <= 4]
+    months = [_MONTHS[part] for part in parts if part in _MONTHS]
+    if len(parts) != 3 or len(numbers) + len(months) != 3 or len(months) > 1:
+        return np.nan
+    if months:
+        year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) != 4)
+        numbers, order = [*numbers, str(months[0])], "ydm" if year_first else "dym"
+    elif len(numbers[0]) == 4:
+        order = "ymd"
+    year, month, day = (numbers[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4):
+        return np.nan
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    try:
+        return float(datetime.date(century + int(year), int(month), int(day)).toordinal() - _EPOCH)
+    except ValueError:
+        return np.nan
+
+
+def is_date(text: str) -> bool:
+    return any(np.isfinite(day_number(text, order)) for order in ORDER_NAMES)
+
+
+def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | None:
+    """The one order in which all these dates can be read, or None where it makes no difference.
+
+    `refuse` is given a date and what is wrong with it.
+    """
+    days = {order: np.array([day_number(t, order) for t in texts]) for order in ORDER_NAMES}
+    readable = np.any([np.isfinite(read) for read in days.values()], axis=0)
+    if not readable.any():
+        return None
+    texts = [text for text, is_readable in zip(texts, readable, strict=True) if is_readable]
+    days = {order: read[readable] for order, read in days.items()}
+    fitting = [order for order, read in days.items() if np.isfinite(read).all()]
+    if not fitting:
+        order = max(days, key=lambda order: np.isfinite(days[order]).sum())
+        odd = texts[np.argmax(np.isnan(days[order]))]
+        refuse(odd, f"is not {ORDER_NAMES[order]}, as other dates in the column are.")
+    # Nearly any 31/01/24 could be in 2031. That is in doubt only where it shortens the log.
+    if len(fitting) > 1 and "ymd" in fitting and np.ptp(days["ymd"]) >= np.ptp(days[fitting[0]]):
+        fitting.remove("ymd")
+    first, *others = fitting
+    for other in others:
+        if (differs := days[first] != days[other]).any():
+            refuse(
+                texts[np.argmax(differs)],
+                f"is ambiguous: {'day and year' if other == 'ymd' else 'day and month'} cannot be "
+                f"told apart. Give --date-order {first} ({ORDER_NAMES[first]}) or "
+                f"--date-order {other} ({ORDER_NAMES[other]}).",
+            )
+    return None if np.array_equal(days["dmy"], days["mdy"]) and first != "ymd" else first

@@ -1,0 +1,152 @@
+"""From a log's file to its failures, not yet grouped."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ici_pymc.cascades.cascades import Reading
+from ici_pymc.cascades.grouping import Events, joined_left_out
+from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.formats import TableSource, read_table
+from ici_pymc.readers.log_columns import (
+    OBSERVED_UNTIL,
+    LogColumns,
+    choose_columns,
+    is_wide,
+    log_vocabulary,
+    wide_label,
+)
+from ici_pymc.readers.names import labels_of, match_nodes, own_names, require_filled
+from ici_pymc.readers.numbers import required_numbers
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.table import Table
+from ici_pymc.readers.text import TEXT, fold, listing, tidy
+from ici_pymc.readers.times import read_times
+from ici_pymc.readers.typed import cell_text
+from ici_pymc.readers.wide import melt
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec
+
+
+def read_events(
+    log: TableSource, nodes: Nodes | None, spec: ModelSpec, options: LogOptions
+) -> Events:
+    table = read_table(
+        log,
+        "the log",
+        log_vocabulary(options),
+        sheet=options.sheet,
+        encoding=options.encoding,
+        netinf=None if options.format is None else options.format == "netinf",
+    )
+    if not len(table):
+        raise InputError(f"{table.source} holds no failures: it has no rows below its header.")
+    rows_read = len(table) + sum(map(len, table.left_out))
+    if table.listed_nodes:  # a row of that format holds a whole cascade
+        rows_read = len(np.unique(table.rows))
+    wide = is_wide(table, options, nodes)
+    table, notes = _filtered(table, options)
+    if wide:
+        table = melt(table, wide_label(table, options), _carried(table, options, spec), options)
+        options = replace(options, cascade_column=None, node_column="node", time_column=None)
+    columns = choose_columns(table, options, spec, nodes)
+    events = _events_in(table, columns, nodes, options)
+    chosen = {} if table.listed_nodes else columns.choices(table)
+    choices = table.choices | chosen | events.reading.choices
+    left_out = joined_left_out(table.left_out)
+    reading = Reading(table.source, rows_read, choices, (*notes, *columns.notes), left_out)
+    return replace(events, reading=reading)
+
+
+def _filtered(table: Table, options: LogOptions) -> tuple[Table, list[str]]:
+    """Keep rows that meet the filters on every column; several values for one are alternatives."""
+    filters: dict[tuple[int, bool], list[str]] = {}
+    for name, equal, value in options.conditions():
+        filters.setdefault((table.require(name, "--where"), equal), []).append(cell_text(value))
+    notes, whole = [], table
+    for (number, equal), wanted in filters.items():
+        column = table.column(number)
+        folded = [fold(text) for text in column.texts]
+        present = whole.column(number).texts if table is not whole else column.texts
+        for value in set(wanted) - {""}:
+            if fold(value) not in map(fold, present):
+                hint = suggestion(value, present[:10_000]) or f" It holds {listing(present)}."
+                message = f"No row has {value!r} in column {column.header!r} (--where).{hint}"
+                if equal and len(wanted) == 1:
+                    raise InputError(f"{table.source}: {message}")
+                notes.append(message)
+        listed = set(map(fold, wanted))
+        keep = np.array([(text in listed) == equal for text in folded], bool)
+        dropped = np.flatnonzero(~keep[column.codes])
+        details = [f"{column.header} = {text}" for text in column.texts]
+        detail = pd.Categorical.from_codes(column.codes[dropped], pd.Index(details, dtype=object))
+        table = table.without(dropped, "filtered by --where", detail)
+        if not len(table):
+            raise InputError(f"{table.source}: --where leaves no rows.")
+    return table, sorted(notes)
+
+
+def _carried(table: Table, options: LogOptions, spec: ModelSpec) -> list[int]:
+    """The columns of a wide table that describe a cascade, and are no nodes."""
+    names = [spec.leak.hazard, options.site_column, *(name for name, _, _ in options.conditions())]
+    numbers = {table.named(name) for name in names if name} | {OBSERVED_UNTIL.find(table)}
+    return sorted(n for n in numbers if n is not None and n != wide_label(table, options))
+
+
+def _events_in(
+    table: Table, columns: LogColumns, nodes: Nodes | None, options: LogOptions
+) -> Events:
+    names, node = _nodes_in(table, columns.node, nodes)
+    until = () if columns.observed_until is None else (columns.observed_until,)
+    moments = {"time": columns.time, "restored": columns.restored, "until": until}
+    moments = {role: numbers for role, numbers in moments.items() if numbers}
+    times = read_times(
+        [tuple(map(table.column, numbers)) for numbers in moments.values()],
+        replace(options, time_unit="step") if columns.in_steps else options,
+        None if columns.zone is None else table.column(columns.zone),
+    )
+    values = dict(zip(moments, times.values, strict=True))
+    restored, hazard = values.get("restored"), None
+    if restored is not None:
+        restored = np.where(np.isnan(restored), np.inf, restored)
+        for at in np.flatnonzero(restored < values["time"])[:1]:
+            raise InputError(
+                f"{table.source}, row {table.rows[at]}: {names[node[at]]!r} is restored before it "
+                "fails."
+            )
+    if columns.hazard is not None:
+        column = table.column(columns.hazard)
+        hazard = required_numbers(column, options.decimal)[column.codes]
+    cascade_gap, step_gap = options.gaps(times.unit)
+    return Events(
+        nodes=names,
+        node=node,
+        time=values["time"],
+        row=table.rows,
+        kind=times.kind,
+        cascades=None if columns.cascade is None else labels_of(table.column(columns.cascade)),
+        sites=None if columns.site is None else labels_of(table.column(columns.site)),
+        restored=restored,
+        observed_until=values.get("until"),
+        hazard=hazard,
+        cascade_gap=cascade_gap,
+        step_gap=step_gap,
+        reading=Reading(choices=times.choices),
+    )
+
+
+def _nodes_in(table: Table, number: int, nodes: Nodes | None) -> tuple[tuple[str, ...], np.ndarray]:
+    column = table.column(number)
+    require_filled(column)
+    if nodes is None:
+        return own_names(column, tidy(pa.array(table.listed_nodes, TEXT)).to_pylist())
+    node = match_nodes(column, nodes)
+    if nodes.monitored is not None:
+        for at in np.flatnonzero(~nodes.monitored[node])[:1]:
+            raise InputError(
+                f"{table.source}, row {table.rows[at]}: {nodes.names[node[at]]!r} fails, but the "
+                "node table says that it is not monitored."
+            )
+    return nodes.names, node

@@ -1,0 +1,150 @@
+"""Everything that a reconstruction reads, in one call."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike, fspath
+
+import numpy as np
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.grouping import Events, group_events, warn_of_poor_grouping
+from ici_pymc.errors import InputError
+from ici_pymc.readers.events import read_events
+from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.log import read_log
+from ici_pymc.readers.model_file import ModelSource, read_model
+from ici_pymc.readers.nodes import Links, read_nodes, system_of
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec, check_range
+from ici_pymc.system.system import System
+
+_NO_OPTIONS = LogOptions()
+
+
+def read_inputs(
+    log: TableSource | Cascades,
+    nodes: TableSource | System | None = None,
+    *,
+    model: ModelSource | None = None,
+    links: Links | None = None,
+    known: TableSource | None = None,
+    options: LogOptions = _NO_OPTIONS,
+) -> tuple[System, Cascades]:
+    """The system and its cascades. The model is "paper" with a node table, else "utility"."""
+    system, spec = _system_if_given(log, nodes, model, links, known, options)
+    if not isinstance(log, Cascades):
+        cascades = read_log(log, None if system is None else system.nodes, spec, options)
+    elif options != _NO_OPTIONS:
+        raise InputError("These cascades are already read; give the log options to read_cascades.")
+    elif log.continuous != spec.timing.continuous:
+        raise InputError(
+            f"These cascades are in {'continuous time' if log.continuous else 'steps'}, but model "
+            f"{spec.name!r} is not. Read the log with that model."
+        )
+    else:
+        cascades = log if system is None else _among(log, system.nodes)
+    if system is None:
+        system = system_of(Nodes.unlabelled(cascades.nodes), spec, links, known, options.encoding)
+    return system, cascades
+
+
+def read_regroupings(
+    log: TableSource | Cascades,
+    nodes: TableSource | System | None = None,
+    *,
+    model: ModelSource | None = None,
+    links: Links | None = None,
+    known: TableSource | None = None,
+    options: LogOptions = _NO_OPTIONS,
+    factors: Sequence[float] = (1, 0.5, 2),
+) -> tuple[System, list[Cascades]]:
+    """As `read_inputs`, with the log read once and grouped with both gaps times each factor."""
+    for factor in factors:
+        check_range("A factor for the gaps", factor, 0)
+    if isinstance(log, Cascades):
+        raise InputError("These cascades are already grouped; give the log to vary its gaps.")
+    system, spec = _system_if_given(log, nodes, model, links, known, options)
+    if spec.timing.streams:
+        raise InputError(f"Model {spec.name!r} reads unbroken streams, so it has no gaps to vary.")
+    events = read_events(log, None if system is None else system.nodes, spec, options)
+    if events.kind == "step":
+        raise InputError(f"{events.reading.source} is already in steps, so it has no gaps to vary.")
+    groupings = [group_events(events, spec.timing, factor) for factor in factors]
+    for factor, cascades in zip(factors, groupings, strict=True):
+        if factor == 1:
+            warn_of_poor_grouping(events, cascades, spec.timing)
+    if system is None:
+        system = system_of(Nodes.unlabelled(events.nodes), spec, links, known, options.encoding)
+    return system, groupings
+
+
+def read_grouped_events(
+    log: TableSource,
+    nodes: TableSource | None,
+    model: ModelSource | None,
+    links: Links | None,
+    options: LogOptions,
+) -> tuple[Events, Cascades]:
+    """A log before and after grouping. It need not make a system: one node is enough."""
+    system, spec = _system_if_given(log, nodes, model, links, None, options)
+    events = read_events(log, None if system is None else system.nodes, spec, options)
+    cascades = group_events(events, spec.timing)
+    warn_of_poor_grouping(events, cascades, spec.timing)
+    return events, cascades
+
+
+def _system_if_given(
+    log: TableSource | Cascades,
+    nodes: TableSource | System | None,
+    model: ModelSource | None,
+    links: Links | None,
+    known: TableSource | None,
+    options: LogOptions,
+) -> tuple[System | None, ModelSpec]:
+    if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in (log, nodes, known)) > 1:
+        raise InputError("Only one file can come from standard input.")
+    if isinstance(nodes, System):
+        if model is None and links is None and known is None:
+            return nodes, nodes.spec
+        spec = nodes.spec if model is None else read_model(model)
+        if missing := set(spec.structure.levels) - set(nodes.nodes.levels):
+            raise InputError(
+                f"Model {spec.name!r} needs the levels {sorted(missing)}, which this system lacks."
+            )
+        system = system_of(nodes.nodes, spec, links, known, options.encoding)
+        return replace(
+            system,
+            known=nodes.known if known is None else system.known,
+            chosen=nodes.chosen if system.spec.structure == nodes.spec.structure else None,
+        ), system.spec
+    spec = read_model(("utility" if nodes is None else "paper") if model is None else model)
+    if nodes is not None:
+        table = read_nodes(nodes, spec, options.encoding)
+        return system_of(table, spec, links, known, options.encoding), spec
+    if links:
+        raise InputError("--link needs a node table with sectors. Give one with --nodes.")
+    if spec.structure.levels:
+        raise InputError(
+            f"Model {spec.name!r} needs each node's sector and level. Give a node table with "
+            "--nodes, or use --model utility."
+        )
+    return None, spec
+
+
+def _among(cascades: Cascades, nodes: Nodes) -> Cascades:
+    """The same failures, with the nodes numbered as in the system."""
+    if cascades.nodes == nodes.names:
+        return cascades
+    numbers = np.zeros(len(cascades.nodes), np.int32)
+    for failed in np.unique(cascades.node):
+        numbers[failed] = nodes.find(cascades.nodes[failed])
+    node = numbers[cascades.node]
+    order = np.lexsort((node, cascades.time, cascades.cascade))
+    return replace(
+        cascades,
+        nodes=nodes.names,
+        node=node[order],
+        restored=cascades.restored[order],
+        row=None if cascades.row is None else cascades.row[order],
+    )

@@ -1,0 +1,97 @@
+"""Tables of links in: true edges, our own edges.csv, and what the user already knows."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.columns import Usual, role_among
+from ici_pymc.readers.formats import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.names import match_nodes, require_filled
+from ici_pymc.readers.numbers import is_missing, parse_numbers, yes_or_no
+from ici_pymc.readers.table import Column, Table, Vocabulary
+from ici_pymc.readers.text import matches
+from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.nodes import Nodes
+
+SOURCE = Usual.of(
+    "source", "source sourcenode", "from fromnode src parent cause sender upstream supplier origin"
+)
+TARGET = Usual.of(
+    "target", "target targetnode", "to tonode dst dest destination child effect receiver downstream"
+)
+PROBABILITY = Usual.of("probability", "probability", "prob p prior")
+
+_VOCABULARY = Vocabulary(lambda header: role_among(header, SOURCE, TARGET, PROBABILITY))
+
+
+def read_links(source: TableSource) -> pd.DataFrame:
+    """`source`, `target` and, where the table has it, `probability`, indexed by row number."""
+    table, ends = _read_ends(source, "the links")
+    links = pd.DataFrame(
+        {
+            name: np.array(column.texts, object)[column.codes]
+            for name, column in zip(("source", "target"), ends, strict=True)
+        },
+        index=pd.Index(table.rows, name="row"),
+    )
+    if (number := PROBABILITY.find(table)) is not None:
+        column = table.column(number)
+        column.refuse(is_missing(column), "is not a probability.")
+        links["probability"] = _probabilities(column)
+    return links
+
+
+def read_known(source: TableSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
+    """A `source,target,probability` table. A blank probability is a question not answered."""
+    table, ends = _read_ends(source, "the known links", encoding)
+    sources, targets = (match_nodes(column, nodes) for column in ends)
+    probability = _probabilities(table.column(PROBABILITY.require(table)))
+    answered = ~np.isnan(probability)
+    if n_blank := int((~answered).sum()):
+        warnings.warn(
+            f"{table.source}: skipped {n_blank:,} link(s) with a blank probability, the first in "
+            f"row {table.rows[np.argmin(answered)]}.",
+            ICIWarning,
+            stacklevel=2,
+        )
+    sources, targets, probability, rows = (
+        values[answered] for values in (sources, targets, probability, table.rows)
+    )
+    _, first, pair = np.unique(sources.astype(np.int64) * len(nodes) + targets, True, True)
+    for at in np.flatnonzero(probability != probability[first][pair])[:1]:
+        other = first[pair[at]]
+        raise InputError(
+            f"{table.source}, row {rows[at]}: {nodes.names[sources[at]]} -> "
+            f"{nodes.names[targets[at]]} has probability {probability[at]:g}, but "
+            f"{probability[other]:g} in row {rows[other]}."
+        )
+    first.sort()
+    return KnownLinks(sources[first], targets[first], probability[first], table.source, rows[first])
+
+
+def _read_ends(
+    source: TableSource, what: str, encoding: str | None = None
+) -> tuple[Table, list[Column]]:
+    table = read_table(source, what, _VOCABULARY, encoding=encoding)
+    ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
+    for column in ends:
+        require_filled(column, filterable=False)
+    warn_of_left_out(table)
+    return table, ends
+
+
+def _probabilities(column: Column) -> np.ndarray:
+    """Per row; NaN where blank."""
+    bare = replace(column, values=pc.utf8_rtrim(column.values, "% "))
+    is_percent = matches(column.values, ".*%")
+    numbers = parse_numbers(bare, largest=100 if is_percent.any() else 1)
+    numbers = np.where(np.isnan(numbers), yes_or_no(column), numbers / np.where(is_percent, 100, 1))
+    column.refuse(
+        ~((numbers >= 0) & (numbers <= 1) | is_missing(column)),
+        "is not a probability from 0 to 1, yes or no.",
+    )
+    return numbers[column.codes]

@@ -1,0 +1,48 @@
+"""Failure logs in."""
+
+from typing import Any
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.grouping import group_events, warn_of_poor_grouping
+from ici_pymc.errors import InputError
+from ici_pymc.readers.events import read_events
+from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.model_file import ModelSource, read_model
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec
+from ici_pymc.system.system import System
+
+__all__ = ["LogOptions", "read_cascades", "read_log"]
+
+
+def read_cascades(
+    log: TableSource,
+    system: System | None = None,
+    *,
+    model: ModelSource | None = None,
+    **log_options: Any,
+) -> Cascades:
+    """Read a log (a path, "-" for standard input, or a DataFrame) and group it into cascades.
+
+    With a system, the nodes and the model are its own. Without, the nodes are the log's names and
+    the model is `model`, by default "utility". `log_options` are the fields of `LogOptions`.
+    The result's `reading` says how the log was understood and which rows were left out.
+    """
+    options = LogOptions.of(**log_options)
+    if system is None:
+        return read_log(log, None, read_model("utility" if model is None else model), options)
+    if not isinstance(system, System):
+        raise InputError("read_cascades takes a System, as read_system returns, or none.")
+    if model is not None and read_model(model) != system.spec:
+        raise InputError("The system already has a model; give the model to read_system instead.")
+    return read_log(log, system.nodes, system.spec, options)
+
+
+def read_log(
+    log: TableSource, nodes: Nodes | None, spec: ModelSpec, options: LogOptions
+) -> Cascades:
+    events = read_events(log, nodes, spec, options)
+    cascades = group_events(events, spec.timing)
+    warn_of_poor_grouping(events, cascades, spec.timing)
+    return cascades

@@ -1,0 +1,211 @@
+"""Node tables in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.columns import NODE, Usual, role_among
+from ici_pymc.readers.formats import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.links import read_known
+from ici_pymc.readers.model_file import ModelSource, read_model
+from ici_pymc.readers.names import require_filled
+from ici_pymc.readers.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
+from ici_pymc.readers.table import Column, Table, Vocabulary
+from ici_pymc.readers.text import fold, listing
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec, Structure
+from ici_pymc.system.system import System
+
+Links = str | Sequence[str | Sequence[str]]
+
+SECTOR = Usual.of("sector", "sector sektor secteur", "infrastructure system network utility")
+LEVEL = Usual.of("level", "level ebene niveau nivel", "tier role layer")
+# These may be anything, so they are the level only where a model cannot do without one.
+LEVEL_IF_NEEDED = Usual.of("level", "type nodetype assettype class category kind")
+LON, LAT = Usual.of("lon", "lon long lng longitude"), Usual.of("lat", "lat latitude")
+X = Usual.of("x", "x xcoord xcoordinate easting")
+Y = Usual.of("y", "y ycoord ycoordinate northing")
+MONITORED = Usual.of("monitored", "monitored ismonitored")
+
+LEVEL_SYNONYMS = {
+    word: level
+    for level, synonyms in {
+        "supply": "supplier source generation generator production producer",
+        "transmission": "transshipment transport transit transfer intermediate",
+        "demand": "load consumer consumption customer sink delivery distribution",
+    }.items()
+    for word in (level, *synonyms.split())
+}
+
+_VOCABULARY = Vocabulary(
+    lambda header: role_among(header, NODE, SECTOR, LEVEL, LON, LAT, X, Y), min_columns=1
+)
+
+
+def read_system(
+    nodes: TableSource,
+    model: ModelSource = "paper",
+    *,
+    links: Links | None = None,
+    known: TableSource | None = None,
+) -> System:
+    """Read a node table (a path, "-" for standard input, or a DataFrame) under a model.
+
+    `links`, such as ["power:water"], replace the model's interdependencies. `known` is a table of
+    `source,target,probability`: 1 pins a link, 0 forbids it, and anything between is its prior.
+    """
+    spec = read_model(model)
+    return system_of(read_nodes(nodes, spec), spec, links, known)
+
+
+def system_of(
+    nodes: Nodes,
+    spec: ModelSpec,
+    links: Links | None,
+    known: TableSource | None,
+    encoding: str | None = None,
+) -> System:
+    if links is not None:
+        pairs = tuple(
+            _sector_pair(link, nodes) for link in ([links] if isinstance(links, str) else links)
+        )
+        spec = replace(spec, structure=replace(spec.structure, interdependencies=pairs))
+    return System(nodes, spec, None if known is None else read_known(known, nodes, encoding))
+
+
+def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None) -> Nodes:
+    """The nodes in the table's order."""
+    table = read_table(source, "the node table", _VOCABULARY, encoding=encoding)
+    node = NODE.require(table)
+    if not len(table):
+        raise InputError(f"{table.source} holds no nodes.")
+    names = _distinct_names(table.column(node))
+    sector, level = SECTOR.find(table), LEVEL.find(table)
+    if spec.structure.levels:
+        sector = SECTOR.require(table)
+        level = LEVEL_IF_NEEDED.require(table) if level is None else level
+    nodes = Nodes.unlabelled(names)
+    if sector is not None:
+        column = table.column(sector)
+        require_filled(column, filterable=False)
+        sectors, index = _united([text.rstrip(".") or text for text in column.texts])
+        nodes = replace(nodes, sectors=sectors, sector=index[column.codes])
+    if level is not None:
+        levels, index = _levels(table.column(level), spec.structure)
+        nodes = replace(nodes, levels=levels, level=index)
+    axes, position, geographic = _position(table)
+    monitored = MONITORED.find(table)
+    used = {node, sector, level, monitored, *axes}
+    warn_of_left_out(table)
+    return replace(
+        nodes,
+        position=position,
+        geographic=geographic,
+        monitored=None if monitored is None else _monitored(table.column(monitored)),
+        columns={
+            header: _further(table.column(number))
+            for number, header in enumerate(table.headers)
+            if header and number not in used
+        },
+    )
+
+
+def _distinct_names(column: Column) -> tuple[str, ...]:
+    require_filled(column, filterable=False)
+    if len(column.values) < len(column.codes):
+        # Values are numbered as they first appear, so the first repeat breaks the count.
+        at = int(np.argmax(column.codes != np.arange(len(column.codes))))
+        raise InputError(
+            f"{column.source}, row {column.rows[at]}: node {column.texts[column.codes[at]]!r} is "
+            f"already in row {column.rows[column.codes[at]]}. Each node needs a name of its own."
+        )
+    return tuple(column.texts)
+
+
+def _united(texts: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
+    """One name for texts that differ only in case or spacing, and each text's number."""
+    numbers: dict[str, int] = {}
+    index = [numbers.setdefault(fold(text), len(numbers)) for text in texts]
+    return tuple(texts[index.index(n)] for n in range(len(numbers))), np.array(index, np.int32)
+
+
+def _levels(column: Column, structure: Structure) -> tuple[tuple[str, ...], np.ndarray]:
+    require_filled(column, filterable=False)
+
+    def key(text: str) -> str:
+        return fold(text).rstrip(".")
+
+    meanings = dict(LEVEL_SYNONYMS)
+    for level in structure.levels:  # a model that says "load" also understands "demand"
+        same = LEVEL_SYNONYMS.get(key(level))
+        meanings |= {word: level for word, meaning in meanings.items() if meaning == same}
+    meanings |= {key(level): level for level in structure.levels}
+    meanings |= {key(word): level for word, level in structure.level_names.items()}
+    named = [
+        meanings.get(key(text)) or meanings.get(key(text).removesuffix("s")) or text
+        for text in column.texts
+    ]
+    if not structure.levels:
+        levels, index = _united(named)
+        return levels, index[column.codes]
+    for value, level in enumerate(named):
+        if level not in structure.levels:
+            column.fail(
+                value,
+                f"is none of the levels {listing(structure.levels)}."
+                f"{suggestion(level, structure.levels)} Map it under [structure.level_names] in "
+                "a model file, or use --model utility.",
+            )
+    index = np.array([structure.levels.index(level) for level in named], np.int32)
+    return structure.levels, index[column.codes]
+
+
+def _position(table: Table) -> tuple[list[int | None], np.ndarray | None, bool]:
+    """The columns used, the coordinates, and whether they are lon,lat."""
+    for kinds, limits in (((LON, LAT), (360.0, 90.0)), ((X, Y), (np.inf, np.inf))):
+        numbers = [kind.find(table) for kind in kinds]
+        if all(number is None or is_missing(table.column(number)).all() for number in numbers):
+            continue
+        if kinds[0] is X and None in numbers:
+            continue  # a lone "x" may be anything
+        axes = []
+        for kind, limit in zip(kinds, limits, strict=True):
+            column = table.column(kind.require(table))
+            column.refuse(is_missing(column), "needs a number: give all nodes a place, or none.")
+            values = required_numbers(column, largest=limit)
+            column.refuse(np.abs(values) > limit, f"is not between -{limit:g} and {limit:g}.")
+            axes.append(values[column.codes])
+        return numbers, np.column_stack(axes), kinds[0] is LON
+    return [], None, False
+
+
+def _monitored(column: Column) -> np.ndarray:
+    answers = yes_or_no(column)
+    column.refuse(np.isnan(answers), "must be yes or no.")
+    return (answers == 1)[column.codes]
+
+
+def _further(column: Column) -> np.ndarray:
+    """Numbers if that is what every filled cell holds, and otherwise text."""
+    texts = np.array(column.texts, object)[column.codes]
+    try:
+        numbers = parse_numbers(column)
+    except InputError:
+        return texts  # an ambiguous column is refused only by a model that needs its numbers
+    is_number = np.isfinite(numbers)
+    is_numeric = (is_number | is_missing(column)).all() and (is_number.any() or column.blank.all())
+    return numbers[column.codes] if is_numeric else texts
+
+
+def _sector_pair(link: str | Sequence[str], nodes: Nodes) -> tuple[str, str]:
+    ends = link.split(":") if isinstance(link, str) else list(link)
+    if len(ends) != 2:
+        raise InputError(f"--link takes SECTOR:SECTOR, such as power:water, not {link!r}.")
+    sectors = {fold(name): name for name in nodes.sectors}
+    for end in map(str, ends):
+        if fold(end) not in sectors:
+            hint = suggestion(end, nodes.sectors) or f" It has {listing(nodes.sectors)}."
+            raise InputError(f"--link: the node table has no sector {end.strip()!r}.{hint}")
+    return sectors[fold(str(ends[0]))], sectors[fold(str(ends[1]))]

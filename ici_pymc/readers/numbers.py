@@ -1,0 +1,82 @@
+"""Numbers, with the decimal mark settled by the whole column."""
+
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ici_pymc.readers.table import Column
+from ici_pymc.readers.text import matches
+
+NO_VALUE = r"|-+|\x{2013}|\x{2014}|\?|n/?a|#n/a|nan|nat|null|none|<na>|\\N"
+YES, NO = r"y|yes|true|t|ja|oui|s[ií]|1([.,]0*)?", r"n|no|false|f|nein|non|0([.,]0*)?"
+
+
+def parse_numbers(
+    column: Column, decimal: str | None = None, largest: float = np.inf
+) -> np.ndarray:
+    """Per distinct value, its number, or NaN where it is none.
+
+    `largest` bounds the size of a sensible value, which can settle what 1.234 means.
+    """
+    texts = _in_ascii(column.values)
+    if decimal:
+        return _with_mark(texts, decimal)
+    by_point = _with_mark(texts, ".")
+    has_comma = pc.any(pc.match_substring(texts, ",")).as_py()
+    if not has_comma and column.separator != ";":
+        return by_point
+    by_comma = _with_mark(texts, ",")
+    fit_point, fit_comma = (np.sum(np.abs(read) <= largest) for read in (by_point, by_comma))
+    if fit_point != fit_comma:
+        return by_point if fit_point > fit_comma else by_comma
+    if has_comma and column.separator == ";":
+        return by_comma  # the reason that such files have semicolons
+    column.refuse(
+        np.abs(by_point - by_comma) > 0,
+        "could hold a decimal mark or a thousands mark. Save the numbers without thousands marks "
+        "in a comma-separated file, or for a log give --decimal . or --decimal ,",
+    )
+    return by_point
+
+
+def required_numbers(
+    column: Column, decimal: str | None = None, largest: float = np.inf
+) -> np.ndarray:
+    """Per distinct value, a finite number; anything else is refused."""
+    numbers = parse_numbers(column, decimal, largest)
+    column.refuse(~np.isfinite(numbers), "is not a number.")
+    return numbers
+
+
+def is_missing(column: Column) -> np.ndarray:
+    """Per distinct value, whether it is blank or a usual way to say so. Not for names."""
+    return matches(column.values, NO_VALUE)
+
+
+def yes_or_no(column: Column) -> np.ndarray:
+    """Per distinct value: 1 for yes, 0 for no, NaN for anything else."""
+    yes, no = (matches(column.values, rf"(?:{answers})\.?") for answers in (YES, NO))
+    return np.select([yes, no], [1.0, 0.0], np.nan)
+
+
+def _in_ascii(texts: pa.Array) -> pa.Array:
+    """With plain digits, and a minus sign in front however it was written."""
+    if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        signs = str.maketrans("\u2212\u2013\u2019", "--'")
+        plain = [unicodedata.normalize("NFKC", t).translate(signs) for t in texts.to_pylist()]
+        texts = pa.array(plain, texts.type)
+    if pc.any(pc.or_(pc.ends_with(texts, ")"), pc.ends_with(texts, "-"))).as_py():
+        texts = pc.replace_substring_regex(texts, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
+    return texts
+
+
+def _with_mark(texts: pa.Array, decimal: str) -> np.ndarray:
+    thousands = "[, ']" if decimal == "." else "[. ']"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:{thousands}\d{{3}})+"
+    valid = matches(texts, rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[-+]?\d+)?")
+    digits = pc.replace_substring_regex(texts.filter(valid), rf"^\+|{thousands}", "")
+    numbers = np.full(len(texts), np.nan)
+    numbers[valid] = pc.replace_substring(digits, decimal, ".").cast(pa.float64()).to_numpy()
+    return numbers

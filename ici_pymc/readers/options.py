@@ -1,0 +1,157 @@
+"""What a user can say about a log, where the file itself does not."""
+
+import codecs
+import datetime
+import math
+import re
+import zoneinfo
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from ici_pymc.errors import InputError, suggestion
+
+Duration = str | float | datetime.timedelta
+
+SECONDS = {
+    name: seconds
+    for names, seconds in {
+        "ns nanoseconds": 1e-9,
+        "us microseconds": 1e-6,
+        "ms msec millis millisecond milliseconds": 1e-3,
+        "s sec secs second seconds": 1.0,
+        "m min mins minute minutes": 60.0,
+        "h hr hrs hour hours": 3600.0,
+        "d day days": 86400.0,
+        "w week weeks": 604800.0,
+    }.items()
+    for name in names.split()
+}
+
+_CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "time_unit": ("step", "excel", "ns", "us", "ms", "s", "min", "h", "d"),
+    "repeated_hour": ("first", "second"),
+    "decimal": (".", ","),
+    "format": ("long", "wide", "netinf"),
+}
+_ALIASES = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd", "steps": "step"}
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    """How to read a log. Whatever is not given is found in the file, or asked for."""
+
+    node_column: str | None = None
+    time_column: str | None = None  # or two, as "Date+Time"
+    cascade_column: str | None = None
+    site_column: str | None = None
+    cascade_gap: Duration | None = None
+    step_gap: Duration | None = None
+    where: str | Sequence[str] | Mapping[str, Any] = ()
+    timezone: str | None = None
+    date_order: str | None = None
+    restored_column: str | None = None
+    time_unit: str | None = None
+    repeated_hour: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    format: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) is not None:
+                word = re.sub(r"[-_ /]", "", str(given).casefold())
+                if (word := _ALIASES.get(word, word)) not in choices:
+                    raise InputError(
+                        f"{flag(name)} must be {' or '.join(map(repr, choices))}, not {given!r}."
+                    )
+                object.__setattr__(self, name, word)
+        for name in (f.name for f in fields(self) if f.name.endswith(("_column", "sheet"))):
+            if (given := getattr(self, name)) is not None:
+                object.__setattr__(self, name, str(given))  # a DataFrame's may be numbers
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"--encoding: {self.encoding!r} is not a known encoding.") from None
+        # A bad setting is refused before a long file is read.
+        _ = self.gaps(), self.conditions(), self.zone()
+
+    @classmethod
+    def of(cls, **given: Any) -> "LogOptions":
+        valid = [field.name for field in fields(cls)]
+        for name in given.keys() - valid:
+            raise InputError(f"Unknown log option {name!r}.{suggestion(name, valid)}")
+        return cls(**given)
+
+    def gaps(self, unit: float = 1.0) -> tuple[float | None, float | None]:
+        """The cascade gap and the step gap in seconds. A bare number counts `unit` seconds."""
+        return (
+            _seconds(self.cascade_gap, "cascade_gap", unit),
+            _seconds(self.step_gap, "step_gap", unit),
+        )
+
+    def conditions(self) -> list[tuple[str, bool, Any]]:
+        """Each filter as a column, whether rows must equal the value, and the value."""
+        if isinstance(self.where, Mapping):
+            return [
+                (str(column), True, value)
+                for column, values in self.where.items()
+                for value in (values if isinstance(values, list | tuple | set) else [values])
+            ]
+        conditions = []
+        for text in [self.where] if isinstance(self.where, str) else self.where or ():
+            if not (parts := re.fullmatch(r"([^=]+?)(!=|==?)(.*)", str(text), re.DOTALL)):
+                raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}.")
+            conditions.append((parts[1].strip(), parts[2] != "!=", parts[3].strip()))
+        return conditions
+
+    def zone(self) -> datetime.tzinfo | None:
+        if self.timezone is None:
+            return None
+        name = str(self.timezone).strip().replace(" ", "_")
+        if (offset := utc_offset(name)) is not None:
+            return datetime.timezone(datetime.timedelta(seconds=offset))
+        known = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+        if name.casefold() not in known:
+            raise InputError(
+                f"--timezone: {name!r} is not a zone such as America/Chicago."
+                + suggestion(name, known.values())
+            )
+        return zoneinfo.ZoneInfo(known[name.casefold()])
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def utc_offset(text: str) -> float | None:
+    """The seconds east of Greenwich in "Z", "+01:00" or "UTC-5"."""
+    if text.casefold() in ("z", "utc", "gmt"):
+        return 0.0
+    parts = re.fullmatch(r"(?i:utc|gmt)? ?([-+])(1[0-4]|0?\d)(?::?([0-5]\d))?", text)
+    if not parts:
+        return None
+    return float(f"{parts[1]}1") * (int(parts[2]) * 3600 + int(parts[3] or 0) * 60)
+
+
+def _seconds(duration: Duration | None, option: str, unit: float) -> float | None:
+    if duration is None:
+        return None
+    seconds, text = math.nan, str(duration).strip().casefold()
+    if isinstance(duration, datetime.timedelta):
+        seconds = duration.total_seconds()
+    elif re.fullmatch(_NUMBER, text):
+        seconds = float(text) * unit
+    elif not isinstance(duration, Real) and re.fullmatch(rf"(?:{_NUMBER} *[a-z]+ *)+", text):
+        parts = re.findall(rf"({_NUMBER}) *([a-z]+)", text)
+        seconds = sum(float(amount) * SECONDS.get(name, math.nan) for amount, name in parts)
+    if not 0 <= seconds < math.inf:
+        raise InputError(
+            f"{flag(option)} must be a duration of 0 or more, such as 60s, 5min or 1h, "
+            f"not {duration!r}."
+        )
+    return seconds

@@ -1,0 +1,152 @@
+"""The bytes of a file or of standard input: unpacked, within limits, and as UTF-8."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import sys
+import zipfile
+import zlib
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from ici_pymc.errors import InputError
+
+MAX_BYTES = 4 * 2**30
+MAX_ROWS = 30_000_000
+
+_CHUNK = 2**24
+_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What other encodings look like when read as Windows-1252: long runs of accented letters,
+# capitals and symbols inside a word, or UTF-8's own pairs.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7f\xa0]{4}|[a-z][\xa1-\xb3\xb8-\xdeŠŽŸŒ†‡\u02c6‰ƒ„\u201a\u2039\u203a][a-z]"
+    r"|[ÃÂ][\xa1-\xbf]|\ufffd"
+)
+
+
+def name_of(path: str | PathLike[str]) -> str:
+    return "standard input" if fspath(path) == "-" else fspath(path)
+
+
+def read_bytes(path: str | PathLike[str]) -> bytes:
+    """A file's content, or standard input's for "-", unpacked if it is compressed."""
+    name = name_of(path)
+    try:
+        if fspath(path) == "-":
+            data = _read_within_limit(sys.stdin.buffer, name)
+        else:
+            file = Path(path).expanduser()
+            _check_size(file.stat().st_size, name)
+            with file.open("rb") as stream:
+                data = _read_within_limit(stream, name)
+    except FileNotFoundError:
+        raise InputError(f"{name}: no such file.") from None
+    except OSError as error:
+        raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
+    try:
+        return _unpacked(data, name)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as why:
+        raise InputError(f"{name} is damaged, locked or cut short: {why}.") from None
+
+
+def check_rows(count: int, name: str) -> None:
+    if count > MAX_ROWS:
+        raise InputError(
+            f"{name} has more than the limit of {MAX_ROWS:,} rows. Split it by period or region."
+        )
+
+
+def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """The text as UTF-8, and the encoding that it had if that was another.
+
+    `encoding` applies to text that is not Unicode, so one setting serves all of a run's files.
+    """
+    found = _unicode_encoding(data)
+    if found == "utf-8":
+        # Files that were joined end to end hold a mark each.
+        return data.replace(codecs.BOM_UTF8, b""), None
+    if found or encoding:
+        try:
+            text = data.decode(found or encoding or "")
+        except UnicodeError as error:
+            raise InputError(f"{name} is not valid {found or encoding}: {error}.") from None
+        return text.replace("\ufeff", "").encode(), found or encoding
+    if b"\0\0" in data[:4096] or re.search(rb"[\x01-\x08]", data[:4096]):
+        raise InputError(f"{name} is not text, a workbook or Parquet. Export it as CSV.")
+    text = data.decode("cp1252", errors="replace")
+    if odd := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252. Save the file as "
+            "UTF-8, or give its encoding, such as --encoding cp1251."
+        )
+    return text.encode(), "Windows-1252"
+
+
+def without_fence(data: bytes) -> bytes:
+    """Text without the Markdown code fence that it was copied with. Lines keep their numbers."""
+    if not data.startswith(b"```"):
+        return data
+    return re.sub(rb"\A```[\w-]*|```\s*\Z", b"", data)
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:200:2], data[1:200:2]
+    if 2 * odd.count(0) > len(odd) and not even.count(0):
+        return "utf-16-le"
+    if 2 * even.count(0) > len(even) and not odd.count(0):
+        return "utf-16-be"
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _CHUNK):
+            decoder.decode(data[start : start + _CHUNK], final=start + _CHUNK >= len(data))
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    if data.startswith(b"\x1f\x8b"):
+        return _read_within_limit(gzip.open(io.BytesIO(data)), name)
+    if re.match(rb"BZh\d1AY", data):
+        return _read_within_limit(bz2.open(io.BytesIO(data)), name)
+    if data.startswith(b"\xfd7zXZ"):
+        return _read_within_limit(lzma.open(io.BytesIO(data)), name)
+    if not data.startswith(b"PK\x03\x04"):
+        return data
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    _check_size(sum(member.file_size for member in archive.infolist()), name)
+    members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        return data  # a workbook
+    if len(members) != 1:
+        raise InputError(f"{name} holds {len(members)} files. Unpack the one to read.")
+    return archive.read(members[0])
+
+
+def _read_within_limit(stream: Any, name: str) -> bytes:
+    buffer = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        buffer.write(chunk)
+        _check_size(buffer.tell(), name)
+    return buffer.getvalue()
+
+
+def _check_size(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{name} is larger than the limit of {MAX_BYTES / 2**30:g} GiB. Keep only the columns "
+            "that are needed, or split it by period or region."
+        )
