@@ -1,1 +1,72 @@
-"""Infer infrastructure networks from logs of cascading failures."""
+"""Infer infrastructure networks from logs of cascading failures.
+
+The names in `__all__` are the public interface. They load on first use, so that commands which
+need no PyMC do not wait for it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ici_pymc.errors import ICIWarning, InputError
+
+if TYPE_CHECKING:
+    from ici_pymc.cascades.cascades import Cascades
+    from ici_pymc.model.build import build_model
+    from ici_pymc.model.hsbm import HSBM
+    from ici_pymc.model.noisy_records import NoisyRecords
+    from ici_pymc.model.si_cascades import SICascades
+    from ici_pymc.readers.log import read_cascades
+    from ici_pymc.readers.nodes import read_system
+    from ici_pymc.results.reconstruct import compare, reconstruct
+    from ici_pymc.results.reconstruction import Reconstruction, load
+    from ici_pymc.results.simulate import simulate
+    from ici_pymc.sampling.step import EdgeMetropolis
+    from ici_pymc.system.system import System
+
+__all__ = [
+    "HSBM",
+    "Cascades",
+    "EdgeMetropolis",
+    "ICIWarning",
+    "InputError",
+    "NoisyRecords",
+    "Reconstruction",
+    "SICascades",
+    "System",
+    "build_model",
+    "compare",
+    "load",
+    "read_cascades",
+    "read_system",
+    "reconstruct",
+    "simulate",
+]
+
+_HOMES = {
+    "Cascades": "cascades.cascades",
+    "EdgeMetropolis": "sampling.step",
+    "HSBM": "model.hsbm",
+    "NoisyRecords": "model.noisy_records",
+    "Reconstruction": "results.reconstruction",
+    "SICascades": "model.si_cascades",
+    "System": "system.system",
+    "build_model": "model.build",
+    "compare": "results.reconstruct",
+    "load": "results.reconstruction",
+    "read_cascades": "readers.log",
+    "read_system": "readers.nodes",
+    "reconstruct": "results.reconstruct",
+    "simulate": "results.simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if _HOMES[name].startswith("model."):
+        import_module("ici_pymc.sampling.step")  # registers the step that pm.sample then picks
+    return getattr(import_module(f"ici_pymc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

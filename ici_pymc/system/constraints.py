@@ -53,7 +53,10 @@ def build_constraints(
 ) -> Constraints:
     """Number the rules, and refuse known links that contradict them or each other."""
     rule_of, keys = [], np.empty(0, np.int64)
-    for on, end in ((spec.rules.sends, candidates.source), (spec.rules.receives, candidates.target)):
+    for on, end in (
+        (spec.rules.sends, candidates.source),
+        (spec.rules.receives, candidates.target),
+    ):
         ruled = (layer >= 0) & on
         found, number = np.unique(
             layer[ruled].astype(np.int64) * len(nodes) + end[ruled], return_inverse=True

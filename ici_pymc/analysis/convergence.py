@@ -1,0 +1,111 @@
+"""One verdict on convergence, in plain words."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import chi2
+
+from ici_pymc.sampling.fit import Fit
+
+MAX_ERROR = 0.025  # Monte Carlo error of a link's probability: what 400 independent draws give
+MAX_R_HAT = 1.02  # of a scalar
+MIN_ESS = 200  # of a scalar
+MIN_DRAWS = 40
+FALSE_ALARM = 0.01  # the chance that some link of a healthy run breaks a limit
+STUCK = 0.5  # chains whose probabilities for a link differ by this much are stuck apart
+SCALARS = (
+    "edge_count", "spread", "leak", "density_mean", "density_effect", "delay", "delay_shape",
+    "missed", "late",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Verdict:
+    good: bool
+    message: str
+    max_error: float | None = None  # the largest Monte Carlo error of a link's probability
+    max_r_hat: float | None = None  # over the scalars
+    min_ess: float | None = None
+    stuck_links: tuple[str, ...] = ()  # the worst few
+    n_unsettled: int = 0  # links whose error or R-hat is over the limit
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def judge(fit: Fit) -> Verdict:
+    links = fit.trace["links"]
+    chains, draws = int(links.attrs["chains"]), int(links.attrs["draws"])
+    if chains == 1:
+        return Verdict(False, "Convergence cannot be judged from one chain. Run 4 (--chains 4).")
+    if draws < MIN_DRAWS:
+        return Verdict(False, f"Convergence cannot be judged from {draws} draws. Take more.")
+    error, r_hat = links["mcse"].to_numpy(), links["r_hat"].to_numpy()
+    low, high = links["lowest_chain"].to_numpy(), links["highest_chain"].to_numpy()
+
+    # Both figures are estimates, and the largest of many is large by chance. The limits allow
+    # for that. A link that is the same in every draw has neither, and is no alarm.
+    per_link = FALSE_ALARM / max(np.count_nonzero(error), 1)
+    batches, halves = chains * int(links.attrs["batches"]) - 1, 2 * chains - 1
+    error_limit = MAX_ERROR * np.sqrt(chi2.isf(per_link, batches) / batches)
+    draws_per_half = 0.25 / MAX_ERROR**2 / (2 * chains)
+    r_hat_limit = np.sqrt(1 + chi2.isf(per_link, halves) / halves / draws_per_half)
+    unsettled = (error > error_limit) | ((r_hat > r_hat_limit) & (high - low > 4 * MAX_ERROR))
+    stuck = np.flatnonzero(unsettled & (high - low >= STUCK))
+    stuck = stuck[np.argsort((low - high)[stuck], kind="stable")]
+
+    scalars = _scalar_diagnostics(fit)
+    faults = []
+    if len(stuck):
+        faults.append(
+            f"the chains are stuck apart on {len(stuck)} link(s), most of all "
+            f"{_name(fit, stuck[0])} (probability {low[stuck[0]]:.2f} in one chain, "
+            f"{high[stuck[0]]:.2f} in another)"
+        )
+    elif unsettled.any():
+        worst = int(np.argmax(error * unsettled))
+        faults.append(
+            f"the probabilities of {unsettled.sum()} link(s) are still unsteady, most of all "
+            f"{_name(fit, worst)} (Monte Carlo error {error[worst]:.3f})"
+        )
+    faults += [
+        f"{name.replace('_', ' ')} has not settled (R-hat {r:.3f}, {ess:.0f} effective draws)"
+        for name, (r, ess) in scalars.items()
+        if r > MAX_R_HAT or ess < MIN_ESS
+    ]
+    message = (
+        f"Not converged: {'; '.join(faults)}."
+        if faults
+        else f"Converged: the {chains} chains agree, and no link's probability has a Monte Carlo "
+        f"error above {max(error.max(), 0.001):.3f}."
+    )
+    return Verdict(
+        good=not faults,
+        message=message,
+        max_error=float(error.max()),
+        max_r_hat=max((min(r, 1e9) for r, _ in scalars.values()), default=None),
+        min_ess=min((ess for _, ess in scalars.values()), default=None),
+        stuck_links=tuple(_name(fit, link) for link in stuck[:20]),
+        n_unsettled=int(unsettled.sum()),
+    )
+
+
+def _name(fit: Fit, link: int) -> str:
+    names, candidates = fit.system.nodes.names, fit.system.candidates
+    return f"{names[candidates.source[link]]} -> {names[candidates.target[link]]}"
+
+
+def _scalar_diagnostics(fit: Fit) -> dict[str, tuple[float, float]]:
+    """The rank R-hat and bulk effective sample size of each scalar that varies."""
+    from arviz_stats.base import array_stats
+
+    posterior, found = fit.trace["posterior"], {}
+    for name in SCALARS:
+        if name in posterior and np.ptp(values := posterior[name].to_numpy().astype(float)):
+            axes = {"chain_axis": 0, "draw_axis": 1}
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                r_hat = np.max(array_stats.rhat(values, method="z_scale", **axes))
+                ess = np.min(array_stats.ess(values, method="bulk", **axes))
+            found[name] = float(r_hat), float(ess)
+    return found

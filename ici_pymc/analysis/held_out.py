@@ -1,0 +1,162 @@
+"""How well cascades that a fit has not seen are predicted, against two baselines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.dynamics import Rates, observed_until
+from ici_pymc.cascades.likelihood import exposures_survived, log_likelihood, node_exposure
+from ici_pymc.errors import InputError
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.budget import plan
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.fitting import Machine, sample, sampler_for
+
+MODEL, NO_NETWORK, COUNTING = "model", "no network", "counting"
+SCORING_DRAWS = 200
+SHOCK_GRID = np.linspace(-4, 4, 33)  # in sds: a new cascade's shock is integrated out
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HeldOut:
+    """Log predictive densities: a row per cascade, a column for the model and each baseline."""
+
+    by_cascade: pd.DataFrame
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return ranking(self.by_cascade)
+
+    def __repr__(self) -> str:
+        return self.table.round(1).to_string()
+
+
+def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
+    """Best first: each column's total, and its shortfall from the best with a standard error."""
+    total = by_cascade.sum().sort_values(ascending=False)
+    behind = by_cascade[total.index].rsub(by_cascade[total.index[0]], axis=0)
+    error = behind.std() * np.sqrt(len(behind))
+    return pd.DataFrame(
+        {"log_density": total, "behind_best": behind.sum(), "standard_error": error}
+    )
+
+
+def require_observed_steps(problem: Problem) -> None:
+    if problem.noisy:
+        raise InputError(
+            "This model has latent failure steps, and a cascade's likelihood is not available "
+            "with them integrated out, so it cannot be scored or compared. Use its predictive "
+            "checks instead."
+        )
+
+
+def pointwise_log_likelihood(fit: Fit) -> np.ndarray:
+    """(chain, draw, cascade), for the stored draws."""
+    problem = fit.problem
+    require_observed_steps(problem)
+    rows = [log_likelihood(problem.evidence, problem.clock, d.edges, d.rates) for d in fit.draws()]
+    return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(problem.cascades)))
+
+
+def predict(fit: Fit, cascades: Cascades) -> HeldOut:
+    """Score cascades that `fit` has not seen."""
+    require_observed_steps(fit.problem)
+    new = Problem(fit.system, cascades)
+    everything = np.ones(len(fit.system.candidates), np.int8)
+    columns = {MODEL: _posterior_predictive(fit, new)}
+    for name, rates in _baselines(fit.problem).items():
+        rates = rates._replace(shock=np.ones(len(cascades)))
+        columns[name] = log_likelihood(new.evidence, new.clock, everything, rates)
+    return HeldOut(pd.DataFrame(columns, index=pd.Index(cascades.names, name="cascade")))
+
+
+def cross_validate(problem: Problem, folds: int, seed: int, machine: Machine) -> HeldOut:
+    """K-fold over cascades. The folds depend on the log alone, so models can be compared."""
+    require_observed_steps(problem)
+    cascades = problem.cascades
+    if not 2 <= folds <= len(cascades):
+        raise InputError(f"folds must be from 2 to the number of cascades ({len(cascades)}).")
+    fold = np.random.default_rng(0).permutation(len(cascades)) % folds
+    scores = []
+    for number in range(folds):
+        seen = Problem(problem.system, cascades.select(fold != number))
+        budget = plan(seen, chains=2, draws=SCORING_DRAWS)
+        fit = sample(sampler_for(seen), budget, seed + number, machine)
+        scores.append(predict(fit, cascades.select(fold == number)).by_cascade)
+    return HeldOut(pd.concat(scores).iloc[np.argsort(np.argsort(fold, kind="stable"))])
+
+
+def on_common_windows(problems: Mapping[str, Problem]) -> dict[str, Problem]:
+    """The problems as models of one and the same data, or a refusal.
+
+    Models wait for different quiet spells before a cascade is over; all get the shortest.
+    """
+    (first_name, first), *_ = problems.items()
+    for name, problem in problems.items():
+        require_observed_steps(problem)
+        if not _same_failures(first.cascades, problem.cascades):
+            raise InputError(
+                f"{first_name!r} and {name!r} do not model the same observed data (their nodes, "
+                "grouping, clock or repeats differ), so their likelihoods cannot be compared."
+            )
+    end = np.min([observed_until(p.cascades, p.clock) for p in problems.values()], axis=0)
+    return {name: replace(p, cascades=replace(p.cascades, end=end)) for name, p in problems.items()}
+
+
+def _same_failures(one: Cascades, other: Cascades) -> bool:
+    return (one.nodes, one.continuous) == (other.nodes, other.continuous) and all(
+        np.array_equal(getattr(one, name), getattr(other, name))
+        for name in ("cascade", "node", "time", "restored")
+    )
+
+
+def _posterior_predictive(fit: Fit, new: Problem) -> np.ndarray:
+    shock, seen = fit.problem.shock, fit.cascades
+    grid = SHOCK_GRID if shock.log_sd else np.zeros(1)
+    log_weights = norm.logpdf(grid) - logsumexp(norm.logpdf(grid))
+    hazard = np.zeros(len(new.cascades))
+    if shock.effect and seen.hazard is not None:
+        hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
+    draws, rows = fit.draws(SCORING_DRAWS), []
+    for draw in draws:
+        rates = draw.rates
+        centre = hazard * (draw.values[shock.effect.name] if shock.effect else 0.0)
+        sd = np.exp(draw.values[shock.log_sd.name]) if shock.log_sd else 0.0
+        at_points = [
+            log_likelihood(
+                new.evidence, new.clock, draw.edges, rates._replace(shock=np.exp(centre + sd * z))
+            )
+            for z in grid
+        ]
+        rows.append(logsumexp(np.add(at_points, log_weights[:, None]), axis=0))
+    return logsumexp(rows, axis=0) - np.log(len(draws))
+
+
+def _baselines(problem: Problem) -> dict[str, Rates]:
+    """No network: a failure rate per node. Counting: every candidate as strong as the share of
+    its source's failures that its target followed, with the scales fitted by maximum likelihood."""
+    evidence, clock, n_nodes = problem.evidence, problem.clock, len(problem.system.nodes)
+    calm, everything = np.ones(len(problem.cascades)), np.ones(len(evidence.source), np.int8)
+    failures = np.bincount(evidence.failure_node, minlength=n_nodes)
+    at_risk = node_exposure(evidence, calm, n_nodes) + failures * (not clock.continuous)
+    pooled = (failures.sum() + 1) / (at_risk.sum() + problem.typical_gap)
+    leak = (failures + 1) / (at_risk + 1 / pooled)
+    tried = evidence.explains + exposures_survived(evidence, clock, n_nodes)
+    followed = (evidence.explains + evidence.explains.sum() / (tried.sum() + 1)) / (tried + 1)
+
+    def counting(logs: np.ndarray) -> Rates:
+        strength, leak_share, delay = np.exp(logs)
+        delay *= min(problem.typical_gap, clock.horizon)
+        return Rates(strength * followed, leak_share * leak, calm, np.array([delay, 1.0]))
+
+    def loss(logs: np.ndarray) -> float:
+        return 0.5 * logs @ logs - log_likelihood(evidence, clock, everything, counting(logs)).sum()
+
+    best = minimize(loss, np.array([-1.0, -1.0, 0.5]), method="Nelder-Mead", tol=0.02).x
+    return {NO_NETWORK: counting(np.array([-np.inf, 0, 0])), COUNTING: counting(best)}

@@ -1,0 +1,184 @@
+"""Predictive checks: do replayed cascades look like the logged ones?"""
+
+import json
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.stats import norm
+
+from ici_pymc.analysis.replay import replay
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.errors import InputError
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.system.spec import check_range
+
+REPLAYS = 200
+FEWEST_REPLAYS = 20
+REPLAYED_FAILURES = 5_000_000  # fewer replays are made of a large log
+FALSE_ALARM = 0.01
+UNCAUSED_SHARE = 0.05
+MISFIT_NODE_SHARE = 0.05
+SHOCK_SIGNS = {"sd of cascade size", "largest cascade", "largest burst"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks:
+    """Statistics of the log beside those of its replays."""
+
+    data: xr.Dataset
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Per statistic: the log's value, the replays' mean and 95% range, the two-sided tail
+        probability, and whether it is a misfit once the number of statistics is allowed for."""
+        return self.data[list(_COLUMNS)].to_dataframe()
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        """The same for each node's failures per cascade."""
+        names = {f"node_{name}": name for name in _COLUMNS}
+        return self.data[list(names)].rename(names).to_dataframe()
+
+    @property
+    def replays(self) -> pd.DataFrame:
+        """A row per replay and a column per statistic."""
+        return pd.DataFrame(self.data["replays"].to_numpy(), columns=self.table.index)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What does not fit, and what to try. Empty where the model fits."""
+        return json.loads(self.data.attrs["warnings"])
+
+    def __repr__(self) -> str:
+        verdict = self.warnings or ["Replayed cascades look like the logged ones."]
+        return "\n".join([*verdict, self.table.round(3).to_string()])
+
+
+_COLUMNS = ("observed", "mean", "low", "high", "tail", "misfit")
+
+
+def check_selection(cascades: Cascades, min_steps: int) -> None:
+    check_range("min_steps", min_steps, 1, closed=True)
+    if min_steps > 1 and cascades.continuous:
+        raise InputError("--min-steps counts steps, but this model is in continuous time.")
+    for short in np.flatnonzero((cascades.last < min_steps) & (min_steps > 1))[:1]:
+        raise InputError(
+            f"--min-steps {min_steps} says that the log holds no shorter cascade, but cascade "
+            f"{cascades.names[short]!r} has {cascades.last[short]:.0f} step(s)."
+        )
+
+
+def check(fit: Fit, seed: int, min_steps: int = 1, replays: int | None = None) -> Checks:
+    problem, rng = fit.problem, np.random.default_rng(seed)
+    check_selection(problem.cascades, min_steps)
+    check_range("replays", replays, FEWEST_REPLAYS, closed=True)
+    affordable = REPLAYED_FAILURES // max(len(problem.cascades.node), 1)
+    replays = replays or min(max(affordable, FEWEST_REPLAYS), REPLAYS)
+    draws, rows, node_rows = fit.draws(replays), [], []
+    for number in range(replays):
+        replayed = replay(draws[number % len(draws)], rng, min_steps)
+        rows.append(list(statistics(problem, replayed).values()))
+        node_rows.append(_node_rates(replayed))
+    observed = statistics(problem, problem.cascades)
+    overall = _compare(np.array(list(observed.values())), np.array(rows), 1 / len(problem.cascades))
+    nodes = _compare(_node_rates(problem.cascades), np.array(node_rows), 1 / len(problem.cascades))
+    data = xr.Dataset(
+        {name: ("statistic", values) for name, values in overall.items()}
+        | {f"node_{name}": ("node", values) for name, values in nodes.items()}
+        | {"replays": (("replay", "statistic"), np.array(rows))},
+        {
+            "statistic": np.array(list(observed), object),
+            "node": np.array(problem.cascades.nodes, object),
+        },
+    )
+    misfits = [name for name, bad in zip(observed, overall["misfit"], strict=True) if bad]
+    advice = _advice(problem, misfits, int(nodes["misfit"].sum()), min_steps)
+    return Checks(data.assign_attrs(warnings=json.dumps(advice)))
+
+
+def statistics(problem: Problem, log: Cascades) -> dict[str, float]:
+    nodes, later = problem.system.nodes, ~log.is_first
+    # A moment is a step, or in continuous time a stretch as long as the typical gap.
+    moment = np.ceil(log.time / problem.typical_gap)
+    opens = (np.diff(moment, prepend=-1) != 0) | (np.diff(log.cascade, prepend=-1) != 0)
+    number = np.cumsum(opens) - 1
+    bursts = np.bincount(number[later])
+    found = {
+        "mean cascade size": log.sizes.mean(),
+        "sd of cascade size": log.sizes.std(),
+        "largest cascade": log.sizes.max(),
+        "mean duration": log.last.mean(),
+        "failures per step": bursts.sum() / max(np.count_nonzero(bursts), 1),
+        "largest burst": bursts.max(initial=0),
+    }
+    if len(nodes.sectors) > 1:
+        sector = nodes.sector[log.node]
+        for name, count in zip(
+            nodes.sectors, np.bincount(sector, None, len(nodes.sectors)), strict=True
+        ):
+            found[f"failures in {name}"] = count / len(log)
+        # A jump: a failure in a sector that had none at the cascade's previous moment.
+        key = number * len(nodes.sectors) + sector
+        jumps = later & ~np.isin(key - len(nodes.sectors), key)
+        found["cross-sector jumps"] = jumps.sum() / len(log)
+    return {name: float(value) for name, value in found.items()}
+
+
+def _node_rates(log: Cascades) -> np.ndarray:
+    return np.bincount(log.node, minlength=len(log.nodes)) / len(log)
+
+
+def _compare(observed: np.ndarray, replays: np.ndarray, grain: float) -> dict[str, np.ndarray]:
+    """A misfit lies beyond every replay, and further out than chance explains in so many tests.
+
+    `grain` is what one failure adds, which keeps a near-constant statistic from crying wolf.
+    """
+    beyond = np.minimum((replays <= observed).sum(axis=0), (replays >= observed).sum(axis=0))
+    distance = np.abs(observed - replays.mean(axis=0)) / np.hypot(replays.std(axis=0), grain)
+    low, high = np.quantile(replays, [0.025, 0.975], axis=0)
+    tail = np.minimum(2 * (beyond + 1) / (len(replays) + 1), 1)
+    misfit = (beyond == 0) & (distance > norm.isf(FALSE_ALARM / 2 / len(observed)))
+    return dict(
+        zip(_COLUMNS, (observed, replays.mean(axis=0), low, high, tail, misfit), strict=True)
+    )
+
+
+def _advice(problem: Problem, misfits: list[str], n_nodes: int, min_steps: int) -> list[str]:
+    spec, cascades, advice = problem.system.spec, problem.cascades, []
+    n_later, n_uncaused = int((~cascades.is_first).sum()), len(problem.uncaused)
+    if not n_later:
+        advice.append(
+            "No failure follows another in this log, so it can only speak against links. Check "
+            "the grouping with `ici cascades`."
+        )
+    restricted = spec.structure.within != "all" or spec.structure.between != "all"
+    if restricted and not problem.noisy and n_uncaused > UNCAUSED_SHARE * n_later:
+        advice.append(
+            f"{n_uncaused:,} of {n_later:,} later failures have no candidate cause under model "
+            f"{spec.name!r}. Try --model utility, which allows every link, or --noisy if records "
+            "may be missing or late."
+        )
+    if misfits:
+        remedies = []
+        if SHOCK_SIGNS & set(misfits) and not spec.leak.shocks:
+            remedies.append(
+                "leak.shocks = true in a model file, for storms and other shared causes"
+            )
+        if not cascades.continuous and cascades.last.min() > max(min_steps, 2):
+            remedies.append(
+                f"--min-steps {cascades.last.min():.0f}, if shorter cascades were not kept"
+            )
+        if spec.spread.by != "link":
+            remedies.append('spread.by = "link", if links differ in strength')
+        remedies.append("other gaps or another [timing] (see the manual's table of models)")
+        advice.append(
+            f"Replayed cascades differ from the log in: {', '.join(misfits)}. Try "
+            f"{'; or '.join(remedies)}."
+        )
+    if n_nodes > MISFIT_NODE_SHARE * len(cascades.nodes):
+        remedy = "" if spec.leak.by_node else " Try leak.by_node = true in a model file."
+        advice.append(f"{n_nodes} nodes fail much more or less often than in the replays.{remedy}")
+    return advice

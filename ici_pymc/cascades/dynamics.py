@@ -1,0 +1,113 @@
+"""How failures spread in time: the clock of a model, and the rates that it runs at.
+
+Every failure model is written in hazards. A cause adds `strength * delay_density(lag)` to its
+target's hazard, and the leak adds `leak[node] * shock[cascade]`. In steps, a node with hazard H
+fails with probability 1 - exp(-H), so a spread q is a strength of -log(1 - q).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.compiled import hot_kernel, kernel
+from ici_pymc.errors import InputError
+from ici_pymc.system.spec import Timing
+
+STEP, EXPONENTIAL, LOGNORMAL = range(3)
+DELAYS = {"step": STEP, "exponential": EXPONENTIAL, "lognormal": LOGNORMAL}
+
+
+class Clock(NamedTuple):
+    kind: int
+    horizon: float  # the longest lag at which a cause acts
+    quiet: float  # a cascade is over once nothing has failed for this long
+    origin: float
+    repeats: bool
+    until_restored: bool
+
+    @property
+    def continuous(self) -> bool:
+        return self.kind != STEP
+
+
+class Rates(NamedTuple):
+    strength: np.ndarray  # per candidate
+    leak: np.ndarray  # per node
+    shock: np.ndarray  # per cascade
+    delay: np.ndarray  # (mean, unused) if exponential; (median, sd of the log) if log-normal
+
+
+class Noise(NamedTuple):
+    first: float  # the chance that a node is among a cascade's first failures
+    missed: np.ndarray  # per node; 1 where it is not monitored
+    late: float
+
+
+def clock_for(timing: Timing, cascades: Cascades | None = None) -> Clock:
+    """A model's clock. In continuous time the log supplies the gap that ends a cascade."""
+    if cascades is not None and cascades.continuous != timing.continuous:
+        raise InputError(
+            "These cascades were read for another model: one is in steps and the other in "
+            "continuous time. Read the log again with this system."
+        )
+    if timing.continuous:
+        gap = np.nan if cascades is None else cascades.gap
+        horizon = timing.horizon or gap
+        quiet, origin = gap if np.isfinite(gap) else horizon, 0.0
+        if not np.isfinite(horizon):
+            raise InputError("A model in continuous time needs timing.horizon or a cascade gap.")
+    elif timing.duration == "unlimited":
+        horizon, quiet, origin = np.inf, 1.0, 1.0
+    else:
+        horizon, quiet, origin = timing.duration, timing.duration, 1.0
+    kind = DELAYS[timing.delay]
+    return Clock(kind, float(horizon), float(quiet), origin, timing.repeats, timing.until_restored)
+
+
+def observed_until(cascades: Cascades, clock: Clock) -> np.ndarray:
+    """Per cascade, the end of its window. The quiet spell that ends a cascade is evidence."""
+    return np.where(np.isnan(cascades.end), cascades.last + clock.quiet, cascades.end)
+
+
+def hazard_of(probability: np.ndarray | float) -> np.ndarray:
+    return -np.log1p(-np.minimum(probability, 1 - 1e-12))
+
+
+def probability_of(hazard: np.ndarray | float) -> np.ndarray:
+    return -np.expm1(-np.asarray(hazard))
+
+
+@hot_kernel
+def delay_cdf(kind: int, delay: np.ndarray, lag: float) -> float:
+    if kind == EXPONENTIAL:
+        return -math.expm1(-lag / delay[0])
+    if lag <= 0:
+        return 0.0
+    return 0.5 * math.erfc(-math.log(lag / delay[0]) / (delay[1] * math.sqrt(2)))
+
+
+@hot_kernel
+def delay_log_pdf(kind: int, delay: np.ndarray, lag: float) -> float:
+    if kind == EXPONENTIAL:
+        return -lag / delay[0] - math.log(delay[0])
+    score = math.log(lag / delay[0]) / delay[1]
+    return -0.5 * score * score - math.log(lag * delay[1] * math.sqrt(2 * math.pi))
+
+
+@kernel
+def delay_tables(clock: Clock, delay: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A cause's density at each lag, and its mass up to that lag.
+
+    In steps a cause has weight 1 at every lag. In continuous time the delay is cut at the
+    horizon and scaled to a total of 1, so that spread keeps its meaning.
+    """
+    density, mass = np.ones(len(lags)), lags.copy()
+    if clock.kind != STEP:
+        total = max(delay_cdf(clock.kind, delay, clock.horizon), 1e-300)
+        for i, lag in enumerate(lags):
+            mass[i] = delay_cdf(clock.kind, delay, lag) / total
+            log_pdf = delay_log_pdf(clock.kind, delay, lag) if lag > 0 else -np.inf
+            density[i] = max(math.exp(log_pdf) / total, 1e-200)
+    return density, mass

@@ -1,0 +1,87 @@
+"""The cascade likelihood, from the evidence."""
+
+import math
+
+import numpy as np
+
+from ici_pymc.cascades.dynamics import STEP, Clock, Rates, delay_tables
+from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.compiled import kernel, log1mexp
+
+
+@kernel
+def link_exposure(evidence: Evidence, mass: np.ndarray, n_nodes: int) -> np.ndarray:
+    """Per candidate, the mass of its source's failures that its target survived."""
+    sent = np.zeros(n_nodes)
+    for event, node in enumerate(evidence.event_node):
+        sent[node] += mass[evidence.event_reach[event]]
+    exposure = sent[evidence.source]
+    for link in range(len(exposure)):
+        for i in range(evidence.overlap_start[link], evidence.overlap_start[link + 1]):
+            exposure[link] -= mass[evidence.overlap_to[i]] - mass[evidence.overlap_from[i]]
+    return np.maximum(exposure, 0.0)
+
+
+@kernel
+def node_exposure(evidence: Evidence, shock: np.ndarray, n_nodes: int) -> np.ndarray:
+    """Per node, the time that it survived, weighted by each cascade's shock."""
+    exposure = np.full(n_nodes, (shock * evidence.window).sum())
+    for event, node in enumerate(evidence.event_node):
+        exposure[node] -= shock[evidence.event_cascade[event]] * evidence.event_down[event]
+    return np.maximum(exposure, 0.0)
+
+
+@kernel
+def cascade_exposure(evidence: Evidence, leak: np.ndarray) -> np.ndarray:
+    """Per cascade, the time that nodes survived, weighted by each node's leak."""
+    exposure = evidence.window * leak.sum()
+    for event, cascade in enumerate(evidence.event_cascade):
+        exposure[cascade] -= leak[evidence.event_node[event]] * evidence.event_down[event]
+    return np.maximum(exposure, 0.0)
+
+
+@kernel
+def failure_hazards(
+    evidence: Evidence, edges: np.ndarray, rates: Rates, density: np.ndarray
+) -> np.ndarray:
+    """Per failure, the hazard that its node was under: the leak and every present cause."""
+    hazard = rates.leak[evidence.failure_node] * rates.shock[evidence.failure_cascade]
+    for link in range(len(edges)):
+        if edges[link]:
+            for pair in range(evidence.pair_start[link], evidence.pair_start[link + 1]):
+                for hit in range(evidence.hit_start[pair], evidence.hit_start[pair + 1]):
+                    weight = rates.strength[link] * density[evidence.hit_lag[hit]]
+                    hazard[evidence.pair_failure[pair]] += weight
+    return hazard
+
+
+@kernel
+def log_likelihood(evidence: Evidence, clock: Clock, edges: np.ndarray, rates: Rates) -> np.ndarray:
+    """Per cascade, the log-probability of what followed its first failures."""
+    density, mass = delay_tables(clock, rates.delay, evidence.lags)
+    total = -rates.shock * cascade_exposure(evidence, rates.leak)
+    sent = np.zeros(len(rates.leak))
+    for link in range(len(edges)):
+        if edges[link]:
+            sent[evidence.source[link]] += rates.strength[link]
+            for i in range(evidence.overlap_start[link], evidence.overlap_start[link + 1]):
+                spared = mass[evidence.overlap_to[i]] - mass[evidence.overlap_from[i]]
+                total[evidence.overlap_cascade[i]] += rates.strength[link] * spared
+    for event, node in enumerate(evidence.event_node):
+        total[evidence.event_cascade[event]] -= sent[node] * mass[evidence.event_reach[event]]
+    for failure, hazard in enumerate(failure_hazards(evidence, edges, rates, density)):
+        term = log1mexp(-hazard) if clock.kind == STEP else math.log(hazard)
+        total[evidence.failure_cascade[failure]] += term
+    return total
+
+
+def exposures_survived(evidence: Evidence, clock: Clock, n_nodes: int) -> np.ndarray:
+    """Per candidate, how often the source was a cause and the target stayed up.
+
+    In steps this counts steps. In continuous time it counts the source's failures that found the
+    target up, less the failures that the candidate could explain.
+    """
+    if not clock.continuous:
+        return link_exposure(evidence, evidence.lags, n_nodes).round().astype(np.int64)
+    met = link_exposure(evidence, (evidence.lags > 0).astype(float), n_nodes)
+    return np.maximum(met.round().astype(np.int64) - evidence.explains, 0)

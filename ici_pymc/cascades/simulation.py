@@ -1,0 +1,185 @@
+"""The compiled simulator: one event-driven loop for every failure model."""
+
+import heapq
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.dynamics import STEP, Clock, Rates, delay_cdf
+from ici_pymc.compiled import (
+    below,
+    exponential,
+    kernel,
+    kernel_part,
+    random_state,
+    uniform,
+)
+from ici_pymc.system.candidates import Candidates, offsets
+
+MAX_FAILURES_PER_NODE = 10_000  # ends a cascade in which repeats feed themselves without limit
+MAX_QUIET_SPELLS = 10_000  # bounds the life of a repeating cause that is never restored
+
+
+def first_failures(cascades: Cascades) -> Cascades:
+    """Each cascade cut back to the failures that opened it."""
+    return keep_failures(cascades, cascades.is_first)
+
+
+def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:
+    """The same cascades and windows, with only some of their failures."""
+    kept = {name: getattr(cascades, name)[keep] for name in ("cascade", "node", "time", "restored")}
+    return replace(cascades, **kept, row=None)
+
+
+def repair_times(cascades: Cascades) -> np.ndarray:
+    """How long each logged failure lasted: simulated failures draw theirs from these."""
+    return cascades.restored - cascades.time
+
+
+def simulate_cascades(
+    history: Cascades,
+    candidates: Candidates,
+    clock: Clock,
+    edges: np.ndarray,
+    rates: Rates,
+    rng: np.random.Generator,
+    *,
+    repairs: np.ndarray | None = None,
+    protected: np.ndarray | None = None,
+) -> Cascades:
+    """Continue each cascade of `history` from its last failure, on one network.
+
+    A cascade runs to the end of its window where it has one, and otherwise until it goes quiet.
+    `rates.shock` has one entry per cascade. `protected` nodes do not fail, unless in `history`.
+    """
+    links = np.flatnonzero(edges)
+    links = links[np.argsort(candidates.source[links], kind="stable")]
+    network = (
+        offsets(candidates.source[links], candidates.n_nodes),
+        candidates.target[links],
+        np.ascontiguousarray(rates.strength[links]),
+    )
+    cascade, node, time, restored = _simulate(
+        (history.start, history.node, history.time, history.restored, history.end),
+        network,
+        clock,
+        np.cumsum(rates.leak),
+        np.array(rates.shock, float),
+        np.array(rates.delay, float),
+        np.array([np.inf]) if repairs is None or not len(repairs) else repairs,
+        np.zeros(candidates.n_nodes, bool) if protected is None else protected,
+        random_state(rng),
+    )
+    return replace(history, cascade=cascade, node=node, time=time, restored=restored, row=None)
+
+
+def record_noisily(
+    cascades: Cascades, missed: np.ndarray | float, late: float, rng: np.random.Generator
+) -> Cascades:
+    """The log of these cascades: some failures missed, and some of the rest one step late."""
+    missed = np.broadcast_to(missed, len(cascades.nodes))[cascades.node]
+    time = cascades.time + (rng.random(len(missed)) < late)
+    kept = np.flatnonzero(
+        (rng.random(len(missed)) >= missed) & ~(time > cascades.end[cascades.cascade])
+    )
+    kept = kept[np.lexsort((cascades.node[kept], time[kept], cascades.cascade[kept]))]
+    delayed = replace(cascades, time=time, restored=np.maximum(cascades.restored, time))
+    return keep_failures(delayed, kept)
+
+
+@kernel_part
+def _mass(clock: Clock, delay: np.ndarray, lag: float) -> float:
+    if clock.kind == STEP:
+        return lag
+    total = max(delay_cdf(clock.kind, delay, clock.horizon), 1e-300)
+    return delay_cdf(clock.kind, delay, min(lag, clock.horizon)) / total
+
+
+@kernel_part
+def _lag_at(clock: Clock, delay: np.ndarray, mass: float) -> float:
+    """The inverse of `_mass`."""
+    if clock.kind == STEP:
+        return np.ceil(mass)
+    wanted, low, high = mass * delay_cdf(clock.kind, delay, clock.horizon), 0.0, clock.horizon
+    for _ in range(44):
+        middle = 0.5 * (low + high)
+        if delay_cdf(clock.kind, delay, middle) < wanted:
+            low = middle
+        else:
+            high = middle
+    return high
+
+
+@kernel
+def _simulate(
+    history: tuple[np.ndarray, ...],
+    network: tuple[np.ndarray, ...],
+    clock: Clock,
+    cumulative_leak: np.ndarray,
+    shock: np.ndarray,
+    delay: np.ndarray,
+    repairs: np.ndarray,
+    protected: np.ndarray,
+    random: np.ndarray,
+) -> tuple[np.ndarray, ...]:
+    """Every cause and the leak throw blows as Poisson processes; one that finds its node up
+    brings it down. A heap delivers the blows in order of time and node."""
+    start, past_node, past_time, past_restored, end = history
+    out_start, out_target, out_strength = network
+    tick = 1.0 if clock.kind == STEP else 0.0
+    n_nodes = len(protected)
+    down_until = np.full(n_nodes, -np.inf)
+    failures = [(0, 0, 0.0, 0.0) for _ in range(0)]
+    for cascade in range(len(start) - 1):
+        blows = [(0.0, 0) for _ in range(0)]
+        past, first_failure = start[cascade], len(failures)
+        now = past_time[start[cascade + 1] - 1] if past < start[cascade + 1] else clock.origin
+        stop = now + clock.quiet if math.isnan(end[cascade]) else end[cascade]
+        leak_rate = cumulative_leak[-1] * shock[cascade]
+        leak_arrival = now + exponential(random) / leak_rate
+        while len(failures) - first_failure < MAX_FAILURES_PER_NODE * n_nodes:
+            if past < start[cascade + 1]:
+                node, time, restored = int(past_node[past]), past_time[past], past_restored[past]
+                past += 1
+            else:
+                while leak_arrival <= (min(blows[0][0], stop) if blows else stop):
+                    struck = np.searchsorted(cumulative_leak, uniform(random) * cumulative_leak[-1])
+                    heapq.heappush(blows, (np.ceil(leak_arrival) if tick else leak_arrival, struck))
+                    leak_arrival += exponential(random) / leak_rate
+                if not blows or blows[0][0] > stop:
+                    break
+                time, node = heapq.heappop(blows)
+                if protected[node] or time <= down_until[node]:
+                    continue
+                restored = np.inf
+                if clock.until_restored:
+                    restored = time + repairs[below(random, len(repairs))]
+                if math.isnan(end[cascade]):
+                    stop = time + clock.quiet
+            failures.append((cascade, np.int64(node), time, restored))
+            reach = clock.horizon
+            if clock.until_restored:
+                reach = min(reach, restored + tick - time)
+            if clock.repeats:
+                down_until[node] = restored if clock.until_restored else time
+                reach = min(reach, MAX_QUIET_SPELLS * clock.quiet)
+            else:
+                down_until[node] = np.inf
+            spent, total = _mass(clock, delay, max(now - time, 0.0)), _mass(clock, delay, reach)
+            for link in range(out_start[node], out_start[node + 1]):
+                mass = spent + exponential(random) / out_strength[link]
+                while mass < total:
+                    blow = time + _lag_at(clock, delay, mass), np.int64(out_target[link])
+                    heapq.heappush(blows, blow)
+                    if not clock.repeats:
+                        break
+                    mass += exponential(random) / out_strength[link]
+        for i in range(first_failure, len(failures)):
+            down_until[failures[i][1]] = -np.inf
+    cascades, nodes = np.empty(len(failures), np.int32), np.empty(len(failures), np.int32)
+    times, restorations = np.empty(len(failures)), np.empty(len(failures))
+    for i, failure in enumerate(failures):
+        cascades[i], nodes[i], times[i], restorations[i] = failure
+    return cascades, nodes, times, restorations

@@ -1,0 +1,90 @@
+"""Commands that judge a result: `report`, `check`, `compare` and `score`."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ici_pymc.cli.options import Cores, Folds, Result, flag
+from ici_pymc.errors import InputError
+
+SCORE_LABELS = {
+    "f1": "F1 at 0.5",
+    "precision": "precision at 0.5",
+    "recall": "recall at 0.5",
+    "max_f1": "max-F1",
+    "average_precision": "average precision",
+    "brier": "Brier score",
+    "baseline_f1": "baseline F1, calling every candidate a link",
+    "true_links": "true links",
+    "expected_links": "expected links",
+    "not_candidates": "true links that were no candidates",
+}
+
+
+def report(folder: Result) -> None:
+    """Rebuild a result's report.html."""
+    from ici_pymc.results.atomic import staged
+    from ici_pymc.results.reconstruction import load
+
+    page = load(folder).report()
+    with staged(folder) as scratch:
+        (scratch / "report.html").write_text(page, encoding="utf-8")
+    print(f"Wrote {folder / 'report.html'}.")
+
+
+def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
+    """Print the verdict and the predictive checks, and add held-out scores to the result."""
+    from ici_pymc.results.reconstruction import load
+
+    result = load(folder)
+    print(f"{result.verdict}\n\n{result.checks}\n", flush=True)
+    if result.fit.problem.noisy:
+        print("Held-out scores are not available with latent failure steps.", file=sys.stderr)
+        return
+    print(f"Held-out cascades, {folds} folds:\n{result.cross_validate(folds, cores)}")
+    result.save(folder)
+
+
+def compare(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Results of one log.")],
+    folds: Folds = 5,
+    cores: Cores = None,
+) -> None:
+    """Rank models of one log by how well they predict held-out cascades."""
+    from ici_pymc.results import reconstruct, reconstruction
+    from ici_pymc.results.spreadsheet import write_csv
+
+    results = {str(folder): reconstruction.load(folder) for folder in folders}
+    table = reconstruct.compare(results, folds, cores)
+    write_csv(table.round(2).rename_axis("result").reset_index(), sys.stdout)
+
+
+def score(
+    result: Annotated[Path, typer.Argument(metavar="DIR", help="A result, or its edges.csv.")],
+    truth: Annotated[str, typer.Argument(metavar="EDGES", help="The true links: source,target.")],
+    as_json: Annotated[bool, flag("--json", "Print JSON.")] = False,
+) -> None:
+    """Compare a result with known links."""
+    from ici_pymc.analysis import scores
+    from ici_pymc.readers.links import read_links
+
+    path = result / "edges.csv" if result.is_dir() else result
+    edges = read_links(path)
+    if "probability" not in edges:
+        raise InputError(
+            f"{path} has no probability column. Give the result first, then the truth."
+        )
+    figures = asdict(scores.score(*scores.align(edges, read_links(truth))))
+    if as_json:
+        print(json.dumps(figures, indent=2))
+        return
+    for name, value in figures.items():
+        print(
+            f"{SCORE_LABELS[name]}: {value:.3f}"
+            if isinstance(value, float)
+            else f"{SCORE_LABELS[name]}: {value}"
+        )

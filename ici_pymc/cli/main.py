@@ -1,0 +1,54 @@
+"""The `ici` command. Commands import what they need when they run, so that help is quick."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from ici_pymc.cli import cascades, judging, reconstruct, simulate
+from ici_pymc.errors import ICIWarning, InputError
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Infer how infrastructure systems depend on each other from a log of failures.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for panel, commands in {
+    "From a log to a network": (reconstruct.reconstruct, cascades.cascades, judging.report),
+    "Judging a result": (judging.check, judging.compare, judging.score, simulate.simulate),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Bad input ends in one short message and status 2, with no traceback."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ICIWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="ici")
+        except BrokenPipeError:  # as in `ici cascades LOG | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except InputError as error:
+            _fail(str(error))
+        except OSError as error:
+            _fail(f"{error.filename}: {error.strerror}." if error.filename else f"{error}.")
+        except MemoryError:
+            _fail("Out of memory. Use fewer nodes or a shorter period, or lower --trace-megabytes.")
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _fail(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)
+    raise SystemExit(BAD_INPUT)

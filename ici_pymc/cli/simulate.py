@@ -1,0 +1,46 @@
+"""`ici simulate`: a system, its true links and a log."""
+
+from typing import Annotated
+
+from ici_pymc.cli.options import Link, Output, Seed, option
+from ici_pymc.errors import InputError
+
+
+def simulate(
+    output: Output,
+    nodes: Annotated[
+        str | None, option("A node table, in place of --sectors and --sizes.", "FILE")
+    ] = None,
+    edges: Annotated[
+        str | None, option("The true links, in place of a draw from the prior.", "FILE")
+    ] = None,
+    model: Annotated[str, option("A shipped model or a model file.", "NAME|FILE")] = "paper",
+    link: Link = None,
+    sectors: Annotated[str, option("The sectors' names.", "A,B,...")] = "water,power,gas",
+    sizes: Annotated[str, option("Nodes per level in each sector.", "N,N,...")] = "2,3,5",
+    cascades: Annotated[int, option("How many cascades.", "N")] = 40,
+    density: Annotated[float, option("The prior chance of a link.", "P")] = 0.5,
+    spread: Annotated[float, option("The chance that a link passes a failure on.", "Q")] = 0.4,
+    leak: Annotated[float, option("The chance of failing with no cause.", "L")] = 0.0,
+    first: Annotated[float, option("The share of nodes that fail first.", "F")] = 0.2,
+    min_steps: Annotated[int, option("Keep only cascades of this many steps or more.", "N")] = 1,
+    noise: Annotated[float, option("The chance of a missed, and of a late, record.", "P")] = 0.0,
+    seed: Seed = None,
+) -> None:
+    """Simulate a system and a log, and write nodes.csv, edges.csv and cascades.csv."""
+    from ici_pymc.results.simulate import simulate as run
+
+    try:
+        per_level = [int(size) for size in sizes.split(",")]
+    except ValueError:
+        raise InputError(f"--sizes takes whole numbers, such as 2,3,5, not {sizes!r}.") from None
+    simulation = run(
+        nodes, edges, model=model, links=link or None, sizes=per_level,
+        sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, density=density,
+        spread=spread, leak=leak, first=first, min_steps=min_steps, noise=noise, seed=seed,
+    )  # fmt: skip
+    simulation.save(output)
+    print(
+        f"Wrote {len(simulation.system.nodes):,} nodes, {len(simulation.edges):,} links and "
+        f"{len(simulation.cascades):,} simulated cascades to {output}."
+    )

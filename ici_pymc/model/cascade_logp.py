@@ -1,0 +1,69 @@
+"""The cascade likelihood in PyTensor, one value per cascade."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from ici_pymc.cascades.dynamics import EXPONENTIAL, Clock, Rates
+from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.cascades.grid import NEVER
+from ici_pymc.model.graphs import segment_sum
+from ici_pymc.system.candidates import Candidates
+
+
+def logp_of_evidence(evidence: Evidence, clock: Clock, edges: Any, rates: Rates) -> Any:
+    """For cascades that are data. `rates` holds tensors."""
+    n_cascades, n_nodes = len(evidence.window), rates.leak.type.shape[0]  # type: ignore[attr-defined]
+    density, mass = _delay_tables(clock, rates.delay, evidence.lags)
+    strength = edges * rates.strength
+    node, cascade = evidence.event_node, evidence.event_cascade
+
+    sent = segment_sum(strength, evidence.source, n_nodes)
+    by_event = rates.shock[cascade] * rates.leak[node] * evidence.event_down
+    by_event -= sent[node] * mass[evidence.event_reach]
+    spared = strength[evidence.overlap_link] * (
+        mass[evidence.overlap_to] - mass[evidence.overlap_from]
+    )
+    survived = segment_sum(by_event, cascade, n_cascades)
+    survived += segment_sum(spared, evidence.overlap_cascade, n_cascades)
+    survived -= rates.shock * evidence.window * rates.leak.sum()
+
+    hits = np.diff(evidence.hit_start)
+    blows = strength[np.repeat(evidence.pair_link, hits)] * density[evidence.hit_lag]
+    hazard = segment_sum(blows, np.repeat(evidence.pair_failure, hits), len(evidence.failure_node))
+    hazard += rates.leak[evidence.failure_node] * rates.shock[evidence.failure_cascade]
+    failed = pt.log(hazard) if clock.continuous else pt.log1mexp(-hazard)
+    return survived + segment_sum(failed, evidence.failure_cascade, n_cascades)
+
+
+def logp_of_steps(
+    steps: Any, end: np.ndarray, candidates: Candidates, clock: Clock, edges: Any, rates: Rates
+) -> Any:
+    """For failure steps that are themselves a variable. Costs cascades x candidates."""
+    failed = pt.neq(steps, NEVER)
+    until = pt.switch(np.isnan(end), pt.maximum(steps.max(axis=1), 1) + clock.quiet, end)[:, None]
+    standing = pt.switch(failed, steps - 1, until)  # the last step that each node survived
+    cause, active = steps[:, candidates.source], failed[:, candidates.source]
+    strength = active * edges * rates.strength
+    lag = steps[:, candidates.target] - cause
+    leak = rates.shock[:, None] * rates.leak
+    hazard = leak[:, candidates.target].inc(strength * (lag > 0) * (lag <= clock.horizon))
+    exposure = pt.clip(standing[:, candidates.target] - cause, 0, clock.horizon)
+    logp = pt.switch(steps > 1, pt.log1mexp(-pt.switch(steps > 1, hazard, 1.0)), 0.0)
+    logp -= leak * pt.maximum(standing - 1, 0)
+    logp = pt.switch(~failed | ((steps >= 1) & (steps <= until)), logp, -np.inf)
+    return logp.sum(axis=1) - (strength * exposure).sum(axis=1)
+
+
+def _delay_tables(clock: Clock, delay: Any, lags: np.ndarray) -> tuple[Any, Any]:
+    if not clock.continuous:
+        return pt.ones(len(lags)), pt.as_tensor_variable(lags)
+    at = np.append(np.where(lags > 0, lags, 1.0), clock.horizon)
+    if clock.kind == EXPONENTIAL:
+        pdf, cdf = pt.exp(-at / delay[0]) / delay[0], -pt.expm1(-at / delay[0])
+    else:
+        score = pt.log(at / delay[0]) / delay[1]
+        pdf = pt.exp(-0.5 * score**2) / (at * delay[1] * np.sqrt(2 * np.pi))
+        cdf = 0.5 * pt.erfc(-score / np.sqrt(2))
+    return pdf[:-1] / cdf[-1], (lags > 0) * cdf[:-1] / cdf[-1]

@@ -1,0 +1,87 @@
+"""The trace's groups that are made on request."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from ici_pymc.analysis.held_out import pointwise_log_likelihood
+from ici_pymc.analysis.replay import replay
+from ici_pymc.cascades.grid import occurrence, to_grid
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.trace import labelled
+from ici_pymc.system.networks import draw_network
+
+MAX_CELLS = 250_000_000
+HIGH_PARETO_K = 0.7
+
+
+def prior_group(problem: Problem, n_draws: int, rng: np.random.Generator) -> xr.Dataset:
+    system, rows = problem.system, []
+    _check_size(n_draws * len(system.candidates), "prior")
+    for _ in range(n_draws):
+        values: dict[str, np.ndarray] = {}
+        for prior in problem.parameters:
+            values[prior.name] = rng.normal(
+                *prior.moments(values), prior.size if prior.dim else None
+            )
+        edges = draw_network(system, expit(problem.link_logits(values)), rng)
+        per_layer = np.bincount(
+            system.layer[edges > 0] + 1, None, len(system.block_pairs.layers) + 1
+        )[1:]
+        counts = {"edges": edges, "edges_per_layer": per_layer, "edge_count": per_layer.sum()}
+        rows.append(problem.readable(values) | values | counts)
+    dims = {name: ("chain", "draw", *problem.dims.get(name, ())) for name in rows[0]}
+    return labelled(problem, {n: (dims[n], np.array([[row[n] for row in rows]])) for n in dims})
+
+
+def posterior_predictive_group(fit: Fit, min_steps: int, rng: np.random.Generator) -> xr.Dataset:
+    """One replay per stored draw, as failure times by cascade and node (-1: stayed up)."""
+    cascades, draws = fit.cascades, fit.draws()
+    depth = 2 * int(occurrence(cascades).max()) + 8 if fit.problem.clock.repeats else None
+    _check_size(
+        len(draws) * len(cascades) * len(cascades.nodes) * (depth or 1), "posterior_predictive"
+    )
+    grids = np.array([to_grid(replay(draw, rng, min_steps), depth) for draw in draws])
+    grids = grids.reshape(fit.stored.sizes["chain"], -1, *grids.shape[1:])
+    return _per_draw(fit, ("cascade", "node", "repeat"), grids)
+
+
+def log_likelihood_group(fit: Fit) -> xr.Dataset:
+    from arviz_stats.base import array_stats
+
+    values = pointwise_log_likelihood(fit)
+    varying = np.moveaxis(values[..., np.ptp(values, axis=(0, 1)) > 0], 2, 0)
+    with warnings.catch_warnings(action="ignore"):
+        shapes = [_pareto_k(array_stats, cascade) for cascade in varying]
+    if high := sum(not shape <= HIGH_PARETO_K for shape in shapes):
+        warnings.warn(
+            f"Pareto k is high for {high} of {values.shape[2]} cascades, as one cascade is often a "
+            "link's only evidence. az.loo is then too hopeful: use result.cross_validate().",
+            ICIWarning,
+            stacklevel=3,
+        )
+    return _per_draw(fit, ("cascade",), values)
+
+
+def _pareto_k(array_stats: object, log_likelihood: np.ndarray) -> float:
+    try:
+        return float(array_stats.psislw(log_likelihood.ravel(), axis=-1)[1])  # type: ignore[attr-defined]
+    except ValueError:  # too few distinct values in the tail to fit, so no heavy tail either
+        return 0.0
+
+
+def _per_draw(fit: Fit, dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
+    dataset = labelled(fit.problem, {"cascades": (("chain", "draw", *dims)[: values.ndim], values)})
+    return dataset.assign_coords(draw=fit.stored["draw"])
+
+
+def _check_size(cells: int, group: str) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"The {group} group would hold {cells:,} values. Use result.checks, or store fewer "
+            "draws (trace_megabytes)."
+        )

@@ -1,0 +1,205 @@
+"""The main job: from a failure log to a posterior over the network."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.analysis import held_out
+from ici_pymc.analysis.convergence import judge
+from ici_pymc.analysis.predictive import check_selection
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.model.problem import Problem
+from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.inputs import read_inputs, read_regroupings
+from ici_pymc.readers.model_file import ModelSource
+from ici_pymc.readers.nodes import Links
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.results.reconstruction import Reconstruction
+from ici_pymc.results.storage import data_groups
+from ici_pymc.results.summary import FORMAT_VERSION
+from ici_pymc.sampling.budget import TRACE_MEGABYTES, plan
+from ici_pymc.sampling.edges import DEFAULT_MOVES
+from ici_pymc.sampling.fitting import Machine, sample
+from ici_pymc.system.spec import check_range
+from ici_pymc.system.system import System
+
+REGROUPINGS = {"probability_half_gaps": 0.5, "probability_double_gaps": 2.0}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The user's choices that decide the draws."""
+
+    chains: int = 4
+    tune: int | None = None
+    draws: int | None = None
+    max_draws: int | None = None
+    trace_megabytes: float = TRACE_MEGABYTES
+    seed: int | None = None
+    moves: Mapping[str, float] = field(default_factory=lambda: DEFAULT_MOVES)
+    min_steps: int = 1
+
+    def __post_init__(self) -> None:
+        check_range("seed", self.seed, 0, closed=True)
+
+
+def reconstruct(
+    log: TableSource | Cascades,
+    nodes: TableSource | System | None = None,
+    *,
+    model: ModelSource | None = None,
+    links: Links | None = None,
+    known: TableSource | None = None,
+    density: float | None = None,
+    spread: float | None = None,
+    leak: float | None = None,
+    noisy: bool = False,
+    min_steps: int = 1,
+    check_gaps: bool = False,
+    chains: int = 4,
+    draws: int | None = None,
+    tune: int | None = None,
+    max_draws: int | None = None,
+    moves: Mapping[str, float] | None = None,
+    trace_megabytes: float = TRACE_MEGABYTES,
+    seed: int | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+    **log_options: Any,
+) -> Reconstruction:
+    """Infer the network behind a failure log.
+
+    Parameters
+    ----------
+    log, nodes
+        Paths or DataFrames, or what `ici.read_cascades` and `ici.read_system` return.
+    model
+        A shipped model's name or a model file. Default: "paper" with a node table, else "utility".
+    links
+        Interdependencies such as "power:water", in place of the model's.
+    known
+        A `source,target,probability` table: 1 pins a link, 0 forbids it, between is its prior.
+    density, spread, leak
+        Fix what is otherwise learned.
+    noisy
+        Allow for missed and late records.
+    min_steps
+        Says that shorter cascades were not kept, so the predictive checks leave them out too.
+    check_gaps
+        Fit again with both grouping gaps halved and doubled, as two more columns of `edges`.
+    chains, draws, tune, max_draws
+        Draws per chain double until the verdict is good or `max_draws` is reached. `draws` given
+        alone is final. The defaults suit the size of the problem.
+    moves
+        As for `ici.EdgeMetropolis`.
+    trace_megabytes
+        Stored networks are thinned to fit. Link probabilities always use every draw.
+    seed
+        One seed gives one result, on any number of `cores`.
+    **log_options
+        How to read the log: `time_column`, `cascade_gap`, `where` and the other flags.
+    """
+    sampling = Sampling(
+        chains, tune, draws, max_draws, trace_megabytes, seed,
+        DEFAULT_MOVES if moves is None else moves, min_steps,
+    )  # fmt: skip
+    system, groupings = read_all(
+        log, nodes, model, links, known, LogOptions(**log_options), check_gaps
+    )
+    system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
+    result = fit_groupings(system, groupings, sampling, Machine(cores, progress))
+    for message in (
+        [] if result.verdict.good else [result.verdict.message]
+    ) + result.checks.warnings:
+        warnings.warn(message, ICIWarning, stacklevel=2)
+    return result
+
+
+def read_all(
+    log: TableSource | Cascades,
+    nodes: TableSource | System | None,
+    model: ModelSource | None,
+    links: Links | None,
+    known: TableSource | None,
+    options: LogOptions,
+    check_gaps: bool,
+) -> tuple[System, list[Cascades]]:
+    """The system, the cascades and, with `check_gaps`, their regroupings."""
+    given: dict[str, Any] = {"model": model, "links": links, "known": known, "options": options}
+    if check_gaps:
+        return read_regroupings(log, nodes, **given, factors=(1, *REGROUPINGS.values()))
+    system, cascades = read_inputs(log, nodes, **given)
+    return system, [cascades]
+
+
+def fit_groupings(
+    system: System, groupings: list[Cascades], sampling: Sampling, machine: Machine
+) -> Reconstruction:
+    if sampling.seed is None:
+        sampling = replace(sampling, seed=int(np.random.default_rng().integers(2**31)))
+    check_selection(groupings[0], sampling.min_steps)
+    result = fit_problem(Problem(system, groupings[0]), sampling, machine)
+    for name, cascades in zip(REGROUPINGS, groupings[1:], strict=False):
+        if result.trace.attrs["stopped"] != "interrupted":
+            other = fit_problem(Problem(result.system, cascades), sampling, machine)
+            result.trace["links"][name] = "link", other.fit.probability
+    return result
+
+
+def fit_problem(problem: Problem, sampling: Sampling, machine: Machine) -> Reconstruction:
+    """Build the PyMC model, and run its step method in segments."""
+    from ici_pymc.model.build import model_of
+    from ici_pymc.sampling.step import EdgeMetropolis
+
+    assert sampling.seed is not None
+    budget = plan(
+        problem, sampling.chains, sampling.tune, sampling.draws, sampling.max_draws,
+        sampling.trace_megabytes,
+    )  # fmt: skip
+    step = EdgeMetropolis(moves=sampling.moves, model=model_of(problem))
+    fit = sample(
+        step.sampler,
+        budget,
+        sampling.seed,
+        machine,
+        lambda fit: budget.chains == 1 or judge(fit).good,
+    )
+    settings = asdict(budget) | {"first_draws": budget.draws, "moves": dict(sampling.moves)}
+    settings |= {"seed": int(sampling.seed), "min_steps": sampling.min_steps}
+    del settings["draws"]
+    fit.trace.attrs |= {
+        "version": version("ici_pymc"),
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(settings, default=lambda number: number.item()),
+    }
+    for name, group in data_groups(problem).items():
+        fit.trace[name] = group
+    return Reconstruction(fit)
+
+
+def compare(
+    results: Mapping[str, Reconstruction], folds: int = 5, cores: int | None = None
+) -> pd.DataFrame:
+    """Rank models of one log by how well they predict held-out cascades, best first.
+
+    Refuses models of different observed data, and models with latent failure steps.
+    """
+    if len(results) < 2:
+        raise InputError("Give at least two results to compare.")
+    problems = held_out.on_common_windows({name: r.fit.problem for name, r in results.items()})
+    scores = {
+        name: held_out.cross_validate(
+            problem, folds, results[name].settings["seed"], Machine(cores)
+        )
+        for name, problem in problems.items()
+    }
+    return held_out.ranking(
+        pd.DataFrame({name: s.by_cascade[held_out.MODEL] for name, s in scores.items()})
+    )

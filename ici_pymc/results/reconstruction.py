@@ -1,0 +1,171 @@
+"""The result object."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ici_pymc.analysis import held_out as holding_out
+from ici_pymc.analysis.convergence import Verdict, judge
+from ici_pymc.analysis.links import link_table
+from ici_pymc.analysis.predictive import Checks, check
+from ici_pymc.analysis.scores import Score, align, score
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.errors import InputError
+from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.links import read_links
+from ici_pymc.results import groups
+from ici_pymc.results.folder import read_folder, write_folder
+from ici_pymc.results.summary import summarise
+from ici_pymc.results.views import Views
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.fitting import Machine
+from ici_pymc.system.system import System
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+GROUPS = ("prior", "posterior_predictive", "log_likelihood")
+PRIOR_DRAWS = 500
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reconstruction(Views):
+    """A posterior over networks, from `ici.reconstruct` or `ici.load`."""
+
+    fit: Fit  # internal: not part of the public interface
+
+    @property
+    def trace(self) -> xr.DataTree:
+        """What ArviZ takes."""
+        return self.fit.trace
+
+    @property
+    def system(self) -> System:
+        return self.fit.system
+
+    @property
+    def cascades(self) -> Cascades:
+        return self.fit.cascades
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """Every candidate link with its probability and evidence, most probable first."""
+        return link_table(self.fit)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.trace.attrs["settings"])
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return summarise(self)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether the chains converged, and why sampling stopped."""
+        verdict, draws = judge(self.fit), int(self.trace["links"].attrs["draws"])
+        ending = {
+            "converged": f"That took {draws:,} draws per chain.",
+            "budget": f"The budget of {draws:,} draws per chain ended; --max-draws raises it.",
+            "interrupted": f"Sampling was interrupted after {draws:,} draws per chain.",
+        }[self.trace.attrs["stopped"]]
+        if self.settings["chains"] == 1 and self.trace.attrs["stopped"] != "interrupted":
+            return verdict
+        return replace(verdict, message=f"{verdict.message} {ending}")
+
+    @property
+    def checks(self) -> Checks:
+        """Predictive checks: the log beside replays of its first failures."""
+        if "checks" not in self.trace.children:
+            settings = self.settings
+            self.trace["checks"] = check(self.fit, settings["seed"], settings["min_steps"]).data
+        return Checks(self.trace["checks"].to_dataset())
+
+    @property
+    def held_out(self) -> holding_out.HeldOut | None:
+        """The scores of the last `cross_validate`, if there was one."""
+        if "held_out" not in self.trace.children:
+            return None
+        return holding_out.HeldOut(self.trace["held_out"]["log_density"].to_pandas())
+
+    def cross_validate(self, folds: int = 5, cores: int | None = None) -> holding_out.HeldOut:
+        """Refit without each fold of cascades and score it, beside two baselines."""
+        scores = holding_out.cross_validate(
+            self.fit.problem, folds, self.settings["seed"], Machine(cores)
+        )
+        table = scores.by_cascade
+        labels = {
+            "cascade": table.index.to_numpy(object),
+            "predictor": table.columns.to_numpy(object),
+        }
+        self.trace["held_out"] = xr.Dataset(
+            {"log_density": (tuple(labels), table.to_numpy())}, labels
+        )
+        return scores
+
+    def predict(self, cascades: Cascades) -> holding_out.HeldOut:
+        """Score cascades that were not used here, beside two baselines."""
+        return holding_out.predict(self.fit, cascades)
+
+    def extend_trace(self, *names: str) -> xr.DataTree:
+        """Add `prior`, `posterior_predictive` or `log_likelihood` to the trace, and return it."""
+        rng = np.random.default_rng(self.settings["seed"])
+        for name in names:
+            if name == "prior":
+                group = groups.prior_group(self.fit.problem, PRIOR_DRAWS, rng)
+            elif name == "posterior_predictive":
+                group = groups.posterior_predictive_group(self.fit, self.settings["min_steps"], rng)
+            elif name == "log_likelihood":
+                group = groups.log_likelihood_group(self.fit)
+            else:
+                raise InputError(f"Unknown group {name!r}: choose from {', '.join(GROUPS)}.")
+            self.trace[name] = group
+        return self.trace
+
+    def score(self, true_links: TableSource) -> Score:
+        """Compare with a known network: a table of `source,target`."""
+        return score(*align(self.edges, read_links(true_links)))
+
+    def to_networkx(self, threshold: float = 0.5) -> "nx.DiGraph":
+        """Every node, and the links whose probability is at least `threshold`."""
+        import networkx as nx
+
+        if not 0 <= threshold <= 1:
+            raise InputError(f"threshold must be from 0 to 1, not {threshold}.")
+        nodes, graph = self.system.nodes, nx.DiGraph()
+        axes = ("lon", "lat") if nodes.geographic else ("x", "y")
+        for i, name in enumerate(nodes.names):
+            place = (
+                {}
+                if nodes.position is None
+                else dict(zip(axes, nodes.position[i].tolist(), strict=True))
+            )
+            sector, level = nodes.sectors[nodes.sector[i]], nodes.levels[nodes.level[i]]
+            graph.add_node(name, sector=sector, level=level, **place)
+        for link in self.edges[self.edges["probability"] >= threshold].to_dict("records"):
+            graph.add_edge(link.pop("source"), link.pop("target"), **link)
+        return graph
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the result whole or not at all. Other files in the folder are left alone."""
+        write_folder(self, Path(folder))
+
+    def __repr__(self) -> str:
+        probable = int((self.edges["probability"] >= 0.5).sum())
+        return (
+            f"Reconstruction({len(self.system.nodes)} nodes, {len(self.cascades)} cascades, "
+            f"{probable} of {len(self.edges)} links probable)\n{self.verdict}"
+        )
+
+
+def load(folder: str | PathLike[str]) -> Reconstruction:
+    """Open a result folder."""
+    return Reconstruction(read_folder(Path(folder)))

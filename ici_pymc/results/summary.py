@@ -1,0 +1,100 @@
+"""What `summary.json` holds: a result's figures, and how they came about."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ici_pymc.analysis.links import OPTIONAL
+from ici_pymc.analysis.scores import THRESHOLD
+from ici_pymc.model.normaliser import exact_log_normaliser
+from ici_pymc.model.problem import Problem
+from ici_pymc.results.atomic import SIGNATURE
+from ici_pymc.sampling.fit import Fit
+
+if TYPE_CHECKING:
+    from ici_pymc.results.reconstruction import Reconstruction
+
+FORMAT_VERSION = 1
+SCALARS = ("edge_count", "spread", "leak", "delay", "delay_shape", "first", "missed", "late")
+EFFECTS = ("leak_hazard_effect", "leak_exposure_effect")
+
+
+def summarise(result: "Reconstruction") -> dict[str, Any]:
+    fit, system, cascades = result.fit, result.system, result.cascades
+    reading, links = cascades.reading, result.trace["links"]
+    n_candidates, called = int(fit.is_link.sum()), (fit.probability >= THRESHOLD) & fit.is_link
+    summary = {
+        SIGNATURE: result.trace.attrs.get("version", version("ici_pymc")),
+        "format_version": FORMAT_VERSION,
+        "verdict": asdict(result.verdict),
+        "warnings": result.checks.warnings,
+        "links": {
+            "candidates": n_candidates,
+            "probable": int(called.sum()),
+            "expected": float(fit.probability[fit.is_link].sum()),
+        },
+        "parameters": _parameters(fit),
+        "log": {
+            "source": reading.source,
+            "rows_read": reading.rows_read,
+            "failures": len(cascades.node),
+            "cascades": len(cascades),
+            "single_failure_cascades": int((cascades.sizes == 1).sum()),
+            "failures_without_candidate_cause": len(fit.problem.uncaused),
+            "choices": reading.choices,
+            "left_out": reading.left_out_by_reason,
+            "notes": list(reading.notes),
+        },
+        "system": {
+            "nodes": len(system.nodes),
+            "sectors": list(system.nodes.sectors),
+            "known_links": 0 if system.known is None else len(system.known.source),
+            "normaliser": _normaliser_forms(fit.problem, fit.draws(1)[0].values),
+        },
+        "sampling": result.settings
+        | {"draws": int(links.attrs["draws"]), "stopped": result.trace.attrs["stopped"]},
+        "checks": result.checks.table.to_dict("index"),
+        "model": asdict(system.spec),
+    }
+    if result.held_out is not None:
+        summary["held_out"] = result.held_out.table.to_dict("index")
+    if OPTIONAL[-1] in links:
+        regrouped = np.minimum(*(links[name].to_numpy() for name in OPTIONAL[1:]))
+        summary["links"]["probable_at_half_and_double_gaps"] = int(
+            (regrouped[called] >= THRESHOLD).sum()
+        )
+    return summary
+
+
+def _parameters(fit: Fit) -> dict[str, dict[str, float]]:
+    """The mean and 95% interval of each learned scalar."""
+    posterior = fit.trace["posterior"]
+    draws = {name: posterior[name] for name in SCALARS + EFFECTS if name in posterior}
+    for i, name in enumerate(fit.problem.covariates.names):
+        draws[f"effect of {name}"] = posterior["density_effect"].isel(covariate=i)
+    return {
+        name: dict(
+            zip(
+                ("mean", "low", "high"),
+                map(float, (v.mean(), *np.quantile(v, [0.025, 0.975]))),
+                strict=True,
+            )
+        )
+        for name, v in draws.items()
+    }
+
+
+def _normaliser_forms(problem: Problem, values: dict[str, Any]) -> dict[str, str]:
+    """Per layer with rules, which form of the prior's normaliser holds at a posterior draw."""
+    rules, log_absent = problem.system.spec.rules, -np.logaddexp(0, problem.cell_logits(values))
+    if not (rules.sends or rules.receives):
+        return {}
+    one_side = rules.sends != rules.receives and problem.system.spec.structure.two_way
+    return {
+        name: "exact"
+        if one_side or not np.isnan(exact_log_normaliser(problem.normaliser, log_absent, layer))
+        else "one-sided"
+        for layer, name in enumerate(problem.system.block_pairs.layers)
+    }

@@ -1,0 +1,157 @@
+"""The built-in priors' parameters, updated by compiled kernels."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ici_pymc.cascades.dynamics import Noise, Rates
+from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.cascades.grid import to_grid
+from ici_pymc.cascades.likelihood import (
+    cascade_exposure,
+    link_exposure,
+    log_likelihood,
+    node_exposure,
+)
+from ici_pymc.model.priors import EFFECT_PRIOR, LogLinear, Normal
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.edges import EdgeMoves
+from ici_pymc.sampling.kernels import hazards
+from ici_pymc.sampling.kernels.densities import log_edge_prior, update_densities
+from ici_pymc.sampling.kernels.records import count_records, log_records
+from ici_pymc.sampling.state import ChainState, Parameters
+
+START_SD = 0.5  # of each prior's own sd: far enough apart for R-hat, near enough to warm up
+
+
+class BuiltInParameters(Parameters):
+    def __init__(self, problem: Problem, other_terms: bool = False) -> None:
+        """`other_terms` says that the model has further terms in the edges."""
+        self.problem = problem
+        self.constant = not problem.parameters
+        parts = problem.spread, problem.leak, problem.shock
+        self.learns_hazards = any(part.parameters for part in parts) or problem.clock.continuous
+        cells, constraints, evidence = problem.cells, problem.system.constraints, problem.evidence
+        self.untouched = np.zeros(len(cells.of_link), bool)
+        if not (other_terms or problem.noisy):
+            exposure = link_exposure(evidence, evidence.lags, len(problem.system.nodes))
+            self.untouched = (exposure == 0) & (evidence.explains == 0)
+            for constraint in (constraints.sends, constraints.receives, constraints.opposite):
+                self.untouched &= constraint < 0
+        n_cells = len(cells.pruned) + len(cells.given_logit)
+        self.pairs_in_cell = np.bincount(cells.of_link, ~self.untouched, n_cells)
+        self.pairs_in_cell[: len(cells.pruned)] += cells.pruned
+        self.normaliser = problem.normaliser
+        if problem.noisy:
+            self.records = to_grid(problem.cascades), problem.cascades.end.astype(np.int32)
+
+    def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
+        problem = self.problem
+        noise = problem.noise(values) if problem.noisy else None
+        return problem.link_logits(values), problem.rates(values), noise
+
+    def dispersed(self, rng: np.random.Generator) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for prior in self.problem.parameters:
+            mean, sd = prior.moments(values)
+            values[prior.name] = rng.normal(mean, START_SD * sd, prior.size if prior.dim else None)
+        if self.problem.covariates.points is not None:
+            values["density_effect"][0] = rng.uniform(-3, -1)  # a sparse start in a large system
+        return values
+
+    def update(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> None:
+        problem = self.problem
+        if self.learns_hazards:
+            self._update_hazards(state, moves, extra_leak)
+        if problem.density_priors:
+            self._update_densities(state)
+        if problem.noisy:
+            self._update_noise(state)
+
+    def log_posterior(self, state: ChainState, evidence: Evidence, rates: Rates) -> float:
+        """The PyMC model's log-probability at this state."""
+        problem, values = self.problem, state.values
+        logits = problem.cell_logits(values)
+        total = log_edge_prior(problem.cells, self.normaliser, logits, state.edges)
+        total += log_likelihood(evidence, problem.clock, state.edges, rates).sum()
+        for prior in problem.parameters:
+            mean, sd = prior.moments(values)
+            score = (values[prior.name] - mean) / sd
+            total -= 0.5 * (score @ score if prior.dim else score * score)
+            total -= prior.size * math.log(sd * math.sqrt(2 * math.pi))
+        if problem.noisy:
+            total += log_records(state.steps, *self.records, problem.noise(values))
+        return total
+
+    def _update_hazards(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> None:
+        problem, evidence, n_nodes = self.problem, moves.evidence, len(self.problem.system.nodes)
+        rates = problem.rates(state.values)
+        density, exposure = moves.at_delay(rates.delay)
+        by_link, by_lag, by_node, by_cascade = hazards.attribute(
+            evidence, problem.clock, state.edges, rates, density, extra_leak, state.random
+        )
+        if problem.spread.parameters:
+            present = np.flatnonzero(state.edges)
+            unit, size = problem.spread_unit[present], problem.spread.size
+            counts, exposed = (
+                np.bincount(unit, per_link, size).astype(float, copy=False)
+                for per_link in (by_link[present], exposure[present] + moves.failing_steps[present])
+            )
+            _update_log_linear(problem.spread, state, counts, exposed)
+        if problem.leak.parameters:
+            exposed = node_exposure(moves.at_risk, rates.shock, n_nodes)
+            _update_log_linear(problem.leak, state, by_node, exposed)
+        if problem.shock.varies:
+            relative = np.full(n_nodes, np.exp(problem.leak.deviation(state.values)))
+            exposed = cascade_exposure(moves.at_risk, relative)
+            _update_log_linear(problem.shock, state, by_cascade, exposed)
+        if priors := problem.delay_priors:
+            logs = np.log(rates.delay)
+            strength = problem.rates(state.values).strength * state.edges
+            moments = np.array([(p.mean, p.sd) for p in (priors[0], priors[-1])])
+            hazards.update_delay(
+                logs, moments, len(priors), evidence, problem.clock, strength, by_lag, n_nodes,
+                state.random,
+            )  # fmt: skip
+            state.values.update(zip((prior.name for prior in priors), logs, strict=False))
+
+    def _update_densities(self, state: ChainState) -> None:
+        problem, values = self.problem, state.values
+        common, blocks = problem.density_priors[:2]
+        mean = np.array([values["density_mean"]], float)
+        update_densities(
+            problem.cells, self.normaliser, problem.system.block_pairs.layer,
+            (float(common.mean), float(common.sd), float(blocks.sd), *EFFECT_PRIOR),
+            (mean, values["density_logit"], values.get("density_effect", np.empty(0))),
+            problem.cell_logits(values), state.edges, self.untouched, self.pairs_in_cell,
+            state.random,
+        )  # fmt: skip
+        values["density_mean"] = mean[0]
+
+    def _update_noise(self, state: ChainState) -> None:
+        noise = self.problem.noise(state.values)
+        counts = count_records(state.steps, *self.records, noise, state.random)
+        for prior in self.problem.noise_priors:
+            successes, trials = counts[Noise._fields.index(prior.name.removesuffix("_logit"))]
+            state.values[prior.name] = hazards.update_logit(
+                float(state.values[prior.name]), np.array([prior.mean, prior.sd]), successes,
+                trials, state.random,
+            )  # fmt: skip
+
+
+def _update_log_linear(
+    part: LogLinear, state: ChainState, counts: np.ndarray, exposure: np.ndarray
+) -> None:
+    scalars, priors = np.zeros(3), np.zeros((3, 2))
+    scalars[0] = part.common_value(state.values)
+    slots = part.common, part.effect, part.log_sd
+    learned = [(i, prior) for i, prior in enumerate(slots) if isinstance(prior, Normal)]
+    for i, prior in learned:
+        scalars[i], priors[i, 0], priors[i, 1] = state.values[prior.name], prior.mean, prior.sd
+    zeros = np.zeros(part.size)
+    covariate = zeros if part.covariate is None else part.covariate
+    offsets = zeros if part.offsets is None else state.values[part.offsets.name]
+    hazards.update_log_linear(scalars, priors, covariate, offsets, counts, exposure, state.random)
+    for i, prior in learned:
+        state.values[prior.name] = scalars[i]

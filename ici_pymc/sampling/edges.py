@@ -1,0 +1,168 @@
+"""The network's moves, bound to one system and its evidence."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from ici_pymc.cascades.dynamics import Clock, Rates, delay_tables
+from ici_pymc.cascades.evidence import Evidence, causes_by_failure
+from ici_pymc.cascades.likelihood import link_exposure
+from ici_pymc.compiled import uniform
+from ici_pymc.errors import InputError, suggestion
+from ici_pymc.sampling.kernels.moves import (
+    ACCEPTED,
+    BROKE_RULE,
+    MOVES,
+    PROPOSED,
+    SCAN,
+    Layout,
+    Network,
+    Weights,
+    recount,
+    run_moves,
+    toggle,
+)
+from ici_pymc.sampling.kernels.weights import fill_weights
+from ici_pymc.system.networks import make_valid
+from ici_pymc.system.spec import check_range
+from ici_pymc.system.system import System
+
+# Chosen by effective samples per second: see benchmarks/moves.py.
+DEFAULT_MOVES: Mapping[str, float] = {"scan": 1, "swap": 0.25}
+REPAIR_TRIES = 200
+
+
+def proposals_per_draw(moves: Mapping[str, float], n_candidates: int) -> np.ndarray:
+    """A move's weight is its number of proposals per candidate; the scan's is whole passes."""
+    counts = np.zeros(len(MOVES), np.int64)
+    for name, weight in moves.items():
+        if name not in MOVES:
+            raise InputError(
+                f"Unknown move {name!r}: choose from {MOVES}.{suggestion(name, MOVES)}"
+            )
+        check_range(f"The weight of move {name!r}", weight, 0, closed=True)
+        counts[MOVES.index(name)] = math.ceil(weight * (1 if name == "scan" else n_candidates))
+    if not np.delete(counts, MOVES.index("swap")).any():
+        raise InputError("Swaps never change the number of links: add scan, flip or tnt.")
+    return counts
+
+
+def move_rates(tally: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
+    """Each used move's share of proposals accepted, and rejected for breaking a rule."""
+    return {
+        f"{name}_{rate}": tally[..., move, outcome] / np.maximum(tally[..., move, PROPOSED], 1)
+        for move, name in enumerate(MOVES)
+        if counts[move]
+        for rate, outcome in (("accept", ACCEPTED), ("rule_reject", BROKE_RULE))
+    }
+
+
+class EdgeMoves:
+    """Holds the kernels' buffers. Nothing in them outlasts a draw, so chains can share one."""
+
+    def __init__(
+        self, system: System, clock: Clock, evidence: Evidence, moves: Mapping[str, float]
+    ) -> None:
+        candidates, constraints = system.candidates, system.constraints
+        self.system, self.clock = system, clock
+        self.counts = proposals_per_draw(moves, len(candidates))
+        self.every_link = np.arange(len(candidates), dtype=np.int32)
+        self.layout = Layout(
+            candidates.source, candidates.target, candidates.into_start, candidates.out_start,
+            candidates.by_source, constraints.sends, constraints.receives, constraints.opposite,
+        )  # fmt: skip
+        self.use(evidence)
+
+    def use(self, evidence: Evidence) -> None:
+        n_links, n_failures = len(self.every_link), len(evidence.failure_event)
+        self.evidence = evidence
+        self.delay = np.full(2, np.nan)
+        # Blows are counted over every step at risk, so also over the one in which a node fell.
+        self.at_risk, self.failing_steps = evidence, np.zeros(n_links)
+        if not self.clock.continuous:
+            self.at_risk = evidence._replace(event_down=evidence.event_down.copy())
+            self.at_risk.event_down[evidence.failure_event] -= 1
+            self.failing_steps += np.diff(evidence.hit_start[evidence.pair_start])
+        self.weights = Weights(
+            np.empty(n_links), np.empty(n_links), evidence.pair_start, evidence.pair_failure,
+            np.empty(len(evidence.pair_failure)), np.empty(n_failures),
+            *causes_by_failure(evidence), self.clock.continuous,
+        )  # fmt: skip
+        self.network = Network(
+            np.empty(n_links, np.int8), np.empty(n_failures), np.empty(n_failures, np.int32),
+            np.empty(self.system.constraints.n_rules, np.int32), np.empty(n_links, np.int32),
+            np.empty(n_links, np.int32), np.zeros(1, np.int64), np.zeros(2, np.int64),
+        )  # fmt: skip
+
+    def at_delay(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The delay's density at each lag, and each candidate's exposure."""
+        if delay[0] != self.delay[0] or delay[1] != self.delay[1]:
+            density, mass = delay_tables(self.clock, delay, self.evidence.lags)
+            self.tables = density, link_exposure(self.evidence, mass, len(self.system.nodes))
+            self.delay = delay.copy()
+        return self.tables
+
+    def weigh(self, logit: np.ndarray, rates: Rates, extra_leak: float) -> None:
+        density, exposure = self.at_delay(rates.delay)
+        self.weights.logit[:] = logit
+        fill_weights(self.weights, self.evidence, rates, exposure, density, extra_leak)
+
+    def run(self, edges: np.ndarray, scanned: np.ndarray, random: np.ndarray) -> np.ndarray:
+        """Move `edges` in place, and return the tally of (move, outcome)."""
+        tally = self._load(edges)
+        run_moves(self.layout, self.weights, self.network, self.counts, scanned, tally, random)
+        edges[:] = self.network.edges
+        return tally
+
+    def run_against(
+        self, edges: np.ndarray, other_terms: Callable[[np.ndarray], float], random: np.ndarray
+    ) -> np.ndarray:
+        """The slow path: each compiled move proposes, and the model's other terms decide.
+
+        A move is reversible for the compiled terms, so those cancel from this second test.
+        """
+        tally, current = self._load(edges), other_terms(edges)
+        bound = self.layout, self.weights, self.network
+        for move, once in enumerate(np.eye(len(MOVES), dtype=np.int64)):
+            for i in range(self.counts[move] * (len(edges) if move == SCAN else 1)):
+                accepted, link = tally[move, ACCEPTED], i % len(edges)
+                run_moves(*bound, once, self.every_link[link : link + 1], tally, random)
+                if tally[move, ACCEPTED] == accepted:
+                    continue
+                proposed = other_terms(self.network.edges)
+                if current == -np.inf or math.log(uniform(random)) < proposed - current:
+                    current = proposed
+                    continue
+                tally[move, ACCEPTED] -= 1
+                for changed in self.network.changed[self.network.changed >= 0]:
+                    toggle(*bound, changed)
+        edges[:] = self.network.edges
+        return tally
+
+    def explain(self, edges: np.ndarray, rates: Rates, random: np.ndarray) -> None:
+        """Give a cause, in place, to every failure that has neither one nor a leak."""
+        evidence, constraints = self.evidence, self.system.constraints
+        if rates.leak.all() and rates.shock.all():
+            return
+        leakless = rates.leak[evidence.failure_node] * rates.shock[evidence.failure_cascade] == 0
+        usable = ~constraints.forbidden & ~constraints.excluded_by(constraints.pinned)
+        for _ in range(REPAIR_TRIES):
+            unexplained = leakless & (evidence.possible_causes(edges > 0) == 0)
+            if not unexplained.any():
+                return
+            rng = np.random.default_rng(int(uniform(random) * 2**52))
+            link = evidence.pair_link
+            pairs = rng.permutation(
+                np.flatnonzero(unexplained[evidence.pair_failure] & usable[link])
+            )
+            added = link[pairs[np.unique(evidence.pair_failure[pairs], return_index=True)[1]]]
+            opposite = constraints.opposite[added]
+            edges[opposite[opposite >= 0]], edges[added] = 0, 1
+            edges[:] = make_valid(self.system, edges, rng)
+        raise InputError("With no leak, no valid network explains every failure. Learn the leak.")
+
+    def _load(self, edges: np.ndarray) -> np.ndarray:
+        self.network.edges[:] = edges
+        recount(self.layout, self.weights, self.network)
+        return np.zeros((len(MOVES), 4), np.int64)

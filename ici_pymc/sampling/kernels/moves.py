@@ -1,0 +1,290 @@
+"""Moves on the network. Each single move is reversible, which the slow path relies on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.compiled import below, hot_kernel, kernel_part, uniform
+
+MOVES = ("scan", "flip", "tnt", "swap")
+SCAN, FLIP, TNT, SWAP = range(4)
+PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three are tallied
+
+
+class Layout(NamedTuple):
+    """The candidates and their constraints."""
+
+    source: np.ndarray
+    target: np.ndarray
+    into_start: np.ndarray
+    out_start: np.ndarray
+    by_source: np.ndarray
+    sends: np.ndarray
+    receives: np.ndarray
+    opposite: np.ndarray
+
+
+class Weights(NamedTuple):
+    """The target distribution. Failure models differ in these numbers and in nothing else.
+
+    A failure's level is its hazard in continuous time, where causes add, and the chance that
+    its node survives in steps, where causes multiply.
+    """
+
+    logit: np.ndarray  # per candidate
+    log_survival: np.ndarray  # per candidate
+    pair_start: np.ndarray
+    pair_failure: np.ndarray
+    pair_weight: np.ndarray  # what the candidate does to the failure's level
+    background: np.ndarray  # per failure, its level with no cause present
+    cause_start: np.ndarray  # per failure, the candidates that could explain it
+    cause_link: np.ndarray
+    continuous: bool
+
+
+class Network(NamedTuple):
+    """The current network, with the counters that make a move cheap."""
+
+    edges: np.ndarray
+    level: np.ndarray  # per failure
+    causes: np.ndarray  # per failure, how many present links could explain it
+    rule_links: np.ndarray  # per rule, how many present links meet it
+    order: np.ndarray  # the candidates, present ones first
+    place: np.ndarray  # the inverse of `order`
+    n_present: np.ndarray  # one entry
+    changed: np.ndarray  # the two links that the last accepted move toggled, or -1
+
+
+@hot_kernel
+def recount(layout: Layout, weights: Weights, network: Network) -> None:
+    """Rebuild every counter from `edges`, so that rounding errors never build up."""
+    for failure in range(len(weights.background)):
+        network.level[failure], network.causes[failure] = weights.background[failure], 0
+    for rule in range(len(network.rule_links)):
+        network.rule_links[rule] = 0
+    network.n_present[0] = 0
+    for link in range(len(network.edges)):
+        network.order[link] = network.place[link] = link
+        if network.edges[link]:
+            network.edges[link] = 0
+            toggle(layout, weights, network, link)
+
+
+@kernel_part
+def _with(weights: Weights, level: float, pair: int) -> float:
+    weight = weights.pair_weight[pair]
+    return level + weight if weights.continuous else level * weight
+
+
+@kernel_part
+def _without(weights: Weights, network: Network, pair: int) -> float:
+    failure = weights.pair_failure[pair]
+    background, level = weights.background[failure], network.level[failure]
+    if network.causes[failure] == 1:
+        return background
+    if weights.continuous:
+        return max(level - weights.pair_weight[pair], background, 1e-300)
+    return min(level / weights.pair_weight[pair], background)
+
+
+@hot_kernel
+def toggle(layout: Layout, weights: Weights, network: Network, link: int) -> None:
+    adding = not network.edges[link]
+    change = 1 if adding else -1
+    network.edges[link] = adding
+    for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):
+        failure = weights.pair_failure[pair]
+        if adding:
+            network.level[failure] = _with(weights, network.level[failure], pair)
+        else:
+            network.level[failure] = _without(weights, network, pair)
+        network.causes[failure] += change
+    for rule in (layout.sends[link], layout.receives[link]):
+        if rule >= 0:
+            network.rule_links[rule] += change
+    border = network.n_present[0] - (not adding)
+    other, place = network.order[border], network.place[link]
+    network.order[border], network.order[place] = link, other
+    network.place[link], network.place[other] = border, place
+    network.n_present[0] += change
+
+
+@kernel_part
+def _pair_ratio(weights: Weights, network: Network, pair: int, present: bool) -> float:
+    """How many times likelier the failure is with the link than without. At least 1."""
+    level = network.level[weights.pair_failure[pair]]
+    if present:
+        linked, unlinked = level, _without(weights, network, pair)
+    else:
+        linked, unlinked = _with(weights, level, pair), level
+    return linked / unlinked if weights.continuous else (1 - linked) / (1 - unlinked)
+
+
+@kernel_part
+def _log_odds(weights: Weights, network: Network, link: int) -> float:
+    """Of the link against no link, given the rest and leaving the constraints aside."""
+    present = network.edges[link] != 0
+    total, ratio = weights.logit[link] + weights.log_survival[link], 1.0
+    for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):
+        ratio *= _pair_ratio(weights, network, pair, present)
+        if ratio > 1e50:
+            total, ratio = total + math.log(ratio), 1.0
+    return total + math.log(ratio)
+
+
+@kernel_part
+def _odds_exceed(weights: Weights, network: Network, link: int, bound: float) -> bool:
+    """`log_odds > log(bound)`, stopping as soon as the answer is known."""
+    base = weights.logit[link] + weights.log_survival[link]
+    if base < -500:
+        return _log_odds(weights, network, link) > math.log(bound)
+    odds, pair, present = math.exp(base), weights.pair_start[link], network.edges[link] != 0
+    while odds <= bound and pair < weights.pair_start[link + 1]:
+        odds *= _pair_ratio(weights, network, pair, present)
+        pair += 1
+    return odds > bound
+
+
+@kernel_part
+def _breaks_rule(layout: Layout, network: Network, link: int) -> bool:
+    """Whether toggling the link would break a constraint, in constant time."""
+    if not network.edges[link]:
+        return layout.opposite[link] >= 0 and network.edges[layout.opposite[link]] != 0
+    sends, receives = layout.sends[link], layout.receives[link]
+    return (sends >= 0 and network.rule_links[sends] == 1) or (
+        receives >= 0 and network.rule_links[receives] == 1
+    )
+
+
+@kernel_part
+def _accept(layout: Layout, weights: Weights, network: Network, link: int) -> int:
+    toggle(layout, weights, network, link)
+    network.changed[0], network.changed[1] = link, -1
+    return ACCEPTED
+
+
+@kernel_part
+def _redraw(
+    layout: Layout, weights: Weights, network: Network, link: int, random: np.ndarray
+) -> int:
+    """A Gibbs update. Always proposing the flip would make an even-odds link merely alternate."""
+    if _breaks_rule(layout, network, link):
+        return BROKE_RULE
+    chance = uniform(random)
+    if _odds_exceed(weights, network, link, chance / (1 - chance)) == (network.edges[link] != 0):
+        return STAYED
+    return _accept(layout, weights, network, link)
+
+
+@kernel_part
+def _flip(
+    layout: Layout,
+    weights: Weights,
+    network: Network,
+    link: int,
+    hastings: float,
+    random: np.ndarray,
+) -> int:
+    if _breaks_rule(layout, network, link):
+        return BROKE_RULE
+    if network.edges[link]:
+        accepted = not _odds_exceed(weights, network, link, hastings / uniform(random))
+    else:
+        accepted = _odds_exceed(weights, network, link, uniform(random) / hastings)
+    return _accept(layout, weights, network, link) if accepted else STAYED
+
+
+@kernel_part
+def _tie_chance(present: int, total: int) -> float:
+    return 0.0 if present == 0 else 1.0 if present == total else 0.5
+
+
+@kernel_part
+def _tie_no_tie(layout: Layout, weights: Weights, network: Network, random: np.ndarray) -> int:
+    total, present = len(network.edges), network.n_present[0]
+    tie = _tie_chance(present, total)
+    if uniform(random) < tie:
+        link = np.int64(network.order[below(random, present)])
+        forward = tie / present
+        backward = (1 - _tie_chance(present - 1, total)) / (total - present + 1)
+    else:
+        link = np.int64(network.order[present + below(random, total - present)])
+        forward = (1 - tie) / (total - present)
+        backward = _tie_chance(present + 1, total) / (present + 1)
+    return _flip(layout, weights, network, link, backward / forward, random)
+
+
+@kernel_part
+def _replacement(
+    layout: Layout, weights: Weights, old: int, random: np.ndarray
+) -> tuple[int, float]:
+    """A link to take the place of `old` (or -1), and the proposal's Hastings ratio."""
+    kind = uniform(random)
+    if kind < 0.5:  # a rival cause of one of its failures
+        n_old = weights.pair_start[old + 1] - weights.pair_start[old]
+        if n_old == 0:
+            return -1, 1.0
+        failure = weights.pair_failure[weights.pair_start[old] + below(random, n_old)]
+        low, high = weights.cause_start[failure], weights.cause_start[failure + 1]
+        new = weights.cause_link[low + below(random, high - low)]
+        return new, n_old / (weights.pair_start[new + 1] - weights.pair_start[new])
+    if kind < 0.75:  # any other parent
+        low, high = layout.into_start[layout.target[old]], layout.into_start[layout.target[old] + 1]
+        return low + below(random, high - low), 1.0
+    if kind < 0.9:  # any other child, which the "sends" rule can leave as the only way out
+        low, high = layout.out_start[layout.source[old]], layout.out_start[layout.source[old] + 1]
+        return layout.by_source[low + below(random, high - low)], 1.0
+    return layout.opposite[old], 1.0
+
+
+@kernel_part
+def _swap(layout: Layout, weights: Weights, network: Network, random: np.ndarray) -> int:
+    if network.n_present[0] == 0:
+        return STAYED
+    old = np.int64(network.order[below(random, network.n_present[0])])
+    new, hastings = _replacement(layout, weights, old, random)
+    if new < 0 or network.edges[new]:
+        return STAYED
+    if layout.opposite[new] != old and _breaks_rule(layout, network, new):
+        return BROKE_RULE
+    # Adding first keeps every failure explained on the way, even with no leak.
+    gain = _log_odds(weights, network, new)
+    toggle(layout, weights, network, new)
+    outcome = BROKE_RULE if _breaks_rule(layout, network, old) else STAYED
+    if outcome == STAYED and uniform(random) < hastings * math.exp(
+        gain - _log_odds(weights, network, old)
+    ):
+        toggle(layout, weights, network, old)
+        network.changed[0], network.changed[1] = old, new
+        return ACCEPTED
+    toggle(layout, weights, network, new)
+    return outcome
+
+
+@hot_kernel
+def run_moves(
+    layout: Layout,
+    weights: Weights,
+    network: Network,
+    counts: np.ndarray,
+    scanned: np.ndarray,
+    tally: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    """Make `counts[move]` proposals of each move; for the scan, that many passes over `scanned`."""
+    for move in (FLIP, TNT, SWAP):
+        for _ in range(counts[move]):
+            if move == FLIP:
+                link = below(random, len(network.edges))
+                outcome = _flip(layout, weights, network, link, 1.0, random)
+            elif move == TNT:
+                outcome = _tie_no_tie(layout, weights, network, random)
+            else:
+                outcome = _swap(layout, weights, network, random)
+            tally[move, outcome] += 1
+        tally[move, PROPOSED] += counts[move]
+    for _ in range(counts[SCAN]):
+        for i in range(len(scanned)):
+            tally[SCAN, _redraw(layout, weights, network, np.int64(scanned[i]), random)] += 1
+        tally[SCAN, PROPOSED] += len(scanned)

@@ -1,0 +1,41 @@
+"""Slice sampling along a line (Neal, 2003): it needs no tuning and never rejects."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from ici_pymc.compiled import exponential, uniform
+
+MAX_STEPS = 50
+
+
+# Inlined, because Numba cannot cache a kernel that passes a function on.
+@njit(inline="always")
+def slice_shift(
+    log_density: Callable[[float, Any], float], arguments: Any, width: float, random: np.ndarray
+) -> float:
+    """A new position on the line, relative to the current one at 0.
+
+    `width` must not depend on the current position. The last call is at the position returned.
+    """
+    level = log_density(0.0, arguments) - exponential(random)
+    left = -width * uniform(random)
+    right = left + width
+    steps_left = int(MAX_STEPS * uniform(random))
+    steps_right = MAX_STEPS - 1 - steps_left
+    while steps_left > 0 and log_density(left, arguments) > level:
+        left -= width
+        steps_left -= 1
+    while steps_right > 0 and log_density(right, arguments) > level:
+        right += width
+        steps_right -= 1
+    shift = left + (right - left) * uniform(random)
+    while not log_density(shift, arguments) > level and shift != 0.0:
+        if shift < 0:
+            left = shift
+        else:
+            right = shift
+        shift = left + (right - left) * uniform(random) if right - left > 1e-12 else 0.0
+    return shift

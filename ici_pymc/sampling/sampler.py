@@ -1,0 +1,86 @@
+"""One draw of one chain. `EdgeMetropolis` and the run loop both take their draws from here."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ici_pymc.cascades.evidence import build_evidence
+from ici_pymc.cascades.grid import from_grid, to_grid
+from ici_pymc.compiled import random_state
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.edges import EdgeMoves
+from ici_pymc.sampling.kernels.records import update_true_steps
+from ici_pymc.sampling.state import ChainState, Parameters
+from ici_pymc.system.networks import make_valid
+
+# With rich data a wrong parent is hard to leave. An extra leak, fading to nothing over the first
+# part of warm-up, lets failures go unexplained until the right parents are found.
+EXTRA_LEAK = 0.1
+TEMPERED_SHARE = 0.5
+
+OtherTerms = Callable[[np.ndarray], float]
+
+
+class Sampler:
+    def __init__(
+        self, problem: Problem, parameters: Parameters, moves: Mapping[str, float], latent: bool
+    ) -> None:
+        self.problem, self.parameters, self.latent = problem, parameters, latent
+        self.moves = EdgeMoves(problem.system, problem.clock, problem.evidence, moves)
+        self.weighed_for: float | None = None  # the extra leak, where nothing else can change
+        self.steps_in_use: np.ndarray | None = None
+        self.extra_leak = EXTRA_LEAK
+        if problem.clock.continuous:  # there is no step, so start from the log's own failure rate
+            at_risk = problem.evidence.window.sum() * len(problem.system.nodes)
+            self.extra_leak = len(problem.evidence.failure_event) / max(at_risk, 1e-300)
+        if latent:
+            self.records = to_grid(problem.cascades), problem.cascades.end.astype(np.int32)
+
+    def start(
+        self, rng: np.random.Generator, tune: int, others: Mapping[str, Any] | None = None
+    ) -> ChainState:
+        """A valid, dispersed start. `others` are the values that this sampler does not move."""
+        values = {**(others or {}), **self.parameters.dispersed(rng)}
+        logit, rates, _ = self.parameters.inputs(values)
+        edges = make_valid(self.problem.system, rng.random(len(logit)) < expit(logit), rng)
+        steps = self.records[0].copy() if self.latent else None
+        state = ChainState(edges, values, steps, random_state(rng), tune)
+        self._use_steps(state)
+        self.moves.explain(edges, rates, state.random)
+        return state
+
+    def draw(self, state: ChainState, other_terms: OtherTerms | None = None) -> np.ndarray:
+        """Advance `state` in place, and return the tally of (move, outcome)."""
+        moves, tempered_draws = self.moves, int(TEMPERED_SHARE * state.tune)
+        extra_leak = 0.0
+        if state.iteration < tempered_draws and other_terms is None:
+            extra_leak = self.extra_leak * (1 - state.iteration / tempered_draws) ** 3
+        if self.latent or not self.parameters.constant or self.weighed_for != extra_leak:
+            self._use_steps(state)
+            self.parameters.update(state, moves, extra_leak)
+            logit, self.rates, noise = self.parameters.inputs(state.values)
+            if self.latent:
+                update_true_steps(
+                    state.steps, *self.records, moves.layout, state.edges, self.rates, noise,
+                    self.problem.clock.horizon, extra_leak, state.random,
+                )  # fmt: skip
+                self._use_steps(state)
+            moves.weigh(logit, self.rates, extra_leak)
+            self.weighed_for = extra_leak
+        if other_terms is None:
+            tally = moves.run(state.edges, moves.every_link, state.random)
+        else:
+            tally = moves.run_against(state.edges, other_terms, state.random)
+        if extra_leak:  # never leave a state that the true model rules out
+            moves.explain(state.edges, self.rates, state.random)
+        state.iteration += 1
+        return tally
+
+    def _use_steps(self, state: ChainState) -> None:
+        if state.steps is None or np.array_equal(state.steps, self.steps_in_use):  # type: ignore[arg-type]
+            return
+        problem, self.steps_in_use = self.problem, state.steps.copy()
+        cascades = from_grid(state.steps, problem.cascades)
+        self.moves.use(build_evidence(cascades, problem.system.candidates, problem.clock))

@@ -1,0 +1,38 @@
+"""The state of one chain, and what the sampler needs from a model's parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ici_pymc.cascades.dynamics import Noise, Rates
+from ici_pymc.sampling.edges import EdgeMoves
+
+
+@dataclass
+class ChainState:
+    """Everything that decides a chain's future. It can be saved, or sent to another machine."""
+
+    edges: np.ndarray
+    values: dict[str, Any]  # the parameters, by name
+    steps: np.ndarray | None  # the true failure steps, where they are latent
+    random: np.ndarray
+    tune: int
+    iteration: int = 0  # counts warm-up too
+
+
+class Parameters:
+    """Turns parameter values into the kernels' inputs. By default another step samples them."""
+
+    constant = False  # whether the inputs are the same at every draw
+
+    def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
+        """The prior logit of each candidate, the rates, and the noise of an imperfect log."""
+        raise NotImplementedError
+
+    def dispersed(self, rng: np.random.Generator) -> dict[str, Any]:
+        """Random starting values for the parameters that `update` moves."""
+        return {}
+
+    def update(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> None:
+        """Redraw the parameters given the network, in place."""

@@ -1,0 +1,44 @@
+"""Where segments run. A segment's result depends on its start alone, never on the place."""
+
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from loky import ProcessPoolExecutor
+
+from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.sampling.segments import Segment, advance
+from ici_pymc.sampling.state import ChainState
+
+# Takes the chains' states, the number of draws and the thinning.
+Advance = Callable[[list[ChainState], int, int], list[Segment]]
+
+_held: dict[str, Sampler] = {}  # in a worker process: the sampler, which is sent only once
+
+
+def in_this_process(sampler: Sampler) -> Advance:
+    return lambda states, n_draws, thin: [advance(sampler, s, n_draws, thin) for s in states]
+
+
+@contextmanager
+def in_processes(sampler: Sampler, cores: int) -> Iterator[Advance]:
+    single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    pool = ProcessPoolExecutor(cores, initializer=_hold, initargs=(sampler,), env=single_threaded)
+
+    def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
+        futures = [pool.submit(_advance_held, state, n_draws, thin) for state in states]
+        return [future.result() for future in futures]
+
+    try:
+        yield run
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _hold(sampler: Sampler) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    _held["sampler"] = sampler
+
+
+def _advance_held(state: ChainState, n_draws: int, thin: int) -> Segment:
+    return advance(_held["sampler"], state, n_draws, thin)
