@@ -1,6 +1,5 @@
 """From a log's failures to cascades and steps."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,14 +8,11 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from ici_pymc.cascades.cascades import Cascades, Reading
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.system.spec import Timing
 
 CASCADE_GAP = 3600.0
 STEP_GAP = 60.0
-
-_NEARLY_ALL = 0.9
-_ENOUGH_TO_JUDGE = 10  # failures
 
 Labels = tuple[tuple[str, ...], np.ndarray]  # the labels in order, and each failure's number
 
@@ -87,13 +83,11 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
     cascade_gap = gap_factor * (CASCADE_GAP if events.cascade_gap is None else events.cascade_gap)
     step_gap = gap_factor * (STEP_GAP if events.step_gap is None else events.step_gap)
     if timing.streams:
-        labels = events.sites or events.cascades or _one_label(events)
+        labels = events.sites or events.cascades or one_label(events)
     elif events.kind == "step":
-        labels = events.cascades or events.sites or _one_label(events)
-    elif events.cascades:
-        labels = events.cascades
+        labels = events.cascades or events.sites or one_label(events)
     else:
-        labels = _cut_at_gaps(events, cascade_gap)
+        labels = events.cascades or _cut_at_gaps(events, cascade_gap)
     names, cascade = labels
     order = np.lexsort((events.node, events.time, cascade))
     whole = _Runs(order, cascade[order], events.time[order])
@@ -121,16 +115,15 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
     gap = np.nan
     if timing.continuous:
         gap = _quiet_spell(events, timing, np.diff(time)[~runs.opens[1:]], gap_factor)
-    used = {
-        "cascade gap": gap if timing.continuous else cascade_gap,
-        "step gap": step_gap,
-    }
-    if not makes_steps:
-        del used["step gap"]
-    if timing.streams or (not timing.continuous and (events.cascades or not makes_steps)):
-        del used["cascade gap"]
-    elif used.get("step gap", 0) > cascade_gap and events.step_gap is not None:
-        raise InputError("--step-gap must not be longer than --cascade-gap.")
+    used = {}
+    if timing.continuous and not timing.streams:
+        used["cascade gap"] = gap
+    if makes_steps and not events.cascades:
+        used["cascade gap"] = cascade_gap
+        if events.step_gap is not None and step_gap > cascade_gap:
+            raise InputError("--step-gap must not be longer than --cascade-gap.")
+    if makes_steps:
+        used["step gap"] = step_gap
     reading = replace(
         events.reading,
         choices=events.reading.choices
@@ -155,66 +148,6 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
     )
 
 
-def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) -> None:
-    """Warn where the gaps leave nearly nothing to learn from."""
-    if events.kind == "step" or timing.streams:
-        return
-    messages, sizes, n_failures = [], cascades.sizes, len(cascades.node)
-    enough = len(events.node) >= _ENOUGH_TO_JUDGE
-    if enough and events.cascades is None:
-        n_repeats = cascades.reading.left_out_by_reason.get("repeat within a cascade", 0)
-        if sizes.max() >= _NEARLY_ALL * n_failures:
-            lost = f", and {n_repeats:,} repeats are left out" if n_repeats else ""
-            messages.append(
-                f"Nearly everything falls into one cascade ({sizes.max():,} of {n_failures:,} "
-                f"failures{lost}). Try a shorter --cascade-gap, or --site-column."
-            )
-    accompanied = int(sizes[sizes > 1].sum())
-    if enough and accompanied <= (1 - _NEARLY_ALL) * n_failures:
-        advice = "Check --cascade-column" if events.cascades else "Try a longer --cascade-gap"
-        messages.append(f"Nearly every failure is a cascade of its own. {advice}.")
-    elif accompanied and (~cascades.is_first).sum() <= (1 - _NEARLY_ALL) * accompanied * enough:
-        advice = "" if timing.continuous else " Try a shorter --step-gap; 0 splits at every time."
-        messages.append(
-            "Nearly every cascade falls into one step, so its failures cannot explain each "
-            f"other.{advice}"
-        )
-    for message in messages:
-        warnings.warn(f"{events.reading.source}: {message}", ICIWarning, stacklevel=3)
-
-
-def describe_grouping(events: Events, cascades: Cascades) -> dict[str, str]:
-    """The sizes of the cascades and the gaps in the log, to help with choosing the gaps."""
-    facts = {
-        "nodes that fail": f"{len(np.unique(cascades.node)):,} of {len(cascades.nodes):,}",
-        "failures per cascade": _spread(cascades.sizes, "plain"),
-    }
-    if cascades.continuous:
-        facts["length of a cascade"] = _spread(cascades.last, events.kind)
-    else:
-        facts["steps per cascade"] = _spread(cascades.last, "step")
-    if cascades.began is None:
-        return facts
-    _, group = events.cascades or events.sites or _one_label(events)
-    order = np.lexsort((events.time, group))
-    gaps = np.round(np.diff(events.time[order])[np.diff(group[order]) == 0], 6)
-    if len(gaps):
-        facts["gaps between failures"] = _spread(gaps, events.kind)
-        edges = [0, 1, 10, 60, 600, 3600, 6 * 3600, 86400]
-        labels = ["tied", *(f"up to {duration_text(e, events.kind)}" for e in edges[1:]), "longer"]
-        counts = np.bincount(np.searchsorted(edges, gaps), minlength=len(labels))
-        facts["gaps by length"] = "; ".join(
-            f"{label}: {count:,}" for label, count in zip(labels, counts, strict=True) if count
-        )
-    return facts
-
-
-def _spread(values: np.ndarray, kind: str) -> str:
-    quantiles = np.quantile(values, [0, 0.5, 0.9, 1], method="nearest")
-    texts = (duration_text(value, kind) for value in quantiles)
-    return "least {}, median {}, 90% up to {}, most {}".format(*texts)
-
-
 def duration_text(amount: float, kind: str = "seconds") -> str:
     if kind in ("step", "plain"):
         return f"{amount:,.10g}"
@@ -228,7 +161,7 @@ def _categories(codes: np.ndarray, texts: Sequence[str]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object))
 
 
-def _one_label(events: Events) -> Labels:
+def one_label(events: Events) -> Labels:
     return ("1",), np.zeros(len(events.node), np.int32)
 
 
@@ -244,7 +177,7 @@ def _since(time: np.ndarray, start: np.ndarray, kind: str) -> np.ndarray:
 
 def _cut_at_gaps(events: Events, gap: float) -> Labels:
     """Cascades numbered by their start, and then by site."""
-    site_names, site = events.sites or _one_label(events)
+    site_names, site = events.sites or one_label(events)
     order = np.lexsort((events.time, site))
     site, time = site[order], events.time[order]
     opens = np.append(True, (np.diff(site) != 0) | _over(time[1:], time[:-1], gap))

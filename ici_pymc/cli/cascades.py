@@ -36,7 +36,7 @@ def cascades(
     options: "LogOptions",
 ) -> None:
     """Print the log as it was understood (cascade,node,step), and summarise its grouping."""
-    from ici_pymc.cascades.grouping import describe_grouping
+    from ici_pymc.readers.advice import describe_grouping
     from ici_pymc.readers.inputs import read_grouped_events
     from ici_pymc.results.spreadsheet import write_csv
 

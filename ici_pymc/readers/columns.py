@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import listing, squeeze, words
+from ici_pymc.readers.text import listing, squeeze
 
 _SUFFIXES = ("", "s", "id", "name", "no", "nr", "num", "number", "code", "label", "tag", "key")
 
@@ -34,8 +34,7 @@ class Usual:
         )
 
     def rank(self, header: str) -> int | None:
-        # A remark in brackets, such as a unit, is no part of the name.
-        name = squeeze(header.split("(")[0].split("[")[0]) or "".join(words(header))
+        name = _bare(header)
         return next((rank for rank, tier in enumerate(self.tiers) if name in tier), None)
 
     def best(self, table: Table, taken: Collection[int | None] = ()) -> list[int]:
@@ -43,7 +42,7 @@ class Usual:
         ranks = {i: self.rank(h) for i, h in enumerate(table.headers) if i not in taken}
         surest = min((rank for rank in ranks.values() if rank is not None), default=-1)
         best = [number for number, rank in ranks.items() if rank == surest]
-        exact = [number for number in best if squeeze(table.headers[number]) == self.role]
+        exact = [number for number in best if _bare(table.headers[number]) == self.role]
         return exact or best
 
     def find(
@@ -62,6 +61,11 @@ class Usual:
         if (number := self.find(table, taken, flag)) is None:
             raise missing_column(table, self.role, flag)
         return number
+
+
+def _bare(header: str) -> str:
+    """A remark in brackets, such as a unit, is no part of the name."""
+    return squeeze(header.split("(")[0].split("[")[0]) or squeeze(header)
 
 
 def missing_column(table: Table, role: str, flag: str | None) -> InputError:

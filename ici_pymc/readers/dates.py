@@ -77,6 +77,7 @@ def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | 
         return None
     texts = [text for text, is_readable in zip(texts, readable, strict=True) if is_readable]
     days = {order: read[readable] for order, read in days.items()}
+    _check_not_half_converted(texts, days, refuse)
     fitting = [order for order, read in days.items() if np.isfinite(read).all()]
     if not fitting:
         order = max(days, key=lambda order: np.isfinite(days[order]).sum())
@@ -95,3 +96,19 @@ def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | 
                 f"--date-order {other} ({ORDER_NAMES[other]}).",
             )
     return None if np.array_equal(days["dmy"], days["mdy"]) and first != "ymd" else first
+
+
+def _check_not_half_converted(
+    texts: list[str], days: dict[str, np.ndarray], refuse: Callable[[str, str], None]
+) -> None:
+    """A spreadsheet set to the other order swaps what it can, and leaves 13/04/2024 as text."""
+    converted = [text for text in texts if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
+    n_one_way = np.sum(np.isnan(days["dmy"]) != np.isnan(days["mdy"]))
+    swappable = [text for text in converted if text[5:7] != text[8:]]
+    is_suspect = n_one_way and n_one_way + len(converted) == len(texts)
+    if is_suspect and swappable and all(int(text[8:]) <= 12 for text in converted):
+        refuse(
+            swappable[0],
+            "may have had its day and month swapped by a spreadsheet, which left the dates after "
+            "the 12th as text. Export the log again, or give --date-order if the dates are right.",
+        )

@@ -92,8 +92,10 @@ def _find_separator(data: bytes, vocabulary: Vocabulary) -> str:
     fits = {separator: fit(separator) for separator in ",;\t|"}
     best = max(fits, key=fits.__getitem__)
     # Names hold spaces, so a space separates only where nothing else does.
-    if vocabulary.min_columns > 1 and not any(fits[best]) and fit(" ")[1]:
-        return " "
+    if vocabulary.min_columns > 1 and fits[best][0] == 0:
+        n_roles, is_regular, _ = fit(" ")
+        if is_regular and (n_roles > 1 or not any(fits[best])):
+            return " "
     return best
 
 

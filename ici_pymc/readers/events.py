@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.cascades.cascades import Reading
 from ici_pymc.cascades.grouping import Events, joined_left_out
-from ici_pymc.errors import InputError, suggestion
+from ici_pymc.errors import InputError
+from ici_pymc.readers.filters import filtered
 from ici_pymc.readers.formats import TableSource, read_table
 from ici_pymc.readers.log_columns import (
     OBSERVED_UNTIL,
@@ -22,10 +22,9 @@ from ici_pymc.readers.names import labels_of, match_nodes, own_names, require_fi
 from ici_pymc.readers.numbers import required_numbers
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import TEXT, fold, listing, tidy
+from ici_pymc.readers.text import TEXT, listing, tidy
 from ici_pymc.readers.times import read_times
-from ici_pymc.readers.typed import cell_text
-from ici_pymc.readers.wide import melt
+from ici_pymc.readers.wide import melt, remark_columns
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
@@ -47,10 +46,17 @@ def read_events(
     if table.listed_nodes:  # a row of that format holds a whole cascade
         rows_read = len(np.unique(table.rows))
     wide = is_wide(table, options, nodes)
-    table, notes = _filtered(table, options)
+    table, notes = filtered(table, options)
     if wide:
-        table = melt(table, wide_label(table, options), _carried(table, options, spec), options)
-        options = replace(options, cascade_column=None, node_column="node", time_column=None)
+        label, carried = wide_label(table, options), _carried(table, options, spec)
+        remarks = [n for n in remark_columns(table, nodes) if n not in (label, *carried)]
+        if remarks:
+            names = listing([table.headers[number] for number in remarks])
+            notes.append(f"Column {names} holds no failure times, so it is not taken for a node.")
+        table = melt(table, label, [*carried, *remarks], options)
+        options = replace(
+            options, cascade_column=None, node_column="node", time_column=table.headers[2]
+        )
     columns = choose_columns(table, options, spec, nodes)
     events = _events_in(table, columns, nodes, options)
     chosen = {} if table.listed_nodes else columns.choices(table)
@@ -58,34 +64,6 @@ def read_events(
     left_out = joined_left_out(table.left_out)
     reading = Reading(table.source, rows_read, choices, (*notes, *columns.notes), left_out)
     return replace(events, reading=reading)
-
-
-def _filtered(table: Table, options: LogOptions) -> tuple[Table, list[str]]:
-    """Keep rows that meet the filters on every column; several values for one are alternatives."""
-    filters: dict[tuple[int, bool], list[str]] = {}
-    for name, equal, value in options.conditions():
-        filters.setdefault((table.require(name, "--where"), equal), []).append(cell_text(value))
-    notes, whole = [], table
-    for (number, equal), wanted in filters.items():
-        column = table.column(number)
-        folded = [fold(text) for text in column.texts]
-        present = whole.column(number).texts if table is not whole else column.texts
-        for value in set(wanted) - {""}:
-            if fold(value) not in map(fold, present):
-                hint = suggestion(value, present[:10_000]) or f" It holds {listing(present)}."
-                message = f"No row has {value!r} in column {column.header!r} (--where).{hint}"
-                if equal and len(wanted) == 1:
-                    raise InputError(f"{table.source}: {message}")
-                notes.append(message)
-        listed = set(map(fold, wanted))
-        keep = np.array([(text in listed) == equal for text in folded], bool)
-        dropped = np.flatnonzero(~keep[column.codes])
-        details = [f"{column.header} = {text}" for text in column.texts]
-        detail = pd.Categorical.from_codes(column.codes[dropped], pd.Index(details, dtype=object))
-        table = table.without(dropped, "filtered by --where", detail)
-        if not len(table):
-            raise InputError(f"{table.source}: --where leaves no rows.")
-    return table, sorted(notes)
 
 
 def _carried(table: Table, options: LogOptions, spec: ModelSpec) -> list[int]:

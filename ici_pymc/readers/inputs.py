@@ -7,8 +7,9 @@ from os import PathLike, fspath
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grouping import Events, group_events, warn_of_poor_grouping
+from ici_pymc.cascades.grouping import Events, group_events
 from ici_pymc.errors import InputError
+from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.events import read_events
 from ici_pymc.readers.formats import TableSource
 from ici_pymc.readers.log import read_log

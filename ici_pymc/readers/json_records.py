@@ -36,7 +36,12 @@ def _parse(text: str, name: str, first_line: int) -> Any:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:
         line = first_line + error.lineno - 1
-        raise InputError(f"{name}, line {line}: not valid JSON ({error.msg}).") from None
+        cause, before, after = error.msg, text[: error.pos].rstrip(), text[error.pos :]
+        if after.startswith(("//", "/*", "#")):
+            cause = "it allows no comments"
+        elif before.endswith(",") and after.startswith(("]", "}")):
+            cause = "a comma after the last item"
+        raise InputError(f"{name}, line {line}: not valid JSON ({cause}).") from None
     except RecursionError:
         raise InputError(f"{name} is nested too deeply to be a table.") from None
 

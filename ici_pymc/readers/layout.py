@@ -18,6 +18,11 @@ from ici_pymc.readers.text import TEXT, matches, unescape
 HEAD_ROWS = 100  # the header is among these
 TOTAL = r"(?:grand |sub-? ?)?(?:totals?|totale|totaal|sum|summe|gesamt|count|average)"
 
+_TOTAL_LABEL = re.compile(
+    rf"{TOTAL}( (rows|records|outages|events|failures|interruptions|count|(for|of) .*))?(:.*)?",
+    re.IGNORECASE,
+)
+_PAGE = r"page \d+( ?(of|/) ?\d+)?"
 _FOOTER_ROWS = 30
 _FOOTER = re.compile(
     r"(generated|exported|printed|created|prepared|downloaded|report|source|notes?|page|run date"
@@ -59,16 +64,23 @@ def find_header(head: Sequence[Sequence[str]], vocabulary: Vocabulary) -> tuple[
         filled = [cell.strip() for cell in row if cell.strip()]
         if not filled:
             continue
-        roles = {vocabulary.role_of(cell) for cell in filled[:200] if len(cell) < 80} - {None}
+        roles = {vocabulary.role_of(cell) for cell in filled[:200] if _may_be_header(cell)} - {None}
         is_data = any(_DATE.match(cell) for cell in filled)
         # A blank corner is usual above the row labels of a wide table.
         width = len(filled) + (not row[0].strip())
         key = (len(filled) >= vocabulary.min_columns, 0 if is_data else len(roles), width)
-        if key > best_key:
+        # Inside a table that has begun, a row such as "Plant,Utility" is data.
+        begun = best_key[0] and best_key[1] > 0 and number > best + 1 and width <= best_key[2]
+        if key > best_key and not (begun and all(map(any, head[best:number]))):
             best, best_key = number, key
         if is_data and best_key[1] >= 2:
             break
     return best, max(best_key[1], 0) if best_key[0] else 0
+
+
+def _may_be_header(cell: str) -> bool:
+    # "Date:" labels a detail above the table.
+    return len(cell) < 80 and not cell.endswith(":") and any(map(str.isalpha, cell))
 
 
 def table_in(name: str, grid: list[pa.ChunkedArray], header: int, separator: str = "") -> Table:
@@ -82,12 +94,15 @@ def table_in(name: str, grid: list[pa.ChunkedArray], header: int, separator: str
         separator,
         escaped=True,
     )
-    blank, suspects = _scan(table, headers.to_pylist())
+    above = [row for row in _rows_at(table, np.arange(header + 1)) if any(row)]
+    if not above:
+        raise InputError(f"{name} is empty.")
+    blank, suspects = _scan(table, above)
     filled = np.flatnonzero(~blank)
     reasons = dict.fromkeys(filled[filled < header].tolist(), "above the header")
     body = filled[filled > header]
     reasons |= _units_row(table, body[:1])
-    reasons |= _totals_and_headers(table, suspects[suspects > header], header, filled[-1])
+    reasons |= _totals_and_headers(table, suspects[suspects > header], above, filled[-1])
     reasons |= _footers(table, body[-_FOOTER_ROWS:], blank, reasons)
     # Blank lines at the end are no rows to anyone, so they are not counted.
     inner_blanks = np.flatnonzero(blank[: filled[-1]])
@@ -112,13 +127,16 @@ def _rows_at(table: Table, positions: np.ndarray) -> list[list[str]]:
     return [[cell.strip() for cell in row] for row in zip(*columns, strict=True)]
 
 
-def _scan(table: Table, headers: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Which rows are blank, and those whose first filled cell suggests a total or a header."""
+def _scan(table: Table, above: list[list[str]]) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are blank, and which start like a total, a page number, a title or the header."""
     pending, suspects = np.arange(len(table)), []
-    for header, cells in zip(headers, table.cells, strict=True):
-        texts = pc.utf8_trim(taken(cells, pending), " \t\r\n\xa0\x1a\0")
-        like_header = re.sub(r"([!-/:-@[-`{-~])", r"\\\1", header) if header else TOTAL
-        suspects.append(pending[matches(texts, rf"{TOTAL}\b.*|{like_header}")])
+    starts = [re.sub(r"([!-/:-@[-`{-~])", r"\\\1", next(filter(None, row))) for row in above]
+    pattern = "|".join([rf"{TOTAL}\b.*", _PAGE, *(start for start in starts if len(start) < 200)])
+    for cells in table.cells:
+        if not len(pending):
+            break
+        texts = pc.utf8_trim(taken(cells, pending), " \t\r\n\f\xa0\x1a\0")
+        suspects.append(pending[matches(texts, pattern)])
         pending = pending[pc.binary_length(texts).to_numpy() == 0]
     blank = np.zeros(len(table), bool)
     blank[pending] = True
@@ -137,15 +155,19 @@ def _units_row(table: Table, first: np.ndarray) -> dict[int, str]:
 
 
 def _totals_and_headers(
-    table: Table, suspects: np.ndarray, header: int, last: int
+    table: Table, suspects: np.ndarray, above: list[list[str]], last: int
 ) -> dict[int, str]:
-    (names,) = _rows_at(table, np.array([header]))
+    *titles, names = above
     folded = [name.casefold() for name in names]
     named = [number for number, name in enumerate(names) if name]
     reasons, totals = {}, []
     for position, row in zip(suspects.tolist(), _rows_at(table, suspects), strict=True):
-        label, *others = (cell for cell in row if cell)
+        label, *others = filter(None, row)
         if [cell.casefold() for cell in row] == folded:
+            reasons[position] = "repeated header"
+        elif len(named) > 1 and not others and re.fullmatch(_PAGE, label, re.IGNORECASE):
+            reasons[position] = "footer"
+        elif row in titles and not all(row[number] for number in named):
             reasons[position] = "repeated header"
         elif re.match(rf"{TOTAL}\b", label, re.IGNORECASE) and len(named) > 1:
             is_sum = all(_AMOUNT.fullmatch(cell) and not _DATE.match(cell) for cell in others)
@@ -154,9 +176,8 @@ def _totals_and_headers(
     assets = {
         label for at, label, is_sum, complete in totals if not is_sum or (complete and at < last)
     }
-    for position, label, _, complete in totals:
-        is_bare = re.fullmatch(rf"{TOTAL}:?", label, re.IGNORECASE)
-        if label not in assets and (is_bare or not complete):
+    for position, label, _, _ in totals:
+        if label not in assets and _TOTAL_LABEL.fullmatch(label):
             reasons[position] = "total"
     return reasons
 
@@ -166,15 +187,17 @@ def _footers(
 ) -> dict[int, str]:
     reasons: dict[int, str] = {}
     n_named = sum(map(bool, table.headers))
+    is_double_spaced = len(tail) > 1 and blank[tail - 1].all()
     for position, row in reversed(list(zip(tail.tolist(), _rows_at(table, tail), strict=True))):
         if position in explained:
             continue
         filled = [cell for cell in row if cell]
-        set_apart = bool(blank[position - 1]) or position - 1 in explained
-        is_short = len(filled) < n_named
-        is_prose = len(filled) == 1 and is_short and not _DATE.match(filled[0])
-        is_prose = is_prose and (set_apart or len(filled[0].split()) > 3)
-        is_labelled = _FOOTER.match(filled[0]) and (is_short or set_apart or ":" in filled[0])
+        set_apart = (blank[position - 1] and not is_double_spaced) or position - 1 in explained
+        is_alone = len(filled) == 1 < n_named and not _DATE.match(filled[0])
+        is_prose = is_alone and (set_apart or len(filled[0].split()) > 3)
+        # "Page Street" and "Source 2" may be assets, so a footer's first word is not enough.
+        is_marked = is_alone or ":" in filled[0] or (set_apart and len(filled) <= 2)
+        is_labelled = _FOOTER.match(filled[0]) and is_marked
         if not (is_prose or is_labelled) or _is_repeated(table, row):
             break
         reasons[position] = "footer"

@@ -23,7 +23,7 @@ SOURCE = Usual.of(
 TARGET = Usual.of(
     "target", "target targetnode", "to tonode dst dest destination child effect receiver downstream"
 )
-PROBABILITY = Usual.of("probability", "probability", "prob p prior")
+PROBABILITY = Usual.of("probability", "probability", "prob p prior present exists")
 
 _VOCABULARY = Vocabulary(lambda header: role_among(header, SOURCE, TARGET, PROBABILITY))
 

@@ -8,6 +8,7 @@ from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import fold, listing, squeeze
 from ici_pymc.readers.time_columns import content_kind, find_moment, time_role
+from ici_pymc.readers.wide import remark_columns
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
@@ -96,18 +97,14 @@ def is_wide(table: Table, options: LogOptions, nodes: Nodes | None) -> bool:
         known = set(map(fold, nodes.names))
         if 2 * sum(fold(table.headers[number]) in known for number in others) > len(others):
             return True
-    if (
-        label is None
-        or len(others) < 2
-        or has_time
-        or any(NODE.rank(h) == 0 for h in table.headers)
-    ):
+    if label is None or len(others) < 2 or has_time:
         return False
-    holds_names = any(
-        content_kind(table, number) == "text" and len(set(table.sample(number))) > 1
-        for number in others[:50]
+    remarks = [number for number in remark_columns(table, None) if number != label]
+    names_nodes = any(
+        NODE.rank(table.headers[n]) in ((0, 1, 2, 3) if n in remarks else (0,)) for n in others
     )
-    return not holds_names and len(table.column(label).values) == len(table)
+    is_mostly_times = 4 * len(remarks) <= len(others)
+    return is_mostly_times and not names_nodes and len(table.column(label).values) == len(table)
 
 
 def choose_columns(
@@ -135,9 +132,6 @@ def choose_columns(
     if cascade is None:
         cascade = (EPISODE if in_steps else CASCADE).find(table, taken, "--cascade-column")
     taken.add(cascade)
-    unused = [n for n, header in enumerate(table.headers) if header and n not in taken]
-    if in_steps and cascade is None and site is None and unused:
-        raise missing_column(table, "cascade", "--cascade-column")
     restored: tuple[int, ...] = ()
     if spec.timing.until_restored:
         restored = find_moment(table, "restored", options.restored_column, taken)
@@ -148,6 +142,10 @@ def choose_columns(
             )
         if len(restored) < len(time) and content_kind(table, restored[0]) == "clock":
             restored = (time[0], *restored)
+    taken |= set(restored)
+    unused = [n for n, header in enumerate(table.headers) if header and n not in taken]
+    if in_steps and cascade is None and site is None and unused:
+        raise missing_column(table, "cascade", "--cascade-column")
     notes = []
     if options.restored_column is not None and not restored:
         notes.append("--restored-column was ignored: the model does not set timing.until_restored.")
@@ -190,4 +188,15 @@ def _node_column(table: Table, nodes: Nodes | None, taken: set[int | None]) -> i
             ]
             if len(fitting) == 1:
                 return fitting[0]
-    return NODE.require(table, taken, "--node-column")
+    number = NODE.find(table, taken, "--node-column")
+    if number is None:
+        error = missing_column(table, "node", "--node-column")
+        raise InputError(f"{error} For a column per node, give --format wide.")
+    n_unused = sum(bool(header) and n not in taken for n, header in enumerate(table.headers))
+    is_vague = squeeze(table.headers[number]) == "id" and n_unused > 1
+    if is_vague and len(table.column(number).values) == len(table):
+        raise InputError(
+            f"{table.source}: column {table.headers[number]!r} differs in every row, so it may "
+            "number the rows and not name nodes. Choose the node with --node-column."
+        )
+    return number

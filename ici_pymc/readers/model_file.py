@@ -4,6 +4,7 @@ import dataclasses
 import json
 import re
 import tomllib
+import unicodedata
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -81,7 +82,7 @@ def _read_tables(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     data, _ = to_utf8(read_bytes(path), str(path))
     text = re.sub(r"\r\n?", "\n", without_fence(data).decode()).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(unicodedata.normalize("NFC", text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     if not tables:

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ici_pymc.errors import ICIWarning, suggestion
+from ici_pymc.readers.columns import NODE
+from ici_pymc.readers.numbers import parse_numbers
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import fold, listing, matches, natural_order
 from ici_pymc.system.nodes import Nodes
@@ -32,7 +34,7 @@ def match_nodes(column: Column, nodes: Nodes) -> np.ndarray:
                 numbers[value] = nodes.index[fitting[0]]
     if len(unknown := np.flatnonzero(numbers < 0)):
         others = f" (nor are {len(unknown) - 1:,} more names)" if len(unknown) > 1 else ""
-        hint = _nearest(column.texts[unknown[0]], nodes.names)
+        hint = _nearest(column.texts[unknown[0]], nodes)
         column.fail(unknown[0], f"is an unknown node: it is not in the node table{others}.{hint}")
     return numbers[column.codes]
 
@@ -49,9 +51,14 @@ def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     """The labels of cascades or sites in natural order, and each row's number in them."""
     require_filled(column)
     texts = column.texts
-    if matches(column.values, r"(0|[1-9]\d{0,17})(\.0+)?").all():  # 12.0 is a spreadsheet's 12
-        numbers, rank = np.unique([int(t.partition(".")[0]) for t in texts], return_inverse=True)
-        return tuple(map(str, numbers.tolist())), rank.astype(np.int32)[column.codes]
+    # A spreadsheet may have turned 12 into 12.0 or 1.2E+01. But 012 and 1.10 are names.
+    if matches(
+        column.values, r"(0|[1-9]\d{0,14})(\.0+)?|\d(\.\d+)?e\+\d+|[\x{ff10}-\x{ff19}]+"
+    ).all():
+        numbers = parse_numbers(column, ".")
+        if (numbers % 1 == 0).all() and numbers.max() < 1e15:
+            labels, rank = np.unique(numbers.astype(np.int64), return_inverse=True)
+            return tuple(map(str, labels.tolist())), rank.astype(np.int32)[column.codes]
     _warn_of_lookalikes(column, texts)
     order = natural_order(texts)
     return tuple(texts[i] for i in order), np.argsort(order).astype(np.int32)[column.codes]
@@ -64,11 +71,14 @@ def require_filled(column: Column, filterable: bool = True) -> None:
     column.refuse(column.blank, f"needs a name.{advice}")
 
 
-def _nearest(name: str, names: Sequence[str]) -> str:
-    for other in names:
+def _nearest(name: str, nodes: Nodes) -> str:
+    for other in nodes.names:
         if name.isdigit() and other.lstrip("0") == name.lstrip("0"):
             return f" Did you mean {other!r}? Spreadsheets drop leading zeros."
-    return suggestion(name, names)
+    for header, values in nodes.columns.items():
+        if NODE.rank(header) is not None and fold(name) in (fold(str(v)) for v in values):
+            return f" It is in that table's column {header!r}; to use that, name it 'node'."
+    return suggestion(name, nodes.names)
 
 
 def _warn_of_lookalikes(column: Column, names: Sequence[str]) -> None:

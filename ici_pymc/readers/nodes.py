@@ -1,11 +1,13 @@
 """Node tables in."""
 
+import unicodedata
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.errors import InputError, suggestion
+from ici_pymc.errors import ICIWarning, InputError, suggestion
 from ici_pymc.readers.columns import NODE, Usual, role_among
 from ici_pymc.readers.formats import TableSource, read_table, warn_of_left_out
 from ici_pymc.readers.links import read_known
@@ -86,16 +88,20 @@ def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None
     if spec.structure.levels:
         sector = SECTOR.require(table)
         level = LEVEL_IF_NEEDED.require(table) if level is None else level
+    else:
+        sector, level = (None if _is_empty(table, number) else number for number in (sector, level))
     nodes = Nodes.unlabelled(names)
     if sector is not None:
         column = table.column(sector)
         require_filled(column, filterable=False)
-        sectors, index = _united([text.rstrip(".") or text for text in column.texts])
+        sectors, index = _united(
+            [unicodedata.normalize("NFKC", text).rstrip(".") for text in column.texts]
+        )
         nodes = replace(nodes, sectors=sectors, sector=index[column.codes])
     if level is not None:
         levels, index = _levels(table.column(level), spec.structure)
         nodes = replace(nodes, levels=levels, level=index)
-    axes, position, geographic = _position(table)
+    axes, position, geographic = _position(table, needed=spec.density.distance)
     monitored = MONITORED.find(table)
     used = {node, sector, level, monitored, *axes}
     warn_of_left_out(table)
@@ -162,18 +168,26 @@ def _levels(column: Column, structure: Structure) -> tuple[tuple[str, ...], np.n
     return structure.levels, index[column.codes]
 
 
-def _position(table: Table) -> tuple[list[int | None], np.ndarray | None, bool]:
+def _is_empty(table: Table, number: int | None) -> bool:
+    return number is None or bool(is_missing(table.column(number)).all())
+
+
+def _position(table: Table, needed: bool) -> tuple[list[int | None], np.ndarray | None, bool]:
     """The columns used, the coordinates, and whether they are lon,lat."""
     for kinds, limits in (((LON, LAT), (360.0, 90.0)), ((X, Y), (np.inf, np.inf))):
         numbers = [kind.find(table) for kind in kinds]
-        if all(number is None or is_missing(table.column(number)).all() for number in numbers):
+        if all(_is_empty(table, number) for number in numbers):
             continue
         if kinds[0] is X and None in numbers:
             continue  # a lone "x" may be anything
         axes = []
         for kind, limit in zip(kinds, limits, strict=True):
             column = table.column(kind.require(table))
-            column.refuse(is_missing(column), "needs a number: give all nodes a place, or none.")
+            if (missing := is_missing(column)).any() and not needed:
+                message = f"{column.place(np.argmax(missing))} has no {kind.role}"
+                warnings.warn(f"{message}, so no coordinates are used.", ICIWarning, stacklevel=3)
+                return numbers, None, False
+            column.refuse(missing, "needs a number: give all nodes a place, or none.")
             values = required_numbers(column, largest=limit)
             column.refuse(np.abs(values) > limit, f"is not between -{limit:g} and {limit:g}.")
             axes.append(values[column.codes])

@@ -25,12 +25,18 @@ def parse_numbers(
         return _with_mark(texts, decimal)
     by_point = _with_mark(texts, ".")
     has_comma = pc.any(pc.match_substring(texts, ",")).as_py()
-    if not has_comma and column.separator != ";":
+    if (
+        not has_comma
+        and column.separator != ";"
+        and (column.mark != "," or column.separator == ",")
+    ):
         return by_point
     by_comma = _with_mark(texts, ",")
     fit_point, fit_comma = (np.sum(np.abs(read) <= largest) for read in (by_point, by_comma))
     if fit_point != fit_comma:
         return by_point if fit_point > fit_comma else by_comma
+    if column.mark:
+        return by_point if column.mark == "." else by_comma
     if has_comma and column.separator == ";":
         return by_comma  # the reason that such files have semicolons
     column.refuse(

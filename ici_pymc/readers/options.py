@@ -1,6 +1,5 @@
 """What a user can say about a log, where the file itself does not."""
 
-import codecs
 import datetime
 import math
 import re
@@ -74,9 +73,10 @@ class LogOptions:
             if (given := getattr(self, name)) is not None:
                 object.__setattr__(self, name, str(given))  # a DataFrame's may be numbers
         try:
-            codecs.lookup(self.encoding or "utf-8")
+            "a".encode(self.encoding or "utf-8")
         except LookupError:
             raise InputError(f"--encoding: {self.encoding!r} is not a known encoding.") from None
+        object.__setattr__(self, "where", self.where or ())
         # A bad setting is refused before a long file is read.
         _ = self.gaps(), self.conditions(), self.zone()
 
@@ -103,7 +103,7 @@ class LogOptions:
                 for value in (values if isinstance(values, list | tuple | set) else [values])
             ]
         conditions = []
-        for text in [self.where] if isinstance(self.where, str) else self.where or ():
+        for text in [self.where] if isinstance(self.where, str) else self.where:
             if not (parts := re.fullmatch(r"([^=]+?)(!=|==?)(.*)", str(text), re.DOTALL)):
                 raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}.")
             conditions.append((parts[1].strip(), parts[2] != "!=", parts[3].strip()))

@@ -28,8 +28,8 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
 # What other encodings look like when read as Windows-1252: long runs of accented letters,
 # capitals and symbols inside a word, or UTF-8's own pairs.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0]{4}|[a-z][\xa1-\xb3\xb8-\xdeŠŽŸŒ†‡\u02c6‰ƒ„\u201a\u2039\u203a][a-z]"
-    r"|[ÃÂ][\xa1-\xbf]|\ufffd"
+    r"[^\x00-\x7f\xa0]{4}|[a-z][\xc0-\xd6\xd8-\xde][a-z]|[ÃÂ][\xa1-\xbf]|\ufffd"
+    r"|[A-Za-z][\xa1-\xac\xb1-\xb3\xb8-\xbfŠŽŸŒ†‡\u02c6‰ƒ„”\u201a\u2039\u203a][a-z]"
 )
 
 

@@ -13,6 +13,8 @@ from ici_pymc.cascades.grouping import left_out_rows
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.text import TEXT, listing, matches, squeeze, tidy, unescape
 
+_CLEARLY_DECIMAL = r"-?(0[{0}]\d+|\d+[{0}](\d\d?|\d{{4,}}))"
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -24,6 +26,7 @@ class Column:
     codes: np.ndarray  # per row, an index into `values`
     rows: np.ndarray
     separator: str = ""  # of the file, which hints at its decimal mark
+    mark: str | None = None  # the decimal mark that the table's other numbers show
 
     @cached_property
     def texts(self) -> list[str]:
@@ -72,7 +75,19 @@ class Table:
         if not values.equals(raw.dictionary):
             merged = values.dictionary_encode()
             values, codes = merged.dictionary, merged.indices.to_numpy()[codes]
-        return Column(self.source, self.headers[number], values, codes, self.rows, self.separator)
+        header = self.headers[number]
+        return Column(self.source, header, values, codes, self.rows, self.separator, self.mark)
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark, if numbers such as 12.5 show one and no others contradict it."""
+        if not self.separator:
+            return None
+        sample = pa.array(
+            [t for n in range(min(len(self.cells), 50)) for t in self.sample(n)], TEXT
+        )
+        shown = [mark for mark in ".," if matches(sample, _CLEARLY_DECIMAL.format(mark)).any()]
+        return shown[0] if len(shown) == 1 else None
 
     def sample(self, number: int) -> list[str]:
         """Filled cells from all over a column, to tell what kind of thing it holds."""

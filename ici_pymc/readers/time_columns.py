@@ -35,6 +35,8 @@ _NEUTRAL = _set(
 _NO_MOMENT = _set(
     "duration zone timezone offset estimated expected planned scheduled etr observed length total"
 )
+_TIME_OF_DAY = (_TIME - _DATE) | {"hour"}
+_NUMERIC_CLOCK = re.compile(r"[01]|0[.,]\d+|\d{4}|\d{6}")
 _GLUED = re.compile("|".join(sorted(_TIME | _START | _END | _NEUTRAL | {"in"}, key=len)[::-1]))
 
 
@@ -51,7 +53,7 @@ def _words(header: str) -> set[str]:
 def time_role(header: str) -> tuple[str, int] | None:
     """Whether a column of this name holds a "time" or when it was "restored", and a rank."""
     named = _words(header)
-    if not named or named & _NO_MOMENT:
+    if not named or named & _NO_MOMENT or ("t" in named and re.search(r"\d", header)):  # node T1
         return None
     unknown = named - _TIME - _START - _END - _WEAK_END - _NEUTRAL
     is_time = named & _TIME or named <= {"seconds", "minutes", "hours", "days", "day", "hour"}
@@ -64,7 +66,7 @@ def time_role(header: str) -> tuple[str, int] | None:
 
 def content_kind(table: Table, number: int) -> str:
     """What most of a column holds: "stamp", "date", "clock", "number" or "text"."""
-    sample = table.sample(number)
+    sample = list(dict.fromkeys(table.sample(number)))
     kinds = Counter(map(_kind, sample))
     del kinds["text"]
     if not kinds:
@@ -104,7 +106,7 @@ def find_moment(
         if number not in taken and (found := time_role(header)) and found[0] == role
     }
     if given is not None:
-        return _with_partner(table, table.require(given, flag), taken, flag)
+        return _with_partner(table, table.require(given, flag), taken, flag, is_given=True)
     kinds = {number: content_kind(table, number) for number in ranks}
     # A column called "Failure" may hold causes. One called "Time" is meant, whatever it holds.
     usable = [n for n in ranks if kinds[n] != "text"] or [
@@ -127,13 +129,15 @@ def find_moment(
         if by_kind.keys() in ({"date", "clock"}, {"date", "number"}):
             date = by_kind.pop("date")
             return date, *by_kind.values()
+    if role == "restored" and all(table.column(number).blank.all() for number in best):
+        return tuple(best[:1])  # nothing has been restored yet
     if len(best) > 1:
         raise _rivals(table, best, flag)
     return _with_partner(table, best[0], taken, flag) if best else ()
 
 
 def _with_partner(
-    table: Table, number: int, taken: Collection[int | None], flag: str
+    table: Table, number: int, taken: Collection[int | None], flag: str, is_given: bool = False
 ) -> tuple[int, ...]:
     """A date with its time of day, where the table keeps the two apart."""
     kind = content_kind(table, number)
@@ -141,14 +145,21 @@ def _with_partner(
         return (number,)
     wanted = "clock" if kind == "date" else "date"
     own = time_role(table.headers[number]) or ("time", 0)
-    partners = [
-        other
-        for other, header in enumerate(table.headers[:200])
-        if other not in taken
-        and (found := time_role(header))
-        and found[0] == own[0]
-        and content_kind(table, other) == wanted
-    ]
+    kinds = {
+        other: content_kind(table, other)
+        for other, header in enumerate(table.headers)
+        if other not in taken and (found := time_role(header)) and found[0] == own[0]
+    }
+    partners = [other for other in kinds if kinds[other] == wanted]
+    if kind == "date" and not partners:
+        # Numbers under "Time" are a time of day too. To pass over them would lose it unseen.
+        partners = [
+            other
+            for other in kinds
+            if kinds[other] == "number"
+            and {*_words(table.headers[other]), *words(table.headers[other])} & _TIME_OF_DAY
+            and (not is_given or all(map(_NUMERIC_CLOCK.fullmatch, table.sample(other))))
+        ]
     qualifier = _words(table.headers[number]) - _TIME
     partners = [n for n in partners if _words(table.headers[n]) - _TIME == qualifier] or partners
     if len(partners) > 1:

@@ -163,7 +163,10 @@ def _read_clock(moments: Sequence[Moment], options: LogOptions, zone: Column | N
         column.refuse(~(np.isfinite(wall) | excused), f"is not a date and time{asked}.")
         wall, offset = wall[column.codes], stamps.offset[column.codes]
         if len(moment) == 2:
-            seconds, offset = _time_of_day(moment[1], np.isfinite(wall))
+            needed = np.isfinite(wall)
+            if values and column.header == moments[0][0].header:  # one date for out and in
+                needed &= ~_is_open(moment[1])[moment[1].codes]
+            seconds, offset = _time_of_day(moment[1], needed)
             wall = days[column.codes] * DAY + seconds
         offset = np.where(np.isnan(offset), stated, offset)
         values.append(to_utc(wall, offset, options, partial(_refuse_row, moment[-1])))
@@ -210,7 +213,8 @@ def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, np.nda
     if not stamps.has_clock.any():
         fraction = parse_numbers(column, largest=1)  # of a day, as a spreadsheet stores a time
         seconds = _serial_seconds(column, np.where(abs(fraction - 0.5) <= 0.5, fraction, np.nan), 0)
-    _refuse_row(column, needed & np.isnan(seconds)[column.codes], "is not a time of day.")
+    advice = "" if np.isfinite(seconds).any() else " If the column holds none, give --time-column."
+    _refuse_row(column, needed & np.isnan(seconds)[column.codes], f"is not a time of day.{advice}")
     return seconds[column.codes], stamps.offset[column.codes]
 
 

@@ -136,7 +136,7 @@ def _arrow_text(values: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_floating(kind):
         # Whole numbers become floats when a column has a blank; as names they have no point.
         numbers = values.to_numpy()
-        whole = (np.abs(numbers) < _EXACT_FLOATS) & (numbers == np.trunc(numbers))
+        whole = (np.abs(numbers.astype(float)) < _EXACT_FLOATS) & (numbers == np.trunc(numbers))
         integers = pa.array(np.where(whole, numbers, 0).astype(np.int64)).cast(TEXT)
         floats = pa.array(numbers, from_pandas=True).cast(TEXT)
         return pa.chunked_array([pc.if_else(whole, integers, floats).fill_null("")])

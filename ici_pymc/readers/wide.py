@@ -11,11 +11,28 @@ from ici_pymc.errors import InputError
 from ici_pymc.readers.layout import TOTAL
 from ici_pymc.readers.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.table import Table, taken
-from ici_pymc.readers.text import TEXT, matches, tidy
+from ici_pymc.readers.table import Table, distinct_headers, taken
+from ici_pymc.readers.text import TEXT, fold, matches, tidy
+from ici_pymc.readers.time_columns import content_kind, time_role
+from ici_pymc.system.nodes import Nodes
 
 _NEVER_FAILED = rf"{NO_VALUE}|\+?inf(inity)?|never|-1(\.0*)?"
 _MOST_STEPS = 1000  # larger whole numbers are more likely times
+
+
+def remark_columns(table: Table, nodes: Nodes | None) -> list[int]:
+    """The columns that hold words, or the date of a cascade, and so are no nodes."""
+    known = set() if nodes is None else set(map(fold, nodes.names))
+    remarks = []
+    for number, header in enumerate(table.headers):
+        if header and fold(header) not in known:
+            kind = content_kind(table, number)
+            if kind == "text":
+                if not matches(pa.array(table.sample(number), TEXT), _NEVER_FAILED).all():
+                    remarks.append(number)
+            elif kind != "number" and time_role(header):
+                remarks.append(number)
+    return remarks
 
 
 def melt(table: Table, label: int | None, carried: Collection[int], options: LogOptions) -> Table:
@@ -52,7 +69,7 @@ def melt(table: Table, label: int | None, carried: Collection[int], options: Log
     quiet = np.setdiff1d(np.arange(len(table)), position)
     long = replace(
         table,
-        headers=("cascade", "node", "time", *(table.headers[number] for number in carried)),
+        headers=distinct_headers(["cascade", "node", "time", *(table.headers[n] for n in carried)]),
         cells=tuple(pa.chunked_array([cells]) for cells in columns),
         rows=table.rows[position],
         choices={**table.choices, "format": f"wide, {len(names):,} node columns"},

@@ -8,6 +8,7 @@ from typing import TextIO
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
 from ici_pymc.readers.text import TEXT, escape, unescape
 
@@ -29,19 +30,21 @@ def write_csv(frame: pd.DataFrame, target: str | PathLike[str] | TextIO) -> None
 
 
 def read_csv(path: str | PathLike[str], text_columns: tuple[str, ...]) -> pd.DataFrame:
-    """A file from `write_csv` as it was written, given which of its columns are text."""
-    headers = pd.read_csv(path, nrows=0).columns
-    frame = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(text_columns, str),
-        keep_default_na=False,
-        na_values={header: [""] for header in headers if header not in text_columns},
-        float_precision="round_trip",
+    """A file from `write_csv` as it was written, given which of its columns are text.
+
+    A column of floats that are all whole comes back as integers.
+    """
+    table = arrow_csv.read_csv(
+        Path(path),
+        parse_options=arrow_csv.ParseOptions(newlines_in_values=True),
+        convert_options=arrow_csv.ConvertOptions(column_types=dict.fromkeys(text_columns, TEXT)),
     )
-    for header in headers.intersection(text_columns):
-        codes, texts = pd.factorize(frame[header])
-        frame[header] = unescape(pa.array(list(texts), TEXT)).to_numpy(zero_copy_only=False)[codes]
-    return frame
+    for number, header in enumerate(table.column_names):
+        if header in text_columns:
+            table = table.set_column(number, header, unescape(table[number].combine_chunks()))
+        elif pa.types.is_null(table[number].type):
+            table = table.set_column(number, header, table[number].cast(pa.float64()))
+    return table.to_pandas()
 
 
 def _chunks(frame: pd.DataFrame) -> Iterator[bytes]:

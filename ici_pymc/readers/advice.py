@@ -1,0 +1,75 @@
+"""Help with choosing the gaps: what they made of a log, and warnings where that is little."""
+
+import warnings
+
+import numpy as np
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.grouping import Events, duration_text, one_label
+from ici_pymc.errors import ICIWarning
+from ici_pymc.system.spec import Timing
+
+_NEARLY_ALL = 0.9
+_ENOUGH_TO_JUDGE = 10  # failures
+
+
+def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) -> None:
+    """Warn where the gaps leave nearly nothing to learn from."""
+    if events.kind == "step" or timing.streams:
+        return
+    messages, sizes, n_failures = [], cascades.sizes, len(cascades.node)
+    enough = len(events.node) >= _ENOUGH_TO_JUDGE
+    if enough and events.cascades is None:
+        n_repeats = cascades.reading.left_out_by_reason.get("repeat within a cascade", 0)
+        if sizes.max() >= _NEARLY_ALL * n_failures:
+            lost = f", and {n_repeats:,} repeats are left out" if n_repeats else ""
+            messages.append(
+                f"Nearly everything falls into one cascade ({sizes.max():,} of {n_failures:,} "
+                f"failures{lost}). Try a shorter --cascade-gap, or --site-column."
+            )
+    accompanied = int(sizes[sizes > 1].sum())
+    if enough and accompanied <= (1 - _NEARLY_ALL) * n_failures:
+        advice = "Check --cascade-column" if events.cascades else "Try a longer --cascade-gap"
+        messages.append(f"Nearly every failure is a cascade of its own. {advice}.")
+    elif accompanied and (~cascades.is_first).sum() <= (1 - _NEARLY_ALL) * accompanied * enough:
+        advice = "" if timing.continuous else " Try a shorter --step-gap; 0 splits at every time."
+        if events.kind == "plain" and not timing.continuous:
+            advice += " If the numbers are steps, give --time-unit step."
+        messages.append(
+            "Nearly every cascade falls into one step, so its failures cannot explain each "
+            f"other.{advice}"
+        )
+    for message in messages:
+        warnings.warn(f"{events.reading.source}: {message}", ICIWarning, stacklevel=3)
+
+
+def describe_grouping(events: Events, cascades: Cascades) -> dict[str, str]:
+    """The sizes of the cascades and the gaps in the log, to help with choosing the gaps."""
+    facts = {
+        "nodes that fail": f"{len(np.unique(cascades.node)):,} of {len(cascades.nodes):,}",
+        "failures per cascade": _spread(cascades.sizes, "plain"),
+    }
+    if cascades.continuous:
+        facts["length of a cascade"] = _spread(cascades.last, events.kind)
+    else:
+        facts["steps per cascade"] = _spread(cascades.last, "step")
+    if cascades.began is None:
+        return facts
+    _, group = events.cascades or events.sites or one_label(events)
+    order = np.lexsort((events.time, group))
+    gaps = np.round(np.diff(events.time[order])[np.diff(group[order]) == 0], 6)
+    if len(gaps):
+        facts["gaps between failures"] = _spread(gaps, events.kind)
+        edges = [0, 1, 10, 60, 600, 3600, 6 * 3600, 86400]
+        labels = ["tied", *(f"up to {duration_text(e, events.kind)}" for e in edges[1:]), "longer"]
+        counts = np.bincount(np.searchsorted(edges, gaps), minlength=len(labels))
+        facts["gaps by length"] = "; ".join(
+            f"{label}: {count:,}" for label, count in zip(labels, counts, strict=True) if count
+        )
+    return facts
+
+
+def _spread(values: np.ndarray, kind: str) -> str:
+    quantiles = np.quantile(values, [0, 0.5, 0.9, 1], method="nearest")
+    texts = (duration_text(value, kind) for value in quantiles)
+    return "least {}, median {}, 90% up to {}, most {}".format(*texts)
