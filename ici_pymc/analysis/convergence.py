@@ -46,7 +46,7 @@ def judge(fit: Fit) -> Verdict:
 
     # Both figures are estimates, and the largest of many is large by chance. The limits allow
     # for that. A link that is the same in every draw has neither, and is no alarm.
-    per_link = FALSE_ALARM / max(np.count_nonzero(error), 1)
+    per_link = FALSE_ALARM / (np.count_nonzero(error) or 1)
     batches, halves = chains * int(links.attrs["batches"]) - 1, 2 * chains - 1
     error_limit = MAX_ERROR * np.sqrt(chi2.isf(per_link, batches) / batches)
     draws_per_half = 0.25 / MAX_ERROR**2 / (2 * chains)

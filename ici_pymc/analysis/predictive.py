@@ -111,7 +111,7 @@ def statistics(problem: Problem, log: Cascades) -> dict[str, float]:
         "sd of cascade size": log.sizes.std(),
         "largest cascade": log.sizes.max(),
         "mean duration": log.last.mean(),
-        "failures per step": bursts.sum() / max(np.count_nonzero(bursts), 1),
+        "failures per step": bursts.sum() / (np.count_nonzero(bursts) or 1),
         "largest burst": bursts.max(initial=0),
     }
     if len(nodes.sectors) > 1:

@@ -3,6 +3,7 @@
 import heapq
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -131,9 +132,9 @@ def _simulate(
     tick = 1.0 if clock.kind == STEP else 0.0
     n_nodes = len(protected)
     down_until = np.full(n_nodes, -np.inf)
-    failures = [(0, 0, 0.0, 0.0) for _ in range(0)]
+    failures = [(0, np.int64(0), 0.0, 0.0) for _ in range(0)]
     for cascade in range(len(start) - 1):
-        blows = [(0.0, 0) for _ in range(0)]
+        blows: list[tuple[Any, Any]] = [(0.0, 0) for _ in range(0)]
         past, first_failure = start[cascade], len(failures)
         now = past_time[start[cascade + 1] - 1] if past < start[cascade + 1] else clock.origin
         stop = now + clock.quiet if math.isnan(end[cascade]) else end[cascade]

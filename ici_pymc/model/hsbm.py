@@ -157,5 +157,5 @@ class HSBM(pm.Discrete):
         is_given = ~np.isnan(system.given)
         given, given_cell = np.unique(system.given[is_given], return_inverse=True)
         cell[is_given] = n_cells + given_cell
-        learned = pt.broadcast_to(pt.logit(chance), (n_cells,))
+        learned = pt.broadcast_to(pm.math.logit(chance), (n_cells,))
         return network_variable(NetworkPrior(system, cell), learned, logit(given), **kwargs)

@@ -52,12 +52,8 @@ def build_normaliser(system: System, cell_of_link: np.ndarray) -> Normaliser:
         axis=0,
         return_counts=True,
     )
-    return Normaliser(
-        *_one_sided(system, cell_of_link),
-        *_inclusion_exclusion(system, cell_of_link),
-        np.ascontiguousarray(cells, np.int32),
-        repeats.astype(float),
-    )
+    rules = _one_sided(system, cell_of_link) + _inclusion_exclusion(system, cell_of_link)
+    return Normaliser._make((*rules, np.ascontiguousarray(cells, np.int32), repeats.astype(float)))
 
 
 def _one_sided(system: System, cell_of_link: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -128,13 +124,15 @@ def _inclusion_exclusion(system: System, cell_of_link: np.ndarray) -> tuple[np.n
                 signs.append((-1.0) ** sum(silent))
                 log_ways.append(math.log(math.prod(ways)))
                 tables.append(table)
-    receiving, cell, silent_senders, free = np.reshape(tables, (-1, 4, width, width)).swapaxes(0, 1)
+    receiving, term_cell, silent_senders, free = np.reshape(tables, (-1, 4, width, width)).swapaxes(
+        0, 1
+    )
     return (
         offsets(np.array(layers, int), n_layers),
         np.array(signs, float),
         np.array(log_ways, float),
         receiving[:, :, 0].copy(),
-        cell.astype(np.int32, order="C"),
+        term_cell.astype(np.int32, order="C"),
         silent_senders.copy(),
         free.copy(),
     )

@@ -242,7 +242,8 @@ def register_cascades(
     """Add a variable that is laid out like a log to the current model."""
     observation = variable.owner.op.context
     cascades = observation.problem.cascades
-    if dims is None and (dims := observation.dims):
+    if dims is None and observation.is_grid:
+        dims = observation.dims
         labels = cascades.names, cascades.nodes, range(observation.depth or 0)
         add_coords(**dict(zip(dims, labels, strict=False)))
     data = observation.value if observed else None

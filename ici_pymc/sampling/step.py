@@ -81,7 +81,7 @@ class EdgeMetropolis(BlockedStep):
         terms = find_terms(model, own[0], own)
         self.vars = get_value_vars_from_user_vars(own, model)
         self.edges_name = self.vars[0].name
-        self.steps_name = None if terms.records is None else terms.likelihood.name
+        self.steps_name = None if terms.records is None else own[1].name
         self.parameter_names = [v.name for v in own[1:] if v is not terms.likelihood]
         if any(is_a(v, SICascadesRV) and v is not terms.likelihood for v in own):
             raise InputError("EdgeMetropolis samples one set of latent steps per network.")
@@ -103,7 +103,7 @@ class EdgeMetropolis(BlockedStep):
             self.other_terms = compile_at_point(model, model.logp(terms.others), **compile_kwargs)
 
         stats = move_rates(np.zeros((len(MOVES), 4)), self.sampler.moves.counts)
-        self.stats_dtypes_shapes = {name: (np.float64, []) for name in stats}
+        self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in stats}
         self.stats_dtypes = [dict.fromkeys(stats, np.float64)]
         self.tune = True
         self.setup_chain(get_random_generator(rng), tune=0, draws=0)

@@ -177,8 +177,8 @@ def update_log_linear(
             scalars[i] += _trade_with_offsets(scalars[i], priors[i], column, offsets, sd, random)
     for unit in range(len(all_offsets)):
         all_offsets[unit] = sd * normal(random)
-    for i, unit in enumerate(seen):
-        all_offsets[unit] = offsets[i]
+    for i in range(len(seen)):
+        all_offsets[seen[i]] = offsets[i]
 
 
 @kernel

@@ -1,0 +1,52 @@
+"""What the benchmarks share: simulated systems, a plain fit, and printing."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from loky import get_reusable_executor
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.scenarios import layered_nodes, simulate_log
+from ici_pymc.model.problem import Problem
+from ici_pymc.readers.model_file import read_model
+from ici_pymc.sampling.budget import plan
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.fitting import sample, sampler_for
+from ici_pymc.system.networks import draw_network
+from ici_pymc.system.system import System
+
+SIZES = {30: (2, 3, 5), 120: (8, 12, 20)}
+MIN_STEPS = {30: 5, 120: 4}
+
+
+def paper_case(n_nodes: int, n_cascades: int, seed: int) -> tuple[System, np.ndarray, Cascades]:
+    """Density 0.5, spread 0.4, a fifth failing first, and only long cascades kept."""
+    rng = np.random.default_rng([n_nodes, n_cascades, seed])
+    system = System(layered_nodes(SIZES[n_nodes]), read_model("paper"))
+    edges = draw_network(system, 0.5, rng)
+    return system, edges, simulate_log(system, edges, n_cascades, rng, min_steps=MIN_STEPS[n_nodes])
+
+
+def changed(system: System, **tables: Any) -> System:
+    return replace(system, spec=replace(system.spec, **tables))
+
+
+def quick_fit(
+    system: System, cascades: Cascades, seed: int, draws: int = 400, **budget: Any
+) -> Fit:
+    """The default sampler, with two chains of a fixed length."""
+    problem = Problem(system, cascades)
+    return sample(sampler_for(problem), plan(problem, 2, draws=draws, **budget), seed)
+
+
+def on_every_core(
+    task: Callable[..., dict[str, Any]], jobs: Iterable[Sequence[Any]]
+) -> pd.DataFrame:
+    return pd.DataFrame(get_reusable_executor().map(task, *zip(*jobs, strict=True)))
+
+
+def show(title: str, table: pd.DataFrame | pd.Series) -> None:
+    print(f"\n{title}\n{table.round(3).to_string()}", flush=True)

@@ -1,0 +1,59 @@
+from collections import Counter
+
+import numpy as np
+import pytest
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
+from ici_pymc.cascades.grid import from_grid, to_grid
+from ici_pymc.cascades.likelihood import log_likelihood
+from ici_pymc.cascades.simulation import simulate_cascades
+from ici_pymc.model.problem import Problem
+from tests import reference
+from tests.cases import DELAY, TIMINGS, open_system, simulated
+
+
+@pytest.mark.parametrize("timing", ["one step", "three steps", "true SI"])
+def test_outcomes_are_as_frequent_as_the_likelihood_says(timing):
+    system = open_system(3, timing=TIMINGS[timing])
+    edges, log = simulated(system, 20_000, density=0.7, leak=0.1)
+    grid = to_grid(log)
+    for outcome, count in Counter(map(tuple, grid)).most_common(15):
+        one = from_grid(np.array([outcome]), log.select([0]))
+        chance = np.exp(reference.log_likelihood(system, one, edges, 0.4, 0.1)[0]) / 3
+        assert abs(count - len(log) * chance) < 4 * np.sqrt(len(log) * chance)
+
+
+@pytest.mark.parametrize("timing", TIMINGS)
+def test_the_simulator_and_the_likelihood_are_one_model(timing):
+    """Under the true rates, the likelihood ratio to any nearby rates has a mean of 1."""
+    system = open_system(3, timing=TIMINGS[timing])
+    edges, log = simulated(system, 6000, density=0.6, spread=0.3, leak=0.03, window=6)
+    problem = Problem(system, log)
+    true = Rates(
+        np.full(len(edges), hazard_of(0.3)), np.full(3, hazard_of(0.03)), np.ones(6000), DELAY
+    )
+    at_truth = log_likelihood(problem.evidence, problem.clock, edges, true)
+    for name in ("strength", "leak", "delay"):
+        other = true._replace(**{name: 1.1 * getattr(true, name)})
+        ratio = np.exp(log_likelihood(problem.evidence, problem.clock, edges, other) - at_truth)
+        assert abs(ratio.mean() - 1) <= 4 * ratio.std() / np.sqrt(6000)
+
+
+def test_a_cascade_under_way_goes_on_from_its_last_step_and_spares_protected_nodes():
+    system = open_system(4)
+    history = Cascades.from_events(system.nodes.names, [0, 0], [0, 1], [1, 2])
+    edges = np.isin(system.link_names, ["n0 -> n2", "n1 -> n3"]).astype(np.int8)
+    rates = Rates(np.full(12, 50.0), np.zeros(4), np.ones(1), DELAY)
+    run = (
+        history,
+        system.candidates,
+        clock_for(system.spec.timing),
+        edges,
+        rates,
+        np.random.default_rng(0),
+    )
+    assert to_grid(simulate_cascades(*run)).tolist() == [[1, 2, -1, 3]]
+    assert to_grid(simulate_cascades(*run, protected=np.arange(4) == 3)).tolist() == [
+        [1, 2, -1, -1]
+    ]

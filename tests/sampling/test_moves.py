@@ -1,0 +1,79 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ici_pymc.errors import InputError
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.builtin import BuiltInParameters
+from ici_pymc.sampling.edges import DEFAULT_MOVES, proposals_per_draw
+from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.system.spec import Structure
+from tests import reference
+from tests.cases import knowing, open_system, paper_system, simulated
+
+SYSTEMS = {
+    "rules": paper_system((2, 1, 2)),
+    "two sectors": paper_system((1, 0, 2), ("power", "gas")),
+    "no rules": open_system(3),
+    "one link each way": open_system(2),  # tie-no-tie meets the empty and the full network
+    "one way": open_system(3, structure=Structure(two_way=False)),
+    "known": knowing(open_system(3), {"n0 -> n1": 1, "n1 -> n2": 0.9, "n2 -> n0": 0.2}),
+}
+MIXES = {"flip": {"flip": 4}, "tnt": {"tnt": 4}, "scan": {"scan": 1}, "default": DEFAULT_MOVES}
+
+
+def fixed_sampler(system, log, leak, moves):
+    problem = Problem(replace(system, spec=system.spec.fixing(0.35, 0.4, leak)), log)
+    return Sampler(problem, BuiltInParameters(problem), moves, latent=False)
+
+
+def draws(sampler, state, count):
+    found = np.empty((count, len(state.edges)), np.int8)
+    for row in found:
+        sampler.draw(state)
+        row[:] = state.edges
+    return found
+
+
+@pytest.mark.parametrize("leak", [0, 0.08])
+@pytest.mark.parametrize("mix", MIXES)
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_moves_match_enumeration(name, mix, leak):
+    system = SYSTEMS[name]
+    _, log = simulated(system, 4, seed=3, leak=leak)
+    sampler = fixed_sampler(system, log, leak, MIXES[mix])
+    found = draws(sampler, sampler.start(np.random.default_rng(0), tune=40), 20_000)
+    exact = reference.marginals(system, log, 0.35, 0.4, leak)
+    np.testing.assert_allclose(found.mean(axis=0), exact, atol=0.02)
+    for edges in np.unique(found, axis=0):  # warm-up included
+        assert reference.is_valid(system, edges)
+        assert np.isfinite(reference.log_likelihood(system, log, edges, 0.4, leak)).all()
+
+
+@pytest.mark.parametrize("leak", [0, 0.08])
+@pytest.mark.parametrize("name", ["rules", "no rules", "one way"])
+def test_swaps_alone_match_enumeration_at_their_number_of_links(name, leak):
+    system = SYSTEMS[name]
+    truth, log = simulated(system, 4, seed=3, leak=leak)
+    sampler = fixed_sampler(system, log, leak, {"scan": 1, "swap": 5})
+    sampler.moves.counts[0] = 0
+    state = replace(sampler.start(np.random.default_rng(0), tune=0), edges=truth.copy())
+    exact = reference.marginals(
+        system, log, 0.35, 0.4, leak, lambda edges: 0 if edges.sum() == truth.sum() else -np.inf
+    )
+    assert ((exact > 0.1) & (exact < 0.9)).any()
+    np.testing.assert_allclose(draws(sampler, state, 20_000).mean(axis=0), exact, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("moves", "message"),
+    [
+        ({"tmt": 1}, "Did you mean 'tnt'"),
+        ({"flip": -1}, "at least 0"),
+        ({"swap": 1}, "never change"),
+    ],
+)
+def test_bad_moves_are_named(moves, message):
+    with pytest.raises(InputError, match=message):
+        proposals_per_draw(moves, 10)

@@ -1,0 +1,132 @@
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import pytest
+from pymc.sampling.mcmc import assign_step_methods
+
+import ici_pymc as ici
+from tests import reference
+from tests.cases import paper_system, simulated
+
+SYSTEM = paper_system()
+TRUTH, LOG = simulated(SYSTEM, 5, seed=3, leak=0.05)
+FIXED = {"density": 0.35, "spread": 0.4, "leak": 0.05}
+
+
+def sample(draws, **settings):
+    defaults = {"tune": 50, "chains": 2, "cores": 1, "random_seed": 1, "quiet": True}
+    defaults |= {"compute_convergence_checks": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    return pm.sample(draws, **defaults | settings)
+
+
+def link_means(trace, name="edges"):
+    return trace["posterior"][name].mean(("chain", "draw")).values
+
+
+def assigned(model):
+    return {step: {v.name for v in names} for step, names in assign_step_methods(model)[1].items()}
+
+
+def test_pymc_picks_the_step_for_the_edges_and_the_built_in_priors():
+    model = ici.build_model(LOG, SYSTEM, noisy=True)
+    assert assigned(model) == {ici.EdgeMetropolis: {v.name for v in model.free_RVs}}
+    with model:
+        trace = sample(30)
+    assert trace["posterior"]["edges"].dtype == np.int8
+    assert trace["posterior"]["true_steps"].std("draw").max() > 0
+    assert trace["posterior"]["spread"].std() > 0
+
+
+def test_a_term_in_a_built_in_parameter_sends_the_parameters_to_nuts():
+    with ici.build_model(LOG, SYSTEM, density=0.5, leak=0.05) as model:
+        pm.Potential("belief", -5000 * (model["spread"] - 0.8) ** 2)
+        assert assigned(model) == {ici.EdgeMetropolis: {"edges"}, pm.NUTS: {"spread_log_hazard"}}
+        trace = sample(50, chains=1)
+    assert float(trace["posterior"]["spread"].mean()) == pytest.approx(0.8, abs=0.02)
+
+
+def test_the_papers_sampler_is_exact_and_reports_its_rates():
+    with ici.build_model(LOG, SYSTEM, **FIXED):
+        trace = sample(4000, step=ici.EdgeMetropolis(moves={"tnt": 3}))
+    np.testing.assert_allclose(
+        link_means(trace), reference.marginals(SYSTEM, LOG, **FIXED), atol=0.025
+    )
+    assert set(trace["sample_stats"].data_vars) == {"tnt_accept", "tnt_rule_reject"}
+    assert 0 < trace["sample_stats"]["tnt_rule_reject"].mean() < 1
+
+
+def test_a_potential_and_a_second_log_are_honoured():
+    _, second = simulated(SYSTEM, 3, seed=4, leak=0.05)
+    with ici.build_model(LOG, SYSTEM, **FIXED) as model:
+        edges = model["edges"]
+        pm.Potential("cost", pt.switch(edges.sum() > 5, -np.inf, -3.0 * edges[0]))
+        ici.SICascades("second", edges, 0.7, 0.1, observed=second, dims=("other", "node"))
+        trace = sample(2500, compile_kwargs={})
+
+    def extra(edges):
+        cost = -np.inf if edges.sum() > 5 else -3.0 * edges[0]
+        return cost + reference.log_likelihood(SYSTEM, second, edges, 0.7, 0.1).sum()
+
+    exact = reference.marginals(SYSTEM, LOG, **FIXED, extra=extra)
+    assert np.abs(exact - reference.marginals(SYSTEM, LOG, **FIXED)).max() > 0.15
+    np.testing.assert_allclose(link_means(trace), exact, atol=0.04)
+    assert trace["posterior"]["edge_count"].max() == 5
+
+
+def test_users_own_priors_are_sampled_beside_it_by_nuts():
+    with pm.Model() as model:
+        density, spread = pm.Beta("density", 2, 2), pm.Beta("spread", 2, 3)
+        ici.SICascades("log", ici.HSBM("edges", SYSTEM, density), spread, 0.05, observed=LOG)
+        trace = sample(1500, tune=300, compile_kwargs={})
+        pointwise = pm.compute_log_likelihood(trace.isel(draw=[0]), progressbar=False)
+    assert assigned(model)[pm.NUTS] == {"density_logodds__", "spread_logodds__"}
+    assert pointwise["log_likelihood"]["log"].dims == ("chain", "draw", "cascade")
+
+    grid, networks = np.linspace(0.02, 0.98, 25), reference.valid_networks(SYSTEM)
+    prior = np.array([reference.prior_weights(SYSTEM, networks, p) for p in grid])
+    prior *= (grid * (1 - grid) / prior.sum(axis=1))[:, None]
+    logs = [
+        [reference.log_likelihood(SYSTEM, LOG, x, q, 0.05).sum() for x in networks] for q in grid
+    ]
+    joint = prior[:, None] * (np.exp(logs) * (grid * (1 - grid) ** 2)[:, None])
+    joint /= joint.sum()
+    assert link_means(trace, "density") == pytest.approx(joint.sum((1, 2)) @ grid, abs=0.03)
+    assert link_means(trace, "spread") == pytest.approx(joint.sum((0, 2)) @ grid, abs=0.02)
+    np.testing.assert_allclose(link_means(trace), joint.sum((0, 1)) @ networks, atol=0.04)
+
+
+def test_two_networks_and_no_log_give_their_priors():
+    with pm.Model():
+        ici.HSBM("sparse", SYSTEM, 0.2)
+        ici.HSBM("dense", SYSTEM, link_density=np.linspace(0.5, 0.9, 8))
+        trace = sample(1500)
+    networks = reference.valid_networks(SYSTEM)
+    for name, density in (("sparse", 0.2), ("dense", np.linspace(0.5, 0.9, 8))):
+        expected = np.average(networks, 0, reference.prior_weights(SYSTEM, networks, density))
+        np.testing.assert_allclose(link_means(trace, name), expected, atol=0.04)
+
+
+def test_one_seed_gives_one_result_on_any_cores_and_under_spawn():
+    with ici.build_model(LOG, SYSTEM):
+        runs = [sample(20, **how) for how in ({}, {"cores": 2}, {"cores": 2, "mp_ctx": "spawn"})]
+    for other in runs[1:]:
+        assert other["posterior"].to_dataset().equals(runs[0]["posterior"].to_dataset())
+    assert not np.array_equal(*runs[0]["posterior"]["edges"].values)
+
+
+def test_the_users_start_is_kept_and_an_invalid_one_refused():
+    with ici.build_model(LOG, SYSTEM, **FIXED):
+        step = ici.EdgeMetropolis(moves={"flip": 1e-9})
+        trace = sample(1, tune=0, step=step, initvals={"edges": TRUTH})
+        assert np.abs(trace["posterior"]["edges"].values - TRUTH).sum(axis=2).max() <= 1
+        with pytest.raises(ici.InputError, match="breaks the system's rules"):
+            sample(1, initvals={"edges": 0 * TRUTH})
+
+
+def test_an_interruption_keeps_the_draws_so_far():
+    def interrupt(trace, draw):
+        if draw.draw_idx == 79:
+            raise KeyboardInterrupt
+
+    with ici.build_model(LOG, SYSTEM):
+        assert sample(500, chains=1, callback=interrupt)["posterior"].sizes["draw"] == 30
