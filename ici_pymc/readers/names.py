@@ -8,7 +8,7 @@ import numpy as np
 
 from ici_pymc.errors import ICIWarning, suggestion
 from ici_pymc.readers.columns import NODE
-from ici_pymc.readers.numbers import parse_numbers
+from ici_pymc.readers.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import fold, listing, matches, natural_order
 from ici_pymc.system.nodes import Nodes
@@ -51,6 +51,12 @@ def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     """The labels of cascades or sites in natural order, and each row's number in them."""
     require_filled(column)
     texts = column.texts
+    # Among numbers, "n/a" is no label: it would gather unrelated failures into one cascade.
+    unlabelled = matches(column.values, rf"{NO_VALUE}|-?inf|#[A-Z/0]+[!?]")
+    if not unlabelled.all() and matches(column.values, r"[\d.]+")[~unlabelled].all():
+        column.refuse(
+            unlabelled, "is not a number, as the others are. Give it one, or use --where."
+        )
     # A spreadsheet may have turned 12 into 12.0 or 1.2E+01. But 012 and 1.10 are names.
     if matches(
         column.values, r"(0|[1-9]\d{0,14})(\.0+)?|\d(\.\d+)?e\+\d+|[\x{ff10}-\x{ff19}]+"

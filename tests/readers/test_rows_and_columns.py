@@ -176,6 +176,9 @@ def test_cascade_labels(read):
     assert names("10", "2", "2.0", "1.1E+01") == ("2", "10", "11")
     assert names("s10", "s2") == ("s2", "s10")
     assert names("1.10", "1.1") == ("1.1", "1.10")
+    assert names("NA", "EU") == ("EU", "NA")
+    with pytest.raises(InputError, match="row 3: 'n/a'"):
+        names("1", "n/a")
 
 
 def test_an_unmonitored_node_cannot_fail(read, saved):
