@@ -1,8 +1,8 @@
-"""The model written plainly, with loops and no shared code, for the kernels to be checked against."""
+"""The model written plainly, with loops and no shared code, to check the kernels against."""
 
 import math
 from collections import defaultdict
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import stats
@@ -99,7 +99,7 @@ def _in_time(timing, events, end, gap, spreads, calm, delay):
             if (source, node) in spreads
         ]
         own = [(t, restored) for other, t, restored in events if other == node]
-        for low, high in zip(borders, borders[1:], strict=False):
+        for low, high in pairwise(borders):
             earlier = [restored for t, restored in own if t <= low]
             if earlier and (not timing.repeats or (timing.until_restored and max(earlier) > low)):
                 continue

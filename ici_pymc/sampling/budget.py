@@ -24,7 +24,7 @@ class Budget:
 
 
 def effort_per_draw(problem: Problem) -> int:
-    overhead = 3_000 + 2_000 * len(problem.parameters)
+    overhead = 4_000 + 3_000 * len(problem.parameters)
     evidence = problem.evidence
     entries = len(evidence.source) + len(evidence.hit_lag) + len(evidence.event_node)
     entries += len(evidence.overlap_to) * problem.clock.continuous

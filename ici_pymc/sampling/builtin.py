@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.cascades.dynamics import Noise, Rates
-from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.cascades.grid import to_grid
 from ici_pymc.cascades.likelihood import (
     cascade_exposure,
     link_exposure,
-    log_likelihood,
     node_exposure,
 )
 from ici_pymc.model.priors import EFFECT_PRIOR, LogLinear, Normal
@@ -69,12 +67,12 @@ class BuiltInParameters(Parameters):
         if problem.noisy:
             self._update_noise(state)
 
-    def log_posterior(self, state: ChainState, evidence: Evidence, rates: Rates) -> float:
-        """The PyMC model's log-probability at this state."""
+    def log_posterior(self, state: ChainState, moves: EdgeMoves, rates: Rates) -> float:
+        """The PyMC model's log-probability at the state that the last draw left."""
         problem, values = self.problem, state.values
         logits = problem.cell_logits(values)
         total = log_edge_prior(problem.cells, self.normaliser, logits, state.edges)
-        total += log_likelihood(evidence, problem.clock, state.edges, rates).sum()
+        total += moves.log_likelihood(rates)
         for prior in problem.parameters:
             mean, sd = prior.moments(values)
             score = (values[prior.name] - mean) / sd

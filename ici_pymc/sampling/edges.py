@@ -7,7 +7,7 @@ import numpy as np
 
 from ici_pymc.cascades.dynamics import Clock, Rates, delay_tables
 from ici_pymc.cascades.evidence import Evidence, causes_by_failure
-from ici_pymc.cascades.likelihood import link_exposure
+from ici_pymc.cascades.likelihood import cascade_exposure, link_exposure
 from ici_pymc.compiled import uniform
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.sampling.kernels.moves import (
@@ -16,10 +16,13 @@ from ici_pymc.sampling.kernels.moves import (
     MOVES,
     PROPOSED,
     SCAN,
+    SWAP,
     Layout,
     Network,
     Weights,
+    log_link_terms,
     recount,
+    run_draw,
     run_moves,
     toggle,
 )
@@ -33,29 +36,17 @@ DEFAULT_MOVES: Mapping[str, float] = {"scan": 1, "swap": 0.25}
 REPAIR_TRIES = 200
 
 
-def proposals_per_draw(moves: Mapping[str, float], n_candidates: int) -> np.ndarray:
-    """A move's weight is its number of proposals per candidate; the scan's is whole passes."""
-    counts = np.zeros(len(MOVES), np.int64)
+def checked_weights(moves: Mapping[str, float]) -> list[float]:
+    """The moves' weights in the kernel's order."""
     for name, weight in moves.items():
         if name not in MOVES:
             raise InputError(
                 f"Unknown move {name!r}: choose from {MOVES}.{suggestion(name, MOVES)}"
             )
         check_range(f"The weight of move {name!r}", weight, 0, closed=True)
-        counts[MOVES.index(name)] = math.ceil(weight * (1 if name == "scan" else n_candidates))
-    if not np.delete(counts, MOVES.index("swap")).any():
+    if not any(weight for name, weight in moves.items() if name != "swap"):
         raise InputError("Swaps never change the number of links: add scan, flip or tnt.")
-    return counts
-
-
-def move_rates(tally: np.ndarray, counts: np.ndarray) -> dict[str, np.ndarray]:
-    """Each used move's share of proposals accepted, and rejected for breaking a rule."""
-    return {
-        f"{name}_{rate}": tally[..., move, outcome] / np.maximum(tally[..., move, PROPOSED], 1)
-        for move, name in enumerate(MOVES)
-        if counts[move]
-        for rate, outcome in (("accept", ACCEPTED), ("rule_reject", BROKE_RULE))
-    }
+    return [moves.get(name, 0) for name in MOVES]
 
 
 class EdgeMoves:
@@ -66,8 +57,16 @@ class EdgeMoves:
     ) -> None:
         candidates, constraints = system.candidates, system.constraints
         self.system, self.clock = system, clock
-        self.counts = proposals_per_draw(moves, len(candidates))
-        self.every_link = np.arange(len(candidates), dtype=np.int32)
+        self.n_links = len(candidates)
+        scan, flip, tnt, swap = weights = checked_weights(moves)
+        self.swaps_per_link = float(swap)
+        self.counts = np.ceil([scan, flip * self.n_links, tnt * self.n_links, 0]).astype(np.int64)
+        self.statistics = [
+            (f"{name}_{rate}", move, outcome)
+            for move, name in enumerate(MOVES)
+            if weights[move]
+            for rate, outcome in (("accept", ACCEPTED), ("rule_reject", BROKE_RULE))
+        ]
         self.layout = Layout(
             candidates.source, candidates.target, candidates.into_start, candidates.out_start,
             candidates.by_source, constraints.sends, constraints.receives, constraints.opposite,
@@ -75,7 +74,7 @@ class EdgeMoves:
         self.use(evidence)
 
     def use(self, evidence: Evidence) -> None:
-        n_links, n_failures = len(self.every_link), len(evidence.failure_event)
+        n_links, n_failures = self.n_links, len(evidence.failure_event)
         self.evidence = evidence
         self.delay = np.full(2, np.nan)
         # Blows are counted over every step at risk, so also over the one in which a node fell.
@@ -108,11 +107,13 @@ class EdgeMoves:
         self.weights.logit[:] = logit
         fill_weights(self.weights, self.evidence, rates, exposure, density, extra_leak)
 
-    def run(self, edges: np.ndarray, scanned: np.ndarray, random: np.ndarray) -> np.ndarray:
+    def run(self, edges: np.ndarray, random: np.ndarray) -> np.ndarray:
         """Move `edges` in place, and return the tally of (move, outcome)."""
-        tally = self._load(edges)
-        run_moves(self.layout, self.weights, self.network, self.counts, scanned, tally, random)
-        edges[:] = self.network.edges
+        tally = np.zeros((len(MOVES), 4), np.int64)
+        run_draw(
+            self.layout, self.weights, self.network, edges, self.swaps_per_link, self.counts,
+            tally, random,
+        )  # fmt: skip
         return tally
 
     def run_against(
@@ -122,12 +123,17 @@ class EdgeMoves:
 
         A move is reversible for the compiled terms, so those cancel from this second test.
         """
-        tally, current = self._load(edges), other_terms(edges)
+        tally, current = np.zeros((len(MOVES), 4), np.int64), other_terms(edges)
         bound = self.layout, self.weights, self.network
+        self.network.edges[:] = edges
+        recount(*bound)
         for move, once in enumerate(np.eye(len(MOVES), dtype=np.int64)):
-            for i in range(self.counts[move] * (len(edges) if move == SCAN else 1)):
+            count = self.counts[move] * (len(edges) if move == SCAN else 1)
+            if move == SWAP:
+                count = math.ceil(self.swaps_per_link * self.network.n_present[0])
+            for i in range(count):
                 accepted, link = tally[move, ACCEPTED], i % len(edges)
-                run_moves(*bound, once, self.every_link[link : link + 1], tally, random)
+                run_moves(*bound, once, (link, link + 1), tally, random)
                 if tally[move, ACCEPTED] == accepted:
                     continue
                 proposed = other_terms(self.network.edges)
@@ -139,6 +145,19 @@ class EdgeMoves:
                     toggle(*bound, changed)
         edges[:] = self.network.edges
         return tally
+
+    def rates_of(self, tally: np.ndarray) -> dict[str, float]:
+        """Each used move's share of proposals accepted, and rejected for breaking a rule."""
+        rows = tally.tolist()
+        return {
+            name: rows[move][outcome] / (rows[move][PROPOSED] or 1)
+            for name, move, outcome in self.statistics
+        }
+
+    def log_likelihood(self, rates: Rates) -> float:
+        """Of the network that the last run left, read off its counters."""
+        survived = rates.shock @ cascade_exposure(self.evidence, rates.leak)
+        return log_link_terms(self.weights, self.network) - survived
 
     def explain(self, edges: np.ndarray, rates: Rates, random: np.ndarray) -> None:
         """Give a cause, in place, to every failure that has neither one nor a leak."""
@@ -161,8 +180,3 @@ class EdgeMoves:
             edges[opposite[opposite >= 0]], edges[added] = 0, 1
             edges[:] = make_valid(self.system, edges, rng)
         raise InputError("With no leak, no valid network explains every failure. Learn the leak.")
-
-    def _load(self, edges: np.ndarray) -> np.ndarray:
-        self.network.edges[:] = edges
-        recount(self.layout, self.weights, self.network)
-        return np.zeros((len(MOVES), 4), np.int64)

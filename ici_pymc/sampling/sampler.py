@@ -70,7 +70,7 @@ class Sampler:
             moves.weigh(logit, self.rates, extra_leak)
             self.weighed_for = extra_leak
         if other_terms is None:
-            tally = moves.run(state.edges, moves.every_link, state.random)
+            tally = moves.run(state.edges, state.random)
         else:
             tally = moves.run_against(state.edges, other_terms, state.random)
         if extra_leak:  # never leave a state that the true model rules out

@@ -46,11 +46,9 @@ def advance(sampler: Sampler, state: ChainState, n_draws: int, thin: int) -> Seg
         if len(spread):
             spread[links] += probability_of(sampler.rates.strength[links])
         found = state.values | problem.readable(state.values)
-        found["edges"], found["tally"] = state.edges, tally
+        found |= sampler.moves.rates_of(tally) | {"edges": state.edges}
         found["edges_per_layer"] = np.bincount(layer[links], minlength=n_layers + 1)[1:]
-        found["log_posterior"] = parameters.log_posterior(
-            state, sampler.moves.evidence, sampler.rates
-        )
+        found["log_posterior"] = parameters.log_posterior(state, sampler.moves, sampler.rates)
         if state.steps is not None:
             found["true_steps"] = state.steps
         for name, value in found.items():

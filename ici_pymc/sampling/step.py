@@ -14,8 +14,7 @@ from ici_pymc.model.build import BUILT
 from ici_pymc.model.hsbm import HSBMRV
 from ici_pymc.model.si_cascades import SICascadesRV
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import DEFAULT_MOVES, move_rates
-from ici_pymc.sampling.kernels.moves import MOVES
+from ici_pymc.sampling.edges import DEFAULT_MOVES
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState, Parameters
 from ici_pymc.sampling.terms import (
@@ -43,9 +42,9 @@ class EdgeMetropolis(BlockedStep):
     vars
         The variables to sample; by default all that this step can.
     moves
-        Proposals per candidate and draw, by move: `scan` (a Gibbs pass over the candidates),
-        `flip` (a uniformly chosen candidate), `tnt` (tie-no-tie) and `swap` (one link for
-        another). `{"tnt": 1}` is the paper's sampler.
+        How much of each move a draw holds: `scan` (passes over the candidates), `flip` and
+        `tnt` (uniform and tie-no-tie proposals per candidate), and `swap` (exchanges of one link
+        for another, per present link). `{"tnt": 1}` is the paper's sampler.
     """
 
     name = "edge_metropolis"
@@ -102,7 +101,7 @@ class EdgeMetropolis(BlockedStep):
         if terms.others:
             self.other_terms = compile_at_point(model, model.logp(terms.others), **compile_kwargs)
 
-        stats = move_rates(np.zeros((len(MOVES), 4)), self.sampler.moves.counts)
+        stats = [name for name, _, _ in self.sampler.moves.statistics]
         self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in stats}
         self.stats_dtypes = [dict.fromkeys(stats, np.float64)]
         self.tune = True
@@ -132,7 +131,7 @@ class EdgeMetropolis(BlockedStep):
             state.steps = point[self.steps_name].copy()
         other_terms = None if self.other_terms is None else self._other_terms_at
         tally = self.sampler.draw(state, other_terms)
-        return self._point_of(state), [move_rates(tally, self.sampler.moves.counts)]
+        return self._point_of(state), [self.sampler.moves.rates_of(tally)]
 
     def _other_terms_at(self, edges: np.ndarray) -> float:
         assert self.state is not None and self.other_terms is not None

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.edges import move_rates
 from ici_pymc.sampling.run import Run
 from ici_pymc.sampling.segments import is_large
 
@@ -34,7 +33,7 @@ def labelled(problem: Problem, variables: Mapping[str, tuple[Any, np.ndarray]]) 
 def trace_of(run: Run) -> xr.DataTree:
     problem, thin = run.sampler.problem, run.thin
     draws = {name: run.stored(name) for name in run.draws}
-    stats = move_rates(draws.pop("tally"), run.sampler.moves.counts)
+    stats = {name: draws.pop(name) for name, _, _ in run.sampler.moves.statistics}
     stats["lp"] = draws["log_posterior"]
     draws["edge_count"] = draws["edges_per_layer"].sum(axis=2)
     large = {name: draws.pop(name) for name in list(draws) if is_large(run.sampler, name)}

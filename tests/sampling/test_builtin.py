@@ -106,7 +106,7 @@ def test_the_log_posterior_is_the_pymc_models(name):
             | {"edges": state.edges}
             | ({"true_steps": state.steps} if problem.noisy else {})
         )
-        found = sampler.parameters.log_posterior(state, sampler.moves.evidence, sampler.rates)
+        found = sampler.parameters.log_posterior(state, sampler.moves, sampler.rates)
         assert found == pytest.approx(
             logp({key: np.asarray(value) for key, value in point.items()})
         )

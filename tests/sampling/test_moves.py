@@ -6,7 +6,7 @@ import pytest
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import DEFAULT_MOVES, proposals_per_draw
+from ici_pymc.sampling.edges import DEFAULT_MOVES, checked_weights
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.system.spec import Structure
 from tests import reference
@@ -76,4 +76,4 @@ def test_swaps_alone_match_enumeration_at_their_number_of_links(name, leak):
 )
 def test_bad_moves_are_named(moves, message):
     with pytest.raises(InputError, match=message):
-        proposals_per_draw(moves, 10)
+        checked_weights(moves)

@@ -10,6 +10,8 @@ from ici_pymc.compiled import below, hot_kernel, kernel_part, uniform
 MOVES = ("scan", "flip", "tnt", "swap")
 SCAN, FLIP, TNT, SWAP = range(4)
 PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three are tallied
+EAGERNESS = 0.8
+REMOTE = -7.0  # log odds
 
 
 class Layout(NamedTuple):
@@ -135,15 +137,20 @@ def _log_odds(weights: Weights, network: Network, link: int) -> float:
 
 @kernel_part
 def _odds_exceed(weights: Weights, network: Network, link: int, bound: float) -> bool:
-    """`log_odds > log(bound)`, stopping as soon as the answer is known."""
+    """`_log_odds > log(bound)`, with no more work than the answer needs."""
     base = weights.logit[link] + weights.log_survival[link]
     if base < -500:
         return _log_odds(weights, network, link) > math.log(bound)
-    odds, pair, present = math.exp(base), weights.pair_start[link], network.edges[link] != 0
-    while odds <= bound and pair < weights.pair_start[link + 1]:
+    # In a sparse system most links are remote. A bound on their odds nearly always decides.
+    remote, present = base < REMOTE, network.edges[link] != 0
+    odds = math.exp(REMOTE) if remote else math.exp(base)
+    for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):
+        if odds > bound:
+            if not remote:
+                return True
+            odds, remote = odds * math.exp(base - REMOTE), False
         odds *= _pair_ratio(weights, network, pair, present)
-        pair += 1
-    return odds > bound
+    return odds > bound and (not remote or odds * math.exp(base - REMOTE) > bound)
 
 
 @kernel_part
@@ -158,41 +165,27 @@ def _breaks_rule(layout: Layout, network: Network, link: int) -> bool:
 
 
 @kernel_part
-def _accept(layout: Layout, weights: Weights, network: Network, link: int) -> int:
+def _flip(layout: Layout, weights: Weights, network: Network, link: int, threshold: float) -> int:
+    """Toggle the link if that is valid and multiplies the posterior by more than `threshold`."""
+    if _breaks_rule(layout, network, link):
+        return BROKE_RULE
+    present = network.edges[link] != 0
+    if _odds_exceed(weights, network, link, 1 / threshold if present else threshold) == present:
+        return STAYED
     toggle(layout, weights, network, link)
     network.changed[0], network.changed[1] = link, -1
     return ACCEPTED
 
 
 @kernel_part
-def _redraw(
-    layout: Layout, weights: Weights, network: Network, link: int, random: np.ndarray
-) -> int:
-    """A Gibbs update. Always proposing the flip would make an even-odds link merely alternate."""
-    if _breaks_rule(layout, network, link):
-        return BROKE_RULE
+def _scan_threshold(random: np.ndarray) -> float:
+    """Accept with the larger of Gibbs's chance and `EAGERNESS` times Metropolis's.
+
+    Both are reversible, so the larger is too. Metropolis alone would make a link at even odds
+    merely alternate.
+    """
     chance = uniform(random)
-    if _odds_exceed(weights, network, link, chance / (1 - chance)) == (network.edges[link] != 0):
-        return STAYED
-    return _accept(layout, weights, network, link)
-
-
-@kernel_part
-def _flip(
-    layout: Layout,
-    weights: Weights,
-    network: Network,
-    link: int,
-    hastings: float,
-    random: np.ndarray,
-) -> int:
-    if _breaks_rule(layout, network, link):
-        return BROKE_RULE
-    if network.edges[link]:
-        accepted = not _odds_exceed(weights, network, link, hastings / uniform(random))
-    else:
-        accepted = _odds_exceed(weights, network, link, uniform(random) / hastings)
-    return _accept(layout, weights, network, link) if accepted else STAYED
+    return chance / (max(1 - chance, EAGERNESS) if chance < EAGERNESS else 1 - chance)
 
 
 @kernel_part
@@ -212,7 +205,7 @@ def _tie_no_tie(layout: Layout, weights: Weights, network: Network, random: np.n
         link = np.int64(network.order[present + below(random, total - present)])
         forward = (1 - tie) / (total - present)
         backward = _tie_chance(present + 1, total) / (present + 1)
-    return _flip(layout, weights, network, link, backward / forward, random)
+    return _flip(layout, weights, network, link, uniform(random) * forward / backward)
 
 
 @kernel_part
@@ -268,16 +261,16 @@ def run_moves(
     weights: Weights,
     network: Network,
     counts: np.ndarray,
-    scanned: np.ndarray,
+    scanned: tuple[int, int],
     tally: np.ndarray,
     random: np.ndarray,
 ) -> None:
-    """Make `counts[move]` proposals of each move; for the scan, that many passes over `scanned`."""
-    for move in (FLIP, TNT, SWAP):
+    """Make `counts[move]` proposals of each move; for the scan, passes over the range `scanned`."""
+    for move in (SWAP, FLIP, TNT):
         for _ in range(counts[move]):
             if move == FLIP:
                 link = below(random, len(network.edges))
-                outcome = _flip(layout, weights, network, link, 1.0, random)
+                outcome = _flip(layout, weights, network, link, uniform(random))
             elif move == TNT:
                 outcome = _tie_no_tie(layout, weights, network, random)
             else:
@@ -285,6 +278,41 @@ def run_moves(
             tally[move, outcome] += 1
         tally[move, PROPOSED] += counts[move]
     for _ in range(counts[SCAN]):
-        for i in range(len(scanned)):
-            tally[SCAN, _redraw(layout, weights, network, np.int64(scanned[i]), random)] += 1
-        tally[SCAN, PROPOSED] += len(scanned)
+        for link in range(scanned[0], scanned[1]):
+            tally[SCAN, _flip(layout, weights, network, link, _scan_threshold(random))] += 1
+        tally[SCAN, PROPOSED] += scanned[1] - scanned[0]
+
+
+@hot_kernel
+def run_draw(
+    layout: Layout,
+    weights: Weights,
+    network: Network,
+    edges: np.ndarray,
+    swaps_per_link: float,
+    counts: np.ndarray,
+    tally: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    """All the moves of one draw, on `edges` in place."""
+    for link in range(len(edges)):
+        network.edges[link] = edges[link]
+    recount(layout, weights, network)
+    # Swaps come first and keep the number of links, so how many are made may depend on it.
+    counts[SWAP] = math.ceil(swaps_per_link * network.n_present[0])
+    run_moves(layout, weights, network, counts, (np.int64(0), len(edges)), tally, random)
+    for link in range(len(edges)):
+        edges[link] = network.edges[link]
+
+
+@hot_kernel
+def log_link_terms(weights: Weights, network: Network) -> float:
+    """The log-likelihood of the current network, less the leak's survival term."""
+    total, product = 0.0, 1.0
+    for link in network.order[: network.n_present[0]]:
+        total += weights.log_survival[link]
+    for level in network.level:
+        product *= level if weights.continuous else 1 - level
+        if not 1e-100 < product < 1e100:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
