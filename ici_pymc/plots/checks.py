@@ -1,0 +1,41 @@
+"""The predictive checks, a row per statistic."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ici_pymc.analysis.predictive import Checks
+from ici_pymc.plots import drawing
+from ici_pymc.plots.style import ALERT, BLUE, INK, figure_text, label
+
+EDGE = 6.0  # standard deviations; a log that is further out is drawn here
+
+
+def plot_checks(checks: Checks, ax: Axes | None = None) -> Axes:
+    table, replays = checks.table, checks.replays.to_numpy()
+    mean, sd, rows = replays.mean(axis=0), replays.std(axis=0), np.arange(len(table))
+
+    def scaled(values: np.ndarray) -> np.ndarray:
+        return np.clip((values - mean) / np.maximum(sd, 1e-9), -EDGE, EDGE)
+
+    ax = drawing.axes_or_new(ax, 8.5, 1.6 + 0.32 * len(table))
+    low, lower, upper, high = scaled(np.quantile(replays, [0.025, 0.25, 0.75, 0.975], axis=0))
+    ax.hlines(rows, low, high, color=BLUE, alpha=0.25, linewidth=9, label="95% of replays")
+    ax.hlines(rows, lower, upper, color=BLUE, alpha=0.5, linewidth=9, label="50% of replays")
+    observed, misfit = scaled(table["observed"].to_numpy()), table["misfit"].to_numpy()
+    ax.plot(observed[~misfit], rows[~misfit], "o", color=INK, label="the log")
+    if misfit.any():
+        ax.plot(observed[misfit], rows[misfit], "X", ms=9, color=ALERT, label="does not fit")
+
+    ax.set_yticks(rows, [label(name) for name in table.index])
+    reach = max(3.0, *np.abs(observed), *-low, *high) + 0.4
+    ax.set(xlim=(-reach, reach), ylim=(len(table) - 0.4, -0.6))
+    cut = f" (cut at {EDGE:g})" * bool((np.abs(observed) == EDGE).any())
+    ax.set_xlabel(f"standard deviations from the replays' mean{cut}")
+    figures = table[["observed", "low", "high"]].map(figure_text).to_numpy()
+    right = ax.secondary_yaxis("right")
+    right.set_yticks(rows, ["{} (replays: {} to {})".format(*row) for row in figures], fontsize=9)
+    for side in (ax, right):
+        side.tick_params(axis="y", length=0)
+        side.spines[["top", "right", "left"]].set_visible(False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize=9)
+    return ax

@@ -1,0 +1,68 @@
+"""The plain words for what a result holds."""
+
+from typing import Any
+
+STATUSES = {
+    "supported": "Almost certainly a link, and it accounts for failures in the log.",
+    "uncertain": "The log says something about it, but not enough to decide.",
+    "ruled out": "The source failed, and the target stayed up too often for there to be a link.",
+    "never tested": "The log never put it to the test. A low probability is no evidence here.",
+    "given": "Fixed beforehand, as a known link or by the model's rules.",
+}
+PARAMETERS = {
+    "edge_count": "Number of links in the network",
+    "spread": "Chance that a link passes a failure on (spread)",
+    "leak": "Chance, per step or unit of time, of failing with no link to blame (leak)",
+    "delay": "Typical delay from cause to effect, in seconds or the log's own unit",
+    "delay_shape": "How much the delay varies (standard deviation of its logarithm)",
+    "first": "Chance of being among a cascade's first failures",
+    "missed": "Chance that a failure is missing from the log",
+    "late": "Chance that a failure is logged late",
+    "effect of log distance": "Effect of distance on the odds of a link (below 0: they fall)",
+}
+PREDICTORS = {
+    "model": "This network",
+    "counting": "Counting who follows whom",
+    "no network": "No network: nodes fail on their own",
+}
+# The link table's columns that hold a number from 0 to 1, where a result has them.
+SHARES = {
+    "mcse": "Sampling error",
+    "spread": "Spread",
+    "probability_half_gaps": "With gaps halved",
+    "probability_double_gaps": "With gaps doubled",
+}
+
+
+def headline(summary: dict[str, Any]) -> tuple[str, str]:
+    """A tone (good, mixed or bad) and a sentence."""
+    if not summary["verdict"]["good"]:
+        return "bad", "Do not rely on these probabilities yet: they are not known to have settled."
+    if summary["warnings"]:
+        return "mixed", "The probabilities have settled, but read the warnings before using them."
+    return "good", "The probabilities have settled, and the model reproduces the log."
+
+
+def parameter(name: str) -> str:
+    return PARAMETERS.get(name, name.replace("_", " ").capitalize())
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def chance(probability: float) -> str:
+    """Two decimals, cut and not rounded, so that no link seems to pass a threshold it misses."""
+    return f"{int(probability * 100 + 1e-9) / 100:.2f}"
+
+
+def setting(value: Any) -> str:
+    """A value of the settings or the model file."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {setting(item)}" for key, item in value.items()) or "none"
+    if isinstance(value, list | tuple):
+        items = (" → ".join(item) if isinstance(item, list | tuple) else item for item in value)
+        return ", ".join(map(str, items)) or "none"
+    return "not set" if value is None else str(value)
