@@ -204,6 +204,14 @@ class Problem:
         everything = self.density_priors + hazards + self.delay_priors + self.noise_priors
         return list(dict.fromkeys(everything))
 
+    def draw_values(self, rng: np.random.Generator, width: float = 1.0) -> dict[str, Any]:
+        """The parameters from their priors, with each sd multiplied by `width`."""
+        values: dict[str, Any] = {}
+        for prior in self.parameters:
+            mean, sd = prior.moments(values)
+            values[prior.name] = rng.normal(mean, width * sd, prior.size if prior.dim else None)
+        return values
+
     def learned_logits(self, values: Values) -> Any:
         """The prior logit of each learned cell."""
         cells, fixed = self.cells, self.system.spec.density.value

@@ -23,11 +23,7 @@ def prior_group(problem: Problem, n_draws: int, rng: np.random.Generator) -> xr.
     system, rows = problem.system, []
     _check_size(n_draws * len(system.candidates), "prior")
     for _ in range(n_draws):
-        values: dict[str, np.ndarray] = {}
-        for prior in problem.parameters:
-            values[prior.name] = rng.normal(
-                *prior.moments(values), prior.size if prior.dim else None
-            )
+        values = problem.draw_values(rng)
         edges = draw_network(system, expit(problem.link_logits(values)), rng)
         per_layer = np.bincount(
             system.layer[edges > 0] + 1, None, len(system.block_pairs.layers) + 1

@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
@@ -25,7 +25,6 @@ from ici_pymc.results.reconstruction import Reconstruction
 from ici_pymc.results.storage import data_groups
 from ici_pymc.results.summary import FORMAT_VERSION
 from ici_pymc.sampling.budget import TRACE_MEGABYTES, plan
-from ici_pymc.sampling.edges import DEFAULT_MOVES
 from ici_pymc.sampling.fitting import Machine, sample
 from ici_pymc.system.spec import check_range
 from ici_pymc.system.system import System
@@ -43,7 +42,7 @@ class Sampling:
     max_draws: int | None = None
     trace_megabytes: float = TRACE_MEGABYTES
     seed: int | None = None
-    moves: Mapping[str, float] = field(default_factory=lambda: DEFAULT_MOVES)
+    moves: Mapping[str, float] | None = None
     min_steps: int = 1
 
     def __post_init__(self) -> None:
@@ -108,7 +107,7 @@ def reconstruct(
     """
     sampling = Sampling(
         chains, tune, draws, max_draws, trace_megabytes, seed,
-        DEFAULT_MOVES if moves is None else moves, min_steps,
+        moves, min_steps,
     )  # fmt: skip
     system, groupings = read_all(
         log, nodes, model, links, known, LogOptions(**log_options), check_gaps
@@ -149,7 +148,7 @@ def fit_groupings(
     for name, cascades in zip(REGROUPINGS, groupings[1:], strict=False):
         if result.trace.attrs["stopped"] != "interrupted":
             other = fit_problem(Problem(result.system, cascades), sampling, machine)
-            result.trace["links"][name] = "link", other.fit.probability
+            result.trace["links"][name] = other.trace["links"]["probability"]
     return result
 
 
@@ -171,7 +170,7 @@ def fit_problem(problem: Problem, sampling: Sampling, machine: Machine) -> Recon
         machine,
         lambda fit: budget.chains == 1 or judge(fit).good,
     )
-    settings = asdict(budget) | {"first_draws": budget.draws, "moves": dict(sampling.moves)}
+    settings = asdict(budget) | {"first_draws": budget.draws, "moves": step.sampler.moves.mix}
     settings |= {"seed": int(sampling.seed), "min_steps": sampling.min_steps}
     del settings["draws"]
     fit.trace.attrs |= {

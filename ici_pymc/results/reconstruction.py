@@ -26,6 +26,7 @@ from ici_pymc.results.summary import summarise
 from ici_pymc.results.views import Views
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.sampling.fitting import Machine
+from ici_pymc.sampling.trace import quieten_constant_links
 from ici_pymc.system.system import System
 
 if TYPE_CHECKING:
@@ -44,6 +45,7 @@ class Reconstruction(Views):
     @property
     def trace(self) -> xr.DataTree:
         """What ArviZ takes."""
+        quieten_constant_links()
         return self.fit.trace
 
     @property

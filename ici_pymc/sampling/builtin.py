@@ -50,10 +50,7 @@ class BuiltInParameters(Parameters):
         return problem.link_logits(values), problem.rates(values), noise
 
     def dispersed(self, rng: np.random.Generator) -> dict[str, Any]:
-        values: dict[str, Any] = {}
-        for prior in self.problem.parameters:
-            mean, sd = prior.moments(values)
-            values[prior.name] = rng.normal(mean, START_SD * sd, prior.size if prior.dim else None)
+        values = self.problem.draw_values(rng, START_SD)
         if self.problem.covariates.points is not None:
             values["density_effect"][0] = rng.uniform(-3, -1)  # a sparse start in a large system
         return values

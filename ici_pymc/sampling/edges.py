@@ -31,8 +31,10 @@ from ici_pymc.system.networks import make_valid
 from ici_pymc.system.spec import check_range
 from ici_pymc.system.system import System
 
-# Chosen by effective samples per second: see benchmarks/moves.py.
-DEFAULT_MOVES: Mapping[str, float] = {"scan": 1, "swap": 0.25}
+# Chosen by effective samples per second: see benchmarks/moves.py. Where every draw also pays for
+# new parameters and weights, more moves per draw are the better use of the time.
+MOVES_IF_FIXED: Mapping[str, float] = {"scan": 1, "swap": 0.25}
+MOVES_IF_LEARNED: Mapping[str, float] = {"scan": 2, "swap": 1}
 REPAIR_TRIES = 200
 
 
@@ -56,7 +58,7 @@ class EdgeMoves:
         self, system: System, clock: Clock, evidence: Evidence, moves: Mapping[str, float]
     ) -> None:
         candidates, constraints = system.candidates, system.constraints
-        self.system, self.clock = system, clock
+        self.system, self.clock, self.mix = system, clock, dict(moves)
         self.n_links = len(candidates)
         scan, flip, tnt, swap = weights = checked_weights(moves)
         self.swaps_per_link = float(swap)

@@ -11,7 +11,6 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import DEFAULT_MOVES
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.sampling.run import Run
 from ici_pymc.sampling.sampler import Sampler
@@ -35,7 +34,7 @@ class Machine:
 
 def sampler_for(problem: Problem) -> Sampler:
     """What `EdgeMetropolis` holds for a built-in model; refits use it without a PyMC graph."""
-    return Sampler(problem, BuiltInParameters(problem), DEFAULT_MOVES, problem.noisy)
+    return Sampler(problem, BuiltInParameters(problem), None, problem.noisy)
 
 
 def sample(

@@ -10,7 +10,7 @@ from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.cascades.grid import from_grid, to_grid
 from ici_pymc.compiled import random_state
 from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.edges import EdgeMoves
+from ici_pymc.sampling.edges import MOVES_IF_FIXED, MOVES_IF_LEARNED, EdgeMoves
 from ici_pymc.sampling.kernels.records import update_true_steps
 from ici_pymc.sampling.state import ChainState, Parameters
 from ici_pymc.system.networks import make_valid
@@ -25,9 +25,15 @@ OtherTerms = Callable[[np.ndarray], float]
 
 class Sampler:
     def __init__(
-        self, problem: Problem, parameters: Parameters, moves: Mapping[str, float], latent: bool
+        self,
+        problem: Problem,
+        parameters: Parameters,
+        moves: Mapping[str, float] | None,
+        latent: bool,
     ) -> None:
         self.problem, self.parameters, self.latent = problem, parameters, latent
+        if moves is None:
+            moves = MOVES_IF_FIXED if parameters.constant else MOVES_IF_LEARNED
         self.moves = EdgeMoves(problem.system, problem.clock, problem.evidence, moves)
         self.weighed_for: float | None = None  # the extra leak, where nothing else can change
         self.steps_in_use: np.ndarray | None = None

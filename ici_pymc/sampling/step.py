@@ -14,7 +14,6 @@ from ici_pymc.model.build import BUILT
 from ici_pymc.model.hsbm import HSBMRV
 from ici_pymc.model.si_cascades import SICascadesRV
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import DEFAULT_MOVES
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState, Parameters
 from ici_pymc.sampling.terms import (
@@ -25,6 +24,7 @@ from ici_pymc.sampling.terms import (
     is_a,
     network_of,
 )
+from ici_pymc.sampling.trace import quieten_constant_links
 from ici_pymc.system.networks import fullest_network
 
 Point = dict[str, np.ndarray]
@@ -95,7 +95,6 @@ class EdgeMetropolis(BlockedStep):
             parameters = BuiltInParameters(built.problem, other_terms=bool(terms.others))
         else:
             parameters = GraphParameters(model, terms, **compile_kwargs)
-        moves = DEFAULT_MOVES if moves is None else moves
         self.sampler = Sampler(terms.problem, parameters, moves, latent=terms.records is not None)
         self.other_terms = None
         if terms.others:
@@ -104,6 +103,7 @@ class EdgeMetropolis(BlockedStep):
         stats = [name for name, _, _ in self.sampler.moves.statistics]
         self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in stats}
         self.stats_dtypes = [dict.fromkeys(stats, np.float64)]
+        quieten_constant_links()
         self.tune = True
         self.setup_chain(get_random_generator(rng), tune=0, draws=0)
 

@@ -1,5 +1,6 @@
 """From a run's sums and stored draws to the trace that ArviZ takes."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,16 @@ MIN_POSTERIOR_DRAWS = 100
 LEADING = ("density", "spread", "leak", "edge_count", "edges_per_layer", "log_posterior")
 
 
+def quieten_constant_links() -> None:
+    """ArviZ divides by zero, and warns, once for each link that is the same in every draw."""
+    warnings.filterwarnings(
+        "ignore",
+        "(invalid value|divide by zero) encountered in (scalar )?divide",
+        RuntimeWarning,
+        r"arviz_stats\.base\.diagnostics",
+    )
+
+
 def labelled(problem: Problem, variables: Mapping[str, tuple[Any, np.ndarray]]) -> xr.Dataset:
     """A dataset of (dimensions, values) by name, with the problem's coordinates."""
     dataset = xr.Dataset(dict(variables), attrs={"inference_library": "ici_pymc"})
@@ -23,10 +34,6 @@ def labelled(problem: Problem, variables: Mapping[str, tuple[Any, np.ndarray]]) 
     for dim, size in dataset.sizes.items():
         labels = problem.coords.get(str(dim), np.arange(size))
         coords[dim] = np.array(labels, dtype=object) if isinstance(labels, tuple) else labels
-    if "link" in coords and coords["link"].dtype == object:
-        names, candidates = np.array(problem.system.nodes.names, object), problem.system.candidates
-        coords["source"] = "link", names[candidates.source]
-        coords["target"] = "link", names[candidates.target]
     return dataset.assign_coords(coords)
 
 

@@ -61,11 +61,7 @@ def test_the_posterior_matches_importance_sampling(name):
     networks = reference.valid_networks(problem.system)
     rows, logs = [], []
     for _ in range(12_000):
-        values = {}
-        for prior in problem.parameters:
-            values[prior.name] = rng.normal(
-                *prior.moments(values), prior.size if prior.dim else None
-            )
+        values = problem.draw_values(rng)
         chance = np.cumsum(
             reference.prior_weights(problem.system, networks, expit(problem.link_logits(values)))
         )

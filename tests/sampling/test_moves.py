@@ -6,7 +6,7 @@ import pytest
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import DEFAULT_MOVES, checked_weights
+from ici_pymc.sampling.edges import MOVES_IF_FIXED, MOVES_IF_LEARNED, checked_weights
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.system.spec import Structure
 from tests import reference
@@ -20,7 +20,13 @@ SYSTEMS = {
     "one way": open_system(3, structure=Structure(two_way=False)),
     "known": knowing(open_system(3), {"n0 -> n1": 1, "n1 -> n2": 0.9, "n2 -> n0": 0.2}),
 }
-MIXES = {"flip": {"flip": 4}, "tnt": {"tnt": 4}, "scan": {"scan": 1}, "default": DEFAULT_MOVES}
+MIXES = {
+    "flip": {"flip": 4},
+    "tnt": {"tnt": 4},
+    "scan": {"scan": 1},
+    "default": MOVES_IF_FIXED,
+    "default if learned": MOVES_IF_LEARNED,
+}
 
 
 def fixed_sampler(system, log, leak, moves):

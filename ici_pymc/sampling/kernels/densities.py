@@ -32,7 +32,7 @@ def _move_along_line(arguments: Any, random: np.ndarray) -> float:
     for cell in range(low, high):
         if total[cell] > 0:
             information += direction[cell] ** 2 * present[cell] * (1 - present[cell] / total[cell])
-    shift = slice_shift(_along_line, arguments, 4 / math.sqrt(information), random)
+    shift = slice_shift(_along_line, arguments, 4 / math.sqrt(information), 4.0, random)
     for cell in range(low, high):
         logit[cell] += shift * direction[cell]
     return shift

@@ -94,7 +94,7 @@ def _poisson_shift(
     count: float, expected: float, from_mean: float, sd: float, random: np.ndarray
 ) -> float:
     width = 4 / math.sqrt(count + sd**-2)
-    return slice_shift(_poisson, (count, expected, from_mean, sd), width, random)
+    return slice_shift(_poisson, (count, expected, from_mean, sd), width, 4.0, random)
 
 
 @kernel_part
@@ -110,7 +110,7 @@ def _along_covariate(shift: float, arguments: Any) -> float:
 
 @kernel_part
 def _covariate_shift(arguments: Any, random: np.ndarray) -> float:
-    return slice_shift(_along_covariate, arguments, 0.5, random)
+    return slice_shift(_along_covariate, arguments, 0.25, 0.5, random)
 
 
 @kernel_part
@@ -169,7 +169,7 @@ def update_log_linear(
     scalars[2] += shift
     offsets *= math.exp(shift)
     spread = float(len(seen)), (offsets**2).sum(), scalars[2], priors[2]
-    scalars[2] += slice_shift(_pooled_log_sd, spread, 0.5, random)
+    scalars[2] += slice_shift(_pooled_log_sd, spread, 0.5, 1.0, random)
     sd = math.exp(scalars[2])
     for i in range(2):
         if priors[i, 1]:
@@ -182,12 +182,23 @@ def update_log_linear(
 
 
 @kernel
+def _moved_delay(logs: np.ndarray, shift: float, line: int, pivot: float) -> np.ndarray:
+    """Line 0 moves the scale and line 1 the shape. Line 2 widens the delay while it keeps its
+    slope at `pivot`, which follows the ridge that cutting it at the horizon makes."""
+    if line == 0:
+        return np.array([logs[0] + shift, logs[1]])
+    scale = logs[0] if line == 1 else pivot + (logs[0] - pivot) * math.exp(2 * shift)
+    return np.array([scale, logs[1] + shift])
+
+
+@kernel
 def _along_delay(shift: float, arguments: Any) -> float:
-    clock, logs, priors, direction, lags, counts, exposure = arguments
-    moved = logs + shift * direction
+    clock, logs, priors, line, pivot, lags, counts, exposure = arguments
+    moved = _moved_delay(logs, shift, line, pivot)
     delay = np.exp(moved)
     whole = delay_cdf(clock.kind, delay, clock.horizon)
     total = _log_prior(moved[0], priors[0]) + _log_prior(moved[1], priors[1])
+    total += 2 * shift * (line == 2)  # the Jacobian
     total -= counts.sum() * math.log(whole)
     for i, lag in enumerate(lags):
         if counts[i]:
@@ -219,11 +230,14 @@ def update_delay(
     for event, node in enumerate(evidence.event_node):
         exposure[evidence.event_reach[event]] += sent[node]
     width = 4 / math.sqrt(by_lag.sum() + 1)
-    for which in range(n_learned):
-        direction = np.zeros(2)
-        direction[which] = 1
-        arguments = clock, logs, priors, direction, evidence.lags, by_lag, exposure
-        logs[which] += slice_shift(_along_delay, arguments, width, random)
+    pivot = 0.0
+    for i in np.flatnonzero(by_lag):
+        pivot += by_lag[i] * math.log(evidence.lags[i])
+    pivot /= max(by_lag.sum(), 1.0)
+    for line in range(2 * n_learned - 1):
+        arguments = clock, logs, priors, line, pivot, evidence.lags, by_lag, exposure
+        shift = slice_shift(_along_delay, arguments, width, 1.0, random)
+        logs[0], logs[1] = _moved_delay(logs, shift, line, pivot)
 
 
 @kernel_part
@@ -238,4 +252,6 @@ def update_logit(
     value: float, prior: np.ndarray, successes: float, trials: float, random: np.ndarray
 ) -> float:
     width = 4 / math.sqrt(successes * (1 - successes / max(trials, 1.0)) + prior[1] ** -2)
-    return value + slice_shift(_binomial_logit, (successes, trials, value, prior), width, random)
+    return value + slice_shift(
+        _binomial_logit, (successes, trials, value, prior), width, 4.0, random
+    )

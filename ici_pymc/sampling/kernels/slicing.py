@@ -8,28 +8,35 @@ from numba import njit
 
 from ici_pymc.compiled import exponential, uniform
 
-MAX_STEPS = 50
+MAX_STEPS = 200
 
 
 # Inlined, because Numba cannot cache a kernel that passes a function on.
 @njit(inline="always")
 def slice_shift(
-    log_density: Callable[[float, Any], float], arguments: Any, width: float, random: np.ndarray
+    log_density: Callable[[float, Any], float],
+    arguments: Any,
+    width: float,
+    reach: float,
+    random: np.ndarray,
 ) -> float:
-    """A new position on the line, relative to the current one at 0.
+    """A new position on the line, relative to the current one at 0 and within `reach` of it.
 
+    From a poor start nearly everywhere is better, so an unbounded step would overshoot wildly.
     `width` must not depend on the current position. The last call is at the position returned.
     """
+    size = min(width, reach / 2)
+    steps = int(min(reach / size, MAX_STEPS))
     level = log_density(0.0, arguments) - exponential(random)
-    left = -width * uniform(random)
-    right = left + width
-    steps_left = int(MAX_STEPS * uniform(random))
-    steps_right = MAX_STEPS - 1 - steps_left
+    left = -size * uniform(random)
+    right = left + size
+    steps_left = int(steps * uniform(random))
+    steps_right = steps - 1 - steps_left
     while steps_left > 0 and log_density(left, arguments) > level:
-        left -= width
+        left -= size
         steps_left -= 1
     while steps_right > 0 and log_density(right, arguments) > level:
-        right += width
+        right += size
         steps_right -= 1
     shift = left + (right - left) * uniform(random)
     while not log_density(shift, arguments) > level and shift != 0.0:

@@ -1,0 +1,69 @@
+"""Simulation-based calibration: parameters from the model's priors, cascades unselected.
+
+If the sampler is right, the truth's rank among posterior draws is uniform, and links given
+probability p are real with frequency p.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from scipy.stats import chisquare
+
+from benchmarks.common import on_every_core, show
+from ici_pymc.analysis.scores import calibration
+from ici_pymc.cascades.dynamics import probability_of
+from ici_pymc.cascades.scenarios import layered_nodes, simulate_log
+from ici_pymc.model.problem import Problem
+from ici_pymc.readers.model_file import read_model
+from ici_pymc.sampling.fitting import sampler_for
+from ici_pymc.system.networks import draw_network, fullest_network
+from ici_pymc.system.system import System
+
+SYSTEMS = 300
+KEPT, THIN, TUNE = 49, 12, 200  # 49 draws give 50 possible ranks
+
+
+def one_system(
+    seed: int, sizes: tuple[int, ...] = (2, 3, 5), n_cascades: int = 15
+) -> dict[str, Any]:
+    rng, system = np.random.default_rng(seed), System(layered_nodes(sizes), read_model("paper"))
+    blank = Problem(system, simulate_log(system, fullest_network(system), 1, rng))
+    values = blank.draw_values(rng)
+    edges, rates = draw_network(system, expit(blank.link_logits(values)), rng), blank.rates(values)
+    cascades = simulate_log(
+        system, edges, n_cascades, rng,
+        spread=probability_of(rates.strength), leak=probability_of(rates.leak),
+    )  # fmt: skip
+    sampler = sampler_for(Problem(system, cascades))
+    state, networks, scalars = sampler.start(rng, TUNE), [], []
+    for _ in range(TUNE + KEPT * THIN):
+        sampler.draw(state)
+        networks.append(state.edges.copy())
+        scalars.append(
+            (state.values["spread_log_hazard"], state.values["leak_log_hazard"], state.edges.sum())
+        )
+    kept = np.array(scalars[TUNE::THIN])
+    truth = values["spread_log_hazard"], values["leak_log_hazard"], edges.sum()
+    ranks = (kept < truth).sum(axis=0) + rng.integers((kept == truth).sum(axis=0) + 1)
+    found = dict(zip(("spread", "leak", "edge count"), ranks, strict=True))
+    return found | {"probability": np.mean(networks[TUNE:], axis=0), "truth": edges}
+
+
+def rank_table(runs: pd.DataFrame, bins: int) -> pd.DataFrame:
+    """The ranks' histogram, and the p-value of its being flat."""
+    ranks = runs[["spread", "leak", "edge count"]] * bins // (KEPT + 1)
+    table = pd.DataFrame({name: np.bincount(ranks[name], minlength=bins) for name in ranks}).T
+    return table.assign(p=chisquare(table, axis=1).pvalue)
+
+
+def calibration_error(runs: pd.DataFrame) -> float:
+    table = calibration(*(np.concatenate(list(runs[name])) for name in ("probability", "truth")))
+    return float(np.average((table["probability"] - table["true"]).abs(), weights=table["links"]))
+
+
+if __name__ == "__main__":
+    systems = on_every_core(one_system, [(seed,) for seed in range(SYSTEMS)])
+    show(f"Ranks over {SYSTEMS} systems of 30 nodes and 15 cascades", rank_table(systems, 10))
+    print(f"\nExpected calibration error of link probabilities: {calibration_error(systems):.4f}")

@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+
+from ici_pymc.analysis.convergence import judge
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.budget import plan
+from ici_pymc.sampling.fitting import sample, sampler_for
+from tests.cases import knowing, open_system, paper_system, simulated
+
+
+def fixed_problem(system):
+    return Problem(
+        replace(system, spec=system.spec.fixing(0.5, 0.4, 0.05)), simulated(system, 4)[1]
+    )
+
+
+def test_a_healthy_run_passes_and_a_constant_link_is_no_alarm():
+    problem = fixed_problem(knowing(open_system(12), {"n0 -> n1": 1, "n1 -> n0": 0}))
+    fit = sample(sampler_for(problem), plan(problem, draws=400), seed=1)
+    assert np.isnan(fit.trace["links"]["r_hat"].sel(link="n0 -> n1"))
+    assert judge(fit).good
+
+
+def test_frozen_chains_fail_and_the_link_is_named():
+    problem = fixed_problem(paper_system())
+    sampler = sampler_for(problem)
+    sampler.moves.counts[:], sampler.moves.swaps_per_link = 0, 0.0
+    fit = sample(sampler, plan(problem, draws=200), seed=1)
+    verdict = judge(fit)
+    assert not verdict.good
+    assert (
+        f"stuck apart on {len(verdict.stuck_links)} link(s), most of all {verdict.stuck_links[0]}"
+        in verdict.message
+    )
+    assert (
+        np.ptp(fit.trace["posterior"]["edges"].sel(link=verdict.stuck_links[0]).mean("draw").values)
+        == 1
+    )
+
+
+def test_one_chain_gives_one_clear_message():
+    problem = fixed_problem(paper_system())
+    verdict = judge(sample(sampler_for(problem), plan(problem, chains=1, draws=100), seed=1))
+    assert not verdict.good
+    assert "one chain" in verdict.message
+
+
+def test_sampling_goes_on_until_the_verdict_is_good_or_the_budget_ends():
+    problem = fixed_problem(paper_system())
+
+    def run(max_draws):
+        budget = plan(problem, draws=10, max_draws=max_draws)
+        trace = sample(sampler_for(problem), budget, 1, converged=lambda fit: judge(fit).good).trace
+        return trace.attrs["stopped"], trace["posterior"].sizes["draw"]
+
+    assert run(30) == ("budget", 30)
+    stopped, draws = run(10_000)
+    assert stopped == "converged"
+    assert 40 <= draws < 2000

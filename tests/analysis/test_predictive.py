@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from benchmarks.common import changed, quick_fit
+from ici_pymc.analysis.predictive import check
+from ici_pymc.analysis.replay import replay
+from ici_pymc.errors import InputError
+from ici_pymc.system.spec import Leak, Records
+from ici_pymc.system.system import System
+from tests.cases import TIMINGS, open_system, paper_system, simulated
+
+SYSTEM = paper_system((2, 3, 5), ("water", "power", "gas"))
+
+
+def checked(system, log, **settings):
+    return check(quick_fit(system, log, seed=1, draws=100, tune=100), seed=1, **settings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_well_specified_cascades_pass(seed):
+    checks = checked(SYSTEM, simulated(SYSTEM, 60, seed, leak=0.005)[1])
+    assert checks.warnings == []
+    assert checks.table["tail"].median() > 0.1
+    assert len(checks.nodes) == 30
+
+
+def test_a_shared_shock_is_flagged_until_it_is_modelled():
+    storms = np.where(np.arange(60) % 3 == 0, 150.0, 1.0)
+    _, log = simulated(SYSTEM, 60, density=0.3, leak=0.002, shock=storms, first=0.05)
+    assert any("leak.shocks = true" in warning for warning in checked(SYSTEM, log).warnings)
+    assert not checked(changed(SYSTEM, leak=Leak(shocks=True)), log).table["misfit"].any()
+
+
+def test_links_outside_the_candidates_suggest_the_utility_model():
+    _, log = simulated(System(SYSTEM.nodes, open_system().spec), 40, density=0.08)
+    assert any(
+        "no candidate cause" in w and "--model utility" in w for w in checked(SYSTEM, log).warnings
+    )
+
+
+def test_the_replay_applies_the_logs_selection():
+    _, log = simulated(SYSTEM, 60, min_steps=6)
+    fit = quick_fit(SYSTEM, log, seed=1, draws=100, tune=100)
+    replayed = replay(fit.draws(1)[0], np.random.default_rng(0), min_steps=6)
+    assert (replayed.last >= 6).mean() > 0.95
+    assert (replayed.node[replayed.is_first] == log.node[log.is_first]).all()
+    assert any("--min-steps 6" in warning for warning in check(fit, 1, replays=50).warnings)
+    assert check(fit, 1, min_steps=6, replays=50).warnings == []
+    with pytest.raises(InputError, match="has 6 step"):
+        check(fit, 1, min_steps=7)
+
+
+@pytest.mark.parametrize("timing", [*TIMINGS, "noisy"])
+def test_every_model_passes_on_its_own_cascades(timing):
+    system = open_system(5, timing=TIMINGS.get(timing, TIMINGS["one step"]))
+    _, log = simulated(system, 40, density=0.25, spread=0.3, leak=0.01)
+    if timing == "noisy":
+        system = changed(system, records=Records("learn", "learn"))
+    assert checked(system, log, replays=50).warnings == []

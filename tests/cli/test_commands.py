@@ -1,0 +1,189 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from ici_pymc.cli.main import main
+
+QUICK = ["--draws", "100", "--tune", "100", "--seed", "1"]
+
+
+@pytest.fixture
+def ici(capsys):
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture
+def inputs(ici, tmp_path):
+    ici("simulate", "-o", tmp_path / "data", "--sizes", "1,2,2", "--cascades", 60, "--seed", 1)
+    return [tmp_path / "data" / "cascades.csv", "--nodes", tmp_path / "data" / "nodes.csv"]
+
+
+def scored(ici, result, truth):
+    return json.loads(ici("score", result, truth, "--json").out)
+
+
+def test_simulate_reconstruct_score_check_and_report(ici, inputs, tmp_path):
+    out = tmp_path / "out"
+    assert "candidate links" in ici("reconstruct", *inputs, "-o", out, *QUICK).out
+    figures = scored(ici, out, tmp_path / "data" / "edges.csv")
+    assert figures["f1"] > max(0.9, figures["baseline_f1"])
+    assert "no network" in ici("check", out, "--folds", 2).out
+    page = (out / "report.html").read_bytes()
+    (out / "report.html").unlink()
+    ici("report", out)
+    assert (out / "report.html").read_bytes() == page
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--spread", "nan"], "spread must be above 0 and below 1, not nan"),
+        (["--leak", "-1"], "leak must be at least 0"),
+        (["--draws", "0"], "draws must be at least 1"),
+        (["--seed", "-3"], "seed must be at least 0"),
+        (["--min-steps", "50"], "--min-steps 50"),
+        (["--link", "power:steam"], "steam"),
+        (["--model", "nowhere.toml"], "nowhere.toml"),
+        (["--noisy", "--leak", "0"], "a leak above 0"),
+    ],
+)
+def test_bad_settings_are_short_errors_and_write_nothing(ici, inputs, tmp_path, flags, message):
+    printed = ici("reconstruct", *inputs, "-o", tmp_path / "out", *flags, status=2)
+    assert message in printed.err.splitlines()[-1]
+    assert not (tmp_path / "out").exists()
+
+
+def test_links_are_checked_at_half_and_double_the_gaps(ici, tmp_path):
+    starts = pd.date_range("2024-01-01", periods=30, freq="D")
+    delays = {"a": 0, "b": 100, "c": 400}  # b follows a too closely to survive a 120 s step gap
+    rows = [
+        (node, start + pd.Timedelta(seconds=lag))
+        for start in starts
+        for node, lag in delays.items()
+    ]
+    pd.DataFrame(rows, columns=["asset", "time"]).to_csv(tmp_path / "log.csv", index=False)
+    ici("reconstruct", tmp_path / "log.csv", "-o", tmp_path / "out", "--check-gaps", *QUICK)
+    link = pd.read_csv(tmp_path / "out" / "edges.csv", index_col=[0, 1]).loc["a", "b"]
+    assert (
+        min(link["probability"], link["probability_half_gaps"])
+        > 0.9
+        > link["probability_double_gaps"]
+    )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_saves_the_draws_so_far(inputs, tmp_path):
+    # Says when the first draws are in, so that the test waits on progress and not on the clock.
+    script = (
+        "import sys; from ici_pymc.sampling.run import Run; from ici_pymc.cli.main import main\n"
+        "add = Run._add\n"
+        "def telling(run, *others): add(run, *others); print(run.n_draws, flush=True)\n"
+        "Run._add = telling; main(sys.argv[1:])"
+    )
+    flags = [
+        "-o",
+        tmp_path / "out",
+        "--draws",
+        "10000000",
+        "--tune",
+        "0",
+        "--chains",
+        "2",
+        "--cores",
+        "2",
+    ]
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "reconstruct",
+        *inputs,
+        *flags,
+        "--trace-megabytes",
+        "10000",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        draws = int(process.stdout.readline())
+        time.sleep(0.1)
+        process.send_signal(signal.SIGINT)
+        assert "interrupted" in process.communicate()[0]
+    assert process.returncode == 130
+    assert json.loads((tmp_path / "out" / "summary.json").read_text())["sampling"]["draws"] >= draws
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["cascades", "examples/small/cascades.csv"]])
+def test_help_and_reading_do_not_import_pymc(arguments, request):
+    command = [sys.executable, "-X", "importtime", "-m", "ici_pymc", *arguments]
+    ran = subprocess.run(
+        command, capture_output=True, text=True, check=True, cwd=request.config.rootpath
+    )
+    imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"pymc", "pytensor", "arviz"}
+
+
+@pytest.mark.parametrize(
+    ("case", "flags"),
+    [
+        ("one-sector", "--density 0.3 --spread 0.4 --leak 0"),
+        ("with-leak", "--density 0.5 --spread 0.6 --leak 0.05"),
+        ("two-sectors", "--density 0.25 --spread 0.4 --leak 0 --link power:water"),
+    ],
+)
+def test_independently_enumerated_cases(ici, shared_data, tmp_path, case, flags):
+    data = shared_data / "exact" / case
+    ici(
+        "reconstruct",
+        data / "cascades.csv",
+        "--nodes",
+        data / "nodes.csv",
+        "-o",
+        tmp_path,
+        "--seed",
+        1,
+        *flags.split(),
+    )
+    found, exact = (
+        pd.read_csv(path, index_col=[0, 1])["probability"].sort_index()
+        for path in (tmp_path / "edges.csv", data / "expected.csv")
+    )
+    assert found.index.equals(exact.index)
+    np.testing.assert_allclose(found, exact, atol=0.02)
+
+
+def test_the_real_shelby_county_network_is_recovered(ici, shared_data, tmp_path):
+    data = shared_data / "shelby"
+    ici(
+        "reconstruct",
+        data / "cascades.csv",
+        "--nodes",
+        data / "nodes.csv",
+        "-o",
+        tmp_path,
+        "--model",
+        "utility",
+        "--chains",
+        2,
+        *QUICK,
+    )
+    assert scored(ici, tmp_path, data / "edges.csv")["f1"] >= 0.95
+
+
+def test_the_real_alarm_log_beats_calling_every_pair(ici, shared_data, tmp_path):
+    flags = "--node-column alarm_id --time-column start_timestamp --site-column device_id --cascade-gap 60s --step-gap 0s"
+    ici("reconstruct", shared_data / "alarms" / "log.csv", "-o", tmp_path, *flags.split(), *QUICK)
+    figures = scored(ici, tmp_path, shared_data / "alarms" / "edges.csv")
+    assert figures["f1"] > figures["baseline_f1"]
