@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from ici_pymc.cli import cascades, judging, reconstruct, simulate
+from ici_pymc.cli import cascades, decisions, judging, reconstruct, simulate
 from ici_pymc.errors import ICIWarning, InputError
 
 BAD_INPUT = 2
@@ -21,6 +21,7 @@ app = typer.Typer(
 for panel, commands in {
     "From a log to a network": (reconstruct.reconstruct, cascades.cascades, judging.report),
     "Judging a result": (judging.check, judging.compare, judging.score, simulate.simulate),
+    "From a network to decisions": decisions.COMMANDS,
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

@@ -21,6 +21,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.readers.formats import TableSource
 from ici_pymc.readers.links import read_links
 from ici_pymc.results import groups
+from ici_pymc.results.decisions import Decisions
 from ici_pymc.results.folder import read_folder, write_folder
 from ici_pymc.results.summary import summarise
 from ici_pymc.results.views import Views
@@ -37,7 +38,7 @@ PRIOR_DRAWS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(Views):
+class Reconstruction(Views, Decisions):
     """A posterior over networks, from `ici.reconstruct` or `ici.load`."""
 
     fit: Fit  # internal: not part of the public interface

@@ -1,0 +1,1 @@
+"""From a posterior to decisions. Every answer averages over the stored networks."""

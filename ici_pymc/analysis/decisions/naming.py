@@ -1,0 +1,79 @@
+"""From the user's names to nodes, links and weights, and back."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ici_pymc.errors import InputError
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.system import System
+
+type LinkName = str | tuple[str, str]
+
+
+def find_link(system: System, link: LinkName) -> int:
+    """The candidate that is given as `(source, target)`, "source -> target" or "source:target"."""
+    nodes = system.nodes
+    ends = _split(link, nodes) if isinstance(link, str) else link
+    if len(ends) != 2:
+        raise InputError(f"Give a link as SOURCE:TARGET or 'SOURCE -> TARGET', not {link!r}.")
+    source, target = (nodes.find(str(end)) for end in ends)
+    number = int(system.candidates.find(np.array([source]), np.array([target]))[0])
+    if number < 0 or source == target:
+        raise InputError(
+            f"{nodes.names[source]} -> {nodes.names[target]} was not a candidate link under model "
+            f"{system.spec.name!r}."
+        )
+    return number
+
+
+def _split(link: str, nodes: Nodes) -> tuple[str, ...]:
+    """Names may hold colons and arrows too, so the cut is the one that leaves most nodes."""
+    cuts = [
+        (link[: mark.start()].strip(), link[mark.end() :].strip())
+        for pattern in ("->", ":")
+        for mark in re.finditer(pattern, link)
+    ]
+    return max(cuts, key=lambda ends: sum(end in nodes.index for end in ends), default=(link,))
+
+
+def find_protected(system: System, names: Sequence[LinkName]) -> tuple[np.ndarray, np.ndarray]:
+    """Masks over nodes and over candidates, from a list that names both."""
+    nodes, links = np.zeros(len(system.nodes), bool), np.zeros(len(system.candidates), bool)
+    for name in names:
+        if isinstance(name, tuple | list):
+            links[find_link(system, name)] = True
+            continue
+        try:
+            nodes[system.nodes.find(str(name))] = True
+        except InputError:
+            ends = _split(str(name), system.nodes)
+            if len(ends) < 2 or not ("->" in name or any(e in system.nodes.index for e in ends)):
+                raise
+            links[find_link(system, name)] = True
+    return nodes, links
+
+
+def weights(nodes: Nodes, column: str | None) -> np.ndarray:
+    """What the loss of each node counts for."""
+    if column is None:
+        return np.ones(len(nodes))
+    values = nodes.numbers(column)
+    for node in np.flatnonzero(values < 0)[:1]:
+        raise InputError(f"Column {column!r} is negative for node {nodes.names[node]!r}.")
+    if not values.any():
+        raise InputError(f"Column {column!r} is 0 for every node, so nothing could be lost.")
+    return np.array(values, float)
+
+
+def node_columns(nodes: Nodes, which: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "node": np.array(nodes.names, object)[which],
+        "sector": np.array(nodes.sectors, object)[nodes.sector[which]],
+    }
+
+
+def link_columns(system: System, which: np.ndarray) -> dict[str, np.ndarray]:
+    names, candidates = np.array(system.nodes.names, object), system.candidates
+    return {"source": names[candidates.source[which]], "target": names[candidates.target[which]]}

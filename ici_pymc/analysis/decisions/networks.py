@@ -1,0 +1,124 @@
+"""Networks from the posterior, ready to be simulated, and how many runs to give each."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ici_pymc.analysis.decisions.windows import acting_mass
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.dynamics import Rates, probability_of
+from ici_pymc.cascades.simulation import keep_failures, repair_times, simulate_cascades
+from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.fit import Draw, Fit
+from ici_pymc.system.candidates import Candidates
+
+FEWEST_DRAWS = 20
+RUNS_PER_DRAW = 20  # with fewer, a budget is better spent on fewer draws
+MAX_DRAWS_BY_NODES = 6_000_000
+MAX_DRAWS_BY_CANDIDATES = 200_000_000
+PILOT_DRAWS = 4  # a first few runs show what one costs
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """One draw, cut down to the links that it holds."""
+
+    problem: Problem
+    links: np.ndarray  # their numbers among the system's candidates
+    ends: Candidates
+    rates: Rates  # `strength` is per link of this network
+    repairs: np.ndarray  # how long logged failures lasted, sorted; empty where that plays no part
+
+    def passing(self, window: float) -> np.ndarray:
+        """Per link, the chance that one failure of its source would bring its target down."""
+        mass = acting_mass(self.problem, self.rates.delay, self.repairs, window)
+        return probability_of(self.rates.strength * mass)
+
+    @cached_property
+    def without_leak(self) -> "Network":
+        return replace(self, rates=self.rates._replace(leak=np.zeros_like(self.rates.leak)))
+
+    def run(
+        self,
+        history: Cascades,
+        rng: np.random.Generator,
+        protected_nodes: np.ndarray | None = None,
+        protected_links: np.ndarray | None = None,
+    ) -> Cascades:
+        """Continue each cascade, as stormy as a logged one picked at random.
+
+        Protection is a mask over the system's nodes or candidates.
+        """
+        edges = np.ones(len(self.links), bool)
+        if protected_links is not None:
+            edges = ~protected_links[self.links]
+        return simulate_cascades(
+            self._with_repairs(history, rng), self.ends, self.problem.clock, edges,
+            self.rates._replace(shock=rng.choice(self.rates.shock, len(history))), rng,
+            repairs=self.repairs, protected=protected_nodes,
+        )  # fmt: skip
+
+    def _with_repairs(self, history: Cascades, rng: np.random.Generator) -> Cascades:
+        """What is still down comes back like a logged failure that lasted at least as long."""
+        if not len(self.repairs):
+            return history
+        shortest = np.searchsorted(self.repairs, history.last[history.cascade] - history.time)
+        choice = shortest + rng.random(len(shortest)) * (len(self.repairs) - shortest)
+        drawn = history.time + np.append(self.repairs, np.inf)[choice.astype(np.int64)]
+        return replace(
+            history, restored=np.where(np.isinf(history.restored), drawn, history.restored)
+        )
+
+
+def networks(fit: Fit, n_draws: int) -> Iterator[Network]:
+    """One at a time, as a city's would not all fit in memory."""
+    repairs = np.sort(repair_times(fit.cascades)) if fit.problem.clock.until_restored else []
+    return (_network(draw, np.asarray(repairs, float)) for draw in fit.draws(n_draws))
+
+
+def _network(draw: Draw, repairs: np.ndarray) -> Network:
+    candidates, rates = draw.problem.system.candidates, draw.rates
+    links = np.flatnonzero(draw.edges > 0)
+    ends = Candidates(candidates.source[links], candidates.target[links], candidates.n_nodes)
+    return Network(
+        draw.problem, links, ends, rates._replace(strength=rates.strength[links]), repairs
+    )
+
+
+def share_out(fit: Fit, runs: float, most_draws: int) -> tuple[int, int]:
+    """A number of draws, and of runs for each half of a draw, that make about `runs` in all."""
+    wanted = min(
+        most_draws,
+        int(runs) // RUNS_PER_DRAW,
+        MAX_DRAWS_BY_NODES // len(fit.system.nodes),
+        MAX_DRAWS_BY_CANDIDATES // len(fit.system.candidates),
+    )
+    n_draws = min(max(wanted, FEWEST_DRAWS), fit.stored.sizes["chain"] * fit.stored.sizes["draw"])
+    return n_draws, max(1, int(runs) // (2 * n_draws))
+
+
+def openings(
+    problem: Problem, cascade: np.ndarray, node: np.ndarray, count: int, window: float
+) -> Cascades:
+    """`count` new cascades that start with these failures, given in order of cascade."""
+    origin = problem.clock.origin
+    return Cascades(
+        problem.cascades.nodes, ("",) * count, cascade.astype(np.int32), node.astype(np.int32),
+        np.full(len(node), origin), np.full(len(node), np.inf), np.full(count, origin + window),
+        problem.clock.continuous, problem.cascades.gap,
+    )  # fmt: skip
+
+
+def lone_openings(problem: Problem, nodes: np.ndarray, window: float) -> Cascades:
+    """A new cascade for each entry of `nodes`."""
+    return openings(problem, np.arange(len(nodes)), nodes, len(nodes), window)
+
+
+def without_repeats(problem: Problem, cascades: Cascades) -> Cascades:
+    """Each node's first failure in each cascade: an asset is lost once, however often it trips."""
+    if not problem.clock.repeats:
+        return cascades
+    key = cascades.cascade.astype(np.int64) * len(cascades.nodes) + cascades.node
+    return keep_failures(cascades, np.sort(np.unique(key, return_index=True)[1]))

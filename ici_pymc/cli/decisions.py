@@ -1,0 +1,203 @@
+"""Commands that answer questions from a saved result. Tables go to stdout, and notes to stderr."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ici_pymc.cli.options import Result, flag, option
+from ici_pymc.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ici_pymc.results.reconstruction import Reconstruction
+
+DECIMALS = 5
+
+Budget = Annotated[int, option("How many to pick.", "K")]
+Weight = Annotated[
+    str | None, option("Count loss in this column of the node table. Default: in nodes.", "COLUMN")
+]
+Window = Annotated[
+    str | None,
+    option("Follow a cascade for this many steps, or in continuous time for 2h, say.", "LENGTH"),
+]
+Fdr = Annotated[float | None, option("All links up to this expected share of false ones.", "Q")]
+
+
+def whatif(
+    folder: Result,
+    fail: Annotated[list[str] | None, option("A node that fails. May be repeated.", "NODE")] = None,
+    so_far: Annotated[str | None, option("Continue the one cascade in this log.", "LOG")] = None,
+    protect: Annotated[
+        list[str] | None,
+        option("A node or link that holds. May be repeated.", "NODE|SOURCE:TARGET"),
+    ] = None,
+    window: Window = None,
+    no_leak: Annotated[bool, flag("--no-leak", "Leave out spontaneous failures.")] = False,
+    sizes: Annotated[bool, flag("--sizes", "Print the distribution of size by sector.")] = False,
+) -> None:
+    """If these nodes fail: each node's chance to go down, and when."""
+    if not fail and so_far is None:
+        raise InputError("Name a node with --fail NODE, or give a cascade with --so-far LOG.")
+    result = _load(folder)
+    forecast = result.whatif(
+        fail or (), so_far=so_far, protect=protect or (), window=window, leak=not no_leak
+    )
+    _print(forecast.sizes if sizes else forecast.nodes)
+    span = "until it went quiet"
+    if forecast.window is not None:
+        unit = "second(s) or the log's units" if result.cascades.continuous else "step(s)"
+        span = f"for {forecast.window:g} {unit} (--window)"
+    _note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")
+    _note(forecast.sectors.round(2).to_string(index=False))
+
+
+def upstream(
+    folder: Result,
+    node: Annotated[str, typer.Argument(metavar="NODE", help="The node that depends.")],
+    window: Window = None,
+) -> None:
+    """What a node depends on, directly or not, and by which path."""
+    table = _load(folder).upstream(node, window=window)
+    _print(table, "No network in the posterior has a link into this node.")
+
+
+def explain(
+    folder: Result,
+    cascade: Annotated[str | None, option("Each failure's probable causes.", "ID")] = None,
+    link: Annotated[str | None, option("The cascades for and against.", "SOURCE:TARGET")] = None,
+) -> None:
+    """Why a cascade's failures happened, or what the log says about a link."""
+    if (cascade is None) == (link is None):
+        raise InputError("Give either --cascade ID or --link SOURCE:TARGET.")
+    nothing = "No cascade tests this link." if link else "Nothing followed the first failures."
+    _print(_load(folder).explain(cascade, link=link), nothing)
+
+
+def rank(
+    folder: Result,
+    weight: Weight = None,
+    sectors: Annotated[bool, flag("--sectors", "How much each sector depends on each.")] = False,
+    window: Window = None,
+) -> None:
+    """Nodes by the loss to expect if each one fails."""
+    if sectors and weight is not None:
+        raise InputError("--sectors counts nodes, so --weight does not apply.")
+    result = _load(folder)
+    _print(
+        result.sector_dependence(window=window) if sectors else result.rank(weight, window=window)
+    )
+
+
+def harden(
+    folder: Result,
+    budget: Budget,
+    weight: Weight = None,
+    links: Annotated[bool, flag("--links", "Protect links instead of nodes.")] = False,
+    window: Window = None,
+) -> None:
+    """The nodes or links whose protection most reduces the expected loss."""
+    table = _load(folder).harden(budget, weight, links=links, window=window)
+    _print(table)
+    if len(table):
+        _note(
+            f"Together they cut the expected loss of a cascade by {table['reduction'].iloc[-1]:.0%}."
+        )
+    if len(table) < budget:
+        _note(f"After {len(table)} pick(s), protecting more would save nothing.")
+
+
+def survey(folder: Result, budget: Budget) -> None:
+    """The links whose inspection would teach the most."""
+    table = _load(folder).survey(budget)
+    _print(table)
+    if len(table) < budget:
+        _note(f"Only {len(table)} link(s) are in doubt.")
+    if len(table):
+        _note("Fill in probability (1: the link exists, 0: it does not), and pass this as --known.")
+
+
+def map(
+    folder: Result,
+    fdr: Fdr = None,
+    against: Annotated[
+        str | None, option("Print how this map (source,target) differs from the result.", "MAP")
+    ] = None,
+) -> None:
+    """The best network that meets the rules, or how the map on file differs."""
+    if against is not None and fdr is not None:
+        raise InputError("Give either --fdr or --against.")
+    result = _load(folder)
+    if against is not None:
+        _print(result.compare_map(against), "The log gives no reason to change this map.")
+        return
+    table = result.best_network(fdr=fdr)
+    _print(table)
+    false, probability = (1 - table["probability"]).sum(), result.fit.probability
+    left_out = max(probability[result.fit.is_link].sum() - table["probability"].sum(), 0)
+    _note(
+        f"{len(table):,} links. Expect {false:,.1f} to be false, and {left_out:,.1f} to be missed."
+    )
+
+
+def export(
+    folder: Result,
+    format: Annotated[str, option("graphml, geojson, matrix or tables.", "NAME")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="PATH",
+            help="A file, or for tables a folder. Default: stdout.",
+        ),
+    ] = None,
+    fdr: Fdr = None,
+    threshold: Annotated[
+        float | None, option("All links of this probability or more.", "P")
+    ] = None,
+    overwrite: Annotated[bool, flag("--overwrite", "Replace files that exist.")] = False,
+) -> None:
+    """Write the best network for other tools."""
+    from ici_pymc.results.exports.writing import export_text, find_format
+
+    if (format := find_format(format)) == "tables" and output is None:
+        raise InputError("The tables are several files. Name a folder for them with -o.")
+    if fdr is not None and threshold is not None:
+        raise InputError("Give either --fdr or --threshold.")
+    if threshold is not None and not 0 <= threshold <= 1:
+        raise InputError(f"threshold must be from 0 to 1, not {threshold}.")
+    result = _load(folder)
+    if threshold is None:
+        links = result.best_network(fdr=fdr)
+    else:
+        links = result.edges[result.edges["probability"] >= threshold]
+    if output is None:
+        sys.stdout.writelines(export_text(result.system.nodes, links, format))
+        return
+    result.export(output, format, links=links, overwrite=overwrite)
+    _note(f"Wrote {len(result.system.nodes):,} nodes and {len(links):,} links to {output}.")
+
+
+def _load(folder: Path) -> "Reconstruction":
+    from ici_pymc.results.reconstruction import load
+
+    return load(folder)
+
+
+def _print(table: "pd.DataFrame", if_empty: str | None = None) -> None:
+    from ici_pymc.results.spreadsheet import write_csv
+
+    write_csv(table.round(DECIMALS), sys.stdout)
+    if if_empty and table.empty:
+        _note(if_empty)
+
+
+def _note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+COMMANDS = (whatif, upstream, explain, rank, harden, survey, map, export)

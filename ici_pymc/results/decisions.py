@@ -1,0 +1,218 @@
+"""The questions that a result answers. Each answer is seeded by the result, so it repeats."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.analysis.decisions import maps
+from ici_pymc.analysis.decisions.harden import harden
+from ici_pymc.analysis.decisions.influence import Influence, influence
+from ici_pymc.analysis.decisions.naming import LinkName, find_link, find_protected, weights
+from ici_pymc.analysis.decisions.support import link_support
+from ici_pymc.analysis.decisions.survey import survey
+from ici_pymc.analysis.decisions.upstream import upstream
+from ici_pymc.analysis.decisions.whatif import WhatIf, what_if
+from ici_pymc.analysis.decisions.windows import window_for
+from ici_pymc.analysis.scores import THRESHOLD
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.links import read_links
+from ici_pymc.readers.log import read_cascades
+from ici_pymc.readers.names import match_nodes
+from ici_pymc.readers.options import Duration, LogOptions
+from ici_pymc.readers.typed import read_frame
+from ici_pymc.results.exports.writing import write_export
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import check_range
+
+if TYPE_CHECKING:
+    from ici_pymc.results.reconstruction import Reconstruction
+
+
+class Decisions:
+    """The decisions of a `Reconstruction`. `low` and `high` are always the ends of a 95% interval.
+
+    `window` is how long a cascade is followed: steps, or in continuous time a duration such as
+    "2h". By default it is followed until it goes quiet, where the model lets it.
+    """
+
+    fit: Fit
+
+    def whatif(
+        self,
+        fail: str | Sequence[str] = (),
+        *,
+        so_far: TableSource | Cascades | None = None,
+        protect: str | Sequence[LinkName] = (),
+        window: Duration | None = None,
+        leak: bool = True,
+    ) -> WhatIf:
+        """What follows if these nodes fail: each node's chance and time, and the size by sector.
+
+        Parameters
+        ----------
+        so_far
+            The log of one cascade that is under way. It is continued from its last failure.
+        protect
+            Nodes that cannot fail, and links, as "A -> B" or ("A", "B"), that pass nothing on.
+        leak
+            Whether nodes also fail spontaneously meanwhile, as they do in the log.
+        """
+        system = self.fit.system
+        if so_far is not None and not isinstance(so_far, Cascades):
+            so_far = read_cascades(so_far, system)
+        return what_if(
+            self.fit,
+            np.array([system.nodes.find(str(name)) for name in _listed(fail)], int),
+            _generator(self),
+            so_far=so_far,
+            protected=find_protected(system, _listed(protect)),
+            window=_window(self.fit, window),
+            leak=leak,
+        )
+
+    def upstream(self, node: str, *, window: Duration | None = None) -> pd.DataFrame:
+        """What a node depends on: the `probability` of any path to it and of a `direct` link, the
+        chance that each one's failure would bring it down (`impact`), and the likeliest `path`."""
+        target = self.fit.system.nodes.find(str(node))
+        return upstream(self.fit, target, _followed_for(self.fit, window), _generator(self))
+
+    def explain(
+        self, cascade: str | int | None = None, *, link: LinkName | None = None
+    ) -> pd.DataFrame:
+        """The probable causes of each failure in a cascade, or the cascades for and against a link."""
+        if link is not None and cascade is None:
+            return link_support(self.fit, find_link(self.fit.system, link))
+        if link is not None or cascade is None:
+            raise InputError("Give either a cascade or a link to explain.")
+        causes = failure_causes(self.fit, find_cascade(self.fit.cascades, cascade))
+        return causes.drop(columns=SPONTANEOUS)
+
+    def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
+        """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
+        return _influence(self, weight, window).ranking()
+
+    def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
+        """The failures to expect in each sector when one node, at random, fails in each other."""
+        return _influence(self, None, window).sector_dependence()
+
+    def harden(
+        self,
+        budget: int,
+        weight: str | None = None,
+        *,
+        links: bool = False,
+        window: Duration | None = None,
+    ) -> pd.DataFrame:
+        """The nodes, or `links`, whose protection most reduces the expected loss per cascade."""
+        _check_budget(budget)
+        values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
+        return harden(self.fit, budget, values, links, span, _generator(self))
+
+    def survey(self, budget: int) -> pd.DataFrame:
+        """The links most worth inspecting. With `probability` filled in, it is a `known` table."""
+        _check_budget(budget)
+        return survey(self.fit, budget)
+
+    def best_network(self, *, fdr: float | None = None) -> pd.DataFrame:
+        """The network with the fewest expected errors among those that meet the rules; or, given
+        `fdr`, the most links whose expected share of false ones is no higher."""
+        fit = self.fit
+        if fdr is None:
+            return maps.map_table(fit, maps.best_network(fit.probability, fit.system.constraints))
+        check_range("fdr", fdr, 0, 1, closed=True)
+        return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
+
+    def compare_map(self, on_file: TableSource) -> pd.DataFrame:
+        """The links that a `source,target` map probably lacks, and those that the log doubts."""
+        links = read_links(on_file)
+        if "probability" in links:
+            links = links[links["probability"] >= THRESHOLD]
+        name = "the map" if isinstance(on_file, pd.DataFrame) else str(on_file)
+        return maps.differences(
+            cast("Reconstruction", self).edges, _respelled(links, self.fit.system.nodes, name)
+        )
+
+    def export(
+        self,
+        path: str | PathLike[str],
+        format: str,
+        *,
+        links: pd.DataFrame | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the nodes and `links`, by default the best network, for other tools.
+
+        `format` is "graphml", "geojson", "matrix", or "tables", for which `path` is a folder.
+        """
+        nodes = self.fit.system.nodes
+        links = self.best_network() if links is None else links
+        write_export(
+            nodes, _respelled(read_links(links), nodes, "links"), format, Path(path), overwrite
+        )
+
+
+def _generator(result: Decisions) -> np.random.Generator:
+    return np.random.default_rng(cast("Reconstruction", result).settings["seed"])
+
+
+def _listed[T](names: str | Sequence[T]) -> list[str | T]:
+    return [str(names)] if isinstance(names, str | Integral) else list(names)
+
+
+def _check_budget(budget: int) -> None:
+    if not isinstance(budget, Integral) or budget < 1:
+        raise InputError(f"budget must be a whole number of at least 1, not {budget!r}.")
+
+
+def _window(fit: Fit, window: Duration | None) -> float | None:
+    if window is None:
+        return None
+    continuous = fit.problem.clock.continuous
+    try:
+        if continuous:
+            return LogOptions(cascade_gap=window).gaps()[0]
+        if not isinstance(window, timedelta):
+            return float(window)
+    except ValueError:
+        pass
+    wanted = "a duration such as 90s or 2h" if continuous else "a number of steps"
+    raise InputError(f"For this model, window must be {wanted}, not {window!r}.")
+
+
+def _followed_for(fit: Fit, window: Duration | None) -> float:
+    return window_for(fit.problem, _window(fit, window))
+
+
+def _influence(result: Decisions, weight: str | None, window: Duration | None) -> Influence:
+    fit = result.fit
+    values = weights(fit.system.nodes, weight)
+    found = influence(fit, values, _followed_for(fit, window), _generator(result))
+    if found.approximate:
+        warnings.warn(
+            "Cascades are too large to simulate from every node with this model's timing, so each "
+            "link got one chance to pass a failure on. whatif gives the full answer for one node.",
+            ICIWarning,
+            stacklevel=3,
+        )
+    return found
+
+
+def _respelled(links: pd.DataFrame, nodes: Nodes, name: str) -> pd.DataFrame:
+    """With the node table's spelling of each name. Refuses an unknown one by its row."""
+    ends = links[["source", "target"]].reset_index(drop=True)
+    table = replace(read_frame(ends, name), rows=links.index.to_numpy())
+    names = np.array(nodes.names, object)
+    source, target = (names[match_nodes(table.column(number), nodes)] for number in (0, 1))
+    return links.assign(source=source, target=target)
