@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from loky import get_reusable_executor
+from loky import cpu_count, get_reusable_executor
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.scenarios import layered_nodes, simulate_log
@@ -45,7 +45,7 @@ def quick_fit(
 def on_every_core(
     task: Callable[..., dict[str, Any]], jobs: Iterable[Sequence[Any]]
 ) -> pd.DataFrame:
-    return pd.DataFrame(get_reusable_executor().map(task, *zip(*jobs, strict=True)))
+    return pd.DataFrame(get_reusable_executor(cpu_count()).map(task, *zip(*jobs, strict=True)))
 
 
 def show(title: str, table: pd.DataFrame | pd.Series) -> None:
