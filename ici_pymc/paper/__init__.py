@@ -1,0 +1,1 @@
+"""The generator, methods and experiments of Bahavarnia, Wang, Yu and Baroud."""

@@ -1,0 +1,1 @@
+"""The paper's samplers, composed of a pair set, a proposal, a likelihood and a validation."""
