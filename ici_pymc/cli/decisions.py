@@ -103,9 +103,7 @@ def harden(
     table = _load(folder).harden(budget, weight, links=links, window=window)
     _print(table)
     if len(table):
-        _note(
-            f"Together they cut the expected loss of a cascade by {table['reduction'].iloc[-1]:.0%}."
-        )
+        _note(f"Together they cut a cascade's expected loss by {table['reduction'].iloc[-1]:.0%}.")
     if len(table) < budget:
         _note(f"After {len(table)} pick(s), protecting more would save nothing.")
 

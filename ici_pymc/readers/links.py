@@ -12,6 +12,7 @@ from ici_pymc.readers.columns import Usual, role_among
 from ici_pymc.readers.formats import TableSource, read_table, warn_of_left_out
 from ici_pymc.readers.names import match_nodes, require_filled
 from ici_pymc.readers.numbers import is_missing, parse_numbers, yes_or_no
+from ici_pymc.readers.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import matches
 from ici_pymc.system.known import KnownLinks
@@ -76,7 +77,8 @@ def read_known(source: TableSource, nodes: Nodes, encoding: str | None = None) -
 def _read_ends(
     source: TableSource, what: str, encoding: str | None = None
 ) -> tuple[Table, list[Column]]:
-    table = read_table(source, what, _VOCABULARY, encoding=encoding)
+    if (table := read_network(source, "links")) is None:
+        table = read_table(source, what, _VOCABULARY, encoding=encoding)
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
     for column in ends:
         require_filled(column, filterable=False)

@@ -14,6 +14,7 @@ from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.names import require_filled
 from ici_pymc.readers.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
+from ici_pymc.readers.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import fold, listing
 from ici_pymc.system.nodes import Nodes
@@ -79,7 +80,8 @@ def system_of(
 
 def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None) -> Nodes:
     """The nodes in the table's order."""
-    table = read_table(source, "the node table", _VOCABULARY, encoding=encoding)
+    if (table := read_network(source, "nodes")) is None:
+        table = read_table(source, "the node table", _VOCABULARY, encoding=encoding)
     node = NODE.require(table)
     if not len(table):
         raise InputError(f"{table.source} holds no nodes.")

@@ -24,10 +24,11 @@ from ici_pymc.analysis.decisions.whatif import WhatIf, what_if
 from ici_pymc.analysis.decisions.windows import window_for
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.grouping import group_events
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.events import read_events
 from ici_pymc.readers.formats import TableSource
 from ici_pymc.readers.links import read_links
-from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.names import match_nodes
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.readers.typed import read_frame
@@ -71,7 +72,7 @@ class Decisions:
         """
         system = self.fit.system
         if so_far is not None and not isinstance(so_far, Cascades):
-            so_far = read_cascades(so_far, system)
+            so_far = _read_so_far(self.fit, so_far)
         return what_if(
             self.fit,
             np.array([system.nodes.find(str(name)) for name in _listed(fail)], int),
@@ -91,7 +92,7 @@ class Decisions:
     def explain(
         self, cascade: str | int | None = None, *, link: LinkName | None = None
     ) -> pd.DataFrame:
-        """The probable causes of each failure in a cascade, or the cascades for and against a link."""
+        """Each failure's probable causes in a cascade, or the cascades for and against a link."""
         if link is not None and cascade is None:
             return link_support(self.fit, find_link(self.fit.system, link))
         if link is not None or cascade is None:
@@ -101,11 +102,11 @@ class Decisions:
 
     def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
         """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
-        return _influence(self, weight, window).ranking()
+        return _with_caveat(influence_of(self, weight, window)).ranking()
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
         """The failures to expect in each sector when one node, at random, fails in each other."""
-        return _influence(self, None, window).sector_dependence()
+        return _with_caveat(influence_of(self, None, window)).sector_dependence()
 
     def harden(
         self,
@@ -171,6 +172,14 @@ def _listed[T](names: str | Sequence[T]) -> list[str | T]:
     return [str(names)] if isinstance(names, str | Integral) else list(names)
 
 
+def _read_so_far(fit: Fit, log: TableSource) -> Cascades:
+    """A timed log is grouped as the fitted one was, so that a step means the same."""
+    system, choices = fit.system, fit.cascades.reading.choices
+    names = (name for name in ("cascade gap", "step gap") if name in choices)
+    options = LogOptions.of(**{n.replace(" ", "_"): choices[n].replace(",", "") for n in names})
+    return group_events(read_events(log, system.nodes, system.spec, options), system.spec.timing)
+
+
 def _check_budget(budget: int) -> None:
     if not isinstance(budget, Integral) or budget < 1:
         raise InputError(f"budget must be a whole number of at least 1, not {budget!r}.")
@@ -195,17 +204,18 @@ def _followed_for(fit: Fit, window: Duration | None) -> float:
     return window_for(fit.problem, _window(fit, window))
 
 
-def _influence(result: Decisions, weight: str | None, window: Duration | None) -> Influence:
+def influence_of(
+    result: Decisions, weight: str | None = None, window: Duration | None = None
+) -> Influence:
+    """What the ranking and the sector table are both made from."""
     fit = result.fit
     values = weights(fit.system.nodes, weight)
-    found = influence(fit, values, _followed_for(fit, window), _generator(result))
-    if found.approximate:
-        warnings.warn(
-            "Cascades are too large to simulate from every node with this model's timing, so each "
-            "link got one chance to pass a failure on. whatif gives the full answer for one node.",
-            ICIWarning,
-            stacklevel=3,
-        )
+    return influence(fit, values, _followed_for(fit, window), _generator(result))
+
+
+def _with_caveat(found: Influence) -> Influence:
+    if found.caveat:
+        warnings.warn(found.caveat, ICIWarning, stacklevel=3)
     return found
 
 

@@ -27,6 +27,10 @@ MOST_RUNS = 20_000  # per node
 WORK = 3_000_000  # steps in worlds, times the square root of the number of nodes
 WORK_PER_FAILURE = 40  # what one failure costs the general simulator, in such steps
 PILOT_NODES = 32
+SIMPLIFIED = (
+    "Cascades are too large to simulate from every node with this model's timing, so each link "
+    "got one chance to pass a failure on. whatif gives the full answer for one node."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,7 @@ class Influence:
     fit: Fit
     loss: np.ndarray  # (draw, node), its own weight included
     pairs: np.ndarray  # (draw, sector, sector): failures in the second, summed over the first
-    approximate: bool  # the model's timing was too costly to simulate, and was simplified
+    caveat: str | None
 
     def ranking(self) -> pd.DataFrame:
         nodes = self.fit.system.nodes
@@ -85,8 +89,8 @@ def influence(fit: Fit, weight: np.ndarray, window: float, rng: np.random.Genera
     for i, network in enumerate(networks(fit, n_draws)):
         for j in range(2):
             loss[i, j], pairs[i, j] = estimate(network, weight, window, half, rng)[:2]
-    approximate = not exact and estimate is _in_worlds
-    return Influence(fit, per_draw(loss) + weight, per_draw(pairs), approximate)
+    caveat = None if exact or estimate is _simulated else SIMPLIFIED
+    return Influence(fit, per_draw(loss) + weight, per_draw(pairs), caveat)
 
 
 def _in_worlds(

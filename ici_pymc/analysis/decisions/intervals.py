@@ -9,12 +9,12 @@ def per_draw(halves: np.ndarray) -> np.ndarray:
     """Each draw's value, from two independent estimates of it: (draw, 2, ...) to (draw, ...).
 
     Simulation noise would pass for doubt about the network. The halves measure it, and the values
-    are drawn in towards their mean until only the error of that mean is left of it.
+    are drawn in towards their mean, though never to less spread than the halves could detect.
     """
     values = halves.mean(axis=1)
     mean, variance = values.mean(axis=0), values.var(axis=0)
     noise = np.square(halves[:, 0] - halves[:, 1]).mean(axis=0) / 4
-    wanted = np.maximum(variance - noise, 0) + noise / len(values)
+    wanted = np.maximum(variance - noise, 2 * noise / np.sqrt(len(values)))
     ratio = np.divide(wanted, variance, out=np.zeros_like(variance), where=variance > 0)
     return mean + (values - mean) * np.sqrt(np.minimum(ratio, 1))
 

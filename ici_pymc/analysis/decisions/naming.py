@@ -1,11 +1,12 @@
 """From the user's names to nodes, links and weights, and back."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from ici_pymc.errors import InputError
+from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 
@@ -59,7 +60,17 @@ def weights(nodes: Nodes, column: str | None) -> np.ndarray:
     """What the loss of each node counts for."""
     if column is None:
         return np.ones(len(nodes))
-    values = nodes.numbers(column)
+    values = nodes.column(column)
+    if values.dtype.kind == "f" and (blank := np.isnan(values)).any():
+        warnings.warn(
+            f"Column {column!r} is blank for {blank.sum():,} node(s), such as "
+            f"{nodes.names[np.argmax(blank)]!r}. Their own loss counts as 0.",
+            ICIWarning,
+            stacklevel=2,
+        )
+        values = np.where(blank, 0.0, values)
+    else:
+        values = nodes.numbers(column)
     for node in np.flatnonzero(values < 0)[:1]:
         raise InputError(f"Column {column!r} is negative for node {nodes.names[node]!r}.")
     if not values.any():

@@ -74,8 +74,9 @@ class Network:
 
 def networks(fit: Fit, n_draws: int) -> Iterator[Network]:
     """One at a time, as a city's would not all fit in memory."""
-    repairs = np.sort(repair_times(fit.cascades)) if fit.problem.clock.until_restored else []
-    return (_network(draw, np.asarray(repairs, float)) for draw in fit.draws(n_draws))
+    restoring = fit.problem.clock.until_restored
+    repairs = np.sort(repair_times(fit.cascades)) if restoring else np.empty(0)
+    return (_network(draw, repairs) for draw in fit.draws(n_draws))
 
 
 def _network(draw: Draw, repairs: np.ndarray) -> Network:

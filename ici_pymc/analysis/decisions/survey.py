@@ -99,7 +99,8 @@ def _pick(
                     lesson[at] = 0.0 if known else left[link] - variance[link] * share
                 others += lesson[at]
             # Lessons are unbiased, so some are negative; only their sum is known not to be.
-            if (gain := left[asked] + max(others, 0.0)) > most:
+            gain = left[asked] + max(others, 0.0)
+            if gain > most:
                 best, most = option, gain
         asked = options[best]
         picks[turn], gains[turn], picked[best] = best, most, True
@@ -123,7 +124,8 @@ def _share_left(
         tally[2 * cell[draw] + asked[draw], link[draw]] += 1
     within, filled, present = 0.0, 0, 0
     for part in range(2 * n_cells):
-        if size := tally[part, 0] + tally[part, 1]:
+        size = tally[part, 0] + tally[part, 1]
+        if size > 0:
             within += tally[part, 0] * tally[part, 1] / size
             filled += 1
             present += tally[part, 1]

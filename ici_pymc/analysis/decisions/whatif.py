@@ -113,7 +113,9 @@ def _copies(history: Cascades, count: int) -> Cascades:
         history,
         names=("",) * count,
         cascade=np.repeat(np.arange(count, dtype=np.int32), len(history.node)),
-        **{name: np.tile(getattr(history, name), count) for name in ("node", "time", "restored")},
+        node=np.tile(history.node, count),
+        time=np.tile(history.time, count),
+        restored=np.tile(history.restored, count),
         end=np.tile(history.end, count),
     )
 

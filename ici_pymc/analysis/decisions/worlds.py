@@ -119,18 +119,21 @@ def savings(
                     place = worlds.arc_head[arc]
                     if protected[worlds.arc_link[arc] if links else worlds.node[base + place]]:
                         continue
-                    if (head := number[place]) == 0:
+                    head = number[place]
+                    if head == 0:
                         number[place], member[count], dominator[count] = count, base + place, tail
                         count += 1
-                    elif (common := _meeting(dominator, tail, dominator[head])) != dominator[head]:
+                        continue
+                    common = _meeting(dominator, tail, dominator[head])
+                    if common != dominator[head]:
                         dominator[head], changed = common, True
                 tail += 1
         saved[:count], entries[:count] = 0.0, 0
-        for head in range(count - 1, 0, -1):
-            saved[head] += weight[worlds.node[member[head]]]
-            saved[dominator[head]] += saved[head]
+        for lost in range(count - 1, 0, -1):
+            saved[lost] += weight[worlds.node[member[lost]]]
+            saved[dominator[lost]] += saved[lost]
             if not links:
-                gain[worlds.node[member[head]]] += sign * saved[head]
+                gain[worlds.node[member[lost]]] += sign * saved[lost]
         losses[i] = saved[0]
         # A link saves its target if every other link into that comes from what it dominates.
         for tail in range(1, count if links else 0):

@@ -1,0 +1,116 @@
+import io
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import ici_pymc
+from ici_pymc.cli.main import main
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("decisions")
+    simulation = ici_pymc.simulate(sizes=(1, 2, 2), cascades=12, seed=1)
+    simulation.save(folder)
+    ici_pymc.reconstruct(
+        simulation.cascades, simulation.system, seed=1, cores=1, progress=False
+    ).save(folder / "out")
+    return folder
+
+
+@pytest.fixture
+def ici(capsys, work, monkeypatch):
+    monkeypatch.chdir(work)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as ended:
+            main(line.split())
+        printed = capsys.readouterr()
+        assert ended.value.code == status, printed.err
+        return printed
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("line", "answer"),
+    [
+        (
+            "whatif out --fail water-s1 --fail gas-s1 --protect water-t1 --no-leak --window 2",
+            lambda r: (
+                r.whatif(["water-s1", "gas-s1"], protect="water-t1", leak=False, window=2).nodes
+            ),
+        ),
+        ("whatif out --fail water-s1 --sizes", lambda r: r.whatif("water-s1").sizes),
+        ("upstream out water-d1", lambda r: r.upstream("water-d1")),
+        ("explain out --cascade 2", lambda r: r.explain(2)),
+        ("explain out --link gas-s1:gas-t1", lambda r: r.explain(link=("gas-s1", "gas-t1"))),
+        ("rank out", lambda r: r.rank()),
+        ("rank out --sectors", lambda r: r.sector_dependence()),
+        ("harden out --budget 2 --links", lambda r: r.harden(2, links=True)),
+        ("survey out --budget 3", lambda r: r.survey(3)),
+        ("map out --fdr 0.1", lambda r: r.best_network(fdr=0.1)),
+    ],
+)
+def test_a_command_prints_its_methods_table_and_nothing_else(ici, line, answer):
+    printed = pd.read_csv(io.StringIO(ici(line).out), dtype={"cascade": str})
+    expected = answer(ici_pymc.load("out"))
+    assert len(printed)
+    pd.testing.assert_frame_equal(printed, expected, check_dtype=False, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("whatif out --fail watr-s1", "Did you mean 'water-s1'"),
+        ("whatif out --fail gas-s1 --protect watr-s1", "Did you mean 'water-s1'"),
+        ("upstream out watr-s1", "Did you mean 'water-s1'"),
+        ("explain out --link watr-s1:water-t1", "Did you mean 'water-s1'"),
+        ("whatif out", "--fail"),
+        ("explain out", "either"),
+        ("rank out --weight customers", "no column"),
+        ("harden out --budget 0", "at least 1"),
+        ("survey nowhere --budget 1", "not a result folder"),
+        ("export out --format tables", "-o"),
+        ("export out --format matrix -o nodes.csv", "exists"),
+    ],
+)
+def test_bad_input_ends_in_a_message(ici, line, message):
+    printed = ici(line, status=2)
+    assert message in printed.err and not printed.out
+
+
+@pytest.mark.filterwarnings("ignore:GeoJSON places")
+@pytest.mark.parametrize("format", ["graphml", "geojson", "matrix", "tables"])
+def test_an_export_serves_as_the_truth_and_as_the_map(ici, format):
+    ici(f"export out --format {format} --threshold 0.5 -o as-{format}")
+    assert json.loads(ici(f"score out as-{format} --json").out)["f1"] == 1
+    assert len(ici(f"map out --against as-{format}").out.splitlines()) == 1
+
+
+def test_an_export_can_go_to_stdout(ici, work):
+    ici("export out --format graphml -o best.graphml")
+    assert ici("export out --format graphml").out == (work / "best.graphml").read_text()
+
+
+def test_the_report_holds_the_three_tables(work):
+    result, page = ici_pymc.load(work / "out"), (work / "out" / "report.html").read_text("utf-8")
+
+    def first_row(name):
+        return page.split(f'<section id="{name}">')[1].split("<tbody>")[1].split("</tr>")[0]
+
+    assert result.rank()["node"][0] in first_row("ranking")
+    assert result.survey(1)["target"][0] in first_row("survey")
+    assert f"{result.sector_dependence()['failures'][0]:.2f}" in first_row("sectors")
+
+
+def test_no_answer_waits_for_pymc(work):
+    script = (
+        "import sys, ici_pymc; r = ici_pymc.load(sys.argv[1]); import ici_pymc.cli.main;"
+        "r.whatif('gas-s1'), r.upstream('gas-d1'), r.explain(1), r.rank(), r.harden(1);"
+        "r.survey(1), r.compare_map(r.best_network()); sys.exit('pymc' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script, work / "out"], check=True)

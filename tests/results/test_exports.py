@@ -1,0 +1,119 @@
+import json
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import ici_pymc as ici
+from ici_pymc.readers.links import read_links
+from ici_pymc.results.exports import tables
+from ici_pymc.results.exports.writing import FORMATS, write_export
+from ici_pymc.results.simulate import node_table
+from ici_pymc.system.nodes import Nodes
+
+NAMES = ("pump <1> & co", '=cmd "x", y', "007", "Zürich;Nord", "NA")
+NODES = Nodes(
+    NAMES, ("water", "power/grid"), ("supply", "demand"),
+    np.array([0, 0, 1, 1, 1]), np.array([0, 1, 0, 1, 1]),
+    np.array([[-90.1, 35.0], [-90.2, 35.1], [-90.3, 35.2], [-90.4, 35.3], [-90.5, 35.4]]), True,
+    columns={"customers": np.array([1.5, 20, np.nan, 4, 5])},
+)  # fmt: skip
+# Up the levels, within a level, and between sectors: none may come back reversed or doubled.
+LINKS = pd.DataFrame(
+    [(NAMES[1], NAMES[0], 0.9), (NAMES[3], NAMES[4], 0.75), (NAMES[2], NAMES[1], 1.0)],
+    columns=["source", "target", "probability"],
+)
+
+
+@pytest.fixture
+def export(tmp_path):
+    def write(format, nodes=NODES, links=LINKS, overwrite=False):
+        write_export(nodes, links, format, tmp_path / "out", overwrite)
+        return tmp_path / "out"
+
+    return write
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("rows", [slice(None), slice(0), *(slice(i, i + 1) for i in range(3))])
+def test_links_come_back_with_their_direction(export, format, rows):
+    found = read_links(export(format, links=LINKS[rows]))
+    assert sorted(found.values.tolist()) == sorted(LINKS[rows].values.tolist())
+
+
+@pytest.mark.filterwarnings("ignore:GeoJSON places")
+@pytest.mark.parametrize("format", ["graphml", "geojson", "tables"])
+@pytest.mark.parametrize("place", [{}, {"geographic": False}, {"position": None}])
+def test_nodes_come_back_as_they_were(export, format, place):
+    nodes = replace(NODES, **place)
+    found = node_table(ici.read_system(export(format, nodes), "utility").nodes)
+    pd.testing.assert_frame_equal(
+        *(table.set_index("node").sort_index() for table in (found, node_table(nodes)))
+    )
+
+
+def test_networkx_reads_the_graphml(export):
+    graph = nx.read_graphml(export("graphml"))
+    assert graph.is_directed() and tuple(graph) == NAMES
+    assert sorted(graph.edges(data="probability")) == sorted(map(tuple, LINKS.values))
+    assert graph.nodes["NA"] == {
+        "sector": "power/grid", "level": "demand", "lon": -90.5, "lat": 35.4, "customers": 5,
+    }  # fmt: skip
+
+
+def test_geojson_lines_run_from_source_to_target_in_lon_lat(export):
+    features = json.loads(export("geojson").read_text("utf-8"))["features"]
+    assert features[0]["geometry"] == {"type": "Point", "coordinates": [-90.1, 35.0]}
+    assert features[2]["properties"]["customers"] is None
+    assert features[5]["geometry"]["coordinates"] == [[-90.2, 35.1], [-90.1, 35.0]]
+
+
+def test_geojson_is_cut_at_the_antimeridian(export):
+    nodes = replace(NODES, position=np.array([[179.0, 10], [183, 14], *NODES.position[2:]]))
+    line = json.loads(export("geojson", nodes).read_text("utf-8"))["features"][5]["geometry"]
+    assert line["coordinates"] == [[[-177, 14], [-180, 11]], [[180, 11], [179, 10]]]
+
+
+def test_geojson_does_not_pass_x_y_off_as_degrees(export):
+    with pytest.warns(ici.ICIWarning, match="no geometry"):
+        path = export("geojson", replace(NODES, geographic=False))
+    assert all(f["geometry"] is None for f in json.loads(path.read_text("utf-8"))["features"])
+
+
+def test_the_matrix_has_sources_in_rows_and_no_formulas(export):
+    matrix = pd.read_csv(export("matrix"), index_col=0, keep_default_na=False)
+    assert matrix.loc["Zürich;Nord", "NA"] == 0.75 and matrix.loc["NA", "Zürich;Nord"] == 0
+    assert matrix.index[1] == matrix.columns[1] == "'" + NAMES[1]
+
+
+def test_the_tables_have_the_published_layout(export):
+    folder = export("tables")
+    assert sorted(path.name for path in folder.iterdir()) == [
+        "Interdep.csv", "PowerGridArcs.csv", "PowerGridNodes.csv",
+        "WaterArcs.csv", "WaterNodes.csv",
+    ]  # fmt: skip
+    assert pd.read_csv(folder / "Interdep.csv").iloc[0, :4].tolist() == [0, 1, "PowerGrid", "Water"]
+    arc = pd.read_csv(folder / "WaterArcs.csv").iloc[0]
+    assert arc[["Start Node", "End Node", "Length (km)"]].tolist() == pytest.approx(
+        [1, 0, 14.4], 0.01
+    )
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_file_is_replaced_only_when_asked(export, format):
+    path = export(format)
+    with pytest.raises(ici.InputError, match="--overwrite"):
+        export(format, links=LINKS[:1])
+    assert len(read_links(path)) == 3
+    assert len(read_links(export(format, links=LINKS[:1], overwrite=True))) == 1
+
+
+def test_a_refused_export_leaves_nothing(export, tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "MAX_MATRIX_NODES", 4)
+    with pytest.raises(ici.InputError, match="limit of 4"):
+        export("matrix")
+    with pytest.raises(ici.InputError, match="Did you mean 'graphml'"):
+        export("graphxml")
+    assert not list(tmp_path.iterdir())
