@@ -1,9 +1,19 @@
 """`ici simulate`: a system, its true links and a log."""
 
-from typing import Annotated
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 from ici_pymc.cli.options import Link, Output, Seed, option
 from ici_pymc.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ici_pymc.system.nodes import Nodes
+    from ici_pymc.system.system import System
+
+GENERATORS = ("prior", "sicin")
 
 
 def simulate(
@@ -14,6 +24,9 @@ def simulate(
     edges: Annotated[
         str | None, option("The true links, in place of a draw from the prior.", "FILE")
     ] = None,
+    generator: Annotated[
+        str, option("Draw links from the prior, or place nodes and link near ones.", "prior|sicin")
+    ] = "prior",
     model: Annotated[str, option("A shipped model or a model file.", "NAME|FILE")] = "paper",
     link: Link = None,
     sectors: Annotated[str, option("The sectors' names.", "A,B,...")] = "water,power,gas",
@@ -34,13 +47,38 @@ def simulate(
         per_level = [int(size) for size in sizes.split(",")]
     except ValueError:
         raise InputError(f"--sizes takes whole numbers, such as 2,3,5, not {sizes!r}.") from None
-    simulation = run(
-        nodes, edges, model=model, links=link or None, sizes=per_level,
+    if generator not in GENERATORS:
+        raise InputError(f"--generator is {' or '.join(GENERATORS)}, not {generator!r}.")
+    if generator != "prior" and edges is not None:
+        raise InputError("--edges gives the true links, so leave --generator out.")
+    run_on = partial(
+        run, model=model, links=link or None, sizes=per_level,
         sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, density=density,
         spread=spread, leak=leak, first=first, min_steps=min_steps, noise=noise, seed=seed,
     )  # fmt: skip
+    if generator == "sicin":
+        # The least of simulations reads the nodes, checks the settings and picks the seed.
+        plain = run_on(nodes, cascades=1, min_steps=1)
+        seed = plain.settings["seed"]
+        simulation = run_on(*_sicin(plain.system, density, seed), seed=seed)
+        settings = simulation.settings | {"generator": generator, "density": density}
+        simulation = replace(simulation, settings=settings)
+    else:
+        simulation = run_on(nodes, edges)
     simulation.save(output)
     print(
         f"Wrote {len(simulation.system.nodes):,} nodes, {len(simulation.edges):,} links and "
         f"{len(simulation.cascades):,} simulated cascades to {output}."
     )
+
+
+def _sicin(system: "System", density: float, seed: int | None) -> tuple["Nodes", "pd.DataFrame"]:
+    import numpy as np
+    import pandas as pd
+
+    from ici_pymc.paper.generator import sicin
+
+    system, edges = sicin(system, np.random.default_rng(seed).spawn(1)[0], density)
+    names, pairs, present = np.array(system.nodes.names, object), system.candidates, edges > 0
+    ends = {"source": names[pairs.source[present]], "target": names[pairs.target[present]]}
+    return system.nodes, pd.DataFrame(ends)

@@ -17,30 +17,49 @@ SWEPT = ("M-1", "without IP", DEFAULT, TRIVIAL)
 
 @dataclass(frozen=True)
 class Scale:
-    """How much to run. The defaults are the paper's settings."""
+    """How much to run."""
 
-    replicates: int = 10
-    effort: Effort = Effort()
+    replicates: int
+    effort: Effort
+    sweep_effort: Effort
+    noise_effort: Effort
+    bias_effort: Effort
+    first: tuple[float, ...]
+    noise: tuple[float, ...]
+    planning_replicates: int
+    planning_nodes: tuple[int, ...]
+    planning_densities: tuple[float, ...]
+    planning_cascades: tuple[int, ...]
+
+
+FULL = Scale(
+    replicates=10,
+    effort=Effort(),
     # Most cells belong to the sweeps, so there our sampler runs shorter chains.
-    sweep_effort: Effort = Effort(draws=200, tune=100)
-    noise_effort: Effort = Effort(draws=100, tune=100)
-    bias_effort: Effort = Effort(samples=100_000, draws=4000)
-    first: tuple[float, ...] = tuple(tenths / 10 for tenths in range(1, 10))
-    noise: tuple[float, ...] = tuple(percent / 100 for percent in range(19))
-    planning_replicates: int = 5
-    planning_nodes: tuple[int, ...] = (30, 60, 120)
-    planning_densities: tuple[float, ...] = (0.1, 0.25, 0.5)
-    planning_cascades: tuple[int, ...] = (5, 15, 40, 120)
-
-
+    sweep_effort=Effort(draws=200, tune=100),
+    noise_effort=Effort(draws=100, tune=100),
+    bias_effort=Effort(samples=100_000, draws=4000),
+    first=tuple(tenths / 10 for tenths in range(1, 10)),
+    noise=tuple(percent / 100 for percent in range(19)),
+    planning_replicates=5,
+    planning_nodes=(30, 60, 120),
+    planning_densities=(0.1, 0.25, 0.5),
+    planning_cascades=(5, 15, 40, 120),
+)
 _BRIEF = Effort(samples=300, warm_up=200, draws=30, tune=30)
-FULL = Scale()
 QUICK = Scale(
-    replicates=2, effort=_BRIEF, sweep_effort=_BRIEF, noise_effort=_BRIEF,
-    bias_effort=replace(_BRIEF, samples=20_000, draws=500), first=(0.2, 0.5, 0.8),
-    noise=(0.0, 0.09, 0.18), planning_replicates=2, planning_nodes=(30, 60),
-    planning_densities=(0.1, 0.5), planning_cascades=(5, 40),
-)  # fmt: skip
+    replicates=2,
+    effort=_BRIEF,
+    sweep_effort=_BRIEF,
+    noise_effort=_BRIEF,
+    bias_effort=replace(_BRIEF, samples=20_000, draws=500),
+    first=(0.2, 0.5, 0.8),
+    noise=(0.0, 0.09, 0.18),
+    planning_replicates=2,
+    planning_nodes=(30, 60),
+    planning_densities=(0.1, 0.5),
+    planning_cascades=(5, 40),
+)
 
 
 def cells_for(scale: Scale) -> list[Cell]:

@@ -4,11 +4,18 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 
-from loky import ProcessPoolExecutor
+from loky import ProcessPoolExecutor, cpu_count
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from ici_pymc.system.spec import check_range
+
 SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+def cores_to_use(cores: int | None) -> int:
+    check_range("cores", cores, 1, closed=True)
+    return cores or cpu_count()
 
 
 def as_they_finish[Job, Result](

@@ -67,7 +67,7 @@ def _dense(log: Log, graph: Graph) -> float:
 @kernel_part
 def _edge_list(log: Log, graph: Graph) -> float:
     """Along each present link, count the failures that it explains and the blows survived."""
-    total, survived = 0.0, 0
+    total, survived = 0.0, np.int64(0)
     for i in range(graph.n_links[0]):
         pair = graph.order[i]
         source, target = log.step[graph.source[pair]], log.step[graph.target[pair]]
