@@ -14,7 +14,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 kernel = njit(cache=True, **_OPTIONS)
 # For kernels that allocate nothing. Without reference counts, passing tuples of arrays is free.
 hot_kernel = njit(cache=True, _nrt=False, forceinline=True, **_OPTIONS)
-# The same for private parts of a kernel. Python must not call these: they compile in half the
+# The same for parts of a kernel. Python must not call these: they compile in half the
 # time because they have no entry point for it.
 kernel_part = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 

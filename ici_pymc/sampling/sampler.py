@@ -64,17 +64,7 @@ class Sampler:
         if state.iteration < tempered_draws and other_terms is None:
             extra_leak = self.extra_leak * (1 - state.iteration / tempered_draws) ** 3
         if self.latent or not self.parameters.constant or self.weighed_for != extra_leak:
-            self._use_steps(state)
-            self.parameters.update(state, moves, extra_leak)
-            logit, self.rates, noise = self.parameters.inputs(state.values)
-            if self.latent:
-                update_true_steps(
-                    state.steps, *self.records, moves.layout, state.edges, self.rates, noise,
-                    self.problem.clock.horizon, extra_leak, state.random,
-                )  # fmt: skip
-                self._use_steps(state)
-            moves.weigh(logit, self.rates, extra_leak)
-            self.weighed_for = extra_leak
+            self.prepare(state, extra_leak)
         if other_terms is None:
             tally = moves.run(state.edges, state.random)
         else:
@@ -83,6 +73,20 @@ class Sampler:
             moves.explain(state.edges, self.rates, state.random)
         state.iteration += 1
         return tally
+
+    def prepare(self, state: ChainState, extra_leak: float) -> None:
+        """Redraw all but the network, and weigh the moves for what results."""
+        self._use_steps(state)
+        self.parameters.update(state, self.moves, extra_leak)
+        logit, self.rates, noise = self.parameters.inputs(state.values)
+        if self.latent:
+            update_true_steps(
+                state.steps, *self.records, self.moves.layout, state.edges, self.rates, noise,
+                self.problem.clock.horizon, extra_leak, state.random,
+            )  # fmt: skip
+            self._use_steps(state)
+        self.moves.weigh(logit, self.rates, extra_leak)
+        self.weighed_for = extra_leak
 
     def _use_steps(self, state: ChainState) -> None:
         if state.steps is None or np.array_equal(state.steps, self.steps_in_use):  # type: ignore[arg-type]

@@ -124,7 +124,7 @@ def _pair_ratio(weights: Weights, network: Network, pair: int, present: bool) ->
 
 
 @kernel_part
-def _log_odds(weights: Weights, network: Network, link: int) -> float:
+def log_odds(weights: Weights, network: Network, link: int) -> float:
     """Of the link against no link, given the rest and leaving the constraints aside."""
     present = network.edges[link] != 0
     total, ratio = weights.logit[link] + weights.log_survival[link], 1.0
@@ -137,10 +137,10 @@ def _log_odds(weights: Weights, network: Network, link: int) -> float:
 
 @kernel_part
 def _odds_exceed(weights: Weights, network: Network, link: int, bound: float) -> bool:
-    """`_log_odds > log(bound)`, with no more work than the answer needs."""
+    """`log_odds > log(bound)`, with no more work than the answer needs."""
     base = weights.logit[link] + weights.log_survival[link]
     if base < -500:
-        return _log_odds(weights, network, link) > math.log(bound)
+        return log_odds(weights, network, link) > math.log(bound)
     # In a sparse system most links are remote. A bound on their odds nearly always decides.
     remote, present = base < REMOTE, network.edges[link] != 0
     odds = math.exp(REMOTE) if remote else math.exp(base)
@@ -154,7 +154,7 @@ def _odds_exceed(weights: Weights, network: Network, link: int, bound: float) ->
 
 
 @kernel_part
-def _breaks_rule(layout: Layout, network: Network, link: int) -> bool:
+def breaks_rule(layout: Layout, network: Network, link: int) -> bool:
     """Whether toggling the link would break a constraint, in constant time."""
     if not network.edges[link]:
         return layout.opposite[link] >= 0 and network.edges[layout.opposite[link]] != 0
@@ -167,7 +167,7 @@ def _breaks_rule(layout: Layout, network: Network, link: int) -> bool:
 @kernel_part
 def _flip(layout: Layout, weights: Weights, network: Network, link: int, threshold: float) -> int:
     """Toggle the link if that is valid and multiplies the posterior by more than `threshold`."""
-    if _breaks_rule(layout, network, link):
+    if breaks_rule(layout, network, link):
         return BROKE_RULE
     present = network.edges[link] != 0
     if _odds_exceed(weights, network, link, 1 / threshold if present else threshold) == present:
@@ -239,14 +239,14 @@ def _swap(layout: Layout, weights: Weights, network: Network, random: np.ndarray
     new, hastings = _replacement(layout, weights, old, random)
     if new < 0 or network.edges[new]:
         return STAYED
-    if layout.opposite[new] != old and _breaks_rule(layout, network, new):
+    if layout.opposite[new] != old and breaks_rule(layout, network, new):
         return BROKE_RULE
     # Adding first keeps every failure explained on the way, even with no leak.
-    gain = _log_odds(weights, network, new)
+    gain = log_odds(weights, network, new)
     toggle(layout, weights, network, new)
-    outcome = BROKE_RULE if _breaks_rule(layout, network, old) else STAYED
+    outcome = BROKE_RULE if breaks_rule(layout, network, old) else STAYED
     if outcome == STAYED and uniform(random) < hastings * math.exp(
-        gain - _log_odds(weights, network, old)
+        gain - log_odds(weights, network, old)
     ):
         toggle(layout, weights, network, old)
         network.changed[0], network.changed[1] = old, new

@@ -1,0 +1,93 @@
+"""Which links appeared or vanished between two periods of a log."""
+
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.analysis.causes import find_cascade
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.simulation import keep_failures
+from ici_pymc.errors import InputError
+from ici_pymc.sampling.budget import plan
+from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.periods import sample_periods
+
+CHAINS = 2
+MAX_DRAWS = 2000
+
+
+def changes(fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataFrame:
+    """Most probably changed first. `attrs["turnover"]` is the mean share of links drawn afresh."""
+    budget, candidates = plan(fit.problem), fit.system.candidates
+    counts, turnovers = np.zeros((len(candidates), 4)), []
+    draws = min(budget.draws, MAX_DRAWS)
+    for states, turnover in sample_periods(fit, periods, CHAINS, budget.tune // 2, draws, seed):
+        counts[np.arange(len(states)), states] += 1
+        turnovers.append(turnover)
+    _, vanished, appeared, kept = (counts / len(turnovers)).T
+    names = np.array(fit.system.nodes.names, object)
+    table = pd.DataFrame(
+        {
+            "source": names[candidates.source],
+            "target": names[candidates.target],
+            "appeared": appeared,
+            "vanished": vanished,
+            "before": kept + vanished,
+            "after": kept + appeared,
+        }
+    )
+    order = np.argsort(-appeared - vanished, kind="stable")
+    table = table.iloc[order[fit.is_link[order]]].reset_index(drop=True)
+    table.attrs["turnover"] = float(np.mean(turnovers))
+    return table
+
+
+def split(
+    fit: Fit, at: str | float | datetime | None, from_cascade: str | None
+) -> tuple[Cascades, Cascades]:
+    """The log before and from a time, or a cascade. Streams are cut; cascades stay whole."""
+    cascades = fit.cascades
+    if (at is None) == (from_cascade is None):
+        raise InputError("Say where the second period starts, with --at or --from-cascade.")
+    if at is None:
+        later = np.arange(len(cascades)) >= find_cascade(cascades, str(from_cascade))
+    elif cascades.began is None:
+        raise InputError("This log holds steps and no times. Use --from-cascade.")
+    else:
+        later = cascades.began >= _seconds(at)
+    periods = cascades.select(~later), cascades.select(later)
+    if at is not None and cascades.began is not None and fit.system.spec.timing.streams:
+        periods = _cut_streams(cascades, cascades.began, _seconds(at))
+    if not all(map(len, periods)):
+        raise InputError(f"No cascade lies {'after' if len(periods[0]) else 'before'} that point.")
+    return periods
+
+
+def _seconds(at: str | float | datetime) -> float:
+    if not isinstance(at, datetime):
+        try:
+            return float(at)
+        except ValueError:
+            pass
+    try:
+        moment = at if isinstance(at, datetime) else datetime.fromisoformat(str(at))
+    except ValueError:
+        raise InputError(
+            f"--at takes an ISO time such as 2024-06-01, or a number: {at!r}."
+        ) from None
+    return pd.Timestamp(moment).timestamp()
+
+
+def _cut_streams(streams: Cascades, began: np.ndarray, at: float) -> tuple[Cascades, Cascades]:
+    border = at - began
+    later = streams.time >= border[streams.cascade]
+    before = replace(keep_failures(streams, ~later), end=np.minimum(streams.end, border))
+    after = keep_failures(streams, later)
+    before, after = before.select(before.sizes > 0), after.select(after.sizes > 0)
+    opening = after.time[after.start[:-1]]
+    moved = opening[after.cascade]
+    return before, replace(
+        after, time=after.time - moved, restored=after.restored - moved, end=after.end - opening
+    )
