@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -13,8 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.source import read_bytes, to_utf8
-from ici_pymc.readers.text import TEXT, tidy, unescape
+from ici_pymc.readers.source import read_bytes, to_utf8, without_fence
+from ici_pymc.readers.text import TEXT, fold, tidy, unescape
 
 CORNER = "source\\target"
 HEAD_BYTES = 4096
@@ -35,9 +36,11 @@ def read_graph_file(path: Path) -> Graph | None:
         return _graphml(read_bytes(path), name)
     if head.startswith(b"{") and re.search(rb'"(FeatureCollection|features)"', head):
         return _geojson(to_utf8(read_bytes(path), name)[0], name)
-    if corner := re.match(rb'"?(source\\target)?"?([,;\t])', head, re.IGNORECASE):
-        text = to_utf8(read_bytes(path), name)[0].decode()
-        return _matrix(text, corner[2].decode(), name, certain=bool(corner[1]))
+    # Title rows may stand above our corner. A blank corner is a hint only on the first line.
+    ours = re.search(rb'(?im)(?:^|\r)[" ]*source\\target[" ]*([,;\t|])', head)
+    if corner := ours or re.match(rb'(?:"")?([,;])', head):
+        text = without_fence(to_utf8(read_bytes(path), name)[0]).decode()
+        return _matrix(text, corner[1].decode(), name, certain=bool(ours))
     return None
 
 
@@ -98,7 +101,8 @@ def _matrix(text: str, separator: str, name: str, certain: bool) -> Graph | None
     rows = (row for row in reader if any(cell.strip() for cell in row))
     labels, targets, values = list[str](), list[np.ndarray](), list[np.ndarray]()
     try:
-        header = [cell.strip() for cell in next(rows, [""])[1:]]
+        first = next((row for row in rows if not certain or fold(row[0]) == CORNER), [""])
+        header = [cell.strip() for cell in first[1:]]
         while header and not header[-1]:
             header.pop()
         for row in rows:
@@ -112,17 +116,32 @@ def _matrix(text: str, separator: str, name: str, certain: bool) -> Graph | None
         raise InputError(f"{name}, row {reader.line_num}: {error}.") from None
     if not (certain or labels):
         return None
-    if not labels or sorted(labels) != sorted(set(header)) or len(labels) != len(header):
-        raise InputError(f"{name}: a matrix needs the same nodes, once each, in rows and columns.")
-    row_names, column_names = (
-        unescape(tidy(pa.array(texts, TEXT))).to_numpy(False) for texts in (labels, header)
-    )
+    row_names, column_names = _matched(labels, header, name)
     links = {
         "source": np.repeat(row_names, [len(found) for found in targets]),
         "target": column_names[np.concatenate(targets)],
         "probability": np.concatenate(values),
     }
     return pd.DataFrame({"node": row_names}), pd.DataFrame(links)
+
+
+def _matched(labels: list[str], header: list[str], name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of the rows, and those of the columns as the rows spell them."""
+    rows, columns = (
+        unescape(tidy(pa.array(texts, TEXT))).to_pylist() for texts in (labels, header)
+    )
+    spelling = {fold(row): row for row in rows} | {row: row for row in rows}
+    columns = [spelling.get(column) or spelling.get(fold(column), column) for column in columns]
+    in_rows, in_columns = Counter(rows), Counter(columns)
+    for node in (*rows, *columns):
+        if (in_rows[node], in_columns[node]) != (1, 1):
+            raise InputError(
+                f"{name}: a matrix needs the same nodes, once each, in rows and columns, but "
+                f"{node!r:.40} labels {in_rows[node]} row(s) and {in_columns[node]} column(s)."
+            )
+    if not rows:
+        raise InputError(f"{name} is a matrix of no nodes.")
+    return np.array(rows, object), np.array(columns, object)
 
 
 def _numbers(cells: list[str], header: list[str], place: str) -> np.ndarray:

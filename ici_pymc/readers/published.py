@@ -69,7 +69,10 @@ def _folder(folder: Path, part: Part) -> Graph:
         squeeze(stem): _nodes(files["nodes"][stem], stem, stem[0].upper() if short else f"{stem}-")
         for stem in stems
     }
-    nodes = _with_coordinates(pd.concat(sectors.values(), ignore_index=True))
+    spelling = {squeeze(header): header for table in sectors.values() for header in table}
+    alike = [table.rename(columns=lambda h: spelling[squeeze(h)]) for table in sectors.values()]
+    distinct = all(table.columns.is_unique for table in alike)
+    nodes = _with_coordinates(pd.concat(alike if distinct else sectors.values(), ignore_index=True))
     if part == "nodes":
         return nodes, pd.DataFrame()
     for stem in files["arcs"]:
@@ -126,6 +129,8 @@ def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
     ids, at = _ids(table, "ID"), {header: table.named(header) for header in NODE_HEADERS}
     for row in np.flatnonzero(pd.Index(ids).duplicated())[:1]:
         raise InputError(f"{table.source}, row {table.rows[row]}: ID {ids[row]!r} is used twice.")
+    if at["Node"] is not None:
+        require_filled(table.column(at["Node"]), filterable=False)
     text = {header: _texts(table, number) for header, number in at.items() if number is not None}
     columns = {
         "node": text.get("Node", prefix + ids),
@@ -135,7 +140,11 @@ def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
         columns["level"] = text["Level"]
     elif "Node Type" in text:
         columns |= {"level": _levels(text["Node Type"]), "facility type": text["Node Type"]}
-    columns |= {axis: _values(table, n) for axis in "XY" if (n := at[axis]) is not None}
+    for axis in "XY":
+        if (number := at[axis]) is not None:
+            numbers = parse_numbers(column := table.column(number))
+            column.refuse(~np.isfinite(numbers) & ~is_missing(column), "is not a number.")
+            columns[axis] = numbers[column.codes]
     if "Coordinates" in text:
         columns["Coordinates"] = text["Coordinates"]
     for number, header in enumerate(table.headers):
@@ -156,7 +165,7 @@ def _with_coordinates(nodes: pd.DataFrame) -> pd.DataFrame:
     planar = "Coordinates" in nodes and (nodes.pop("Coordinates") == PLANAR).any()
     if planar or not {"X", "Y"} <= set(nodes):
         return nodes
-    x, y = (pd.to_numeric(nodes[axis], errors="coerce").abs() for axis in "XY")
+    x, y = (nodes[axis].abs() for axis in "XY")
     too_large = (x > 360).any() or (y > 90).any()
     return nodes if too_large else nodes.rename(columns={"X": "lon", "Y": "lat"})
 

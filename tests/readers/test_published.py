@@ -95,6 +95,12 @@ def test_graphs_from_other_tools(tmp_path):
     assert pairs(path) == [("a", "b"), ("c", "a")]
 
 
+def test_a_matrix_as_a_spreadsheet_leaves_it(tmp_path):
+    path = tmp_path / "matrix.csv"
+    path.write_text("Our map;;\r\n\r\nSource\\Target ;B;A\r\na;0,5;\r\nb;;\r\n;;\r\n", "utf-8-sig")
+    assert read_links(path).values.tolist() == [["a", "b", 0.5]]
+
+
 def test_lookalikes_are_still_read_as_tables(tmp_path):
     path = tmp_path / "table"
     pd.DataFrame({"source": ["a"], "target": ["b"]}).to_csv(path)
@@ -107,7 +113,7 @@ def test_lookalikes_are_still_read_as_tables(tmp_path):
     ("text", "message"),
     [
         ("source\\target,a,b\na,0,7\nb,0,0\n", "row 2: '7' in column 'b'"),
-        ("source\\target,a,b\na,0,1\n", "same nodes"),
+        ("source\\target,a,b\na,0,1\n", "'b' labels 0 row"),
         ("source\\target,a,b\na,0\nb,0,0\n", "1 cells for 2 nodes"),
         ("<graphml><graph>", "not valid GraphML"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities"),
