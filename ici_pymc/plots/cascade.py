@@ -31,10 +31,13 @@ def plot_cascade(fit: Fit, cascade: int, ax: Axes | None = None) -> Axes:
     ax = drawing.axes_or_new(ax, width, float(np.clip(2 + rows * (0.2 + 0.15 * in_columns), 4, 14)))
 
     start, end, weight = (arrows[name].to_numpy() for name in ("start", "end", "probability"))
-    sector, middle = fit.system.nodes.sector[node], (xy[start] + xy[end]) / 2
+    # Curves keep arrows apart that would lie on one line.
+    bend = xy[start] + (xy[end] - xy[start]) * [0.5, 0.5 if in_columns else 0.15]
+    bend[time[start] == time[end], 0] += 0.4  # only a late record puts a cause in the same step
+    sector = fit.system.nodes.sector[node]
     entries = drawing.draw_nodes(ax, fit.system.nodes, node, xy)
     entries += drawing.draw_links(
-        ax, xy[start], xy[end], middle, weight, sector[start] != sector[end]
+        ax, xy[start], xy[end], bend, weight, sector[start] != sector[end]
     )
     unlogged = causes["cause_time"].isna() & ~causes[SPONTANEOUS]
     for name, which, marker in (

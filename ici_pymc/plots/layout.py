@@ -101,6 +101,7 @@ def _bands(nodes: Nodes, order: np.ndarray, levels: np.ndarray) -> Layout:
                 xy[block, 1] = top - heights[sector] * (row + 0.5) / down
         bands.append((nodes.sectors[sector], float(top - heights[sector]), float(top)))
         top -= heights[sector] + gap
-    angle = np.select([nodes.level == levels[0], nodes.level == levels[-1]], [np.pi, 0], np.pi / 2)
+    between = np.pi / 2 if len(nodes) <= MOST_IN_TABLE_ORDER else 0  # above, while there is room
+    angle = np.select([nodes.level == levels[0], nodes.level == levels[-1]], [np.pi, 0], between)
     columns = tuple((nodes.levels[i], float(x)) for i, x in zip(levels, centres, strict=True))
     return Layout("bands", xy, angle, 1.0, tuple(bands), columns if len(columns) > 1 else ())

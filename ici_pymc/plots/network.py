@@ -11,6 +11,7 @@ from ici_pymc.sampling.fit import Fit
 from ici_pymc.system.nodes import Nodes
 
 MOST_LINKS = 20_000
+MOST_UPRIGHT_NAMES = 14  # around a ring
 CURVE = 0.08  # keeps the two directions of a pair apart
 
 
@@ -30,7 +31,7 @@ def plot_network(fit: Fit, threshold: float = 0.1, ax: Axes | None = None) -> Ax
     link_keys = drawing.draw_links(ax, start, end, bend, fit.probability[drawn], crossing)
     node_keys = drawing.draw_nodes(ax, nodes, np.arange(len(nodes)), layout.xy)
     if len(nodes) <= MOST_NAMES:
-        radial = layout.kind == "ring"
+        radial = layout.kind == "ring" and len(nodes) > MOST_UPRIGHT_NAMES
         for name, xy, angle in zip(nodes.names, layout.xy, layout.label_angle, strict=True):
             drawing.write_name(ax, name, xy, angle, 6.5 if crowded else 8.5, radial)
     _frame(ax, layout, nodes)

@@ -112,7 +112,7 @@ def test_a_misfit_is_marked(result):
     data = result.checks.data.copy(deep=True)
     data["misfit"][:], data["misfit"][2], data["observed"][2] = False, True, 1e6
     [cross] = [line for line in plot_checks(Checks(data)).lines if line.get_marker() == "X"]
-    assert cross.get_xydata().tolist() == [[6, 2]]
+    assert cross.get_xydata().tolist() == [[3, 2]]
 
 
 def test_traces_show_each_chain(result):

@@ -31,7 +31,7 @@ OFFLINE = [
 @pytest.fixture(scope="module")
 def result():
     """Markup in node names, in a sector's name and in a row that is left out."""
-    simulation = ici.simulate(sizes=(1, 2, 3), cascades=12, seed=2)
+    simulation = ici.simulate(sizes=(1, 2, 3), cascades=30, seed=2)
     names = {"water-s1": IMAGE, "power-d1": SCRIPT, "gas": f"gas {IMAGE}"}
     log = simulation.cascades.to_frame().replace(names).assign(kind="fault")
     log.loc[len(log)] = "1", IMAGE, 1, IMAGE
@@ -211,9 +211,12 @@ def test_the_table_sorts_filters_and_pages(result, open_page):
     page.click("th[data-column=target]")
     page.click("th[data-column=target]")
     assert rows(page)[0][1] == "water-t2"
-    page.select_option("#status", "ruled out")
-    assert {row[3] for row in rows(page)} == {"ruled out"}
-    assert f"of {(edges['status'] == 'ruled out').sum()} " in page.inner_text("#link-count")
+    counts = edges["status"].value_counts()
+    assert len(counts) > 1
+    for status, count in counts.items():
+        page.select_option("#status", status)
+        assert {row[3] for row in rows(page)} == {status}
+        assert f"of {count} matching" in page.inner_text("#link-count")
 
 
 @pytest.fixture(scope="module")

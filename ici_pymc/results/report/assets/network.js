@@ -12,7 +12,7 @@ function fitView() {
   view.width = canvas.clientWidth;
   view.height = canvas.clientHeight;
   const [width, height] = data.extent;
-  const margins = { map: [40, 30], ring: [80, 80], bands: [130, 52] }[data.layout];
+  const margins = { map: [40, 30], ring: radial ? [100, 100] : [120, 40], bands: [130, 52] }[data.layout];
   const room = [view.width, view.height].map((side, i) => Math.max(side - 2 * margins[i], side * 0.6));
   view.zoom = view.fitted = Math.min(room[0] / (width || 1), room[1] / (height || 1));
   view.x = (view.width - width * view.zoom) / 2;

@@ -6,6 +6,7 @@ const MOST_NAMES = 300;
 const ARROWHEAD_AT = 0.7;
 const FONT = "system-ui, sans-serif";
 
+const radial = data.layout === "ring" && data.names.length > 14; // a small ring has room for upright names
 const screenX = (view, node) => nodes.x[node] * view.zoom + view.x;
 const screenY = (view, node) => nodes.y[node] * view.zoom + view.y;
 
@@ -133,8 +134,8 @@ function paintNames(pen, view, shown, distance) {
     const name = full.length > 28 ? `${full.slice(0, 14)}…${full.slice(-13)}` : full;
     const width = pen.measureText(name).width;
     const angle = (2 * Math.PI * nodes.side[node]) / 256;
-    const radial = data.layout === "ring";
-    const x = screenX(view, node) + Math.cos(angle) * (distance + width / 2);
+    const across = radial || Math.abs(Math.cos(angle)) < 0.3 ? Math.cos(angle) : Math.sign(Math.cos(angle));
+    const x = screenX(view, node) + Math.cos(angle) * distance + (across * width) / 2;
     const y = screenY(view, node) - Math.sin(angle) * (distance + (radial ? width : size - 4) / 2);
     const covers = ([left, top, span]) =>
       Math.abs(left - x) < (span + width) / 2 && Math.abs(top - y) < size;
