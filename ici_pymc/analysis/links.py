@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.dynamics import probability_of
 from ici_pymc.cascades.likelihood import exposures_survived
 from ici_pymc.sampling.fit import Fit
 
@@ -17,9 +16,8 @@ def link_table(fit: Fit) -> pd.DataFrame:
     """Most probable first. `explains` and `survived` count the log as it was recorded."""
     system, evidence, probability = fit.system, fit.problem.evidence, fit.probability
     survived = exposures_survived(evidence, fit.problem.clock, len(system.nodes))
-    spread = np.mean([fit.problem.spread.common_value(draw.values) for draw in fit.draws(20)])
     # Under a sparse prior an untested link is improbable too. Only survivals can rule one out.
-    refuted = (1 - probability_of(np.exp(spread))) ** survived < 1 - SURE
+    refuted = (1 - fit.typical_spread) ** survived < 1 - SURE
     status = np.select(
         [
             system.constraints.pinned | system.constraints.forbidden,

@@ -1,4 +1,4 @@
-"""Commands that judge a result: `report`, `check`, `compare` and `score`."""
+"""Commands that judge a result: `report`, `check`, `compare`, `changes` and `score`."""
 
 import json
 import sys
@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from ici_pymc.cli.options import Cores, Folds, Result, flag
+from ici_pymc.cli.options import Cores, Folds, Result, flag, option
 from ici_pymc.errors import InputError
 
 SCORE_LABELS = {
@@ -61,6 +61,18 @@ def compare(
     results = {str(folder): reconstruction.load(folder) for folder in folders}
     table = reconstruct.compare(results, folds, cores)
     write_csv(table.round(2).rename_axis("result").reset_index(), sys.stdout)
+
+
+def changes(
+    folder: Result,
+    at: Annotated[str | None, option("The second period starts at this ISO time.", "TIME")] = None,
+    from_cascade: Annotated[str | None, option("Or it starts with this cascade.", "ID")] = None,
+) -> None:
+    """Print, for each link, the probability that it appeared or vanished between two periods."""
+    from ici_pymc.results.reconstruction import load
+    from ici_pymc.results.spreadsheet import write_csv
+
+    write_csv(load(folder).changes(at=at, from_cascade=from_cascade).round(4), sys.stdout)
 
 
 def score(

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from ici_pymc.cli import cascades, decisions, judging, reconstruct, simulate
+from ici_pymc.cli import cascades, decisions, judging, paper, reconstruct, simulate
 from ici_pymc.errors import ICIWarning, InputError
 
 BAD_INPUT = 2
@@ -19,9 +19,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for panel, commands in {
-    "From a log to a network": (reconstruct.reconstruct, cascades.cascades, judging.report),
-    "Judging a result": (judging.check, judging.compare, judging.score, simulate.simulate),
+    "From a log to a network": (
+        reconstruct.reconstruct,
+        reconstruct.update,
+        cascades.cascades,
+        judging.report,
+    ),
+    "Judging a result": (
+        judging.check,
+        judging.compare,
+        judging.changes,
+        judging.score,
+        simulate.simulate,
+    ),
     "From a network to decisions": decisions.COMMANDS,
+    "Experiments on simulated data": (paper.paper, paper.plan),
 }.items():
     for command in commands:
         app.command(rich_help_panel=panel)(command)

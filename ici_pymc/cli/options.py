@@ -35,3 +35,4 @@ Known = Annotated[
 Seed = Annotated[int | None, option("One seed gives one result.", "N")]
 Cores = Annotated[int | None, option("Processes to use. Default: as many as pay off.", "N")]
 Folds = Annotated[int, option("Hold out each of this many groups of cascades in turn.", "K")]
+Scheduler = Annotated[str | None, option("Run on the Dask cluster at this address.", "ADDRESS")]

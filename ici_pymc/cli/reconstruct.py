@@ -1,5 +1,6 @@
 """`ici reconstruct`: the main job."""
 
+import json
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,8 @@ from ici_pymc.cli.options import (
     Model,
     NodeTable,
     Output,
+    Result,
+    Scheduler,
     Seed,
     flag,
     option,
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 MODEL, SAMPLING = "The model", "Sampling"
 INTERRUPTED = 130
+CHECKPOINT = ".ici-checkpoint.npz"
 
 
 @with_log_options
@@ -62,6 +66,10 @@ def reconstruct(
     ] = 200,
     seed: Seed = None,
     cores: Cores = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[
+        bool, flag("--resume", "Go on from where the same command was stopped.", SAMPLING)
+    ] = False,
     *,
     options: "LogOptions",
 ) -> None:
@@ -72,15 +80,56 @@ def reconstruct(
 
     check_result_folder(output)
     sampling = Sampling(chains, tune, draws, max_draws, trace_megabytes, seed, min_steps=min_steps)
-    machine = Machine(cores, progress=True)
+    checkpoint = output / CHECKPOINT
+    machine = Machine(cores, True, scheduler, checkpoint, resume)
+    if resume and not checkpoint.exists():
+        print(f"note: {output} holds no checkpoint, so the run starts afresh.", file=sys.stderr)
     system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     print_reading(groupings[0])
     result = fit_groupings(system, groupings, sampling, machine)
-    result.save(output)
-    print_summary(result, output)
-    if result.trace.attrs["stopped"] == "interrupted":
+    save_and_summarise(result, output)
+    checkpoint.unlink(missing_ok=True)
+
+
+@with_log_options
+def update(
+    folder: Result,
+    log: Log,
+    output: Output,
+    seed: Seed = None,
+    cores: Cores = None,
+    scheduler: Scheduler = None,
+    *,
+    options: "LogOptions",
+) -> None:
+    """Add a log of new cascades to a saved result, starting warm from it."""
+    from ici_pymc.results.folder import check_result_folder
+    from ici_pymc.results.reconstruction import load
+    from ici_pymc.results.update import read_new, refit
+    from ici_pymc.sampling.fitting import Machine
+
+    check_result_folder(output)
+    earlier = load(folder)
+    system, new = read_new(earlier, log, options)
+    print_reading(new)
+    save_and_summarise(refit(earlier, system, new, seed, Machine(cores, True, scheduler)), output)
+
+
+def save_and_summarise(result: "Reconstruction", folder: Path) -> None:
+    from ici_pymc.results.atomic import is_ours
+
+    if result.interrupted and is_ours(folder / "summary.json") and not _was_interrupted(folder):
+        folder = folder / "interrupted"  # a finished result is never replaced by an unfinished one
+    result.save(folder)
+    print_summary(result, folder)
+    if result.interrupted:
         raise SystemExit(INTERRUPTED)
+
+
+def _was_interrupted(folder: Path) -> bool:
+    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    return bool(summary["sampling"]["stopped"] == "interrupted")
 
 
 def print_summary(result: "Reconstruction", folder: Path) -> None:
@@ -93,6 +142,11 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
     )
     if (robust := links.get("probable_at_half_and_double_gaps")) is not None:
         print(f"{robust:,} of those stay so with the gaps halved and doubled.")
+    if pruning := summary.get("pruning"):
+        print(
+            f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported; about "
+            f"{pruning['estimated_links_lost']:,.0f} real link(s) may be among them."
+        )
     for name, value in summary["parameters"].items():
         mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
         print(f"  {name.replace('_', ' ')}: {mean} (95%: {low} to {high})")

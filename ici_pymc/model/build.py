@@ -13,6 +13,7 @@ from ici_pymc.model.graphs import segment_sum
 from ici_pymc.model.hsbm import NetworkPrior, network_variable
 from ici_pymc.model.noisy_records import NoisyRecords
 from ici_pymc.model.problem import Problem
+from ici_pymc.model.pruning import prune
 from ici_pymc.model.si_cascades import Observation, cascade_variable, register_cascades
 from ici_pymc.system.system import System
 
@@ -43,7 +44,8 @@ def build_model(
     and late records. For priors of your own, put `ici.HSBM` and `ici.SICascades` in a model.
     """
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
-    return model_of(Problem(system, cascades))
+    pruning = prune(system, cascades)
+    return model_of(Problem(system if pruning is None else pruning.system, cascades))
 
 
 def model_of(problem: Problem) -> pm.Model:

@@ -2,9 +2,11 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.model.problem import Problem
+from ici_pymc.model.pruning import prune
 from ici_pymc.readers.formats import TableSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
 from ici_pymc.readers.model_file import ModelSource
@@ -25,7 +28,9 @@ from ici_pymc.results.reconstruction import Reconstruction
 from ici_pymc.results.storage import data_groups
 from ici_pymc.results.summary import FORMAT_VERSION
 from ici_pymc.sampling.budget import TRACE_MEGABYTES, plan
+from ici_pymc.sampling.checkpoint import saved_seed
 from ici_pymc.sampling.fitting import Machine, sample
+from ici_pymc.sampling.state import WarmStart
 from ici_pymc.system.spec import check_range
 from ici_pymc.system.system import System
 
@@ -70,6 +75,8 @@ def reconstruct(
     trace_megabytes: float = TRACE_MEGABYTES,
     seed: int | None = None,
     cores: int | None = None,
+    scheduler: Any = None,
+    checkpoint: str | PathLike[str] | None = None,
     progress: bool = True,
     **log_options: Any,
 ) -> Reconstruction:
@@ -102,6 +109,11 @@ def reconstruct(
         Stored networks are thinned to fit. Link probabilities always use every draw.
     seed
         One seed gives one result, on any number of `cores`.
+    scheduler
+        A Dask `Client`, or a scheduler's address, to run the chains on.
+    checkpoint
+        A file that the run is saved to as it goes, resumed from if it exists, and that is
+        removed at the end.
     **log_options
         How to read the log: `time_column`, `cascade_gap`, `where` and the other flags.
     """
@@ -113,11 +125,19 @@ def reconstruct(
         log, nodes, model, links, known, LogOptions(**log_options), check_gaps
     )
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
-    result = fit_groupings(system, groupings, sampling, Machine(cores, progress))
-    for message in (
-        [] if result.verdict.good else [result.verdict.message]
-    ) + result.checks.warnings:
-        warnings.warn(message, ICIWarning, stacklevel=2)
+    path = None if checkpoint is None else Path(checkpoint)
+    result = fit_groupings(
+        system, groupings, sampling, Machine(cores, progress, scheduler, path, True)
+    )
+    if path is not None and not result.interrupted:
+        path.unlink(missing_ok=True)
+    return with_warnings(result)
+
+
+def with_warnings(result: Reconstruction) -> Reconstruction:
+    faults = [] if result.verdict.good else [result.verdict.message]
+    for message in faults + result.checks.warnings:
+        warnings.warn(message, ICIWarning, stacklevel=3)
     return result
 
 
@@ -142,22 +162,33 @@ def fit_groupings(
     system: System, groupings: list[Cascades], sampling: Sampling, machine: Machine
 ) -> Reconstruction:
     if sampling.seed is None:
-        sampling = replace(sampling, seed=int(np.random.default_rng().integers(2**31)))
-    check_selection(groupings[0], sampling.min_steps)
-    result = fit_problem(Problem(system, groupings[0]), sampling, machine)
+        saved = machine.checkpoint if machine.resume else None
+        fresh = int(np.random.default_rng().integers(2**31))
+        sampling = replace(sampling, seed=saved_seed(saved) if saved and saved.exists() else fresh)
+    result = fit_cascades(system, groupings[0], sampling, machine)
     for name, cascades in zip(REGROUPINGS, groupings[1:], strict=False):
-        if result.trace.attrs["stopped"] != "interrupted":
-            other = fit_problem(Problem(result.system, cascades), sampling, machine)
+        if not result.interrupted:
+            unsaved, unselected = replace(machine, checkpoint=None), replace(sampling, min_steps=1)
+            other = fit_cascades(result.system, cascades, unselected, unsaved)
             result.trace["links"][name] = other.trace["links"]["probability"]
     return result
 
 
-def fit_problem(problem: Problem, sampling: Sampling, machine: Machine) -> Reconstruction:
+def fit_cascades(
+    system: System,
+    cascades: Cascades,
+    sampling: Sampling,
+    machine: Machine,
+    warm: Callable[[Problem], list[WarmStart]] = lambda problem: [],
+) -> Reconstruction:
     """Build the PyMC model, and run its step method in segments."""
     from ici_pymc.model.build import model_of
     from ici_pymc.sampling.step import EdgeMetropolis
 
     assert sampling.seed is not None
+    check_selection(cascades, sampling.min_steps)
+    pruning = prune(system, cascades)
+    problem = Problem(system if pruning is None else pruning.system, cascades)
     budget = plan(
         problem, sampling.chains, sampling.tune, sampling.draws, sampling.max_draws,
         sampling.trace_megabytes,
@@ -169,6 +200,7 @@ def fit_problem(problem: Problem, sampling: Sampling, machine: Machine) -> Recon
         sampling.seed,
         machine,
         lambda fit: budget.chains == 1 or judge(fit).good,
+        warm(problem),
     )
     settings = asdict(budget) | {"first_draws": budget.draws, "moves": step.sampler.moves.mix}
     settings |= {"seed": int(sampling.seed), "min_steps": sampling.min_steps}
@@ -178,6 +210,9 @@ def fit_problem(problem: Problem, sampling: Sampling, machine: Machine) -> Recon
         "format_version": FORMAT_VERSION,
         "settings": json.dumps(settings, default=lambda number: number.item()),
     }
+    if pruning is not None:
+        report = pruning.report(fit.probability, fit.typical_spread)
+        fit.trace.attrs["pruning"] = json.dumps(report)
     for name, group in data_groups(problem).items():
         fit.trace[name] = group
     return Reconstruction(fit)

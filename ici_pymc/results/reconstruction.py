@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
+from ici_pymc.analysis.changes import changes, split
 from ici_pymc.analysis.convergence import Verdict, judge
 from ici_pymc.analysis.links import link_table
 from ici_pymc.analysis.predictive import Checks, check
@@ -20,6 +22,7 @@ from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats import TableSource
 from ici_pymc.readers.links import read_links
+from ici_pymc.readers.options import LogOptions
 from ici_pymc.results import groups
 from ici_pymc.results.decisions import Decisions
 from ici_pymc.results.folder import read_folder, write_folder
@@ -71,6 +74,10 @@ class Reconstruction(Views, Decisions):
         """What `summary.json` holds."""
         return summarise(self)
 
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.trace.attrs["stopped"] == "interrupted")
+
     @cached_property
     def verdict(self) -> Verdict:
         """Whether the chains converged, and why sampling stopped."""
@@ -80,7 +87,7 @@ class Reconstruction(Views, Decisions):
             "budget": f"The budget of {draws:,} draws per chain ended; --max-draws raises it.",
             "interrupted": f"Sampling was interrupted after {draws:,} draws per chain.",
         }[self.trace.attrs["stopped"]]
-        if self.settings["chains"] == 1 and self.trace.attrs["stopped"] != "interrupted":
+        if self.settings["chains"] == 1 and not self.interrupted:
             return verdict
         return replace(verdict, message=f"{verdict.message} {ending}")
 
@@ -117,6 +124,32 @@ class Reconstruction(Views, Decisions):
     def predict(self, cascades: Cascades) -> holding_out.HeldOut:
         """Score cascades that were not used here, beside two baselines."""
         return holding_out.predict(self.fit, cascades)
+
+    def changes(
+        self, *, at: str | float | datetime | None = None, from_cascade: str | None = None
+    ) -> pd.DataFrame:
+        """Per link, the probability that it appeared or vanished between two periods of the log.
+
+        The second period starts `at` a time, or with the cascade named `from_cascade`.
+        """
+        return changes(self.fit, split(self.fit, at, from_cascade), self.settings["seed"])
+
+    def update(
+        self,
+        log: TableSource | Cascades,
+        *,
+        seed: int | None = None,
+        cores: int | None = None,
+        progress: bool = True,
+        **log_options: Any,
+    ) -> "Reconstruction":
+        """A new result for these cascades and the new log's together, started warm from this one."""
+        from ici_pymc.results import reconstruct, update
+
+        system, new = update.read_new(self, log, LogOptions(**log_options))
+        return reconstruct.with_warnings(
+            update.refit(self, system, new, seed, Machine(cores, progress))
+        )
 
     def extend_trace(self, *names: str) -> xr.DataTree:
         """Add `prior`, `posterior_predictive` or `log_likelihood` to the trace, and return it."""

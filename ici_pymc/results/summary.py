@@ -1,5 +1,6 @@
 """What `summary.json` holds: a result's figures, and how they came about."""
 
+import json
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -58,6 +59,8 @@ def summarise(result: "Reconstruction") -> dict[str, Any]:
         "checks": result.checks.table.to_dict("index"),
         "model": asdict(system.spec),
     }
+    if "pruning" in result.trace.attrs:
+        summary["pruning"] = json.loads(result.trace.attrs["pruning"])
     if result.held_out is not None:
         summary["held_out"] = result.held_out.table.to_dict("index")
     if OPTIONAL[-1] in links:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates
+from ici_pymc.cascades.dynamics import Rates, probability_of
 from ici_pymc.cascades.grid import from_grid
 from ici_pymc.model.problem import Problem
 from ici_pymc.system.system import System
@@ -60,6 +60,11 @@ class Fit:
     def is_link(self) -> np.ndarray:
         """Per candidate. False for a stream's self links, which are never reported."""
         return self.system.block_pair >= 0
+
+    @property
+    def typical_spread(self) -> float:
+        common = np.mean([self.problem.spread.common_value(draw.values) for draw in self.draws(20)])
+        return float(probability_of(np.exp(common)))
 
     @cached_property
     def stored(self) -> xr.Dataset:

@@ -1,8 +1,11 @@
 """Sampling a problem until it has converged or the budget ends."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from loky import cpu_count
 from rich.console import Console
@@ -11,13 +14,16 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
 from ici_pymc.sampling.builtin import BuiltInParameters
+from ici_pymc.sampling.checkpoint import restore_checkpoint, save_checkpoint
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.sampling.run import Run
 from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.sampling.state import WarmStart
 from ici_pymc.sampling.trace import trace_of
-from ici_pymc.sampling.workers import Advance, in_processes, in_this_process
+from ici_pymc.sampling.workers import Advance, in_processes, in_this_process, on_cluster
 from ici_pymc.system.spec import check_range
 
+CHECKPOINT_SECONDS = 4
 WORTH_PROCESSES = 4 * EFFORT_PER_SECOND  # below this, starting them takes longer than it saves
 
 
@@ -27,6 +33,9 @@ class Machine:
 
     cores: int | None = None  # None: as many as pay off
     progress: bool = False
+    scheduler: Any = None  # a Dask client, or its scheduler's address
+    checkpoint: Path | None = None
+    resume: bool = False  # from the checkpoint, if there is one
 
     def __post_init__(self) -> None:
         check_range("cores", self.cores, 1, closed=True)
@@ -43,29 +52,37 @@ def sample(
     seed: int,
     machine: Machine = Machine(cores=1),
     converged: Callable[[Fit], bool] = lambda fit: True,
+    warm: Sequence[WarmStart] = (),
 ) -> Fit:
     """The trace's `stopped` attribute says why it ended: converged, budget or interrupted."""
-    run, target, stopped = Run.begin(sampler, budget, seed), budget.draws, None
-    with _progress(machine.progress) as progress:
-        bar = progress.add_task("", total=None)
+    run, stopped = Run.begin(sampler, budget, seed, warm), None
+    if machine.resume and machine.checkpoint and machine.checkpoint.exists():
+        restore_checkpoint(run, machine.checkpoint)
+    with _progress(machine.progress) as progress, ExitStack() as cleanup:
+        bar, checkpoint = progress.add_task("", total=None), _checkpointer(run, machine.checkpoint)
 
-        def show() -> None:
+        def after_segment() -> None:
             stage = "Warming up" if run.n_draws < 0 else f"Sampling {budget.chains} chain(s)"
-            done, total = budget.tune + run.n_draws, budget.tune + target
+            done, total = budget.tune + run.n_draws, budget.tune + run.target
             progress.update(bar, description=stage, completed=done, total=total)
+            checkpoint()
 
         try:
+            elsewhere = None
             while stopped is None:
-                show()
-                with _workers(run, target, machine) as advance:
-                    run.extend(target, advance, show)
+                after_segment()
+                elsewhere = elsewhere or _workers(run, machine, cleanup)
+                run.extend(elsewhere or in_this_process(sampler), after_segment)
                 fit = Fit(sampler.problem, trace_of(run))
                 if converged(fit):
                     stopped = "converged"
-                elif target >= budget.max_draws:
+                elif run.target >= budget.max_draws:
                     stopped = "budget"
-                target = min(2 * target, budget.max_draws)
+                else:
+                    run.target = min(2 * run.target, budget.max_draws)
         except KeyboardInterrupt:
+            if machine.checkpoint:
+                save_checkpoint(run, machine.checkpoint)
             if run.n_draws <= 0:
                 raise
             fit, stopped = Fit(sampler.problem, trace_of(run)), "interrupted"
@@ -73,12 +90,28 @@ def sample(
     return fit
 
 
-def _workers(run: Run, target: int, machine: Machine) -> AbstractContextManager[Advance]:
+def _workers(run: Run, machine: Machine, cleanup: ExitStack) -> Advance | None:
+    """None where this process should do the work."""
+    if machine.scheduler is not None:
+        return cleanup.enter_context(on_cluster(run.sampler, machine.scheduler))
     cores = min(machine.cores or cpu_count(), run.budget.chains)
-    effort = effort_per_draw(run.sampler.problem) * (target - run.n_draws) * run.budget.chains
+    effort = effort_per_draw(run.sampler.problem) * (run.target - run.n_draws) * run.budget.chains
     if cores == 1 or (machine.cores is None and effort < WORTH_PROCESSES):
-        return nullcontext(in_this_process(run.sampler))
-    return in_processes(run.sampler, cores)
+        return None
+    return cleanup.enter_context(in_processes(run.sampler, cores))
+
+
+def _checkpointer(run: Run, path: Path | None) -> Callable[[], None]:
+    """Saves the run when called, but seldom enough to take a small share of the time."""
+    due = time.monotonic() + CHECKPOINT_SECONDS
+
+    def save_if_due() -> None:
+        nonlocal due
+        if path is not None and (began := time.monotonic()) >= due:
+            save_checkpoint(run, path)
+            due = time.monotonic() + max(CHECKPOINT_SECONDS, 30 * (time.monotonic() - began))
+
+    return save_if_due
 
 
 def _progress(shown: bool) -> Progress:

@@ -1,7 +1,10 @@
 """The run loop: all chains advance in short segments, and what they draw is summed and stored."""
 
 import math
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +12,7 @@ import numpy as np
 from ici_pymc.sampling.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.segments import Segment, is_large
-from ici_pymc.sampling.state import ChainState
+from ici_pymc.sampling.state import ChainState, WarmStart
 from ici_pymc.sampling.workers import Advance
 
 BATCHES = 8  # per chain; their means give each link's Monte Carlo error and R-hat
@@ -19,6 +22,8 @@ BATCHES = 8  # per chain; their means give each link's Monte Carlo error and R-h
 class Run:
     sampler: Sampler
     budget: Budget
+    seed: int
+    target: int  # draws per chain at the next verdict
     states: list[ChainState]
     batch_size: int
     present: np.ndarray  # (chain, batch, link): the number of draws that hold the link
@@ -27,14 +32,22 @@ class Run:
     draws: dict[str, list[np.ndarray]] = field(default_factory=dict)  # pieces of (chain, draw, ...)
 
     @classmethod
-    def begin(cls, sampler: Sampler, budget: Budget, seed: int) -> "Run":
+    def begin(
+        cls, sampler: Sampler, budget: Budget, seed: int, warm: Sequence[WarmStart] = ()
+    ) -> "Run":
+        """`warm` holds networks and parameters to start from, in place of dispersed ones."""
         rngs = np.random.default_rng(seed).spawn(budget.chains)
         states = [sampler.start(rng, budget.tune) for rng in rngs]
+        for state, earlier in zip(states, warm, strict=False):
+            state.edges, state.values = earlier.edges, state.values | earlier.values
+            sampler.moves.explain(
+                state.edges, sampler.parameters.inputs(state.values)[1], state.random
+            )
         n_links, batch_size = len(states[0].edges), math.ceil(budget.draws / BATCHES)
         count_type = np.min_scalar_type(2 * math.ceil(budget.max_draws / BATCHES) + batch_size)
         present = np.zeros((budget.chains, BATCHES, n_links), count_type)
         spread = np.zeros((budget.chains, n_links * sampler.problem.spread.varies))
-        return cls(sampler, budget, states, batch_size, present, spread)
+        return cls(sampler, budget, seed, budget.draws, states, batch_size, present, spread)
 
     @property
     def n_draws(self) -> int:
@@ -45,14 +58,17 @@ class Run:
     def batch_draws(self) -> np.ndarray:
         return np.clip(self.n_draws - self.batch_size * np.arange(BATCHES), 0, self.batch_size)
 
-    def extend(self, target: int, advance: Advance, after_segment: Callable[[], None]) -> None:
+    def extend(self, advance: Advance, after_segment: Callable[[], None]) -> None:
         """Sample until each chain has `target` draws. An interruption loses one segment."""
-        self._make_room(target)
+        target = self.target
+        with _uninterrupted():
+            self._make_room(target)
         longest = max(5, EFFORT_PER_SECOND // 2 // effort_per_draw(self.sampler.problem))
         while (done := self.n_draws) < target:
             to_border = -done if done < 0 else self.batch_size - done % self.batch_size
             segments = advance(self.states, min(longest, to_border, target - done), self.thin)
-            self._add(segments, done)
+            with _uninterrupted():
+                self._add(segments, done)
             after_segment()
 
     def stored(self, name: str) -> np.ndarray:
@@ -84,3 +100,19 @@ class Run:
             self.thin *= 2
             for name in [name for name in self.draws if is_large(self.sampler, name)]:
                 self.draws[name] = [self.stored(name)[:, ::2].copy()]
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back, so that the sums and the states always agree."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed = []
+    handler = signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if pressed:
+        raise KeyboardInterrupt

@@ -1,7 +1,7 @@
 """The state of one chain, and what the sampler needs from a model's parameters."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,11 @@ class ChainState:
     random: np.ndarray
     tune: int
     iteration: int = 0  # counts warm-up too
+
+
+class WarmStart(NamedTuple):
+    edges: np.ndarray
+    values: dict[str, Any]  # those parameters that carry over
 
 
 class Parameters:

@@ -1,11 +1,16 @@
 """Where segments run. A segment's result depends on its start alone, never on the place."""
 
+import pickle
 import signal
+import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from loky import ProcessPoolExecutor
 
+from ici_pymc.cluster import connected
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.segments import Segment, advance
 from ici_pymc.sampling.state import ChainState
@@ -13,7 +18,7 @@ from ici_pymc.sampling.state import ChainState
 # Takes the chains' states, the number of draws and the thinning.
 Advance = Callable[[list[ChainState], int, int], list[Segment]]
 
-_held: dict[str, Sampler] = {}  # in a worker process: the sampler, which is sent only once
+_held = threading.local()  # in a worker: the sampler, which is sent only once
 
 
 def in_this_process(sampler: Sampler) -> Advance:
@@ -35,10 +40,35 @@ def in_processes(sampler: Sampler, cores: int) -> Iterator[Advance]:
         pool.shutdown(kill_workers=True)
 
 
+@contextmanager
+def on_cluster(sampler: Sampler, scheduler: Any) -> Iterator[Advance]:
+    with connected(scheduler) as client:
+        # As a task and not scattered data, the sampler outlives the workers that hold it.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # "large graph"
+            pickled = client.submit(bytes, pickle.dumps(sampler), pure=False)
+
+        def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
+            arguments = (pickled, str(pickled.key).encode(), n_draws, thin)
+            return client.gather(
+                [client.submit(_advance_pickled, s, *arguments, pure=False) for s in states]
+            )
+
+        yield run
+
+
+def _advance_pickled(
+    state: ChainState, pickled: bytes, key: bytes, n_draws: int, thin: int
+) -> Segment:
+    """A sampler's buffers cannot be shared, so each of a worker's threads keeps its own."""
+    if getattr(_held, "key", None) != key:
+        _held.sampler, _held.key = pickle.loads(pickled), key
+    return _advance_held(state, n_draws, thin)
+
+
 def _hold(sampler: Sampler) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    _held["sampler"] = sampler
+    _held.sampler = sampler
 
 
 def _advance_held(state: ChainState, n_draws: int, thin: int) -> Segment:
-    return advance(_held["sampler"], state, n_draws, thin)
+    return advance(_held.sampler, state, n_draws, thin)

@@ -41,6 +41,9 @@ def test_simulate_reconstruct_score_check_and_report(ici, inputs, tmp_path):
     figures = scored(ici, out, tmp_path / "data" / "edges.csv")
     assert figures["f1"] > max(0.9, figures["baseline_f1"])
     assert "no network" in ici("check", out, "--folds", 2).out
+    assert ici("changes", out, "--from-cascade", 31).out.startswith(
+        "source,target,appeared,vanished"
+    )
     page = (out / "report.html").read_bytes()
     (out / "report.html").unlink()
     ici("report", out)
@@ -183,7 +186,8 @@ def test_the_real_shelby_county_network_is_recovered(ici, shared_data, tmp_path)
 
 
 def test_the_real_alarm_log_beats_calling_every_pair(ici, shared_data, tmp_path):
-    flags = "--node-column alarm_id --time-column start_timestamp --site-column device_id --cascade-gap 60s --step-gap 0s"
+    flags = "--node-column alarm_id --time-column start_timestamp --site-column device_id"
+    flags += " --cascade-gap 60s --step-gap 0s"
     ici("reconstruct", shared_data / "alarms" / "log.csv", "-o", tmp_path, *flags.split(), *QUICK)
     figures = scored(ici, tmp_path, shared_data / "alarms" / "edges.csv")
     assert figures["f1"] > figures["baseline_f1"]

@@ -1,0 +1,215 @@
+"""Candidates for a large system: near pairs, and pairs that the log speaks for.
+
+The log's clearest links show how far real links reach, and that sets the number of neighbours
+kept for each block pair. Every pair left out counts as absent.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import binom
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.evidence import build_evidence
+from ici_pymc.cascades.following import (
+    Following,
+    following_in,
+    fresh_surprise,
+    pairs_of,
+    surprise,
+    surprising_pairs,
+)
+from ici_pymc.errors import InputError
+from ici_pymc.model.problem import Problem
+from ici_pymc.system.candidates import MAX_CANDIDATES, Candidates
+from ici_pymc.system.system import System
+
+PRUNE_ABOVE = 250_000  # allowed pairs
+MAX_NODES = 1_000_000
+# Surprise is a log likelihood ratio, and the prior odds of a far link are about 1 / nodes.
+KEPT_MARGIN, CLEAR_MARGIN = -5.0, 3.0
+SOURCES_BY_EVIDENCE = 48  # per target, at most
+RUNNERS_UP = 2  # kept beside a target's clear sources, in case one of those is a stand-in
+MAX_NEIGHBOURS = 64  # per block pair
+ENOUGH_LINKS = 20  # clear links needed to judge a reach from
+WORTH_A_RANK = 0.002  # one more neighbour must bring this share of a node's links
+HEADROOM = 1.25
+UNINFORMED_NEIGHBOURS = 64  # per target, where the log shows too few links to tell
+PARTNERS_FOR_RULES = 8
+
+Pairs = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Pruning:
+    system: System  # with its candidates chosen
+    neighbours: dict[str, int]  # per block pair
+    far: np.ndarray  # per candidate: kept on evidence alone
+    failures: np.ndarray  # per node
+    follows_needed: np.ndarray  # per node: how often a far target must follow it to be kept
+
+    def report(self, probability: np.ndarray, spread: float) -> dict[str, Any]:
+        """Links lost are estimated from the far links found and the chance of finding one."""
+        allowed, kept = (
+            int(self.system.block_pairs.size.sum()),
+            int((self.system.block_pair >= 0).sum()),
+        )
+        found = binom.sf(self.follows_needed - 1, self.failures, spread).mean()
+        return {
+            "allowed_pairs": allowed,
+            "pairs_left_out": allowed - kept,
+            "kept_on_evidence_alone": int(self.far.sum()),
+            "nearest_neighbours": self.neighbours,
+            "estimated_links_lost": float(probability[self.far].sum() * (1 / max(found, 1e-3) - 1)),
+        }
+
+
+def prune(system: System, cascades: Cascades) -> Pruning | None:
+    """None where the system is small enough to keep every pair, or its candidates are chosen."""
+    nodes, pairs = system.nodes, system.block_pairs
+    if system.chosen is not None or pairs.size.sum() <= PRUNE_ABOVE:
+        return None
+    if len(nodes) > MAX_NODES:
+        raise InputError(
+            f"{len(nodes):,} nodes are above the limit of {MAX_NODES:,}. Split the system by region."
+        )
+    clock = Problem(system, cascades).clock
+    following, odds = following_in(cascades, clock), math.log(len(nodes))
+    allowed = np.zeros((len(nodes.block_sizes),) * 2, bool)
+    allowed[pairs.sender, pairs.receiver] = True
+    least = max(odds + KEPT_MARGIN, 1.0)
+    suspects = pairs_of(
+        *surprising_pairs(following, nodes.block, allowed, least, SOURCES_BY_EVIDENCE)
+    )
+    evidence = build_evidence(cascades, suspects, clock)
+    fresh, rank = fresh_surprise(following, evidence, suspects.into_start, odds + CLEAR_MARGIN)
+    clear = fresh > odds + CLEAR_MARGIN
+    n_clear = np.bincount(suspects.target[clear], minlength=len(nodes))
+    kept = (fresh > least) | (rank < n_clear[suspects.target] + RUNNERS_UP)
+
+    neighbours = _neighbourhoods(system, suspects.source[clear], suspects.target[clear])
+    near = _union(system, *_near_pairs(system, neighbours), *_given_pairs(system))
+    chosen = _union(
+        system, (near.source, near.target), (suspects.source[kept], suspects.target[kept])
+    )
+    if system.spec.leak.value == 0:
+        causes = _missing_causes(replace(system, chosen=chosen), cascades, following, allowed)
+        chosen = _union(system, (chosen.source, chosen.target), causes)
+    far = np.ones(len(chosen), bool)
+    far[chosen.find(near.source, near.target)] = False
+    return Pruning(
+        replace(system, chosen=chosen),
+        dict(zip(pairs.names, neighbours.tolist(), strict=True)),
+        far,
+        np.bincount(cascades.node, minlength=len(nodes)),
+        _follows_needed(following.followers / len(nodes), least),
+    )
+
+
+def _neighbourhoods(system: System, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Per block pair, how many nearest senders each receiver keeps."""
+    nodes, pairs = system.nodes, system.block_pairs
+    if nodes.points is None:
+        return np.zeros(len(pairs), int)
+    block_pair, ranks = system.block_pair_of(source, target), []
+    for pair in range(len(pairs)):
+        links = np.flatnonzero(block_pair == pair)
+        nearest = _nearest(system, pairs.sender[pair], target[links], MAX_NEIGHBOURS)
+        ranks.append(np.nonzero(nearest == source[links, None])[1] + 1)
+    most = max(MAX_CANDIDATES // 2 // (len(nodes) * np.bincount(pairs.receiver).max()), 1)
+    if sum(map(len, ranks)) < ENOUGH_LINKS:
+        each = UNINFORMED_NEIGHBOURS // np.bincount(pairs.receiver)[pairs.receiver]
+        return np.clip(each, 2, max(most, 2))
+
+    per_node, receivers = len(source) / len(nodes), nodes.block_sizes[pairs.receiver]
+
+    def reach(found: np.ndarray, n_receivers: int) -> int:
+        """As far as the links gained pay for the candidates added."""
+        net = np.bincount(found, minlength=2)[1:] - WORTH_A_RANK * per_node * n_receivers
+        return (
+            math.ceil(HEADROOM * (np.argmax(np.cumsum(net)) + 1)) if np.cumsum(net).max() > 0 else 1
+        )
+
+    # A block pair that had little chance to show its links borrows the others' reach.
+    sizes = np.array([reach(found, n) for found, n in zip(ranks, receivers, strict=True)])
+    pooled = round(np.average(sizes, weights=[len(found) for found in ranks]))
+    sizes = np.where(per_node * receivers < 2 * ENOUGH_LINKS, np.maximum(sizes, pooled), sizes)
+    return np.minimum(sizes, min(MAX_NEIGHBOURS, 4 * most))
+
+
+def _nearest(system: System, block: int, to: np.ndarray, count: int) -> np.ndarray:
+    """(len(to), at most count): the block's nodes nearest to each of `to`, other than itself.
+
+    Without coordinates any partners will do, so they are spread evenly over the block.
+    """
+    members, points = np.flatnonzero(system.nodes.block == block), system.nodes.points
+    count = min(count + bool((system.nodes.block[to] == block).any()), len(members))
+    if points is None:
+        return members[(np.arange(len(to))[:, None] * count + np.arange(count)) % len(members)]
+    return members[KDTree(points[members]).query(points[to], k=np.arange(1, count + 1))[1]]
+
+
+def _near_pairs(system: System, neighbours: np.ndarray) -> Iterator[Pairs]:
+    """The neighbourhoods, with enough partners for every rule that no one link is forced."""
+    pairs, rules, block = system.block_pairs, system.spec.rules, system.nodes.block
+    for sender, receiver, count in zip(pairs.sender, pairs.receiver, neighbours, strict=True):
+        for block_of_partners, own_block, wanted, partners_send in (
+            (sender, receiver, max(count, PARTNERS_FOR_RULES * rules.receives), True),
+            (receiver, sender, PARTNERS_FOR_RULES * rules.sends, False),
+        ):
+            if wanted:
+                own = np.flatnonzero(block == own_block)
+                partners = _nearest(system, block_of_partners, own, wanted)
+                row, column = np.nonzero(partners != own[:, None])
+                ends = partners[row, column], own[row]
+                yield ends if partners_send else (ends[1], ends[0])
+
+
+def _given_pairs(system: System) -> Iterator[Pairs]:
+    loops = np.arange(len(system.nodes) * system.self_links)
+    yield loops, loops
+    if (known := system.known) is not None:
+        allowed = system.block_pair_of(known.source, known.target) >= 0
+        yield known.source[allowed], known.target[allowed]
+
+
+def _missing_causes(
+    system: System, cascades: Cascades, following: Following, allowed: np.ndarray
+) -> Pairs:
+    """With no leak, each failure that has no candidate cause gets its nearest allowed ones."""
+    nodes, found = system.nodes, []
+    for event in Problem(system, cascades).uncaused:
+        target = cascades.node[event]
+        sources = cascades.node[following.earliest[event] : following.latest[event]]
+        sources = sources[allowed[nodes.block[sources], nodes.block[target]] & (sources != target)]
+        if nodes.points is not None:
+            sources = sources[
+                np.argsort(((nodes.points[sources] - nodes.points[target]) ** 2).sum(axis=1))
+            ]
+        found += [(source, target) for source in sources[:PARTNERS_FOR_RULES]]
+    source, target = np.array(found, int).reshape(-1, 2).T
+    return source, target
+
+
+def _union(system: System, *pairs: Pairs) -> Candidates:
+    source, target = map(np.concatenate, zip(*pairs, strict=True))
+    if len(source) > MAX_CANDIDATES:
+        raise InputError(
+            f"Even by nearness and evidence this system has {len(source):,} candidate links, above "
+            f"the limit of {MAX_CANDIDATES:,}. Split it by region, or allow fewer block pairs."
+        )
+    return Candidates.of(source, target, len(system.nodes))
+
+
+def _follows_needed(expected: np.ndarray, least: float) -> np.ndarray:
+    grid = np.geomspace(1e-9, max(expected.max(), 1.0), 200)
+    needed, count = [], 1
+    for by_chance in grid:
+        while surprise(float(count), by_chance) <= least:
+            count += 1
+        needed.append(count)
+    return np.array(needed)[np.minimum(np.searchsorted(grid, expected), len(grid) - 1)]

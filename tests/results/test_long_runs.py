@@ -1,0 +1,127 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import ici_pymc as ici
+from ici_pymc.cli.main import main
+from ici_pymc.sampling import run, workers
+
+pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+MADE = ici.simulate(sizes=(1, 2, 2), cascades=60, seed=1)
+SETTINGS = {"draws": 40, "max_draws": 80, "tune": 30, "chains": 3, "seed": 5, "progress": False}
+
+
+def reconstruct(cascades=MADE.cascades, **settings):
+    return ici.reconstruct(cascades, MADE.system, **SETTINGS | settings)
+
+
+def assert_same(one, other):
+    for group in ("posterior", "sample_stats", "links"):
+        assert one.trace[group].to_dataset().equals(other.trace[group].to_dataset())
+
+
+def test_a_killed_command_resumes_to_the_result_of_an_unbroken_one(tmp_path):
+    MADE.save(tmp_path / "data")
+    flags = [
+        "reconstruct",
+        f"{tmp_path}/data/cascades.csv",
+        "--nodes",
+        f"{tmp_path}/data/nodes.csv",
+    ]
+    flags += [
+        "--draws",
+        "40",
+        "--max-draws",
+        "80",
+        "--tune",
+        "30",
+        "--chains",
+        "3",
+        "-o",
+        f"{tmp_path}/out",
+    ]
+    dies_after_seven_checkpoints = (
+        "import os, sys; from ici_pymc.sampling import fitting; from ici_pymc.cli.main import main\n"
+        "def checkpointer(run, path):\n"
+        "    left = iter(range(7, -1, -1))\n"
+        "    return lambda: fitting.save_checkpoint(run, path) if next(left) else os._exit(9)\n"
+        "fitting._checkpointer = checkpointer; main(sys.argv[1:])"
+    )
+    killed = subprocess.run(
+        [sys.executable, "-c", dies_after_seven_checkpoints, *flags], check=False
+    )
+    assert killed.returncode == 9
+    assert not (tmp_path / "out" / "edges.csv").exists()
+    for extra, status in ((["--leak", "0.1"], 2), ([], 0)):
+        with pytest.raises(SystemExit) as ended:
+            main([*flags, "--resume", *extra])
+        assert ended.value.code == status
+    seed = json.loads((tmp_path / "out" / "summary.json").read_text())["sampling"]["seed"]
+    assert_same(ici.load(tmp_path / "out"), reconstruct(seed=seed))
+    assert not list((tmp_path / "out").glob(".*"))
+
+
+@pytest.mark.parametrize(("iteration", "noisy"), [(50, False), (75, True)])
+def test_an_interrupted_call_resumes_without_repeating_work(
+    tmp_path, monkeypatch, iteration, noisy
+):
+    whole, advance, started = reconstruct(noisy=noisy), workers.advance, []
+
+    def interrupted_once(sampler, state, *others):
+        started.append(state.iteration)
+        if state.iteration >= iteration and not (tmp_path / "run").exists():
+            raise KeyboardInterrupt
+        return advance(sampler, state, *others)
+
+    monkeypatch.setattr(workers, "advance", interrupted_once)
+    assert reconstruct(noisy=noisy, checkpoint=tmp_path / "run").interrupted
+    assert_same(reconstruct(noisy=noisy, checkpoint=tmp_path / "run"), whole)
+    assert started == sorted(started)
+    assert not (tmp_path / "run").exists()
+
+
+def test_new_cascades_are_added_to_a_saved_result(tmp_path):
+    reconstruct(MADE.cascades.select(range(10))).save(tmp_path)
+    earlier = ici.load(tmp_path)
+    updated = earlier.update(MADE.cascades.select(range(10, 60)).to_frame(), progress=False)
+    assert updated.cascades.to_frame().equals(MADE.cascades.to_frame())
+    at_once = reconstruct(draws=500, max_draws=500, tune=200)
+    np.testing.assert_allclose(updated.fit.probability, at_once.fit.probability, atol=0.08)
+    assert np.abs(earlier.fit.probability - at_once.fit.probability).max() > 0.3
+    with pytest.raises(ici.InputError, match="cascade '10' is already in the result"):
+        earlier.update(MADE.cascades.select(range(9, 12)))
+
+
+def test_an_update_may_bring_new_nodes_where_there_is_no_node_table():
+    log = MADE.cascades.to_frame()
+    earlier = ici.reconstruct(log[log["node"].str.startswith("gas")], **SETTINGS)
+    assert (
+        len(earlier.update(log[log["node"].str.startswith("power")], progress=False).system.nodes)
+        == 10
+    )
+
+
+def test_dask_gives_the_local_result_even_with_a_worker_killed(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    local, add, killed = reconstruct(), run.Run._add, []
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, distributed.Client(cluster) as client:
+        assert_same(reconstruct(scheduler=cluster.scheduler_address), local)
+
+        def killing(self, *others):
+            add(self, *others)
+            if self.n_draws >= 10 and not killed:
+                holders = {
+                    address for addresses in client.who_has().values() for address in addresses
+                }
+                killed.extend(w for w in cluster.workers.values() if w.worker_address in holders)
+                killed[0].process.process._process.kill()
+
+        monkeypatch.setattr(run.Run, "_add", killing)
+        assert_same(reconstruct(scheduler=client), local)
+    assert killed
