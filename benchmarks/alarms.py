@@ -61,7 +61,7 @@ def simulated(seed: int) -> dict[str, Any]:
     strength = np.where(is_link, 0.1, 0.3) * rng.lognormal(0, 0.5, len(edges)).clip(max=2)
     streams = simulate_log(
         system, edges, 40, rng, spread=probability_of(strength), leak=rng.lognormal(-14.5, 1, 15),
-        shock=rng.lognormal(0, 1, 40), delay=(120.0, 1.5), window=60 * DAY, first=0.01,
+        shock=rng.lognormal(0, 1, 40), delay=(60.0, 1.5, 3000.0, 2.0), window=60 * DAY, first=0.01,
     )  # fmt: skip
     fit = quick_fit(system, streams, seed, draws=150, tune=150)
     return {"events": len(streams.node)} | asdict(score(fit.probability[is_link], edges[is_link]))

@@ -24,7 +24,7 @@ TIMINGS = {
     "restored in time": Timing(delay="lognormal", horizon=5.0, until_restored=True, repeats=True),
     "streams": Timing(delay="exponential", horizon=5.0, repeats=True, streams=True),
 }
-DELAY = np.array([1.5, 0.7])
+DELAY = np.array([1.5, 0.7, 0.6, 1.2])  # the last two are for self links
 
 
 def paper_system(sizes=(2, 1, 2), sectors=("power",), **tables):

@@ -82,9 +82,12 @@ def _in_steps(timing, events, end, spreads, calm):
 
 
 def _in_time(timing, events, end, gap, spreads, calm, delay):
-    law = stats.expon(scale=delay[0])
-    if timing.delay == "lognormal":
-        law = stats.lognorm(delay[1], scale=delay[0])
+    laws = [
+        stats.lognorm(shape, scale=scale)
+        if timing.delay == "lognormal"
+        else stats.expon(scale=scale)
+        for scale, shape in (delay[:2], delay[-2:])
+    ]
     horizon = timing.horizon or gap
     end = max(t for _, t, _ in events) + gap if math.isnan(end) else end
     stops = [min(t + horizon, r if timing.until_restored else math.inf) for _, t, r in events]
@@ -94,9 +97,10 @@ def _in_time(timing, events, end, gap, spreads, calm, delay):
     total = 0.0
     for node in range(len(calm)):
         causes = [
-            (t, stop, -math.log1p(-spreads[source, node]) / law.cdf(horizon))
+            (t, stop, law, -math.log1p(-spreads[source, node]) / law.cdf(horizon))
             for (source, t, _), stop in zip(events, stops, strict=True)
             if (source, node) in spreads
+            for law in [laws[int(source == node)]]
         ]
         own = [(t, restored) for other, t, restored in events if other == node]
         for low, high in pairwise(borders):
@@ -104,12 +108,12 @@ def _in_time(timing, events, end, gap, spreads, calm, delay):
             if earlier and (not timing.repeats or (timing.until_restored and max(earlier) > low)):
                 continue
             total += math.log(calm[node]) * (high - low)
-            for t, stop, strength in causes:
+            for t, stop, law, strength in causes:
                 if t <= low < stop:
                     total -= strength * (law.cdf(high - t) - law.cdf(low - t))
         for time, _ in own:
             if time > 0:
-                blows = sum(s * law.pdf(time - t) for t, stop, s in causes if t < time <= stop)
+                blows = sum(s * law.pdf(time - t) for t, stop, law, s in causes if t < time <= stop)
                 total += _log(blows - math.log(calm[node]))
     return total
 

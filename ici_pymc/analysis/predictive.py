@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 from ici_pymc.analysis.replay import replay
 from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.following import following_in, surprising_pairs
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.fit import Fit
@@ -19,7 +20,7 @@ REPLAYS = 200
 FEWEST_REPLAYS = 20
 REPLAYED_FAILURES = 5_000_000  # fewer replays are made of a large log
 FALSE_ALARM = 0.01
-UNCAUSED_SHARE = 0.05
+UNCAUSED_SHARE, MOST_UNCAUSED = 0.05, 0.2
 MISFIT_NODE_SHARE = 0.05
 SHOCK_SIGNS = {"sd of cascade size", "largest cascade", "largest burst"}
 
@@ -137,13 +138,33 @@ def _compare(observed: np.ndarray, replays: np.ndarray, grain: float) -> dict[st
     `grain` is what one failure adds, which keeps a near-constant statistic from crying wolf.
     """
     beyond = np.minimum((replays <= observed).sum(axis=0), (replays >= observed).sum(axis=0))
-    distance = np.abs(observed - replays.mean(axis=0)) / np.hypot(replays.std(axis=0), grain)
-    low, high = np.quantile(replays, [0.025, 0.975], axis=0)
+    # Quantiles, because one runaway replay would stretch a standard deviation over any misfit.
+    low, middle, high = np.quantile(replays, [0.025, 0.5, 0.975], axis=0)
+    spread = np.where(observed < middle, middle - low, high - middle) / norm.isf(0.025)
+    distance = np.abs(observed - middle) / np.hypot(spread, grain)
     tail = np.minimum(2 * (beyond + 1) / (len(replays) + 1), 1)
     misfit = (beyond == 0) & (distance > norm.isf(FALSE_ALARM / 2 / len(observed)))
     return dict(
         zip(_COLUMNS, (observed, replays.mean(axis=0), low, high, tail, misfit), strict=True)
     )
+
+
+def _lacks_candidates(problem: Problem) -> bool:
+    """Failures with no candidate cause are no fault if the leak is truly behind them. They are
+    one where they keep following certain nodes, or are too many for anything but a storm."""
+    cascades, n_nodes = problem.cascades, len(problem.system.nodes)
+    share = len(problem.uncaused) / max(int((~cascades.is_first).sum()), 1)
+    if share <= UNCAUSED_SHARE:
+        return False
+    if share > MOST_UNCAUSED and not problem.shock.varies:
+        return True
+    uncaused = np.isin(np.arange(len(cascades.node)), problem.uncaused)
+    anywhere = np.zeros(n_nodes, np.int32), np.ones((1, 1), bool)
+    least = np.log(n_nodes**2 / FALSE_ALARM) - 2
+    _, found = surprising_pairs(
+        following_in(cascades, problem.clock, uncaused), *anywhere, least, 1
+    )
+    return bool(found.any())
 
 
 def _advice(problem: Problem, misfits: list[str], n_nodes: int, min_steps: int) -> list[str]:
@@ -155,7 +176,7 @@ def _advice(problem: Problem, misfits: list[str], n_nodes: int, min_steps: int) 
             "the grouping with `ici cascades`."
         )
     restricted = spec.structure.within != "all" or spec.structure.between != "all"
-    if restricted and not problem.noisy and n_uncaused > UNCAUSED_SHARE * n_later:
+    if restricted and not problem.noisy and _lacks_candidates(problem):
         advice.append(
             f"{n_uncaused:,} of {n_later:,} later failures have no candidate cause under model "
             f"{spec.name!r}. Try --model utility, which allows every link, or --noisy if records "

@@ -36,7 +36,9 @@ class Rates(NamedTuple):
     strength: np.ndarray  # per candidate
     leak: np.ndarray  # per node
     shock: np.ndarray  # per cascade
-    delay: np.ndarray  # (mean, unused) if exponential; (median, sd of the log) if log-normal
+    # (mean, unused) if exponential; (median, sd of the log) if log-normal. The last two entries
+    # apply to self links, so a stream may add two more.
+    delay: np.ndarray
 
 
 class Noise(NamedTuple):
@@ -101,13 +103,17 @@ def delay_tables(clock: Clock, delay: np.ndarray, lags: np.ndarray) -> tuple[np.
     """A cause's density at each lag, and its mass up to that lag.
 
     In steps a cause has weight 1 at every lag. In continuous time the delay is cut at the
-    horizon and scaled to a total of 1, so that spread keeps its meaning.
+    horizon and scaled to a total of 1, so that spread keeps its meaning. A negative lag is a
+    self link's.
     """
     density, mass = np.ones(len(lags)), lags.copy()
     if clock.kind != STEP:
-        total = max(delay_cdf(clock.kind, delay, clock.horizon), 1e-300)
-        for i, lag in enumerate(lags):
-            mass[i] = delay_cdf(clock.kind, delay, lag) / total
-            log_pdf = delay_log_pdf(clock.kind, delay, lag) if lag > 0 else -np.inf
-            density[i] = max(math.exp(log_pdf) / total, 1e-200)
+        for side in range(2):
+            own = delay[-2:] if side else delay[:2]
+            total = max(delay_cdf(clock.kind, own, clock.horizon), 1e-300)
+            for i in range(len(lags)):
+                lag = -lags[i] if side else lags[i]
+                if lag > 0:
+                    mass[i] = delay_cdf(clock.kind, own, lag) / total
+                    density[i] = max(math.exp(delay_log_pdf(clock.kind, own, lag)) / total, 1e-200)
     return density, mass

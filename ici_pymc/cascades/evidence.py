@@ -2,7 +2,8 @@
 
 Its size follows the pairs of failures that share a cascade and a candidate, never
 cascades x nodes x nodes. Lags are stored as positions in one table of distinct values, so a new
-delay distribution costs one evaluation per distinct lag.
+delay distribution costs one evaluation per distinct lag. A self link has a delay of its own, so
+its lags are stored as negative numbers.
 """
 
 from typing import NamedTuple
@@ -178,7 +179,13 @@ def _walk(
                 # Effects come in time order, so a cause that is too old now stays too old.
                 while cause >= 0 and time[cause] + reach[cause] < time[effect] - 1:
                     cause = oldest[source[link]] = newer[cause]
-                paired = False
+                paired, sign = False, -1.0 if source[link] == node[effect] else 1.0
+                if sign < 0:  # swap this event's mass under the common delay for that under its own
+                    if fill:
+                        overlap_cascade[next_slot[link, 2]] = cascade
+                        lag_from[next_slot[link, 2]] = -reach[effect]
+                        lag_to[next_slot[link, 2]] = reach[effect]
+                    next_slot[link, 2] += 1
                 while cause >= 0 and time[cause] < down_to[effect]:
                     lag = time[effect] - time[cause]
                     if 0 < lag <= reach[cause]:
@@ -187,7 +194,7 @@ def _walk(
                                 pair_failure[next_slot[link, 0]] = failure_of[effect]
                                 hit_start[next_slot[link, 0]] = next_slot[link, 1]
                             hit_event[next_slot[link, 1]] = cause
-                            hit_lag[next_slot[link, 1]] = lag
+                            hit_lag[next_slot[link, 1]] = sign * lag
                         next_slot[link, 0] += not paired
                         next_slot[link, 1] += 1
                         paired = True
@@ -196,8 +203,8 @@ def _walk(
                     if low < high:
                         if fill:
                             overlap_cascade[next_slot[link, 2]] = cascade
-                            lag_from[next_slot[link, 2]] = low
-                            lag_to[next_slot[link, 2]] = high
+                            lag_from[next_slot[link, 2]] = sign * low
+                            lag_to[next_slot[link, 2]] = sign * high
                         next_slot[link, 2] += 1
                     cause = newer[cause]
         for event in range(start[cascade], start[cascade + 1]):

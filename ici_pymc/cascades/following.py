@@ -24,9 +24,11 @@ class Following(NamedTuple):
     share: np.ndarray  # per node, its share of the failures that follow any
 
 
-def following_in(cascades: Cascades, clock: Clock) -> Following:
+def following_in(cascades: Cascades, clock: Clock, among: np.ndarray | bool = True) -> Following:
+    """`among` limits which events count as effects."""
     n_nodes, n_events = len(cascades.nodes), len(cascades.node)
     earliest, latest = _windows(cascades.start, cascades.time, clock.horizon)
+    latest = np.where(among, latest, earliest)
     effects = np.flatnonzero(latest > earliest)
     effects = effects[np.argsort(cascades.node[effects], kind="stable")]
     start = offsets(cascades.node[effects], n_nodes)

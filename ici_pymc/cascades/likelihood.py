@@ -83,5 +83,5 @@ def exposures_survived(evidence: Evidence, clock: Clock, n_nodes: int) -> np.nda
     """
     if not clock.continuous:
         return link_exposure(evidence, evidence.lags, n_nodes).round().astype(np.int64)
-    met = link_exposure(evidence, (evidence.lags > 0).astype(float), n_nodes)
+    met = link_exposure(evidence, (evidence.lags != 0).astype(float), n_nodes)
     return np.maximum(met.round().astype(np.int64) - evidence.explains, 0)

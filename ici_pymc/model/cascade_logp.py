@@ -59,11 +59,12 @@ def logp_of_steps(
 def _delay_tables(clock: Clock, delay: Any, lags: np.ndarray) -> tuple[Any, Any]:
     if not clock.continuous:
         return pt.ones(len(lags)), pt.as_tensor_variable(lags)
-    at = np.append(np.where(lags > 0, lags, 1.0), clock.horizon)
+    scale, shape = (pt.switch(lags < 0, delay[i - 2], delay[i]) for i in range(2))
+    at = np.stack((np.where(lags == 0, 1.0, np.abs(lags)), np.full(len(lags), clock.horizon)))
     if clock.kind == EXPONENTIAL:
-        pdf, cdf = pt.exp(-at / delay[0]) / delay[0], -pt.expm1(-at / delay[0])
+        pdf, cdf = pt.exp(-at / scale) / scale, -pt.expm1(-at / scale)
     else:
-        score = pt.log(at / delay[0]) / delay[1]
-        pdf = pt.exp(-0.5 * score**2) / (at * delay[1] * np.sqrt(2 * np.pi))
+        score = pt.log(at / scale) / shape
+        pdf = pt.exp(-0.5 * score**2) / (at * shape * np.sqrt(2 * np.pi))
         cdf = 0.5 * pt.erfc(-score / np.sqrt(2))
-    return pdf[:-1] / cdf[-1], (lags > 0) * cdf[:-1] / cdf[-1]
+    return pdf[0] / cdf[1], (lags != 0) * cdf[0] / cdf[1]

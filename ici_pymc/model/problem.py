@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -179,13 +180,16 @@ class Problem:
         return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else self.clock.horizon / 10
 
     @cached_property
-    def delay_priors(self) -> list[Normal]:
+    def delay_priors(self) -> list[list[Normal]]:
+        """The links' delay, and a stream's self links' own: each a scale and perhaps a shape."""
         scale = float(np.log(min(self.typical_gap, self.clock.horizon)))
-        both = [
-            Normal("delay_log_scale", scale, priors.DELAY_LOG_SD),
-            Normal("delay_log_shape", *priors.DELAY_SHAPE_PRIOR),
+        return [
+            [
+                Normal(f"{name}_log_scale", scale, priors.DELAY_LOG_SD),
+                Normal(f"{name}_log_shape", *priors.DELAY_SHAPE_PRIOR),
+            ][: 1 + (self.clock.kind == LOGNORMAL)]
+            for name in ("delay", "self_delay")[: self.clock.continuous + self.system.self_links]
         ]
-        return both[: self.clock.continuous + (self.clock.kind == LOGNORMAL)]
 
     @cached_property
     def noise_priors(self) -> list[Normal]:
@@ -201,7 +205,9 @@ class Problem:
     def parameters(self) -> list[Normal]:
         """Every learned parameter, each after those that its prior depends on."""
         hazards = self.spread.parameters + self.leak.parameters + self.shock.parameters
-        everything = self.density_priors + hazards + self.delay_priors + self.noise_priors
+        everything = (
+            self.density_priors + hazards + [*chain(*self.delay_priors)] + self.noise_priors
+        )
         return list(dict.fromkeys(everything))
 
     def draw_values(self, rng: np.random.Generator, width: float = 1.0) -> dict[str, Any]:
@@ -229,8 +235,8 @@ class Problem:
         return self.cell_logits(values)[self.cells.of_link]
 
     def delay(self, values: Values, xp: Any = np) -> Any:
-        logs = [values[prior.name] for prior in self.delay_priors]
-        return xp.exp(xp.stack([*logs, 0.0, 0.0][:2]))
+        pairs = [[*(values[prior.name] for prior in own), 0.0][:2] for own in self.delay_priors]
+        return xp.exp(xp.stack([*chain(*pairs)] or [0.0, 0.0]))
 
     def rates(self, values: Values) -> Rates:
         strength = self.spread.hazard(values)
@@ -263,7 +269,8 @@ class Problem:
             found["node_leak"] = -xp.expm1(-self.leak.hazard(values, xp))
         if self.shock.varies:
             found["shock"] = xp.exp(self.shock.deviation(values))
-        for name, prior in zip(("delay", "delay_shape"), self.delay_priors, strict=False):
+        for prior in chain(*self.delay_priors):
+            name = prior.name.removesuffix("_log_scale").replace("_log", "")
             found[name] = xp.exp(values[prior.name])
         for prior in self.noise_priors:
             found[prior.name.removesuffix("_logit")] = sigmoid(values[prior.name])

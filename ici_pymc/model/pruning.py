@@ -75,7 +75,7 @@ def prune(system: System, cascades: Cascades) -> Pruning | None:
         return None
     if len(nodes) > MAX_NODES:
         raise InputError(
-            f"{len(nodes):,} nodes are above the limit of {MAX_NODES:,}. Split the system by region."
+            f"{len(nodes):,} nodes are above the limit of {MAX_NODES:,}. Split it by region."
         )
     clock = Problem(system, cascades).clock
     following, odds = following_in(cascades, clock), math.log(len(nodes))

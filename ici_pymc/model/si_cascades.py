@@ -139,7 +139,7 @@ def cascade_variable(
         ("spread", spread, "candidate", len(problem.system.candidates)),
         ("leak", leak, "node", len(problem.system.nodes)),
         ("shock", shock, "cascade", len(problem.cascades)),
-        ("delay", delay, "parameter", 2),
+        ("delay", delay, "parameter", 4 if pt.as_tensor_variable(delay).type.shape == (4,) else 2),
     ):
         value = pt.as_tensor_variable(value).astype("float64")
         if value.type.shape not in ((), (None,), (1,), (size,)):
@@ -151,7 +151,7 @@ def cascade_variable(
     output = "(node,repeat)" if observation.value.ndim == 3 else "(node)"
     op = SICascadesRV(
         observation,
-        signature=f"(link),(link),(source),{shock_axis},(two),()->{output}",
+        signature=f"(link),(link),(source),{shock_axis},(delay),()->{output}",
         dtype=observation.value.dtype.name,
     )
     return op.variable(edges, *vectors, pt.as_tensor_variable(first).astype("float64"), **kwargs)
@@ -175,7 +175,7 @@ class SICascades(pm.Distribution):
         A factor on the leak's hazard: one value, or one per cascade.
     delay
         In continuous time, the mean delay (exponential), or the median and the sd of the
-        logarithm (log-normal).
+        logarithm (log-normal). For streams, four values give self links their own two.
     observed
         The `ici.Cascades` that were logged.
     cascades, first

@@ -143,7 +143,7 @@ class Reconstruction(Views, Decisions):
         progress: bool = True,
         **log_options: Any,
     ) -> "Reconstruction":
-        """A new result for these cascades and the new log's together, started warm from this one."""
+        """A new result for these cascades and the new log's, started warm from this one."""
         from ici_pymc.results import reconstruct, update
 
         system, new = update.read_new(self, log, LogOptions(**log_options))

@@ -18,7 +18,17 @@ if TYPE_CHECKING:
     from ici_pymc.results.reconstruction import Reconstruction
 
 FORMAT_VERSION = 1
-SCALARS = ("edge_count", "spread", "leak", "delay", "delay_shape", "first", "missed", "late")
+SCALARS = (
+    "edge_count",
+    "spread",
+    "leak",
+    "delay",
+    "delay_shape",
+    "self_delay",
+    "first",
+    "missed",
+    "late",
+)
 EFFECTS = ("leak_hazard_effect", "leak_exposure_effect")
 
 

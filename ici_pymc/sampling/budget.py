@@ -9,7 +9,7 @@ from ici_pymc.system.spec import check_range
 
 # Effort is counted in evidence entries visited; 50 million take about a second.
 EFFORT_PER_SECOND = 50_000_000
-FIRST_EFFORT = 20_000_000  # per chain, before the first look at convergence
+FIRST_EFFORT = 14_000_000  # per chain, before the first look at convergence
 MOST_EFFORT = 1_200_000_000
 TRACE_MEGABYTES = 200
 

@@ -33,7 +33,7 @@ class BuiltInParameters(Parameters):
         cells, constraints, evidence = problem.cells, problem.system.constraints, problem.evidence
         self.untouched = np.zeros(len(cells.of_link), bool)
         if not (other_terms or problem.noisy):
-            exposure = link_exposure(evidence, evidence.lags, len(problem.system.nodes))
+            exposure = link_exposure(evidence, np.abs(evidence.lags), len(problem.system.nodes))
             self.untouched = (exposure == 0) & (evidence.explains == 0)
             for constraint in (constraints.sends, constraints.receives, constraints.opposite):
                 self.untouched &= constraint < 0
@@ -101,15 +101,17 @@ class BuiltInParameters(Parameters):
             relative = np.full(n_nodes, np.exp(problem.leak.deviation(state.values)))
             exposed = cascade_exposure(moves.at_risk, relative)
             _update_log_linear(problem.shock, state, by_cascade, exposed)
-        if priors := problem.delay_priors:
-            logs = np.log(rates.delay)
+        if problem.delay_priors:
             strength = problem.rates(state.values).strength * state.edges
-            moments = np.array([(p.mean, p.sd) for p in (priors[0], priors[-1])])
-            hazards.update_delay(
-                logs, moments, len(priors), evidence, problem.clock, strength, by_lag, n_nodes,
-                state.random,
-            )  # fmt: skip
-            state.values.update(zip((prior.name for prior in priors), logs, strict=False))
+            exposed = hazards.exposure_by_lag(evidence, strength, n_nodes)
+            for sign, priors in zip((1, -1), problem.delay_priors, strict=False):
+                own = (sign * evidence.lags > 0) & ((by_lag > 0) | (np.abs(exposed) > 1e-9))
+                logs = np.log(rates.delay[:2] if sign > 0 else rates.delay[2:])
+                hazards.update_delay(
+                    logs, np.array([(p.mean, p.sd) for p in (priors[0], priors[-1])]), len(priors),
+                    problem.clock, sign * evidence.lags[own], by_lag[own], exposed[own], state.random,
+                )  # fmt: skip
+                state.values.update(zip((prior.name for prior in priors), logs, strict=False))
 
     def _update_densities(self, state: ChainState) -> None:
         problem, values = self.problem, state.values

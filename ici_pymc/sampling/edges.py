@@ -78,7 +78,7 @@ class EdgeMoves:
     def use(self, evidence: Evidence) -> None:
         n_links, n_failures = self.n_links, len(evidence.failure_event)
         self.evidence = evidence
-        self.delay = np.full(2, np.nan)
+        self.delay: list[float] = []
         # Blows are counted over every step at risk, so also over the one in which a node fell.
         self.at_risk, self.failing_steps = evidence, np.zeros(n_links)
         if not self.clock.continuous:
@@ -98,10 +98,10 @@ class EdgeMoves:
 
     def at_delay(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The delay's density at each lag, and each candidate's exposure."""
-        if delay[0] != self.delay[0] or delay[1] != self.delay[1]:
+        if delay.tolist() != self.delay:
             density, mass = delay_tables(self.clock, delay, self.evidence.lags)
             self.tables = density, link_exposure(self.evidence, mass, len(self.system.nodes))
-            self.delay = delay.copy()
+            self.delay = delay.tolist()
         return self.tables
 
     def weigh(self, logit: np.ndarray, rates: Rates, extra_leak: float) -> None:

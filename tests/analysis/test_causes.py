@@ -71,7 +71,8 @@ def plain_shares(fit, number):
             hazards = {("spontaneous", -1): rates.leak[node] * rates.shock[number]}
             for source, earlier in events(draw.cascades):
                 if (link := link_of.get((source, node))) is not None and draw.edges[link]:
-                    weight = weight_at(time - earlier, fit.system.spec.timing, rates.delay)
+                    delay = rates.delay[-2:] if source == node else rates.delay
+                    weight = weight_at(time - earlier, fit.system.spec.timing, delay)
                     hazards[label(source, earlier)] = rates.strength[link] * weight
             for cause, hazard in hazards.items():
                 if hazard:

@@ -5,6 +5,7 @@ from benchmarks.common import changed, quick_fit
 from ici_pymc.analysis.predictive import check
 from ici_pymc.analysis.replay import replay
 from ici_pymc.errors import InputError
+from ici_pymc.model.problem import Problem
 from ici_pymc.system.spec import Leak, Records
 from ici_pymc.system.system import System
 from tests.cases import TIMINGS, open_system, paper_system, simulated
@@ -36,6 +37,12 @@ def test_links_outside_the_candidates_suggest_the_utility_model():
     assert any(
         "no candidate cause" in w and "--model utility" in w for w in checked(SYSTEM, log).warnings
     )
+
+
+def test_failures_that_the_leak_is_truly_behind_are_no_misfit():
+    _, log = simulated(SYSTEM, 100, density=0.3, spread=0.3, first=0.1, leak=0.005)
+    assert len(Problem(SYSTEM, log).uncaused) > 0.05 * (~log.is_first).sum()
+    assert checked(SYSTEM, log).warnings == []
 
 
 def test_the_replay_applies_the_logs_selection():

@@ -44,7 +44,8 @@ def test_a_killed_command_resumes_to_the_result_of_an_unbroken_one(tmp_path):
         f"{tmp_path}/out",
     ]
     dies_after_seven_checkpoints = (
-        "import os, sys; from ici_pymc.sampling import fitting; from ici_pymc.cli.main import main\n"
+        "import os, sys; from ici_pymc.sampling import fitting\n"
+        "from ici_pymc.cli.main import main\n"
         "def checkpointer(run, path):\n"
         "    left = iter(range(7, -1, -1))\n"
         "    return lambda: fitting.save_checkpoint(run, path) if next(left) else os._exit(9)\n"

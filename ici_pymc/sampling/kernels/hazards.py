@@ -209,19 +209,9 @@ def _along_delay(shift: float, arguments: Any) -> float:
 
 
 @kernel
-def update_delay(
-    logs: np.ndarray,
-    priors: np.ndarray,
-    n_learned: int,
-    evidence: Evidence,
-    clock: Clock,
-    strength: np.ndarray,
-    by_lag: np.ndarray,
-    n_nodes: int,
-    random: np.ndarray,
-) -> None:
-    """Update the logs of the delay's scale and shape in place. `strength` is 0 on absent links."""
-    exposure, sent = np.zeros(len(by_lag)), np.zeros(n_nodes)
+def exposure_by_lag(evidence: Evidence, strength: np.ndarray, n_nodes: int) -> np.ndarray:
+    """Times the delay's mass, this sums to the expected blows. Absent links have strength 0."""
+    exposure, sent = np.zeros(len(evidence.lags)), np.zeros(n_nodes)
     for link in np.flatnonzero(strength):
         sent[evidence.source[link]] += strength[link]
         for i in range(evidence.overlap_start[link], evidence.overlap_start[link + 1]):
@@ -229,13 +219,28 @@ def update_delay(
             exposure[evidence.overlap_from[i]] += strength[link]
     for event, node in enumerate(evidence.event_node):
         exposure[evidence.event_reach[event]] += sent[node]
+    return exposure
+
+
+@kernel
+def update_delay(
+    logs: np.ndarray,
+    priors: np.ndarray,
+    n_learned: int,
+    clock: Clock,
+    lags: np.ndarray,
+    by_lag: np.ndarray,
+    exposure: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    """Update the logs of a delay's scale and shape in place."""
     width = 4 / math.sqrt(by_lag.sum() + 1)
     pivot = 0.0
     for i in np.flatnonzero(by_lag):
-        pivot += by_lag[i] * math.log(evidence.lags[i])
+        pivot += by_lag[i] * math.log(lags[i])
     pivot /= max(by_lag.sum(), 1.0)
     for line in range(2 * n_learned - 1):
-        arguments = clock, logs, priors, line, pivot, evidence.lags, by_lag, exposure
+        arguments = clock, logs, priors, line, pivot, lags, by_lag, exposure
         shift = slice_shift(_along_delay, arguments, width, 1.0, random)
         logs[0], logs[1] = _moved_delay(logs, shift, line, pivot)
 
