@@ -30,7 +30,8 @@ from ici_pymc.system.system import System
 SYSTEMS = 40
 SPREAD, N_FIRST = 0.4, 6  # as `paper_case` simulates
 RUNS = 5000
-WHAT_IFS, PROTECTED, INSPECTED, RANDOM_TRIES = 3, 3, 10, 5
+WHAT_IFS, INSPECTED, RANDOM_TRIES = 3, 10, 5
+BUDGETS = (3, 5, 8)
 RATES = (0.05, 0.1, 0.2)
 
 
@@ -87,13 +88,16 @@ def losses_saved(result: Reconstruction, truth: np.ndarray, rng: np.random.Gener
     out, into = (
         np.bincount(end, fit.probability) for end in (candidates.source, candidates.target)
     )
-    random = [saved(rng.choice(len(nodes), PROTECTED, replace=False)) for _ in range(RANDOM_TRIES)]
-    return {
-        "harden: ours": saved(result.harden(PROTECTED)["node"].map(nodes.index)),
-        "harden: degree": saved(np.argsort(-out - into)[:PROTECTED]),
-        "harden: out-degree": saved(np.argsort(-out)[:PROTECTED]),
-        "harden: random": np.mean(random),
-    }
+    ours, row = result.harden(max(BUDGETS))["node"].map(nodes.index), {}
+    for budget, chance in zip(BUDGETS, (rng, *rng.spawn(len(BUDGETS) - 1)), strict=True):
+        random = [chance.choice(len(nodes), budget, replace=False) for _ in range(RANDOM_TRIES)]
+        row |= {
+            f"harden {budget}: ours": saved(ours[:budget]),
+            f"harden {budget}: degree": saved(np.argsort(-out - into)[:budget]),
+            f"harden {budget}: out-degree": saved(np.argsort(-out)[:budget]),
+            f"harden {budget}: random": np.mean([saved(picks) for picks in random]),
+        }
+    return row
 
 
 def brier_scores(result: Reconstruction, truth: np.ndarray, rng: np.random.Generator) -> dict:
@@ -129,7 +133,7 @@ def summary(rows: pd.DataFrame, question: str, sign: int) -> pd.DataFrame:
     scores = rows.filter(like=question)
     lead = sign * scores.rsub(scores[f"{question}: ours"], axis=0)
     table = {"mean": scores.mean(), "our lead": lead.mean(), "standard error": lead.sem()}
-    return 100 * pd.DataFrame(table | {"systems won": (lead > 0).mean()})
+    return 100 * pd.DataFrame(table | {"won": (lead > 0).mean(), "lost": (lead < 0).mean()})
 
 
 def city(n_nodes: int, n_draws: int = 60, per_node: int = 30) -> Reconstruction:
@@ -179,6 +183,7 @@ if __name__ == "__main__":
     else:
         rows = on_every_core(one_system, [(seed,) for seed in range(SYSTEMS)])
         show("Error of what-if probabilities, in points", summary(rows, "what if", -1))
-        show(f"Loss saved by protecting {PROTECTED} nodes, in %", summary(rows, "harden", 1))
+        for budget in BUDGETS:
+            show(f"Loss saved by {budget} nodes, in %", summary(rows, f"harden {budget}", 1))
         show(f"Brier score x 100 after {INSPECTED} answers", summary(rows, "survey", -1))
         show("False discovery rate achieved", rows.filter(like="fdr").agg(["mean", "sem"]).T)

@@ -11,6 +11,7 @@ from ici_pymc.analysis.decisions.naming import link_columns, node_columns
 from ici_pymc.analysis.decisions.networks import (
     PILOT_DRAWS,
     Network,
+    effort_of,
     networks,
     share_out,
     without_repeats,
@@ -93,7 +94,7 @@ def harden(
     else:
         seeds = rng.integers(2**63, size=3)
         tried = task.simulate(task.nothing_protected(), PILOT_DRAWS, 4, seeds[0])
-        cost = max(sum(len(drawn.node) for drawn in tried) / count, 1)
+        cost = max(sum(effort_of(fit.problem, drawn) for drawn in tried) / PILOT_DRAWS, 1)
         size = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), SIMULATED_DRAWS)
         picks = _pick(task, task.worlds(n_draws, 2 * half, rng), budget, (*size, seeds[1]))
         losses = _losses_in_simulator(task, picks, (*size, seeds[2]))

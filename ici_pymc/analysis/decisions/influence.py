@@ -11,6 +11,7 @@ from ici_pymc.analysis.decisions.networks import (
     FEWEST_DRAWS,
     PILOT_DRAWS,
     Network,
+    effort_of,
     lone_openings,
     networks,
     share_out,
@@ -120,7 +121,7 @@ def _simulated(
 def _failures_per_run(fit: Fit, window: float, rng: np.random.Generator) -> float:
     opening = lone_openings(fit.problem, rng.choice(len(fit.system.nodes), PILOT_NODES), window)
     runs = [network.without_leak.run(opening, rng) for network in networks(fit, PILOT_DRAWS)]
-    return float(np.mean([drawn.sizes for drawn in runs]))
+    return float(np.mean([effort_of(fit.problem, drawn) for drawn in runs]))
 
 
 def _among_the_top(loss: np.ndarray) -> np.ndarray:

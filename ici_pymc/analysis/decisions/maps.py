@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from ici_pymc.analysis.decisions.naming import link_columns
 from ici_pymc.analysis.scores import THRESHOLD
@@ -11,14 +12,16 @@ from ici_pymc.errors import InputError
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.system.constraints import Constraints
 
+MAX_EXACT_MATCHING = 5000  # rules; the exact method is worse than quadratic
+MATCHING_SCALE = 1e6  # whole weights keep the matching from creeping through near ties
 FINDINGS = ("missing", "contradicted", "doubtful", "not a candidate")
 
 
 def best_network(probability: np.ndarray, constraints: Constraints) -> np.ndarray:
     """The valid network with the fewest wrong links, present or absent, in expectation.
 
-    That is the probable links, unless they break a rule. An integer programme then repairs the
-    broken rules, and is widened whenever its repair breaks another.
+    That is the probable links, and the cheapest others that mend the rules which they break. Where
+    a link excludes its opposite, mending one rule can break another, which is then watched too.
     """
     usable = ~constraints.forbidden & ~constraints.excluded_by(constraints.pinned)
     probable = ((probability >= THRESHOLD) & usable) | constraints.pinned
@@ -26,13 +29,14 @@ def best_network(probability: np.ndarray, constraints: Constraints) -> np.ndarra
         constraints.excluded_by(probable) & (constraints.opposite < np.arange(len(usable)))
     )
     present, watched = probable, np.zeros(constraints.n_rules, bool)
+    mend = _by_matching if (constraints.opposite < 0).all() else _by_integer_programme
     while (broken := constraints.links_per_rule(present) == 0).any():
         watched |= broken
-        present = _repaired(probable, THRESHOLD - probability, usable, watched, constraints)
+        present = mend(probable, THRESHOLD - probability, usable, watched, constraints)
     return present
 
 
-def _repaired(
+def _by_integer_programme(
     probable: np.ndarray,
     cost: np.ndarray,
     usable: np.ndarray,
@@ -43,8 +47,6 @@ def _repaired(
     rules = np.array([constraints.sends, constraints.receives])
     meets = np.append(watched, False)[rules]
     links = np.flatnonzero(meets.any(axis=0) & usable)
-    if (constraints.opposite < 0).all():
-        links = _worth_trying(links, cost, np.where(meets, rules, -1)[:, links], len(watched))
     opposites = constraints.opposite[links]
     links = np.union1d(links, opposites[opposites >= 0])
 
@@ -68,14 +70,54 @@ def _repaired(
     return present
 
 
-def _worth_trying(
-    links: np.ndarray, cost: np.ndarray, rules: np.ndarray, n_rules: int
+def _by_matching(
+    probable: np.ndarray,
+    cost: np.ndarray,
+    usable: np.ndarray,
+    broken: np.ndarray,
+    constraints: Constraints,
 ) -> np.ndarray:
-    """Drop links that cost more than the cheapest ones for the same rules. `rules`: (2, link)."""
-    cheapest = np.full(n_rules + 1, np.inf)
-    np.minimum.at(cheapest, rules.ravel(), np.tile(cost[links], 2))
-    cheapest[-1] = 0  # of no rule
-    return links[cost[links] <= cheapest[rules].sum(axis=0)]
+    """The same as an edge cover, which is far quicker: each broken rule takes its cheapest link,
+    except where one link that mends a sending and a receiving rule at once saves the most."""
+    rules = np.array([constraints.sends, constraints.receives])
+    mends = np.append(broken, False)[rules] & usable
+    side, links = np.nonzero(mends)
+    order = np.lexsort((cost[links], rules[side, links]))
+    mended, first = np.unique(rules[side, links][order], return_index=True)
+    cheapest = np.zeros(len(broken), np.int64)
+    cheapest[mended] = links[order[first]]
+
+    both = np.flatnonzero(mends.all(axis=0))
+    saving = cost[cheapest[rules[:, both]]].sum(axis=0) - cost[both]
+    both, saving = both[saving > 0], saving[saving > 0]
+    sends, receives = (np.unique(rule, return_inverse=True)[1] for rule in rules[:, both])
+    match = _best_matching if sends.max(initial=0) < MAX_EXACT_MATCHING else _greedy_matching
+    present = probable.copy()
+    if len(both):
+        present[both[match(sends, receives, saving)]] = True
+    present[cheapest[constraints.links_per_rule(present) == 0]] = True
+    return present
+
+
+def _best_matching(row: np.ndarray, column: np.ndarray, saving: np.ndarray) -> np.ndarray:
+    """Each row gets a spare column, for staying unmatched. Weights must not be 0."""
+    spare = np.arange(row.max() + 1)
+    cells = np.append(row, spare), np.append(column, column.max() + 1 + spare)
+    weights = np.round(MATCHING_SCALE * (2 - np.append(saving, np.zeros(len(spare)))))
+    _, partner = min_weight_full_bipartite_matching(csr_array((weights, cells)))
+    return partner[row] == column
+
+
+def _greedy_matching(row: np.ndarray, column: np.ndarray, saving: np.ndarray) -> np.ndarray:
+    """Round by round, the pairs that are the best left for both of their ends."""
+    shuffled = np.random.default_rng(0).permutation(len(saving))  # ties in a row would take long
+    left, taken = shuffled[np.argsort(-saving[shuffled], kind="stable")], np.zeros(len(row), bool)
+    while len(left):
+        firsts = (np.unique(end[left], return_index=True)[1] for end in (row, column))
+        best = left[np.intersect1d(*firsts)]
+        taken[best] = True
+        left = left[~np.isin(row[left], row[best]) & ~np.isin(column[left], column[best])]
+    return taken
 
 
 def within_fdr(probability: np.ndarray, fdr: float) -> np.ndarray:

@@ -18,6 +18,7 @@ FEWEST_DRAWS = 20
 RUNS_PER_DRAW = 20  # with fewer, a budget is better spent on fewer draws
 MAX_DRAWS_BY_NODES = 6_000_000
 MAX_DRAWS_BY_CANDIDATES = 200_000_000
+CONTINUOUS_EFFORT = 4  # each delay is found by bisection
 PILOT_DRAWS = 4  # a first few runs show what one costs
 
 
@@ -86,6 +87,11 @@ def _network(draw: Draw, repairs: np.ndarray) -> Network:
     return Network(
         draw.problem, links, ends, rates._replace(strength=rates.strength[links]), repairs
     )
+
+
+def effort_of(problem: Problem, drawn: Cascades) -> float:
+    """What a simulated cascade cost on average, in failures of a model in steps."""
+    return float(drawn.sizes.mean()) * (CONTINUOUS_EFFORT if problem.clock.continuous else 1)
 
 
 def share_out(fit: Fit, runs: float, most_draws: int) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from ici_pymc.analysis.decisions.naming import node_columns
 from ici_pymc.analysis.decisions.networks import (
     PILOT_DRAWS,
     Network,
+    effort_of,
     lone_openings,
     networks,
     share_out,
@@ -96,7 +97,8 @@ def _simulated(
 ) -> np.ndarray:
     """(draw, half, row): how often a row's failure brings `target` down."""
     pilot = lone_openings(fit.problem, rows, window)
-    cost = np.mean([len(n.without_leak.run(pilot, rng).node) for n in networks(fit, PILOT_DRAWS)])
+    tried = [network.without_leak.run(pilot, rng) for network in networks(fit, PILOT_DRAWS)]
+    cost = len(rows) * np.mean([effort_of(fit.problem, drawn) for drawn in tried])
     n_draws, half = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
     history = lone_openings(fit.problem, np.tile(rows, 2 * half), window)
     halves = np.empty((n_draws, 2, len(rows)))

@@ -10,6 +10,7 @@ from ici_pymc.analysis.decisions.naming import node_columns
 from ici_pymc.analysis.decisions.networks import (
     PILOT_DRAWS,
     Network,
+    effort_of,
     networks,
     openings,
     share_out,
@@ -63,7 +64,7 @@ def what_if(
         return (network if leak else network.without_leak).run(copies, rng, *protected)
 
     pilot = _copies(history, 4)
-    cost = np.mean([run(network, pilot).sizes.mean() for network in networks(fit, PILOT_DRAWS)])
+    cost = np.mean([effort_of(problem, run(one, pilot)) for one in networks(fit, PILOT_DRAWS)])
     n_draws, half = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
     copies, n_sectors = _copies(history, 2 * half), len(nodes.sectors)
     chances, sizes, failed, times = [], [], [], []

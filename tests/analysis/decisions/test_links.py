@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.analysis.decisions import maps
 from ici_pymc.analysis.decisions.maps import best_network
 from ici_pymc.readers.links import read_known
 from ici_pymc.results.spreadsheet import write_csv
@@ -87,6 +88,17 @@ def test_the_best_network_is_the_best_of_all_valid_ones(name):
     assert repaired > 10
 
 
+def test_with_too_many_broken_rules_the_map_is_still_valid_and_nearly_the_best(monkeypatch):
+    system = paper_system((20, 20, 20))
+    probability = np.random.default_rng(0).uniform(0, 0.5, len(system.candidates))
+    best = best_network(probability, system.constraints)
+    monkeypatch.setattr(maps, "MAX_EXACT_MATCHING", 0)
+    greedy = best_network(probability, system.constraints)
+    assert reference.is_valid(system, greedy)
+    errors = [np.abs(found - probability).sum() for found in (best, greedy)]
+    assert errors[0] <= errors[1] < errors[0] + 1
+
+
 def test_the_false_discovery_rate_is_met_with_as_many_links_as_possible(posterior):
     system = fixed_system(3)
     draws = np.arange(20)[:, None] < [20, 19, 16, 8, 1, 0]
@@ -123,7 +135,11 @@ def test_a_mapped_link_that_the_model_excludes_is_named(posterior):
 def test_the_evidence_for_a_link_is_its_likelihood_ratio(posterior, timing):
     system = fixed_system(4, leak=0.02, timing=TIMINGS[timing])
     edges, log = simulated(system, 8, seed=2, leak=0.02, density=0.4)
-    delay = {"delay_log_scale": np.log(DELAY[0]), "delay_log_shape": np.log(DELAY[1])}
+    delay = {
+        f"{name}_log_{part}": np.log(value)
+        for name, own in (("delay", DELAY[:2]), ("self_delay", DELAY[-2:]))
+        for part, value in zip(("scale", "shape"), own, strict=True)
+    }
     result = posterior(system, log, [edges], spread_self_effect=0.0, **delay)
     link = network(system, (0, 1))
     on, off = (
