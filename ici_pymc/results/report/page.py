@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ici_pymc.plots.style import figure_text
+from ici_pymc.results.decisions import influence_of
 from ici_pymc.results.report import wording
 from ici_pymc.results.report.payload import build_payload
 
@@ -20,6 +21,9 @@ SECTIONS = {
     "verdict": "Verdict",
     "network": "Network",
     "links": "Links",
+    "ranking": "What matters most",
+    "sectors": "Sectors",
+    "survey": "What to inspect",
     "checks": "Checks",
     "reading": "What was read",
     "settings": "Settings",
@@ -34,6 +38,7 @@ def render_report(result: "Reconstruction") -> str:
         _context(result),
         sections=SECTIONS,
         payload=build_payload(result),
+        influence=influence_of(result),
         style=Markup(_asset("report.css")),
         script=Markup(script),
         # The page's security policy admits this one script, and no request of any kind.
