@@ -1,0 +1,1 @@
+"""Our sampler and its peers on the same data. See docs/peers.md."""
