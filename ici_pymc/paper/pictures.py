@@ -107,7 +107,7 @@ def _curves(ax: Axes, curves: dict[str, tuple[Run, str]], title: str) -> None:
             best.recall, best.precision, "*-", ms=11, color=colour(len(lines)),
             label=f"{name}: max-F1 {best.f1:.3f}",
         )  # fmt: skip
-    ax.legend(handles=lines, loc="best", frameon=False, fontsize=9)
+    ax.legend(handles=lines, loc="upper left", bbox_to_anchor=(0, -0.17), frameon=False, fontsize=9)
     ax.set(title=title, xlabel="recall (dot: at 0.5; star: best F1)", ylabel="precision")
 
 
