@@ -6,6 +6,7 @@ import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.simulation import (
+    assembled,
     first_failures,
     record_noisily,
     repair_times,
@@ -41,15 +42,10 @@ def replay(draw: Draw, rng: np.random.Generator, min_steps: int = 1) -> Cascades
         length = np.minimum(drawn.last, min_steps).reshape(len(wanted), copies)
         done = (length.max(axis=1) == min_steps) | (copies == COPIES[-1])
         chosen = _take(drawn, (np.arange(len(wanted)) * copies + length.argmax(axis=1))[done])
-        pieces.append((wanted[done][chosen.cascade], chosen.node, chosen.time, chosen.restored))
+        pieces.append((wanted[done], chosen))
         if not len(wanted := wanted[~done]):
             break
-    cascade, node, time, restored = map(np.concatenate, zip(*pieces, strict=True))
-    order = np.argsort(cascade, kind="stable")
-    return replace(
-        opening, cascade=cascade[order].astype(np.int32), node=node[order], time=time[order],
-        restored=restored[order],
-    )  # fmt: skip
+    return assembled(opening, pieces)
 
 
 def _take(cascades: Cascades, which: np.ndarray) -> Cascades:

@@ -79,7 +79,7 @@ def surprising_pairs(
             effect = following.effects[i]
             for source in following.node[following.earliest[effect] : following.latest[effect]]:
                 count = counts[source] + 1
-                counts[source] = min(count, 65_535)
+                counts[source] += count <= 65_535
                 seen[n_seen] = source
                 n_seen += count == fewest
         n_kept = 0

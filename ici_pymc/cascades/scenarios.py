@@ -7,7 +7,7 @@ import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
-from ici_pymc.cascades.simulation import record_noisily, simulate_cascades
+from ici_pymc.cascades.simulation import assembled, record_noisily, simulate_cascades
 from ici_pymc.errors import InputError
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import check_range
@@ -87,17 +87,9 @@ def simulate_log(
             rates._replace(shock=rates.shock[wanted]), rng, repairs=repairs,
         )  # fmt: skip
         long_enough = (drawn.last >= min_steps) | timing.continuous
-        rows = long_enough[drawn.cascade]
-        kept.append(
-            (wanted[drawn.cascade[rows]], drawn.node[rows], drawn.time[rows], drawn.restored[rows])
-        )
+        kept.append((wanted[long_enough], drawn.select(long_enough)))
         if not len(wanted := wanted[~long_enough]):
-            cascade, node, time, restored = map(np.concatenate, zip(*kept, strict=True))
-            order = np.argsort(cascade, kind="stable")
-            return replace(
-                whole, cascade=cascade[order].astype(np.int32), node=node[order], time=time[order],
-                restored=restored[order],
-            )  # fmt: skip
+            return assembled(whole, kept)
     raise InputError(f"Cascades of {min_steps} steps are too rare on this network. Ask for fewer.")
 
 

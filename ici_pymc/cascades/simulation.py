@@ -34,6 +34,17 @@ def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:
     return replace(cascades, **kept, row=None)
 
 
+def assembled(like: Cascades, pieces: list[tuple[np.ndarray, Cascades]]) -> Cascades:
+    """`like` with the pieces' failures. Each piece comes with its cascades' numbers in `like`."""
+    cascade = np.concatenate([numbers[piece.cascade] for numbers, piece in pieces])
+    joined = {
+        name: np.concatenate([getattr(piece, name) for _, piece in pieces])
+        for name in ("node", "time", "restored")
+    }
+    unsorted = replace(like, cascade=cascade.astype(np.int32), **joined)  # type: ignore[arg-type]
+    return keep_failures(unsorted, np.argsort(cascade, kind="stable"))
+
+
 def repair_times(cascades: Cascades) -> np.ndarray:
     """How long each logged failure lasted: simulated failures draw theirs from these."""
     return cascades.restored - cascades.time

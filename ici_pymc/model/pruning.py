@@ -120,7 +120,7 @@ def _neighbourhoods(system: System, source: np.ndarray, target: np.ndarray) -> n
         links = np.flatnonzero(block_pair == pair)
         nearest = _nearest(system, pairs.sender[pair], target[links], MAX_NEIGHBOURS)
         ranks.append(np.nonzero(nearest == source[links, None])[1] + 1)
-    most = max(MAX_CANDIDATES // 2 // (len(nodes) * np.bincount(pairs.receiver).max()), 1)
+    most = max(MAX_CANDIDATES // 2 // (len(nodes) * int(np.bincount(pairs.receiver).max())), 1)
     if sum(map(len, ranks)) < ENOUGH_LINKS:
         each = UNINFORMED_NEIGHBOURS // np.bincount(pairs.receiver)[pairs.receiver]
         return np.clip(each, 2, max(most, 2))
@@ -129,10 +129,9 @@ def _neighbourhoods(system: System, source: np.ndarray, target: np.ndarray) -> n
 
     def reach(found: np.ndarray, n_receivers: int) -> int:
         """As far as the links gained pay for the candidates added."""
-        net = np.bincount(found, minlength=2)[1:] - WORTH_A_RANK * per_node * n_receivers
-        return (
-            math.ceil(HEADROOM * (np.argmax(np.cumsum(net)) + 1)) if np.cumsum(net).max() > 0 else 1
-        )
+        cost = WORTH_A_RANK * per_node * n_receivers
+        net = np.cumsum(np.bincount(found, minlength=2)[1:] - cost)
+        return math.ceil(HEADROOM * (np.argmax(net) + 1)) if net.max() > 0 else 1
 
     # A block pair that had little chance to show its links borrows the others' reach.
     sizes = np.array([reach(found, n) for found, n in zip(ranks, receivers, strict=True)])

@@ -114,10 +114,12 @@ def _system_if_given(
                 f"Model {spec.name!r} needs the levels {sorted(missing)}, which this system lacks."
             )
         system = system_of(nodes.nodes, spec, links, known, options.encoding)
+        same_pairs = system.spec.structure == nodes.spec.structure
+        same_pairs &= system.self_links == nodes.self_links
         return replace(
             system,
             known=nodes.known if known is None else system.known,
-            chosen=nodes.chosen if system.spec.structure == nodes.spec.structure else None,
+            chosen=nodes.chosen if same_pairs else None,
         ), system.spec
     spec = read_model(("utility" if nodes is None else "paper") if model is None else model)
     if nodes is not None:

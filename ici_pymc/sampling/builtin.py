@@ -109,7 +109,8 @@ class BuiltInParameters(Parameters):
                 logs = np.log(rates.delay[:2] if sign > 0 else rates.delay[2:])
                 hazards.update_delay(
                     logs, np.array([(p.mean, p.sd) for p in (priors[0], priors[-1])]), len(priors),
-                    problem.clock, sign * evidence.lags[own], by_lag[own], exposed[own], state.random,
+                    problem.clock, sign * evidence.lags[own], by_lag[own], exposed[own],
+                    state.random,
                 )  # fmt: skip
                 state.values.update(zip((prior.name for prior in priors), logs, strict=False))
 
