@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+INTERRUPTED = 130  # the exit status after Ctrl-C
+
 
 def option(help_text: str, metavar: str | None = None, panel: str | None = None) -> Any:
     return typer.Option(help=help_text, metavar=metavar, rich_help_panel=panel)

@@ -5,15 +5,14 @@ from typing import Annotated
 
 import typer
 
-from ici_pymc.cli.options import Cores, Link, Output, flag, option
-
-INTERRUPTED = 130
+from ici_pymc.cli.options import INTERRUPTED, Cores, Link, Output, Scheduler, flag, option
 
 
 def paper(
     output: Output,
     quick: Annotated[bool, flag("--quick", "Short chains and few replicates.")] = False,
     cores: Annotated[int | None, option("Processes to use. Default: one per core.", "N")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Repeat the paper's experiments on simulated data. Run it again to resume."""
     from ici_pymc.paper.experiments import FULL, QUICK
@@ -22,7 +21,7 @@ def paper(
     from ici_pymc.paper.views import beside_the_paper
 
     try:
-        tables = reproduce(output, QUICK if quick else FULL, cores, progress=True)
+        tables = reproduce(output, QUICK if quick else FULL, cores, True, scheduler)
     except KeyboardInterrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
         raise SystemExit(INTERRUPTED) from None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from ici_pymc.cli.log_options import print_reading, with_log_options
 from ici_pymc.cli.options import (
+    INTERRUPTED,
     Cores,
     Known,
     Link,
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from ici_pymc.results.reconstruction import Reconstruction
 
 MODEL, SAMPLING = "The model", "Sampling"
-INTERRUPTED = 130
 CHECKPOINT = ".ici-checkpoint.npz"
 
 

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -36,13 +37,14 @@ def reproduce(
     scale: Scale = FULL,
     cores: int | None = None,
     progress: bool = False,
+    scheduler: Any = None,
 ) -> dict[str, pd.DataFrame]:
     """The tables, by name. Cells that an earlier run left in `output` are not run again."""
     folder, cores = Path(output), cores_to_use(cores)
     check_output(folder, FILES, MARKER)
     if (folder / CELLS).exists() and not (folder / CELLS).is_dir():
         raise InputError(f"{folder / CELLS} is in the way. Choose another output folder.")
-    outcomes = run_cells(cells_for(scale), folder / CELLS, cores, progress)
+    outcomes = run_cells(cells_for(scale), folder / CELLS, cores, progress, scheduler)
     tables = _tables(outcomes)
     images = dict(zip(FIGURES, map(_png, _figures(tables["summary"], outcomes)), strict=True))
     check_output(folder, FILES, MARKER)  # files may have appeared during a long run

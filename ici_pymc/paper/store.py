@@ -4,19 +4,23 @@ import hashlib
 import json
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from ici_pymc.paper.cells import Cell, Outcome, run_cell
-from ici_pymc.paper.workers import as_they_finish, progress_bar
+from ici_pymc.paper.workers import as_they_finish
+from ici_pymc.parallel import progress_bar
 from ici_pymc.results.atomic import staged
 
 
-def run_cells(cells: list[Cell], folder: Path, cores: int, progress: bool) -> dict[Cell, Outcome]:
+def run_cells(
+    cells: list[Cell], folder: Path, cores: int, progress: bool, scheduler: Any = None
+) -> dict[Cell, Outcome]:
     """The outcome of every cell, in order. Only those that `folder` lacks are run."""
     outcomes = {cell: _load(folder / _file_name(cell)) for cell in cells}
     missing = [cell for cell in cells if not outcomes[cell]]
     with progress_bar(progress) as bar:
         task = bar.add_task("Data sets", total=len(cells), completed=len(cells) - len(missing))
-        for cell, outcome in as_they_finish(run_cell, missing, cores):
+        for cell, outcome in as_they_finish(run_cell, missing, cores, scheduler):
             with staged(folder) as scratch:
                 (scratch / _file_name(cell)).write_text(json.dumps(outcome), encoding="utf-8")
             outcomes[cell] = outcome

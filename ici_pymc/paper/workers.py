@@ -1,16 +1,13 @@
-"""Where the work runs, and its progress bar."""
+"""Where the experiments run."""
 
-import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
+from typing import Any
 
-from loky import ProcessPoolExecutor, cpu_count
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from loky import cpu_count
 
+from ici_pymc.parallel import connected, process_pool
 from ici_pymc.system.spec import check_range
-
-SINGLE_THREADED = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def cores_to_use(cores: int | None) -> int:
@@ -19,25 +16,21 @@ def cores_to_use(cores: int | None) -> int:
 
 
 def as_they_finish[Job, Result](
-    task: Callable[[Job], Result], jobs: Sequence[Job], cores: int
+    task: Callable[[Job], Result], jobs: Sequence[Job], cores: int, scheduler: Any = None
 ) -> Iterator[tuple[Job, Result]]:
     """Each job with its result, in any order."""
-    if min(cores, len(jobs)) <= 1:
+    if scheduler is not None:
+        with connected(scheduler) as client:
+            yield from _completed(client.get_executor(pure=False), task, jobs)
+    elif min(cores, len(jobs)) <= 1:
         yield from ((job, task(job)) for job in jobs)
-        return
-    pool = ProcessPoolExecutor(min(cores, len(jobs)), initializer=_deafen, env=SINGLE_THREADED)
-    try:
-        futures = {pool.submit(task, job): job for job in jobs}
-        yield from ((futures[future], future.result()) for future in as_completed(futures))
-    finally:
-        pool.shutdown(kill_workers=True)
+    else:
+        with process_pool(min(cores, len(jobs))) as pool:
+            yield from _completed(pool, task, jobs)
 
 
-def progress_bar(shown: bool) -> Progress:
-    console = Console(stderr=True)
-    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    return Progress(*columns, console=console, disable=not shown or console.is_jupyter)
-
-
-def _deafen() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+def _completed[Job, Result](
+    executor: Any, task: Callable[[Job], Result], jobs: Sequence[Job]
+) -> Iterator[tuple[Job, Result]]:
+    futures = {executor.submit(task, job): job for job in jobs}
+    return ((futures[future], future.result()) for future in as_completed(futures))

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from loky import cpu_count
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from ici_pymc.model.problem import Problem
+from ici_pymc.parallel import progress_bar
 from ici_pymc.sampling.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.checkpoint import restore_checkpoint, save_checkpoint
@@ -58,11 +57,11 @@ def sample(
     run, stopped = Run.begin(sampler, budget, seed, warm), None
     if machine.resume and machine.checkpoint and machine.checkpoint.exists():
         restore_checkpoint(run, machine.checkpoint)
-    with _progress(machine.progress) as progress, ExitStack() as cleanup:
+    with progress_bar(machine.progress) as progress, ExitStack() as cleanup:
         bar, checkpoint = progress.add_task("", total=None), _checkpointer(run, machine.checkpoint)
 
         def after_segment() -> None:
-            stage = "Warming up" if run.n_draws < 0 else f"Sampling {budget.chains} chain(s)"
+            stage = "Warming up" if run.n_draws < 0 else f"Draws in {budget.chains} chain(s)"
             done, total = budget.tune + run.n_draws, budget.tune + run.target
             progress.update(bar, description=stage, completed=done, total=total)
             checkpoint()
@@ -112,10 +111,3 @@ def _checkpointer(run: Run, path: Path | None) -> Callable[[], None]:
             due = time.monotonic() + max(CHECKPOINT_SECONDS, 30 * (time.monotonic() - began))
 
     return save_if_due
-
-
-def _progress(shown: bool) -> Progress:
-    console = Console(stderr=True)
-    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), "draws", TimeElapsedColumn()
-    # In a notebook Rich needs ipywidgets to redraw, and warns without them.
-    return Progress(*columns, console=console, disable=not shown or console.is_jupyter)

@@ -1,16 +1,14 @@
 """Where segments run. A segment's result depends on its start alone, never on the place."""
 
 import pickle
-import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
-from loky import ProcessPoolExecutor
-
-from ici_pymc.cluster import connected
+from ici_pymc.parallel import connected, process_pool
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.segments import Segment, advance
 from ici_pymc.sampling.state import ChainState
@@ -27,17 +25,13 @@ def in_this_process(sampler: Sampler) -> Advance:
 
 @contextmanager
 def in_processes(sampler: Sampler, cores: int) -> Iterator[Advance]:
-    single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    pool = ProcessPoolExecutor(cores, initializer=_hold, initargs=(sampler,), env=single_threaded)
+    with process_pool(cores, partial(_hold, sampler)) as pool:
 
-    def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
-        futures = [pool.submit(_advance_held, state, n_draws, thin) for state in states]
-        return [future.result() for future in futures]
+        def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
+            futures = [pool.submit(_advance_held, state, n_draws, thin) for state in states]
+            return [future.result() for future in futures]
 
-    try:
         yield run
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 @contextmanager
@@ -66,7 +60,6 @@ def _advance_pickled(
 
 
 def _hold(sampler: Sampler) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     _held.sampler = sampler
 
 

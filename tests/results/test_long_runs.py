@@ -7,6 +7,9 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.cli.main import main
+from ici_pymc.paper.cells import run_cell
+from ici_pymc.paper.experiments import QUICK, cells_for
+from ici_pymc.paper.workers import as_they_finish
 from ici_pymc.sampling import run, workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -113,6 +116,15 @@ def test_dask_gives_the_local_result_even_with_a_worker_killed(monkeypatch):
     )
     with cluster, distributed.Client(cluster) as client:
         assert_same(reconstruct(scheduler=cluster.scheduler_address), local)
+
+        cells = cells_for(QUICK)[:2]
+        on_dask, here = (
+            dict(as_they_finish(run_cell, cells, 1, where)) for where in (client, None)
+        )
+        assert [on_dask[cell]["probabilities"] for cell in cells] == [
+            here[cell]["probabilities"] for cell in cells
+        ]
+        assert any(here[cell]["probabilities"] for cell in cells)
 
         def killing(self, *others):
             add(self, *others)
