@@ -102,11 +102,11 @@ class Decisions:
 
     def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
         """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
-        return _with_caveat(influence_of(self, weight, window)).ranking()
+        return _with_caveat(self._influence(weight, window)).ranking()
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
         """The failures to expect in each sector when one node, at random, fails in each other."""
-        return _with_caveat(influence_of(self, None, window)).sector_dependence()
+        return _with_caveat(self._influence(None, window)).sector_dependence()
 
     def harden(
         self,
@@ -163,6 +163,11 @@ class Decisions:
             nodes, _respelled(read_links(links), nodes, "links"), format, Path(path), overwrite
         )
 
+    def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
+        """What the ranking and the sector table are both made from; the report needs it once."""
+        values = weights(self.fit.system.nodes, weight)
+        return influence(self.fit, values, _followed_for(self.fit, window), _generator(self))
+
 
 def _generator(result: Decisions) -> np.random.Generator:
     return np.random.default_rng(cast("Reconstruction", result).settings["seed"])
@@ -202,15 +207,6 @@ def _window(fit: Fit, window: Duration | None) -> float | None:
 
 def _followed_for(fit: Fit, window: Duration | None) -> float:
     return window_for(fit.problem, _window(fit, window))
-
-
-def influence_of(
-    result: Decisions, weight: str | None = None, window: Duration | None = None
-) -> Influence:
-    """What the ranking and the sector table are both made from."""
-    fit = result.fit
-    values = weights(fit.system.nodes, weight)
-    return influence(fit, values, _followed_for(fit, window), _generator(result))
 
 
 def _with_caveat(found: Influence) -> Influence:

@@ -113,8 +113,8 @@ def _greedy_matching(row: np.ndarray, column: np.ndarray, saving: np.ndarray) ->
     shuffled = np.random.default_rng(0).permutation(len(saving))  # ties in a row would take long
     left, taken = shuffled[np.argsort(-saving[shuffled], kind="stable")], np.zeros(len(row), bool)
     while len(left):
-        firsts = (np.unique(end[left], return_index=True)[1] for end in (row, column))
-        best = left[np.intersect1d(*firsts)]
+        by_row, by_column = (np.unique(end[left], return_index=True)[1] for end in (row, column))
+        best = left[np.intersect1d(by_row, by_column)]
         taken[best] = True
         left = left[~np.isin(row[left], row[best]) & ~np.isin(column[left], column[best])]
     return taken

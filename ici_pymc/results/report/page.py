@@ -10,7 +10,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ici_pymc.plots.style import figure_text
-from ici_pymc.results.decisions import influence_of
 from ici_pymc.results.report import wording
 from ici_pymc.results.report.payload import build_payload
 
@@ -38,7 +37,7 @@ def render_report(result: "Reconstruction") -> str:
         _context(result),
         sections=SECTIONS,
         payload=build_payload(result),
-        influence=influence_of(result),
+        influence=result._influence(),
         style=Markup(_asset("report.css")),
         script=Markup(script),
         # The page's security policy admits this one script, and no request of any kind.
