@@ -4,7 +4,7 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import chi2
+from scipy.special import chdtri  # the chi-square quantile, without scipy.stats's slow import
 
 from ici_pymc.sampling.fit import Fit
 
@@ -48,9 +48,9 @@ def judge(fit: Fit) -> Verdict:
     # for that. A link that is the same in every draw has neither, and is no alarm.
     per_link = FALSE_ALARM / (np.count_nonzero(error) or 1)
     batches, halves = chains * int(links.attrs["batches"]) - 1, 2 * chains - 1
-    error_limit = MAX_ERROR * np.sqrt(chi2.isf(per_link, batches) / batches)
+    error_limit = MAX_ERROR * np.sqrt(chdtri(batches, per_link) / batches)
     draws_per_half = 0.25 / MAX_ERROR**2 / (2 * chains)
-    r_hat_limit = np.sqrt(1 + chi2.isf(per_link, halves) / halves / draws_per_half)
+    r_hat_limit = np.sqrt(1 + chdtri(halves, per_link) / halves / draws_per_half)
     unsettled = (error > error_limit) | ((r_hat > r_hat_limit) & (high - low > 4 * MAX_ERROR))
     stuck = np.flatnonzero(unsettled & (high - low >= STUCK))
     stuck = stuck[np.argsort((low - high)[stuck], kind="stable")]

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
-from scipy.special import logsumexp
-from scipy.stats import norm
+from scipy.special import log_softmax, logsumexp
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, observed_until
@@ -119,7 +118,7 @@ def _same_failures(one: Cascades, other: Cascades) -> bool:
 def _posterior_predictive(fit: Fit, new: Problem) -> np.ndarray:
     shock, seen = fit.problem.shock, fit.cascades
     grid = SHOCK_GRID if shock.log_sd else np.zeros(1)
-    log_weights = norm.logpdf(grid) - logsumexp(norm.logpdf(grid))
+    log_weights = log_softmax(-0.5 * grid**2)
     hazard = np.zeros(len(new.cascades))
     if shock.effect and seen.hazard is not None:
         hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.stats import norm
+from scipy.special import ndtri
 
 from ici_pymc.analysis.replay import replay
 from ici_pymc.cascades.cascades import Cascades
@@ -140,10 +140,10 @@ def _compare(observed: np.ndarray, replays: np.ndarray, grain: float) -> dict[st
     beyond = np.minimum((replays <= observed).sum(axis=0), (replays >= observed).sum(axis=0))
     # Quantiles, because one runaway replay would stretch a standard deviation over any misfit.
     low, middle, high = np.quantile(replays, [0.025, 0.5, 0.975], axis=0)
-    spread = np.where(observed < middle, middle - low, high - middle) / norm.isf(0.025)
+    spread = np.where(observed < middle, middle - low, high - middle) / ndtri(0.975)
     distance = np.abs(observed - middle) / np.hypot(spread, grain)
     tail = np.minimum(2 * (beyond + 1) / (len(replays) + 1), 1)
-    misfit = (beyond == 0) & (distance > norm.isf(FALSE_ALARM / 2 / len(observed)))
+    misfit = (beyond == 0) & (distance > -ndtri(FALSE_ALARM / 2 / len(observed)))
     return dict(
         zip(_COLUMNS, (observed, replays.mean(axis=0), low, high, tail, misfit), strict=True)
     )

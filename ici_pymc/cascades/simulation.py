@@ -179,9 +179,13 @@ def _simulate(
                 reach = min(reach, MAX_QUIET_SPELLS * clock.quiet)
             else:
                 down_until[node] = np.inf
+            elapsed = max(now - time, 0.0)
+            common = _mass(clock, delay, elapsed), _mass(clock, delay, reach)
             for link in range(out_start[node], out_start[node + 1]):
-                own = delay[-2:] if out_target[link] == node else delay[:2]
-                spent, total = _mass(clock, own, max(now - time, 0.0)), _mass(clock, own, reach)
+                own, (spent, total) = delay, common
+                if out_target[link] == node:
+                    own = delay[-2:]
+                    spent, total = _mass(clock, own, elapsed), _mass(clock, own, reach)
                 mass = spent + exponential(random) / out_strength[link]
                 while mass < total:
                     blow = time + _lag_at(clock, own, mass), np.int64(out_target[link])

@@ -63,7 +63,7 @@ def enlarged(result, names, n_links):
     )
 
     class Enlarged(ici.Reconstruction):
-        checks = result.checks
+        checks, survey, _influence = result.checks, result.survey, result._influence
         summary = result.summary | {"links": result.summary["links"] | {"candidates": n_links}}
 
     problem = Problem(system, replace(result.cascades, nodes=nodes.names))
@@ -112,7 +112,8 @@ def picture(page):
 def test_sections_come_in_order_and_names_are_escaped(result):
     html = result.report()
     sections = re.findall(r'<section id="(\w+)"', html)
-    assert sections == ["verdict", "network", "links", "checks", "reading", "settings"]
+    decisions = ["ranking", "sectors", "survey"]
+    assert sections == ["verdict", "network", "links", *decisions, "checks", "reading", "settings"]
     assert html.count("<script") == html.count("</script") == 2
     assert "<img" not in html and "<!--" not in html
     assert "1 row: " in html
