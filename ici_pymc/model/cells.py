@@ -9,7 +9,7 @@ from ici_pymc.model.covariates import RESOLUTION, Covariates
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
 
-SAMPLED_PAIRS = 100_000  # per block pair, to estimate the covariates of pairs that were pruned
+SAMPLED_PAIRS = 4_000_000  # over all block pairs, to estimate the covariates of pruned pairs
 
 
 class Cells(NamedTuple):
@@ -54,9 +54,10 @@ def _pruned_pairs(system: System, covariates: Covariates) -> tuple[np.ndarray, n
     kept = np.bincount(system.block_pair[system.block_pair >= 0], minlength=len(pairs))
     rows, weights = [np.empty((0, 1 + len(covariates.names)), np.int32)], [np.empty(0)]
     rng = np.random.default_rng(0)
+    n_sampled = min(SAMPLED_PAIRS // len(pairs), 200_000 if covariates.names else 1000)
     for pair in np.flatnonzero(pairs.size > kept):
-        source = rng.choice(np.flatnonzero(block == pairs.sender[pair]), SAMPLED_PAIRS)
-        target = rng.choice(np.flatnonzero(block == pairs.receiver[pair]), SAMPLED_PAIRS)
+        source = rng.choice(np.flatnonzero(block == pairs.sender[pair]), n_sampled)
+        target = rng.choice(np.flatnonzero(block == pairs.receiver[pair]), n_sampled)
         pruned = (source != target) & (system.candidates.find(source, target) < 0)
         grid = covariates.grid(source[pruned], target[pruned])
         rows.append(np.column_stack((np.full(len(grid), pair), grid)))

@@ -99,6 +99,12 @@ def prune(system: System, cascades: Cascades) -> Pruning | None:
     if system.spec.leak.value == 0:
         causes = _missing_causes(replace(system, chosen=chosen), cascades, following, allowed)
         chosen = _union(system, (chosen.source, chosen.target), causes)
+    if not (chosen.source != chosen.target).any():
+        raise InputError(
+            f"No node of {len(nodes):,} follows another more often than chance, and there are no "
+            "coordinates to choose candidate links by. Check the grouping with `ici cascades`, or "
+            "give a node table with x,y or lon,lat."
+        )
     far = np.ones(len(chosen), bool)
     far[chosen.find(near.source, near.target)] = False
     return Pruning(

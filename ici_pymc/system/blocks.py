@@ -9,6 +9,8 @@ from ici_pymc.errors import InputError
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec, Pairs
 
+MAX_BLOCKS = 200  # every pair of them may have a density of its own
+
 
 @dataclass(frozen=True, eq=False)
 class BlockPairs:
@@ -28,6 +30,11 @@ class BlockPairs:
 def allowed_block_pairs(nodes: Nodes, spec: ModelSpec) -> BlockPairs:
     """The model's block pairs among these nodes. Refuses rules that cannot be met."""
     structure, n_levels = spec.structure, len(nodes.levels)
+    if len(nodes.block_sizes) > MAX_BLOCKS:
+        raise InputError(
+            f"{len(nodes.sectors):,} sectors and {n_levels:,} level(s) make more than {MAX_BLOCKS} "
+            "blocks. Merge some, and name a finer column in a model file's density.same."
+        )
     layer_plans = [(name, s, s, structure.within) for s, name in enumerate(nodes.sectors)]
     layer_plans += [
         (f"{nodes.sectors[a]} -> {nodes.sectors[b]}", a, b, structure.between)

@@ -48,9 +48,13 @@ class Candidates:
     def by_source(self) -> np.ndarray:
         return np.argsort(self.source, kind="stable").astype(np.int32)
 
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return self.target.astype(np.int64) * self.n_nodes + self.source
+
     def find(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The number of each given pair, or -1 where it is no candidate."""
-        keys = self.target.astype(np.int64) * self.n_nodes + self.source
+        keys = self._keys
         wanted = np.asarray(target, np.int64) * self.n_nodes + source
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[found] == wanted, found, -1).astype(np.int32)

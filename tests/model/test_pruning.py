@@ -6,9 +6,11 @@ import pytest
 
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
+from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.cities import simulate_city
 from ici_pymc.cascades.following import following_in, pairs_of, surprise, surprising_pairs
 from ici_pymc.cascades.scenarios import simulate_log
+from ici_pymc.errors import InputError
 from ici_pymc.model import pruning
 from ici_pymc.model.problem import Problem
 from ici_pymc.readers.model_file import read_model
@@ -111,3 +113,9 @@ def test_rules_known_links_and_uncaused_failures_keep_candidates(located):
     assert chosen.constraints.n_rules == whole.constraints.n_rules
     assert (chosen.given == 0.5).sum() == 1
     assert len(Problem(chosen, log).uncaused) == 0
+
+
+def test_a_large_log_with_nothing_to_choose_candidates_by_is_refused():
+    system, lone = open_system(100), np.arange(100)
+    with pytest.raises(InputError, match="no coordinates"):
+        pruning.prune(system, Cascades.from_events(system.nodes.names, lone, lone, np.ones(100)))
