@@ -60,4 +60,5 @@ if __name__ == "__main__":
             problem = Problem(replace(system, spec=system.spec.fixing(*fixed)), cascades)
             tables[n_nodes, n_cascades, label] = rates(problem, n_draws)
     show("By nodes, cascades and parameters", pd.concat(tables))
-    show("Geometric mean", np.exp(np.log(pd.concat(tables)).groupby(level=3, sort=False).mean()))
+    logs = np.log(pd.concat(tables))
+    show("Geometric mean", np.exp(logs.groupby(level=[2, 3], sort=False).mean()))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.edges import LARGE
 from ici_pymc.system.spec import check_range
 
 # Effort is counted in evidence entries visited; 50 million take about a second.
@@ -31,6 +32,7 @@ def effort_per_draw(problem: Problem) -> int:
     entries += 20 * len(problem.cells.block_pair) * bool(problem.density_priors)
     if problem.noisy:
         entries += 25 * len(problem.cascades) * len(problem.system.nodes)
+    entries += len(evidence.source) * (len(evidence.source) > LARGE)  # too large for the cache
     return overhead + entries
 
 
@@ -58,5 +60,5 @@ def plan(
         max_draws = max_draws or draws * 2**doublings
         draws = min(draws, max_draws)
     if tune is None:
-        tune = 400 if effort < 200_000 else 200
+        tune = 400 if effort < 200_000 else 200 if effort < 5_000_000 else 100
     return Budget(chains, tune, draws, max_draws or draws, trace_megabytes)

@@ -46,8 +46,9 @@ def save_checkpoint(run: Run, path: Path) -> None:
     arrays |= {
         f"values/{name}": [s.values[name] for s in run.states] for name in run.states[0].values
     }
-    for name in ("edges", "random", "steps")[: 2 + run.sampler.latent]:
-        arrays[name] = [getattr(state, name) for state in run.states]
+    for name in ("edges", "random", "steps", "restless"):
+        if getattr(run.states[0], name) is not None:
+            arrays[name] = [getattr(state, name) for state in run.states]
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(path.name + ".partial")
     try:
@@ -88,6 +89,7 @@ def restore_checkpoint(run: Run, path: Path) -> None:
             arrays["random"][chain],
             run.budget.tune,
             header["iteration"],
+            arrays["restless"][chain] if "restless" in arrays else None,
         )
         for chain in range(run.budget.chains)
     ]

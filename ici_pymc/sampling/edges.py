@@ -23,6 +23,7 @@ from ici_pymc.sampling.kernels.moves import (
     log_link_terms,
     recount,
     run_draw,
+    run_focus,
     run_moves,
     toggle,
 )
@@ -35,6 +36,9 @@ from ici_pymc.system.system import System
 # new parameters and weights, more moves per draw are the better use of the time.
 MOVES_IF_FIXED: Mapping[str, float] = {"scan": 1, "swap": 0.25}
 MOVES_IF_LEARNED: Mapping[str, float] = {"scan": 2, "swap": 1}
+# In a large system nearly every link is settled, so the effort goes to the few that are not.
+MOVES_IF_LARGE: Mapping[str, float] = {"scan": 1, "swap": 0.1, "focus": 20}
+LARGE = 100_000  # candidates
 REPAIR_TRIES = 200
 
 
@@ -46,8 +50,8 @@ def checked_weights(moves: Mapping[str, float]) -> list[float]:
                 f"Unknown move {name!r}: choose from {MOVES}.{suggestion(name, MOVES)}"
             )
         check_range(f"The weight of move {name!r}", weight, 0, closed=True)
-    if not any(weight for name, weight in moves.items() if name != "swap"):
-        raise InputError("Swaps never change the number of links: add scan, flip or tnt.")
+    if not any(weight for name, weight in moves.items() if name not in ("swap", "focus")):
+        raise InputError("Swaps and focus never change most links: add scan, flip or tnt.")
     return [moves.get(name, 0) for name in MOVES]
 
 
@@ -60,9 +64,11 @@ class EdgeMoves:
         candidates, constraints = system.candidates, system.constraints
         self.system, self.clock, self.mix = system, clock, dict(moves)
         self.n_links = len(candidates)
-        scan, flip, tnt, swap = weights = checked_weights(moves)
+        scan, flip, tnt, swap, self.focus_rounds = weights = checked_weights(moves)
         self.swaps_per_link = float(swap)
-        self.counts = np.ceil([scan, flip * self.n_links, tnt * self.n_links, 0]).astype(np.int64)
+        self.counts = np.ceil([scan, flip * self.n_links, tnt * self.n_links, 0, 0]).astype(
+            np.int64
+        )
         self.statistics = [
             (f"{name}_{rate}", move, outcome)
             for move, name in enumerate(MOVES)
@@ -117,6 +123,16 @@ class EdgeMoves:
             tally, random,
         )  # fmt: skip
         return tally
+
+    def focus(
+        self, edges: np.ndarray, restless: np.ndarray, tally: np.ndarray, random: np.ndarray
+    ) -> None:
+        """After `run`: more moves on the restless targets, costing at most about one scan."""
+        n_links = max(np.diff(self.layout.into_start) @ restless, 1)
+        rounds = math.ceil(min(self.focus_rounds, self.n_links / 2 / n_links))
+        bound = self.layout, self.weights, self.network
+        run_focus(*bound, np.flatnonzero(restless), rounds, tally, random)
+        edges[:] = self.network.edges
 
     def run_against(
         self, edges: np.ndarray, other_terms: Callable[[np.ndarray], float], random: np.ndarray

@@ -10,7 +10,13 @@ from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.cascades.grid import from_grid, to_grid
 from ici_pymc.compiled import random_state
 from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.edges import MOVES_IF_FIXED, MOVES_IF_LEARNED, EdgeMoves
+from ici_pymc.sampling.edges import (
+    LARGE,
+    MOVES_IF_FIXED,
+    MOVES_IF_LARGE,
+    MOVES_IF_LEARNED,
+    EdgeMoves,
+)
 from ici_pymc.sampling.kernels.records import update_true_steps
 from ici_pymc.sampling.state import ChainState, Parameters
 from ici_pymc.system.networks import make_valid
@@ -19,6 +25,7 @@ from ici_pymc.system.networks import make_valid
 # part of warm-up, lets failures go unexplained until the right parents are found.
 EXTRA_LEAK = 0.1
 TEMPERED_SHARE = 0.5
+FOCUS_FROM = 0.4  # of warm-up: the last of the extra leak still stirs links that are slow to move
 
 OtherTerms = Callable[[np.ndarray], float]
 
@@ -32,7 +39,9 @@ class Sampler:
         latent: bool,
     ) -> None:
         self.problem, self.parameters, self.latent = problem, parameters, latent
-        if moves is None:
+        if moves is None and len(problem.system.candidates) > LARGE:
+            moves = MOVES_IF_LARGE
+        elif moves is None:
             moves = MOVES_IF_FIXED if parameters.constant else MOVES_IF_LEARNED
         self.moves = EdgeMoves(problem.system, problem.clock, problem.evidence, moves)
         self.weighed_for: float | None = None  # the extra leak, where nothing else can change
@@ -53,6 +62,8 @@ class Sampler:
         edges = make_valid(self.problem.system, rng.random(len(logit)) < expit(logit), rng)
         steps = self.records[0].copy() if self.latent else None
         state = ChainState(edges, values, steps, random_state(rng), tune)
+        if self.moves.focus_rounds:
+            state.restless = np.zeros(len(self.problem.system.nodes), bool)
         self._use_steps(state)
         self.moves.explain(edges, rates, state.random)
         return state
@@ -66,12 +77,27 @@ class Sampler:
         if self.latent or not self.parameters.constant or self.weighed_for != extra_leak:
             self.prepare(state, extra_leak)
         if other_terms is None:
-            tally = moves.run(state.edges, state.random)
+            learning = FOCUS_FROM * state.tune <= state.iteration < state.tune
+            tally = self._move(state, learning)
         else:
             tally = moves.run_against(state.edges, other_terms, state.random)
         if extra_leak:  # never leave a state that the true model rules out
             moves.explain(state.edges, self.rates, state.random)
         state.iteration += 1
+        return tally
+
+    def _move(self, state: ChainState, learning: bool) -> np.ndarray:
+        """The focus is learned in warm-up and then fixed, so it biases nothing."""
+        if state.restless is None:
+            return self.moves.run(state.edges, state.random)
+        before = state.edges.copy()
+        tally = self.moves.run(state.edges, state.random)
+        if learning:
+            changed = np.flatnonzero(state.edges != before)
+            pair_start = self.moves.evidence.pair_start
+            contested = changed[pair_start[changed + 1] > pair_start[changed]]
+            state.restless[self.moves.layout.target[contested]] = True
+        self.moves.focus(state.edges, state.restless, tally, state.random)
         return tally
 
     def prepare(self, state: ChainState, extra_leak: float) -> None:

@@ -43,8 +43,9 @@ class EdgeMetropolis(BlockedStep):
         The variables to sample; by default all that this step can.
     moves
         How much of each move a draw holds: `scan` (passes over the candidates), `flip` and
-        `tnt` (uniform and tie-no-tie proposals per candidate), and `swap` (exchanges of one link
-        for another, per present link). `{"tnt": 1}` is the paper's sampler.
+        `tnt` (uniform and tie-no-tie proposals per candidate), `swap` (exchanges of one link
+        for another, per present link), and `focus` (rounds on the nodes whose parents were
+        still changing late in warm-up). `{"tnt": 1}` is the paper's sampler.
     """
 
     name = "edge_metropolis"

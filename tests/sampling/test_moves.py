@@ -6,7 +6,12 @@ import pytest
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import MOVES_IF_FIXED, MOVES_IF_LEARNED, checked_weights
+from ici_pymc.sampling.edges import (
+    MOVES_IF_FIXED,
+    MOVES_IF_LARGE,
+    MOVES_IF_LEARNED,
+    checked_weights,
+)
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.system.spec import Structure
 from tests import reference
@@ -24,6 +29,8 @@ MIXES = {
     "flip": {"flip": 4},
     "tnt": {"tnt": 4},
     "scan": {"scan": 1},
+    "default if large": MOVES_IF_LARGE,
+    "mostly focus": {"flip": 1, "focus": 20},
     "default": MOVES_IF_FIXED,
     "default if learned": MOVES_IF_LEARNED,
 }

@@ -31,7 +31,8 @@ def assert_recovers(fit, name, truth, precision):
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_spread_leak_and_delay(timing):
     system = open_system(8, timing=TIMINGS[timing])
-    edges, log = simulated(system, 250, density=0.2, spread=0.3, leak=0.02)
+    repairs = np.array([1.0, 5.0])  # quicker repairs would hide the longer delays
+    edges, log = simulated(system, 500, density=0.2, spread=0.3, leak=0.02, repairs=repairs)
     fit = fitted(system, log)
     assert score(fit.probability, edges).f1 > 0.9
     assert_recovers(fit, "spread", 0.3, 0.05)

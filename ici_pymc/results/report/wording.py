@@ -15,6 +15,7 @@ PARAMETERS = {
     "leak": "Chance, per step or unit of time, of failing with no link to blame (leak)",
     "delay": "Typical delay from cause to effect, in seconds or the log's own unit",
     "delay_shape": "How much the delay varies (standard deviation of its logarithm)",
+    "self_delay": "Typical delay until the same node fails again",
     "first": "Chance of being among a cascade's first failures",
     "missed": "Chance that a failure is missing from the log",
     "late": "Chance that a failure is logged late",

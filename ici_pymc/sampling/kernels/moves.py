@@ -7,10 +7,11 @@ import numpy as np
 
 from ici_pymc.compiled import below, hot_kernel, kernel_part, uniform
 
-MOVES = ("scan", "flip", "tnt", "swap")
-SCAN, FLIP, TNT, SWAP = range(4)
+MOVES = ("scan", "flip", "tnt", "swap", "focus")
+SCAN, FLIP, TNT, SWAP, FOCUS = range(5)
 PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three are tallied
 EAGERNESS = 0.8
+SAME_TARGET = 0.75  # the share of swaps that keep the link's target
 REMOTE = -7.0  # log odds
 
 
@@ -210,10 +211,9 @@ def _tie_no_tie(layout: Layout, weights: Weights, network: Network, random: np.n
 
 @kernel_part
 def _replacement(
-    layout: Layout, weights: Weights, old: int, random: np.ndarray
+    layout: Layout, weights: Weights, old: int, kind: float, random: np.ndarray
 ) -> tuple[int, float]:
     """A link to take the place of `old` (or -1), and the proposal's Hastings ratio."""
-    kind = uniform(random)
     if kind < 0.5:  # a rival cause of one of its failures
         n_old = weights.pair_start[old + 1] - weights.pair_start[old]
         if n_old == 0:
@@ -222,7 +222,7 @@ def _replacement(
         low, high = weights.cause_start[failure], weights.cause_start[failure + 1]
         new = weights.cause_link[low + below(random, high - low)]
         return new, n_old / (weights.pair_start[new + 1] - weights.pair_start[new])
-    if kind < 0.75:  # any other parent
+    if kind < SAME_TARGET:  # any other parent
         low, high = layout.into_start[layout.target[old]], layout.into_start[layout.target[old] + 1]
         return low + below(random, high - low), 1.0
     if kind < 0.9:  # any other child, which the "sends" rule can leave as the only way out
@@ -232,11 +232,10 @@ def _replacement(
 
 
 @kernel_part
-def _swap(layout: Layout, weights: Weights, network: Network, random: np.ndarray) -> int:
-    if network.n_present[0] == 0:
-        return STAYED
-    old = np.int64(network.order[below(random, network.n_present[0])])
-    new, hastings = _replacement(layout, weights, old, random)
+def _swap(
+    layout: Layout, weights: Weights, network: Network, old: int, kind: float, random: np.ndarray
+) -> int:
+    new, hastings = _replacement(layout, weights, old, kind, random)
     if new < 0 or network.edges[new]:
         return STAYED
     if layout.opposite[new] != old and breaks_rule(layout, network, new):
@@ -274,7 +273,8 @@ def run_moves(
             elif move == TNT:
                 outcome = _tie_no_tie(layout, weights, network, random)
             else:
-                outcome = _swap(layout, weights, network, random)
+                old = np.int64(network.order[below(random, network.n_present[0])])
+                outcome = _swap(layout, weights, network, old, uniform(random), random)
             tally[move, outcome] += 1
         tally[move, PROPOSED] += counts[move]
     for _ in range(counts[SCAN]):
@@ -303,6 +303,30 @@ def run_draw(
     run_moves(layout, weights, network, counts, (np.int64(0), len(edges)), tally, random)
     for link in range(len(edges)):
         edges[link] = network.edges[link]
+
+
+@hot_kernel
+def run_focus(
+    layout: Layout,
+    weights: Weights,
+    network: Network,
+    targets: np.ndarray,
+    rounds: int,
+    tally: np.ndarray,
+    random: np.ndarray,
+) -> None:
+    """More scans and swaps on the parents of some targets, after `run_draw`."""
+    for target in targets:
+        low, high = layout.into_start[target], layout.into_start[target + 1]
+        for i in range(rounds * (high - low)):
+            link = low + i % (high - low)
+            tally[FOCUS, _flip(layout, weights, network, link, _scan_threshold(random))] += 1
+            tally[FOCUS, PROPOSED] += 1
+            link = low + below(random, high - low)
+            if network.edges[link]:
+                kind = SAME_TARGET * uniform(random)
+                tally[FOCUS, _swap(layout, weights, network, link, kind, random)] += 1
+                tally[FOCUS, PROPOSED] += 1
 
 
 @hot_kernel
