@@ -21,6 +21,7 @@ from ici_pymc.sampling.kernels.moves import (
     Network,
     Weights,
     log_link_terms,
+    mark_close_calls,
     recount,
     run_draw,
     run_focus,
@@ -133,6 +134,10 @@ class EdgeMoves:
         bound = self.layout, self.weights, self.network
         run_focus(*bound, np.flatnonzero(restless), rounds, tally, random)
         edges[:] = self.network.edges
+
+    def mark_restless(self, restless: np.ndarray) -> None:
+        """After `run`: add the targets whose parents are a close call."""
+        mark_close_calls(self.layout, self.weights, self.network, restless)
 
     def run_against(
         self, edges: np.ndarray, other_terms: Callable[[np.ndarray], float], random: np.ndarray

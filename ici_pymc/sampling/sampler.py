@@ -25,7 +25,7 @@ from ici_pymc.system.networks import make_valid
 # part of warm-up, lets failures go unexplained until the right parents are found.
 EXTRA_LEAK = 0.1
 TEMPERED_SHARE = 0.5
-FOCUS_FROM = 0.4  # of warm-up: the last of the extra leak still stirs links that are slow to move
+FOCUS_REVIEWS = 5  # how often the rest of warm-up looks for nodes to focus on
 
 OtherTerms = Callable[[np.ndarray], float]
 
@@ -77,8 +77,9 @@ class Sampler:
         if self.latent or not self.parameters.constant or self.weighed_for != extra_leak:
             self.prepare(state, extra_leak)
         if other_terms is None:
-            learning = FOCUS_FROM * state.tune <= state.iteration < state.tune
-            tally = self._move(state, learning)
+            tally = moves.run(state.edges, state.random)
+            if state.restless is not None:
+                self._focus(state, state.restless, tally)
         else:
             tally = moves.run_against(state.edges, other_terms, state.random)
         if extra_leak:  # never leave a state that the true model rules out
@@ -86,19 +87,12 @@ class Sampler:
         state.iteration += 1
         return tally
 
-    def _move(self, state: ChainState, learning: bool) -> np.ndarray:
+    def _focus(self, state: ChainState, restless: np.ndarray, tally: np.ndarray) -> None:
         """The focus is learned in warm-up and then fixed, so it biases nothing."""
-        if state.restless is None:
-            return self.moves.run(state.edges, state.random)
-        before = state.edges.copy()
-        tally = self.moves.run(state.edges, state.random)
-        if learning:
-            changed = np.flatnonzero(state.edges != before)
-            pair_start = self.moves.evidence.pair_start
-            contested = changed[pair_start[changed + 1] > pair_start[changed]]
-            state.restless[self.moves.layout.target[contested]] = True
-        self.moves.focus(state.edges, state.restless, tally, state.random)
-        return tally
+        untempered = range(int(TEMPERED_SHARE * state.tune), state.tune)
+        if state.iteration in untempered[:: max(len(untempered) // FOCUS_REVIEWS, 1)]:
+            self.moves.mark_restless(restless)
+        self.moves.focus(state.edges, restless, tally, state.random)
 
     def prepare(self, state: ChainState, extra_leak: float) -> None:
         """Redraw all but the network, and weigh the moves for what results."""

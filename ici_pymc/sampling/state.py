@@ -19,7 +19,7 @@ class ChainState:
     random: np.ndarray
     tune: int
     iteration: int = 0  # counts warm-up too
-    restless: np.ndarray | None = None  # per node, whether its parents changed late in warm-up
+    restless: np.ndarray | None = None  # per node, whether warm-up found its parents a close call
 
 
 class WarmStart(NamedTuple):

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.builtin import BuiltInParameters
@@ -77,6 +78,24 @@ def test_swaps_alone_match_enumeration_at_their_number_of_links(name, leak):
     )
     assert ((exact > 0.1) & (exact < 0.9)).any()
     np.testing.assert_allclose(draws(sampler, state, 20_000).mean(axis=0), exact, atol=0.02)
+
+
+def test_warm_up_focuses_on_the_nodes_with_rival_parents():
+    # n0 and n1 always fail together, so either could be the parent of n2. Only n2 explains n3.
+    system = open_system(4)
+    log = Cascades.from_events(
+        system.nodes.names,
+        np.repeat(range(12), 4),
+        np.tile(range(4), 12),
+        np.tile([1, 1, 2, 3], 12),
+    )
+    problem = Problem(replace(system, spec=system.spec.fixing(1e-6, 0.9, 1e-6)), log)
+    sampler = Sampler(problem, BuiltInParameters(problem), MOVES_IF_LARGE, latent=False)
+    state = sampler.start(np.random.default_rng(0), tune=40)
+    draws(sampler, state, 40)
+    assert state.restless.tolist() == [False, False, True, False]
+    parent = draws(sampler, state, 400)[:, list(system.link_names).index("n0 -> n2")]
+    assert np.count_nonzero(np.diff(parent)) > 120
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three a
 EAGERNESS = 0.8
 SAME_TARGET = 0.75  # the share of swaps that keep the link's target
 REMOTE = -7.0  # log odds
+CLOSE_CALL = -6.0  # the log odds of a rival parent that is worth extra moves
 
 
 class Layout(NamedTuple):
@@ -327,6 +328,27 @@ def run_focus(
                 kind = SAME_TARGET * uniform(random)
                 tally[FOCUS, _swap(layout, weights, network, link, kind, random)] += 1
                 tally[FOCUS, PROPOSED] += 1
+
+
+@hot_kernel
+def mark_close_calls(
+    layout: Layout, weights: Weights, network: Network, marked: np.ndarray
+) -> None:
+    """Mark each target where an absent link would do nearly as well as a present one.
+
+    Random swaps find such a rival too seldom to tell within a warm-up.
+    """
+    for new in range(len(network.edges)):
+        target = layout.target[new]
+        idle = weights.pair_start[new] == weights.pair_start[new + 1]
+        if idle or marked[target] or network.edges[new]:
+            continue
+        gain = log_odds(weights, network, new)
+        toggle(layout, weights, network, new)
+        for old in range(layout.into_start[target], layout.into_start[target + 1]):
+            if network.edges[old] and old != new:
+                marked[target] |= gain - log_odds(weights, network, old) > CLOSE_CALL
+        toggle(layout, weights, network, new)
 
 
 @hot_kernel
