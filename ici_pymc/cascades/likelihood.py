@@ -6,7 +6,7 @@ import numpy as np
 
 from ici_pymc.cascades.dynamics import STEP, Clock, Rates, delay_tables
 from ici_pymc.cascades.evidence import Evidence
-from ici_pymc.compiled import kernel, log1mexp
+from ici_pymc.compiled import kernel, kernel_part, log1mexp
 
 
 @kernel
@@ -40,6 +40,15 @@ def cascade_exposure(evidence: Evidence, leak: np.ndarray) -> np.ndarray:
     return np.maximum(exposure, 0.0)
 
 
+@kernel_part
+def pair_density(evidence: Evidence, density: np.ndarray, pair: int) -> float:
+    """The delay's density, summed over the source's events that could have caused the failure."""
+    total = 0.0
+    for hit in range(evidence.hit_start[pair], evidence.hit_start[pair + 1]):
+        total += density[evidence.hit_lag[hit]]
+    return total
+
+
 @kernel
 def failure_hazards(
     evidence: Evidence, edges: np.ndarray, rates: Rates, density: np.ndarray
@@ -49,9 +58,8 @@ def failure_hazards(
     for link in range(len(edges)):
         if edges[link]:
             for pair in range(evidence.pair_start[link], evidence.pair_start[link + 1]):
-                for hit in range(evidence.hit_start[pair], evidence.hit_start[pair + 1]):
-                    weight = rates.strength[link] * density[evidence.hit_lag[hit]]
-                    hazard[evidence.pair_failure[pair]] += weight
+                weight = rates.strength[link] * pair_density(evidence, density, pair)
+                hazard[evidence.pair_failure[pair]] += weight
     return hazard
 
 

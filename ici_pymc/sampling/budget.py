@@ -27,8 +27,9 @@ class Budget:
 def effort_per_draw(problem: Problem) -> int:
     overhead = 4_000 + 3_000 * len(problem.parameters)
     evidence = problem.evidence
-    entries = len(evidence.source) + len(evidence.hit_lag) + len(evidence.event_node)
-    entries += len(evidence.overlap_to) * problem.clock.continuous
+    entries = len(evidence.source) + len(evidence.pair_failure) + len(evidence.event_node)
+    entries += (len(evidence.hit_lag) - len(evidence.pair_failure)) // 3  # these are only summed
+    entries += (len(evidence.overlap_to) + 3 * len(evidence.lags)) * problem.clock.continuous
     entries += 20 * len(problem.cells.block_pair) * bool(problem.density_priors)
     if problem.noisy:
         entries += 25 * len(problem.cascades) * len(problem.system.nodes)

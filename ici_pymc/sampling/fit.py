@@ -32,11 +32,6 @@ class Draw:
         logged = self.problem.cascades
         return from_grid(self.values["true_steps"], logged) if self.problem.noisy else logged
 
-    def rates_for(self, n_cascades: int, rng: np.random.Generator) -> Rates:
-        """Rates for new cascades, each as stormy as a logged one picked at random."""
-        rates = self.rates
-        return rates._replace(shock=rng.choice(rates.shock, n_cascades))
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:

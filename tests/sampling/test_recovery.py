@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
+from ici_pymc.cascades.dynamics import probability_of
 from ici_pymc.cascades.scenarios import logged_noisily, simulate_log
 from ici_pymc.model.problem import Problem
 from ici_pymc.system.spec import Density, Leak, Records, Spread
@@ -73,9 +74,11 @@ def test_spread_by_link_and_leak_by_node():
     spread, leak = rng.uniform(0.15, 0.85, 56), np.geomspace(0.005, 0.1, 8)
     edges, log = simulated(system, 600, density=0.25, spread=spread, leak=leak)
     fit = fitted(system, log)
-    np.testing.assert_allclose(
-        fit.trace["links"]["spread"][edges > 0], spread[edges > 0], atol=0.12
-    )
+    drawn = np.array([probability_of(draw.rates.strength) for draw in fit.draws()])[:, edges > 0]
+    error = fit.trace["links"]["spread"].values[edges > 0] - spread[edges > 0]
+    np.testing.assert_array_less(np.abs(error), 3.5 * drawn.std(axis=0))
+    np.testing.assert_array_less(drawn.std(axis=0), 0.06)
+    assert np.abs(error).mean() < 0.04
     assert_recovers(fit, "node_leak", leak, 0.03)
 
 

@@ -76,21 +76,29 @@ def update_densities(
         span = cells.start[pair], cells.start[pair + 1], pair_layer[pair], pair_layer[pair] + 1
         pull = (mean[0] - block[pair]) * pooling, pooling
         block[pair] += _move_along_line((arrays, table, span, pull), random)
-    # The mean moves once with the blocks in tow and once on its own: one of the two mixes well.
-    pull = (prior_mean - mean[0]) * precision, precision
-    shift = _move_along_line((arrays, table, everything, pull), random)
+    # The mean moves once on its own, and once with each block in tow as far as its links allow.
+    links = np.zeros(len(block))
+    for cell, pair in enumerate(cells.block_pair):
+        links[pair] += present[cell]
+    tow = pooling / (pooling + links)
+    slope, curvature = (prior_mean - mean[0]) * precision, precision
     for pair in range(len(block)):
-        block[pair] += shift
+        slope += (1 - tow[pair]) * (block[pair] - mean[0]) * pooling
+        curvature += (1 - tow[pair]) ** 2 * pooling
+    for cell, pair in enumerate(cells.block_pair):
+        direction[cell] = tow[pair]
+    shift = _move_along_line((arrays, table, everything, (slope, curvature)), random)
+    for pair in range(len(block)):
+        block[pair] += shift * tow[pair]
     combined = precision + len(block) * pooling
     mean[0] = (prior_mean * precision + block.sum() * pooling) / combined
     mean[0] += normal(random) / math.sqrt(combined)
 
     for column in range(len(effect)):
         # Turning about the present links' own average keeps the effect and the blocks apart.
-        pivot, links = np.zeros(len(block)), np.zeros(len(block))
+        pivot = np.zeros(len(block))
         for cell, pair in enumerate(cells.block_pair):
             pivot[pair] += present[cell] * cells.covariates[cell, column]
-            links[pair] += present[cell]
         overall = pivot.sum() / max(links.sum(), 1.0)
         for pair in range(len(block)):
             pivot[pair] = (pivot[pair] + overall) / (links[pair] + 1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ici_pymc.cascades.dynamics import STEP, Clock, Rates, delay_cdf, delay_log_pdf
 from ici_pymc.cascades.evidence import Evidence
-from ici_pymc.cascades.likelihood import failure_hazards
+from ici_pymc.cascades.likelihood import failure_hazards, pair_density
 from ici_pymc.compiled import kernel, kernel_part, normal, softplus, uniform
 from ici_pymc.sampling.kernels.slicing import slice_shift
 
@@ -35,6 +35,15 @@ def _binomial(trials: int, chance: float, random: np.ndarray) -> int:
     return count
 
 
+@kernel_part
+def _lag_of_blow(evidence: Evidence, density: np.ndarray, pair: int, left: float) -> int:
+    hit = evidence.hit_start[pair + 1] - 1
+    while hit > evidence.hit_start[pair] and left > density[evidence.hit_lag[hit]]:
+        left -= density[evidence.hit_lag[hit]]
+        hit -= 1
+    return evidence.hit_lag[hit]
+
+
 @kernel
 def attribute(
     evidence: Evidence,
@@ -47,7 +56,8 @@ def attribute(
 ) -> tuple[np.ndarray, ...]:
     """Draw the blows behind every failure: their counts by link, lag, node and cascade.
 
-    The counts by node and cascade are the leak's. In steps, a node may take several blows at once.
+    The counts by node and cascade are the leak's. In steps, a node may take several blows at once,
+    and lags are not counted.
     """
     hazard = failure_hazards(evidence, edges, rates, density) + extra_leak
     blows = np.ones(len(hazard), np.int32)
@@ -60,13 +70,16 @@ def attribute(
             continue
         for pair in range(evidence.pair_start[link], evidence.pair_start[link + 1]):
             failure = evidence.pair_failure[pair]
-            for hit in range(evidence.hit_start[pair], evidence.hit_start[pair + 1]):
-                weight = rates.strength[link] * density[evidence.hit_lag[hit]]
-                count = _binomial(blows[failure], weight / max(hazard[failure], weight), random)
-                blows[failure] -= count
-                hazard[failure] -= weight
-                by_link[link] += count
-                by_lag[evidence.hit_lag[hit]] += count
+            if not blows[failure]:
+                continue
+            summed = pair_density(evidence, density, pair)
+            weight = rates.strength[link] * summed
+            count = _binomial(blows[failure], weight / max(hazard[failure], weight), random)
+            blows[failure] -= count
+            hazard[failure] -= weight
+            by_link[link] += count
+            if count and clock.kind != STEP:
+                by_lag[_lag_of_blow(evidence, density, pair, summed * uniform(random))] += 1
     by_node, by_cascade = np.zeros(len(rates.leak)), np.zeros(len(rates.shock))
     for failure in range(len(hazard)):
         if blows[failure]:
@@ -99,9 +112,10 @@ def _poisson_shift(
 
 @kernel_part
 def _along_covariate(shift: float, arguments: Any) -> float:
-    counts, expected, covariate, value, prior, stretch = arguments
+    """`slope` and `curvature` are the log prior's along the line."""
+    counts, expected, covariate, (slope, curvature), stretch = arguments
     factor = math.expm1(shift) if stretch else shift
-    total = _log_prior(value + shift, prior)
+    total = shift * (slope - 0.5 * curvature * shift)
     for unit in range(len(counts)):
         change = factor * covariate[unit]
         total += counts[unit] * change - expected[unit] * math.exp(change)
@@ -109,8 +123,34 @@ def _along_covariate(shift: float, arguments: Any) -> float:
 
 
 @kernel_part
-def _covariate_shift(arguments: Any, random: np.ndarray) -> float:
-    return slice_shift(_along_covariate, arguments, 0.25, 0.5, random)
+def _covariate_shift(arguments: Any, width: float, reach: float, random: np.ndarray) -> float:
+    return slice_shift(_along_covariate, arguments, width, reach, random)
+
+
+@kernel_part
+def _pull(value: float, prior: np.ndarray) -> tuple[float, float]:
+    """The slope and the curvature of a normal log prior."""
+    return (prior[0] - value) / prior[1] ** 2, prior[1] ** -2
+
+
+@kernel
+def _update_effect(
+    scalars: np.ndarray, priors: np.ndarray, covariate: np.ndarray, counts: np.ndarray,
+    expected: np.ndarray, random: np.ndarray,
+) -> None:  # fmt: skip
+    """Turning about the blows' own average keeps the effect and the common value apart."""
+    pivot, (slope, curvature) = 0.0, _pull(scalars[1], priors[1])
+    if priors[0, 1]:
+        pivot = (counts * covariate).sum() / (counts.sum() + 1)
+        common_slope, common_curvature = _pull(scalars[0], priors[0])
+        slope, curvature = slope - pivot * common_slope, curvature + pivot**2 * common_curvature
+    direction = covariate - pivot
+    width = 4 / math.sqrt((counts * direction**2).sum() + curvature)
+    shift = _covariate_shift(
+        (counts, expected, direction, (slope, curvature), 0.0), width, 2.0, random
+    )
+    scalars[0], scalars[1] = scalars[0] - pivot * shift, scalars[1] + shift
+    expected *= np.exp(shift * direction)
 
 
 @kernel_part
@@ -154,9 +194,7 @@ def update_log_linear(
         scalars[0] += shift
         expected *= math.exp(shift)
     if priors[1, 1]:
-        shift = _covariate_shift((counts, expected, covariate, scalars[1], priors[1], 0.0), random)
-        scalars[1] += shift
-        expected *= np.exp(shift * covariate)
+        _update_effect(scalars, priors, covariate, counts, expected, random)
     if not priors[2, 1]:
         return
     for unit in range(len(seen)):
@@ -165,7 +203,8 @@ def update_log_linear(
         offsets[unit] += shift
         expected[unit] *= math.exp(shift)
     # The sd moves once with the offsets stretched along and once on its own.
-    shift = _covariate_shift((counts, expected, offsets, scalars[2], priors[2], 1.0), random)
+    stretched = counts, expected, offsets, _pull(scalars[2], priors[2]), 1.0
+    shift = _covariate_shift(stretched, 0.25, 0.5, random)
     scalars[2] += shift
     offsets *= math.exp(shift)
     spread = float(len(seen)), (offsets**2).sum(), scalars[2], priors[2]

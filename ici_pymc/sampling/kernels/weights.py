@@ -6,6 +6,7 @@ import numpy as np
 
 from ici_pymc.cascades.dynamics import Rates
 from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.cascades.likelihood import pair_density
 from ici_pymc.compiled import hot_kernel
 from ici_pymc.sampling.kernels.moves import Weights
 
@@ -25,9 +26,7 @@ def fill_weights(
         strength = rates.strength[link]
         weights.log_survival[link] = -strength * exposure[link]
         for pair in range(evidence.pair_start[link], evidence.pair_start[link + 1]):
-            total = 0.0
-            for hit in range(evidence.hit_start[pair], evidence.hit_start[pair + 1]):
-                total += strength * density[evidence.hit_lag[hit]]
+            total = strength * pair_density(evidence, density, pair)
             if not weights.continuous and total != hazard:
                 hazard, survival = total, math.exp(-min(max(total, 1e-15), 30.0))
             weights.pair_weight[pair] = total if weights.continuous else survival
