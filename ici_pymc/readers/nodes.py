@@ -157,7 +157,11 @@ def _levels(column: Column, structure: Structure) -> tuple[tuple[str, ...], np.n
     ]
     if not structure.levels:
         levels, index = _united(named)
-        return levels, index[column.codes]
+        usual = [level for level in dict.fromkeys(LEVEL_SYNONYMS.values()) if level in levels]
+        order = (*usual, *(level for level in levels if level not in usual))  # as flow runs
+        return order, np.array([order.index(level) for level in levels], np.int32)[index][
+            column.codes
+        ]
     for value, level in enumerate(named):
         if level not in structure.levels:
             column.fail(

@@ -25,6 +25,7 @@ def test_sectors_and_levels_are_united(nodes):
     for model in ("paper", "utility"):
         found = read_system(nodes, model).nodes
         assert found.names == ("Ws", "Wd", "Ps", "Pd", "Pt")
+        assert found.levels == ("supply", "transmission", "demand")
         assert [found.block_name(block) for block in found.block] == [
             "water supply",
             "water demand",
