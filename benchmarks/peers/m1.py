@@ -9,7 +9,7 @@ from benchmarks.peers.briefing import LEAK, Briefing
 from benchmarks.peers.cases import SPREAD
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.compiled import kernel, random_state
-from ici_pymc.paper.variants.chain import _Parts, _propose_until_accepted
+from ici_pymc.paper.variants.chain import Parts, propose_until_accepted
 from ici_pymc.paper.variants.graph import Graph, graph_of
 from ici_pymc.paper.variants.likelihoods import log_likelihood, log_of
 from ici_pymc.paper.variants.table import M1
@@ -24,7 +24,7 @@ def m1_chain(
     """One function that draws, and one that gives the candidates now present."""
     system, pairs = told.system, told.system.candidates
     validation = M1.validation if system.constraints.n_rules else NONE
-    parts = _Parts(
+    parts = Parts(
         M1.proposal,
         M1.likelihood,
         log_of(cascades, SPREAD, LEAK),
@@ -40,8 +40,8 @@ def m1_chain(
 
 
 @kernel
-def _propose(parts: _Parts, graph: Graph, proposals: int, random: np.ndarray) -> None:
+def _propose(parts: Parts, graph: Graph, proposals: int, random: np.ndarray) -> None:
     current = log_likelihood(parts.likelihood, parts.log, graph)
     while proposals:
-        _, current, made = _propose_until_accepted(parts, graph, current, proposals, random)
+        _, current, made = propose_until_accepted(parts, graph, current, proposals, random)
         proposals -= made

@@ -50,7 +50,7 @@ class Chain:
     samples: int  # fewer than were asked for if the proposals ran out
 
 
-class _Parts(NamedTuple):
+class Parts(NamedTuple):
     proposal: int
     likelihood: int
     log: Log
@@ -77,7 +77,7 @@ def run_variant(
     if variant.ip:
         start = make_valid(system, start, rng)
     graph = graph_of(pairs, start)
-    parts = _Parts(
+    parts = Parts(
         variant.proposal,
         variant.likelihood,
         log_of(cascades, settings.spread, settings.floor),
@@ -95,8 +95,8 @@ def run_variant(
 
 
 @kernel_part
-def _propose_until_accepted(
-    parts: _Parts, graph: Graph, current: float, most: int, random: np.ndarray
+def propose_until_accepted(
+    parts: Parts, graph: Graph, current: float, most: int, random: np.ndarray
 ) -> tuple[int, float, int]:
     """The pair that was flipped (-1 for none), the new log-likelihood, and the proposals made."""
     for made in range(1, most + 1):
@@ -113,7 +113,7 @@ def _propose_until_accepted(
 
 @hot_kernel
 def _sample(
-    parts: _Parts,
+    parts: Parts,
     graph: Graph,
     samples: int,
     warm_up: int,
@@ -126,7 +126,7 @@ def _sample(
     total, proposals = 0.0, 0
     for sample in range(samples):
         left = MOST_PROPOSALS_PER_SAMPLE * samples - proposals
-        flipped, current, made = _propose_until_accepted(parts, graph, current, left, random)
+        flipped, current, made = propose_until_accepted(parts, graph, current, left, random)
         proposals += made
         if sample >= warm_up:  # the state just left, now that its length of stay is known
             weight = 1 if accepted_only else made
