@@ -95,8 +95,5 @@ def score(
         print(json.dumps(figures, indent=2))
         return
     for name, value in figures.items():
-        print(
-            f"{SCORE_LABELS[name]}: {value:.3f}"
-            if isinstance(value, float)
-            else f"{SCORE_LABELS[name]}: {value}"
-        )
+        decimals = 5 if name == "brier" else 3 if isinstance(value, float) else 0
+        print(f"{SCORE_LABELS[name]}: {value:.{decimals}f}")
