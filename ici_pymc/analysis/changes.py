@@ -1,5 +1,6 @@
 """Which links appeared or vanished between two periods of a log."""
 
+import warnings
 from dataclasses import replace
 from datetime import datetime
 
@@ -7,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.causes import find_cascade
+from ici_pymc.analysis.convergence import STUCK
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.simulation import keep_failures
-from ici_pymc.errors import InputError
+from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.sampling.budget import plan
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.sampling.periods import sample_periods
@@ -21,12 +23,12 @@ MAX_DRAWS = 2000
 def changes(fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataFrame:
     """Most probably changed first. `attrs["turnover"]` is the mean share of links drawn afresh."""
     budget, candidates = plan(fit.problem), fit.system.candidates
-    counts, turnovers = np.zeros((len(candidates), 4)), []
+    counts, turnovers = np.zeros((CHAINS, len(candidates), 4), np.int32), []
     draws = min(budget.draws, MAX_DRAWS)
     for states, turnover in sample_periods(fit, periods, CHAINS, budget.tune // 2, draws, seed):
-        counts[np.arange(len(states)), states] += 1
+        counts[len(turnovers) // draws, np.arange(len(states)), states] += 1
         turnovers.append(turnover)
-    _, vanished, appeared, kept = (counts / len(turnovers)).T
+    _, vanished, appeared, kept = (counts.sum(axis=0) / len(turnovers)).T
     names = np.array(fit.system.nodes.names, object)
     table = pd.DataFrame(
         {
@@ -38,10 +40,23 @@ def changes(fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataF
             "after": kept + appeared,
         }
     )
+    _warn_if_stuck(table, np.ptp(counts[..., 1:3], axis=0).max(axis=1) * fit.is_link / draws)
     order = np.argsort(-appeared - vanished, kind="stable")
     table = table.iloc[order[fit.is_link[order]]].reset_index(drop=True)
     table.attrs["turnover"] = float(np.mean(turnovers))
     return table
+
+
+def _warn_if_stuck(table: pd.DataFrame, apart: np.ndarray) -> None:
+    """`apart` is, per link, how far the chains differ on its having appeared or vanished."""
+    if stuck := np.count_nonzero(apart >= STUCK):
+        worst = table.iloc[int(np.argmax(apart))]
+        warnings.warn(
+            f"The chains disagree on whether {stuck} link(s) changed, most of all "
+            f"{worst['source']} -> {worst['target']}. Do not rely on those rows.",
+            ICIWarning,
+            stacklevel=4,
+        )
 
 
 def split(

@@ -7,7 +7,7 @@ from benchmarks.common import quick_fit
 from ici_pymc.analysis.changes import changes, split
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.scenarios import simulate_log
-from ici_pymc.errors import InputError
+from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.sampling.periods import TURNOVER, sample_periods
 from ici_pymc.system.spec import Leak, Records, Rules, Structure
 from tests import reference
@@ -74,6 +74,20 @@ def test_a_moved_link_is_found_and_nothing_else(tables):
     assert table["vanished"][system.link_names[old]] > 0.9
     assert table["appeared"][system.link_names[new]] > 0.9
     assert (table["appeared"] + table["vanished"]).iloc[2] < 0.5
+
+
+def test_chains_that_disagree_on_a_change_are_named(monkeypatch):
+    system = open_system(2)
+    fit = quick_fit(system, simulated(system, 4)[1], 1, draws=5, tune=5)
+
+    def stuck_apart(fit, periods, chains, tune, draws, seed):
+        for state in (2, 3):
+            yield from [(np.array([3, state]), 0.1)] * draws
+
+    monkeypatch.setattr("ici_pymc.analysis.changes.sample_periods", stuck_apart)
+    with pytest.warns(ICIWarning, match=f"1 link.* {system.link_names[1]}"):
+        table = changes(fit, split(fit, None, "3"), seed=1)
+    assert table["appeared"].tolist() == [0.5, 0]
 
 
 def test_streams_are_cut_at_the_time_and_bad_splits_are_named():
