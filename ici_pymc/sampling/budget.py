@@ -57,7 +57,7 @@ def plan(
     if draws is None:
         least = 400 if effort < 200_000 else 200
         draws = min(max(FIRST_EFFORT // effort // 200 * 200, least), 4000)
-        doublings = min(max(math.floor(math.log2(MOST_EFFORT / (effort * draws))), 0), 5)
+        doublings = min(max(math.floor(math.log2(MOST_EFFORT / (effort * draws))), 1), 5)
         max_draws = max_draws or draws * 2**doublings
         draws = min(draws, max_draws)
     if tune is None:
