@@ -22,7 +22,7 @@ MIXES = (
     {"flip": 1},
     {"scan": 1},
     {"scan": 2},
-    {"scan": 1, "swap": 0.25},
+    {"scan": 1, "swap": 0.1},
     {"scan": 1, "swap": 1},
     {"scan": 2, "swap": 1},
     {"scan": 2, "swap": 3},

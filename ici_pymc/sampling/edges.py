@@ -35,7 +35,7 @@ from ici_pymc.system.system import System
 
 # Chosen by effective samples per second: see benchmarks/moves.py. Where every draw also pays for
 # new parameters and weights, more moves per draw are the better use of the time.
-MOVES_IF_FIXED: Mapping[str, float] = {"scan": 1, "swap": 0.25}
+MOVES_IF_FIXED: Mapping[str, float] = {"scan": 1, "swap": 0.1}
 MOVES_IF_LEARNED: Mapping[str, float] = {"scan": 2, "swap": 1}
 # In a large system nearly every link is settled, so the effort goes to the few that are not.
 MOVES_IF_LARGE: Mapping[str, float] = {"scan": 1, "swap": 0.1, "focus": 20}
@@ -93,7 +93,9 @@ class EdgeMoves:
             self.at_risk.event_down[evidence.failure_event] -= 1
             self.failing_steps += np.diff(evidence.hit_start[evidence.pair_start])
         self.weights = Weights(
-            np.empty(n_links), np.empty(n_links), evidence.pair_start, evidence.pair_failure,
+            np.empty(n_links), np.empty(n_links),
+            # Unsigned, so that the inner loops need not allow for negative indices.
+            evidence.pair_start.astype(np.uint32), evidence.pair_failure.view(np.uint32),
             np.empty(len(evidence.pair_failure)), np.empty(n_failures),
             *causes_by_failure(evidence), self.clock.continuous,
         )  # fmt: skip

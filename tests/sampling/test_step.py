@@ -99,7 +99,7 @@ def test_two_networks_and_no_log_give_their_priors():
     with pm.Model():
         ici.HSBM("sparse", SYSTEM, 0.2)
         ici.HSBM("dense", SYSTEM, link_density=np.linspace(0.5, 0.9, 8))
-        trace = sample(1500)
+        trace = sample(5000)
     networks = reference.valid_networks(SYSTEM)
     for name, density in (("sparse", 0.2), ("dense", np.linspace(0.5, 0.9, 8))):
         expected = np.average(networks, 0, reference.prior_weights(SYSTEM, networks, density))

@@ -10,7 +10,7 @@ from ici_pymc.compiled import below, hot_kernel, kernel_part, uniform
 MOVES = ("scan", "flip", "tnt", "swap", "focus")
 SCAN, FLIP, TNT, SWAP, FOCUS = range(5)
 PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three are tallied
-EAGERNESS = 0.8
+OF_METROPOLIS, OF_GIBBS = 0.98, 1.6  # the limits on a scan's chance to flip
 SAME_TARGET = 0.75  # the share of swaps that keep the link's target
 REMOTE = -7.0  # log odds
 CLOSE_CALL = -6.0  # the log odds of a rival parent that is worth extra moves
@@ -181,13 +181,13 @@ def _flip(layout: Layout, weights: Weights, network: Network, link: int, thresho
 
 @kernel_part
 def _scan_threshold(random: np.ndarray) -> float:
-    """Accept with the larger of Gibbs's chance and `EAGERNESS` times Metropolis's.
+    """Accept with nearly Metropolis's chance, but at most `OF_GIBBS` times Gibbs's.
 
-    Both are reversible, so the larger is too. Metropolis alone would make a link at even odds
-    merely alternate.
+    Both are reversible, so the smaller is too. Metropolis alone would make a link at even odds
+    merely alternate, and with flips that are certain a scan need not reach every network.
     """
     chance = uniform(random)
-    return chance / (max(1 - chance, EAGERNESS) if chance < EAGERNESS else 1 - chance)
+    return chance / min(OF_METROPOLIS, OF_GIBBS - chance) if chance < OF_METROPOLIS else np.inf
 
 
 @kernel_part
