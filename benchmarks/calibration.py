@@ -21,7 +21,7 @@ from ici_pymc.sampling.fitting import sampler_for
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
 
-SYSTEMS = 300
+SYSTEMS = 1000
 KEPT, THIN, TUNE = 49, 12, 200  # 49 draws give 50 possible ranks
 
 
