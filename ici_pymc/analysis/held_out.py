@@ -38,11 +38,12 @@ class HeldOut:
 
 def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
     """Best first: each column's total, and its shortfall from the best with a standard error."""
-    total = by_cascade.sum().sort_values(ascending=False)
+    # Column by column: a whole frame's sums round by its memory layout, which saving changes.
+    total = by_cascade.apply(pd.Series.sum).sort_values(ascending=False)
     behind = by_cascade[total.index].rsub(by_cascade[total.index[0]], axis=0)
-    error = behind.std() * np.sqrt(len(behind))
+    error = behind.apply(pd.Series.std) * np.sqrt(len(behind))
     return pd.DataFrame(
-        {"log_density": total, "behind_best": behind.sum(), "standard_error": error}
+        {"log_density": total, "behind_best": total.iloc[0] - total, "standard_error": error}
     )
 
 
