@@ -90,7 +90,9 @@ def _folder(folder: Path, part: Part) -> Graph:
     if not links:
         raise InputError(f"{folder} has no tables of links, such as PowerArcs.csv or Interdep.csv.")
     joined = pd.concat(links, ignore_index=True).drop_duplicates(["source", "target"])
-    return nodes, joined.fillna({"probability": "1"})
+    if "probability" in joined:
+        joined.loc[joined["probability"].isna(), "probability"] = "1"
+    return nodes, joined
 
 
 def _table(path: Path, *headers: str) -> Table:
