@@ -18,7 +18,7 @@ from benchmarks.common import paper_case, show
 from benchmarks.stock import dense_model
 
 FIXED = {"density": 0.5, "spread": 0.4, "leak": 0.0}
-ROUNDS = 3
+ROUNDS = 5
 OUR_DRAWS = {30: 100_000, 120: 20_000}
 STOCK_DRAWS = {30: 2000, 120: 100}
 

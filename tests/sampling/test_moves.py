@@ -13,6 +13,7 @@ from ici_pymc.sampling.edges import (
     MOVES_IF_LEARNED,
     checked_weights,
 )
+from ici_pymc.sampling.kernels.moves import SHORT
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.system.spec import Structure
 from tests import reference
@@ -63,6 +64,18 @@ def test_moves_match_enumeration(name, mix, leak):
     for edges in np.unique(found, axis=0):  # warm-up included
         assert reference.is_valid(system, edges)
         assert np.isfinite(reference.log_likelihood(system, log, edges, 0.4, leak)).all()
+
+
+@pytest.mark.parametrize(("density", "spread"), [(0.35, 0.1), (1e-4, 0.4)])
+def test_long_evidence_and_remote_links_match_enumeration(density, spread):
+    system = open_system(3)
+    _, log = simulated(system, 300, seed=3, spread=spread, leak=0.4, first=0.3)
+    problem = Problem(replace(system, spec=system.spec.fixing(density, spread, 0.4)), log)
+    exact = reference.marginals(system, log, density, spread, 0.4)
+    assert (problem.evidence.explains[(exact > 0.1) & (exact < 0.9)] > SHORT).any()
+    sampler = Sampler(problem, BuiltInParameters(problem), None, latent=False)
+    found = draws(sampler, sampler.start(np.random.default_rng(0), tune=40), 20_000)
+    np.testing.assert_allclose(found.mean(axis=0), exact, atol=0.02)
 
 
 @pytest.mark.parametrize("leak", [0, 0.08])

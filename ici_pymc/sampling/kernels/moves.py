@@ -13,6 +13,7 @@ PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three a
 OF_METROPOLIS, OF_GIBBS = 0.98, 1.6  # the limits on a scan's chance to flip
 SAME_TARGET = 0.75  # the share of swaps that keep the link's target
 REMOTE = -7.0  # log odds
+SHORT = 20  # failures: a product of this many chances, each 1e-15 or more, cannot underflow
 CLOSE_CALL = -6.0  # the log odds of a rival parent that is worth extra moves
 
 
@@ -67,12 +68,15 @@ def recount(layout: Layout, weights: Weights, network: Network) -> None:
         network.level[failure], network.causes[failure] = weights.background[failure], 0
     for rule in range(len(network.rule_links)):
         network.rule_links[rule] = 0
-    network.n_present[0] = 0
+    front, back = 0, len(network.edges) - 1
     for link in range(len(network.edges)):
-        network.order[link] = network.place[link] = link
-        if network.edges[link]:
-            network.edges[link] = 0
-            toggle(layout, weights, network, link)
+        present = np.int64(network.edges[link] != 0)
+        place = back + present * (front - back)  # a branch here could not be predicted
+        network.order[place], network.place[link] = link, place
+        front, back = front + present, back - 1 + present
+    network.n_present[0] = front
+    for link in network.order[:front]:
+        _count(layout, weights, network, link, True)
 
 
 @kernel_part
@@ -92,11 +96,9 @@ def _without(weights: Weights, network: Network, pair: int) -> float:
     return min(level / weights.pair_weight[pair], background)
 
 
-@hot_kernel
-def toggle(layout: Layout, weights: Weights, network: Network, link: int) -> None:
-    adding = not network.edges[link]
+@kernel_part
+def _count(layout: Layout, weights: Weights, network: Network, link: int, adding: bool) -> None:
     change = 1 if adding else -1
-    network.edges[link] = adding
     for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):
         failure = weights.pair_failure[pair]
         if adding:
@@ -107,11 +109,18 @@ def toggle(layout: Layout, weights: Weights, network: Network, link: int) -> Non
     for rule in (layout.sends[link], layout.receives[link]):
         if rule >= 0:
             network.rule_links[rule] += change
+
+
+@hot_kernel
+def toggle(layout: Layout, weights: Weights, network: Network, link: int) -> None:
+    adding = not network.edges[link]
+    network.edges[link] = adding
+    _count(layout, weights, network, link, adding)
     border = network.n_present[0] - (not adding)
     other, place = network.order[border], network.place[link]
     network.order[border], network.order[place] = link, other
     network.place[link], network.place[other] = border, place
-    network.n_present[0] += change
+    network.n_present[0] += 1 if adding else -1
 
 
 @kernel_part
@@ -146,7 +155,20 @@ def _odds_exceed(weights: Weights, network: Network, link: int, bound: float) ->
     # In a sparse system most links are remote. A bound on their odds nearly always decides.
     remote, present = base < REMOTE, network.edges[link] != 0
     odds = math.exp(REMOTE) if remote else math.exp(base)
-    for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):
+    low, high = weights.pair_start[link], weights.pair_start[link + 1]
+    if high - low <= SHORT and not (remote or weights.continuous):
+        # Over a short list, plain products beat dividing and looking for an early way out.
+        if present:
+            for pair in range(low, high):
+                odds *= 1 - network.level[weights.pair_failure[pair]]
+                bound *= 1 - _without(weights, network, pair)
+        else:
+            for pair in range(low, high):
+                level = network.level[weights.pair_failure[pair]]
+                odds *= 1 - _with(weights, level, pair)
+                bound *= 1 - level
+        return odds > bound
+    for pair in range(low, high):
         if odds > bound:
             if not remote:
                 return True
