@@ -50,7 +50,7 @@ def held_out(log: str, change: str) -> dict[str, Any]:
     fit = quick_fit(system, streams.select(seen), seed=1, draws=5, tune=150)
     return {
         "change": change,
-        "log density": predict(fit, streams.select(~seen)).by_cascade[MODEL].sum(),
+        "log density": predict(fit, streams.select(~seen), 1).by_cascade[MODEL].sum(),
     }
 
 

@@ -8,13 +8,14 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import log_softmax, logsumexp
 
+from ici_pymc.analysis.annealing import Annealing, Scenario
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, observed_until
 from ici_pymc.cascades.likelihood import exposures_survived, log_likelihood, node_exposure
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.fit import Draw, Fit
 from ici_pymc.sampling.fitting import Machine, sample, sampler_for
 
 MODEL, NO_NETWORK, COUNTING = "model", "no network", "counting"
@@ -47,29 +48,25 @@ def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def require_observed_steps(problem: Problem) -> None:
-    if problem.noisy:
-        raise InputError(
-            "This model has latent failure steps, and a cascade's likelihood is not available "
-            "with them integrated out, so it cannot be scored or compared. Use its predictive "
-            "checks instead."
-        )
-
-
 def pointwise_log_likelihood(fit: Fit) -> np.ndarray:
     """(chain, draw, cascade), for the stored draws."""
     problem = fit.problem
-    require_observed_steps(problem)
+    if problem.noisy:
+        raise InputError(
+            "This model has latent failure steps, so a draw has no exact likelihood for a cascade. "
+            "Score it with cross_validate() or ici.compare, which integrate them out."
+        )
     rows = [log_likelihood(problem.evidence, problem.clock, d.edges, d.rates) for d in fit.draws()]
     return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(problem.cascades)))
 
 
-def predict(fit: Fit, cascades: Cascades) -> HeldOut:
-    """Score cascades that `fit` has not seen."""
-    require_observed_steps(fit.problem)
+def predict(fit: Fit, cascades: Cascades, seed: int) -> HeldOut:
+    """Score cascades that `fit` has not seen. Only latent steps need the seed."""
     new = Problem(fit.system, cascades)
     everything = np.ones(len(fit.system.candidates), np.int8)
-    columns = {MODEL: _posterior_predictive(fit, new)}
+    draws = fit.draws(SCORING_DRAWS)
+    logs = _annealed(draws, new, seed) if new.noisy else [_exact(draw, new) for draw in draws]
+    columns = {MODEL: logsumexp(logs, axis=0) - np.log(len(draws))}
     for name, rates in _baselines(fit.problem).items():
         rates = rates._replace(shock=np.ones(len(cascades)))
         columns[name] = log_likelihood(new.evidence, new.clock, everything, rates)
@@ -78,7 +75,6 @@ def predict(fit: Fit, cascades: Cascades) -> HeldOut:
 
 def cross_validate(problem: Problem, folds: int, seed: int, machine: Machine) -> HeldOut:
     """K-fold over cascades. The folds depend on the log alone, so models can be compared."""
-    require_observed_steps(problem)
     cascades = problem.cascades
     if not 2 <= folds <= len(cascades):
         raise InputError(f"folds must be from 2 to the number of cascades ({len(cascades)}).")
@@ -88,7 +84,7 @@ def cross_validate(problem: Problem, folds: int, seed: int, machine: Machine) ->
         seen = Problem(problem.system, cascades.select(fold != number))
         budget = plan(seen, chains=2, draws=SCORING_DRAWS)
         fit = sample(sampler_for(seen), budget, seed + number, machine)
-        scores.append(predict(fit, cascades.select(fold == number)).by_cascade)
+        scores.append(predict(fit, cascades.select(fold == number), seed).by_cascade)
     return HeldOut(pd.concat(scores).iloc[np.argsort(np.argsort(fold, kind="stable"))])
 
 
@@ -99,7 +95,6 @@ def on_common_windows(problems: Mapping[str, Problem]) -> dict[str, Problem]:
     """
     (first_name, first), *_ = problems.items()
     for name, problem in problems.items():
-        require_observed_steps(problem)
         if not _same_failures(first.cascades, problem.cascades):
             raise InputError(
                 f"{first_name!r} and {name!r} do not model the same observed data (their nodes, "
@@ -116,26 +111,35 @@ def _same_failures(one: Cascades, other: Cascades) -> bool:
     )
 
 
-def _posterior_predictive(fit: Fit, new: Problem) -> np.ndarray:
-    shock, seen = fit.problem.shock, fit.cascades
-    grid = SHOCK_GRID if shock.log_sd else np.zeros(1)
-    log_weights = log_softmax(-0.5 * grid**2)
-    hazard = np.zeros(len(new.cascades))
+def _rates_for(draw: Draw, new: Problem) -> tuple[Rates, float]:
+    """A draw's rates with each new cascade's median shock, and the sd of a shock's log."""
+    shock, seen = draw.problem.shock, draw.problem.cascades
+    centre = np.zeros(len(new.cascades))
     if shock.effect and seen.hazard is not None:
         hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
-    draws, rows = fit.draws(SCORING_DRAWS), []
-    for draw in draws:
-        rates = draw.rates
-        centre = hazard * (draw.values[shock.effect.name] if shock.effect else 0.0)
-        sd = np.exp(draw.values[shock.log_sd.name]) if shock.log_sd else 0.0
-        at_points = [
-            log_likelihood(
-                new.evidence, new.clock, draw.edges, rates._replace(shock=np.exp(centre + sd * z))
-            )
-            for z in grid
-        ]
-        rows.append(logsumexp(np.add(at_points, log_weights[:, None]), axis=0))
-    return logsumexp(rows, axis=0) - np.log(len(draws))
+        centre = hazard * draw.values[shock.effect.name]
+    sd = float(np.exp(draw.values[shock.log_sd.name])) if shock.log_sd else 0.0
+    return draw.rates._replace(shock=np.exp(centre)), sd
+
+
+def _exact(draw: Draw, new: Problem) -> np.ndarray:
+    rates, sd = _rates_for(draw, new)
+    grid = SHOCK_GRID if sd else np.zeros(1)
+    at_points = [
+        log_likelihood(new.evidence, new.clock, draw.edges, rates._replace(shock=shock))
+        for shock in np.outer(np.exp(sd * grid), rates.shock)
+    ]
+    return logsumexp(np.add(at_points, log_softmax(-0.5 * grid**2)[:, None]), axis=0)
+
+
+def _annealed(draws: list[Draw], new: Problem, seed: int) -> list[np.ndarray]:
+    def scenario(draw: Draw) -> Scenario:
+        rates, sd = _rates_for(draw, new)
+        return Scenario(draw.edges, rates, new.noise(draw.values), sd)
+
+    annealing = Annealing(new, np.random.default_rng(seed))
+    stages = annealing.stages_for(scenario(draws[-1]))
+    return [annealing.log_likelihood(scenario(draw), stages) for draw in draws]
 
 
 def _baselines(problem: Problem) -> dict[str, Rates]:

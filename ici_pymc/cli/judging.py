@@ -42,9 +42,6 @@ def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
 
     result = load(folder)
     print(f"{result.verdict}\n\n{result.checks}\n", flush=True)
-    if result.fit.problem.noisy:
-        print("Held-out scores are not available with latent failure steps.", file=sys.stderr)
-        return
     print(f"Held-out cascades, {folds} folds:\n{result.cross_validate(folds, cores)}")
     result.save(folder)
 

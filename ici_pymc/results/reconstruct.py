@@ -223,7 +223,7 @@ def compare(
 ) -> pd.DataFrame:
     """Rank models of one log by how well they predict held-out cascades, best first.
 
-    Refuses models of different observed data, and models with latent failure steps.
+    Latent failure steps are integrated out. Models of different observed data are refused.
     """
     if len(results) < 2:
         raise InputError("Give at least two results to compare.")

@@ -123,7 +123,7 @@ class Reconstruction(Views, Decisions):
 
     def predict(self, cascades: Cascades) -> holding_out.HeldOut:
         """Score cascades that were not used here, beside two baselines."""
-        return holding_out.predict(self.fit, cascades)
+        return holding_out.predict(self.fit, cascades, self.settings["seed"])
 
     def changes(
         self, *, at: str | float | datetime | None = None, from_cascade: str | None = None

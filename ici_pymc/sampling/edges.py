@@ -56,15 +56,22 @@ def checked_weights(moves: Mapping[str, float]) -> list[float]:
     return [moves.get(name, 0) for name in MOVES]
 
 
+def layout_of(system: System) -> Layout:
+    candidates, constraints = system.candidates, system.constraints
+    return Layout(
+        candidates.source, candidates.target, candidates.into_start, candidates.out_start,
+        candidates.by_source, constraints.sends, constraints.receives, constraints.opposite,
+    )  # fmt: skip
+
+
 class EdgeMoves:
     """Holds the kernels' buffers. Nothing in them outlasts a draw, so chains can share one."""
 
     def __init__(
         self, system: System, clock: Clock, evidence: Evidence, moves: Mapping[str, float]
     ) -> None:
-        candidates, constraints = system.candidates, system.constraints
         self.system, self.clock, self.mix = system, clock, dict(moves)
-        self.n_links = len(candidates)
+        self.n_links, self.layout = len(system.candidates), layout_of(system)
         scan, flip, tnt, swap, self.focus_rounds = weights = checked_weights(moves)
         self.swaps_per_link = float(swap)
         self.counts = np.ceil([scan, flip * self.n_links, tnt * self.n_links, 0, 0]).astype(
@@ -76,10 +83,6 @@ class EdgeMoves:
             if weights[move]
             for rate, outcome in (("accept", ACCEPTED), ("rule_reject", BROKE_RULE))
         ]
-        self.layout = Layout(
-            candidates.source, candidates.target, candidates.into_start, candidates.out_start,
-            candidates.by_source, constraints.sends, constraints.receives, constraints.opposite,
-        )  # fmt: skip
         self.use(evidence)
 
     def use(self, evidence: Evidence) -> None:

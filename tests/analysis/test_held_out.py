@@ -1,11 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import logsumexp
 
 from benchmarks.common import changed, quick_fit
-from ici_pymc.analysis.held_out import cross_validate, on_common_windows, predict
+from ici_pymc.analysis.held_out import cross_validate, on_common_windows, predict, ranking
+from ici_pymc.cascades.scenarios import logged_noisily
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.fit import Fit
 from ici_pymc.sampling.fitting import Machine
 from ici_pymc.system.spec import Leak, Records
 from tests import reference
@@ -27,7 +30,7 @@ def test_a_new_cascade_is_scored_by_its_mean_likelihood_over_draws():
         )
     ]
     np.testing.assert_allclose(
-        predict(fit, new).by_cascade["model"], logsumexp(logs, axis=0) - np.log(40)
+        predict(fit, new, 1).by_cascade["model"], logsumexp(logs, axis=0) - np.log(40)
     )
 
 
@@ -50,5 +53,34 @@ def test_only_models_of_the_same_observed_data_are_compared():
     assert (on_common_windows({"a": plain, "b": slow})["b"].cascades.end == log.last + 1).all()
     with pytest.raises(InputError, match="same observed data"):
         on_common_windows({"a": plain, "b": Problem(system, log.select(range(5)))})
-    with pytest.raises(InputError, match="latent failure steps"):
-        on_common_windows({"a": plain, "b": Problem(changed(system, records=Records(0.1)), log)})
+
+
+def test_with_hardly_any_noise_latent_steps_score_as_observed_ones_do():
+    system = paper_system()
+    _, log = simulated(system, 12, leak=0.05, window=5)
+    fit, new = quick_fit(system, log.select(range(8)), 1, draws=50), log.select(range(8, 12))
+    faint = Problem(changed(system, records=Records(1e-9, 1e-9)), fit.cascades)
+    trace = fit.trace.copy()
+    posterior = trace["posterior"].to_dataset()
+    trace["posterior"] = posterior.assign(
+        first_logit=0 * posterior["spread"], true_steps=posterior["edge_count"]
+    )
+    np.testing.assert_allclose(
+        predict(Fit(faint, trace), new, 1).by_cascade, predict(fit, new, 1).by_cascade, atol=1e-4
+    )
+
+
+@pytest.mark.parametrize(("rate", "best"), [(0.0, "plain"), (0.25, "noisy")])
+def test_held_out_cascades_tell_whether_the_records_are_imperfect(rate, best):
+    system = paper_system((2, 2, 3))
+    _, log = simulated(system, 150, spread=0.7, first=0.3)
+    log = logged_noisily(log, system.nodes, rate, np.random.default_rng(0))
+    noisy = changed(system, records=Records(0.25, 0.25))
+    problems = on_common_windows({"plain": Problem(system, log), "noisy": Problem(noisy, log)})
+    scores = {
+        name: cross_validate(problem, 2, seed=1, machine=Machine(1)).by_cascade["model"]
+        for name, problem in problems.items()
+    }
+    table = ranking(pd.DataFrame(scores))
+    assert table.index[0] == best
+    assert table["behind_best"].iloc[1] > 2 * table["standard_error"].iloc[1]

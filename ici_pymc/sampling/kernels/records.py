@@ -1,4 +1,4 @@
-"""The Gibbs update of true failure steps behind an imperfect log, given the network."""
+"""The true failure steps behind an imperfect log: their Gibbs update and their probability."""
 
 import math
 
@@ -109,6 +109,35 @@ def update_true_steps(
                 if uniform(random) * total < weight:
                     chosen = step
             row[node] = chosen
+
+
+@kernel
+def log_true_steps(
+    steps: np.ndarray,
+    end: np.ndarray,
+    layout: Layout,
+    edges: np.ndarray,
+    rates: Rates,
+    horizon: float,
+) -> np.ndarray:
+    """Per cascade, the log-probability of the true steps after the first failures."""
+    start, into = _present_links(edges, layout.into_start, np.arange(len(edges)).astype(np.int32))
+    total = np.zeros(len(steps))
+    for cascade, row in enumerate(steps):
+        for node, fell in enumerate(row):
+            if fell == 1:
+                continue
+            standing = end[cascade] if fell == NEVER else fell - 1
+            hazard = rates.leak[node] * rates.shock[cascade]
+            total[cascade] -= hazard * (standing - 1)
+            for link in into[start[node] : start[node + 1]]:
+                cause, strength = row[layout.source[link]], rates.strength[link]
+                if cause != NEVER:
+                    total[cascade] -= strength * min(max(standing - cause, 0), horizon)
+                    hazard += strength * _acts(cause, fell, horizon)
+            if fell != NEVER:
+                total[cascade] += log1mexp(-hazard)
+    return total
 
 
 @kernel
