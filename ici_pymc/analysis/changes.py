@@ -23,10 +23,11 @@ MAX_DRAWS = 2000
 def changes(fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataFrame:
     """Most probably changed first. `attrs["turnover"]` is the mean share of links drawn afresh."""
     budget, candidates = plan(fit.problem), fit.system.candidates
-    counts, turnovers = np.zeros((CHAINS, len(candidates), 4), np.int32), []
+    counts = np.zeros((CHAINS, len(candidates), 4), np.int32)
+    turnovers: list[float] = []
     draws = min(budget.draws, MAX_DRAWS)
     for states, turnover in sample_periods(fit, periods, CHAINS, budget.tune // 2, draws, seed):
-        counts[len(turnovers) // draws, np.arange(len(states)), states] += 1
+        counts[len(turnovers) // draws][np.arange(len(states)), states] += 1
         turnovers.append(turnover)
     _, vanished, appeared, kept = (counts.sum(axis=0) / len(turnovers)).T
     names = np.array(fit.system.nodes.names, object)

@@ -1,7 +1,7 @@
 """Exact answers for small systems, by listing every valid network."""
 
 from itertools import product
-from math import comb
+from math import comb, prod
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,8 @@ def count_by_formula(supply: int, demand: int) -> int:
 
 def count_by_listing(supply: int, demand: int) -> int:
     graphs = _subsets(supply * demand).reshape(-1, supply, demand)
-    return int((graphs.any(axis=1).all(axis=1) & graphs.any(axis=2).all(axis=1)).sum())
+    all_fed, all_feeding = (np.all(graphs.any(axis=side), axis=1) for side in (1, 2))
+    return int((all_fed & all_feeding).sum())
 
 
 def appendix_counts() -> pd.DataFrame:
@@ -48,8 +49,8 @@ def valid_networks(system: System) -> np.ndarray:
         networks[:, inside] = subsets
         rules = constraints.rule_layer == layer
         per_layer.append([n for n in networks if constraints.links_per_rule(n)[rules].all()])
-    _check_size(np.prod([float(len(networks)) for networks in per_layer]))
-    return np.array(list(product(*per_layer))).any(axis=1).astype(np.int8)
+    _check_size(prod(len(networks) for networks in per_layer))
+    return np.asarray(np.any(list(product(*per_layer)), axis=1), np.int8)
 
 
 def exact_probabilities(

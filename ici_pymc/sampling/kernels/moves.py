@@ -70,7 +70,7 @@ def recount(layout: Layout, weights: Weights, network: Network) -> None:
         network.rule_links[rule] = 0
     front, back = 0, len(network.edges) - 1
     for link in range(len(network.edges)):
-        present = np.int64(network.edges[link] != 0)
+        present = int(network.edges[link] != 0)
         place = back + present * (front - back)  # a branch here could not be predicted
         network.order[place], network.place[link] = link, place
         front, back = front + present, back - 1 + present
