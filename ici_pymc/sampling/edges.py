@@ -95,12 +95,15 @@ class EdgeMoves:
             self.at_risk = evidence._replace(event_down=evidence.event_down.copy())
             self.at_risk.event_down[evidence.failure_event] -= 1
             self.failing_steps += np.diff(evidence.hit_start[evidence.pair_start])
+        cause_start, cause_link = causes_by_failure(evidence)
+        most_causes = np.diff(cause_start).max(initial=0)
         self.weights = Weights(
             np.empty(n_links), np.empty(n_links),
             # Unsigned, so that the inner loops need not allow for negative indices.
             evidence.pair_start.astype(np.uint32), evidence.pair_failure.view(np.uint32),
             np.empty(len(evidence.pair_failure)), np.empty(n_failures),
-            *causes_by_failure(evidence), self.clock.continuous,
+            cause_start, cause_link, np.zeros(1, bool), np.empty(most_causes),
+            self.clock.continuous,
         )  # fmt: skip
         self.network = Network(
             np.empty(n_links, np.int8), np.empty(n_failures), np.empty(n_failures, np.int32),

@@ -13,7 +13,7 @@ PROPOSED, ACCEPTED, BROKE_RULE, STAYED = range(4)  # outcomes; the first three a
 OF_METROPOLIS, OF_GIBBS = 0.98, 1.6  # the limits on a scan's chance to flip
 SAME_TARGET = 0.75  # the share of swaps that keep the link's target
 REMOTE = -7.0  # log odds
-SHORT = 20  # failures: a product of this many chances, each 1e-15 or more, cannot underflow
+SHORT = 20  # failures: over so few, looking for an early way out costs more than it saves
 CLOSE_CALL = -6.0  # the log odds of a rival parent that is worth extra moves
 
 
@@ -34,7 +34,8 @@ class Weights(NamedTuple):
     """The target distribution. Failure models differ in these numbers and in nothing else.
 
     A failure's level is its hazard in continuous time, where causes add, and the chance that
-    its node survives in steps, where causes multiply.
+    its node survives in steps, where causes multiply. Where all causes are alike, and all
+    backgrounds, the number of causes says everything.
     """
 
     logit: np.ndarray  # per candidate
@@ -45,6 +46,8 @@ class Weights(NamedTuple):
     background: np.ndarray  # per failure, its level with no cause present
     cause_start: np.ndarray  # per failure, the candidates that could explain it
     cause_link: np.ndarray
+    alike: np.ndarray  # one entry
+    ratio_by_count: np.ndarray  # if alike, what one more cause does to a failure's chance
     continuous: bool
 
 
@@ -52,7 +55,7 @@ class Network(NamedTuple):
     """The current network, with the counters that make a move cheap."""
 
     edges: np.ndarray
-    level: np.ndarray  # per failure
+    level: np.ndarray  # per failure; where causes are alike it stays at the background
     causes: np.ndarray  # per failure, how many present links could explain it
     rule_links: np.ndarray  # per rule, how many present links meet it
     order: np.ndarray  # the candidates, present ones first
@@ -99,13 +102,18 @@ def _without(weights: Weights, network: Network, pair: int) -> float:
 @kernel_part
 def _count(layout: Layout, weights: Weights, network: Network, link: int, adding: bool) -> None:
     change = 1 if adding else -1
-    for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):
-        failure = weights.pair_failure[pair]
-        if adding:
-            network.level[failure] = _with(weights, network.level[failure], pair)
-        else:
-            network.level[failure] = _without(weights, network, pair)
-        network.causes[failure] += change
+    pairs = range(weights.pair_start[link], weights.pair_start[link + 1])
+    if weights.alike[0]:
+        for pair in pairs:
+            network.causes[weights.pair_failure[pair]] += change
+    else:
+        for pair in pairs:
+            failure = weights.pair_failure[pair]
+            if adding:
+                network.level[failure] = _with(weights, network.level[failure], pair)
+            else:
+                network.level[failure] = _without(weights, network, pair)
+            network.causes[failure] += change
     for rule in (layout.sends[link], layout.receives[link]):
         if rule >= 0:
             network.rule_links[rule] += change
@@ -126,7 +134,10 @@ def toggle(layout: Layout, weights: Weights, network: Network, link: int) -> Non
 @kernel_part
 def _pair_ratio(weights: Weights, network: Network, pair: int, present: bool) -> float:
     """How many times likelier the failure is with the link than without. At least 1."""
-    level = network.level[weights.pair_failure[pair]]
+    failure = weights.pair_failure[pair]
+    if weights.alike[0]:
+        return weights.ratio_by_count[np.uint32(network.causes[failure] - present)]
+    level = network.level[failure]
     if present:
         linked, unlinked = level, _without(weights, network, pair)
     else:
@@ -156,17 +167,9 @@ def _odds_exceed(weights: Weights, network: Network, link: int, bound: float) ->
     remote, present = base < REMOTE, network.edges[link] != 0
     odds = math.exp(REMOTE) if remote else math.exp(base)
     low, high = weights.pair_start[link], weights.pair_start[link + 1]
-    if high - low <= SHORT and not (remote or weights.continuous):
-        # Over a short list, plain products beat dividing and looking for an early way out.
-        if present:
-            for pair in range(low, high):
-                odds *= 1 - network.level[weights.pair_failure[pair]]
-                bound *= 1 - _without(weights, network, pair)
-        else:
-            for pair in range(low, high):
-                level = network.level[weights.pair_failure[pair]]
-                odds *= 1 - _with(weights, level, pair)
-                bound *= 1 - level
+    if weights.alike[0] and high - low <= SHORT and not remote:
+        for pair in range(low, high):
+            odds *= _pair_ratio(weights, network, pair, present)
         return odds > bound
     for pair in range(low, high):
         if odds > bound:
@@ -379,7 +382,9 @@ def log_link_terms(weights: Weights, network: Network) -> float:
     total, product = 0.0, 1.0
     for link in network.order[: network.n_present[0]]:
         total += weights.log_survival[link]
-    for level in network.level:
+    for failure, level in enumerate(network.level):
+        if weights.alike[0]:
+            level *= weights.pair_weight[0] ** network.causes[failure]
         product *= level if weights.continuous else 1 - level
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0

@@ -7,7 +7,7 @@ import numpy as np
 from ici_pymc.cascades.dynamics import Rates
 from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.cascades.likelihood import pair_density
-from ici_pymc.compiled import hot_kernel
+from ici_pymc.compiled import hot_kernel, kernel_part
 from ici_pymc.sampling.kernels.moves import Weights
 
 
@@ -36,3 +36,23 @@ def fill_weights(
         if not weights.continuous and total != hazard:
             hazard, survival = total, math.exp(-total)
         weights.background[failure] = total if weights.continuous else survival
+    _tabulate(weights)
+
+
+@kernel_part
+def _all_equal(values: np.ndarray) -> bool:
+    for value in values:
+        if value != values[0]:
+            return False
+    return len(values) > 0
+
+
+@kernel_part
+def _tabulate(weights: Weights) -> None:
+    alike = _all_equal(weights.pair_weight) and _all_equal(weights.background)
+    weights.alike[0] = alike and not weights.continuous
+    if weights.alike[0]:
+        level = weights.background[0]
+        for count in range(len(weights.ratio_by_count)):
+            linked = level * weights.pair_weight[0]
+            weights.ratio_by_count[count], level = (1 - linked) / (1 - level), linked
