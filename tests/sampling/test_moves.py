@@ -66,6 +66,29 @@ def test_moves_match_enumeration(name, mix, leak):
         assert np.isfinite(reference.log_likelihood(system, log, edges, 0.4, leak)).all()
 
 
+@pytest.mark.parametrize("mix", ["tnt", "default if learned"])
+@pytest.mark.parametrize(
+    ("spread", "leak"),
+    [(np.linspace(0.15, 0.8, 6), 0), (np.linspace(0.15, 0.8, 6), 0.08), (0.4, [0.01, 0.4, 0.1])],
+)
+def test_unequal_rates_match_enumeration(spread, leak, mix):
+    system = open_system(3)
+    _, log = simulated(system, 8, seed=3, leak=np.max(leak))
+    sampler = fixed_sampler(system, log, np.max(leak), MIXES[mix])
+    state = sampler.start(np.random.default_rng(0), tune=0)
+    logit, rates, noise = sampler.parameters.inputs(state.values)
+    rates = rates._replace(
+        strength=-np.log1p(-np.full(6, spread, float)), leak=-np.log1p(-np.full(3, leak, float))
+    )
+    sampler.parameters.inputs = lambda values: (logit, rates, noise)
+    found = draws(sampler, state, 20_000)
+    assert not sampler.moves.weights.alike[0]
+    exact = reference.marginals(system, log, 0.35, spread, leak)
+    np.testing.assert_allclose(found.mean(axis=0), exact, atol=0.02)
+    plain = reference.log_likelihood(system, log, state.edges, spread, leak).sum()
+    assert sampler.moves.log_likelihood(rates) == pytest.approx(plain)
+
+
 @pytest.mark.parametrize(("density", "spread"), [(0.35, 0.1), (1e-4, 0.4)])
 def test_long_evidence_and_remote_links_match_enumeration(density, spread):
     system = open_system(3)
