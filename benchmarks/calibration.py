@@ -1,13 +1,15 @@
 """Simulation-based calibration: parameters from the model's priors, cascades unselected.
 
 If the sampler is right, the truth's rank among posterior draws is uniform, and links given
-probability p are real with frequency p.
+probability p are real with frequency p. Ranks need draws that are nearly independent, or they
+pile up at both ends, so a slow chain runs longer and is thinned more (Talts et al., 2018).
 """
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 from scipy.special import expit
 from scipy.stats import chisquare
 
@@ -21,8 +23,9 @@ from ici_pymc.sampling.fitting import sampler_for
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
 
-SYSTEMS = 1000
-KEPT, THIN, TUNE = 49, 12, 200  # 49 draws give 50 possible ranks
+SYSTEMS = 2000
+KEPT, TUNE = 49, 200  # 49 draws give 50 possible ranks
+THINNINGS = (12, 24, 48, 96, 192, 384)
 
 
 def one_system(
@@ -38,17 +41,21 @@ def one_system(
     )  # fmt: skip
     sampler = sampler_for(Problem(system, cascades))
     state, networks, scalars = sampler.start(rng, TUNE), [], []
-    for _ in range(TUNE + KEPT * THIN):
-        sampler.draw(state)
-        networks.append(state.edges.copy())
-        scalars.append(
-            (state.values["spread_log_hazard"], state.values["leak_log_hazard"], state.edges.sum())
-        )
-    kept = np.array(scalars[TUNE::THIN])
+    for thin in THINNINGS:
+        while len(scalars) < TUNE + KEPT * thin:
+            sampler.draw(state)
+            networks.append(state.edges.copy())
+            spread, leak = state.values["spread_log_hazard"], state.values["leak_log_hazard"]
+            scalars.append((spread, leak, state.edges.sum()))
+        chain = np.array(scalars[TUNE:])
+        effective = array_stats.ess(chain[None], chain_axis=0, draw_axis=1, method="mean")
+        if not (effective < 2 * KEPT).any():
+            break
+    kept = chain[thin - 1 :: thin]
     truth = values["spread_log_hazard"], values["leak_log_hazard"], edges.sum()
     ranks = (kept < truth).sum(axis=0) + rng.integers((kept == truth).sum(axis=0) + 1)
     found = dict(zip(("spread", "leak", "edge count"), ranks, strict=True))
-    return found | {"probability": np.mean(networks[TUNE:], axis=0), "truth": edges}
+    return found | {"probability": np.mean(networks[TUNE:], axis=0), "truth": edges, "thin": thin}
 
 
 def rank_table(runs: pd.DataFrame, bins: int) -> pd.DataFrame:
@@ -66,4 +73,5 @@ def calibration_error(runs: pd.DataFrame) -> float:
 if __name__ == "__main__":
     systems = on_every_core(one_system, [(seed,) for seed in range(SYSTEMS)])
     show(f"Ranks over {SYSTEMS} systems of 30 nodes and 15 cascades", rank_table(systems, 10))
+    show("Systems by thinning", systems["thin"].value_counts())
     print(f"\nExpected calibration error of link probabilities: {calibration_error(systems):.4f}")
