@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -90,7 +91,9 @@ def test_links_are_checked_at_half_and_double_the_gaps(ici, tmp_path):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
 def test_ctrl_c_saves_the_draws_so_far(inputs, tmp_path):
     # Says when the first draws are in, so that the test waits on progress and not on the clock.
+    # A shell's background job inherits an ignored SIGINT, so the script restores a terminal's.
     script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "import sys; from ici_pymc.sampling.run import Run; from ici_pymc.cli.main import main\n"
         "add = Run._add\n"
         "def telling(run, *others): add(run, *others); print(run.n_draws, flush=True)\n"
@@ -118,11 +121,15 @@ def test_ctrl_c_saves_the_draws_so_far(inputs, tmp_path):
         "--trace-megabytes",
         "10000",
     ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, process_group=0) as process:
         draws = int(process.stdout.readline())
         time.sleep(0.1)
-        process.send_signal(signal.SIGINT)
-        assert "interrupted" in process.communicate()[0]
+        os.killpg(process.pid, signal.SIGINT)  # a terminal signals the workers too
+        try:
+            assert "interrupted" in process.communicate(timeout=240)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
     assert process.returncode == 130
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["sampling"]["draws"] >= draws
 
