@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from scipy.special import expit
+from scipy import special  # a bare ufunc in __main__ does not reach the workers
 from scipy.stats import chisquare
 
 from benchmarks.common import on_every_core, show
@@ -34,7 +34,8 @@ def one_system(
     rng, system = np.random.default_rng(seed), System(layered_nodes(sizes), read_model("paper"))
     blank = Problem(system, simulate_log(system, fullest_network(system), 1, rng))
     values = blank.draw_values(rng)
-    edges, rates = draw_network(system, expit(blank.link_logits(values)), rng), blank.rates(values)
+    edges = draw_network(system, special.expit(blank.link_logits(values)), rng)
+    rates = blank.rates(values)
     cascades = simulate_log(
         system, edges, n_cascades, rng,
         spread=probability_of(rates.strength), leak=probability_of(rates.leak),
