@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from ici_pymc.cascades.dynamics import Noise, Rates
-from ici_pymc.cascades.grid import NEVER, to_grid
+from ici_pymc.cascades.grid import NEVER, records_of
 from ici_pymc.compiled import random_state
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
@@ -38,7 +38,7 @@ class Scenario:
 class Annealing:
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self.layout, self.horizon, self.rng = layout_of(problem.system), problem.clock.horizon, rng
-        self.recorded, self.end = to_grid(problem.cascades), problem.cascades.end.astype(np.int32)
+        self.recorded, self.end = records_of(problem.cascades)
 
     def stages_for(self, scenario: Scenario) -> int:
         """Enough for repeated estimates to agree, or a refusal."""

@@ -30,6 +30,11 @@ def to_grid(cascades: Cascades, depth: int | None = None) -> np.ndarray:
     return grid[:, :, 0] if depth is None else grid
 
 
+def records_of(cascades: Cascades) -> tuple[np.ndarray, np.ndarray]:
+    """The logged steps and each cascade's last watched step, for the kernels of latent steps."""
+    return to_grid(cascades), cascades.end.astype(np.int32)
+
+
 def from_grid(grid: np.ndarray, like: Cascades) -> Cascades:
     """The failures in a grid, under the names and windows of `like`."""
     where = np.nonzero(grid != NEVER)

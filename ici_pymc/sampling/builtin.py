@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.cascades.dynamics import Noise, Rates
-from ici_pymc.cascades.grid import to_grid
+from ici_pymc.cascades.grid import records_of
 from ici_pymc.cascades.likelihood import (
     cascade_exposure,
     link_exposure,
@@ -42,7 +42,7 @@ class BuiltInParameters(Parameters):
         self.pairs_in_cell[: len(cells.pruned)] += cells.pruned
         self.normaliser = problem.normaliser
         if problem.noisy:
-            self.records = to_grid(problem.cascades), problem.cascades.end.astype(np.int32)
+            self.records = records_of(problem.cascades)
 
     def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
         problem = self.problem

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from ici_pymc.cascades.evidence import build_evidence
-from ici_pymc.cascades.grid import from_grid, to_grid
+from ici_pymc.cascades.grid import from_grid, records_of
 from ici_pymc.compiled import random_state
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.edges import (
@@ -51,7 +51,7 @@ class Sampler:
             at_risk = problem.evidence.window.sum() * len(problem.system.nodes)
             self.extra_leak = len(problem.evidence.failure_event) / max(at_risk, 1e-300)
         if latent:
-            self.records = to_grid(problem.cascades), problem.cascades.end.astype(np.int32)
+            self.records = records_of(problem.cascades)
 
     def start(
         self, rng: np.random.Generator, tune: int, others: Mapping[str, Any] | None = None
