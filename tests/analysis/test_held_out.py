@@ -4,7 +4,13 @@ import pytest
 from scipy.special import logsumexp
 
 from benchmarks.common import changed, quick_fit
-from ici_pymc.analysis.held_out import cross_validate, on_common_windows, predict, ranking
+from ici_pymc.analysis.held_out import (
+    cross_validate,
+    on_common_windows,
+    pointwise_log_likelihood,
+    predict,
+    ranking,
+)
 from ici_pymc.cascades.scenarios import logged_noisily
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
@@ -68,6 +74,8 @@ def test_with_hardly_any_noise_latent_steps_score_as_observed_ones_do():
     np.testing.assert_allclose(
         predict(Fit(faint, trace), new, 1).by_cascade, predict(fit, new, 1).by_cascade, atol=1e-4
     )
+    with pytest.raises(InputError, match="latent failure steps"):
+        pointwise_log_likelihood(Fit(faint, trace))
 
 
 @pytest.mark.parametrize(("rate", "best"), [(0.0, "plain"), (0.25, "noisy")])
