@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.cascades.likelihood import exposures_survived
 from ici_pymc.sampling.fit import Fit
 
@@ -12,16 +13,41 @@ STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")
 
 
+def never_tested(fit: Fit) -> np.ndarray:
+    """Per candidate, whether only the prior speaks of it: neither the log nor the user does."""
+    return (fit.problem.evidence.explains + _survived(fit) == 0) & fit.is_link & ~_given(fit)
+
+
+def probable(fit: Fit) -> np.ndarray:
+    """Per candidate, whether it is a link with a probability of 0.5 or more, for any reason."""
+    return (fit.probability >= THRESHOLD) & fit.is_link
+
+
+def findings(fit: Fit) -> np.ndarray:
+    """Per candidate, whether it is probable, was tested by the log, and is not pinned."""
+    return probable(fit) & ~never_tested(fit) & ~_given(fit)
+
+
+def link_counts(fit: Fit) -> dict[str, int]:
+    """Of the links at 0.5 or more, those found or pinned, and those that were never tested."""
+    called, untested = probable(fit), never_tested(fit)
+    return {
+        "candidates": int(fit.is_link.sum()),
+        "probable": int((called & ~untested).sum()),
+        "probable_never_tested": int((called & untested).sum()),
+    }
+
+
 def link_table(fit: Fit) -> pd.DataFrame:
     """Most probable first. `explains` and `survived` count the log as it was recorded."""
     system, evidence, probability = fit.system, fit.problem.evidence, fit.probability
-    survived = exposures_survived(evidence, fit.problem.clock, len(system.nodes))
+    survived = _survived(fit)
     # Under a sparse prior an untested link is improbable too. Only survivals can rule one out.
     refuted = (1 - fit.typical_spread) ** survived < 1 - SURE
     status = np.select(
         [
-            system.constraints.pinned | system.constraints.forbidden,
-            evidence.explains + survived == 0,
+            _given(fit),
+            never_tested(fit),
             (probability >= SURE) & (evidence.explains > 0),
             (probability <= 1 - SURE) & refuted,
         ],
@@ -43,3 +69,11 @@ def link_table(fit: Fit) -> pd.DataFrame:
             **{name: links[name].to_numpy()[order] for name in OPTIONAL if name in links},
         }
     )
+
+
+def _survived(fit: Fit) -> np.ndarray:
+    return exposures_survived(fit.problem.evidence, fit.problem.clock, len(fit.system.nodes))
+
+
+def _given(fit: Fit) -> np.ndarray:
+    return fit.system.constraints.pinned | fit.system.constraints.forbidden

@@ -142,6 +142,8 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
     )
     if (robust := links.get("probable_at_half_and_double_gaps")) is not None:
         print(f"{robust:,} of those stay so with the gaps halved and doubled.")
+    if untested := links["probable_never_tested"]:
+        print(f"Not counted: {untested:,} that the log never tested, probable by the prior alone.")
     if pruning := summary.get("pruning"):
         print(
             f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported; about "

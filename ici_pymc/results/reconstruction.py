@@ -15,7 +15,7 @@ import xarray as xr
 from ici_pymc.analysis import held_out as holding_out
 from ici_pymc.analysis.changes import changes, split
 from ici_pymc.analysis.convergence import Verdict, judge
-from ici_pymc.analysis.links import link_table
+from ici_pymc.analysis.links import link_counts, link_table
 from ici_pymc.analysis.predictive import Checks, check
 from ici_pymc.analysis.scores import Score, align, score
 from ici_pymc.cascades.cascades import Cascades
@@ -195,10 +195,12 @@ class Reconstruction(Views, Decisions):
         write_folder(self, Path(folder))
 
     def __repr__(self) -> str:
-        probable = int((self.edges["probability"] >= 0.5).sum())
+        counts = link_counts(self.fit)
+        untested = counts["probable_never_tested"]
+        aside = f", not counting {untested} never tested" if untested else ""
         return (
             f"Reconstruction({len(self.system.nodes)} nodes, {len(self.cascades)} cascades, "
-            f"{probable} of {len(self.edges)} links probable)\n{self.verdict}"
+            f"{counts['probable']} of {counts['candidates']} links probable{aside})\n{self.verdict}"
         )
 
 

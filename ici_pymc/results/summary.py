@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ici_pymc.analysis.links import OPTIONAL
+from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.model.normaliser import exact_log_normaliser
 from ici_pymc.model.problem import Problem
@@ -35,17 +35,12 @@ EFFECTS = ("leak_hazard_effect", "leak_exposure_effect")
 def summarise(result: "Reconstruction") -> dict[str, Any]:
     fit, system, cascades = result.fit, result.system, result.cascades
     reading, links = cascades.reading, result.trace["links"]
-    n_candidates, called = int(fit.is_link.sum()), (fit.probability >= THRESHOLD) & fit.is_link
     summary = {
         SIGNATURE: result.trace.attrs.get("version", version("ici_pymc")),
         "format_version": FORMAT_VERSION,
         "verdict": asdict(result.verdict),
         "warnings": result.checks.warnings,
-        "links": {
-            "candidates": n_candidates,
-            "probable": int(called.sum()),
-            "expected": float(fit.probability[fit.is_link].sum()),
-        },
+        "links": {**link_counts(fit), "expected": float(fit.probability[fit.is_link].sum())},
         "parameters": _parameters(fit),
         "log": {
             "source": reading.source,
@@ -76,7 +71,7 @@ def summarise(result: "Reconstruction") -> dict[str, Any]:
     if OPTIONAL[-1] in links:
         regrouped = np.minimum(*(links[name].to_numpy() for name in OPTIONAL[1:]))
         summary["links"]["probable_at_half_and_double_gaps"] = int(
-            (regrouped[called] >= THRESHOLD).sum()
+            (regrouped[probable(fit) & ~never_tested(fit)] >= THRESHOLD).sum()
         )
     return summary
 
