@@ -8,21 +8,18 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from ici_pymc.analysis.misfits import FALSE_ALARM, warnings_for
 from ici_pymc.analysis.replay import replay
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.following import following_in, surprising_pairs
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
+from ici_pymc.parallel import progress_bar
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.system.spec import check_range
 
 REPLAYS = 200
 FEWEST_REPLAYS = 20
 REPLAYED_FAILURES = 5_000_000  # fewer replays are made of a large log
-FALSE_ALARM = 0.01
-UNCAUSED_SHARE, MOST_UNCAUSED = 0.05, 0.2
-MISFIT_NODE_SHARE = 0.05
-SHOCK_SIGNS = {"sd of cascade size", "largest cascade", "largest burst"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,17 +69,20 @@ def check_selection(cascades: Cascades, min_steps: int) -> None:
         )
 
 
-def check(fit: Fit, seed: int, min_steps: int = 1, replays: int | None = None) -> Checks:
+def check(
+    fit: Fit, seed: int, min_steps: int = 1, replays: int | None = None, progress: bool = False
+) -> Checks:
     problem, rng = fit.problem, np.random.default_rng(seed)
     check_selection(problem.cascades, min_steps)
     check_range("replays", replays, FEWEST_REPLAYS, closed=True)
     affordable = REPLAYED_FAILURES // max(len(problem.cascades.node), 1)
     replays = replays or min(max(affordable, FEWEST_REPLAYS), REPLAYS)
     draws, rows, node_rows = fit.draws(replays), [], []
-    for number in range(replays):
-        replayed = replay(draws[number % len(draws)], rng, min_steps)
-        rows.append(list(statistics(problem, replayed).values()))
-        node_rows.append(_node_rates(replayed))
+    with progress_bar(progress) as bar:
+        for number in bar.track(range(replays), description="Checking"):
+            replayed = replay(draws[number % len(draws)], rng, min_steps)
+            rows.append(list(statistics(problem, replayed).values()))
+            node_rows.append(_node_rates(replayed))
     observed = statistics(problem, problem.cascades)
     overall = _compare(np.array(list(observed.values())), np.array(rows), 1 / len(problem.cascades))
     nodes = _compare(_node_rates(problem.cascades), np.array(node_rows), 1 / len(problem.cascades))
@@ -95,8 +95,8 @@ def check(fit: Fit, seed: int, min_steps: int = 1, replays: int | None = None) -
             "node": np.array(problem.cascades.nodes, object),
         },
     )
-    misfits = [name for name, bad in zip(observed, overall["misfit"], strict=True) if bad]
-    advice = _advice(problem, misfits, int(nodes["misfit"].sum()), min_steps)
+    checks = Checks(data)
+    advice = warnings_for(problem, checks.table, checks.nodes, min_steps)
     return Checks(data.assign_attrs(warnings=json.dumps(advice)))
 
 
@@ -147,59 +147,3 @@ def _compare(observed: np.ndarray, replays: np.ndarray, grain: float) -> dict[st
     return dict(
         zip(_COLUMNS, (observed, replays.mean(axis=0), low, high, tail, misfit), strict=True)
     )
-
-
-def _lacks_candidates(problem: Problem) -> bool:
-    """Failures with no candidate cause are no fault if the leak is truly behind them. They are
-    one where they keep following certain nodes, or are too many for anything but a storm."""
-    cascades, n_nodes = problem.cascades, len(problem.system.nodes)
-    share = len(problem.uncaused) / max(int((~cascades.is_first).sum()), 1)
-    if share <= UNCAUSED_SHARE:
-        return False
-    if share > MOST_UNCAUSED and not problem.shock.varies:
-        return True
-    uncaused = np.isin(np.arange(len(cascades.node)), problem.uncaused)
-    anywhere = np.zeros(n_nodes, np.int32), np.ones((1, 1), bool)
-    least = np.log(n_nodes**2 / FALSE_ALARM) - 2
-    _, found = surprising_pairs(
-        following_in(cascades, problem.clock, uncaused), *anywhere, least, 1
-    )
-    return bool(found.any())
-
-
-def _advice(problem: Problem, misfits: list[str], n_nodes: int, min_steps: int) -> list[str]:
-    spec, cascades, advice = problem.system.spec, problem.cascades, []
-    n_later, n_uncaused = int((~cascades.is_first).sum()), len(problem.uncaused)
-    if not n_later:
-        advice.append(
-            "No failure follows another in this log, so it can only speak against links. Check "
-            "the grouping with `ici cascades`."
-        )
-    restricted = spec.structure.within != "all" or spec.structure.between != "all"
-    if restricted and not problem.noisy and _lacks_candidates(problem):
-        advice.append(
-            f"{n_uncaused:,} of {n_later:,} later failures have no candidate cause under model "
-            f"{spec.name!r}. Try --model utility, which allows every link, or --noisy if records "
-            "may be missing or late."
-        )
-    if misfits:
-        remedies = []
-        if SHOCK_SIGNS & set(misfits) and not spec.leak.shocks:
-            remedies.append(
-                "leak.shocks = true in a model file, for storms and other shared causes"
-            )
-        if not cascades.continuous and cascades.last.min() > max(min_steps, 2):
-            remedies.append(
-                f"--min-steps {cascades.last.min():.0f}, if shorter cascades were not kept"
-            )
-        if spec.spread.by != "link":
-            remedies.append('spread.by = "link", if links differ in strength')
-        remedies.append("other gaps or another [timing] (see the manual's table of models)")
-        advice.append(
-            f"Replayed cascades differ from the log in: {', '.join(misfits)}. Try "
-            f"{'; or '.join(remedies)}."
-        )
-    if n_nodes > MISFIT_NODE_SHARE * len(cascades.nodes):
-        remedy = "" if spec.leak.by_node else " Try leak.by_node = true in a model file."
-        advice.append(f"{n_nodes} nodes fail much more or less often than in the replays.{remedy}")
-    return advice

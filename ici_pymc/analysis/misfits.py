@@ -1,0 +1,106 @@
+"""The predictive checks' warnings: each misfit with the cause that best accounts for it."""
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.analysis.advice import (
+    BURST,
+    DURATION,
+    NODES,
+    PACE,
+    SIZE,
+    TAIL,
+    Cause,
+    Sign,
+    causes_in,
+    signs,
+)
+from ici_pymc.cascades.following import following_in, surprising_pairs
+from ici_pymc.model.problem import Problem
+
+FALSE_ALARM = 0.01
+UNCAUSED_SHARE, MOST_UNCAUSED = 0.05, 0.2
+MISFIT_NODE_SHARE = 0.05
+FAMILIES = {  # any other statistic counts a cascade's failures
+    "sd of cascade size": TAIL,
+    "largest cascade": TAIL,
+    "mean duration": DURATION,
+    "failures per step": PACE,
+    "largest burst": BURST,
+}
+NO_CAUSE = "The log shows no known cause for that, so no setting is sure to mend it."
+
+
+def warnings_for(
+    problem: Problem, table: pd.DataFrame, nodes: pd.DataFrame, min_steps: int
+) -> list[str]:
+    """`table` and `nodes` are those of `Checks`. No cause is given twice."""
+    causes, said = causes_in(problem, min_steps), dict[Cause, str]()
+    others, misfits, odd = [], table[table["misfit"]], nodes[nodes["misfit"]]
+    if problem.cascades.is_first.all():
+        others.append(
+            "No failure follows another in this log, so it can only speak against links. Check "
+            "the grouping with `ici cascades`."
+        )
+    if outside := _missing_candidates(problem):
+        causes.append(outside)
+
+    def explain(fact: str, seen: set[Sign], fallback: str) -> None:
+        # Among equals, `max` keeps the first, which is the more telling.
+        best = max(causes, key=lambda cause: len(cause.signs & seen), default=None)
+        if best is None or not best.signs & seen:
+            others.append(f"{fact} {fallback}")
+        else:
+            said[best] = f"{said.get(best, '')}{fact} "
+
+    if len(misfits):
+        higher = misfits["observed"] > misfits["mean"]
+        seen = {(FAMILIES.get(str(name), SIZE), bool(up)) for name, up in higher.items()}
+        fact = f"Replayed cascades differ from the log in: {', '.join(misfits.index)}."
+        explain(fact, seen, NO_CAUSE)
+    if len(odd) > MISFIT_NODE_SHARE * len(nodes):
+        name = (odd["observed"] - odd["mean"]).abs().idxmax()
+        fact = (
+            f"{len(odd):,} of {len(nodes):,} nodes fail much more or less often than in the "
+            f"replays, such as {name!r}: {odd['observed'][name]:.2g} times a cascade, against "
+            f"{odd['mean'][name]:.2g}."
+        )
+        leak = problem.system.spec.leak
+        by_node = "Set leak.by_node = true in a model file, to give each node its own rate."
+        seen = {(NODES, bool(up)) for up in odd["observed"] > odd["mean"]}
+        explain(fact, seen, NO_CAUSE if leak.by_node or leak.value == 0 else by_node)
+    unprompted = [c for c in causes if (c.in_the_records or c is outside) and c not in said]
+    explained = [facts + cause.message for cause, facts in said.items()]
+    return [cause.message for cause in unprompted] + explained + others
+
+
+def _missing_candidates(problem: Problem) -> Cause | None:
+    structure = problem.system.spec.structure
+    restricted = structure.within != "all" or structure.between != "all"
+    if not restricted or problem.noisy or not _lacks_candidates(problem):
+        return None
+    return Cause(
+        "missing candidates",
+        f"{len(problem.uncaused):,} of {(~problem.cascades.is_first).sum():,} later failures have "
+        f"no candidate cause under model {problem.system.spec.name!r}. Use --model utility, which "
+        "allows every link.",
+        signs((SIZE, TAIL, DURATION, NODES), (NODES,)),
+    )
+
+
+def _lacks_candidates(problem: Problem) -> bool:
+    """Failures with no candidate cause are no fault if the leak is truly behind them. They are
+    one where they keep following certain nodes, or are too many for anything but a storm."""
+    cascades, n_nodes = problem.cascades, len(problem.system.nodes)
+    share = len(problem.uncaused) / max(int((~cascades.is_first).sum()), 1)
+    if share <= UNCAUSED_SHARE:
+        return False
+    if share > MOST_UNCAUSED and not problem.shock.varies:
+        return True
+    uncaused = np.isin(np.arange(len(cascades.node)), problem.uncaused)
+    anywhere = np.zeros(n_nodes, np.int32), np.ones((1, 1), bool)
+    least = np.log(n_nodes**2 / FALSE_ALARM) - 2
+    _, found = surprising_pairs(
+        following_in(cascades, problem.clock, uncaused), *anywhere, least, 1
+    )
+    return bool(found.any())
