@@ -136,7 +136,7 @@ def reconstruct(
 
 def with_warnings(result: Reconstruction) -> Reconstruction:
     faults = [] if result.verdict.good else [result.verdict.message]
-    for message in faults + result.checks.warnings:
+    for message in faults + result._warnings:
         warnings.warn(message, ICIWarning, stacklevel=3)
     return result
 

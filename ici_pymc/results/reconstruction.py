@@ -15,6 +15,7 @@ import xarray as xr
 from ici_pymc.analysis import held_out as holding_out
 from ici_pymc.analysis.changes import changes, split
 from ici_pymc.analysis.convergence import Verdict, judge
+from ici_pymc.analysis.known import contradictions
 from ici_pymc.analysis.links import link_counts, link_table
 from ici_pymc.analysis.predictive import Checks, check
 from ici_pymc.analysis.scores import Score, align, score
@@ -98,6 +99,14 @@ class Reconstruction(Views, Decisions):
             settings = self.settings
             self.trace["checks"] = check(self.fit, settings["seed"], settings["min_steps"]).data
         return Checks(self.trace["checks"].to_dataset())
+
+    @property
+    def _warnings(self) -> list[str]:
+        return self._contradictions + self.checks.warnings
+
+    @cached_property
+    def _contradictions(self) -> list[str]:
+        return contradictions(self.fit)
 
     @property
     def held_out(self) -> holding_out.HeldOut | None:

@@ -39,7 +39,7 @@ def summarise(result: "Reconstruction") -> dict[str, Any]:
         SIGNATURE: result.trace.attrs.get("version", version("ici_pymc")),
         "format_version": FORMAT_VERSION,
         "verdict": asdict(result.verdict),
-        "warnings": result.checks.warnings,
+        "warnings": result._warnings,
         "links": {**link_counts(fit), "expected": float(fit.probability[fit.is_link].sum())},
         "parameters": _parameters(fit),
         "log": {

@@ -1,0 +1,134 @@
+"""Pinned and forbidden links that the log contradicts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ici_pymc.analysis.links import findings
+from ici_pymc.cascades.dynamics import delay_tables
+from ici_pymc.cascades.evidence import Evidence, build_evidence
+from ici_pymc.cascades.likelihood import exposures_survived, failure_hazards, link_exposure
+from ici_pymc.model.priors import Normal
+from ici_pymc.sampling.fit import Draw, Fit
+
+FALSE_ALARM = 0.01  # the chance of accusing any link, where all the known links are right
+MOST_DRAWS = 41
+FEWEST_DRAWS = 5
+MAX_DRAWS_BY_ENTRIES = 50_000_000
+MOST_ROUNDS = 4
+MOST_DESCRIBED = 5
+MOST_NAMED = 200
+
+
+def contradictions(fit: Fit) -> list[str]:
+    """A warning for each known link that the log contradicts, the clearest case first."""
+    constraints = fit.system.constraints
+    links = np.flatnonzero((constraints.pinned | constraints.forbidden) & fit.is_link)
+    if not len(links):
+        return []
+    pinned, ratio = constraints.pinned[links], log_ratios(fit, links)
+    # The odds against a true statement reach K at most once in K, however much data there is.
+    bar = np.log(len(links) / FALSE_ALARM)
+    spread = fit.problem.spread.common
+    borne_out = findings(fit) & (fit.problem.evidence.explains > 0)
+    least = 0.0
+    if isinstance(spread, Normal) and not (borne_out.any() or (ratio[pinned] > bar).any()):
+        # With no working link to learn it from, the spread sinks until it excuses any survival.
+        mean, sd = spread.moments({})
+        least = np.exp(mean - sd)
+        ratio = log_ratios(fit, links, least)
+    against = np.where(pinned, -ratio, ratio)
+    order = np.argsort(-against, kind="stable")
+    suspects = links[order[against[order] > bar]]
+    cleared = _explained_away(fit, suspects[constraints.forbidden[suspects]], bar, least)
+    return _warnings(fit, suspects[~np.isin(suspects, cleared)])
+
+
+def _explained_away(fit: Fit, suspects: np.ndarray, bar: float, least: float) -> np.ndarray:
+    """The forbidden suspects, given clearest first, that only stand in for a clearer one.
+
+    Forbid a true cause, and whatever tends to fail along with it looks like a cause too.
+    """
+    granted = cleared = np.empty(0, int)
+    for _ in range(MOST_ROUNDS):
+        clearest = np.unique(fit.system.candidates.target[suspects], return_index=True)[1]
+        granted, suspects = np.append(granted, suspects[clearest]), np.delete(suspects, clearest)
+        if not len(suspects):
+            break
+        needed = log_ratios(fit, suspects, least, granted) > bar
+        cleared, suspects = np.append(cleared, suspects[~needed]), suspects[needed]
+    return cleared
+
+
+def log_ratios(
+    fit: Fit, links: np.ndarray, least_strength: float = 0.0, granted: np.ndarray | None = None
+) -> np.ndarray:
+    """Per link, the log of how much likelier it makes the log, given the rest of the network: the
+    median over draws. It has at least `least_strength`, and the rest includes `granted`."""
+    problem, candidates = fit.problem, fit.system.candidates
+    entries = len(candidates) + len(problem.evidence.hit_lag) + len(problem.evidence.overlap_to)
+    ratios = []
+    for draw in fit.draws(min(max(MAX_DRAWS_BY_ENTRIES // entries, FEWEST_DRAWS), MOST_DRAWS)):
+        evidence = problem.evidence
+        if problem.noisy:
+            evidence = build_evidence(draw.cascades, candidates, problem.clock)
+        if granted is not None:
+            draw = replace(draw, edges=draw.edges.copy())
+            draw.edges[granted] = 1
+        ratios.append(_in_draw(draw, evidence, links, least_strength))
+    return np.median(ratios, axis=0)
+
+
+def _in_draw(
+    draw: Draw, evidence: Evidence, links: np.ndarray, least_strength: float
+) -> np.ndarray:
+    """One pass serves every link: each changes only its own survivals and possible effects."""
+    clock, rates = draw.problem.clock, draw.rates
+    density, mass = delay_tables(clock, rates.delay, evidence.lags)
+    owner, pairs = _runs(evidence.pair_start, links)
+    pair, hits = _runs(evidence.hit_start, pairs)
+    timeliness = np.bincount(pair, density[evidence.hit_lag[hits]], len(pairs))
+    hazard = failure_hazards(evidence, draw.edges, rates, density)[evidence.pair_failure[pairs]]
+    own = (draw.edges[links] * rates.strength[links])[owner] * timeliness
+    strength = np.maximum(rates.strength[links], least_strength)
+    without = np.maximum(hazard - own, np.finfo(float).tiny)
+    both = np.array([without + strength[owner] * timeliness, without])
+    terms = np.log(both if clock.continuous else -np.expm1(-both))
+    survived = link_exposure(evidence, mass, len(draw.problem.system.nodes))[links]
+    return np.bincount(owner, terms[0] - terms[1], len(links)) - strength * survived
+
+
+def _runs(start: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per entry of these runs, its run's place in `which`, and its own position."""
+    lengths = start[which + 1] - start[which]
+    owner = np.repeat(np.arange(len(which)), lengths)
+    return owner, np.arange(len(owner)) + (start[which + 1] - np.cumsum(lengths))[owner]
+
+
+def _warnings(fit: Fit, links: np.ndarray) -> list[str]:
+    system, evidence = fit.system, fit.problem.evidence
+    survived = exposures_survived(evidence, fit.problem.clock, len(system.nodes))
+    described, others = list[str](), list[str]()
+    for link in links[:MOST_NAMED]:
+        source = system.nodes.names[system.candidates.source[link]]
+        target = system.nodes.names[system.candidates.target[link]]
+        kind = "pinned" if system.constraints.pinned[link] else "forbidden"
+        if len(described) == MOST_DESCRIBED:
+            others.append(f"{source} -> {target} ({kind})")
+            continue
+        followed, stayed_up = evidence.explains[link], survived[link]
+        cause = (
+            f"after {source} failed, {target} stayed up {stayed_up:,} time(s) and followed "
+            f"{followed:,} time(s)"
+            if kind == "pinned"
+            else f"{target} followed {source} {followed:,} time(s), which this link would explain "
+            "far better than any other cause"
+        )
+        described.append(
+            f"The log contradicts the {kind} link {source} -> {target}: {cause}. Check it, or "
+            "take it out of --known."
+        )
+    if others:
+        more = f", and {len(links) - MOST_NAMED:,} others" if len(links) > MOST_NAMED else ""
+        described.append(f"The log also contradicts these known links: {', '.join(others)}{more}.")
+    return described
