@@ -9,7 +9,7 @@ from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.nodes import Nodes
-from ici_pymc.system.spec import Timing
+from ici_pymc.system.spec import Leak, Timing
 from ici_pymc.system.system import System
 
 TIMINGS = {
@@ -32,9 +32,9 @@ def paper_system(sizes=(2, 1, 2), sectors=("power",), **tables):
 
 
 def open_system(n_nodes=3, **tables):
-    """Every ordered pair is a candidate."""
+    """Every ordered pair is a candidate. Unless told otherwise, all nodes have one leak."""
     nodes = Nodes.unlabelled([f"n{i}" for i in range(n_nodes)])
-    return System(nodes, replace(read_model("utility"), **tables))
+    return System(nodes, replace(read_model("utility"), **{"leak": Leak()} | tables))
 
 
 def simulated(system, n_cascades, seed=0, density=0.5, **settings):

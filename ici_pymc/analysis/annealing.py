@@ -27,12 +27,13 @@ SHOCK_MEMORY = 0.9  # of a proposed shock for the present one
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """What the likelihood depends on. Each cascade's shock is log-normal around `rates.shock`."""
+    """What the likelihood depends on. Shocks and storms are log-normal around the rates' own."""
 
     edges: np.ndarray
     rates: Rates
     noise: Noise
     shock_sd: float = 0.0
+    storm_sd: float = 0.0
 
 
 class Annealing:
@@ -56,13 +57,15 @@ class Annealing:
     def log_likelihood(self, scenario: Scenario, stages: int) -> np.ndarray:
         """Per cascade, an estimate for its records, given those of step 1."""
         edges, rng, random = scenario.edges, self.rng, random_state(self.rng)
-        steps, score = self.recorded.copy(), rng.normal(size=len(self.end))
+        steps, score = self.recorded.copy(), rng.normal(size=(2, len(self.end)))
 
-        def rates_at(share: float, shock_score: np.ndarray) -> Rates:
-            strength, leak, shock, delay = scenario.rates
-            shock = shock * np.exp(scenario.shock_sd * shock_score)
+        def rates_at(share: float, scores: np.ndarray) -> Rates:
+            strength, leak, shock, delay, frailty, storm = scenario.rates
+            shock = shock * np.exp(scenario.shock_sd * scores[0])
             shock = shock**share * self._flat_hazard ** (1 - share)
-            return Rates(share * strength, leak**share, shock, delay)
+            if len(frailty):
+                storm = storm * np.exp(scenario.storm_sd * scores[1])
+            return Rates(share * strength, leak**share, shock, delay, share * frailty, storm)
 
         def log_steps(rates: Rates) -> np.ndarray:
             return log_true_steps(steps, self.end, self.layout, edges, rates, self.horizon)
@@ -77,10 +80,10 @@ class Annealing:
             )  # fmt: skip
             here = log_steps(rates)
             if scenario.shock_sd:  # this proposal keeps the normal prior, which so cancels
-                nudge = np.sqrt(1 - SHOCK_MEMORY**2) * rng.normal(size=len(score))
+                nudge = np.sqrt(1 - SHOCK_MEMORY**2) * rng.normal(size=score.shape)
                 proposed = SHOCK_MEMORY * score + nudge
                 there = log_steps(rates_at(share, proposed))
-                accepted = -rng.exponential(size=len(score)) < there - here
+                accepted = -rng.exponential(size=len(here)) < there - here
                 score, here = np.where(accepted, proposed, score), np.where(accepted, there, here)
             total += log_steps(rates_at(following, score)) - here
         return total

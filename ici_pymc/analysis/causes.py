@@ -105,7 +105,8 @@ def _shares(draw: Draw, events: Cascades, cascade: int, suspects: _Suspects) -> 
     passed = draw.edges[link] * rates.strength[link] * density[suspects.lag]
     from_links = np.bincount(suspects.effect, passed, len(events.node))
     # Where no link is to blame the leak takes it all, even a leak of 0 at a first failure.
-    leak = np.where(from_links > 0, rates.leak[events.node] * rates.shock[cascade], 1.0)
+    leak = sum(own[events.node] * shared[cascade] for own, shared in rates.backgrounds)
+    leak = np.where(from_links > 0, leak, 1.0)
     total = from_links + leak
     return np.append(passed / total[suspects.effect], leak / total)
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
-from scipy.special import log_softmax, logsumexp
+from scipy.special import logsumexp
 
 from ici_pymc.analysis.annealing import Annealing, Scenario
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, observed_until
 from ici_pymc.cascades.likelihood import exposures_survived, log_likelihood, node_exposure
+from ici_pymc.cascades.new_shocks import log_likelihood_over_shocks
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.budget import plan
@@ -20,7 +21,7 @@ from ici_pymc.sampling.fitting import Machine, sample, sampler_for
 
 MODEL, NO_NETWORK, COUNTING = "model", "no network", "counting"
 SCORING_DRAWS = 200
-SHOCK_GRID = np.linspace(-4, 4, 33)  # in sds: a new cascade's shock is integrated out
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly from 0 to 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,13 +61,17 @@ def pointwise_log_likelihood(fit: Fit) -> np.ndarray:
     return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(problem.cascades)))
 
 
+def log_density(draws: list[Draw], new: Problem, seed: int) -> np.ndarray:
+    """Per new cascade, the log of its mean likelihood over the draws."""
+    logs = _annealed(draws, new, seed) if new.noisy else _exact(draws, new)
+    return logsumexp(logs, axis=0) - np.log(len(draws))
+
+
 def predict(fit: Fit, cascades: Cascades, seed: int) -> HeldOut:
     """Score cascades that `fit` has not seen. Only latent steps need the seed."""
     new = Problem(fit.system, cascades)
     everything = np.ones(len(fit.system.candidates), np.int8)
-    draws = fit.draws(SCORING_DRAWS)
-    logs = _annealed(draws, new, seed) if new.noisy else [_exact(draw, new) for draw in draws]
-    columns = {MODEL: logsumexp(logs, axis=0) - np.log(len(draws))}
+    columns = {MODEL: log_density(fit.draws(SCORING_DRAWS), new, seed)}
     for name, rates in _baselines(fit.problem).items():
         rates = rates._replace(shock=np.ones(len(cascades)))
         columns[name] = log_likelihood(new.evidence, new.clock, everything, rates)
@@ -111,31 +116,31 @@ def _same_failures(one: Cascades, other: Cascades) -> bool:
     )
 
 
-def _rates_for(draw: Draw, new: Problem) -> tuple[Rates, float]:
-    """A draw's rates with each new cascade's median shock, and the sd of a shock's log."""
-    shock, seen = draw.problem.shock, draw.problem.cascades
-    centre = np.zeros(len(new.cascades))
-    if shock.effect and seen.hazard is not None:
-        hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
-        centre = hazard * draw.values[shock.effect.name]
-    sd = float(np.exp(draw.values[shock.log_sd.name])) if shock.log_sd else 0.0
-    return draw.rates._replace(shock=np.exp(centre)), sd
+def _rates_for(draw: Draw, new: Problem) -> tuple[Rates, tuple[float, float]]:
+    """A draw's rates with each new cascade's median shock and storm, and the sds of their logs."""
+    seen, medians, sds = draw.problem.cascades, {}, [0.0, 0.0]
+    for term, (_, part) in enumerate(draw.problem.backgrounds):
+        centre = np.full(len(new.cascades), part.centre)
+        if part.effect and seen.hazard is not None:
+            hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
+            centre += hazard * draw.values[part.effect.name]
+        medians[("shock", "storm")[term]] = np.exp(centre)
+        sds[term] = float(np.exp(draw.values[part.log_sd.name])) if part.log_sd else 0.0
+    return draw.rates._replace(**medians), (sds[0], sds[1])
 
 
-def _exact(draw: Draw, new: Problem) -> np.ndarray:
-    rates, sd = _rates_for(draw, new)
-    grid = SHOCK_GRID if sd else np.zeros(1)
-    at_points = [
-        log_likelihood(new.evidence, new.clock, draw.edges, rates._replace(shock=shock))
-        for shock in np.outer(np.exp(sd * grid), rates.shock)
+def _exact(draws: list[Draw], new: Problem) -> list[np.ndarray]:
+    phases = np.arange(len(draws)) * GOLDEN % 1
+    return [
+        log_likelihood_over_shocks(new.evidence, new.clock, d.edges, *_rates_for(d, new), phase)
+        for d, phase in zip(draws, phases, strict=True)
     ]
-    return logsumexp(np.add(at_points, log_softmax(-0.5 * grid**2)[:, None]), axis=0)
 
 
 def _annealed(draws: list[Draw], new: Problem, seed: int) -> list[np.ndarray]:
     def scenario(draw: Draw) -> Scenario:
-        rates, sd = _rates_for(draw, new)
-        return Scenario(draw.edges, rates, new.noise(draw.values), sd)
+        rates, sds = _rates_for(draw, new)
+        return Scenario(draw.edges, rates, new.noise(draw.values), *sds)
 
     annealing = Annealing(new, np.random.default_rng(seed))
     stages = annealing.stages_for(scenario(draws[-1]))

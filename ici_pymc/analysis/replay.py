@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.dynamics import Rates
 from ici_pymc.cascades.simulation import (
     assembled,
     first_failures,
@@ -23,10 +24,10 @@ def replay(draw: Draw, rng: np.random.Generator, min_steps: int = 1) -> Cascades
     problem, rates = draw.problem, draw.rates
     opening, repairs = first_failures(draw.cascades), repair_times(problem.cascades)
 
-    def run(history: Cascades, shock: np.ndarray) -> Cascades:
+    def run(history: Cascades, rates: Rates) -> Cascades:
         drawn = simulate_cascades(
-            history, problem.system.candidates, problem.clock, draw.edges,
-            rates._replace(shock=shock), rng, repairs=repairs,
+            history, problem.system.candidates, problem.clock, draw.edges, rates, rng,
+            repairs=repairs,
         )  # fmt: skip
         if not problem.noisy:
             return drawn
@@ -34,11 +35,11 @@ def replay(draw: Draw, rng: np.random.Generator, min_steps: int = 1) -> Cascades
         return record_noisily(drawn, noise.missed, noise.late, rng)
 
     if min_steps <= 1:
-        return run(opening, rates.shock)
+        return run(opening, rates)
     wanted, pieces = np.arange(len(opening)), []
     for copies in COPIES:
         tries = np.repeat(wanted, copies)
-        drawn = run(_take(opening, tries), rates.shock[tries])
+        drawn = run(_take(opening, tries), rates.of_cascades(tries))
         length = np.minimum(drawn.last, min_steps).reshape(len(wanted), copies)
         done = (length.max(axis=1) == min_steps) | (copies == COPIES[-1])
         chosen = _take(drawn, (np.arange(len(wanted)) * copies + length.argmax(axis=1))[done])

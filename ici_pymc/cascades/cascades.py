@@ -50,6 +50,8 @@ class Cascades:
     began: np.ndarray | None = None  # per cascade, its first time in the log (epoch seconds)
     row: np.ndarray | None = None  # per failure, its row in the log
     reading: Reading = field(default_factory=Reading)
+    stamp: np.ndarray | None = None  # per failure, its time in the log, where that is no step
+    site: np.ndarray | None = None  # per cascade, the number of the site that it was cut from
 
     @classmethod
     def from_events(
@@ -63,6 +65,7 @@ class Cascades:
         restored: np.ndarray | None = None,
         end: np.ndarray | None = None,
         row: np.ndarray | None = None,
+        stamp: np.ndarray | None = None,
         **others: Any,
     ) -> "Cascades":
         """Cascades from failures in any order. Times are taken as they are."""
@@ -78,6 +81,7 @@ class Cascades:
             np.full(len(order), np.inf) if restored is None else np.asarray(restored, float)[order],
             np.full(len(names), np.nan) if end is None else np.array(end, float),
             row=None if row is None else np.asarray(row)[order],
+            stamp=None if stamp is None else stamp[order],
             **others,
         )
 
@@ -130,6 +134,8 @@ class Cascades:
             hazard=None if self.hazard is None else self.hazard[keep],
             began=None if self.began is None else self.began[keep],
             row=None if self.row is None else self.row[kept],
+            stamp=None if self.stamp is None else self.stamp[kept],
+            site=None if self.site is None else self.site[keep],
         )
 
     def to_frame(self) -> pd.DataFrame:

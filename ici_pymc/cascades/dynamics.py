@@ -1,8 +1,9 @@
 """How failures spread in time: the clock of a model, and the rates that it runs at.
 
 Every failure model is written in hazards. A cause adds `strength * delay_density(lag)` to its
-target's hazard, and the leak adds `leak[node] * shock[cascade]`. In steps, a node with hazard H
-fails with probability 1 - exp(-H), so a spread q is a strength of -log(1 - q).
+target's hazard, and the background adds `leak[node] * shock[cascade]`, and where the model has
+storms `frailty[node] * storm[cascade]`. In steps, a node with hazard H fails with probability
+1 - exp(-H), so a spread q is a strength of -log(1 - q).
 """
 
 import math
@@ -39,6 +40,19 @@ class Rates(NamedTuple):
     # (mean, unused) if exponential; (median, sd of the log) if log-normal. The last two entries
     # apply to self links, so a stream may add two more.
     delay: np.ndarray
+    frailty: np.ndarray = np.empty(0)  # per node; empty where the model has no storms
+    storm: np.ndarray = np.empty(0)  # per cascade; likewise
+
+    @property
+    def backgrounds(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The terms of the background, each a hazard per node and a factor per cascade."""
+        terms = [(self.leak, self.shock), (self.frailty, self.storm)]
+        return terms if len(self.frailty) else terms[:1]
+
+    def of_cascades(self, which: np.ndarray) -> "Rates":
+        """For cascades that are as stormy as the listed ones."""
+        storm = self.storm[which] if len(self.frailty) else self.storm
+        return self._replace(shock=self.shock[which], storm=storm)
 
 
 class Noise(NamedTuple):
@@ -79,6 +93,13 @@ def hazard_of(probability: np.ndarray | float) -> np.ndarray:
 
 def probability_of(hazard: np.ndarray | float) -> np.ndarray:
     return -np.expm1(-np.asarray(hazard))
+
+
+@hot_kernel
+def background(rates: Rates, node: int, cascade: int) -> float:
+    """A node's hazard with no link to blame."""
+    everyday = rates.leak[node] * rates.shock[cascade]
+    return everyday + rates.frailty[node] * rates.storm[cascade] if len(rates.frailty) else everyday
 
 
 @hot_kernel

@@ -42,7 +42,9 @@ def from_grid(grid: np.ndarray, like: Cascades) -> Cascades:
     order = np.lexsort((time, where[0]))
     cascade, node = (axis[order].astype(np.int32) for axis in where[:2])
     restored = np.full(len(time), np.inf)
-    return replace(like, cascade=cascade, node=node, time=time[order], restored=restored, row=None)
+    return replace(
+        like, cascade=cascade, node=node, time=time[order], restored=restored, row=None, stamp=None
+    )
 
 
 def with_fixed_windows(cascades: Cascades, clock: Clock) -> Cascades:

@@ -145,6 +145,8 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         hazard=None if events.hazard is None else whole.largest(events.hazard),
         began=None if events.kind == "step" else began,
         reading=reading,
+        stamp=None if events.kind == "step" else events.time[runs.event],
+        site=None if events.sites is None else events.sites[1][whole.event[whole.opens]],
     )
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import STEP, Clock, Rates, delay_tables
+from ici_pymc.cascades.dynamics import STEP, Clock, Rates, background, delay_tables
 from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.compiled import kernel, kernel_part, log1mexp
 
@@ -40,6 +40,15 @@ def cascade_exposure(evidence: Evidence, leak: np.ndarray) -> np.ndarray:
     return np.maximum(exposure, 0.0)
 
 
+@kernel
+def background_exposure(evidence: Evidence, rates: Rates) -> np.ndarray:
+    """Per cascade, the background's hazard over the time that nodes survived."""
+    total = rates.shock * cascade_exposure(evidence, rates.leak)
+    if len(rates.frailty):
+        total += rates.storm * cascade_exposure(evidence, rates.frailty)
+    return total
+
+
 @kernel_part
 def pair_density(evidence: Evidence, density: np.ndarray, pair: int) -> float:
     """The delay's density, summed over the source's events that could have caused the failure."""
@@ -50,25 +59,36 @@ def pair_density(evidence: Evidence, density: np.ndarray, pair: int) -> float:
 
 
 @kernel
-def failure_hazards(
-    evidence: Evidence, edges: np.ndarray, rates: Rates, density: np.ndarray
+def link_hazards(
+    evidence: Evidence, edges: np.ndarray, strength: np.ndarray, density: np.ndarray
 ) -> np.ndarray:
-    """Per failure, the hazard that its node was under: the leak and every present cause."""
-    hazard = rates.leak[evidence.failure_node] * rates.shock[evidence.failure_cascade]
+    """Per failure, the hazard that its node was under from every present cause."""
+    hazard = np.zeros(len(evidence.failure_node))
     for link in range(len(edges)):
         if edges[link]:
             for pair in range(evidence.pair_start[link], evidence.pair_start[link + 1]):
-                weight = rates.strength[link] * pair_density(evidence, density, pair)
+                weight = strength[link] * pair_density(evidence, density, pair)
                 hazard[evidence.pair_failure[pair]] += weight
     return hazard
 
 
 @kernel
-def log_likelihood(evidence: Evidence, clock: Clock, edges: np.ndarray, rates: Rates) -> np.ndarray:
-    """Per cascade, the log-probability of what followed its first failures."""
-    density, mass = delay_tables(clock, rates.delay, evidence.lags)
-    total = -rates.shock * cascade_exposure(evidence, rates.leak)
-    sent = np.zeros(len(rates.leak))
+def failure_hazards(
+    evidence: Evidence, edges: np.ndarray, rates: Rates, density: np.ndarray
+) -> np.ndarray:
+    """Per failure, the hazard that its node was under: the background and every present cause."""
+    hazard = link_hazards(evidence, edges, rates.strength, density)
+    for failure, node in enumerate(evidence.failure_node):
+        hazard[failure] += background(rates, node, evidence.failure_cascade[failure])
+    return hazard
+
+
+@kernel
+def log_link_survival(
+    evidence: Evidence, edges: np.ndarray, rates: Rates, mass: np.ndarray
+) -> np.ndarray:
+    """Per cascade, the log-probability that present causes spared what they did."""
+    total, sent = np.zeros(len(evidence.window)), np.zeros(len(rates.leak))
     for link in range(len(edges)):
         if edges[link]:
             sent[evidence.source[link]] += rates.strength[link]
@@ -77,6 +97,14 @@ def log_likelihood(evidence: Evidence, clock: Clock, edges: np.ndarray, rates: R
                 total[evidence.overlap_cascade[i]] += rates.strength[link] * spared
     for event, node in enumerate(evidence.event_node):
         total[evidence.event_cascade[event]] -= sent[node] * mass[evidence.event_reach[event]]
+    return total
+
+
+@kernel
+def log_likelihood(evidence: Evidence, clock: Clock, edges: np.ndarray, rates: Rates) -> np.ndarray:
+    """Per cascade, the log-probability of what followed its first failures."""
+    density, mass = delay_tables(clock, rates.delay, evidence.lags)
+    total = log_link_survival(evidence, edges, rates, mass) - background_exposure(evidence, rates)
     for failure, hazard in enumerate(failure_hazards(evidence, edges, rates, density)):
         term = log1mexp(-hazard) if clock.kind == STEP else math.log(hazard)
         total[evidence.failure_cascade[failure]] += term

@@ -84,7 +84,7 @@ def simulate_log(
             whole = history
         drawn = simulate_cascades(
             history, system.candidates, clock_for(timing, history), edges,
-            rates._replace(shock=rates.shock[wanted]), rng, repairs=repairs,
+            rates.of_cascades(wanted), rng, repairs=repairs,
         )  # fmt: skip
         long_enough = (drawn.last >= min_steps) | timing.continuous
         kept.append((wanted[long_enough], drawn.select(long_enough)))

@@ -31,7 +31,7 @@ def first_failures(cascades: Cascades) -> Cascades:
 def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:
     """The same cascades and windows, with only some of their failures."""
     kept = {name: getattr(cascades, name)[keep] for name in ("cascade", "node", "time", "restored")}
-    return replace(cascades, **kept, row=None)
+    return replace(cascades, **kept, row=None, stamp=None)
 
 
 def assembled(like: Cascades, pieces: list[tuple[np.ndarray, Cascades]]) -> Cascades:
@@ -64,7 +64,7 @@ def simulate_cascades(
     """Continue each cascade of `history` from its last failure, on one network.
 
     A cascade runs to the end of its window where it has one, and otherwise until it goes quiet.
-    `rates.shock` has one entry per cascade. `protected` nodes do not fail, unless in `history`.
+    The rates' factors are for these cascades. `protected` nodes do not fail, unless in `history`.
     """
     links = np.flatnonzero(edges)
     links = links[np.argsort(candidates.source[links], kind="stable")]
@@ -77,14 +77,16 @@ def simulate_cascades(
         (history.start, history.node, history.time, history.restored, history.end),
         network,
         clock,
-        np.cumsum(rates.leak),
-        np.array(rates.shock, float),
+        np.cumsum([per_node for per_node, _ in rates.backgrounds], axis=1),
+        np.array([per_cascade for _, per_cascade in rates.backgrounds], float),
         np.array(rates.delay, float),
         np.array([np.inf]) if repairs is None or not len(repairs) else repairs,
         np.zeros(candidates.n_nodes, bool) if protected is None else protected,
         random_state(rng),
     )
-    return replace(history, cascade=cascade, node=node, time=time, restored=restored, row=None)
+    return replace(
+        history, cascade=cascade, node=node, time=time, restored=restored, row=None, stamp=None
+    )
 
 
 def record_noisily(
@@ -124,6 +126,23 @@ def _lag_at(clock: Clock, delay: np.ndarray, mass: float) -> float:
     return high
 
 
+@kernel_part
+def _struck(cumulative: np.ndarray, factors: np.ndarray, rate: float, random: np.ndarray) -> int:
+    """The node that a blow of the background finds. Both arrays have a row per term."""
+    term, left = 0, uniform(random) * rate
+    while term < len(factors) - 1 and left > cumulative[term, -1] * factors[term]:
+        left -= cumulative[term, -1] * factors[term]
+        term += 1
+    low, high = 0, cumulative.shape[1] - 1
+    while low < high:
+        middle = (low + high) // 2
+        if cumulative[term, middle] * factors[term] < left:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 @kernel
 def _simulate(
     history: tuple[np.ndarray, ...],
@@ -149,7 +168,9 @@ def _simulate(
         past, first_failure = start[cascade], len(failures)
         now = past_time[start[cascade + 1] - 1] if past < start[cascade + 1] else clock.origin
         stop = now + clock.quiet if math.isnan(end[cascade]) else end[cascade]
-        leak_rate = cumulative_leak[-1] * shock[cascade]
+        leak_rate = 0.0
+        for term in range(len(shock)):
+            leak_rate += cumulative_leak[term, -1] * shock[term, cascade]
         leak_arrival = now + exponential(random) / leak_rate
         while len(failures) - first_failure < MAX_FAILURES_PER_NODE * n_nodes:
             if past < start[cascade + 1]:
@@ -157,7 +178,7 @@ def _simulate(
                 past += 1
             else:
                 while leak_arrival <= (min(blows[0][0], stop) if blows else stop):
-                    struck = np.searchsorted(cumulative_leak, uniform(random) * cumulative_leak[-1])
+                    struck = _struck(cumulative_leak, shock[:, cascade], leak_rate, random)
                     heapq.heappush(blows, (np.ceil(leak_arrival) if tick else leak_arrival, struck))
                     leak_arrival += exponential(random) / leak_rate
                 if not blows or blows[0][0] > stop:

@@ -77,6 +77,7 @@ def model_of(problem: Problem) -> pm.Model:
             pt.exp(problem.shock.deviation(values)),
             problem.delay(values, pt),
             pt.sigmoid(values.get("first_logit", 0.0)),
+            *(model[name] for name in ("frailty", "storm") if name in model.named_vars),
         )
         if problem.noisy:
             steps = register_cascades("true_steps", failures, observed=False)

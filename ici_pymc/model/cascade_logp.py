@@ -17,22 +17,23 @@ def logp_of_evidence(evidence: Evidence, clock: Clock, edges: Any, rates: Rates)
     n_cascades, n_nodes = len(evidence.window), rates.leak.type.shape[0]  # type: ignore[attr-defined]
     density, mass = _delay_tables(clock, rates.delay, evidence.lags)
     strength = edges * rates.strength
-    node, cascade = evidence.event_node, evidence.event_cascade
+    node, cascade, terms = evidence.event_node, evidence.event_cascade, _backgrounds(rates)
 
     sent = segment_sum(strength, evidence.source, n_nodes)
-    by_event = rates.shock[cascade] * rates.leak[node] * evidence.event_down
+    by_event = sum(own[node] * shared[cascade] for own, shared in terms) * evidence.event_down
     by_event -= sent[node] * mass[evidence.event_reach]
     spared = strength[evidence.overlap_link] * (
         mass[evidence.overlap_to] - mass[evidence.overlap_from]
     )
     survived = segment_sum(by_event, cascade, n_cascades)
     survived += segment_sum(spared, evidence.overlap_cascade, n_cascades)
-    survived -= rates.shock * evidence.window * rates.leak.sum()
+    survived -= evidence.window * sum(own.sum() * shared for own, shared in terms)
 
     hits = np.diff(evidence.hit_start)
     blows = strength[np.repeat(evidence.pair_link, hits)] * density[evidence.hit_lag]
     hazard = segment_sum(blows, np.repeat(evidence.pair_failure, hits), len(evidence.failure_node))
-    hazard += rates.leak[evidence.failure_node] * rates.shock[evidence.failure_cascade]
+    for own, shared in terms:
+        hazard += own[evidence.failure_node] * shared[evidence.failure_cascade]
     failed = pt.log(hazard) if clock.continuous else pt.log1mexp(-hazard)
     return survived + segment_sum(failed, evidence.failure_cascade, n_cascades)
 
@@ -47,13 +48,19 @@ def logp_of_steps(
     cause, active = steps[:, candidates.source], failed[:, candidates.source]
     strength = active * edges * rates.strength
     lag = steps[:, candidates.target] - cause
-    leak = rates.shock[:, None] * rates.leak
+    leak: Any = sum(shared[:, None] * own for own, shared in _backgrounds(rates))
     hazard = leak[:, candidates.target].inc(strength * (lag > 0) * (lag <= clock.horizon))
     exposure = pt.clip(standing[:, candidates.target] - cause, 0, clock.horizon)
     logp = pt.switch(steps > 1, pt.log1mexp(-pt.switch(steps > 1, hazard, 1.0)), 0.0)
     logp -= leak * pt.maximum(standing - 1, 0)
     logp = pt.switch(~failed | ((steps >= 1) & (steps <= until)), logp, -np.inf)
     return logp.sum(axis=1) - (strength * exposure).sum(axis=1)
+
+
+def _backgrounds(rates: Rates) -> list[tuple[Any, Any]]:
+    """`Rates.backgrounds`, for tensors, which have no length."""
+    terms = [(rates.leak, rates.shock), (rates.frailty, rates.storm)]
+    return terms[:1] if isinstance(rates.frailty, np.ndarray) else terms
 
 
 def _delay_tables(clock: Clock, delay: Any, lags: np.ndarray) -> tuple[Any, Any]:

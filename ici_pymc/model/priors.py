@@ -5,7 +5,7 @@ compute a rate from the same lines.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ NOISE_PRIOR = -2.0, 1.0  # of the logit of the missed and late rates: 0.02 to 0.
 FIRST_PRIOR = -2.0, 1.5
 DELAY_LOG_SD = 2.0
 DELAY_SHAPE_PRIOR = 0.0, 0.5  # of the log of a log-normal delay's sd
+STORM_CENTRE = -3.0  # the log of a median cascade's storm: next to nothing beside its leak
 POOLING_LOG_SD = 0.7  # how unsure the sd of a set of offsets is
 
 
@@ -51,6 +52,7 @@ class LogLinear:
     covariate: np.ndarray | None = None
     log_sd: Normal | None = None
     offsets: Normal | None = None
+    centre: float = 0.0  # a constant that every unit's log hazard includes
 
     @classmethod
     def of(
@@ -70,6 +72,11 @@ class LogLinear:
             parts["offsets"] = Normal(f"{name}_offset", 0.0, f"{name}_log_sd", pooled[0], size)
         return cls(size, common, **parts)
 
+    def with_own_offsets(self, name: str, dim: str, sd: float, centre: float = 0.0) -> "LogLinear":
+        """Other hazards over the same units, which share the common value and the effect."""
+        own = LogLinear.of(name, self.size, self.common, pooled=(dim, sd))
+        return replace(self, log_sd=own.log_sd, offsets=own.offsets, centre=centre)
+
     @property
     def parameters(self) -> list[Normal]:
         parts = self.common, self.effect, self.log_sd, self.offsets
@@ -85,6 +92,8 @@ class LogLinear:
     def deviation(self, values: Values) -> Any:
         """Each unit's log hazard, less the common value."""
         total = np.float64(0) if self.offsets is None else values[self.offsets.name]
+        if self.centre:
+            total = total + self.centre
         return total if self.effect is None else total + values[self.effect.name] * self.covariate
 
     def hazard(self, values: Values, xp: Any = np) -> Any:

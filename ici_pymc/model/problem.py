@@ -39,6 +39,8 @@ DIMS: dict[str, tuple[str, ...]] = {
     "layer_spread": ("spread_layer",),
     "node_leak": ("node",),
     "shock": ("cascade",),
+    "frailty": ("node",),
+    "storm": ("cascade",),
     "true_steps": ("cascade", "node"),
 }
 
@@ -161,6 +163,8 @@ class Problem:
     def shock(self) -> LogLinear:
         """The leak over cascades. It shares its common value with the leak over nodes."""
         spec, hazard = self.system.spec.leak, self.cascades.hazard
+        if spec.value == 0:
+            return LogLinear(len(self.cascades), -np.inf)
         if spec.hazard and hazard is None:
             raise InputError(f"The model needs the log's column {spec.hazard!r}: read it again.")
         return LogLinear.of(
@@ -170,6 +174,20 @@ class Problem:
             ("leak_hazard_effect", standardised(np.asarray(hazard))) if spec.hazard else None,
             ("cascade", 1.5) if spec.shocks else None,
         )
+
+    @cached_property
+    def backgrounds(self) -> list[tuple[LogLinear, LogLinear]]:
+        """The terms of the background, over nodes and over cascades: the everyday one, and storms.
+
+        A node's weakness in storms is not its everyday rate. With one term for both, links would
+        be invented among the nodes that one kind of spell favours.
+        """
+        terms = [(self.leak, self.shock)]
+        if self.system.spec.leak.storms and self.leak.offsets and self.shock.offsets:
+            frailty = self.leak.with_own_offsets("frailty", "node", 0.5)
+            storm = self.shock.with_own_offsets("storm", "cascade", 1.5, priors.STORM_CENTRE)
+            terms.append((frailty, storm))
+        return terms
 
     @cached_property
     def typical_gap(self) -> float:
@@ -204,7 +222,8 @@ class Problem:
     @cached_property
     def parameters(self) -> list[Normal]:
         """Every learned parameter, each after those that its prior depends on."""
-        hazards = self.spread.parameters + self.leak.parameters + self.shock.parameters
+        parts = self.spread, *chain(*self.backgrounds)
+        hazards = [prior for part in parts for prior in part.parameters]
         everything = (
             self.density_priors + hazards + [*chain(*self.delay_priors)] + self.noise_priors
         )
@@ -239,14 +258,19 @@ class Problem:
         return xp.exp(xp.stack([*chain(*pairs)] or [0.0, 0.0]))
 
     def rates(self, values: Values) -> Rates:
-        strength = self.spread.hazard(values)
+        strength, terms = self.spread.hazard(values), []
+        for over_nodes, over_cascades in self.backgrounds:
+            terms.append(np.full(over_nodes.size, over_nodes.hazard(values)))
+            terms.append(np.full(over_cascades.size, np.exp(over_cascades.deviation(values))))
+        leak, shock, *storms = terms
         return Rates(
             strength[self.spread_unit]
             if self.spread.varies
             else np.full(len(self.spread_unit), strength),
-            np.full(self.leak.size, self.leak.hazard(values)),
-            np.full(self.shock.size, np.exp(self.shock.deviation(values))),
+            leak,
+            shock,
             self.delay(values) if self.clock.continuous else np.ones(2),
+            *storms,
         )
 
     def noise_rate(self, name: str, values: Values, sigmoid: Any = expit) -> Any:
@@ -269,6 +293,9 @@ class Problem:
             found["node_leak"] = -xp.expm1(-self.leak.hazard(values, xp))
         if self.shock.varies:
             found["shock"] = xp.exp(self.shock.deviation(values))
+        for frailty, storm in self.backgrounds[1:]:
+            found["frailty"] = -xp.expm1(-frailty.hazard(values, xp))
+            found["storm"] = xp.exp(storm.deviation(values))
         for prior in chain(*self.delay_priors):
             name = prior.name.removesuffix("_log_scale").replace("_log", "")
             found[name] = xp.exp(values[prior.name])

@@ -1,5 +1,6 @@
 """The cascade likelihood, as a PyMC distribution."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -71,21 +72,20 @@ class SICascadesRV(ContextRV):
         return self.context.value.shape[self.context.is_grid :]
 
     def core(self, *parameters: Any) -> tuple[Any, ...]:
-        """(edges, spread, leak, shock, delay, first) without padding axes."""
-        return tuple(map(without_batch, parameters, (1, 1, 1, 1, 1, 0)))
+        """Without padding axes: edges, first, and the parameters of `rates_from`."""
+        return tuple(map(without_batch, parameters, (1, 0, 1, 1, 1, 1, 1, 1)))
 
     def rng_fn(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         problem, cascades = self.context.problem, self.context.problem.cascades
         if not self.context.is_grid:
             raise InputError("This log is too large for forward draws in PyMC. Use result.check().")
-        edges, spread, leak, shock, delay, first = (np.ravel(value) for value in parameters[:6])
+        edges, first, *chances = (np.ravel(value) for value in parameters[:-1])
         history = first_failures(cascades)
         if self.context.latent:
             fails_first = rng.random(self.context.value.shape) < first
             history = from_grid(np.where(fails_first, 1, NEVER), cascades)
-        rates = Rates(hazard_of(spread), hazard_of(leak), shock, delay)
         drawn = simulate_cascades(
-            history, problem.system.candidates, problem.clock, edges, rates, rng,
+            history, problem.system.candidates, problem.clock, edges, rates_from(chances), rng,
             repairs=repair_times(cascades),
         )  # fmt: skip
         return to_grid(drawn, self.context.depth)
@@ -93,9 +93,11 @@ class SICascadesRV(ContextRV):
     def log_density(self, value: Any, *parameters: Any) -> Any:
         problem = self.context.problem
         clock = problem.clock
-        edges, spread, leak, shock, delay, first = self.core(*parameters)
+        edges, first, spread, leak, shock, delay, *storms = self.core(*parameters)
         leak = pt.specify_shape(leak, len(problem.system.nodes))
-        rates = Rates(-pt.log1p(-pt.minimum(spread, 1 - 1e-12)), -pt.log1p(-leak), shock, delay)
+        rates = rates_from(
+            (spread, leak, shock, delay, *storms), lambda p: -pt.log1p(-pt.minimum(p, 1 - 1e-12))
+        )
         if isinstance(value, Constant):
             logp = logp_of_evidence(
                 self.context.problem_at(value.data).evidence, clock, edges, rates
@@ -107,6 +109,12 @@ class SICascadesRV(ContextRV):
             logp = logp_of_steps(value, problem.cascades.end, candidates, clock, edges, rates)
         if self.context.latent:
             logp += pt.switch(pt.eq(value, 1), pt.log(first), pt.log1p(-first)).sum(axis=1)
+        if storms:
+            frailty, storm = storms
+            logp = check_parameters(
+                logp, (frailty >= 0) & (frailty <= 1), storm >= 0,
+                msg="0 <= frailty <= 1, storm >= 0",
+            )  # fmt: skip
         return check_parameters(
             logp if self.context.is_grid else logp.sum(),
             (spread >= 0) & (spread <= 1), (leak >= 0) & (leak < 1), shock >= 0, delay > 0,
@@ -117,6 +125,13 @@ class SICascadesRV(ContextRV):
         return self.context.value
 
 
+def rates_from(parameters: Sequence[Any], to_hazard: Callable[[Any], Any] = hazard_of) -> Rates:
+    """From spread, leak, shock and delay, and with storms also frailty and storm."""
+    spread, leak, shock, delay, *storms = parameters
+    rates = Rates(to_hazard(spread), to_hazard(leak), shock, delay)
+    return rates._replace(frailty=to_hazard(storms[0]), storm=storms[1]) if storms else rates
+
+
 def cascade_variable(
     observation: Observation,
     edges: Any,
@@ -125,22 +140,30 @@ def cascade_variable(
     shock: Any,
     delay: Any,
     first: Any,
+    frailty: Any = None,
+    storm: Any = None,
     **kwargs: Any,
 ) -> Any:
     """An unnamed cascade variable."""
     problem = observation.problem
     leak = pt.as_tensor_variable(leak)
-    if isinstance(leak, Constant) and not leak.data.any():
+    if isinstance(leak, Constant) and not leak.data.any() and frailty is None:
         if observation.latent:
             check_noise_is_supported(problem.cascades, problem.clock, leak=0)
         problem.require_causes()
+    if (frailty is None) != (storm is None):
+        raise InputError("SICascades takes frailty and storm together.")
     vectors = []
     for name, value, per, size in (
         ("spread", spread, "candidate", len(problem.system.candidates)),
         ("leak", leak, "node", len(problem.system.nodes)),
         ("shock", shock, "cascade", len(problem.cascades)),
         ("delay", delay, "parameter", 4 if pt.as_tensor_variable(delay).type.shape == (4,) else 2),
+        ("frailty", frailty, "node", len(problem.system.nodes)),
+        ("storm", storm, "cascade", len(problem.cascades)),
     ):
+        if value is None:
+            continue
         value = pt.as_tensor_variable(value).astype("float64")
         if value.type.shape not in ((), (None,), (1,), (size,)):
             raise InputError(
@@ -149,12 +172,13 @@ def cascade_variable(
         vectors.append(pt.broadcast_to(value, (size,)))
     shock_axis = "()" if observation.is_grid else "(cascade)"
     output = "(node,repeat)" if observation.value.ndim == 3 else "(node)"
+    storms = "" if frailty is None else f",(source),{shock_axis}"
     op = SICascadesRV(
         observation,
-        signature=f"(link),(link),(source),{shock_axis},(delay),()->{output}",
+        signature=f"(link),(),(link),(source),{shock_axis},(delay){storms}->{output}",
         dtype=observation.value.dtype.name,
     )
-    return op.variable(edges, *vectors, pt.as_tensor_variable(first).astype("float64"), **kwargs)
+    return op.variable(edges, pt.as_tensor_variable(first).astype("float64"), *vectors, **kwargs)
 
 
 class SICascades(pm.Distribution):
@@ -173,6 +197,9 @@ class SICascades(pm.Distribution):
         The chance, per step or unit of time, of failing with no cause: one value, or one per node.
     shock
         A factor on the leak's hazard: one value, or one per cascade.
+    frailty, storm
+        A second term of the background, laid out as `leak` and `shock` are: how weak each node is
+        in storms, and how stormy each cascade is.
     delay
         In continuous time, the mean delay (exponential), or the median and the sd of the
         logarithm (log-normal). For streams, four values give self links their own two.
@@ -214,6 +241,8 @@ class SICascades(pm.Distribution):
         shock: Any = 1.0,
         delay: Any = None,
         first: Any = None,
+        frailty: Any = None,
+        storm: Any = None,
         **kwargs: Any,
     ) -> Any:
         if not isinstance(cascades, Cascades):
@@ -233,7 +262,9 @@ class SICascades(pm.Distribution):
             raise InputError("A log-normal delay takes two values: delay=[median, sd].")
         observation = Observation(problem, latent=first is not None)
         delay, first = 1.0 if delay is None else delay, 0.5 if first is None else first
-        return cascade_variable(observation, edges, spread, leak, shock, delay, first, **kwargs)
+        return cascade_variable(
+            observation, edges, spread, leak, shock, delay, first, frailty, storm, **kwargs
+        )
 
 
 def register_cascades(

@@ -150,4 +150,5 @@ def _among(cascades: Cascades, nodes: Nodes) -> Cascades:
         node=node[order],
         restored=cascades.restored[order],
         row=None if cascades.row is None else cascades.row[order],
+        stamp=None if cascades.stamp is None else cascades.stamp[order],
     )

@@ -20,8 +20,8 @@ from ici_pymc.system.system import System
 
 MAX_OBSERVED_GRID = 5_000_000
 # Stored as `{dimension}_{field}`.
-PER_FAILURE = ("cascade", "node", "time", "restored", "row")
-PER_CASCADE = ("end", "hazard", "began")
+PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp")
+PER_CASCADE = ("end", "hazard", "began", "site")
 PER_KNOWN = ("source", "target", "probability")
 
 

@@ -93,7 +93,7 @@ def _joined(old: Cascades, new: Cascades) -> Cascades:
         parts = getattr(old, field), getattr(new, field)
         return None if any(part is None for part in parts) else np.concatenate(parts)
 
-    fields = ("node", "time", "restored", "end", "hazard", "began", "row")
+    fields = ("node", "time", "restored", "end", "hazard", "began", "row", "stamp", "site")
     return replace(
         new,
         names=old.names + tuple(names),

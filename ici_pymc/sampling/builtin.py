@@ -1,6 +1,7 @@
 """The built-in priors' parameters, updated by compiled kernels."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.edges import EdgeMoves
 from ici_pymc.sampling.kernels import hazards
 from ici_pymc.sampling.kernels.densities import log_edge_prior, update_densities
+from ici_pymc.sampling.kernels.log_linear import update_log_linear
 from ici_pymc.sampling.kernels.records import count_records, log_records
 from ici_pymc.sampling.state import ChainState, Parameters
 
@@ -93,14 +95,15 @@ class BuiltInParameters(Parameters):
                 np.bincount(unit, per_link, size).astype(float, copy=False)
                 for per_link in (by_link[present], exposure[present] + moves.failing_steps[present])
             )
-            _update_log_linear(problem.spread, state, counts, exposed)
+            _update_log_linear([problem.spread], state, counts, exposed)
+        over_nodes, over_cascades = zip(*problem.backgrounds, strict=True)
         if problem.leak.parameters:
-            exposed = node_exposure(moves.at_risk, rates.shock, n_nodes)
-            _update_log_linear(problem.leak, state, by_node, exposed)
+            rows = [node_exposure(moves.at_risk, s, n_nodes) for _, s in rates.backgrounds]
+            _update_log_linear(over_nodes, state, by_node, np.array(rows))
         if problem.shock.varies:
-            relative = np.full(n_nodes, np.exp(problem.leak.deviation(state.values)))
-            exposed = cascade_exposure(moves.at_risk, relative)
-            _update_log_linear(problem.shock, state, by_cascade, exposed)
+            relative = [np.full(n_nodes, np.exp(p.deviation(state.values))) for p in over_nodes]
+            rows = [cascade_exposure(moves.at_risk, per_node) for per_node in relative]
+            _update_log_linear(over_cascades, state, by_cascade, np.array(rows))
         if problem.delay_priors:
             strength = problem.rates(state.values).strength * state.edges
             exposed = hazards.exposure_by_lag(evidence, strength, n_nodes)
@@ -139,17 +142,24 @@ class BuiltInParameters(Parameters):
 
 
 def _update_log_linear(
-    part: LogLinear, state: ChainState, counts: np.ndarray, exposure: np.ndarray
+    rows: Sequence[LogLinear], state: ChainState, counts: np.ndarray, exposure: np.ndarray
 ) -> None:
-    scalars, priors = np.zeros(3), np.zeros((3, 2))
-    scalars[0] = part.common_value(state.values)
-    slots = part.common, part.effect, part.log_sd
+    """The rows share their common value and their covariate."""
+    first, values = rows[0], state.values
+    slots = first.common, first.effect, *(row.log_sd for row in rows)
+    scalars, priors = np.zeros(len(slots)), np.zeros((len(slots), 2))
+    scalars[0] = first.common_value(values)
     learned = [(i, prior) for i, prior in enumerate(slots) if isinstance(prior, Normal)]
     for i, prior in learned:
-        scalars[i], priors[i, 0], priors[i, 1] = state.values[prior.name], prior.mean, prior.sd
-    zeros = np.zeros(part.size)
-    covariate = zeros if part.covariate is None else part.covariate
-    offsets = zeros if part.offsets is None else state.values[part.offsets.name]
-    hazards.update_log_linear(scalars, priors, covariate, offsets, counts, exposure, state.random)
+        scalars[i], priors[i, 0], priors[i, 1] = values[prior.name], prior.mean, prior.sd
+    names = [row.offsets.name for row in rows if row.offsets is not None]
+    offsets = np.array([values[name] for name in names]) if names else np.zeros((1, first.size))
+    covariate = np.zeros(first.size) if first.covariate is None else first.covariate
+    if len(rows) > 1:
+        exposure = exposure * np.exp([[row.centre] for row in rows])
+    update_log_linear(
+        scalars, priors, covariate, offsets.ravel(), counts.ravel(), exposure.ravel(), state.random
+    )
+    values.update(zip(names, offsets, strict=False))
     for i, prior in learned:
-        state.values[prior.name] = scalars[i]
+        values[prior.name] = scalars[i]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ici_pymc.cascades.dynamics import Clock, Rates, delay_tables
 from ici_pymc.cascades.evidence import Evidence, causes_by_failure
-from ici_pymc.cascades.likelihood import cascade_exposure, link_exposure
+from ici_pymc.cascades.likelihood import background_exposure, link_exposure
 from ici_pymc.compiled import uniform
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.sampling.kernels.moves import (
@@ -187,7 +187,7 @@ class EdgeMoves:
 
     def log_likelihood(self, rates: Rates) -> float:
         """Of the network that the last run left, read off its counters."""
-        survived = rates.shock @ cascade_exposure(self.evidence, rates.leak)
+        survived = background_exposure(self.evidence, rates).sum()
         return log_link_terms(self.weights, self.network) - survived
 
     def explain(self, edges: np.ndarray, rates: Rates, random: np.ndarray) -> None:
@@ -195,7 +195,8 @@ class EdgeMoves:
         evidence, constraints = self.evidence, self.system.constraints
         if rates.leak.all() and rates.shock.all():
             return
-        leakless = rates.leak[evidence.failure_node] * rates.shock[evidence.failure_cascade] == 0
+        node, cascade = evidence.failure_node, evidence.failure_cascade
+        leakless = sum(own[node] * shared[cascade] for own, shared in rates.backgrounds) == 0
         usable = ~constraints.forbidden & ~constraints.excluded_by(constraints.pinned)
         for _ in range(REPAIR_TRIES):
             unexplained = leakless & (evidence.possible_causes(edges > 0) == 0)

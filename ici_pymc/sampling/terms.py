@@ -10,13 +10,13 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Noise, Rates, hazard_of
+from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.errors import InputError
 from ici_pymc.model.build import BUILT
 from ici_pymc.model.graphs import without_batch
 from ici_pymc.model.noisy_records import NoisyRecordsRV
 from ici_pymc.model.problem import Problem
-from ici_pymc.model.si_cascades import SICascadesRV
+from ici_pymc.model.si_cascades import SICascadesRV, rates_from
 from ici_pymc.sampling.state import Parameters
 
 
@@ -121,9 +121,11 @@ class GraphParameters(Parameters):
             sizes = len(self.prior.cell_of_link), len(self.prior.system.nodes), 0, 2
             tensors += [pt.full(size, 0.5, "float64") for size in sizes]
         else:
-            tensors += terms.likelihood.owner.op.core(*terms.likelihood.owner.inputs[2:])[1:]
+            _, first, *chances = terms.likelihood.owner.op.core(*terms.likelihood.owner.inputs[2:])
+            tensors += chances
+        self.n_noise = 0 if terms.records is None else len(Noise._fields)
         if terms.records is not None:
-            tensors += map(without_batch, terms.records.owner.inputs[3:], (1, 0))
+            tensors += [first, *map(without_batch, terms.records.owner.inputs[3:], (1, 0))]
         self.function = compile_at_point(
             model, model.replace_rvs_by_values(tensors), **compile_kwargs
         )
@@ -134,13 +136,14 @@ class GraphParameters(Parameters):
 
     def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
         found = self.function({name: values[name] for name in self.names})
-        logits, spread, leak, shock, delay, *noise = (np.array(value, float) for value in found)
+        logits, *arrays = (np.array(value, float) for value in found)
+        spread, leak, *_ = chances = arrays[: len(arrays) - self.n_noise]
         if not (spread.min() >= 0 and spread.max() <= 1 and leak.min() >= 0 and leak.max() < 1):
             raise InputError("The model's spread and leak must be probabilities.")
         if np.isnan(logits).any():
             raise InputError("The model's density must be a probability.")
-        rates = Rates(hazard_of(spread), hazard_of(leak), shock, delay)
-        if len(noise) < 3:
+        rates = rates_from(chances)
+        if not self.n_noise:
             return self.prior.link_logits(logits), rates, None
-        first, missed, late = noise
+        first, missed, late = arrays[len(chances) :]
         return self.prior.link_logits(logits), rates, Noise(float(first), missed, float(late))

@@ -98,13 +98,14 @@ class Leak(_Table):
     value: float | None = None
     by_node: bool = False
     shocks: bool = False  # a factor per cascade
+    storms: bool = False  # with both of those: rare shocks that find each node weak in another way
     hazard: str | None = None  # a numeric column of the log, one value per cascade
     exposure: str | None = None  # a numeric column of the node table
 
     def __post_init__(self) -> None:
         check_range("leak", self.value, 0, 1, closed=True)
-        if self.value == 0 and (self.shocks or self.hazard):
-            raise InputError("Shared shocks scale the leak, so the leak cannot be 0.")
+        if self.value == 0 and self.hazard:
+            raise InputError("leak.hazard scales the leak, so the leak cannot be 0.")
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,9 @@ SYSTEMS = {
     "shocks": with_columns(
         open_system(3, leak=Leak(0.03, shocks=True, hazard="wind", exposure="depth"))
     ),
+    "storms": with_columns(
+        open_system(3, leak=Leak(None, True, True, True, hazard="wind", exposure="depth"))
+    ),
     "covariates": with_columns(open_system(3, density=Density(distance=True, same=("owner",)))),
     "covariates under rules": with_columns(
         paper_system((2, 1, 1), rules=Rules(receives=True), density=Density(difference=("depth",)))

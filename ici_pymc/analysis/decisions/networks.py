@@ -39,7 +39,8 @@ class Network:
 
     @cached_property
     def without_leak(self) -> "Network":
-        return replace(self, rates=self.rates._replace(leak=np.zeros_like(self.rates.leak)))
+        rates = self.rates
+        return replace(self, rates=rates._replace(leak=0 * rates.leak, frailty=0 * rates.frailty))
 
     def run(
         self,
@@ -57,7 +58,7 @@ class Network:
             edges = ~protected_links[self.links]
         return simulate_cascades(
             self._with_repairs(history, rng), self.ends, self.problem.clock, edges,
-            self.rates._replace(shock=rng.choice(self.rates.shock, len(history))), rng,
+            self.rates.of_cascades(rng.choice(len(self.rates.shock), len(history))), rng,
             repairs=self.repairs, protected=protected_nodes,
         )  # fmt: skip
 

@@ -28,11 +28,14 @@ class Threats:
         problem, rates = network.problem, network.rates
         like = rng.integers(self.sizes.shape[1], size=count)
         first = self.sizes[rng.integers(len(self.sizes), size=count), like]
-        leaked = rng.poisson(rates.leak.sum() * (rates.shock * logged_windows(problem))[like])
+        own, shared = map(np.array, zip(*rates.of_cascades(like).backgrounds, strict=True))
+        leaked = rng.poisson(own.sum(axis=1) * (shared * logged_windows(problem)[like]).T)
         if problem.system.spec.timing.streams and rates.leak.any():
-            first, leaked = np.zeros_like(first), np.ones_like(leaked)
+            expected = own.sum(axis=1) * shared.sum(axis=1)
+            first = np.zeros_like(first)
+            leaked = rng.multinomial(1, expected / expected.sum(), count)
         cascade, node = _strike(
-            first, leaked, np.cumsum(self.proneness), np.cumsum(rates.leak), random_state(rng)
+            first, leaked, np.cumsum(self.proneness), np.cumsum(own, axis=1), random_state(rng)
         )
         return openings(problem, cascade, node, count, window)
 
@@ -66,17 +69,19 @@ def _strike(
     cumulative_leak: np.ndarray,
     random: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Per cascade, `first` distinct nodes, and those that `leaked` further blows find standing."""
+    """Per cascade, `first` distinct nodes, and those that further blows find standing. `leaked`
+    counts those for each term of the background, and `cumulative_leak` has a row per term."""
     most = first.sum() + leaked.sum()
     cascades, nodes, filled = np.empty(most, np.int32), np.empty(most, np.int32), 0
     struck_in = np.full(len(cumulative_first), -1)
     for cascade in range(len(first)):
-        wanted, blows = filled + first[cascade], leaked[cascade]
-        while filled < wanted or blows > 0:
-            cumulative = cumulative_first if filled < wanted else cumulative_leak
-            blows -= filled >= wanted
-            node = np.searchsorted(cumulative, uniform(random) * cumulative[-1])
-            if struck_in[node] != cascade:
-                struck_in[node], cascades[filled], nodes[filled] = cascade, cascade, node
-                filled += 1
+        wanted = filled + first[cascade]
+        for term, blows in enumerate(leaked[cascade]):
+            while filled < wanted or blows > 0:
+                cumulative = cumulative_first if filled < wanted else cumulative_leak[term]
+                blows -= filled >= wanted
+                node = np.searchsorted(cumulative, uniform(random) * cumulative[-1])
+                if struck_in[node] != cascade:
+                    struck_in[node], cascades[filled], nodes[filled] = cascade, cascade, node
+                    filled += 1
     return cascades[:filled], nodes[:filled]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import Noise, Rates
+from ici_pymc.cascades.dynamics import Noise, Rates, background
 from ici_pymc.cascades.grid import NEVER
 from ici_pymc.compiled import kernel, kernel_part, log1mexp, uniform
 from ici_pymc.sampling.kernels.moves import Layout
@@ -68,7 +68,7 @@ def update_true_steps(
             if noise.missed[node] + noise.late == 0 or (record != NEVER and low == high):
                 continue
 
-            leak = rates.leak[node] * rates.shock[cascade]
+            leak = background(rates, node, cascade)
             score[1], survived = math.log(noise.first), math.log1p(-noise.first)
             for step in range(2, high + 1):
                 hazard = leak
@@ -88,7 +88,7 @@ def update_true_steps(
                     continue
                 alone, helped = 0.0, 0.0
                 if fell != NEVER:
-                    hazard = rates.leak[child] * rates.shock[cascade] + extra_leak
+                    hazard = background(rates, child, cascade) + extra_leak
                     for other in into[into_start[child] : into_start[child + 1]]:
                         if other != link and _acts(row[layout.source[other]], fell, horizon):
                             hazard += rates.strength[other]
@@ -128,7 +128,7 @@ def log_true_steps(
             if fell == 1:
                 continue
             standing = end[cascade] if fell == NEVER else fell - 1
-            hazard = rates.leak[node] * rates.shock[cascade]
+            hazard = background(rates, node, cascade)
             total[cascade] -= hazard * (standing - 1)
             for link in into[start[node] : start[node + 1]]:
                 cause, strength = row[layout.source[link]], rates.strength[link]

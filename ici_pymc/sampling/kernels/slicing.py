@@ -6,9 +6,15 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from ici_pymc.compiled import exponential, uniform
+from ici_pymc.compiled import exponential, kernel_part, uniform
 
 MAX_STEPS = 200
+
+
+@kernel_part
+def log_prior(value: float, prior: np.ndarray) -> float:
+    """Of a normal with this (mean, sd), up to a constant."""
+    return -0.5 * ((value - prior[0]) / prior[1]) ** 2
 
 
 # Inlined, because Numba cannot cache a kernel that passes a function on.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import Rates
+from ici_pymc.cascades.dynamics import Rates, background
 from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.cascades.likelihood import pair_density
 from ici_pymc.compiled import hot_kernel, kernel_part
@@ -31,8 +31,8 @@ def fill_weights(
                 hazard, survival = total, math.exp(-min(max(total, 1e-15), 30.0))
             weights.pair_weight[pair] = total if weights.continuous else survival
     for failure in range(len(weights.background)):
-        total = rates.leak[evidence.failure_node[failure]]
-        total = total * rates.shock[evidence.failure_cascade[failure]] + extra_leak
+        node, cascade = evidence.failure_node[failure], evidence.failure_cascade[failure]
+        total = background(rates, node, cascade) + extra_leak
         if not weights.continuous and total != hazard:
             hazard, survival = total, math.exp(-total)
         weights.background[failure] = total if weights.continuous else survival
