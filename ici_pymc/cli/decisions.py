@@ -100,8 +100,12 @@ def harden(
     window: Window = None,
 ) -> None:
     """The nodes or links whose protection most reduces the expected loss."""
-    table = _load(folder).harden(budget, weight, links=links, window=window)
+    result = _load(folder)
+    table = result.harden(budget, weight, links=links, window=window)
     _print(table)
+    if result._shows_no_network:
+        _note("With no network to go on, these gains are no forecast of what protection saves.")
+        return
     if len(table):
         _note(f"Together they cut a cascade's expected loss by {table['reduction'].iloc[-1]:.0%}.")
     if len(table) < budget:
@@ -170,10 +174,11 @@ def export(
         raise InputError(f"threshold must be from 0 to 1, not {threshold}.")
     result = _load(folder)
     if threshold is None:
-        links = result.best_network(fdr=fdr)
+        links = result._map(fdr)
     else:
         links = result.edges[result.edges["probability"] >= threshold]
     if output is None:
+        result._warn_of_map(links)
         sys.stdout.writelines(export_text(result.system.nodes, links, format))
         return
     result.export(output, format, links=links, overwrite=overwrite)

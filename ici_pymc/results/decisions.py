@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
-from ici_pymc.analysis.decisions import maps
+from ici_pymc.analysis.decisions import leaning, maps
 from ici_pymc.analysis.decisions.harden import harden
 from ici_pymc.analysis.decisions.influence import Influence, influence
 from ici_pymc.analysis.decisions.naming import LinkName, find_link, find_protected, weights
 from ici_pymc.analysis.decisions.support import link_support
 from ici_pymc.analysis.decisions.survey import survey
 from ici_pymc.analysis.decisions.upstream import upstream
-from ici_pymc.analysis.decisions.whatif import WhatIf, what_if
+from ici_pymc.analysis.decisions.whatif import WhatIf, history_of, what_if
 from ici_pymc.analysis.decisions.windows import window_for
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.cascades.cascades import Cascades
@@ -32,13 +32,16 @@ from ici_pymc.readers.links import read_links
 from ici_pymc.readers.names import match_nodes
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.readers.typed import read_frame
-from ici_pymc.results.exports.writing import write_export
+from ici_pymc.results.exports.writing import find_format, write_export
 from ici_pymc.sampling.fit import Fit
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import check_range
 
 if TYPE_CHECKING:
     from ici_pymc.results.reconstruction import Reconstruction
+
+RESULTS = str(Path(__file__).parent)
+NO_NETWORK = "Trust is none: the log shows no network, so do not act on this answer."
 
 
 class Decisions:
@@ -70,43 +73,49 @@ class Decisions:
         leak
             Whether nodes also fail spontaneously meanwhile, as they do in the log.
         """
-        system = self.fit.system
+        fit, system = self.fit, self.fit.system
         if so_far is not None and not isinstance(so_far, Cascades):
-            so_far = _read_so_far(self.fit, so_far)
-        return what_if(
-            self.fit,
-            np.array([system.nodes.find(str(name)) for name in _listed(fail)], int),
-            _generator(self),
-            so_far=so_far,
-            protected=find_protected(system, _listed(protect)),
-            window=_window(self.fit, window),
-            leak=leak,
+            so_far = _read_so_far(fit, so_far)
+        failing = np.array([system.nodes.find(str(name)) for name in _listed(fail)], int)
+        protected, given = find_protected(system, _listed(protect)), _window(fit, window)
+        span = window_for(fit.problem, given, leak)
+        history, rng = history_of(fit, failing, so_far, span), _generator(self)
+        self._warn_of_trust()
+        forecast = what_if(
+            fit, failing, rng, so_far=so_far, protected=protected, window=given, leak=leak
         )
+        _warn(leaning.of_whatif(fit, history, protected, span, rng))
+        return forecast
 
     def upstream(self, node: str, *, window: Duration | None = None) -> pd.DataFrame:
         """What a node depends on: the `probability` of any path to it and of a `direct` link, the
         chance that each one's failure would bring it down (`impact`), and the likeliest `path`."""
-        target = self.fit.system.nodes.find(str(node))
-        return upstream(self.fit, target, _followed_for(self.fit, window), _generator(self))
+        target, span = self.fit.system.nodes.find(str(node)), _followed_for(self.fit, window)
+        self._warn_of_trust()
+        _warn(leaning.of_upstream(self.fit, target, span, _generator(self)))
+        return upstream(self.fit, target, span, _generator(self))
 
     def explain(
         self, cascade: str | int | None = None, *, link: LinkName | None = None
     ) -> pd.DataFrame:
         """Each failure's probable causes in a cascade, or the cascades for and against a link."""
         if link is not None and cascade is None:
-            return link_support(self.fit, find_link(self.fit.system, link))
+            number = find_link(self.fit.system, link)
+            self._warn_of_trust()
+            return link_support(self.fit, number)
         if link is not None or cascade is None:
             raise InputError("Give either a cascade or a link to explain.")
-        causes = failure_causes(self.fit, find_cascade(self.fit.cascades, cascade))
-        return causes.drop(columns=SPONTANEOUS)
+        number = find_cascade(self.fit.cascades, cascade)
+        self._warn_of_trust()
+        return failure_causes(self.fit, number).drop(columns=SPONTANEOUS)
 
     def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
         """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
-        return _with_caveat(self._influence(weight, window)).ranking()
+        return self._influence_with_warnings(weight, window).ranking()
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
         """The failures to expect in each sector when one node, at random, fails in each other."""
-        return _with_caveat(self._influence(None, window)).sector_dependence()
+        return self._influence_with_warnings(None, window).sector_dependence()
 
     def harden(
         self,
@@ -119,21 +128,25 @@ class Decisions:
         """The nodes, or `links`, whose protection most reduces the expected loss per cascade."""
         _check_budget(budget)
         values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
-        return harden(self.fit, budget, values, links, span, _generator(self))
+        self._warn_of_trust()
+        rng = _generator(self)
+        table = harden(self.fit, budget, values, links, span, rng)
+        picks = _link_numbers(self.fit, table) if links else _node_numbers(self.fit, table["node"])
+        _warn(leaning.of_hardening(self.fit, picks, links, values, span, rng))
+        return table
 
     def survey(self, budget: int) -> pd.DataFrame:
         """The links most worth inspecting. With `probability` filled in, it is a `known` table."""
         _check_budget(budget)
-        return survey(self.fit, budget)
+        self._warn_of_trust()
+        return self._survey(budget)
 
     def best_network(self, *, fdr: float | None = None) -> pd.DataFrame:
         """The network with the fewest expected errors among those that meet the rules; or, given
         `fdr`, the most links whose expected share of false ones is no higher."""
-        fit = self.fit
-        if fdr is None:
-            return maps.map_table(fit, maps.best_network(fit.probability, fit.system.constraints))
-        check_range("fdr", fdr, 0, 1, closed=True)
-        return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
+        links = self._map(fdr)
+        self._warn_of_map(links)
+        return links
 
     def compare_map(self, on_file: TableSource) -> pd.DataFrame:
         """The links that a `source,target` map probably lacks, and those that the log doubts."""
@@ -141,9 +154,9 @@ class Decisions:
         if "probability" in links:
             links = links[links["probability"] >= THRESHOLD]
         name = "the map" if isinstance(on_file, pd.DataFrame) else str(on_file)
-        return maps.differences(
-            cast("Reconstruction", self).edges, _respelled(links, self.fit.system.nodes, name)
-        )
+        links = _respelled(links, self.fit.system.nodes, name)
+        self._warn_of_trust()
+        return maps.differences(cast("Reconstruction", self).edges, links)
 
     def export(
         self,
@@ -158,15 +171,49 @@ class Decisions:
         `format` is "graphml", "geojson", "matrix", or "tables", for which `path` is a folder.
         """
         nodes = self.fit.system.nodes
-        links = self.best_network() if links is None else links
-        write_export(
-            nodes, _respelled(read_links(links), nodes, "links"), format, Path(path), overwrite
-        )
+        links = _respelled(read_links(self._map() if links is None else links), nodes, "links")
+        format = find_format(format)
+        self._warn_of_map(links)
+        write_export(nodes, links, format, Path(path), overwrite)
+
+    # The answers without their warnings, for the report and the commands, which give their own.
+
+    def _map(self, fdr: float | None = None) -> pd.DataFrame:
+        fit = self.fit
+        if fdr is None:
+            return maps.map_table(fit, maps.best_network(fit.probability, fit.system.constraints))
+        check_range("fdr", fdr, 0, 1, closed=True)
+        return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
+
+    def _survey(self, budget: int) -> pd.DataFrame:
+        return survey(self.fit, budget)
 
     def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
         """What the ranking and the sector table are both made from; the report needs it once."""
         values = weights(self.fit.system.nodes, weight)
         return influence(self.fit, values, _followed_for(self.fit, window), _generator(self))
+
+    def _influence_with_warnings(self, weight: str | None, window: Duration | None) -> Influence:
+        values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
+        self._warn_of_trust()
+        _warn(leaning.of_influence(self.fit, values, span, _generator(self)))
+        found = influence(self.fit, values, span, _generator(self))
+        _warn(found.caveat)
+        return found
+
+    @property
+    def _shows_no_network(self) -> bool:
+        """False where the result was stored without trust: a decision never waits for a refit."""
+        trust = getattr(self, "known_trust", None)
+        return trust is not None and trust.level == "none"
+
+    def _warn_of_trust(self) -> None:
+        if self._shows_no_network:
+            _warn(NO_NETWORK)
+
+    def _warn_of_map(self, links: pd.DataFrame) -> None:
+        self._warn_of_trust()
+        _warn(leaning.of_links(self.fit, _link_numbers(self.fit, links)))
 
 
 def _generator(result: Decisions) -> np.random.Generator:
@@ -209,10 +256,19 @@ def _followed_for(fit: Fit, window: Duration | None) -> float:
     return window_for(fit.problem, _window(fit, window))
 
 
-def _with_caveat(found: Influence) -> Influence:
-    if found.caveat:
-        warnings.warn(found.caveat, ICIWarning, stacklevel=3)
-    return found
+def _warn(message: str | None) -> None:
+    """Attributed to the user's own line, since Python shows a warning only once for each line."""
+    if message:
+        warnings.warn(message, ICIWarning, stacklevel=2, skip_file_prefixes=(RESULTS,))
+
+
+def _node_numbers(fit: Fit, names: pd.Series) -> np.ndarray:
+    return pd.Index(fit.system.nodes.names).get_indexer(pd.Index(names))
+
+
+def _link_numbers(fit: Fit, links: pd.DataFrame) -> np.ndarray:
+    source, target = (_node_numbers(fit, links[end]) for end in ("source", "target"))
+    return fit.system.candidates.find(source, target)
 
 
 def _respelled(links: pd.DataFrame, nodes: Nodes, name: str) -> pd.DataFrame:

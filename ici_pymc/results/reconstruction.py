@@ -141,7 +141,9 @@ class Reconstruction(Views, Decisions):
 
         The second period starts `at` a time, or with the cascade named `from_cascade`.
         """
-        return changes(self.fit, split(self.fit, at, from_cascade), self.settings["seed"])
+        later = split(self.fit, at, from_cascade)
+        self._warn_of_trust()
+        return changes(self.fit, later, self.settings["seed"])
 
     def update(
         self,

@@ -58,7 +58,7 @@ def what_if(
     window = window_for(problem, window, leak)
     for node in failing[protected[0][failing]][:1] if protected else ():
         raise InputError(f"{nodes.names[node]!r} cannot both fail and be protected.")
-    history = _history(fit, failing, so_far, window)
+    history = history_of(fit, failing, so_far, window)
 
     def run(network: Network, copies: Cascades) -> Cascades:
         return (network if leak else network.without_leak).run(copies, rng, *protected)
@@ -84,7 +84,8 @@ def what_if(
     )
 
 
-def _history(fit: Fit, failing: np.ndarray, so_far: Cascades | None, window: float) -> Cascades:
+def history_of(fit: Fit, failing: np.ndarray, so_far: Cascades | None, window: float) -> Cascades:
+    """The one cascade that a what-if continues."""
     failing = np.unique(failing)
     if so_far is None:
         if not len(failing):
