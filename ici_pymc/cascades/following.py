@@ -7,7 +7,6 @@ import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Clock
-from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.compiled import hot_kernel, kernel
 from ici_pymc.system.candidates import Candidates, offsets
 
@@ -38,6 +37,20 @@ def following_in(cascades: Cascades, clock: Clock, among: np.ndarray | bool = Tr
     return Following(cascades.node, earliest, latest, start, effects, followers, share)
 
 
+def sum_over_followers(following: Following, values: np.ndarray) -> np.ndarray:
+    """Per event, the sum of `values` over the events that it could have caused."""
+    opened, closed = (
+        np.bincount(ends, values, len(values)) for ends in (following.earliest, following.latest)
+    )
+    return np.cumsum(opened - closed)
+
+
+def company_of(cascades: Cascades, clock: Clock) -> np.ndarray:
+    """Per event, the causes that act just after it, itself among them."""
+    earliest, latest = _windows(cascades.start, cascades.time, np.nextafter(clock.horizon, 0))
+    return latest - earliest + np.bincount(latest)[latest]
+
+
 @kernel
 def _windows(start: np.ndarray, time: np.ndarray, horizon: float) -> tuple[np.ndarray, np.ndarray]:
     earliest, latest = np.empty(len(time), np.int64), np.empty(len(time), np.int64)
@@ -60,9 +73,15 @@ def surprise(count: float, expected: float) -> float:
 
 @kernel
 def surprising_pairs(
-    following: Following, block: np.ndarray, allowed: np.ndarray, least: float, per_target: int
+    following: Following,
+    block: np.ndarray,
+    allowed: np.ndarray,
+    least: float,
+    per_target: int,
+    follows: int = 1,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each target's most surprising sources, among those that `allowed[block, block]` permits."""
+    """Each target's most surprising sources, among those that `allowed[block, block]` permits
+    and that it followed at least `follows` times."""
     n_nodes = len(block)
     counts, seen = np.zeros(n_nodes, np.uint16), np.empty(n_nodes + 1, np.int32)
     scores = np.empty(n_nodes)
@@ -72,8 +91,10 @@ def surprising_pairs(
     )
     for target in range(n_nodes):
         # In a city nearly every pair follows once by chance, and need not be looked at again.
-        fewest, share, n_seen = 1, following.share[target], 0
-        while share > 0 and surprise(fewest, rarest * share) < least:
+        fewest, share, n_seen = follows, following.share[target], 0
+        if share == 0:
+            continue
+        while surprise(fewest, rarest * share) < least:
             fewest += 1
         for i in range(following.effect_start[target], following.effect_start[target + 1]):
             effect = following.effects[i]
@@ -97,33 +118,20 @@ def surprising_pairs(
 
 
 @kernel
-def fresh_surprise(
-    following: Following, evidence: Evidence, into_start: np.ndarray, clear: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Per candidate: its surprise on the failures that clearer sources leave unexplained, and
-    its rank among its target's sources. This tells parents from their parents and neighbours."""
-    fresh, ranks = np.zeros(len(evidence.source)), np.zeros(len(evidence.source), np.int32)
-    explained = np.zeros(len(evidence.failure_event), np.bool_)
-    for target in range(len(into_start) - 1):
-        low, high = into_start[target], into_start[target + 1]
-        for link in range(low, high):
-            expected = following.followers[evidence.source[link]] * following.share[target]
-            fresh[link] = surprise(
-                evidence.pair_start[link + 1] - evidence.pair_start[link], expected
-            )
-        for rank, offset in enumerate(np.argsort(-fresh[low:high], kind="mergesort")):
-            link, count = low + offset, 0
-            failures = evidence.pair_failure[
-                evidence.pair_start[link] : evidence.pair_start[link + 1]
-            ]
-            for failure in failures:
-                count += not explained[failure]
-            expected = following.followers[evidence.source[link]] * following.share[target]
-            fresh[link], ranks[link] = surprise(count, expected), rank
-            if fresh[link] > clear:
-                for failure in failures:
-                    explained[failure] = True
-    return fresh, ranks
+def chance_unexplained(
+    following: Following, source: np.ndarray, into_start: np.ndarray, probability: np.ndarray
+) -> np.ndarray:
+    """Per event, the chance that none of its possible causes has a link to it."""
+    chance = np.ones(len(following.node))
+    newest, passed = np.full(len(following.share), -1), 0
+    for event, target in enumerate(following.node):
+        while passed < following.latest[event]:
+            newest[following.node[passed]] = passed
+            passed += 1
+        for link in range(into_start[target], into_start[target + 1]):
+            if newest[source[link]] >= following.earliest[event]:
+                chance[event] *= 1 - probability[link]
+    return chance
 
 
 def pairs_of(sources: np.ndarray, n_found: np.ndarray) -> Candidates:

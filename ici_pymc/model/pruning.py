@@ -1,4 +1,4 @@
-"""Candidates for a large system: near pairs, and pairs that the log speaks for.
+"""Candidates for a large system: near pairs, pairs that the log speaks for, and hubs' followers.
 
 The log's clearest links show how far real links reach, and that sets the number of neighbours
 kept for each block pair. Every pair left out counts as absent.
@@ -11,18 +11,11 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import binom
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.evidence import build_evidence
-from ici_pymc.cascades.following import (
-    Following,
-    following_in,
-    fresh_surprise,
-    pairs_of,
-    surprise,
-    surprising_pairs,
-)
+from ici_pymc.cascades.following import Following, chance_unexplained, company_of
+from ici_pymc.cascades.hubs import Hubs, find_hubs
+from ici_pymc.cascades.suspects import View, chance_of_notice, find_suspects, views_of
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.system.candidates import MAX_CANDIDATES, Candidates
@@ -32,14 +25,14 @@ PRUNE_ABOVE = 250_000  # allowed pairs
 MAX_NODES = 1_000_000
 # Surprise is a log likelihood ratio, and the prior odds of a far link are about 1 / nodes.
 KEPT_MARGIN, CLEAR_MARGIN = -5.0, 3.0
-SOURCES_BY_EVIDENCE = 48  # per target, at most
-RUNNERS_UP = 2  # kept beside a target's clear sources, in case one of those is a stand-in
 MAX_NEIGHBOURS = 64  # per block pair
 ENOUGH_LINKS = 20  # clear links needed to judge a reach from
 WORTH_A_RANK = 0.002  # one more neighbour must bring this share of a node's links
 HEADROOM = 1.25
 UNINFORMED_NEIGHBOURS = 64  # per target, where the log shows too few links to tell
 PARTNERS_FOR_RULES = 8
+LEAST_NOTICE = 0.05  # one link found stands for at most 20
+MOST_UNEXPLAINED = 0.1  # of the failures that follow others, before the estimate is in doubt
 
 Pairs = tuple[np.ndarray, np.ndarray]
 
@@ -49,8 +42,9 @@ class Pruning:
     system: System  # with its candidates chosen
     neighbours: dict[str, int]  # per block pair
     far: np.ndarray  # per candidate: kept on evidence alone
-    failures: np.ndarray  # per node
-    follows_needed: np.ndarray  # per node: how often a far target must follow it to be kept
+    hubs: Hubs
+    views: list[View]
+    least: float  # the surprise that keeps a pair
 
     def report(self, probability: np.ndarray, spread: float) -> dict[str, Any]:
         """Links lost are estimated from the far links found and the chance of finding one."""
@@ -58,14 +52,61 @@ class Pruning:
             int(self.system.block_pairs.size.sum()),
             int((self.system.block_pair >= 0).sum()),
         )
-        found = binom.sf(self.follows_needed - 1, self.failures, spread).mean()
+        candidates, following = self.system.candidates, self.views[0].following
+        of_hub = candidates.find(self.hubs.links.source, self.hubs.links.target)
+        # Many faint probabilities are the prior's, and must not be scaled up.
+        found = np.where(self.far & (probability >= 0.5), probability, 0.0)
+        found[of_hub] = 0
+        notice = float(chance_of_notice(self.views, self.least, spread).mean())
+        hub_found, hub_notice = self._hub_links_seen(probability[of_hub], of_hub, spread)
+        found, notice_of = np.append(hub_found, found.sum()), np.append(hub_notice, notice)
+        lost = found @ (1 / np.maximum(notice_of, LEAST_NOTICE) - 1)
+        unexplained = chance_unexplained(
+            following, candidates.source, candidates.into_start, probability
+        )[following.effects].sum()
         return {
             "allowed_pairs": allowed,
             "pairs_left_out": allowed - kept,
             "kept_on_evidence_alone": int(self.far.sum()),
             "nearest_neighbours": self.neighbours,
-            "estimated_links_lost": float(probability[self.far].sum() * (1 / max(found, 1e-3) - 1)),
+            "estimated_links_lost": float(lost),
+            "failures_unexplained": round(unexplained),
+            "caveat": _caveat(unexplained, len(following.effects), notice),
         }
+
+    def _hub_links_seen(
+        self, probability: np.ndarray, of_hub: np.ndarray, spread: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Per hub, its far links found, and the chance that a link of it ever passed a failure on.
+
+        A hub's spread is its own: how often a target that followed one of its failures follows
+        another. That needs no knowledge of the targets that never followed.
+        """
+        hubs, hub = np.unique(self.hubs.links.source, return_inverse=True)
+        failures, follows = self.views[0].failures[hubs], self.hubs.follows
+        # With one spread for all links, the fit rejects those of a hub that spreads weakly.
+        probability = np.maximum(probability, self.hubs.alone)
+        once = np.bincount(hub, probability * follows, len(hubs))
+        again = np.bincount(hub, probability * follows * (follows - 1), len(hubs))
+        own = np.minimum((again + spread) / (once * (failures - 1) + 1), 1)
+        found = np.bincount(hub, probability * self.far[of_hub], len(hubs))
+        return found, 1 - (1 - own) ** failures
+
+
+def _caveat(unexplained: float, effects: int, notice: float) -> str | None:
+    """Why the estimate of the links lost may be far too low, where the log shows a reason."""
+    if unexplained > MOST_UNEXPLAINED * effects:
+        return (
+            f"Many more may be lost: {unexplained:,.0f} of the {effects:,} failures that follow "
+            "another have no link to blame. Storms or chance may be behind them, or links that "
+            "acted too seldom to be told from chance."
+        )
+    if notice < 0.5:
+        return (
+            f"Many more may be lost: this log would show only {notice:.0%} of the links between "
+            "remote nodes."
+        )
+    return None
 
 
 def prune(system: System, cascades: Cascades) -> Pruning | None:
@@ -78,24 +119,18 @@ def prune(system: System, cascades: Cascades) -> Pruning | None:
             f"{len(nodes):,} nodes are above the limit of {MAX_NODES:,}. Split it by region."
         )
     clock = Problem(system, cascades).clock
-    following, odds = following_in(cascades, clock), math.log(len(nodes))
+    company, odds = company_of(cascades, clock), math.log(len(nodes))
+    views = views_of(cascades, clock, company)
+    following = views[0].following
     allowed = np.zeros((len(nodes.block_sizes),) * 2, bool)
     allowed[pairs.sender, pairs.receiver] = True
-    least = max(odds + KEPT_MARGIN, 1.0)
-    suspects = pairs_of(
-        *surprising_pairs(following, nodes.block, allowed, least, SOURCES_BY_EVIDENCE)
-    )
-    evidence = build_evidence(cascades, suspects, clock)
-    fresh, rank = fresh_surprise(following, evidence, suspects.into_start, odds + CLEAR_MARGIN)
-    clear = fresh > odds + CLEAR_MARGIN
-    n_clear = np.bincount(suspects.target[clear], minlength=len(nodes))
-    kept = (fresh > least) | (rank < n_clear[suspects.target] + RUNNERS_UP)
+    least, sure = max(odds + KEPT_MARGIN, 1.0), odds + CLEAR_MARGIN
+    suspects, clear = find_suspects(cascades, clock, views, nodes.block, allowed, least, sure)
+    hubs = find_hubs(following, company, nodes.block, allowed, sure)
 
     neighbours = _neighbourhoods(system, suspects.source[clear], suspects.target[clear])
     near = _union(system, *_near_pairs(system, neighbours), *_given_pairs(system))
-    chosen = _union(
-        system, (near.source, near.target), (suspects.source[kept], suspects.target[kept])
-    )
+    chosen = _union(system, *((part.source, part.target) for part in (near, suspects, hubs.links)))
     if system.spec.leak.value == 0:
         causes = _missing_causes(replace(system, chosen=chosen), cascades, following, allowed)
         chosen = _union(system, (chosen.source, chosen.target), causes)
@@ -111,8 +146,9 @@ def prune(system: System, cascades: Cascades) -> Pruning | None:
         replace(system, chosen=chosen),
         dict(zip(pairs.names, neighbours.tolist(), strict=True)),
         far,
-        np.bincount(cascades.node, minlength=len(nodes)),
-        _follows_needed(following.followers / len(nodes), least),
+        hubs,
+        views,
+        least,
     )
 
 
@@ -208,13 +244,3 @@ def _union(system: System, *pairs: Pairs) -> Candidates:
             f"the limit of {MAX_CANDIDATES:,}. Split it by region, or allow fewer block pairs."
         )
     return Candidates.of(source, target, len(system.nodes))
-
-
-def _follows_needed(expected: np.ndarray, least: float) -> np.ndarray:
-    grid = np.geomspace(1e-9, max(expected.max(), 1.0), 200)
-    needed, count = [], 1
-    for by_chance in grid:
-        while surprise(float(count), by_chance) <= least:
-            count += 1
-        needed.append(count)
-    return np.array(needed)[np.minimum(np.searchsorted(grid, expected), len(grid) - 1)]

@@ -2,22 +2,36 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.cities import simulate_city
-from ici_pymc.cascades.following import following_in, pairs_of, surprise, surprising_pairs
+from ici_pymc.cascades.following import (
+    chance_unexplained,
+    company_of,
+    following_in,
+    pairs_of,
+    sum_over_followers,
+    surprise,
+    surprising_pairs,
+)
+from ici_pymc.cascades.hubs import find_hubs
 from ici_pymc.cascades.scenarios import simulate_log
 from ici_pymc.errors import InputError
 from ici_pymc.model import pruning
 from ici_pymc.model.problem import Problem
+from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import Timing
 from ici_pymc.system.system import System
 from tests.cases import TIMINGS, open_system, simulated
+from tests.model.crowded_logs import CALM, HUBS, STORMS, N, couples, crowded_log, star
 
 
 @pytest.fixture(autouse=True)
@@ -119,3 +133,125 @@ def test_a_large_log_with_nothing_to_choose_candidates_by_is_refused():
     system, lone = open_system(100), np.arange(100)
     with pytest.raises(InputError, match="no coordinates"):
         pruning.prune(system, Cascades.from_events(system.nodes.names, lone, lone, np.ones(100)))
+
+
+@pytest.mark.parametrize("timing", ["one step", "true SI", "repeats", "exponential"])
+def test_what_surrounds_a_failure_is_that_of_a_plain_count(timing):
+    system = open_system(12, timing=TIMINGS[timing])
+    log, rng = simulated(system, 30, density=0.1)[1], np.random.default_rng(0)
+    clock, candidates = Problem(system, log).clock, system.candidates
+    lag = np.where(log.cascade[:, None] == log.cascade, log.time - log.time[:, None], np.nan)
+    causes = (lag > 0) & (lag <= clock.horizon)  # (cause, effect)
+    following, values = following_in(log, clock), rng.random(len(log.node))
+    assert sum_over_followers(following, values) == pytest.approx(causes @ values)
+    assert (company_of(log, clock) == ((lag >= 0) & (lag < clock.horizon)).sum(axis=0)).all()
+
+    probability, matrix = rng.random(len(candidates)), np.zeros((12, 12))
+    matrix[candidates.source, candidates.target] = probability
+    plain = [
+        np.prod(1 - matrix[np.unique(log.node[before]), target])
+        for target, before in zip(log.node, causes.T, strict=True)
+    ]
+    found = chance_unexplained(following, candidates.source, candidates.into_start, probability)
+    assert found == pytest.approx(plain)
+
+
+def told_the_truth(chosen, links, spread=0.6):
+    """The report after a fit that found just the true links among the candidates."""
+    truth = kept(replace(chosen.system, chosen=links), chosen.system.candidates)
+    return chosen.report(truth.astype(float), spread)
+
+
+@pytest.mark.parametrize("storms", [0, 30])
+@pytest.mark.parametrize("case", HUBS)
+def test_hubs_keep_their_links(case, storms):
+    links, log = crowded_log(*HUBS[case], storms)
+    chosen = pruning.prune(open_system(N), log)
+    assert kept(chosen.system, links).mean() > 0.99
+    assert len(chosen.system.candidates) < 5 * len(links) + 20 * N * bool(storms)
+    report = told_the_truth(chosen, links)
+    assert report["estimated_links_lost"] < 0.05 * len(links)
+    assert (report["caveat"] is None) == (storms == 0)
+
+
+@pytest.mark.parametrize("timing", ["three steps", "true SI", "exponential"])
+def test_a_hub_is_kept_when_its_effects_are_spread_over_time(timing):
+    system, rng = open_system(N, timing=TIMINGS[timing]), np.random.default_rng(0)
+    links, log = crowded_log(*HUBS["never first"])
+    if system.spec.timing.continuous:
+        time = log.time - 1 + (log.time > 1) * rng.random(len(log.time))
+        log = Cascades.from_events(log.nodes, log.cascade, log.node, time, continuous=True)
+    chosen = pruning.prune(system, log).system
+    assert kept(chosen, links).mean() > 0.99
+    assert len(chosen.candidates) < 20 * N
+
+
+def test_a_hub_keeps_only_the_followers_that_the_model_allows():
+    log = crowded_log(*HUBS["one"])[1]
+    clock, block = Problem(open_system(N), log).clock, np.arange(N) % 2
+    hubs = find_hubs(following_in(log, clock), company_of(log, clock), block, np.eye(2) > 0, 10.0)
+    follows = Counter(log.node[(log.cascade < 40) & (log.node > 0) & (log.node % 2 == 0)])
+    assert set(hubs.links.source) == {0}
+    assert dict(zip(hubs.links.target, hubs.follows, strict=True)) == follows
+
+
+@pytest.mark.parametrize(("failures", "spread"), [(2, 0.6), (3, 0.3), (20, 0.05), (40, 0.02)])
+def test_children_that_never_followed_their_hub_are_estimated(failures, spread):
+    links, log = crowded_log(star(0, range(1, 501), spread) + couples(), [0] * failures + CALM)
+    chosen = pruning.prune(open_system(N), log)
+    lost = (~kept(chosen.system, links)).sum()
+    assert lost == 500 - len(set(log.node[log.cascade < failures]) - {0}) > 50
+    assert 0.5 < told_the_truth(chosen, links)["estimated_links_lost"] / lost < 2
+    rejected = np.zeros(len(chosen.system.candidates))
+    assert 0.5 < chosen.report(rejected, 0.6)["estimated_links_lost"] / lost < 2
+
+
+def test_a_hub_that_failed_once_cannot_be_told_from_a_storm_and_the_report_says_so():
+    links, log = crowded_log(HUBS["one"][0], [0, *CALM])
+    report = told_the_truth(pruning.prune(open_system(N), log), links)
+    assert report["failures_unexplained"] == log.sizes[0] - 1
+    assert "Many more may be lost" in report["caveat"]
+
+
+@pytest.mark.parametrize("duration", [1, 3])
+@pytest.mark.parametrize("kind", STORMS)
+def test_storms_neither_hide_links_nor_flood_the_candidates(kind, duration):
+    weak = [(source, target, 0.3) for source, target, _ in couples(0)]
+    links, log = crowded_log(weak, list(range(0, N, 2)) * 15, 100, kind)
+    chosen = pruning.prune(open_system(N, timing=Timing(duration=duration)), log)
+    assert kept(chosen.system, links).mean() > 0.98
+    assert len(chosen.system.candidates) < 25 * N
+    assert told_the_truth(chosen, links, 0.3)["estimated_links_lost"] < 15
+
+
+@pytest.mark.parametrize("kind", STORMS[:3])
+def test_storms_alone_make_no_hub_and_no_lost_links(kind):
+    chosen = pruning.prune(open_system(N), crowded_log([], list(range(N)) * 2, 30, kind)[1])
+    assert len(chosen.hubs.links) == 0
+    undecided = np.full(len(chosen.system.candidates), 0.01)
+    assert chosen.report(undecided, 0.01)["estimated_links_lost"] == 0
+
+
+def test_nodes_that_happen_to_open_storms_do_not_inflate_the_estimate():
+    links, log = crowded_log(*HUBS["weak"], 60, "burst")
+    chosen = pruning.prune(open_system(N), log)
+    assert kept(chosen.system, links).all()
+    assert told_the_truth(chosen, links)["estimated_links_lost"] < 10
+
+
+@pytest.mark.parametrize("place", ["nowhere", "at random", "far from its children"])
+def test_the_reference_hub_is_recovered(shared_data, place):
+    folder = shared_data / "faults" / "hub"
+    log, true = read_cascades(folder / "log.csv"), pd.read_csv(folder / "edges.csv")
+    nodes = Nodes.unlabelled(log.nodes)
+    links = Candidates.of(*(true[end].map(nodes.find).to_numpy() for end in true), len(nodes))
+    position = np.random.default_rng(0).random((len(nodes), 2))
+    position[nodes.find("n0")] += 20 * (place == "far from its children")
+    nodes = nodes if place == "nowhere" else replace(nodes, position=position)
+    system = System(nodes, read_model("utility"))
+    chosen = pruning.prune(system, log)
+    assert kept(chosen.system, links).all()
+    fit = quick_fit(chosen.system, log, 1, draws=50, tune=150)
+    truth = kept(replace(system, chosen=links), chosen.system.candidates)
+    assert score(fit.probability, truth, 0).f1 >= 0.97
+    assert chosen.report(fit.probability, fit.typical_spread)["estimated_links_lost"] < 5
