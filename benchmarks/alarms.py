@@ -1,8 +1,11 @@
-"""How `models/alarms.toml` was chosen, with no use of labelled links.
+"""How `models/alarms.toml` was chosen, with no use of labelled links; and a rival to it.
 
 `python -m benchmarks.alarms LOG` holds out half the sites of an alarm log (columns `alarm_id`,
 `device_id`, `start_timestamp`) and scores one change to the model at a time. With no argument it
 recovers known links from simulated streams.
+
+`python -m benchmarks.alarms LOG EDGES` instead scores plain counting against the true links
+(`source,target`). Its threshold is the best one, which takes the truth to find.
 """
 
 import sys
@@ -10,10 +13,11 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.common import on_every_core, quick_fit, show
 from ici_pymc.analysis.held_out import MODEL, predict
-from ici_pymc.analysis.scores import score
+from ici_pymc.analysis.scores import align, score
 from ici_pymc.cascades.dynamics import probability_of
 from ici_pymc.cascades.scenarios import simulate_log
 from ici_pymc.readers.inputs import read_inputs
@@ -24,6 +28,7 @@ from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 
 HOUR, DAY = 3600.0, 86400.0
+WINDOWS = (10.0, 60.0, 300.0, HOUR)
 CHANGES: dict[str, dict[str, dict[str, Any]]] = {
     "as shipped": {},
     "exponential delay": {"timing": {"delay": "exponential"}},
@@ -67,8 +72,39 @@ def simulated(seed: int) -> dict[str, Any]:
     return {"events": len(streams.node)} | asdict(score(fit.probability[is_link], edges[is_link]))
 
 
+def followed(log: pd.DataFrame, window: float) -> pd.DataFrame:
+    """Per pair of types, the `count` and `share` of the source's alarms that the target followed
+    on the same device within `window` seconds. A tie does not follow."""
+    kind, names = pd.factorize(log["alarm_id"], sort=True)
+    counts, time = np.zeros((len(names),) * 2), log["start_timestamp"].to_numpy()
+    for rows in log.groupby("device_id").indices.values():
+        for target in np.unique(kind[rows]):
+            times = np.append(np.sort(time[rows][kind[rows] == target]), np.inf)
+            wait = times[np.searchsorted(times, time[rows], "right")] - time[rows]
+            counts[:, target] += np.bincount(kind[rows], wait <= window, len(names))
+    source, target = np.nonzero(~np.eye(len(names), dtype=bool))
+    count = counts[source, target]
+    ends = {"source": names[source], "target": names[target]}
+    return pd.DataFrame(ends | {"count": count, "share": count / np.bincount(kind)[source]})
+
+
+def counting(log: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    """F1 at the best threshold, for each window and for each way to rank the pairs."""
+    rows = {}
+    for window in WINDOWS:
+        pairs = followed(log, window)
+        rows[window] = {
+            by: score(*align(pairs.assign(probability=pairs[by].rank(pct=True)), truth)).max_f1
+            for by in ("count", "share")
+        }
+    return pd.DataFrame(rows).T.rename_axis("window, s")
+
+
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
+    if len(sys.argv) > 2:
+        table = counting(*map(pd.read_csv, sys.argv[1:3]))
+        show("Counting: F1 at the best threshold, which takes the truth to find", table)
+    elif len(sys.argv) > 1:
         scores = on_every_core(held_out, [(sys.argv[1], change) for change in CHANGES])
         by_change = scores.set_index("change")["log density"]
         show("Held-out log density, against the shipped model", by_change - by_change["as shipped"])
