@@ -102,13 +102,14 @@ def test_missed_records_excuse_survivals(fitted):
 
 def test_the_warning_reaches_python_the_summary_and_the_command(tmp_path, capsys):
     rows = [(c, node, step) for c in range(30) for node, step in (("a", 1), ("b", 2))]
-    log = pd.DataFrame([*rows, (30, "c", 1)], columns=["cascade", "node", "step"])
+    rows += [(c, "c", 1) for c in range(30, 120)]  # so b is not just prone to fail
+    log = pd.DataFrame(rows, columns=["cascade", "node", "step"])
     links = pd.DataFrame({"source": "a", "target": ["b", "c"], "probability": [0, 1]})
     settings = {"seed": 1, "cores": 1, "progress": False}
     with pytest.warns(ici.ICIWarning) as first:
         result = ici.reconstruct(log, known=links, spread=0.8, leak=0.01, draws=50, **settings)
     with pytest.warns(ici.ICIWarning) as second:
-        result.update(log.assign(cascade=log["cascade"] + 100), **settings)
+        result.update(log.assign(cascade=log["cascade"] + 1000), **settings)
     log.to_csv(tmp_path / "log.csv", index=False)
     links.to_csv(tmp_path / "known.csv", index=False)
     files = [str(tmp_path / "log.csv"), "--known", str(tmp_path / "known.csv")]
