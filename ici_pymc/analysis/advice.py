@@ -55,8 +55,8 @@ def signs(higher: tuple[str, ...] = (), lower: tuple[str, ...] = ()) -> frozense
 
 def _stamps(log: Cascades) -> np.ndarray | None:
     """Per failure, its time in the log. An older result kept only each cascade's start."""
-    if (stamp := getattr(log, "stamp", None)) is not None or log.began is None:
-        return stamp
+    if log.stamp is not None or log.began is None:
+        return log.stamp
     return log.began[log.cascade] + (log.time if log.continuous else 0)
 
 
@@ -159,7 +159,7 @@ def _ties(log: Cascades) -> Cause | None:
     # In a log of steps, siblings share theirs by design. Ties matter where little else is left.
     if log.began is None and (~log.is_first).sum() > (1 - SINGLE_SHARE) * n_tied / 2:
         return None
-    moment, stamp = _moments(log), getattr(log, "stamp", None)
+    moment, stamp = _moments(log), log.stamp
     fact = (
         f"{n_tied:,} of {total:,} failures ({n_tied / total:.0%}) share their "
         f"{'time' if log.continuous else 'step'} with another{_closest_pair(log, moment)}, and "
@@ -200,7 +200,7 @@ def _closest_pair(log: Cascades, moment: np.ndarray) -> str:
 
 
 def _too_few_events(log: Cascades, tied: bool) -> Cause | None:
-    n_later, n_failing = int((~log.is_first).sum()), np.count_nonzero(np.bincount(log.node))
+    n_later, n_failing = int((~log.is_first).sum()), int((np.bincount(log.node) > 0).sum())
     # Evidence that ties hide is not missing, and a longer log would hide it too.
     if (len(log.node) - len(log) if tied else n_later) < max(n_failing, ENOUGH):
         fact = (

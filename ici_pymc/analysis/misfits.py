@@ -1,5 +1,7 @@
 """The predictive checks' warnings: each misfit with the cause that best accounts for it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -15,8 +17,11 @@ from ici_pymc.analysis.advice import (
     causes_in,
     signs,
 )
+from ici_pymc.analysis.replay import bounded_replay
 from ici_pymc.cascades.following import following_in, surprising_pairs
+from ici_pymc.cascades.grid import occurrence
 from ici_pymc.model.problem import Problem
+from ici_pymc.sampling.fit import Draw
 
 FALSE_ALARM = 0.01
 UNCAUSED_SHARE, MOST_UNCAUSED = 0.05, 0.2
@@ -28,14 +33,21 @@ FAMILIES = {  # any other statistic counts a cascade's failures
     "failures per step": PACE,
     "largest burst": BURST,
 }
+TRIED_WITHOUT_LINKS = 5
 NO_CAUSE = "The log shows no known cause for that, so no setting is sure to mend it."
 
 
 def warnings_for(
-    problem: Problem, table: pd.DataFrame, nodes: pd.DataFrame, min_steps: int
+    problem: Problem,
+    table: pd.DataFrame,
+    nodes: pd.DataFrame,
+    min_steps: int,
+    runaway: str | None = None,
 ) -> list[str]:
     """`table` and `nodes` are those of `Checks`. No cause is given twice."""
     causes, said = causes_in(problem, min_steps), dict[Cause, str]()
+    if runaway:  # every other misfit may be its effect
+        return [*(cause.message for cause in causes if cause.in_the_records), runaway]
     others, misfits, odd = [], table[table["misfit"]], nodes[nodes["misfit"]]
     if problem.cascades.is_first.all():
         others.append(
@@ -53,11 +65,11 @@ def warnings_for(
         else:
             said[best] = f"{said.get(best, '')}{fact} "
 
-    if len(misfits):
-        higher = misfits["observed"] > misfits["mean"]
-        seen = {(FAMILIES.get(str(name), SIZE), bool(up)) for name, up in higher.items()}
+    higher = misfits["observed"] > misfits["mean"]
+    overall = {(FAMILIES.get(str(name), SIZE), bool(up)) for name, up in higher.items()}
+    if overall:
         fact = f"Replayed cascades differ from the log in: {', '.join(misfits.index)}."
-        explain(fact, seen, NO_CAUSE)
+        explain(fact, overall, _without_cause(problem))
     if len(odd) > MISFIT_NODE_SHARE * len(nodes):
         name = (odd["observed"] - odd["mean"]).abs().idxmax()
         fact = (
@@ -68,10 +80,49 @@ def warnings_for(
         leak = problem.system.spec.leak
         by_node = "Set leak.by_node = true in a model file, to give each node its own rate."
         seen = {(NODES, bool(up)) for up in odd["observed"] > odd["mean"]}
+        # What makes whole cascades too small or too large does the same to their nodes.
+        seen |= overall & {(SIZE, up) for _, up in seen}
         explain(fact, seen, NO_CAUSE if leak.by_node or leak.value == 0 else by_node)
     unprompted = [c for c in causes if (c.in_the_records or c is outside) and c not in said]
     explained = [facts + cause.message for cause, facts in said.items()]
     return [cause.message for cause in unprompted] + explained + others
+
+
+def _without_cause(problem: Problem) -> str:
+    spec = problem.system.spec
+    for name, value in (("spread", spec.spread.value), ("leak", spec.leak.value)):
+        if value is not None:
+            return (
+                f"The log shows no known cause for that, but the {name} is fixed at {value:g}. "
+                "Let it be learned."
+            )
+    return NO_CAUSE
+
+
+def runaway_warning(draws: list[Draw], n_replays: int, rng: np.random.Generator) -> str:
+    """For the draws whose replays ran away. Replays without links show what drives them."""
+    problem = draws[0].problem
+    timing, log = problem.system.spec.timing, problem.cascades
+    unlinked = [replace(d, edges=np.zeros_like(d.edges)) for d in draws[:TRIED_WITHOUT_LINKS]]
+    by_background = np.mean([bounded_replay(draw, rng)[1] for draw in unlinked]) > 0.5
+    why = "The links pass on more failures than the log shows."
+    if by_background:
+        why = "They do so without links too: the model's storms last until a cascade goes quiet."
+        if np.isfinite(log.end).all():
+            why = "They do so without links too: the leak is too high for so long a watch."
+    elif timing.repeats:
+        why = "Failures feed each other along the links without end."
+    change = "No setting is sure to mend that."
+    if timing.repeats and not timing.streams:
+        n_repeats = np.count_nonzero(occurrence(log))
+        change = (
+            "Set timing.repeats = false in the model file, so that a cascade must end; that "
+            f"leaves out {n_repeats:,} of the {len(log.node):,} failures."
+        )
+    return (
+        f"{len(draws)} of {n_replays} replays ran away and were cut short, where the largest "
+        f"logged cascade ends after {log.sizes.max():,} failures. {why} {change}"
+    )
 
 
 def _missing_candidates(problem: Problem) -> Cause | None:

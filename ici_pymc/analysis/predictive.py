@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ici_pymc.analysis.misfits import FALSE_ALARM, warnings_for
-from ici_pymc.analysis.replay import replay
+from ici_pymc.analysis.misfits import FALSE_ALARM, runaway_warning, warnings_for
+from ici_pymc.analysis.replay import bounded_replay
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
@@ -20,6 +20,7 @@ from ici_pymc.system.spec import check_range
 REPLAYS = 200
 FEWEST_REPLAYS = 20
 REPLAYED_FAILURES = 5_000_000  # fewer replays are made of a large log
+RUNAWAY_SHARE = 0.2  # of the replays; a few are the posterior's tail, and no misfit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +45,11 @@ class Checks:
     def replays(self) -> pd.DataFrame:
         """A row per replay and a column per statistic."""
         return pd.DataFrame(self.data["replays"].to_numpy(), columns=self.table.index)
+
+    @property
+    def runaways(self) -> int:
+        """How many of the replays grew so far beyond the log that they were cut short."""
+        return int(self.data.attrs.get("runaways", 0))
 
     @property
     def warnings(self) -> list[str]:
@@ -78,11 +84,17 @@ def check(
     affordable = REPLAYED_FAILURES // max(len(problem.cascades.node), 1)
     replays = replays or min(max(affordable, FEWEST_REPLAYS), REPLAYS)
     draws, rows, node_rows = fit.draws(replays), [], []
+    runaways = []
     with progress_bar(progress) as bar:
         for number in bar.track(range(replays), description="Checking"):
-            replayed = replay(draws[number % len(draws)], rng, min_steps)
+            draw = draws[number % len(draws)]
+            replayed, ran_away = bounded_replay(draw, rng, min_steps)
             rows.append(list(statistics(problem, replayed).values()))
             node_rows.append(_node_rates(replayed))
+            runaways += [draw] * ran_away
+            # Runaways are the costly replays, and more of them would not change the verdict.
+            if len(runaways) >= RUNAWAY_SHARE * replays and len(rows) >= FEWEST_REPLAYS:
+                break
     observed = statistics(problem, problem.cascades)
     overall = _compare(np.array(list(observed.values())), np.array(rows), 1 / len(problem.cascades))
     nodes = _compare(_node_rates(problem.cascades), np.array(node_rows), 1 / len(problem.cascades))
@@ -96,8 +108,11 @@ def check(
         },
     )
     checks = Checks(data)
-    advice = warnings_for(problem, checks.table, checks.nodes, min_steps)
-    return Checks(data.assign_attrs(warnings=json.dumps(advice)))
+    runaway = None
+    if len(runaways) >= RUNAWAY_SHARE * replays:
+        runaway = runaway_warning(runaways, len(rows), rng)
+    advice = warnings_for(problem, checks.table, checks.nodes, min_steps, runaway)
+    return Checks(data.assign_attrs(warnings=json.dumps(advice), runaways=len(runaways)))
 
 
 def statistics(problem: Problem, log: Cascades) -> dict[str, float]:

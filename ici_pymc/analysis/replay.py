@@ -7,46 +7,62 @@ import numpy as np
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates
 from ici_pymc.cascades.simulation import (
+    Limits,
     assembled,
     first_failures,
     record_noisily,
     repair_times,
-    simulate_cascades,
+    simulate_within,
+    size_limit,
 )
 from ici_pymc.sampling.fit import Draw
 from ici_pymc.system.candidates import offsets
 
 COPIES = (1, 8, 64, 512)  # tries at a cascade that is long enough, round by round
+MOST_TRIED = 1_000_000  # logged failures in one round's tries
+GROWTH, RUNAWAYS = 5, 10  # a replay may hold so many times the log, and so many runaway cascades
 
 
 def replay(draw: Draw, rng: np.random.Generator, min_steps: int = 1) -> Cascades:
     """A log like the real one. Cascades shorter than `min_steps` are run again, within limits."""
-    problem, rates = draw.problem, draw.rates
-    opening, repairs = first_failures(draw.cascades), repair_times(problem.cascades)
+    return bounded_replay(draw, rng, min_steps)[0]
 
-    def run(history: Cascades, rates: Rates) -> Cascades:
-        drawn = simulate_cascades(
-            history, problem.system.candidates, problem.clock, draw.edges, rates, rng,
-            repairs=repairs,
+
+def bounded_replay(
+    draw: Draw, rng: np.random.Generator, min_steps: int = 1
+) -> tuple[Cascades, bool]:
+    """A replay, and whether it ran away, so that some of it was cut short."""
+    problem, rates, logged = draw.problem, draw.rates, draw.cascades
+    opening, repairs = first_failures(logged), repair_times(problem.cascades)
+    each = size_limit(logged, int(np.count_nonzero(draw.edges)))
+
+    def run(history: Cascades, rates: Rates, expected: int) -> tuple[Cascades, np.ndarray]:
+        drawn, cut = simulate_within(
+            Limits(each, GROWTH * expected + RUNAWAYS * each), history, problem.system.candidates,
+            problem.clock, draw.edges, rates, rng, repairs=repairs,
         )  # fmt: skip
-        if not problem.noisy:
-            return drawn
-        noise = problem.noise(draw.values)
-        return record_noisily(drawn, noise.missed, noise.late, rng)
+        if problem.noisy:
+            noise = problem.noise(draw.values)
+            drawn = record_noisily(drawn, noise.missed, noise.late, rng)
+        return drawn, cut
 
     if min_steps <= 1:
-        return run(opening, rates)
-    wanted, pieces = np.arange(len(opening)), []
-    for copies in COPIES:
+        drawn, cut = run(opening, rates, len(logged.node))
+        return drawn, bool(cut.any())
+    wanted, pieces, ran_away = np.arange(len(opening)), [], False
+    for most in COPIES:
+        size = max(int(logged.sizes[wanted].sum()), 1)
+        copies = min(most, max(MOST_TRIED // size, COPIES[1]))
         tries = np.repeat(wanted, copies)
-        drawn = run(_take(opening, tries), rates.of_cascades(tries))
-        length = np.minimum(drawn.last, min_steps).reshape(len(wanted), copies)
-        done = (length.max(axis=1) == min_steps) | (copies == COPIES[-1])
-        chosen = _take(drawn, (np.arange(len(wanted)) * copies + length.argmax(axis=1))[done])
-        pieces.append((wanted[done], chosen))
+        drawn, cut = run(_take(opening, tries), rates.of_cascades(tries), copies * size)
+        length = np.where(cut, min_steps, np.minimum(drawn.last, min_steps)).reshape(-1, copies)
+        done = (length.max(axis=1) == min_steps) | (most == COPIES[-1])
+        chosen = (np.arange(len(wanted)) * copies + length.argmax(axis=1))[done]
+        pieces.append((wanted[done], _take(drawn, chosen)))
+        ran_away |= bool(cut[chosen].any())
         if not len(wanted := wanted[~done]):
             break
-    return assembled(opening, pieces)
+    return assembled(opening, pieces), ran_away
 
 
 def _take(cascades: Cascades, which: np.ndarray) -> Cascades:

@@ -2,8 +2,9 @@
 
 import heapq
 import math
+import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,20 @@ from ici_pymc.compiled import (
     random_state,
     uniform,
 )
+from ici_pymc.errors import ICIWarning
 from ici_pymc.system.candidates import Candidates, offsets
 
 MAX_FAILURES_PER_NODE = 10_000  # ends a cascade in which repeats feed themselves without limit
-MAX_QUIET_SPELLS = 10_000  # bounds the life of a repeating cause that is never restored
+MAX_FAILURES = 20_000_000
+RUNAWAY, LEAST_LIMIT = 10, 1000  # times the largest logged cascade; failures
+BLOW_COST = 1 / 16
+
+
+class Limits(NamedTuple):
+    """The work allowed, in new failures. A blow counts `BLOW_COST`, whether it lands or not."""
+
+    each: float  # per cascade
+    total: float = math.inf  # once this is spent, the remaining cascades are cut at their start
 
 
 def first_failures(cascades: Cascades) -> Cascades:
@@ -50,6 +61,14 @@ def repair_times(cascades: Cascades) -> np.ndarray:
     return cascades.restored - cascades.time
 
 
+def size_limit(log: Cascades, n_links: int) -> float:
+    """A size so far beyond the log's that a simulated cascade which reaches it has run away.
+
+    It leaves room for every node to fail and every link to act.
+    """
+    return float(max(LEAST_LIMIT, RUNAWAY * log.sizes.max(initial=0), 4 * len(log.nodes)) + n_links)
+
+
 def simulate_cascades(
     history: Cascades,
     candidates: Candidates,
@@ -61,7 +80,36 @@ def simulate_cascades(
     repairs: np.ndarray | None = None,
     protected: np.ndarray | None = None,
 ) -> Cascades:
-    """Continue each cascade of `history` from its last failure, on one network.
+    """`simulate_within` the widest limits, for where no log says what size to expect."""
+    each = min(MAX_FAILURES_PER_NODE * candidates.n_nodes, MAX_FAILURES)
+    total = MAX_FAILURES + len(history) * candidates.n_nodes
+    drawn, cut = simulate_within(
+        Limits(each, total), history, candidates, clock, edges, rates, rng,
+        repairs=repairs, protected=protected,
+    )  # fmt: skip
+    if cut.any():
+        warnings.warn(
+            f"{cut.sum():,} of {len(cut):,} simulated cascades ran away, and were cut short.",
+            ICIWarning,
+            stacklevel=2,
+        )
+    return drawn
+
+
+def simulate_within(
+    limits: Limits,
+    history: Cascades,
+    candidates: Candidates,
+    clock: Clock,
+    edges: np.ndarray,
+    rates: Rates,
+    rng: np.random.Generator,
+    *,
+    repairs: np.ndarray | None = None,
+    protected: np.ndarray | None = None,
+) -> tuple[Cascades, np.ndarray]:
+    """Continue each cascade of `history` from its last failure, on one network. Also says, per
+    cascade, whether the limits cut it short.
 
     A cascade runs to the end of its window where it has one, and otherwise until it goes quiet.
     The rates' factors are for these cascades. `protected` nodes do not fail, unless in `history`.
@@ -73,7 +121,7 @@ def simulate_cascades(
         candidates.target[links],
         np.ascontiguousarray(rates.strength[links]),
     )
-    cascade, node, time, restored = _simulate(
+    cascade, node, time, restored, cut = _simulate(
         (history.start, history.node, history.time, history.restored, history.end),
         network,
         clock,
@@ -82,11 +130,13 @@ def simulate_cascades(
         np.array(rates.delay, float),
         np.array([np.inf]) if repairs is None or not len(repairs) else repairs,
         np.zeros(candidates.n_nodes, bool) if protected is None else protected,
+        (float(limits.each), float(limits.total)),
         random_state(rng),
     )
-    return replace(
+    drawn = replace(
         history, cascade=cascade, node=node, time=time, restored=restored, row=None, stamp=None
     )
+    return drawn, cut
 
 
 def record_noisily(
@@ -153,18 +203,22 @@ def _simulate(
     delay: np.ndarray,
     repairs: np.ndarray,
     protected: np.ndarray,
+    limits: tuple[float, float],
     random: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Every cause and the leak throw blows as Poisson processes; one that finds its node up
-    brings it down. A heap delivers the blows in order of time and node."""
+    brings it down. A heap delivers the blows in order of time and node. A cause that can strike
+    again throws its next blow when the last one lands, so the heap holds one for each."""
     start, past_node, past_time, past_restored, end = history
     out_start, out_target, out_strength = network
     tick = 1.0 if clock.kind == STEP else 0.0
-    n_nodes = len(protected)
+    n_nodes, (each, left) = len(protected), limits
     down_until = np.full(n_nodes, -np.inf)
     failures = [(0, np.int64(0), 0.0, 0.0) for _ in range(0)]
+    cut, n_unprotected = np.zeros(len(end), np.bool_), n_nodes - protected.sum()
     for cascade in range(len(start) - 1):
-        blows: list[tuple[Any, Any]] = [(0.0, 0) for _ in range(0)]
+        blows: list[tuple[Any, Any, int]] = [(0.0, 0, 0) for _ in range(0)]  # time, node, cause
+        causes = [(0, 0.0, 0.0, False) for _ in range(0)]  # link, since, whole mass, self link
         past, first_failure = start[cascade], len(failures)
         now = past_time[start[cascade + 1] - 1] if past < start[cascade + 1] else clock.origin
         stop = now + clock.quiet if math.isnan(end[cascade]) else end[cascade]
@@ -172,18 +226,35 @@ def _simulate(
         for term in range(len(shock)):
             leak_rate += cumulative_leak[term, -1] * shock[term, cascade]
         leak_arrival = now + exponential(random) / leak_rate
-        while len(failures) - first_failure < MAX_FAILURES_PER_NODE * n_nodes:
+        work, allowed, standing = 0.0, min(each, left), n_unprotected
+        while past < start[cascade + 1] or standing > 0:
             if past < start[cascade + 1]:
                 node, time, restored = int(past_node[past]), past_time[past], past_restored[past]
                 past += 1
             else:
                 while leak_arrival <= (min(blows[0][0], stop) if blows else stop):
+                    if work >= allowed:
+                        cut[cascade] = True
+                        break
                     struck = _struck(cumulative_leak, shock[:, cascade], leak_rate, random)
-                    heapq.heappush(blows, (np.ceil(leak_arrival) if tick else leak_arrival, struck))
+                    lands = np.ceil(leak_arrival) if tick else leak_arrival
+                    heapq.heappush(blows, (lands, struck, -1))
                     leak_arrival += exponential(random) / leak_rate
+                    work += BLOW_COST
                 if not blows or blows[0][0] > stop:
                     break
-                time, node = heapq.heappop(blows)
+                time, node, cause = heapq.heappop(blows)
+                if cause >= 0:
+                    link, since, total, is_self = causes[cause]
+                    own = delay[-2:] if is_self else delay
+                    # In steps this skips the blows that would land in the same step.
+                    mass = _mass(clock, own, time - since)
+                    mass += exponential(random) / out_strength[link]
+                    if mass < total and work >= allowed:
+                        cut[cascade] = True
+                    elif mass < total:
+                        heapq.heappush(blows, (since + _lag_at(clock, own, mass), node, cause))
+                        work += BLOW_COST
                 if protected[node] or time <= down_until[node]:
                     continue
                 restored = np.inf
@@ -191,33 +262,40 @@ def _simulate(
                     restored = time + repairs[below(random, len(repairs))]
                 if math.isnan(end[cascade]):
                     stop = time + clock.quiet
+                work += 1
             failures.append((cascade, np.int64(node), time, restored))
             reach = clock.horizon
             if clock.until_restored:
                 reach = min(reach, restored + tick - time)
             if clock.repeats:
                 down_until[node] = restored if clock.until_restored else time
-                reach = min(reach, MAX_QUIET_SPELLS * clock.quiet)
             else:
+                standing -= not protected[node] and down_until[node] < np.inf
                 down_until[node] = np.inf
+            if work >= allowed:  # the blows under way still land, but no more are thrown
+                cut[cascade] = True
+                continue
             elapsed = max(now - time, 0.0)
             common = _mass(clock, delay, elapsed), _mass(clock, delay, reach)
             for link in range(out_start[node], out_start[node + 1]):
-                own, (spent, total) = delay, common
-                if out_target[link] == node:
+                own, (spent, total), is_self = delay, common, out_target[link] == node
+                if is_self:
                     own = delay[-2:]
                     spent, total = _mass(clock, own, elapsed), _mass(clock, own, reach)
                 mass = spent + exponential(random) / out_strength[link]
-                while mass < total:
-                    blow = time + _lag_at(clock, own, mass), np.int64(out_target[link])
-                    heapq.heappush(blows, blow)
-                    if not clock.repeats:
-                        break
-                    mass += exponential(random) / out_strength[link]
+                if mass < total:
+                    cause = len(causes) if clock.repeats else -1
+                    if clock.repeats:
+                        causes.append((link, time, total, is_self))
+                    lands = time + _lag_at(clock, own, mass)
+                    heapq.heappush(blows, (lands, np.int64(out_target[link]), cause))
+                    work += BLOW_COST
+        left -= work
+        cut[cascade] &= standing > 0
         for i in range(first_failure, len(failures)):
             down_until[failures[i][1]] = -np.inf
     cascades, nodes = np.empty(len(failures), np.int32), np.empty(len(failures), np.int32)
     times, restorations = np.empty(len(failures)), np.empty(len(failures))
     for i, failure in enumerate(failures):
         cascades[i], nodes[i], times[i], restorations[i] = failure
-    return cascades, nodes, times, restorations
+    return cascades, nodes, times, restorations, cut

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import expit
 
 from ici_pymc.analysis.held_out import pointwise_log_likelihood
-from ici_pymc.analysis.replay import replay
+from ici_pymc.analysis.replay import bounded_replay
 from ici_pymc.cascades.grid import occurrence, to_grid
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.model.problem import Problem
@@ -41,9 +41,20 @@ def posterior_predictive_group(fit: Fit, min_steps: int, rng: np.random.Generato
     _check_size(
         len(draws) * len(cascades) * len(cascades.nodes) * (depth or 1), "posterior_predictive"
     )
-    grids = np.array([to_grid(replay(draw, rng, min_steps), depth) for draw in draws])
-    grids = grids.reshape(fit.stored.sizes["chain"], -1, *grids.shape[1:])
-    return _per_draw(fit, ("cascade", "node", "repeat"), grids)
+    grids, runaways = [], 0
+    for draw in draws:
+        replayed, ran_away = bounded_replay(draw, rng, min_steps)
+        grids.append(to_grid(replayed, depth))
+        runaways += ran_away
+    if runaways:
+        warnings.warn(
+            f"{runaways:,} of the {len(draws):,} replays in posterior_predictive ran away and were "
+            "cut short, so they hold too few failures. See result.checks.",
+            ICIWarning,
+            stacklevel=3,
+        )
+    by_chain = np.reshape(grids, (fit.stored.sizes["chain"], -1, *grids[0].shape))
+    return _per_draw(fit, ("cascade", "node", "repeat"), by_chain)
 
 
 def log_likelihood_group(fit: Fit) -> xr.Dataset:

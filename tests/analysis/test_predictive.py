@@ -1,12 +1,16 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.common import changed, quick_fit
+from benchmarks.outage_logs import unlinked_log, with_links
+from ici_pymc.analysis.misfits import NO_CAUSE, warnings_for
 from ici_pymc.analysis.predictive import check
 from ici_pymc.analysis.replay import replay
 from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
-from ici_pymc.system.spec import Leak, Records
+from ici_pymc.readers.inputs import read_inputs
+from ici_pymc.system.spec import Leak, Records, Spread, Timing
 from ici_pymc.system.system import System
 from tests.cases import TIMINGS, open_system, paper_system, simulated
 
@@ -64,3 +68,35 @@ def test_every_model_passes_on_its_own_cascades(timing):
     if timing == "noisy":
         system = changed(system, records=Records("learn", "learn"))
     assert checked(system, log, replays=50).warnings == []
+
+
+def test_a_timed_log_gets_one_change_and_that_change_mends_it():
+    log = with_links(unlinked_log(0, n_assets=30), 5, 0)[0]
+    system, cascades = read_inputs(log)
+    (warning,) = checked(system, cascades, replays=50).warnings
+    assert 'timing.delay = "lognormal"' in warning and "leak." not in warning
+    mended = changed(system, timing=Timing(delay="lognormal"))
+    assert checked(*read_inputs(log, mended), replays=50).warnings == []
+
+
+def test_a_misfit_is_not_put_down_to_a_cause_that_would_push_the_other_way():
+    storms = np.where(np.arange(60) % 3 == 0, 150.0, 1.0)
+    system = open_system(30, leak=Leak())
+    log = simulated(system, 60, density=0.01, leak=0.002, shock=storms, first=0.05)[1]
+
+    def warning(replayed, system=system):
+        table = pd.DataFrame({"observed": 30, "mean": replayed, "misfit": True}, ["largest burst"])
+        (only,) = warnings_for(Problem(system, log), table, table[:0], 1)
+        return only
+
+    assert "leak.shocks = true" in warning(10)
+    assert warning(50).endswith(NO_CAUSE)
+    assert "spread is fixed at 0.9" in warning(50, changed(system, spread=Spread(0.9)))
+
+
+def test_stray_rows_are_warned_of_although_the_replays_fit():
+    log = unlinked_log(0, n_assets=30)
+    log.loc[0, "time"] = pd.Timestamp("2003-01-01")
+    fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
+    (warning,) = warnings_for(Problem(*read_inputs(log)), fitting, fitting, 1)
+    assert "(2003-01-01)" in warning

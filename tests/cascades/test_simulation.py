@@ -7,8 +7,9 @@ from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
 from ici_pymc.cascades.grid import from_grid, to_grid
 from ici_pymc.cascades.likelihood import log_likelihood
-from ici_pymc.cascades.simulation import simulate_cascades
+from ici_pymc.cascades.simulation import BLOW_COST, Limits, simulate_cascades, simulate_within
 from ici_pymc.model.problem import Problem
+from ici_pymc.system.spec import Timing
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
 
@@ -57,3 +58,45 @@ def test_a_cascade_under_way_goes_on_from_its_last_step_and_spares_protected_nod
     assert to_grid(simulate_cascades(*run, protected=np.arange(4) == 3)).tolist() == [
         [1, 2, -1, -1]
     ]
+
+
+def within(limits, timing, strength, leak, end=np.nan, n_cascades=3):
+    """Cascades from one failure each, on four nodes with every link."""
+    system = open_system(4, timing=timing)
+    history = Cascades.from_events(
+        system.nodes.names, np.arange(n_cascades), np.zeros(n_cascades),
+        np.full(n_cascades, 1.0 - timing.continuous), end=np.full(n_cascades, end),
+        continuous=timing.continuous,
+    )  # fmt: skip
+    n_links = len(system.candidates)
+    rates = Rates(np.full(n_links, strength), np.full(4, leak), np.ones(n_cascades), DELAY)
+    return simulate_within(
+        limits, history, system.candidates, clock_for(timing, history), np.ones(n_links), rates,
+        np.random.default_rng(0),
+    )  # fmt: skip
+
+
+@pytest.mark.parametrize("timing", ["repeats", "streams"])
+@pytest.mark.parametrize(("strength", "leak"), [(5.0, 0.0), (1e12, 0.0), (1e-9, 5.0), (1e-9, 1e12)])
+def test_a_runaway_is_cut_whatever_drives_it(timing, strength, leak):
+    drawn, cut = within(Limits(200), TIMINGS[timing], strength, leak)
+    assert cut.all()
+    assert (drawn.sizes > 1).all() and (drawn.sizes <= 200 / BLOW_COST).all()
+
+
+def test_a_spent_total_cuts_the_remaining_cascades_at_their_start():
+    drawn, cut = within(Limits(200, 300), TIMINGS["repeats"], 5.0, 0.0)
+    assert cut.all()
+    assert drawn.sizes[0] > drawn.sizes[1] > drawn.sizes[2] == 1
+
+
+def test_a_cause_without_end_costs_only_the_blows_that_fall_in_the_window():
+    drawn, cut = within(Limits(200), Timing(duration="unlimited", repeats=True), 20.0, 0.0, end=5)
+    assert not cut.any()
+    assert (drawn.sizes == 1 + 3 + 4 * 3).all()
+
+
+def test_a_cascade_with_nothing_left_to_fail_is_complete():
+    drawn, cut = within(Limits(200), TIMINGS["one step"], 1e-9, 1.0, end=1e12)
+    assert not cut.any()
+    assert (drawn.sizes == 4).all()

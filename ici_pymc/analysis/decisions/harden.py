@@ -1,7 +1,7 @@
 """The assets or links whose protection saves the most, picked one after another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from ici_pymc.analysis.decisions.intervals import per_draw, summarised
 from ici_pymc.analysis.decisions.naming import link_columns, node_columns
 from ici_pymc.analysis.decisions.networks import (
     PILOT_DRAWS,
+    Cuts,
     Network,
     effort_of,
     networks,
@@ -39,6 +40,7 @@ class _Task:
     weight: np.ndarray
     links: bool
     window: float
+    cuts: Cuts = field(default_factory=Cuts)
 
     def nothing_protected(self) -> np.ndarray:
         system = self.fit.system
@@ -47,7 +49,7 @@ class _Task:
     def scenarios(
         self, n_draws: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Network, Cascades]]:
-        for network in networks(self.fit, n_draws):
+        for network in networks(self.fit, n_draws, self.cuts):
             yield network, self.threats.draw(network, count, self.window, rng)
 
     def worlds(self, n_draws: int, count: int, rng: np.random.Generator) -> Worlds:
@@ -98,6 +100,7 @@ def harden(
         size = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), SIMULATED_DRAWS)
         picks = _pick(task, task.worlds(n_draws, 2 * half, rng), budget, (*size, seeds[1]))
         losses = _losses_in_simulator(task, picks, (*size, seeds[2]))
+        task.cuts.warn()
     halves = losses.reshape(len(picks) + 1, -1, 2).transpose(1, 2, 0)
     mean = halves.mean(axis=(0, 1))
     named = link_columns(fit.system, picks) if links else node_columns(fit.system.nodes, picks)

@@ -10,6 +10,7 @@ from ici_pymc.analysis.decisions.naming import node_columns
 from ici_pymc.analysis.decisions.networks import (
     FEWEST_DRAWS,
     PILOT_DRAWS,
+    Cuts,
     Network,
     effort_of,
     lone_openings,
@@ -87,10 +88,11 @@ def influence(fit: Fit, weight: np.ndarray, window: float, rng: np.random.Genera
     n_draws, half = share_out(fit, min(runs, MOST_RUNS), MOST_DRAWS)
     n_sectors = len(fit.system.nodes.sectors)
     loss, pairs = np.empty((n_draws, 2, len(weight))), np.empty((n_draws, 2, n_sectors, n_sectors))
-    for i, network in enumerate(networks(fit, n_draws)):
+    cuts = Cuts()
+    for i, network in enumerate(networks(fit, n_draws, cuts)):
         for j in range(2):
             loss[i, j], pairs[i, j] = estimate(network, weight, window, half, rng)[:2]
-    caveat = None if exact or estimate is _simulated else SIMPLIFIED
+    caveat = cuts.caveat if exact or estimate is _simulated else SIMPLIFIED
     return Influence(fit, per_draw(loss) + weight, per_draw(pairs), caveat)
 
 

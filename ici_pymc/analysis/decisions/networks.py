@@ -1,15 +1,23 @@
 """Networks from the posterior, ready to be simulated, and how many runs to give each."""
 
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ici_pymc.analysis.decisions.windows import acting_mass
+from ici_pymc.analysis.decisions.windows import acting_mass, logged_windows
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, probability_of
-from ici_pymc.cascades.simulation import keep_failures, repair_times, simulate_cascades
+from ici_pymc.cascades.simulation import (
+    Limits,
+    keep_failures,
+    repair_times,
+    simulate_within,
+    size_limit,
+)
+from ici_pymc.errors import ICIWarning
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.fit import Draw, Fit
 from ici_pymc.system.candidates import Candidates
@@ -20,6 +28,30 @@ MAX_DRAWS_BY_NODES = 6_000_000
 MAX_DRAWS_BY_CANDIDATES = 200_000_000
 CONTINUOUS_EFFORT = 4  # each delay is found by bisection
 PILOT_DRAWS = 4  # a first few runs show what one costs
+BATCH_FAILURES = 1_000_000  # the most to share among one batch of runs, beyond their usual limit
+LARGE_LIMIT = 100_000  # failures; only the size of the system raises a run's limit further
+CUT_SHARE = 0.001  # fewer runs that are cut short do not shape an answer
+
+
+@dataclass
+class Cuts:
+    """A count of the runs behind one answer, and of those that were cut short."""
+
+    runs: int = 0
+    cut: int = 0
+
+    @property
+    def caveat(self) -> str | None:
+        if self.cut <= CUT_SHARE * self.runs:
+            return None
+        return (
+            f"{self.cut:,} of {self.runs:,} simulated cascades ran away and were cut short, so "
+            "this answer may understate what the model would bring down. Try a shorter window."
+        )
+
+    def warn(self) -> None:
+        if self.caveat:
+            warnings.warn(self.caveat, ICIWarning, stacklevel=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +63,7 @@ class Network:
     ends: Candidates
     rates: Rates  # `strength` is per link of this network
     repairs: np.ndarray  # how long logged failures lasted, sorted; empty where that plays no part
+    cuts: Cuts = field(default_factory=Cuts)
 
     def passing(self, window: float) -> np.ndarray:
         """Per link, the chance that one failure of its source would bring its target down."""
@@ -56,11 +89,24 @@ class Network:
         edges = np.ones(len(self.links), bool)
         if protected_links is not None:
             edges = ~protected_links[self.links]
-        return simulate_cascades(
-            self._with_repairs(history, rng), self.ends, self.problem.clock, edges,
-            self.rates.of_cascades(rng.choice(len(self.rates.shock), len(history))), rng,
+        drawn, cut = simulate_within(
+            self._limits(history), self._with_repairs(history, rng), self.ends, self.problem.clock,
+            edges, self.rates.of_cascades(rng.choice(len(self.rates.shock), len(history))), rng,
             repairs=self.repairs, protected=protected_nodes,
         )  # fmt: skip
+        self.cuts.runs += len(cut)
+        self.cuts.cut += int(cut.sum())
+        return drawn
+
+    def _limits(self, history: Cascades) -> Limits:
+        """The same for every run, as a shared total would favour the first ones."""
+        log = self.problem.cascades
+        largest = max(LARGE_LIMIT, 4 * len(log.nodes) + len(self.links))
+        usual = min(size_limit(log, len(self.links)), largest)
+        # A window longer than any in the log has room for more failures.
+        window = np.fmax.reduce(history.end - history.last, initial=0.0)
+        stretched = min(usual * window / max(logged_windows(self.problem).max(), 1e-9), largest)
+        return Limits(max(usual, min(stretched, BATCH_FAILURES / max(len(history), 1))))
 
     def _with_repairs(self, history: Cascades, rng: np.random.Generator) -> Cascades:
         """What is still down comes back like a logged failure that lasted at least as long."""
@@ -74,19 +120,27 @@ class Network:
         )
 
 
-def networks(fit: Fit, n_draws: int) -> Iterator[Network]:
-    """One at a time, as a city's would not all fit in memory."""
+def networks(fit: Fit, n_draws: int, cuts: Cuts | None = None) -> Iterator[Network]:
+    """One at a time, as a city's would not all fit in memory.
+
+    Runs that are cut short are counted in `cuts`. Without it they are warned of after the last
+    network, unless these are the pilot's, which shape no answer.
+    """
     restoring = fit.problem.clock.until_restored
     repairs = np.sort(repair_times(fit.cascades)) if restoring else np.empty(0)
-    return (_network(draw, repairs) for draw in fit.draws(n_draws))
+    counted = cuts or Cuts()
+    for draw in fit.draws(n_draws):
+        yield _network(draw, repairs, counted)
+    if cuts is None and n_draws != PILOT_DRAWS:
+        counted.warn()
 
 
-def _network(draw: Draw, repairs: np.ndarray) -> Network:
+def _network(draw: Draw, repairs: np.ndarray, cuts: Cuts) -> Network:
     candidates, rates = draw.problem.system.candidates, draw.rates
     links = np.flatnonzero(draw.edges > 0)
     ends = Candidates(candidates.source[links], candidates.target[links], candidates.n_nodes)
     return Network(
-        draw.problem, links, ends, rates._replace(strength=rates.strength[links]), repairs
+        draw.problem, links, ends, rates._replace(strength=rates.strength[links]), repairs, cuts
     )
 
 
