@@ -19,11 +19,11 @@ CHANCE = 0.001
 ENOUGH = 20  # failures, below which no pattern is claimed
 STRAY_SHARE, STRAY_GAPS = 0.02, 5  # so few rows, beyond so many of the rest's longest pause
 CHATTER_SHARE, CHATTER_REPEATS, CHATTER_RATIO = 0.05, 2, 10
-TIED_SHARE = 0.25
+TIED_SHARE, FEW_LATER = 0.25, 0.125
 FEWEST_CASCADES = 5
 UNEQUAL_VARIATION = 0.5  # the standard deviation of the nodes' rates, over their mean
 STORM_SIZE, STORM_RATIO, STORM_SHARE = 8, 3, 0.1
-SINGLE_SHARE, LONG_CASCADE = 0.75, 5
+SINGLE_SHARE, LONG_CASCADE = 0.75, 3
 DROPPED_SHARE = 0.25
 
 
@@ -157,7 +157,7 @@ def _ties(log: Cascades) -> Cause | None:
     if n_tied < max(TIED_SHARE * total, ENOUGH / 2):
         return None
     # In a log of steps, siblings share theirs by design. Ties matter where little else is left.
-    if log.began is None and (~log.is_first).sum() > (1 - SINGLE_SHARE) * n_tied / 2:
+    if log.began is None and (~log.is_first).sum() > FEW_LATER * n_tied:
         return None
     moment, stamp = _moments(log), log.stamp
     fact = (
@@ -181,8 +181,8 @@ def _ties(log: Cascades) -> Cause | None:
         change = f"{n_exact:,} of them have the very same time stamp. {blind}"
         if n_exact < n_tied / 3:
             change = (
-                f"The step gap of {gap} made most of them: only {n_exact:,} have the very same "
-                "time stamp. Use --step-gap 0s."
+                f"The step gap of {gap} made {n_tied - n_exact:,} of them, whose times differ. "
+                "Use --step-gap 0s."
             )
     return Cause("ties", f"{fact} {change}", signs((SIZE, TAIL, PACE, BURST), (DURATION,)))
 

@@ -50,10 +50,11 @@ def warnings_for(
         return [*(cause.message for cause in causes if cause.in_the_records), runaway]
     others, misfits, odd = [], table[table["misfit"]], nodes[nodes["misfit"]]
     if problem.cascades.is_first.all():
-        others.append(
-            "No failure follows another in this log, so it can only speak against links. Check "
-            "the grouping with `ici cascades`."
-        )
+        fact = "No failure follows another in this log, so it can only speak against links."
+        if ties := next((cause for cause in causes if cause.name == "ties"), None):
+            said[ties] = f"{fact} "
+        else:
+            others.append(f"{fact} Check the grouping with `ici cascades`.")
     if outside := _missing_candidates(problem):
         causes.append(outside)
 

@@ -124,3 +124,13 @@ def test_the_reference_logs(shared_data, path, where, name, words):
     first = causes_in(problem_of(shared_data / path, where=where))[0]
     assert first.name == name
     assert words in first.message
+
+
+def test_ties_that_the_step_gap_made_are_told_from_true_ones():
+    times = pd.Timestamp("2030-01-01") + pd.to_timedelta(np.arange(40), "D")
+    log = with_rows(pd.DataFrame({"asset": "A", "time": times}), "B", times + pd.Timedelta("20s"))
+    problem = problem_of(log)
+    assert messages(problem)["ties"].endswith("80 of them, whose times differ. Use --step-gap 0s.")
+    assert "ties" not in messages(problem_of(log, step_gap="0s"))
+    stored = replace(problem, cascades=replace(problem.cascades, stamp=None))
+    assert "--step-gap 0s separates" in messages(stored)["ties"]

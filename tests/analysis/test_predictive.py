@@ -100,3 +100,12 @@ def test_stray_rows_are_warned_of_although_the_replays_fit():
     fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
     (warning,) = warnings_for(Problem(*read_inputs(log)), fitting, fitting, 1)
     assert "(2003-01-01)" in warning
+
+
+@pytest.mark.filterwarnings("ignore::ici_pymc.errors.ICIWarning")
+def test_a_log_of_nothing_but_ties_is_told_so():
+    days = pd.date_range("2030-01-01", periods=20).repeat(2)
+    problem = Problem(*read_inputs(pd.DataFrame({"asset": ["A", "B"] * 20, "time": days})))
+    fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
+    (warning,) = warnings_for(problem, fitting, fitting, 1)
+    assert warning.startswith("No failure follows another") and "'A' and 'B', 20 times" in warning
