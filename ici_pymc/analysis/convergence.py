@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri  # the chi-square quantile, without scipy.stats's slow import
 
+from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.sampling.fit import Fit
 
 MAX_ERROR = 0.025  # Monte Carlo error of a link's probability: what 400 independent draws give
@@ -14,10 +15,7 @@ MIN_ESS = 200  # of a scalar
 MIN_DRAWS = 40
 FALSE_ALARM = 0.01  # the chance that some link of a healthy run breaks a limit
 STUCK = 0.5  # chains whose probabilities for a link differ by this much are stuck apart
-SCALARS = (
-    "edge_count", "spread", "leak", "density_mean", "density_effect", "delay", "delay_shape",
-    "missed", "late",
-)  # fmt: skip
+ALSO_JUDGED = ("density_mean", "layer_spread")  # beside those in the summary
 
 
 @dataclass(frozen=True)
@@ -97,15 +95,16 @@ def _name(fit: Fit, link: int) -> str:
 
 
 def _scalar_diagnostics(fit: Fit) -> dict[str, tuple[float, float]]:
-    """The rank R-hat and bulk effective sample size of each scalar that varies."""
+    """The rank R-hat and bulk effective sample size of each reported parameter that varies."""
     from arviz_stats.base import array_stats
 
-    posterior, found = fit.trace["posterior"], {}
-    for name in SCALARS:
-        if name in posterior and np.ptp(values := posterior[name].to_numpy().astype(float)):
+    draws, posterior, found = reported_draws(fit), fit.trace["posterior"], {}
+    draws |= {name: posterior[name].to_numpy() for name in ALSO_JUDGED if name in posterior}
+    for name, values in draws.items():
+        if np.ptp(values := values.astype(float)):
             axes = {"chain_axis": 0, "draw_axis": 1}
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                r_hat = np.max(array_stats.rhat(values, method="z_scale", **axes))
+                r_hat = np.max(array_stats.rhat(values, method="rank", **axes))
                 ess = np.min(array_stats.ess(values, method="bulk", **axes))
             found[name] = float(r_hat), float(ess)
     return found

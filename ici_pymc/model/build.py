@@ -12,6 +12,7 @@ from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.model.graphs import segment_sum
 from ici_pymc.model.hsbm import NetworkPrior, network_variable
 from ici_pymc.model.noisy_records import NoisyRecords
+from ici_pymc.model.prior_variables import prior_variable
 from ici_pymc.model.problem import Problem
 from ici_pymc.model.pruning import prune
 from ici_pymc.model.si_cascades import Observation, cascade_variable, register_cascades
@@ -54,7 +55,7 @@ def model_of(problem: Problem) -> pm.Model:
     with pm.Model(coords=coords, model=None) as model:
         values: dict[str, Any] = {}
         for prior in problem.parameters:
-            values[prior.name] = pm.Normal(prior.name, *prior.moments(values, pt), dims=prior.dim)
+            values[prior.name] = prior_variable(prior, values)
         for name, value in problem.readable(values, pt, pt.sigmoid).items():
             pm.Deterministic(name, value, dims=dims.get(name))
 

@@ -15,7 +15,9 @@ from pytensor.tensor.random.op import RandomVariable
 from ici_pymc.errors import InputError
 
 # Forward draws call the compiled simulator through Python, once per draw, and lose nothing by it.
-warnings.filterwarnings("ignore", "Numba will use object mode to run (hsbm|si_cascades|records)_rv")
+warnings.filterwarnings(
+    "ignore", "Numba will use object mode to run (hsbm|si_cascades|records|floored_normal)_rv"
+)
 
 
 class ContextRV(RandomVariable):

@@ -4,11 +4,14 @@ The formulas here take `xp`, NumPy or PyTensor, so the compiled sampler and the 
 compute a rate from the same lines.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 Values = Mapping[str, Any]
 
@@ -19,24 +22,58 @@ NOISE_PRIOR = -2.0, 1.0  # of the logit of the missed and late rates: 0.02 to 0.
 FIRST_PRIOR = -2.0, 1.5
 DELAY_LOG_SD = 2.0
 DELAY_SHAPE_PRIOR = 0.0, 0.5  # of the log of a log-normal delay's sd
-STORM_CENTRE = -3.0  # the log of a median cascade's storm: next to nothing beside its leak
+STORM_LEVEL_PRIOR = -4.5, 1.5  # of the log of a median cascade's storm, beside its leak
+STORM_SD = 2.2  # not learned: with a small sd, storms and the leak could swap their parts
+FLOOR_SD = 0.12  # how steeply a prior falls below its floor
 POOLING_LOG_SD = 0.7  # how unsure the sd of a set of offsets is
 
 
 @dataclass(frozen=True)
 class Normal:
     """A name in place of a number stands for another parameter: its value as the mean, or the
-    exponential of its value as the sd."""
+    exponential of its value as the sd.
+
+    Below a `floor`, the density is multiplied by exp(-((value - floor) / FLOOR_SD)^2 / 2).
+    """
 
     name: str
     mean: float | str
     sd: float | str
     dim: str | None = None
     size: int = 1
+    floor: float = -math.inf
 
     def moments(self, values: Values, xp: Any = np) -> tuple[Any, Any]:
         mean = values[self.mean] if isinstance(self.mean, str) else self.mean
         return mean, xp.exp(values[self.sd]) if isinstance(self.sd, str) else self.sd
+
+    def draw(self, values: Values, rng: np.random.Generator, width: float = 1.0) -> Any:
+        """`width` multiplies the sd."""
+        mean, sd = self.moments(values)
+        while True:
+            value = rng.normal(mean, width * sd, self.size if self.dim else None)
+            if self.floor == -math.inf or -rng.exponential() < self._log_cut(value):
+                return value
+
+    def log_density(self, value: Any, values: Values, xp: Any = np) -> Any:
+        mean, sd = self.moments(values, xp)
+        score = (value - mean) / sd
+        squares = score @ score if self.dim else score * score
+        total = -0.5 * squares - self.size * xp.log(sd * math.sqrt(2 * math.pi))
+        return (
+            total if self.floor == -math.inf else total + self._log_cut(value, xp) - self._log_kept
+        )
+
+    def _log_cut(self, value: Any, xp: Any = np) -> Any:
+        return -0.5 * (xp.minimum(value - self.floor, 0.0) / FLOOR_SD) ** 2
+
+    @cached_property
+    def _log_kept(self) -> float:
+        """The log of the normal's mass that the floor leaves."""
+        above, joint = float(self.mean) - self.floor, math.hypot(float(self.sd), FLOOR_SD)
+        height = FLOOR_SD / joint * math.exp(-0.5 * (above / joint) ** 2)
+        score = above / float(self.sd)
+        return math.log(ndtr(score) + height * ndtr(-score * FLOOR_SD / joint))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +89,7 @@ class LogLinear:
     covariate: np.ndarray | None = None
     log_sd: Normal | None = None
     offsets: Normal | None = None
-    centre: float = 0.0  # a constant that every unit's log hazard includes
+    level: Normal | None = None  # how far all the units lie from the common value
 
     @classmethod
     def of(
@@ -72,14 +109,9 @@ class LogLinear:
             parts["offsets"] = Normal(f"{name}_offset", 0.0, f"{name}_log_sd", pooled[0], size)
         return cls(size, common, **parts)
 
-    def with_own_offsets(self, name: str, dim: str, sd: float, centre: float = 0.0) -> "LogLinear":
-        """Other hazards over the same units, which share the common value and the effect."""
-        own = LogLinear.of(name, self.size, self.common, pooled=(dim, sd))
-        return replace(self, log_sd=own.log_sd, offsets=own.offsets, centre=centre)
-
     @property
     def parameters(self) -> list[Normal]:
-        parts = self.common, self.effect, self.log_sd, self.offsets
+        parts = self.common, self.effect, self.level, self.log_sd, self.offsets
         return [part for part in parts if isinstance(part, Normal)]
 
     @property
@@ -89,11 +121,15 @@ class LogLinear:
     def common_value(self, values: Values) -> Any:
         return values[self.common.name] if isinstance(self.common, Normal) else self.common
 
+    def sd(self, values: Values) -> float:
+        """Of the offsets."""
+        return 0.0 if self.offsets is None else float(self.offsets.moments(values)[1])
+
     def deviation(self, values: Values) -> Any:
         """Each unit's log hazard, less the common value."""
         total = np.float64(0) if self.offsets is None else values[self.offsets.name]
-        if self.centre:
-            total = total + self.centre
+        if self.level is not None:
+            total = total + values[self.level.name]
         return total if self.effect is None else total + values[self.effect.name] * self.covariate
 
     def hazard(self, values: Values, xp: Any = np) -> Any:

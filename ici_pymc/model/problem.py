@@ -1,6 +1,6 @@
 """A model file applied to a system and a log: its parameters, and the rates that they give."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -139,7 +139,7 @@ class Problem:
         return LogLinear.of(
             "spread",
             size,
-            _common("spread", spec.value, *priors.SPREAD_PRIOR),
+            _common("spread", spec.value, *priors.SPREAD_PRIOR, spec.floor),
             ("spread_self_effect", is_self) if is_self.any() else None,
             {"link": ("link", 0.5), "layer": ("spread_layer", 0.5)}.get(spec.by),
         )
@@ -172,7 +172,7 @@ class Problem:
             len(self.cascades),
             self.leak.common,
             ("leak_hazard_effect", standardised(np.asarray(hazard))) if spec.hazard else None,
-            ("cascade", 1.5) if spec.shocks else None,
+            ("cascade", 0.3 if spec.has_storms else 1.5) if spec.shocks else None,
         )
 
     @cached_property
@@ -183,9 +183,15 @@ class Problem:
         be invented among the nodes that one kind of spell favours.
         """
         terms = [(self.leak, self.shock)]
-        if self.system.spec.leak.storms and self.leak.offsets and self.shock.offsets:
-            frailty = self.leak.with_own_offsets("frailty", "node", 0.5)
-            storm = self.shock.with_own_offsets("storm", "cascade", 1.5, priors.STORM_CENTRE)
+        if self.system.spec.leak.has_storms:
+            own = LogLinear.of("frailty", self.leak.size, self.leak.common, pooled=("node", 0.5))
+            frailty = replace(self.leak, log_sd=own.log_sd, offsets=own.offsets)
+            storm = replace(
+                self.shock,
+                level=Normal("storm_level", *priors.STORM_LEVEL_PRIOR),
+                log_sd=None,
+                offsets=Normal("storm_offset", 0.0, priors.STORM_SD, "cascade", self.shock.size),
+            )
             terms.append((frailty, storm))
         return terms
 
@@ -233,8 +239,7 @@ class Problem:
         """The parameters from their priors, with each sd multiplied by `width`."""
         values: dict[str, Any] = {}
         for prior in self.parameters:
-            mean, sd = prior.moments(values)
-            values[prior.name] = rng.normal(mean, width * sd, prior.size if prior.dim else None)
+            values[prior.name] = prior.draw(values, rng, width)
         return values
 
     def learned_logits(self, values: Values) -> Any:
@@ -345,7 +350,10 @@ def missed_per_node(system: System, missed: np.ndarray | float) -> np.ndarray:
     )
 
 
-def _common(name: str, fixed: float | None, mean: float, sd: float) -> Normal | float:
+def _common(
+    name: str, fixed: float | None, mean: float, sd: float, floor: float = 0.0
+) -> Normal | float:
     if fixed is None:
-        return Normal(f"{name}_log_hazard", float(mean), sd)
+        least = float(np.log(hazard_of(floor))) if floor else -np.inf
+        return Normal(f"{name}_log_hazard", float(mean), sd, floor=least)
     return float(np.log(hazard_of(fixed)))

@@ -1,7 +1,5 @@
 """The built-in priors' parameters, updated by compiled kernels."""
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +8,18 @@ from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.cascades.grid import records_of
 from ici_pymc.cascades.likelihood import (
     cascade_exposure,
-    link_exposure,
     node_exposure,
 )
-from ici_pymc.model.priors import EFFECT_PRIOR, LogLinear, Normal
+from ici_pymc.model.priors import EFFECT_PRIOR, Normal
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.edges import EdgeMoves
+from ici_pymc.sampling.hazard_rows import HazardRows
+from ici_pymc.sampling.idle import idle_candidates
 from ici_pymc.sampling.kernels import hazards
 from ici_pymc.sampling.kernels.densities import log_edge_prior, update_densities
-from ici_pymc.sampling.kernels.log_linear import update_log_linear
+from ici_pymc.sampling.kernels.idle import Survivals, redraw, survivals_of
 from ici_pymc.sampling.kernels.records import count_records, log_records
+from ici_pymc.sampling.ridge import RidgeMove
 from ici_pymc.sampling.state import ChainState, Parameters
 
 START_SD = 0.5  # of each prior's own sd: far enough apart for R-hat, near enough to warm up
@@ -32,17 +32,21 @@ class BuiltInParameters(Parameters):
         self.constant = not problem.parameters
         parts = problem.spread, problem.leak, problem.shock
         self.learns_hazards = any(part.parameters for part in parts) or problem.clock.continuous
-        cells, constraints, evidence = problem.cells, problem.system.constraints, problem.evidence
-        self.untouched = np.zeros(len(cells.of_link), bool)
-        if not (other_terms or problem.noisy):
-            exposure = link_exposure(evidence, np.abs(evidence.lags), len(problem.system.nodes))
-            self.untouched = (exposure == 0) & (evidence.explains == 0)
-            for constraint in (constraints.sends, constraints.receives, constraints.opposite):
-                self.untouched &= constraint < 0
-        n_cells = len(cells.pruned) + len(cells.given_logit)
-        self.pairs_in_cell = np.bincount(cells.of_link, ~self.untouched, n_cells)
-        self.pairs_in_cell[: len(cells.pruned)] += cells.pruned
+        self.spread = HazardRows([problem.spread])
+        self.over_nodes, self.over_cascades = map(
+            HazardRows, zip(*problem.backgrounds, strict=True)
+        )
+        cells = problem.cells
+        has_ridge = bool(problem.density_priors) or isinstance(problem.spread.common, Normal)
+        has_ridge &= not other_terms
+        self.idle = idle_candidates(problem, allowed=has_ridge and not problem.noisy)
+        self.active: np.ndarray = np.delete(np.arange(len(cells.of_link)), self.idle.link)
+        n_learned = len(cells.pruned)
+        self.pairs_in_cell = np.bincount(cells.of_link, None, n_learned)[:n_learned] + cells.pruned
         self.normaliser = problem.normaliser
+        self.ridge = (
+            RidgeMove(problem, self.active, self.idle, self.pairs_in_cell) if has_ridge else None
+        )
         if problem.noisy:
             self.records = records_of(problem.cascades)
 
@@ -61,8 +65,14 @@ class BuiltInParameters(Parameters):
         problem = self.problem
         if self.learns_hazards:
             self._update_hazards(state, moves, extra_leak)
+        if self.ridge is not None:
+            self.ridge.update(state, moves, extra_leak)
+        log_survival = self._log_survival_of_idle(state, moves)
         if problem.density_priors:
-            self._update_densities(state)
+            self._update_densities(state, survivals_of(self.idle, log_survival))
+        if len(self.idle.link):
+            logits = problem.cell_logits(state.values)
+            redraw(self.idle, log_survival, logits, state.edges, state.random)
         if problem.noisy:
             self._update_noise(state)
 
@@ -72,11 +82,7 @@ class BuiltInParameters(Parameters):
         logits = problem.cell_logits(values)
         total = log_edge_prior(problem.cells, self.normaliser, logits, state.edges)
         total += moves.log_likelihood(rates)
-        for prior in problem.parameters:
-            mean, sd = prior.moments(values)
-            score = (values[prior.name] - mean) / sd
-            total -= 0.5 * (score @ score if prior.dim else score * score)
-            total -= prior.size * math.log(sd * math.sqrt(2 * math.pi))
+        total += sum(prior.log_density(values[prior.name], values) for prior in problem.parameters)
         if problem.noisy:
             total += log_records(state.steps, *self.records, problem.noise(values))
         return total
@@ -95,15 +101,15 @@ class BuiltInParameters(Parameters):
                 np.bincount(unit, per_link, size).astype(float, copy=False)
                 for per_link in (by_link[present], exposure[present] + moves.failing_steps[present])
             )
-            _update_log_linear([problem.spread], state, counts, exposed)
-        over_nodes, over_cascades = zip(*problem.backgrounds, strict=True)
+            self.spread.update(state, counts, exposed)
         if problem.leak.parameters:
             rows = [node_exposure(moves.at_risk, s, n_nodes) for _, s in rates.backgrounds]
-            _update_log_linear(over_nodes, state, by_node, np.array(rows))
+            self.over_nodes.update(state, by_node, np.array(rows))
         if problem.shock.varies:
-            relative = [np.full(n_nodes, np.exp(p.deviation(state.values))) for p in over_nodes]
+            deviations = (part.deviation(state.values) for part in self.over_nodes.rows)
+            relative = [np.full(n_nodes, np.exp(deviation)) for deviation in deviations]
             rows = [cascade_exposure(moves.at_risk, per_node) for per_node in relative]
-            _update_log_linear(over_cascades, state, by_cascade, np.array(rows))
+            self.over_cascades.update(state, by_cascade, np.array(rows))
         if problem.delay_priors:
             strength = problem.rates(state.values).strength * state.edges
             exposed = hazards.exposure_by_lag(evidence, strength, n_nodes)
@@ -117,7 +123,15 @@ class BuiltInParameters(Parameters):
                 )  # fmt: skip
                 state.values.update(zip((prior.name for prior in priors), logs, strict=False))
 
-    def _update_densities(self, state: ChainState) -> None:
+    def _log_survival_of_idle(self, state: ChainState, moves: EdgeMoves) -> np.ndarray:
+        problem, example = self.problem, self.idle.example
+        if not len(example):
+            return np.empty(0)
+        strength = np.broadcast_to(problem.spread.hazard(state.values), problem.spread.size)
+        delay = problem.delay(state.values) if problem.clock.continuous else np.ones(2)
+        return -strength[problem.spread_unit[example]] * moves.at_delay(delay)[1][example]
+
+    def _update_densities(self, state: ChainState, survivals: Survivals) -> None:
         problem, values = self.problem, state.values
         common, blocks = problem.density_priors[:2]
         mean = np.array([values["density_mean"]], float)
@@ -125,7 +139,7 @@ class BuiltInParameters(Parameters):
             problem.cells, self.normaliser, problem.system.block_pairs.layer,
             (float(common.mean), float(common.sd), float(blocks.sd), *EFFECT_PRIOR),
             (mean, values["density_logit"], values.get("density_effect", np.empty(0))),
-            problem.cell_logits(values), state.edges, self.untouched, self.pairs_in_cell,
+            problem.cell_logits(values), state.edges, self.active, survivals, self.pairs_in_cell,
             state.random,
         )  # fmt: skip
         values["density_mean"] = mean[0]
@@ -139,27 +153,3 @@ class BuiltInParameters(Parameters):
                 float(state.values[prior.name]), np.array([prior.mean, prior.sd]), successes,
                 trials, state.random,
             )  # fmt: skip
-
-
-def _update_log_linear(
-    rows: Sequence[LogLinear], state: ChainState, counts: np.ndarray, exposure: np.ndarray
-) -> None:
-    """The rows share their common value and their covariate."""
-    first, values = rows[0], state.values
-    slots = first.common, first.effect, *(row.log_sd for row in rows)
-    scalars, priors = np.zeros(len(slots)), np.zeros((len(slots), 2))
-    scalars[0] = first.common_value(values)
-    learned = [(i, prior) for i, prior in enumerate(slots) if isinstance(prior, Normal)]
-    for i, prior in learned:
-        scalars[i], priors[i, 0], priors[i, 1] = values[prior.name], prior.mean, prior.sd
-    names = [row.offsets.name for row in rows if row.offsets is not None]
-    offsets = np.array([values[name] for name in names]) if names else np.zeros((1, first.size))
-    covariate = np.zeros(first.size) if first.covariate is None else first.covariate
-    if len(rows) > 1:
-        exposure = exposure * np.exp([[row.centre] for row in rows])
-    update_log_linear(
-        scalars, priors, covariate, offsets.ravel(), counts.ravel(), exposure.ravel(), state.random
-    )
-    values.update(zip(names, offsets, strict=False))
-    for i, prior in learned:
-        values[prior.name] = scalars[i]

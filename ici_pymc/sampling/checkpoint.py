@@ -46,7 +46,7 @@ def save_checkpoint(run: Run, path: Path) -> None:
     arrays |= {
         f"values/{name}": [s.values[name] for s in run.states] for name in run.states[0].values
     }
-    for name in ("edges", "random", "steps", "restless"):
+    for name in ("edges", "random", "steps", "restless", "ridge"):
         if getattr(run.states[0], name) is not None:
             arrays[name] = [getattr(state, name) for state in run.states]
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -90,6 +90,7 @@ def restore_checkpoint(run: Run, path: Path) -> None:
             run.budget.tune,
             header["iteration"],
             arrays["restless"][chain] if "restless" in arrays else None,
+            arrays["ridge"][chain] if "ridge" in arrays else None,
         )
         for chain in range(run.budget.chains)
     ]

@@ -68,10 +68,17 @@ class EdgeMoves:
     """Holds the kernels' buffers. Nothing in them outlasts a draw, so chains can share one."""
 
     def __init__(
-        self, system: System, clock: Clock, evidence: Evidence, moves: Mapping[str, float]
+        self,
+        system: System,
+        clock: Clock,
+        evidence: Evidence,
+        moves: Mapping[str, float],
+        scanned: np.ndarray | None = None,
     ) -> None:
+        """`scanned` lists the links that a scan visits, where others are drawn elsewhere."""
         self.system, self.clock, self.mix = system, clock, dict(moves)
         self.n_links, self.layout = len(system.candidates), layout_of(system)
+        self.scanned = np.arange(self.n_links) if scanned is None else scanned
         scan, flip, tnt, swap, self.focus_rounds = weights = checked_weights(moves)
         self.swaps_per_link = float(swap)
         self.counts = np.ceil([scan, flip * self.n_links, tnt * self.n_links, 0, 0]).astype(
@@ -129,7 +136,7 @@ class EdgeMoves:
         tally = np.zeros((len(MOVES), 4), np.int64)
         run_draw(
             self.layout, self.weights, self.network, edges, self.swaps_per_link, self.counts,
-            tally, random,
+            self.scanned, tally, random,
         )  # fmt: skip
         return tally
 
@@ -164,7 +171,7 @@ class EdgeMoves:
                 count = math.ceil(self.swaps_per_link * self.network.n_present[0])
             for i in range(count):
                 accepted, link = tally[move, ACCEPTED], i % len(edges)
-                run_moves(*bound, once, (link, link + 1), tally, random)
+                run_moves(*bound, once, self.scanned[link : link + 1], tally, random)
                 if tally[move, ACCEPTED] == accepted:
                     continue
                 proposed = other_terms(self.network.edges)

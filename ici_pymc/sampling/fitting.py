@@ -73,9 +73,10 @@ def sample(
                 elsewhere = elsewhere or _workers(run, machine, cleanup)
                 run.extend(elsewhere or in_this_process(sampler), after_segment)
                 fit = Fit(sampler.problem, trace_of(run))
-                if converged(fit):
+                judged = budget.chains > 1  # more draws would not make one chain a verdict
+                if judged and converged(fit):
                     stopped = "converged"
-                elif run.target >= budget.max_draws:
+                elif not judged or run.target >= budget.max_draws:
                     stopped = "budget"
                 else:
                     run.target = min(2 * run.target, budget.max_draws)

@@ -17,6 +17,7 @@ from ici_pymc.compiled import random_state
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.fit import Draw, Fit
+from ici_pymc.sampling.kernels.idle import Survivals
 from ici_pymc.sampling.kernels.periods import scan_periods
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState
@@ -29,7 +30,7 @@ class _PeriodParameters(BuiltInParameters):
         logit, rates, noise = super().inputs(values)
         return np.zeros_like(logit), rates, noise
 
-    def _update_densities(self, state: ChainState) -> None:
+    def _update_densities(self, state: ChainState, survivals: Survivals) -> None:
         """They are held."""
 
 
@@ -48,7 +49,7 @@ def sample_periods(
         _log_normaliser(whole, density, prior),
     )
     problems = [Problem(fit.system, cascades) for cascades in periods]
-    samplers = [Sampler(p, _PeriodParameters(p), None, p.noisy) for p in problems]
+    samplers = [Sampler(p, _PeriodParameters(p, other_terms=True), None, p.noisy) for p in problems]
     for start in fit.draws(chains):
         states = [_start(start, problem, rng) for problem in problems]
         turnover = len(TURNOVER) - 1

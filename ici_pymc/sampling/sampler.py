@@ -43,7 +43,9 @@ class Sampler:
             moves = MOVES_IF_LARGE
         elif moves is None:
             moves = MOVES_IF_FIXED if parameters.constant else MOVES_IF_LEARNED
-        self.moves = EdgeMoves(problem.system, problem.clock, problem.evidence, moves)
+        self.moves = EdgeMoves(
+            problem.system, problem.clock, problem.evidence, moves, parameters.active
+        )
         self.weighed_for: float | None = None  # the extra leak, where nothing else can change
         self.steps_in_use: np.ndarray | None = None
         self.extra_leak = EXTRA_LEAK

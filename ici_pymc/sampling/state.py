@@ -20,6 +20,7 @@ class ChainState:
     tune: int
     iteration: int = 0  # counts warm-up too
     restless: np.ndarray | None = None  # per node, whether warm-up found its parents a close call
+    ridge: np.ndarray | None = None  # how warm-up tuned the move along the ridge
 
 
 class WarmStart(NamedTuple):
@@ -31,6 +32,7 @@ class Parameters:
     """Turns parameter values into the kernels' inputs. By default another step samples them."""
 
     constant = False  # whether the inputs are the same at every draw
+    active: np.ndarray | None = None  # the links left to the moves, if `update` draws the others
 
     def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
         """The prior logit of each candidate, the rates, and the noise of an imperfect log."""

@@ -86,9 +86,11 @@ class Spread(_Table):
 
     value: float | None = None
     by: Literal["system", "layer", "link"] = "system"
+    floor: float = 0.0  # below this, the prior of a learned spread falls steeply
 
     def __post_init__(self) -> None:
         check_range("spread", self.value, 0, 1)
+        check_range("spread.floor", self.floor, 0, 0.5, closed=True)
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,10 @@ class Leak(_Table):
         check_range("leak", self.value, 0, 1, closed=True)
         if self.value == 0 and self.hazard:
             raise InputError("leak.hazard scales the leak, so the leak cannot be 0.")
+
+    @property
+    def has_storms(self) -> bool:
+        return self.storms and self.by_node and self.shocks and self.value != 0
 
 
 @dataclass(frozen=True)

@@ -5,22 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.compiled import kernel, kernel_part, normal, softplus, uniform
+from ici_pymc.compiled import kernel, kernel_part, normal, softplus
 from ici_pymc.model.cells import Cells
 from ici_pymc.model.normaliser import Normaliser, layer_log_normaliser, one_way_log_normaliser
+from ici_pymc.sampling.kernels.idle import Survivals, log_summed_out
 from ici_pymc.sampling.kernels.slicing import slice_shift
 
 
 @kernel_part
 def _along_line(shift: float, arguments: Any) -> float:
     """The log posterior after cells low:high move by `shift * direction`."""
-    (logit, log_absent, present, total, direction), table, span, (slope, curvature) = arguments
+    (logit, log_absent, present, total, direction, survivals), table, span, pull = arguments
+    slope, curvature = pull
     low, high, first_layer, stop_layer = span
     value = shift * (slope - 0.5 * curvature * shift)
     for cell in range(low, high):
         moved = logit[cell] + shift * direction[cell]
         log_absent[cell] = -softplus(moved)
         value += present[cell] * moved + total[cell] * log_absent[cell]
+        value += log_summed_out(survivals, cell, moved)
     for layer in range(first_layer, stop_layer):
         value -= layer_log_normaliser(table, log_absent, layer)
     return value - one_way_log_normaliser(table, log_absent, low, high)
@@ -28,7 +31,7 @@ def _along_line(shift: float, arguments: Any) -> float:
 
 @kernel_part
 def _move_along_line(arguments: Any, random: np.ndarray) -> float:
-    (logit, _, present, total, direction), _, (low, high, _, _), (_, information) = arguments
+    (logit, _, present, total, direction, _), _, (low, high, _, _), (_, information) = arguments
     for cell in range(low, high):
         if total[cell] > 0:
             information += direction[cell] ** 2 * present[cell] * (1 - present[cell] / total[cell])
@@ -52,23 +55,24 @@ def update_densities(
     parameters: tuple[np.ndarray, ...],
     logit: np.ndarray,
     edges: np.ndarray,
-    untouched: np.ndarray,
+    active: np.ndarray,
+    survivals: Survivals,
     total: np.ndarray,
     random: np.ndarray,
 ) -> None:
     """Update the common logit, each block pair's logit and each covariate's effect, in place.
 
-    Links that no data and no rule touches say nothing about the densities and would only hold
-    them back. They are left out of `total`, and redrawn from the prior at the end.
+    Only the `active` links are read. The idle ones would hold the densities back, so they are
+    summed out, and the caller must redraw them. `total` counts each cell's pairs.
     """
     mean, block, effect = parameters
     prior_mean, prior_sd, block_sd, effect_mean, effect_sd = prior
     present = np.zeros(len(logit))
-    for link in range(len(edges)):
-        if edges[link] and not untouched[link]:
+    for link in active:
+        if edges[link]:
             present[cells.of_link[link]] += 1
     direction = np.ones(len(logit))
-    arrays = logit, _log_absent(logit), present, total, direction
+    arrays = logit, _log_absent(logit), present, total, direction, survivals
     everything = np.int64(0), len(cells.block_pair), np.int64(0), len(table.layer_rule_start) - 1
     pooling, precision = block_sd**-2, prior_sd**-2
 
@@ -115,11 +119,6 @@ def update_densities(
         mean[0] -= shift * overall
         for pair in range(len(block)):
             block[pair] -= shift * pivot[pair]
-
-    chance = 1 / (1 + np.exp(-logit))
-    for link in range(len(edges)):
-        if untouched[link]:
-            edges[link] = uniform(random) < chance[cells.of_link[link]]
 
 
 @kernel

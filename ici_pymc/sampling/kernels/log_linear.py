@@ -1,8 +1,8 @@
 """The compiled update of log hazards, given a Poisson count and an exposure for each unit.
 
-    log hazard[row, unit] = common + effect * covariate[unit] + offset[row, unit]
+    log hazard[row, unit] = common + effects . covariates[:, row, unit] + offset[row, unit]
 
-Each row's offsets are normal around 0, with a learned sd of the row's own.
+Each row's offsets are normal around 0, with an sd of the row's own.
 """
 
 import math
@@ -10,34 +10,36 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.compiled import kernel, kernel_part, normal
-from ici_pymc.sampling.kernels.slicing import log_prior, slice_shift
+from ici_pymc.compiled import exponential, kernel, kernel_part, normal, uniform
+from ici_pymc.sampling.kernels.slicing import log_cut, log_prior, slice_shift
 
-COMMON, EFFECT, FIRST_LOG_SD = range(3)  # the places of the scalars
+COMMON = 0  # the first of the scalars; then come the effects, and each row's log sd
+FLOOR = 2  # a scalar's prior is its mean, its sd and its floor
 
 
 @kernel_part
 def _poisson(shift: float, arguments: Any) -> float:
-    count, expected, from_mean, sd = arguments
-    return count * shift - expected * math.exp(shift) - 0.5 * ((from_mean + shift) / sd) ** 2
+    count, expected, from_mean, sd, above_floor = arguments
+    prior = log_cut(above_floor + shift) - 0.5 * ((from_mean + shift) / sd) ** 2
+    return count * shift - expected * math.exp(shift) + prior
 
 
 @kernel_part
-def _poisson_shift(
-    count: float, expected: float, from_mean: float, sd: float, random: np.ndarray
-) -> float:
-    width = 4 / math.sqrt(count + sd**-2)
-    return slice_shift(_poisson, (count, expected, from_mean, sd), width, 4.0, random)
+def _poisson_shift(arguments: Any, random: np.ndarray) -> float:
+    count, _, _, sd, _ = arguments
+    return slice_shift(_poisson, arguments, 4 / math.sqrt(count + sd**-2), 4.0, random)
 
 
 @kernel_part
 def _along_covariate(shift: float, arguments: Any) -> float:
     """Log hazards move by `shift`, or if `stretch` by `expm1(shift)`, times the covariate. The
     log prior has a slope and a curvature in each of those two."""
-    counts, expected, covariate, in_shift, in_factor, stretch = arguments
+    counts, expected, covariate, in_shift, in_factor, (above_floor, pivot), stretch = arguments
     factor = math.expm1(shift) if stretch else shift
     total = shift * (in_shift[0] - 0.5 * in_shift[1] * shift)
-    total += factor * (in_factor[0] - 0.5 * in_factor[1] * factor)
+    total += factor * (in_factor[0] - 0.5 * in_factor[1] * factor) + log_cut(
+        above_floor - pivot * factor
+    )
     for unit in range(len(counts)):
         change = factor * covariate[unit]
         total += counts[unit] * change - expected[unit] * math.exp(change)
@@ -57,14 +59,14 @@ def _pull(value: float, prior: np.ndarray) -> tuple[float, float]:
 
 @kernel
 def _turn(
-    scalars: np.ndarray, priors: np.ndarray, place: int, covariate: np.ndarray, counts: np.ndarray,
-    expected: np.ndarray, random: np.ndarray,
+    scalars: np.ndarray, priors: np.ndarray, place: int, stretch: bool, covariate: np.ndarray,
+    counts: np.ndarray, expected: np.ndarray, random: np.ndarray,
 ) -> float:  # fmt: skip
     """Move the effect of a covariate, or a log sd with its offsets (the covariate) stretched along.
 
     Turning about the blows' own average keeps that scalar and the common value apart.
     """
-    pivot, of_common, stretch = 0.0, (0.0, 0.0), place != EFFECT
+    pivot, of_common = 0.0, (0.0, 0.0)
     if priors[COMMON, 1]:
         pivot = (counts * covariate).sum() / (counts.sum() + 1)
         slope, curvature = _pull(scalars[COMMON], priors[COMMON])
@@ -73,7 +75,8 @@ def _turn(
     width, reach = 0.25, 0.5
     if not stretch:
         width, reach = 4 / math.sqrt((counts * direction**2).sum() + own[1] + of_common[1]), 2.0
-    arguments = counts, expected, direction, own, of_common, stretch
+    floor = scalars[COMMON] - priors[COMMON, FLOOR], pivot
+    arguments = counts, expected, direction, own, of_common, floor, stretch
     shift = _covariate_shift(arguments, width, reach, random)
     factor = math.expm1(shift) if stretch else shift
     scalars[COMMON] -= pivot * factor
@@ -100,60 +103,83 @@ def _trade_with_offsets(
         precision += (covariate[unit] / sd[unit]) ** 2
         pull += covariate[unit] * offsets[unit] / sd[unit] ** 2
     shift = pull / precision + normal(random) / math.sqrt(precision)
+    above_floor = value - prior[FLOOR]
+    if -exponential(random) > log_cut(above_floor + shift) - log_cut(above_floor):
+        return 0.0
     offsets -= shift * covariate
     return shift
+
+
+@kernel_part
+def _new_offset(count: float, bare: float, offset: float, sd: float, random: np.ndarray) -> float:
+    """`bare` is the unit's expected count at an offset of 0."""
+    if count > 0 or bare > 1:
+        return offset + _poisson_shift((count, bare * math.exp(offset), offset, sd, np.inf), random)
+    while True:  # most units saw nothing, and are hardly moved from their prior
+        offset = sd * normal(random)
+        if uniform(random) < math.exp(-bare * math.exp(offset)):
+            return offset
 
 
 @kernel
 def update_log_linear(
     scalars: np.ndarray,
     priors: np.ndarray,
-    covariate: np.ndarray,
+    all_covariates: np.ndarray,
     all_offsets: np.ndarray,
     all_counts: np.ndarray,
     exposure: np.ndarray,
     random: np.ndarray,
 ) -> None:
-    """Update the scalars and the offsets in place. The arrays hold one row after another.
+    """Update the scalars and the offsets in place. The arrays hold one row after another, and the
+    first covariate, the common value's, is 1.
 
-    A prior sd of 0 marks a scalar that is fixed or absent. Units with no exposure are left out,
-    then redrawn from the prior.
+    A prior sd of 0 marks a scalar that is fixed. Units with no exposure are left out, then redrawn
+    from the prior.
     """
-    seen, size = np.flatnonzero((exposure > 0) | (all_counts > 0)), len(covariate)
-    counts, covariate, offsets = all_counts[seen], covariate[seen % size], all_offsets[seen]
-    expected = exposure[seen] * np.exp(scalars[COMMON] + scalars[EFFECT] * covariate + offsets)
+    seen, first_sd = np.flatnonzero((exposure > 0) | (all_counts > 0)), len(all_covariates)
+    counts, offsets, expected = all_counts[seen], all_offsets[seen], np.empty(len(seen))
+    for i, unit in enumerate(seen):
+        log_hazard = offsets[i]
+        for place in range(first_sd):
+            log_hazard += scalars[place] * all_covariates[place, unit]
+        expected[i] = exposure[unit] * math.exp(log_hazard)
     if priors[COMMON, 1]:
-        from_mean, sd = scalars[COMMON] - priors[COMMON, 0], priors[COMMON, 1]
-        shift = _poisson_shift(counts.sum(), expected.sum(), from_mean, sd, random)
+        mean, sd, floor = priors[COMMON, 0], priors[COMMON, 1], priors[COMMON, FLOOR]
+        from_mean, above_floor = scalars[COMMON] - mean, scalars[COMMON] - floor
+        shift = _poisson_shift((counts.sum(), expected.sum(), from_mean, sd, above_floor), random)
         scalars[COMMON] += shift
         expected *= math.exp(shift)
-    if priors[EFFECT, 1]:
-        _turn(scalars, priors, np.int64(EFFECT), covariate, counts, expected, random)
-    if not priors[FIRST_LOG_SD, 1]:
+    size = len(exposure) // max(len(scalars) - first_sd, 1)
+    place_of_sd = first_sd + seen // size
+    for place in range(1, len(scalars)):
+        is_sd = place >= first_sd
+        column = np.zeros(len(seen)) if is_sd else all_covariates[place][seen]
+        row, sd = np.flatnonzero(place_of_sd == place), math.exp(scalars[place])
+        for at in row:
+            bare = expected[at] * math.exp(-offsets[at])
+            offsets[at] = column[at] = _new_offset(counts[at], bare, offsets[at], sd, random)
+            expected[at] = bare * math.exp(offsets[at])
+        if not priors[place, 1]:
+            continue
+        shift = _turn(scalars, priors, place, is_sd, column, counts, expected, random)
+        if is_sd:  # it has moved with the offsets stretched along, and now moves on its own
+            column *= math.exp(shift)
+            for at in row:
+                offsets[at] = column[at]
+            spread = float(len(row)), (column**2).sum(), scalars[place], priors[place]
+            scalars[place] += slice_shift(_pooled_log_sd, spread, 0.5, 1.0, random)
+    if len(scalars) == first_sd:
         return
-    place_of_sd = FIRST_LOG_SD + seen // size
-    for place in range(FIRST_LOG_SD, len(scalars)):
-        row, own = np.flatnonzero(place_of_sd == place), np.zeros(len(seen))
-        sd = math.exp(scalars[place])
-        for unit in row:
-            shift = _poisson_shift(counts[unit], expected[unit], offsets[unit], sd, random)
-            own[unit] = offsets[unit] + shift
-            expected[unit] *= math.exp(shift)
-        # The sd moves once with the offsets stretched along and once on its own.
-        own *= math.exp(_turn(scalars, priors, place, own, counts, expected, random))
-        for unit in row:
-            offsets[unit] = own[unit]
-        spread = float(len(row)), (own**2).sum(), scalars[place], priors[place]
-        scalars[place] += slice_shift(_pooled_log_sd, spread, 0.5, 1.0, random)
     sds = np.exp(scalars)
-    for place in range(FIRST_LOG_SD):
+    for place in range(first_sd):
         if priors[place, 1]:
-            column = covariate if place == EFFECT else np.ones(len(seen))
+            column = all_covariates[place][seen]
             scalars[place] += _trade_with_offsets(
                 scalars[place], priors[place], column, offsets, sds[place_of_sd], random
             )
     for i in range(len(all_offsets)):
         if not (exposure[i] > 0 or all_counts[i] > 0):
-            all_offsets[i] = sds[FIRST_LOG_SD + i // size] * normal(random)
-    for i in range(len(seen)):
-        all_offsets[seen[i]] = offsets[i]
+            all_offsets[i] = sds[first_sd + i // size] * normal(random)
+    for i, unit in enumerate(seen):
+        all_offsets[unit] = offsets[i]

@@ -286,11 +286,11 @@ def run_moves(
     weights: Weights,
     network: Network,
     counts: np.ndarray,
-    scanned: tuple[int, int],
+    scanned: np.ndarray,
     tally: np.ndarray,
     random: np.ndarray,
 ) -> None:
-    """Make `counts[move]` proposals of each move; for the scan, passes over the range `scanned`."""
+    """Make `counts[move]` proposals of each move; for the scan, passes over the links `scanned`."""
     for move in (SWAP, FLIP, TNT):
         for _ in range(counts[move]):
             if move == FLIP:
@@ -304,9 +304,9 @@ def run_moves(
             tally[move, outcome] += 1
         tally[move, PROPOSED] += counts[move]
     for _ in range(counts[SCAN]):
-        for link in range(scanned[0], scanned[1]):
+        for link in scanned:
             tally[SCAN, _flip(layout, weights, network, link, _scan_threshold(random))] += 1
-        tally[SCAN, PROPOSED] += scanned[1] - scanned[0]
+        tally[SCAN, PROPOSED] += len(scanned)
 
 
 @hot_kernel
@@ -317,6 +317,7 @@ def run_draw(
     edges: np.ndarray,
     swaps_per_link: float,
     counts: np.ndarray,
+    scanned: np.ndarray,
     tally: np.ndarray,
     random: np.ndarray,
 ) -> None:
@@ -326,7 +327,7 @@ def run_draw(
     recount(layout, weights, network)
     # Swaps come first and keep the number of links, so how many are made may depend on it.
     counts[SWAP] = math.ceil(swaps_per_link * network.n_present[0])
-    run_moves(layout, weights, network, counts, (np.int64(0), len(edges)), tally, random)
+    run_moves(layout, weights, network, counts, scanned, tally, random)
     for link in range(len(edges)):
         edges[link] = network.edges[link]
 

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from ici_pymc.compiled import exponential, kernel_part, uniform
+from ici_pymc.model.priors import FLOOR_SD
 
 MAX_STEPS = 200
 
@@ -15,6 +16,12 @@ MAX_STEPS = 200
 def log_prior(value: float, prior: np.ndarray) -> float:
     """Of a normal with this (mean, sd), up to a constant."""
     return -0.5 * ((value - prior[0]) / prior[1]) ** 2
+
+
+@kernel_part
+def log_cut(above_floor: float) -> float:
+    """What a floor takes off a log prior."""
+    return -0.5 * (min(above_floor, 0.0) / FLOOR_SD) ** 2
 
 
 # Inlined, because Numba cannot cache a kernel that passes a function on.
