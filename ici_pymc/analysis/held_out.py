@@ -120,10 +120,10 @@ def _rates_for(draw: Draw, new: Problem) -> tuple[Rates, tuple[float, float]]:
     """A draw's rates with each new cascade's median shock and storm, and the sds of their logs."""
     seen, medians, sds = draw.problem.cascades, {}, [0.0, 0.0]
     for term, (_, part) in enumerate(draw.problem.backgrounds):
-        centre = np.full(len(new.cascades), draw.values[part.level.name] if part.level else 0.0)
+        centre = np.zeros(len(new.cascades))
         if part.effect and seen.hazard is not None:
             hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
-            centre += hazard * draw.values[part.effect.name]
+            centre = hazard * draw.values[part.effect.name]
         medians[("shock", "storm")[term]] = np.exp(centre)
         sds[term] = part.sd(draw.values)
     return draw.rates._replace(**medians), (sds[0], sds[1])

@@ -23,7 +23,9 @@ FIRST_PRIOR = -2.0, 1.5
 DELAY_LOG_SD = 2.0
 DELAY_SHAPE_PRIOR = 0.0, 0.5  # of the log of a log-normal delay's sd
 STORM_LEVEL_PRIOR = -4.5, 1.5  # of the log of a median cascade's storm, beside its leak
-STORM_SD = 2.2  # not learned: with a small sd, storms and the leak could swap their parts
+# Beside storms, shocks stay mild and storms stay rare. Were their sds free, the two could swap parts.
+STORM_SD = 2.2
+MILD_SHOCK_PRIOR = math.log(0.3), 0.05  # of the log of the sd
 FLOOR_SD = 0.12  # how steeply a prior falls below its floor
 POOLING_LOG_SD = 0.7  # how unsure the sd of a set of offsets is
 
@@ -126,11 +128,10 @@ class LogLinear:
         return 0.0 if self.offsets is None else float(self.offsets.moments(values)[1])
 
     def deviation(self, values: Values) -> Any:
-        """Each unit's log hazard, less the common value."""
+        """Each unit's log hazard, less the common value and the level."""
         total = np.float64(0) if self.offsets is None else values[self.offsets.name]
-        if self.level is not None:
-            total = total + values[self.level.name]
         return total if self.effect is None else total + values[self.effect.name] * self.covariate
 
     def hazard(self, values: Values, xp: Any = np) -> Any:
-        return xp.exp(self.common_value(values) + self.deviation(values))
+        log_hazard = self.common_value(values) + self.deviation(values)
+        return xp.exp(log_hazard if self.level is None else log_hazard + values[self.level.name])

@@ -167,13 +167,15 @@ class Problem:
             return LogLinear(len(self.cascades), -np.inf)
         if spec.hazard and hazard is None:
             raise InputError(f"The model needs the log's column {spec.hazard!r}: read it again.")
-        return LogLinear.of(
+        shock = LogLinear.of(
             "shock",
             len(self.cascades),
             self.leak.common,
             ("leak_hazard_effect", standardised(np.asarray(hazard))) if spec.hazard else None,
-            ("cascade", 0.3 if spec.has_storms else 1.5) if spec.shocks else None,
+            ("cascade", 1.5) if spec.shocks else None,
         )
+        mild = Normal("shock_log_sd", *priors.MILD_SHOCK_PRIOR)
+        return replace(shock, log_sd=mild) if spec.has_storms else shock
 
     @cached_property
     def backgrounds(self) -> list[tuple[LogLinear, LogLinear]]:
@@ -185,13 +187,10 @@ class Problem:
         terms = [(self.leak, self.shock)]
         if self.system.spec.leak.has_storms:
             own = LogLinear.of("frailty", self.leak.size, self.leak.common, pooled=("node", 0.5))
-            frailty = replace(self.leak, log_sd=own.log_sd, offsets=own.offsets)
-            storm = replace(
-                self.shock,
-                level=Normal("storm_level", *priors.STORM_LEVEL_PRIOR),
-                log_sd=None,
-                offsets=Normal("storm_offset", 0.0, priors.STORM_SD, "cascade", self.shock.size),
-            )
+            level = Normal("storm_level", *priors.STORM_LEVEL_PRIOR)
+            offsets = Normal("storm_offset", 0.0, priors.STORM_SD, "cascade", self.shock.size)
+            frailty = replace(self.leak, level=level, log_sd=own.log_sd, offsets=own.offsets)
+            storm = replace(self.shock, level=level, log_sd=None, offsets=offsets)
             terms.append((frailty, storm))
         return terms
 
@@ -299,8 +298,13 @@ class Problem:
         if self.shock.varies:
             found["shock"] = xp.exp(self.shock.deviation(values))
         for frailty, storm in self.backgrounds[1:]:
-            found["frailty"] = -xp.expm1(-frailty.hazard(values, xp))
-            found["storm"] = xp.exp(storm.deviation(values))
+            in_storms = frailty.hazard(values, xp)
+            found["frailty"], found["storm"] = (
+                -xp.expm1(-in_storms),
+                xp.exp(storm.deviation(values)),
+            )
+            # As without storms, `shock` says how many times the leak a cascade's background was.
+            found["shock"] += found["storm"] * in_storms.sum() / self.leak.hazard(values, xp).sum()
         for prior in chain(*self.delay_priors):
             name = prior.name.removesuffix("_log_scale").replace("_log", "")
             found[name] = xp.exp(values[prior.name])

@@ -33,9 +33,8 @@ class BuiltInParameters(Parameters):
         parts = problem.spread, problem.leak, problem.shock
         self.learns_hazards = any(part.parameters for part in parts) or problem.clock.continuous
         self.spread = HazardRows([problem.spread])
-        self.over_nodes, self.over_cascades = map(
-            HazardRows, zip(*problem.backgrounds, strict=True)
-        )
+        sides = zip(*problem.backgrounds, strict=True)
+        self.over_nodes, self.over_cascades = map(HazardRows, sides)
         cells = problem.cells
         has_ridge = bool(problem.density_priors) or isinstance(problem.spread.common, Normal)
         has_ridge &= not other_terms

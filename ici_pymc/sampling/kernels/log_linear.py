@@ -94,20 +94,30 @@ def _pooled_log_sd(shift: float, arguments: Any) -> float:
 
 @kernel
 def _trade_with_offsets(
-    value: float, prior: np.ndarray, covariate: np.ndarray, offsets: np.ndarray, sd: np.ndarray,
-    random: np.ndarray,
-) -> float:  # fmt: skip
-    """Shift a coefficient and take the change out of the offsets, so that no hazard changes."""
-    pull, precision = _pull(value, prior)
+    scalars: np.ndarray, priors: np.ndarray, weights: np.ndarray, covariates: np.ndarray,
+    offsets: np.ndarray, sd: np.ndarray, random: np.ndarray,
+) -> None:  # fmt: skip
+    """Shift the coefficients in proportion to `weights`, and take the change out of the offsets,
+    so that no hazard changes."""
+    pull, precision, change = 0.0, 0.0, np.zeros(len(offsets))
+    for place, weight in enumerate(weights):
+        if weight:
+            if not priors[place, 1]:
+                return
+            slope, curvature = _pull(scalars[place], priors[place])
+            pull, precision = pull + weight * slope, precision + weight**2 * curvature
+            for unit in range(len(offsets)):
+                change[unit] += weight * covariates[place, unit]
     for unit in range(len(offsets)):
-        precision += (covariate[unit] / sd[unit]) ** 2
-        pull += covariate[unit] * offsets[unit] / sd[unit] ** 2
+        precision += (change[unit] / sd[unit]) ** 2
+        pull += change[unit] * offsets[unit] / sd[unit] ** 2
     shift = pull / precision + normal(random) / math.sqrt(precision)
-    above_floor = value - prior[FLOOR]
-    if -exponential(random) > log_cut(above_floor + shift) - log_cut(above_floor):
-        return 0.0
-    offsets -= shift * covariate
-    return shift
+    above_floor = scalars[COMMON] - priors[COMMON, FLOOR]
+    if -exponential(random) < log_cut(above_floor + shift * weights[COMMON]) - log_cut(above_floor):
+        for place, weight in enumerate(weights):
+            scalars[place] += shift * weight
+        for unit in range(len(offsets)):
+            offsets[unit] -= shift * change[unit]
 
 
 @kernel_part
@@ -139,10 +149,12 @@ def update_log_linear(
     """
     seen, first_sd = np.flatnonzero((exposure > 0) | (all_counts > 0)), len(all_covariates)
     counts, offsets, expected = all_counts[seen], all_offsets[seen], np.empty(len(seen))
+    covariates = np.empty((first_sd, len(seen)))
     for i, unit in enumerate(seen):
         log_hazard = offsets[i]
         for place in range(first_sd):
-            log_hazard += scalars[place] * all_covariates[place, unit]
+            covariates[place, i] = all_covariates[place, unit]
+            log_hazard += scalars[place] * covariates[place, i]
         expected[i] = exposure[unit] * math.exp(log_hazard)
     if priors[COMMON, 1]:
         mean, sd, floor = priors[COMMON, 0], priors[COMMON, 1], priors[COMMON, FLOOR]
@@ -154,7 +166,7 @@ def update_log_linear(
     place_of_sd = first_sd + seen // size
     for place in range(1, len(scalars)):
         is_sd = place >= first_sd
-        column = np.zeros(len(seen)) if is_sd else all_covariates[place][seen]
+        column = np.zeros(len(seen)) if is_sd else covariates[place]
         row, sd = np.flatnonzero(place_of_sd == place), math.exp(scalars[place])
         for at in row:
             bare = expected[at] * math.exp(-offsets[at])
@@ -172,12 +184,11 @@ def update_log_linear(
     if len(scalars) == first_sd:
         return
     sds = np.exp(scalars)
-    for place in range(first_sd):
-        if priors[place, 1]:
-            column = all_covariates[place][seen]
-            scalars[place] += _trade_with_offsets(
-                scalars[place], priors[place], column, offsets, sds[place_of_sd], random
-            )
+    for turn in range(2 * first_sd - 1):  # each coefficient alone, then against the common value
+        weights = np.zeros(first_sd)
+        weights[COMMON] = -1.0 * (turn >= first_sd)
+        weights[turn if turn < first_sd else turn - first_sd + 1] = 1.0
+        _trade_with_offsets(scalars, priors, weights, covariates, offsets, sds[place_of_sd], random)
     for i in range(len(all_offsets)):
         if not (exposure[i] > 0 or all_counts[i] > 0):
             all_offsets[i] = sds[first_sd + i // size] * normal(random)
