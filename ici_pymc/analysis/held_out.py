@@ -17,7 +17,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.budget import plan
 from ici_pymc.sampling.fit import Draw, Fit
-from ici_pymc.sampling.fitting import Machine, sample, sampler_for
+from ici_pymc.sampling.fitting import Machine, refit
 
 MODEL, NO_NETWORK, COUNTING = "model", "no network", "counting"
 SCORING_DRAWS = 200
@@ -88,7 +88,7 @@ def cross_validate(problem: Problem, folds: int, seed: int, machine: Machine) ->
     for number in range(folds):
         seen = Problem(problem.system, cascades.select(fold != number))
         budget = plan(seen, chains=2, draws=SCORING_DRAWS)
-        fit = sample(sampler_for(seen), budget, seed + number, machine)
+        fit = refit(seen, budget, seed + number, machine)
         scores.append(predict(fit, cascades.select(fold == number), seed).by_cascade)
     return HeldOut(pd.concat(scores).iloc[np.argsort(np.argsort(fold, kind="stable"))])
 

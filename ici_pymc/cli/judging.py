@@ -37,10 +37,12 @@ def report(folder: Result) -> None:
 
 
 def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
-    """Print the verdict and the predictive checks, and add held-out scores to the result."""
+    """Print trust, the verdict and the predictive checks, and add held-out scores."""
     from ici_pymc.results.reconstruction import load
 
     result = load(folder)
+    result._finish_judging(progress=True)
+    print("\n  ".join(result._trust_lines))
     print(f"{result.verdict}\n\n{result.checks}\n", flush=True)
     print(f"Held-out cascades, {folds} folds:\n{result.cross_validate(folds, cores)}")
     result.save(folder)

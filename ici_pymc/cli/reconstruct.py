@@ -121,9 +121,10 @@ def save_and_summarise(result: "Reconstruction", folder: Path) -> None:
 
     if result.interrupted and is_ours(folder / "summary.json") and not _was_interrupted(folder):
         folder = folder / "interrupted"  # a finished result is never replaced by an unfinished one
+    finished = result._judge(progress=True)
     result.save(folder)
     print_summary(result, folder)
-    if result.interrupted:
+    if not finished:
         raise SystemExit(INTERRUPTED)
 
 
@@ -135,6 +136,7 @@ def _was_interrupted(folder: Path) -> bool:
 def print_summary(result: "Reconstruction", folder: Path) -> None:
     summary = result.summary
     links = summary["links"]
+    print("\n  ".join(result._trust_lines))
     print(result.verdict)
     print(
         f"{links['probable']:,} of {links['candidates']:,} candidate links have a probability of "
@@ -149,6 +151,8 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
             f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported; about "
             f"{pruning['estimated_links_lost']:,.0f} real link(s) may be among them."
         )
+        if caveat := pruning.get("caveat"):
+            print(caveat)
     for name, value in summary["parameters"].items():
         mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
         print(f"  {name.replace('_', ' ')}: {mean} (95%: {low} to {high})")

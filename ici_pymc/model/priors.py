@@ -23,7 +23,7 @@ FIRST_PRIOR = -2.0, 1.5
 DELAY_LOG_SD = 2.0
 DELAY_SHAPE_PRIOR = 0.0, 0.5  # of the log of a log-normal delay's sd
 STORM_LEVEL_PRIOR = -4.5, 1.5  # of the log of a median cascade's storm, beside its leak
-# Beside storms, shocks stay mild and storms stay rare. Were their sds free, the two could swap parts.
+# Beside storms, shocks stay mild. Were both sds free, the two could swap parts.
 STORM_SD = 2.2
 MILD_SHOCK_PRIOR = math.log(0.3), 0.05  # of the log of the sd
 FLOOR_SD = 0.12  # how steeply a prior falls below its floor

@@ -37,6 +37,10 @@ MOST_UNEXPLAINED = 0.1  # of the failures that follow others, before the estimat
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
+class NoCandidatesError(InputError):
+    """Neither the log nor the map speaks for any pair."""
+
+
 @dataclass(frozen=True, eq=False)
 class Pruning:
     system: System  # with its candidates chosen
@@ -135,7 +139,7 @@ def prune(system: System, cascades: Cascades) -> Pruning | None:
         causes = _missing_causes(replace(system, chosen=chosen), cascades, following, allowed)
         chosen = _union(system, (chosen.source, chosen.target), causes)
     if not (chosen.source != chosen.target).any():
-        raise InputError(
+        raise NoCandidatesError(
             f"No node of {len(nodes):,} follows another more often than chance, and there are no "
             "coordinates to choose candidate links by. Check the grouping with `ici cascades`, or "
             "give a node table with x,y or lon,lat."

@@ -87,6 +87,12 @@ class LogOptions:
             raise InputError(f"Unknown log option {name!r}.{suggestion(name, valid)}")
         return cls(**given)
 
+    @classmethod
+    def grouping_of(cls, choices: Mapping[str, str]) -> "LogOptions":
+        """The gaps that a log was grouped with, from the account of its reading."""
+        names = (name for name in ("cascade gap", "step gap") if name in choices)
+        return cls.of(**{name.replace(" ", "_"): choices[name].replace(",", "") for name in names})
+
     def gaps(self, unit: float = 1.0) -> tuple[float | None, float | None]:
         """The cascade gap and the step gap in seconds. A bare number counts `unit` seconds."""
         return (

@@ -204,7 +204,7 @@ class Decisions:
     @property
     def _shows_no_network(self) -> bool:
         """False where the result was stored without trust: a decision never waits for a refit."""
-        trust = getattr(self, "known_trust", None)
+        trust = cast("Reconstruction", self)._known_trust
         return trust is not None and trust.level == "none"
 
     def _warn_of_trust(self) -> None:
@@ -226,9 +226,7 @@ def _listed[T](names: str | Sequence[T]) -> list[str | T]:
 
 def _read_so_far(fit: Fit, log: TableSource) -> Cascades:
     """A timed log is grouped as the fitted one was, so that a step means the same."""
-    system, choices = fit.system, fit.cascades.reading.choices
-    names = (name for name in ("cascade gap", "step gap") if name in choices)
-    options = LogOptions.of(**{n.replace(" ", "_"): choices[n].replace(",", "") for n in names})
+    system, options = fit.system, LogOptions.grouping_of(fit.cascades.reading.choices)
     return group_events(read_events(log, system.nodes, system.spec, options), system.spec.timing)
 
 

@@ -27,6 +27,8 @@ def check_result_folder(folder: Path) -> None:
 def write_folder(result: "Reconstruction", folder: Path) -> None:
     check_result_folder(folder)
     with staged(folder) as scratch:
+        # What is written now may hold more than the format that the result was read from.
+        result.trace.attrs["format_version"] = FORMAT_VERSION
         write_csv(result.edges.round(SIGNIFICANT_DECIMALS), scratch / "edges.csv")
         write_csv(result.cascades.reading.left_out, scratch / "left_out.csv")
         result.trace.to_netcdf(

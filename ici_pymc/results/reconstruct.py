@@ -129,13 +129,15 @@ def reconstruct(
     result = fit_groupings(
         system, groupings, sampling, Machine(cores, progress, scheduler, path, True)
     )
+    result._judge(progress)
     if path is not None and not result.interrupted:
         path.unlink(missing_ok=True)
     return with_warnings(result)
 
 
 def with_warnings(result: Reconstruction) -> Reconstruction:
-    faults = [] if result.verdict.good else [result.verdict.message]
+    faults = [] if result.trust.level == "good" else [" ".join(result._trust_lines)]
+    faults += [] if result.verdict.good else [result.verdict.message]
     for message in faults + result._warnings:
         warnings.warn(message, ICIWarning, stacklevel=3)
     return result
@@ -199,7 +201,7 @@ def fit_cascades(
         budget,
         sampling.seed,
         machine,
-        lambda fit: budget.chains == 1 or judge(fit).good,
+        lambda fit: judge(fit).good,
         warm(problem),
     )
     settings = asdict(budget) | {"first_draws": budget.draws, "moves": step.sampler.moves.mix}

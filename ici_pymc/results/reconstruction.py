@@ -1,7 +1,6 @@
 """The result object."""
 
-import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from os import PathLike
@@ -14,10 +13,7 @@ import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
 from ici_pymc.analysis.changes import changes, split
-from ici_pymc.analysis.convergence import Verdict, judge
-from ici_pymc.analysis.known import contradictions
 from ici_pymc.analysis.links import link_counts, link_table
-from ici_pymc.analysis.predictive import Checks, check
 from ici_pymc.analysis.scores import Score, align, score
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
@@ -27,6 +23,7 @@ from ici_pymc.readers.options import LogOptions
 from ici_pymc.results import groups
 from ici_pymc.results.decisions import Decisions
 from ici_pymc.results.folder import read_folder, write_folder
+from ici_pymc.results.judgements import Judgements
 from ici_pymc.results.summary import summarise
 from ici_pymc.results.views import Views
 from ici_pymc.sampling.fit import Fit
@@ -42,7 +39,7 @@ PRIOR_DRAWS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(Views, Decisions):
+class Reconstruction(Judgements, Views, Decisions):
     """A posterior over networks, from `ici.reconstruct` or `ici.load`."""
 
     fit: Fit  # internal: not part of the public interface
@@ -67,46 +64,9 @@ class Reconstruction(Views, Decisions):
         return link_table(self.fit)
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return json.loads(self.trace.attrs["settings"])
-
-    @property
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         return summarise(self)
-
-    @property
-    def interrupted(self) -> bool:
-        return bool(self.trace.attrs["stopped"] == "interrupted")
-
-    @cached_property
-    def verdict(self) -> Verdict:
-        """Whether the chains converged, and why sampling stopped."""
-        verdict, draws = judge(self.fit), int(self.trace["links"].attrs["draws"])
-        ending = {
-            "converged": f"That took {draws:,} draws per chain.",
-            "budget": f"The budget of {draws:,} draws per chain ended; --max-draws raises it.",
-            "interrupted": f"Sampling was interrupted after {draws:,} draws per chain.",
-        }[self.trace.attrs["stopped"]]
-        if self.settings["chains"] == 1 and not self.interrupted:
-            return verdict
-        return replace(verdict, message=f"{verdict.message} {ending}")
-
-    @property
-    def checks(self) -> Checks:
-        """Predictive checks: the log beside replays of its first failures."""
-        if "checks" not in self.trace.children:
-            settings = self.settings
-            self.trace["checks"] = check(self.fit, settings["seed"], settings["min_steps"]).data
-        return Checks(self.trace["checks"].to_dataset())
-
-    @property
-    def _warnings(self) -> list[str]:
-        return self._contradictions + self.checks.warnings
-
-    @cached_property
-    def _contradictions(self) -> list[str]:
-        return contradictions(self.fit)
 
     @property
     def held_out(self) -> holding_out.HeldOut | None:
@@ -158,9 +118,9 @@ class Reconstruction(Views, Decisions):
         from ici_pymc.results import reconstruct, update
 
         system, new = update.read_new(self, log, LogOptions(**log_options))
-        return reconstruct.with_warnings(
-            update.refit(self, system, new, seed, Machine(cores, progress))
-        )
+        result = update.refit(self, system, new, seed, Machine(cores, progress))
+        result._judge(progress)
+        return reconstruct.with_warnings(result)
 
     def extend_trace(self, *names: str) -> xr.DataTree:
         """Add `prior`, `posterior_predictive` or `log_likelihood` to the trace, and return it."""
@@ -209,8 +169,9 @@ class Reconstruction(Views, Decisions):
         counts = link_counts(self.fit)
         untested = counts["probable_never_tested"]
         aside = f", not counting {untested} never tested" if untested else ""
+        trust = "" if self._known_trust is None else f"{self._known_trust.message}\n"
         return (
-            f"Reconstruction({len(self.system.nodes)} nodes, {len(self.cascades)} cascades, "
+            f"{trust}Reconstruction({len(self.system.nodes)} nodes, {len(self.cascades)} cascades, "
             f"{counts['probable']} of {counts['candidates']} links probable{aside})\n{self.verdict}"
         )
 

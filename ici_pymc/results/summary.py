@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
+from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.model.normaliser import exact_log_normaliser
 from ici_pymc.model.problem import Problem
@@ -17,27 +18,17 @@ from ici_pymc.sampling.fit import Fit
 if TYPE_CHECKING:
     from ici_pymc.results.reconstruction import Reconstruction
 
-FORMAT_VERSION = 1
-SCALARS = (
-    "edge_count",
-    "spread",
-    "leak",
-    "delay",
-    "delay_shape",
-    "self_delay",
-    "first",
-    "missed",
-    "late",
-)
-EFFECTS = ("leak_hazard_effect", "leak_exposure_effect")
+FORMAT_VERSION = 2
 
 
 def summarise(result: "Reconstruction") -> dict[str, Any]:
     fit, system, cascades = result.fit, result.system, result.cascades
     reading, links = cascades.reading, result.trace["links"]
+    trust, checks = result._known_trust, result._known_checks
     summary = {
         SIGNATURE: result.trace.attrs.get("version", version("ici_pymc")),
         "format_version": FORMAT_VERSION,
+        "trust": None if trust is None else asdict(trust) | {"reasons": list(trust.reasons)},
         "verdict": asdict(result.verdict),
         "warnings": result._warnings,
         "links": {**link_counts(fit), "expected": float(fit.probability[fit.is_link].sum())},
@@ -61,7 +52,7 @@ def summarise(result: "Reconstruction") -> dict[str, Any]:
         },
         "sampling": result.settings
         | {"draws": int(links.attrs["draws"]), "stopped": result.trace.attrs["stopped"]},
-        "checks": result.checks.table.to_dict("index"),
+        "checks": {} if checks is None else checks.table.to_dict("index"),
         "model": asdict(system.spec),
     }
     if "pruning" in result.trace.attrs:
@@ -78,10 +69,6 @@ def summarise(result: "Reconstruction") -> dict[str, Any]:
 
 def _parameters(fit: Fit) -> dict[str, dict[str, float]]:
     """The mean and 95% interval of each learned scalar."""
-    posterior = fit.trace["posterior"]
-    draws = {name: posterior[name] for name in SCALARS + EFFECTS if name in posterior}
-    for i, name in enumerate(fit.problem.covariates.names):
-        draws[f"effect of {name}"] = posterior["density_effect"].isel(covariate=i)
     return {
         name: dict(
             zip(
@@ -90,7 +77,7 @@ def _parameters(fit: Fit) -> dict[str, dict[str, float]]:
                 strict=True,
             )
         )
-        for name, v in draws.items()
+        for name, v in reported_draws(fit).items()
     }
 
 

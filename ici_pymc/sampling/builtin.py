@@ -23,6 +23,8 @@ from ici_pymc.sampling.ridge import RidgeMove
 from ici_pymc.sampling.state import ChainState, Parameters
 
 START_SD = 0.5  # of each prior's own sd: far enough apart for R-hat, near enough to warm up
+# Storms that are off cannot learn whom they find weak, and so stay off. Warm-up holds them on.
+WARM_STORM_LEVEL = np.float64(-2.5)
 
 
 class BuiltInParameters(Parameters):
@@ -64,6 +66,8 @@ class BuiltInParameters(Parameters):
         problem = self.problem
         if self.learns_hazards:
             self._update_hazards(state, moves, extra_leak)
+        if extra_leak and "storm_level" in state.values:
+            state.values["storm_level"] = max(state.values["storm_level"], WARM_STORM_LEVEL)
         if self.ridge is not None:
             self.ridge.update(state, moves, extra_leak)
         log_survival = self._log_survival_of_idle(state, moves)

@@ -80,6 +80,8 @@ def sample(
                     stopped = "budget"
                 else:
                     run.target = min(2 * run.target, budget.max_draws)
+            if machine.checkpoint and machine.checkpoint.exists():  # what follows may be killed too
+                save_checkpoint(run, machine.checkpoint)
         except KeyboardInterrupt:
             if machine.checkpoint:
                 save_checkpoint(run, machine.checkpoint)
@@ -87,6 +89,14 @@ def sample(
                 raise
             fit, stopped = Fit(sampler.problem, trace_of(run)), "interrupted"
     fit.trace.attrs["stopped"] = stopped
+    return fit
+
+
+def refit(problem: Problem, budget: Budget, seed: int, machine: Machine = Machine(cores=1)) -> Fit:
+    """A fit that serves a test, and so is of no use unless it ends."""
+    fit = sample(sampler_for(problem), budget, seed, machine)
+    if fit.trace.attrs["stopped"] == "interrupted":
+        raise KeyboardInterrupt
     return fit
 
 

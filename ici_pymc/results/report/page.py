@@ -51,7 +51,8 @@ def render_card(result: "Reconstruction") -> str:
 
 
 def _context(result: "Reconstruction") -> dict[str, Any]:
-    return {"result": result, "summary": result.summary, "wording": wording}
+    reasons = [] if result._known_trust is None else result._trust_lines[1:]
+    return {"result": result, "summary": result.summary, "reasons": reasons, "wording": wording}
 
 
 def _asset(name: str) -> str:

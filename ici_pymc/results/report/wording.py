@@ -16,6 +16,7 @@ PARAMETERS = {
     "delay": "Typical delay from cause to effect, in seconds or the log's own unit",
     "delay_shape": "How much the delay varies (standard deviation of its logarithm)",
     "self_delay": "Typical delay until the same node fails again",
+    "self_delay_shape": "How much that delay varies (standard deviation of its logarithm)",
     "first": "Chance of being among a cascade's first failures",
     "missed": "Chance that a failure is missing from the log",
     "late": "Chance that a failure is logged late",
@@ -37,11 +38,9 @@ SHARES = {
 
 def headline(summary: dict[str, Any]) -> tuple[str, str]:
     """A tone (good, mixed or bad) and a sentence."""
-    if not summary["verdict"]["good"]:
-        return "bad", "Do not rely on these probabilities yet: they are not known to have settled."
-    if summary["warnings"]:
-        return "mixed", "The probabilities have settled, but read the warnings before using them."
-    return "good", "The probabilities have settled, and the model reproduces the log."
+    if (trust := summary["trust"]) is None:
+        return "mixed", "Whether this log shows a network was not tested. `ici check` tests it."
+    return {"good": "good", "weak": "mixed", "none": "bad"}[trust["level"]], trust["message"]
 
 
 def parameter(name: str) -> str:

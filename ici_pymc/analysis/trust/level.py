@@ -1,0 +1,129 @@
+"""One level of trust, in plain words, from the tests, the verdict and the predictive checks."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from ici_pymc.analysis.advice import causes_in
+from ici_pymc.analysis.convergence import Verdict
+from ici_pymc.analysis.trust.control import Control, control_test
+from ici_pymc.analysis.trust.evidence import share_resolved
+from ici_pymc.analysis.trust.refits import refit_length
+from ici_pymc.analysis.trust.split import Split, split_test
+from ici_pymc.parallel import progress_bar
+from ici_pymc.sampling.fit import Fit
+
+LEAST_RESOLVED = 0.5
+
+
+@dataclass(frozen=True)
+class Trust:
+    """`none`: the log shows no network. `weak`: it may, but the probabilities are in doubt."""
+
+    level: Literal["good", "weak", "none"]
+    message: str  # one sentence
+    reasons: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return "\n  ".join((self.message, *self.reasons))
+
+
+@dataclass(frozen=True)
+class Trials:
+    """What the refits showed. It is stored with the result. None: that test does not apply."""
+
+    split: Split | None
+    control: Control | None
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Trials":
+        split, control = (json.loads(text)[name] for name in ("split", "control"))
+        return cls(split and Split(**split), control and Control(**control))
+
+
+def run_trials(fit: Fit, tune: int, seed: int, progress: bool = False) -> Trials:
+    length = refit_length(fit, tune)
+    with progress_bar(progress) as bar:
+        task = bar.add_task("Testing against no network", total=2)
+        split = split_test(fit.problem, length, seed)
+        bar.advance(task)
+        control = control_test(fit, length, seed)
+        bar.advance(task)
+    return Trials(split, control)
+
+
+def trust_of(
+    fit: Fit, trials: Trials | None, verdict: Verdict, misfits: list[str] | None, min_steps: int = 1
+) -> Trust:
+    """`misfits` are the predictive checks' warnings. None stands for what did not finish."""
+    tests = [] if trials is None else [t for t in (trials.split, trials.control) if t is not None]
+    doubts = _doubts(fit, trials, verdict, misfits)
+    causes = causes_in(fit.problem, min_steps)
+    failed = [_account(test) for test in tests if not test.passed]
+    passed = [_account(test) for test in tests if test.passed]
+    if not failed and not doubts:
+        # What ties hide stays hidden, however well the rest is seen.
+        blind = [cause.message for cause in causes if cause.name == "ties"]
+        message = "Trust is good: the log shows a network, and the model reproduces the log."
+        return Trust("good", message, (*passed, *blind))
+    reasons = [*failed, *(reason for found in doubts.values() for reason in found)]
+    if failed:  # of a network that is not there, it matters little how much is known
+        reasons = [*failed, *([] if verdict.good else [verdict.message]), *(misfits or [])]
+    hiding = [cause for cause in causes if cause.name in ("ties", "too few events")]
+    reasons += [
+        c.message for c in hiding or causes[: bool(failed)] if c.message not in " ".join(reasons)
+    ]
+    if not failed:
+        return Trust("weak", f"Trust is weak: {_joined(list(doubts))}.", (*reasons, *passed))
+    finding = "the log shows no network"
+    if any(cause.name == "ties" for cause in hiding):
+        finding += " that this model can see"
+    elif hiding:
+        finding += ", and holds too little evidence to rule one out"
+    return Trust("none", f"Trust is none: {finding}, so do not act on these links.", tuple(reasons))
+
+
+def _doubts(
+    fit: Fit, trials: Trials | None, verdict: Verdict, misfits: list[str] | None
+) -> dict[str, list[str]]:
+    """Each doubt in a few words, with its reasons."""
+    doubts = {}
+    if trials is None or misfits is None:
+        doubts["its tests did not finish"] = ["`ici check` finishes the tests of trust."]
+    if trials is not None and trials.split is None:
+        doubts["one cascade cannot test a network"] = [
+            "With one cascade, nothing can be held out to test the links on."
+        ]
+    if not verdict.good:
+        doubts["the chains have not settled"] = [verdict.message]
+    if (resolved := share_resolved(fit)) < LEAST_RESOLVED:
+        doubts["the probabilities are mostly the prior's"] = [
+            f"The log settles only {resolved:.0%} of the prior's doubt about the links."
+        ]
+    if misfits:
+        doubts["the model does not reproduce the log"] = misfits
+    return doubts
+
+
+def _account(test: Split | Control) -> str:
+    if isinstance(test, Split):
+        held = f"{test.cascades:,} held-out cascade{'s' * (test.cascades > 1)}"
+        verb = f"predict {held}" if test.passed else f"do not predict {held} clearly"
+        return (
+            f"The links {verb} better than the same background without links (log density "
+            f"{test.gain:+,.1f}, standard error {test.error:,.1f})."
+        )
+    if test.in_control is None:
+        return "The log makes no link probable."
+    return (
+        f"The log shows {test.in_log:,} clear link{'s' * (test.in_log > 1)}. With each node's "
+        f"record shifted in time, which leaves no true link, it {'' if test.passed else 'still '}"
+        f"shows {test.in_control:,}."
+    )
+
+
+def _joined(parts: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
