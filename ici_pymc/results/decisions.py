@@ -41,7 +41,6 @@ if TYPE_CHECKING:
     from ici_pymc.results.reconstruction import Reconstruction
 
 RESULTS = str(Path(__file__).parent)
-NO_NETWORK = "Trust is none: the log shows no network, so do not act on this answer."
 
 
 class Decisions:
@@ -209,7 +208,7 @@ class Decisions:
 
     def _warn_of_trust(self) -> None:
         if self._shows_no_network:
-            _warn(NO_NETWORK)
+            _warn(cast("Reconstruction", self).trust.message)
 
     def _warn_of_map(self, links: pd.DataFrame) -> None:
         self._warn_of_trust()
