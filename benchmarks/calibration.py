@@ -28,10 +28,11 @@ KEPT, TUNE = 49, 200  # 49 draws give 50 possible ranks
 THINNINGS = (12, 24, 48, 96, 192, 384)
 
 
-def one_system(
-    seed: int, sizes: tuple[int, ...] = (2, 3, 5), n_cascades: int = 15
-) -> dict[str, Any]:
-    rng, system = np.random.default_rng(seed), System(layered_nodes(sizes), read_model("paper"))
+def from_the_prior(
+    rng: np.random.Generator, sizes: tuple[int, ...] = (2, 3, 5), n_cascades: int = 15
+) -> tuple[Problem, dict[str, Any], np.ndarray]:
+    """A problem, and the parameters and the network behind its log."""
+    system = System(layered_nodes(sizes), read_model("paper"))
     blank = Problem(system, simulate_log(system, fullest_network(system), 1, rng))
     values = blank.draw_values(rng)
     edges = draw_network(system, special.expit(blank.link_logits(values)), rng)
@@ -40,7 +41,15 @@ def one_system(
         system, edges, n_cascades, rng,
         spread=probability_of(rates.strength), leak=probability_of(rates.leak),
     )  # fmt: skip
-    sampler = sampler_for(Problem(system, cascades))
+    return Problem(system, cascades), values, edges
+
+
+def one_system(
+    seed: int, sizes: tuple[int, ...] = (2, 3, 5), n_cascades: int = 15
+) -> dict[str, Any]:
+    rng = np.random.default_rng(seed)
+    problem, values, edges = from_the_prior(rng, sizes, n_cascades)
+    sampler = sampler_for(problem)
     state, networks, scalars = sampler.start(rng, TUNE), [], []
     for thin in THINNINGS:
         while len(scalars) < TUNE + KEPT * thin:

@@ -11,7 +11,7 @@ from ici_pymc.compiled import kernel, kernel_part
 from ici_pymc.system.candidates import offsets
 
 STEP = 0.25  # between the points of the grid, in sds
-REACH = 4.0
+REACH = 5.0
 FACTORS_PER_LOG = 8  # so few chances can be multiplied without underflow
 
 

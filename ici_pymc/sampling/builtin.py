@@ -98,7 +98,7 @@ class BuiltInParameters(Parameters):
             evidence, problem.clock, state.edges, rates, density, extra_leak, state.random
         )
         if problem.spread.parameters:
-            present = np.flatnonzero(state.edges)
+            present = np.flatnonzero(state.edges > 0)
             unit, size = problem.spread_unit[present], problem.spread.size
             counts, exposed = (
                 np.bincount(unit, per_link, size).astype(float, copy=False)

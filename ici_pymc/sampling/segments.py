@@ -41,7 +41,7 @@ def advance(sampler: Sampler, state: ChainState, n_draws: int, thin: int) -> Seg
         tally = sampler.draw(state)
         if number < 0:
             continue
-        links = np.flatnonzero(state.edges)
+        links = np.flatnonzero(state.edges > 0)
         present[links] += 1
         if len(spread):
             spread[links] += probability_of(sampler.rates.strength[links])

@@ -1,12 +1,16 @@
 from dataclasses import replace
 
+import arviz as az
 import numpy as np
+import pytest
 
 from ici_pymc.analysis.convergence import judge
+from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.model.problem import Problem
 from ici_pymc.sampling.budget import plan
 from ici_pymc.sampling.fitting import sample, sampler_for
-from tests.cases import knowing, open_system, paper_system, simulated
+from ici_pymc.system.spec import Density, Leak, Records
+from tests.cases import TIMINGS, knowing, open_system, paper_system, simulated
 
 
 def fixed_problem(system):
@@ -58,3 +62,40 @@ def test_sampling_goes_on_until_the_verdict_is_good_or_the_budget_ends():
     stopped, draws = run(10_000)
     assert stopped == "converged"
     assert 40 <= draws < 2000
+
+
+def test_one_chain_is_never_recorded_as_converged():
+    problem = fixed_problem(paper_system())
+    trace = sample(sampler_for(problem), plan(problem, chains=1), seed=1).trace
+    assert trace.attrs["stopped"] == "budget"
+    assert trace["links"].attrs["draws"] == plan(problem, chains=1).draws
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"timing": replace(TIMINGS["streams"], delay="lognormal")},
+        {"records": Records("learn", "learn")},
+        {"leak": Leak(hazard="wind", exposure="depth"), "density": Density(same=("depth",))},
+    ],
+)
+def test_every_reported_parameter_is_judged_and_one_narrow_chain_fails(tables):
+    system = open_system(3, **tables)
+    nodes = replace(system.nodes, columns={"depth": np.array([1.0, 1, 2])})
+    log = replace(simulated(system, 4)[1], hazard=np.arange(4.0))
+    problem, rng = Problem(replace(system, nodes=nodes), log), np.random.default_rng(0)
+    fit = sample(sampler_for(problem), plan(problem, draws=200, tune=0), seed=1)
+    posterior = fit.trace["posterior"]
+    scalars = [name for name in posterior if posterior[name].ndim == 2 and "_log" not in name]
+    scalars += ["density_effect"] * ("density_effect" in posterior)
+    for name in scalars:
+        posterior[name] = posterior[name].copy(data=rng.normal(size=posterior[name].shape))
+    assert judge(fit).max_r_hat < 1.02
+    unreported = {"log_posterior", "density_mean", "spread_self_effect"}
+    assert len(reported_draws(fit)) == len(set(scalars) - unreported) > 4
+    for name in set(scalars) - unreported:
+        posterior[name][0] /= 10
+        expected = az.rhat(posterior.to_dataset()[[name]])[name].max()
+        assert judge(fit).max_r_hat == pytest.approx(expected) and expected > 1.1
+        assert "has not settled" in judge(fit).message
+        posterior[name][0] *= 10

@@ -40,6 +40,7 @@ SYSTEMS = {
     "covariates under rules": with_columns(
         paper_system((2, 1, 1), rules=Rules(receives=True), density=Density(difference=("depth",)))
     ),
+    "a floor, and spread by link": open_system(3, spread=Spread(by="link", floor=0.45)),
     "one way": open_system(3, structure=Structure(two_way=False)),
     **{
         name: open_system(2, timing=TIMINGS[name])
