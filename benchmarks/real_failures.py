@@ -30,18 +30,20 @@ def noise(rate: float, noisy: bool, seed: int) -> dict[str, Any]:
     return {"noise": rate, "--noisy": noisy} | asdict(found)
 
 
-def storms(shocks: bool, seed: int) -> dict[str, Any]:
+def storms(background: str, seed: int) -> dict[str, Any]:
     """In a third of the cascades a storm fails 15% of the standing nodes at every step."""
     paper, edges, _ = paper_case(30, 1, seed)
     shock = np.where(np.arange(60) % 3 == 0, 160.0, 1.0)
     log = simulate_log(
         paper, edges, 60, np.random.default_rng(seed), leak=0.001, shock=shock, first=0.1
     )
-    system = changed(System(paper.nodes, read_model("utility")), leak=Leak(shocks=shocks))
+    system = System(paper.nodes, read_model("utility"))
+    if background != "utility":
+        system = changed(system, leak=Leak(shocks=background == "shocks"))
     truth = np.isin(system.link_names, paper.link_names[edges > 0])
     probability = quick_fit(system, log, seed, tune=300).probability
     false = int(((probability >= 0.5) & ~truth).sum())
-    return {"shocks": shocks, "false links": false} | asdict(score(probability, truth))
+    return {"background": background, "false links": false} | asdict(score(probability, truth))
 
 
 def real_network(nodes: str, edges: str, n_cascades: int, seed: int) -> dict[str, Any]:
@@ -52,8 +54,8 @@ def real_network(nodes: str, edges: str, n_cascades: int, seed: int) -> dict[str
 
 if __name__ == "__main__":
     seeds = range(SYSTEMS)
-    runs = on_every_core(storms, [(shocks, seed) for shocks in (False, True) for seed in seeds])
-    show("Storms, under utility", runs.groupby("shocks")[["false links", "f1"]].mean())
+    runs = on_every_core(storms, [(b, s) for b in ("one leak", "shocks", "utility") for s in seeds])
+    show("Storms, under utility", runs.groupby("background")[["false links", "f1"]].mean())
     runs = on_every_core(
         noise, [(r, noisy, s) for r in (0, 0.18) for noisy in (False, True) for s in seeds]
     )

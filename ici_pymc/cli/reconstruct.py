@@ -147,12 +147,12 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
     if untested := links["probable_never_tested"]:
         print(f"Not counted: {untested:,} that the log never tested, probable by the prior alone.")
     if pruning := summary.get("pruning"):
-        print(
-            f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported; about "
-            f"{pruning['estimated_links_lost']:,.0f} real link(s) may be among them."
-        )
+        lost = f"About {pruning['estimated_links_lost']:,.0f} real link(s) may be among them."
         if caveat := pruning.get("caveat"):
-            print(caveat)
+            lost = f"{lost} {caveat}" if pruning["estimated_links_lost"] >= 0.5 else caveat
+        print(
+            f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported. {lost}"
+        )
     for name, value in summary["parameters"].items():
         mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
         print(f"  {name.replace('_', ' ')}: {mean} (95%: {low} to {high})")

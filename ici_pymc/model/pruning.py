@@ -101,13 +101,13 @@ def _caveat(unexplained: float, effects: int, notice: float) -> str | None:
     """Why the estimate of the links lost may be far too low, where the log shows a reason."""
     if unexplained > MOST_UNEXPLAINED * effects:
         return (
-            f"Many more may be lost: {unexplained:,.0f} of the {effects:,} failures that follow "
+            f"Many real links may be lost: {unexplained:,.0f} of the {effects:,} failures that follow "
             "another have no link to blame. Storms or chance may be behind them, or links that "
             "acted too seldom to be told from chance."
         )
     if notice < 0.5:
         return (
-            f"Many more may be lost: this log would show only {notice:.0%} of the links between "
+            f"Many real links may be lost: this log would show only {notice:.0%} of the links between "
             "remote nodes."
         )
     return None

@@ -1,8 +1,7 @@
 """What a result says of itself: its trust, its convergence and its predictive checks."""
 
 import json
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +11,8 @@ from ici_pymc.analysis.predictive import Checks, check
 from ici_pymc.analysis.trust.level import Trials, Trust, run_trials, trust_of
 from ici_pymc.sampling.fit import Fit
 
-# Attributes of the trace: what the tests of trust showed, and why a judgement did not finish.
-TRIALS, UNFINISHED = "trials", "unfinished"
+# Attributes of the trace. The second says why a judgement did not finish.
+TRUST, UNFINISHED = "trust", "unfinished"
 
 
 class Judgements:
@@ -57,15 +56,13 @@ class Judgements:
         assert self._known_trust is not None
         return self._known_trust
 
-    @cached_property
+    @property
     def _known_trust(self) -> Trust | None:
-        """As far as it is known without a refit. None for a result stored without it."""
-        attrs = self.fit.trace.attrs
-        if TRIALS not in attrs and UNFINISHED not in attrs:
+        """None for a result stored without it."""
+        if TRUST not in self.fit.trace.attrs:
             return None
-        trials = Trials.from_json(attrs[TRIALS]) if TRIALS in attrs else None
-        misfits = None if self._known_checks is None else self._known_checks.warnings
-        return trust_of(self.fit, trials, self.verdict, misfits, self.settings["min_steps"])
+        stored = json.loads(self.fit.trace.attrs[TRUST])
+        return Trust(stored["level"], stored["message"], tuple(stored["reasons"]))
 
     @property
     def _known_checks(self) -> Checks | None:
@@ -90,38 +87,40 @@ class Judgements:
         return contradictions(self.fit)
 
     def _finish_judging(self, progress: bool = False) -> None:
-        self._check(progress)
-        self._try_trust(progress)
-        self.fit.trace.attrs.pop(UNFINISHED, None)
-        self.__dict__.pop("_known_trust", None)
+        attrs = self.fit.trace.attrs
+        if TRUST not in attrs or UNFINISHED in attrs:
+            self._check(progress)
+            self._store_trust(self._trials(progress))
+            attrs.pop(UNFINISHED, None)
 
     def _judge(self, progress: bool) -> bool:
         """Judge a new fit, which no failure here may cost the user. False after Ctrl-C."""
-        attrs = self.fit.trace.attrs
-        steps: dict[str, Callable[[bool], None]] = {
-            "The predictive checks": self._check,
-            "The tests of trust": self._try_trust,
-        }
-        if self.interrupted:  # the user is waiting for the run to end
-            attrs[UNFINISHED] = "The checks were skipped. `ici check` runs them."
-            return False
-        for name, step in steps.items():
-            try:
-                step(progress)
-            except KeyboardInterrupt:
-                attrs[UNFINISHED] = f"{name} were interrupted. `ici check` finishes them."
-                return False
-            except Exception as error:
-                attrs[UNFINISHED] = f"{name} failed ({error!r:.300}). The fit itself is whole."
-        return True
+        attrs, trials, patient = self.fit.trace.attrs, None, not self.interrupted
+        stage = "The predictive checks"
+        try:
+            if patient:
+                self._check(progress)
+                stage = "The tests of trust"
+                trials = self._trials(progress)
+            else:
+                attrs[UNFINISHED] = "The checks were skipped. `ici check` runs them."
+        except KeyboardInterrupt:
+            attrs[UNFINISHED] = f"{stage} were interrupted. `ici check` finishes them."
+            patient = False
+        except Exception as error:
+            attrs[UNFINISHED] = f"{stage} failed ({error!r:.300}). The fit itself is whole."
+        self._store_trust(trials)
+        return patient
 
     def _check(self, progress: bool = False) -> None:
         if "checks" not in self.fit.trace.children:
             seed, min_steps = self.settings["seed"], self.settings["min_steps"]
             self.fit.trace["checks"] = check(self.fit, seed, min_steps, progress=progress).data
-            self.__dict__.pop("_known_trust", None)
 
-    def _try_trust(self, progress: bool) -> None:
-        if TRIALS not in self.fit.trace.attrs:
-            trials = run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
-            self.fit.trace.attrs[TRIALS] = trials.to_json()
+    def _trials(self, progress: bool) -> Trials:
+        return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
+
+    def _store_trust(self, trials: Trials | None) -> None:
+        misfits = None if self._known_checks is None else self._known_checks.warnings
+        trust = trust_of(self.fit, trials, self.verdict, misfits, self.settings["min_steps"])
+        self.fit.trace.attrs[TRUST] = json.dumps(asdict(trust))

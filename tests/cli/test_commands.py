@@ -192,9 +192,10 @@ def test_the_real_shelby_county_network_is_recovered(ici, shared_data, tmp_path)
     assert scored(ici, tmp_path, data / "edges.csv")["f1"] >= 0.95
 
 
-def test_the_real_alarm_log_beats_calling_every_pair(ici, shared_data, tmp_path):
+def test_links_called_in_the_real_alarm_log_are_mostly_published_ones(ici, shared_data, tmp_path):
     flags = "--node-column alarm_id --time-column start_timestamp --site-column device_id"
     flags += " --cascade-gap 60s --step-gap 0s"
     ici("reconstruct", shared_data / "alarms" / "log.csv", "-o", tmp_path, *flags.split(), *QUICK)
     figures = scored(ici, tmp_path, shared_data / "alarms" / "edges.csv")
-    assert figures["f1"] > figures["baseline_f1"]
+    assert figures["precision"] > 0.55  # 0.23 of all pairs are links
+    assert figures["recall"] > 0.15

@@ -102,7 +102,7 @@ def test_the_report_is_no_decision(result):
 
 def test_a_result_stored_without_trust_does_not_warn_or_work_it_out(folder):
     result = ici.load(folder / "out")
-    del result.trace.attrs["trials"]
+    del result.trace.attrs["trust"]
     assert not warnings_of(lambda r: (r.whatif("n0"), r.best_network()), result)
     assert result._known_trust is None
 

@@ -210,7 +210,7 @@ def test_a_hub_that_failed_once_cannot_be_told_from_a_storm_and_the_report_says_
     links, log = crowded_log(HUBS["one"][0], [0, *CALM])
     report = told_the_truth(pruning.prune(open_system(N), log), links)
     assert report["failures_unexplained"] == log.sizes[0] - 1
-    assert "Many more may be lost" in report["caveat"]
+    assert "Many real links may be lost" in report["caveat"]
 
 
 @pytest.mark.parametrize("duration", [1, 3])

@@ -77,7 +77,8 @@ def test_an_interrupted_call_resumes_without_repeating_work(
     whole, advance, started = reconstruct(noisy=noisy), workers.advance, []
 
     def interrupted_once(sampler, state, *others):
-        started.append(state.iteration)
+        if sampler.problem.cascades.names == MADE.cascades.names:  # not a refit for trust
+            started.append(state.iteration)
         if state.iteration >= iteration and not (tmp_path / "run").exists():
             raise KeyboardInterrupt
         return advance(sampler, state, *others)

@@ -66,7 +66,7 @@ def test_a_saved_result_comes_back_whole(result, tmp_path):
     assert loaded.summary == result.summary
     assert loaded.system.spec == result.system.spec
     summary = json.loads((tmp_path / "out" / "summary.json").read_text(encoding="utf-8"))
-    assert (summary["format_version"], sum(summary["log"]["left_out"].values())) == (1, 1)
+    assert (summary["format_version"], sum(summary["log"]["left_out"].values())) == (2, 1)
     assert len(pd.read_csv(tmp_path / "out" / "left_out.csv")) == 1
     assert "\n=1+1" not in (tmp_path / "out" / "edges.csv").read_text(encoding="utf-8")
     loaded.save(tmp_path / "out")
@@ -104,7 +104,7 @@ def test_a_users_file_of_the_same_name_is_never_replaced(result, simulation, tmp
 def test_newer_and_damaged_results_are_named(result, tmp_path, monkeypatch):
     result.save(tmp_path)
     monkeypatch.setattr(folder, "FORMAT_VERSION", 0)
-    with pytest.raises(ici.InputError, match="format version 1"):
+    with pytest.raises(ici.InputError, match="format version 2"):
         ici.load(tmp_path)
     (tmp_path / "trace.nc").write_bytes((tmp_path / "trace.nc").read_bytes()[:2000])
     with pytest.raises(ici.InputError, match="damaged"):

@@ -48,7 +48,7 @@ def pairs(table):
 def assert_same_model(result, folder, then):
     """The settings are the stored ones, and nothing that was added since is switched on."""
     assert within(result.summary["model"], then["model"]) == then["model"]
-    assert result.summary["parameters"].keys() == then["parameters"].keys()
+    assert result.summary["parameters"].keys() - {"self_delay_shape"} == then["parameters"].keys()
     with xr.open_dataset(folder / "trace.nc", group="posterior", engine="h5netcdf") as stored:
         now = result.trace["posterior"]
         assert {n: v.dims for n, v in now.data_vars.items()} == {

@@ -128,11 +128,9 @@ def test_held_out_scores_appear_once_there_are_some(result):
     assert re.search(r"This network.*?>-123<.*?No network.*?>-321<.*?>198<", scored.report(), re.S)
 
 
-@pytest.mark.parametrize(
-    ("good", "warnings", "tone"), [(True, [], "good"), (True, ["x"], "mixed"), (False, [], "bad")]
-)
-def test_the_headline_is_good_only_with_convergence_and_no_warning(good, warnings, tone):
-    assert wording.headline({"verdict": {"good": good}, "warnings": warnings})[0] == tone
+@pytest.mark.parametrize(("level", "tone"), [("good", "good"), ("weak", "mixed"), ("none", "bad")])
+def test_the_headline_is_the_sentence_of_trust(level, tone):
+    assert wording.headline({"trust": {"level": level, "message": "So."}}) == (tone, "So.")
 
 
 def test_the_jupyter_view_is_escaped(result):

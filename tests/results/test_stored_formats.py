@@ -21,6 +21,7 @@ def test_a_stored_result_opens_whole(version, tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name)[then.columns], then)
     summary = json.loads((stored / "summary.json").read_text(encoding="utf-8"))
     assert result.summary["log"] == summary["log"]
+    assert result.summary["trust"] == summary.get("trust")
     assert result.system.spec == read_model(stored / "model.toml")
     assert result.system.nodes.columns["customers"].tolist() == [7] * 12
     assert len(result.held_out.by_cascade) == 12

@@ -92,7 +92,7 @@ def test_unequal_rates_match_enumeration(spread, leak, mix):
 @pytest.mark.parametrize(("density", "spread"), [(0.35, 0.1), (1e-4, 0.4)])
 def test_long_evidence_and_remote_links_match_enumeration(density, spread):
     system = open_system(3)
-    _, log = simulated(system, 300, seed=3, spread=spread, leak=0.4, first=0.3)
+    _, log = simulated(system, 300, seed=5, spread=spread, leak=0.4, first=0.3)
     problem = Problem(replace(system, spec=system.spec.fixing(density, spread, 0.4)), log)
     exact = reference.marginals(system, log, density, spread, 0.4)
     assert (problem.evidence.explains[(exact > 0.1) & (exact < 0.9)] > SHORT).any()

@@ -1,7 +1,6 @@
 """One level of trust, in plain words, from the tests, the verdict and the predictive checks."""
 
-import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Literal
 
 from ici_pymc.analysis.advice import causes_in
@@ -30,18 +29,10 @@ class Trust:
 
 @dataclass(frozen=True)
 class Trials:
-    """What the refits showed. It is stored with the result. None: that test does not apply."""
+    """What the refits showed. None: that test does not apply."""
 
     split: Split | None
     control: Control | None
-
-    def to_json(self) -> str:
-        return json.dumps(asdict(self))
-
-    @classmethod
-    def from_json(cls, text: str) -> "Trials":
-        split, control = (json.loads(text)[name] for name in ("split", "control"))
-        return cls(split and Split(**split), control and Control(**control))
 
 
 def run_trials(fit: Fit, tune: int, seed: int, progress: bool = False) -> Trials:
