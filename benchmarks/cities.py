@@ -19,10 +19,10 @@ import psutil
 import ici_pymc as ici
 from benchmarks.common import show
 from ici_pymc.analysis.scores import align, score
-from ici_pymc.cascades.cities import simulate_city
+from ici_pymc.api.simulate import Simulation
+from ici_pymc.model.cities import simulate_city
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.model_file import read_model
-from ici_pymc.results.simulate import Simulation
 
 RECEIVES_ONLY = 'extends = "paper"\n[rules]\nsends = false\n'
 

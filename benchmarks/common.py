@@ -9,12 +9,12 @@ import pandas as pd
 from loky import cpu_count, get_reusable_executor
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.scenarios import layered_nodes, simulate_log
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
+from ici_pymc.model.scenarios import layered_nodes, simulate_log
 from ici_pymc.readers.model_file import read_model
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fit import Fit
-from ici_pymc.sampling.fitting import sample, sampler_for
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import sample, sampler_for
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.system import System
 
@@ -36,10 +36,10 @@ def changed(system: System, **tables: Any) -> System:
 
 def quick_fit(
     system: System, cascades: Cascades, seed: int, draws: int = 400, **budget: Any
-) -> Fit:
+) -> Posterior:
     """The default sampler, with two chains of a fixed length."""
-    problem = Problem(system, cascades)
-    return sample(sampler_for(problem), plan(problem, 2, draws=draws, **budget), seed)
+    model = Model(system, cascades)
+    return sample(sampler_for(model), plan(model, 2, draws=draws, **budget), seed)
 
 
 def on_every_core(

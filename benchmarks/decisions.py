@@ -14,13 +14,13 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.common import on_every_core, paper_case, quick_fit, show
-from ici_pymc.analysis.decisions.networks import lone_openings, openings
+from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.cascades.dynamics import Rates, hazard_of
-from ici_pymc.cascades.scenarios import simulate_log
-from ici_pymc.cascades.simulation import keep_failures, simulate_cascades
-from ici_pymc.model.problem import Problem
-from ici_pymc.results.reconstruction import Reconstruction
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.decisions.networks import lone_openings, openings
+from ici_pymc.model.mechanisms.simulation import keep_failures, simulate_cascades
+from ici_pymc.model.model import Model
+from ici_pymc.model.scenarios import simulate_log
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.nodes import Nodes
@@ -35,7 +35,7 @@ BUDGETS = (3, 5, 8)
 RATES = (0.05, 0.1, 0.2)
 
 
-def as_result(fit: Fit, seed: int) -> Reconstruction:
+def as_result(fit: Posterior, seed: int) -> Reconstruction:
     fit.trace.attrs["settings"] = json.dumps({"seed": seed})
     return Reconstruction(fit)
 
@@ -46,7 +46,7 @@ def numbers_of(system: System, links: pd.DataFrame) -> np.ndarray:
 
 
 def chances(
-    fit: Fit, edges: np.ndarray, spread: float, history: Any, safe: np.ndarray | None = None
+    fit: Posterior, edges: np.ndarray, spread: float, history: Any, safe: np.ndarray | None = None
 ) -> np.ndarray:
     """Per node, how often it fails on one network."""
     n_nodes, rng = len(fit.system.nodes), np.random.default_rng(0)
@@ -55,7 +55,7 @@ def chances(
     if safe is not None:
         history = keep_failures(history, ~safe[history.node])
     drawn = simulate_cascades(
-        history, fit.system.candidates, fit.problem.clock, edges, rates, rng, protected=safe
+        history, fit.system.candidates, fit.model.clock, edges, rates, rng, protected=safe
     )
     return np.bincount(drawn.node, minlength=n_nodes) / len(history)
 
@@ -65,7 +65,7 @@ def what_if_errors(result: Reconstruction, truth: np.ndarray, rng: np.random.Gen
     fit, names = result.fit, result.system.nodes.names
     learned, errors = float(fit.trace["posterior"]["spread"].mean()), []
     for node in rng.choice(len(names), WHAT_IFS, replace=False):
-        history = lone_openings(fit.problem, np.full(4 * RUNS, node), np.nan)
+        history = lone_openings(fit.model, np.full(4 * RUNS, node), np.nan)
         forecast = result.whatif(names[node]).nodes.set_index("node")["probability"][list(names)]
         rivals = forecast.to_numpy(), chances(fit, fit.probability >= 0.5, learned, history)
         errors.append(np.delete(rivals - chances(fit, truth, SPREAD, history), node, axis=1))
@@ -76,9 +76,7 @@ def what_if_errors(result: Reconstruction, truth: np.ndarray, rng: np.random.Gen
 def losses_saved(result: Reconstruction, truth: np.ndarray, rng: np.random.Generator) -> dict:
     fit, nodes, candidates = result.fit, result.system.nodes, result.system.candidates
     first = rng.random((RUNS, len(nodes))).argsort(axis=1)[:, :N_FIRST]
-    history = openings(
-        fit.problem, np.repeat(np.arange(RUNS), N_FIRST), first.ravel(), RUNS, np.nan
-    )
+    history = openings(fit.model, np.repeat(np.arange(RUNS), N_FIRST), first.ravel(), RUNS, np.nan)
     before = chances(fit, truth, SPREAD, history).sum()
 
     def saved(picks: Any) -> float:
@@ -151,8 +149,8 @@ def city(n_nodes: int, n_draws: int = 60, per_node: int = 30) -> Reconstruction:
         "posterior": xr.Dataset({"edges": (("chain", "draw", "link"), edges[None])}),
         "links": xr.Dataset({"probability": ("link", probability)}),
     }
-    problem = Problem(system, simulate_log(system, truth, 300, rng, first=0.02))
-    return as_result(Fit(problem, xr.DataTree.from_dict(groups)), 0)
+    model = Model(system, simulate_log(system, truth, 300, rng, first=0.02))
+    return as_result(Posterior(model, xr.DataTree.from_dict(groups)), 0)
 
 
 def seconds_at(n_nodes: int) -> pd.Series:

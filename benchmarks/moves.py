@@ -13,7 +13,7 @@ from arviz_stats.base import array_stats
 
 from benchmarks.common import paper_case, show
 from benchmarks.speed import uncertain_links
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.sampler import Sampler
 
@@ -30,10 +30,10 @@ MIXES = (
 CASES = {(30, 5): 3000, (30, 40): 3000, (120, 40): 800, (120, 200): 600}
 
 
-def rates(problem: Problem, draws: int) -> pd.DataFrame:
+def rates(model: Model, draws: int) -> pd.DataFrame:
     runs = {}
     for moves in MIXES:
-        sampler = Sampler(problem, BuiltInParameters(problem), moves, latent=False)
+        sampler = Sampler(model, BuiltInParameters(model), moves, latent=False)
         state, edges = sampler.start(np.random.default_rng(0), tune=200), []
         for _ in range(200):
             sampler.draw(state)
@@ -57,8 +57,8 @@ if __name__ == "__main__":
     for (n_nodes, n_cascades), n_draws in CASES.items():
         system, _, cascades = paper_case(n_nodes, n_cascades, seed=0)
         for label, fixed in (("fixed", (0.5, 0.4, 0.0)), ("learned", ())):
-            problem = Problem(replace(system, spec=system.spec.fixing(*fixed)), cascades)
-            tables[n_nodes, n_cascades, label] = rates(problem, n_draws)
+            model = Model(replace(system, spec=system.spec.fixing(*fixed)), cascades)
+            tables[n_nodes, n_cascades, label] = rates(model, n_draws)
     show("By nodes, cascades and parameters", pd.concat(tables))
     logs = np.log(pd.concat(tables))
     show("Geometric mean", np.exp(logs.groupby(level=[2, 3], sort=False).mean()))

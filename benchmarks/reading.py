@@ -22,7 +22,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.readers.log import read_cascades
-from ici_pymc.results.spreadsheet import write_csv
+from ici_pymc.storage.spreadsheet import write_csv
 
 FORMS = ("steps", "iso", "us", "epoch", "parquet", "jsonl")
 N_NODES = 5000

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 from ici_pymc.errors import ICIWarning, InputError
 
 if TYPE_CHECKING:
+    from ici_pymc.api.reconstruct import compare, reconstruct
+    from ici_pymc.api.reconstruction import Reconstruction, load
+    from ici_pymc.api.simulate import simulate
     from ici_pymc.cascades.cascades import Cascades
-    from ici_pymc.model.build import build_model
-    from ici_pymc.model.hsbm import HSBM
-    from ici_pymc.model.noisy_records import NoisyRecords
-    from ici_pymc.model.si_cascades import SICascades
+    from ici_pymc.model.distributions.build import build_model
+    from ici_pymc.model.distributions.hsbm import HSBM
+    from ici_pymc.model.distributions.noisy_records import NoisyRecords
+    from ici_pymc.model.distributions.si_cascades import SICascades
     from ici_pymc.readers.log import read_cascades
     from ici_pymc.readers.nodes import read_system
-    from ici_pymc.results.reconstruct import compare, reconstruct
-    from ici_pymc.results.reconstruction import Reconstruction, load
-    from ici_pymc.results.simulate import simulate
     from ici_pymc.sampling.step import EdgeMetropolis
     from ici_pymc.system.system import System
 
@@ -45,18 +45,18 @@ __all__ = [
 _HOMES = {
     "Cascades": "cascades.cascades",
     "EdgeMetropolis": "sampling.step",
-    "HSBM": "model.hsbm",
-    "NoisyRecords": "model.noisy_records",
-    "Reconstruction": "results.reconstruction",
-    "SICascades": "model.si_cascades",
+    "HSBM": "model.distributions.hsbm",
+    "NoisyRecords": "model.distributions.noisy_records",
+    "Reconstruction": "api.reconstruction",
+    "SICascades": "model.distributions.si_cascades",
     "System": "system.system",
-    "build_model": "model.build",
-    "compare": "results.reconstruct",
-    "load": "results.reconstruction",
+    "build_model": "model.distributions.build",
+    "compare": "api.reconstruct",
+    "load": "api.reconstruction",
     "read_cascades": "readers.log",
     "read_system": "readers.nodes",
-    "reconstruct": "results.reconstruct",
-    "simulate": "results.simulate",
+    "reconstruct": "api.reconstruct",
+    "simulate": "api.simulate",
 }
 
 

@@ -23,9 +23,9 @@ from benchmarks.peers.cases import SPREAD
 from benchmarks.peers.m1 import m1_chain
 from benchmarks.peers.recording import Record, Tally, record_capped, run_limited, summed
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fitting import sampler_for
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState
 from ici_pymc.system.candidates import Candidates
@@ -39,15 +39,15 @@ def ours(job: Job) -> Record:
     """One chain with the default warm-up schedule, and nothing fixed."""
 
     def set_up() -> tuple[Sampler, ChainState]:
-        problem = Problem(pruned(job.system, job.cascades), job.cascades)
-        sampler = sampler_for(problem)
-        return sampler, sampler.start(np.random.default_rng(SEED), plan(problem).tune)
+        model = Model(pruned(job.system, job.cascades), job.cascades)
+        sampler = sampler_for(model)
+        return sampler, sampler.start(np.random.default_rng(SEED), plan(model).tune)
 
     Sampler.draw(*set_up())  # compiles
     began = time.thread_time()
     sampler, state = set_up()
     set_up_seconds = time.thread_time() - began
-    numbers = numbers_of(sampler.problem.system.candidates)
+    numbers = numbers_of(sampler.model.system.candidates)
     record = record_capped(lambda: sampler.draw(state), lambda: numbers[state.edges > 0], job.cap)
     record.set_up_seconds = set_up_seconds
     return record

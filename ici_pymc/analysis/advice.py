@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 
 # Families of statistics in the predictive checks. A sign adds how the log differs from its replays.
 SIZE, TAIL, DURATION, PACE, BURST, NODES = "size", "tail", "duration", "pace", "burst", "nodes"
@@ -35,16 +35,16 @@ class Cause:
     in_the_records: bool = False  # a fault under any model, so worth a warning without a misfit
 
 
-def causes_in(problem: Problem, min_steps: int = 1) -> list[Cause]:
+def causes_in(model: Model, min_steps: int = 1) -> list[Cause]:
     """Most telling first: bad records, what hides links, and then what the model lacks."""
-    log = problem.cascades
+    log = model.cascades
     if not len(log.node):
         return [Cause("too few events", "The log holds no failures.")]
     ties = _ties(log)
     found = (
-        _stray_rows(problem), _chatter(log), ties, _too_few_events(log, ties is not None),
-        _selection(log, min_steps), _unequal_rates(problem), _storms(problem),
-        _single_steps(problem), _dropped_repeats(problem),
+        _stray_rows(model), _chatter(log), ties, _too_few_events(log, ties is not None),
+        _selection(log, min_steps), _unequal_rates(model), _storms(model),
+        _single_steps(model), _dropped_repeats(model),
     )  # fmt: skip
     return [cause for cause in found if cause is not None]
 
@@ -65,8 +65,8 @@ def _listed(items: list[str], total: int) -> str:
     return ", ".join(items[:MOST_NAMED]) + (f" and {more:,} more" if more else "")
 
 
-def _stray_rows(problem: Problem) -> Cause | None:
-    log, stamps = problem.cascades, _stamps(problem.cascades)
+def _stray_rows(model: Model) -> Cause | None:
+    log, stamps = model.cascades, _stamps(model.cascades)
     label = log.reading.choices.get("times", "")
     if stamps is None or len(stamps) < ENOUGH or not ("date" in label or "1970" in label):
         return None
@@ -84,8 +84,8 @@ def _stray_rows(problem: Problem) -> Cause | None:
         for at in stray[:MOST_NAMED]
     ]
     # Only a cascade that spans the pause takes it for years in which nothing failed.
-    spanned = problem.clock.continuous and (np.fmax(log.end, log.last) > YEAR)[log.cascade[stray]]
-    late_end = problem.system.spec.timing.streams and ordered[-1] > last
+    spanned = model.clock.continuous and (np.fmax(log.end, log.last) > YEAR)[log.cascade[stray]]
+    late_end = model.system.spec.timing.streams and ordered[-1] > last
     everything = (SIZE, TAIL, DURATION, PACE, BURST, NODES)
     return Cause(
         "stray rows",
@@ -236,9 +236,9 @@ def _selection(log: Cascades, min_steps: int) -> Cause | None:
     )
 
 
-def _unequal_rates(problem: Problem) -> Cause | None:
+def _unequal_rates(model: Model) -> Cause | None:
     """Judged on the first failures, as links alone make the later ones unequal."""
-    log, spec, monitored = problem.cascades, problem.system.spec, problem.system.nodes.monitored
+    log, spec, monitored = model.cascades, model.system.spec, model.system.nodes.monitored
     if spec.leak.by_node or spec.leak.value == 0:
         return None
     own = log.node if spec.timing.streams else log.node[log.is_first]
@@ -261,9 +261,9 @@ def _unequal_rates(problem: Problem) -> Cause | None:
     )
 
 
-def _storms(problem: Problem) -> Cause | None:
-    log, leak = problem.cascades, problem.system.spec.leak
-    if leak.shocks or problem.system.spec.timing.streams:
+def _storms(model: Model) -> Cause | None:
+    log, leak = model.cascades, model.system.spec.leak
+    if leak.shocks or model.system.spec.timing.streams:
         return None
     later = np.bincount(log.cascade[~log.is_first], minlength=len(log))
     large = later >= max(STORM_SIZE, STORM_RATIO * np.median(later))
@@ -280,9 +280,9 @@ def _storms(problem: Problem) -> Cause | None:
     )
 
 
-def _single_steps(problem: Problem) -> Cause | None:
+def _single_steps(model: Model) -> Cause | None:
     """Steps made from times only number the failures, so their sizes say nothing of the pace."""
-    log = problem.cascades
+    log = model.cascades
     if log.began is None or log.continuous or log.last.max() < LONG_CASCADE:
         return None
     later = ~log.is_first
@@ -291,7 +291,7 @@ def _single_steps(problem: Problem) -> Cause | None:
     if n_steps < ENOUGH or n_single < SINGLE_SHARE * n_steps:
         return None
     change = 'Set timing.delay = "lognormal" in a model file, which uses the times themselves.'
-    if problem.noisy:
+    if model.noisy:
         change = "Imperfect records need steps, so use a longer --step-gap."
     return Cause(
         "single steps",
@@ -302,11 +302,11 @@ def _single_steps(problem: Problem) -> Cause | None:
     )
 
 
-def _dropped_repeats(problem: Problem) -> Cause | None:
-    log = problem.cascades
+def _dropped_repeats(model: Model) -> Cause | None:
+    log = model.cascades
     n_dropped = log.reading.left_out_by_reason.get("repeat within a cascade", 0)
     total = n_dropped + len(log.node)
-    if problem.noisy or n_dropped < max(ENOUGH, DROPPED_SHARE * total):
+    if model.noisy or n_dropped < max(ENOUGH, DROPPED_SHARE * total):
         return None
     return Cause(
         "repeats",

@@ -14,9 +14,9 @@ from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.cascades.grid import NEVER, records_of
 from ici_pymc.compiled import random_state
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.edges import layout_of
-from ici_pymc.sampling.kernels.records import log_true_steps, update_true_steps
+from ici_pymc.model.links.wiring import wiring_of
+from ici_pymc.model.model import Model
+from ici_pymc.model.records.true_steps import log_true_steps, update_true_steps
 
 FEWEST_STAGES = 16
 MOST_UPDATES = 10_000_000  # of one node in one cascade, in one estimate: about a second
@@ -37,9 +37,9 @@ class Scenario:
 
 
 class Annealing:
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.layout, self.horizon, self.rng = layout_of(problem.system), problem.clock.horizon, rng
-        self.recorded, self.end = records_of(problem.cascades)
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        self.wiring, self.horizon, self.rng = wiring_of(model.system), model.clock.horizon, rng
+        self.recorded, self.end = records_of(model.cascades)
 
     def stages_for(self, scenario: Scenario) -> int:
         """Enough for repeated estimates to agree, or a refusal."""
@@ -68,14 +68,14 @@ class Annealing:
             return Rates(share * strength, leak**share, shock, delay, share * frailty, storm)
 
         def log_steps(rates: Rates) -> np.ndarray:
-            return log_true_steps(steps, self.end, self.layout, edges, rates, self.horizon)
+            return log_true_steps(steps, self.end, self.wiring, edges, rates, self.horizon)
 
         total = self._without_links(scenario.noise)
         for share, following in pairwise(np.linspace(0, 1, stages + 1) ** 2):
             rates = rates_at(share, score)
             # With no links the nodes are independent, so the first sweep is an exact draw.
             update_true_steps(
-                steps, self.recorded, self.end, self.layout, edges, rates, scenario.noise,
+                steps, self.recorded, self.end, self.wiring, edges, rates, scenario.noise,
                 self.horizon, 0.0, random,
             )  # fmt: skip
             here = log_steps(rates)

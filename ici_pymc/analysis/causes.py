@@ -10,7 +10,7 @@ from ici_pymc.cascades.dynamics import delay_tables
 from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.cascades.grid import from_grid
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.sampling.fit import Draw, Fit
+from ici_pymc.sampling.posterior import Draw, Posterior
 
 SPONTANEOUS = "spontaneous"
 LEAK = -1  # in place of a cause's number
@@ -36,7 +36,7 @@ def find_cascade(cascades: Cascades, id: str | int) -> int:
     raise InputError(f"Unknown cascade {name!r}.{hint}")
 
 
-def failure_causes(fit: Fit, cascade: int, n_draws: int = 400) -> pd.DataFrame:
+def failure_causes(fit: Posterior, cascade: int, n_draws: int = 400) -> pd.DataFrame:
     """A row per possible cause of each later failure of the cascade at this position.
 
     Failures (`node`, `time`) come in the log's order, and their causes (`cause`, `cause_time`)
@@ -52,7 +52,7 @@ def failure_causes(fit: Fit, cascade: int, n_draws: int = 400) -> pd.DataFrame:
     if n_draws < 1:
         raise InputError(f"n_draws must be at least 1, not {n_draws}.")
     logged, draws = fit.cascades.select([cascade]), fit.draws(n_draws)
-    if fit.problem.noisy:
+    if fit.model.noisy:
         effect, cause, shares = _latent_shares(fit, logged, cascade, draws)
         node, time = np.arange(len(logged.nodes)), np.full(len(logged.nodes), np.nan)
         time[logged.node] = logged.time
@@ -82,8 +82,8 @@ def failure_causes(fit: Fit, cascade: int, n_draws: int = 400) -> pd.DataFrame:
     )
 
 
-def _suspects(fit: Fit, events: Cascades, possible: np.ndarray) -> _Suspects:
-    evidence = build_evidence(events, fit.system.candidates, fit.problem.clock)
+def _suspects(fit: Posterior, events: Cascades, possible: np.ndarray) -> _Suspects:
+    evidence = build_evidence(events, fit.system.candidates, fit.model.clock)
     hits = np.diff(evidence.hit_start)
     effect = np.repeat(evidence.failure_event[evidence.pair_failure], hits)
     link = np.repeat(evidence.pair_link, hits)
@@ -101,7 +101,7 @@ def _pairs(events: Cascades, suspects: _Suspects) -> tuple[np.ndarray, np.ndarra
 
 def _shares(draw: Draw, events: Cascades, cascade: int, suspects: _Suspects) -> np.ndarray:
     rates, link = draw.rates, suspects.link
-    density, _ = delay_tables(draw.problem.clock, rates.delay, suspects.lags)
+    density, _ = delay_tables(draw.model.clock, rates.delay, suspects.lags)
     passed = draw.edges[link] * rates.strength[link] * density[suspects.lag]
     from_links = np.bincount(suspects.effect, passed, len(events.node))
     # Where no link is to blame the leak takes it all, even a leak of 0 at a first failure.
@@ -112,7 +112,7 @@ def _shares(draw: Draw, events: Cascades, cascade: int, suspects: _Suspects) -> 
 
 
 def _latent_shares(
-    fit: Fit, logged: Cascades, cascade: int, draws: list[Draw]
+    fit: Posterior, logged: Cascades, cascade: int, draws: list[Draw]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The true failures differ between draws, so effects and causes are matched by node."""
     pairs, values = [], []

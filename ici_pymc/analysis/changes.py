@@ -10,19 +10,19 @@ import pandas as pd
 from ici_pymc.analysis.causes import find_cascade
 from ici_pymc.analysis.convergence import STUCK
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.simulation import keep_failures
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.model.mechanisms.simulation import keep_failures
 from ici_pymc.sampling.periods import sample_periods
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import plan
 
 CHAINS = 2
 MAX_DRAWS = 2000
 
 
-def changes(fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataFrame:
+def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataFrame:
     """Most probably changed first. `attrs["turnover"]` is the mean share of links drawn afresh."""
-    budget, candidates = plan(fit.problem), fit.system.candidates
+    budget, candidates = plan(fit.model), fit.system.candidates
     counts = np.zeros((CHAINS, len(candidates), 4), np.int32)
     turnovers: list[float] = []
     draws = min(budget.draws, MAX_DRAWS)
@@ -61,7 +61,7 @@ def _warn_if_stuck(table: pd.DataFrame, apart: np.ndarray) -> None:
 
 
 def split(
-    fit: Fit, at: str | float | datetime | None, from_cascade: str | None
+    fit: Posterior, at: str | float | datetime | None, from_cascade: str | None
 ) -> tuple[Cascades, Cascades]:
     """The log before and from a time, or a cascade. Streams are cut; cascades stay whole."""
     cascades = fit.cascades

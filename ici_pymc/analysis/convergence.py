@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtri  # the chi-square quantile, without scipy.stats's slow import
 
 from ici_pymc.analysis.parameters import reported_draws
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 
 MAX_ERROR = 0.025  # Monte Carlo error of a link's probability: what 400 independent draws give
 MAX_R_HAT = 1.02  # of a scalar
@@ -32,7 +32,7 @@ class Verdict:
         return self.message
 
 
-def judge(fit: Fit) -> Verdict:
+def judge(fit: Posterior) -> Verdict:
     links = fit.trace["links"]
     chains, draws = int(links.attrs["chains"]), int(links.attrs["draws"])
     if chains == 1:
@@ -89,12 +89,12 @@ def judge(fit: Fit) -> Verdict:
     )
 
 
-def _name(fit: Fit, link: int) -> str:
+def _name(fit: Posterior, link: int) -> str:
     names, candidates = fit.system.nodes.names, fit.system.candidates
     return f"{names[candidates.source[link]]} -> {names[candidates.target[link]]}"
 
 
-def _scalar_diagnostics(fit: Fit) -> dict[str, tuple[float, float]]:
+def _scalar_diagnostics(fit: Posterior) -> dict[str, tuple[float, float]]:
     """The rank R-hat and bulk effective sample size of each reported parameter that varies."""
     from arviz_stats.base import array_stats
 

@@ -11,13 +11,13 @@ from scipy.special import logsumexp
 from ici_pymc.analysis.annealing import Annealing, Scenario
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, observed_until
-from ici_pymc.cascades.likelihood import exposures_survived, log_likelihood, node_exposure
-from ici_pymc.cascades.new_shocks import log_likelihood_over_shocks
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fit import Draw, Fit
-from ici_pymc.sampling.fitting import Machine, refit
+from ici_pymc.model.background.new_shocks import log_likelihood_over_shocks
+from ici_pymc.model.mechanisms.likelihood import exposures_survived, log_likelihood, node_exposure
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.posterior import Draw, Posterior
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import Machine, refit
 
 MODEL, NO_NETWORK, COUNTING = "model", "no network", "counting"
 SCORING_DRAWS = 200
@@ -49,64 +49,64 @@ def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def pointwise_log_likelihood(fit: Fit) -> np.ndarray:
+def pointwise_log_likelihood(fit: Posterior) -> np.ndarray:
     """(chain, draw, cascade), for the stored draws."""
-    problem = fit.problem
-    if problem.noisy:
+    model = fit.model
+    if model.noisy:
         raise InputError(
             "This model has latent failure steps, so a draw has no exact likelihood for a cascade. "
             "Score it with cross_validate() or ici.compare, which integrate them out."
         )
-    rows = [log_likelihood(problem.evidence, problem.clock, d.edges, d.rates) for d in fit.draws()]
-    return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(problem.cascades)))
+    rows = [log_likelihood(model.evidence, model.clock, d.edges, d.rates) for d in fit.draws()]
+    return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(model.cascades)))
 
 
-def log_density(draws: list[Draw], new: Problem, seed: int) -> np.ndarray:
+def log_density(draws: list[Draw], new: Model, seed: int) -> np.ndarray:
     """Per new cascade, the log of its mean likelihood over the draws."""
     logs = _annealed(draws, new, seed) if new.noisy else _exact(draws, new)
     return logsumexp(logs, axis=0) - np.log(len(draws))
 
 
-def predict(fit: Fit, cascades: Cascades, seed: int) -> HeldOut:
+def predict(fit: Posterior, cascades: Cascades, seed: int) -> HeldOut:
     """Score cascades that `fit` has not seen. Only latent steps need the seed."""
-    new = Problem(fit.system, cascades)
+    new = Model(fit.system, cascades)
     everything = np.ones(len(fit.system.candidates), np.int8)
     columns = {MODEL: log_density(fit.draws(SCORING_DRAWS), new, seed)}
-    for name, rates in _baselines(fit.problem).items():
+    for name, rates in _baselines(fit.model).items():
         rates = rates._replace(shock=np.ones(len(cascades)))
         columns[name] = log_likelihood(new.evidence, new.clock, everything, rates)
     return HeldOut(pd.DataFrame(columns, index=pd.Index(cascades.names, name="cascade")))
 
 
-def cross_validate(problem: Problem, folds: int, seed: int, machine: Machine) -> HeldOut:
+def cross_validate(model: Model, folds: int, seed: int, machine: Machine) -> HeldOut:
     """K-fold over cascades. The folds depend on the log alone, so models can be compared."""
-    cascades = problem.cascades
+    cascades = model.cascades
     if not 2 <= folds <= len(cascades):
         raise InputError(f"folds must be from 2 to the number of cascades ({len(cascades)}).")
     fold = np.random.default_rng(0).permutation(len(cascades)) % folds
     scores = []
     for number in range(folds):
-        seen = Problem(problem.system, cascades.select(fold != number))
+        seen = Model(model.system, cascades.select(fold != number))
         budget = plan(seen, chains=2, draws=SCORING_DRAWS)
         fit = refit(seen, budget, seed + number, machine)
         scores.append(predict(fit, cascades.select(fold == number), seed).by_cascade)
     return HeldOut(pd.concat(scores).iloc[np.argsort(np.argsort(fold, kind="stable"))])
 
 
-def on_common_windows(problems: Mapping[str, Problem]) -> dict[str, Problem]:
-    """The problems as models of one and the same data, or a refusal.
+def on_common_windows(models: Mapping[str, Model]) -> dict[str, Model]:
+    """The models, of one and the same data, or a refusal.
 
     Models wait for different quiet spells before a cascade is over; all get the shortest.
     """
-    (first_name, first), *_ = problems.items()
-    for name, problem in problems.items():
-        if not _same_failures(first.cascades, problem.cascades):
+    (first_name, first), *_ = models.items()
+    for name, model in models.items():
+        if not _same_failures(first.cascades, model.cascades):
             raise InputError(
                 f"{first_name!r} and {name!r} do not model the same observed data (their nodes, "
                 "grouping, clock or repeats differ), so their likelihoods cannot be compared."
             )
-    end = np.min([observed_until(p.cascades, p.clock) for p in problems.values()], axis=0)
-    return {name: replace(p, cascades=replace(p.cascades, end=end)) for name, p in problems.items()}
+    end = np.min([observed_until(p.cascades, p.clock) for p in models.values()], axis=0)
+    return {name: replace(p, cascades=replace(p.cascades, end=end)) for name, p in models.items()}
 
 
 def _same_failures(one: Cascades, other: Cascades) -> bool:
@@ -116,10 +116,10 @@ def _same_failures(one: Cascades, other: Cascades) -> bool:
     )
 
 
-def _rates_for(draw: Draw, new: Problem) -> tuple[Rates, tuple[float, float]]:
+def _rates_for(draw: Draw, new: Model) -> tuple[Rates, tuple[float, float]]:
     """A draw's rates with each new cascade's median shock and storm, and the sds of their logs."""
-    seen, medians, sds = draw.problem.cascades, {}, [0.0, 0.0]
-    for term, (_, part) in enumerate(draw.problem.backgrounds):
+    seen, medians, sds = draw.model.cascades, {}, [0.0, 0.0]
+    for term, (_, part) in enumerate(draw.model.backgrounds):
         centre = np.zeros(len(new.cascades))
         if part.effect and seen.hazard is not None:
             hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
@@ -129,7 +129,7 @@ def _rates_for(draw: Draw, new: Problem) -> tuple[Rates, tuple[float, float]]:
     return draw.rates._replace(**medians), (sds[0], sds[1])
 
 
-def _exact(draws: list[Draw], new: Problem) -> list[np.ndarray]:
+def _exact(draws: list[Draw], new: Model) -> list[np.ndarray]:
     phases = np.arange(len(draws)) * GOLDEN % 1
     return [
         log_likelihood_over_shocks(new.evidence, new.clock, d.edges, *_rates_for(d, new), phase)
@@ -137,7 +137,7 @@ def _exact(draws: list[Draw], new: Problem) -> list[np.ndarray]:
     ]
 
 
-def _annealed(draws: list[Draw], new: Problem, seed: int) -> list[np.ndarray]:
+def _annealed(draws: list[Draw], new: Model, seed: int) -> list[np.ndarray]:
     def scenario(draw: Draw) -> Scenario:
         rates, sds = _rates_for(draw, new)
         return Scenario(draw.edges, rates, new.noise(draw.values), *sds)
@@ -147,21 +147,21 @@ def _annealed(draws: list[Draw], new: Problem, seed: int) -> list[np.ndarray]:
     return [annealing.log_likelihood(scenario(draw), stages) for draw in draws]
 
 
-def _baselines(problem: Problem) -> dict[str, Rates]:
+def _baselines(model: Model) -> dict[str, Rates]:
     """No network: a failure rate per node. Counting: every candidate as strong as the share of
     its source's failures that its target followed, with the scales fitted by maximum likelihood."""
-    evidence, clock, n_nodes = problem.evidence, problem.clock, len(problem.system.nodes)
-    calm, everything = np.ones(len(problem.cascades)), np.ones(len(evidence.source), np.int8)
+    evidence, clock, n_nodes = model.evidence, model.clock, len(model.system.nodes)
+    calm, everything = np.ones(len(model.cascades)), np.ones(len(evidence.source), np.int8)
     failures = np.bincount(evidence.failure_node, minlength=n_nodes)
     at_risk = node_exposure(evidence, calm, n_nodes) + failures * (not clock.continuous)
-    pooled = (failures.sum() + 1) / (at_risk.sum() + problem.typical_gap)
+    pooled = (failures.sum() + 1) / (at_risk.sum() + model.typical_gap)
     leak = (failures + 1) / (at_risk + 1 / pooled)
     tried = evidence.explains + exposures_survived(evidence, clock, n_nodes)
     followed = (evidence.explains + evidence.explains.sum() / (tried.sum() + 1)) / (tried + 1)
 
     def counting(logs: np.ndarray) -> Rates:
         strength, leak_share, delay = np.exp(logs)
-        delay *= min(problem.typical_gap, clock.horizon)
+        delay *= min(model.typical_gap, clock.horizon)
         return Rates(strength * followed, leak_share * leak, calm, np.array([delay, 1.0]))
 
     def loss(logs: np.ndarray) -> float:

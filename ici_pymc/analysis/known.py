@@ -7,9 +7,9 @@ import numpy as np
 from ici_pymc.analysis.links import findings
 from ici_pymc.cascades.dynamics import delay_tables
 from ici_pymc.cascades.evidence import Evidence, build_evidence
-from ici_pymc.cascades.likelihood import exposures_survived, failure_hazards, link_exposure
-from ici_pymc.model.priors import Normal
-from ici_pymc.sampling.fit import Draw, Fit
+from ici_pymc.model.mechanisms.likelihood import exposures_survived, failure_hazards, link_exposure
+from ici_pymc.model.parameters import Normal
+from ici_pymc.sampling.posterior import Draw, Posterior
 
 FALSE_ALARM = 0.01  # the chance of accusing any link, where all the known links are right
 MOST_DRAWS = 41
@@ -20,7 +20,7 @@ MOST_DESCRIBED = 5
 MOST_NAMED = 200
 
 
-def contradictions(fit: Fit) -> list[str]:
+def contradictions(fit: Posterior) -> list[str]:
     """A warning for each known link that the log contradicts, the clearest case first."""
     constraints = fit.system.constraints
     links = np.flatnonzero((constraints.pinned | constraints.forbidden) & fit.is_link)
@@ -29,8 +29,8 @@ def contradictions(fit: Fit) -> list[str]:
     pinned, ratio = constraints.pinned[links], log_ratios(fit, links)
     # The odds against a true statement reach K at most once in K, however much data there is.
     bar = np.log(len(links) / FALSE_ALARM)
-    spread = fit.problem.spread.common
-    borne_out = findings(fit) & (fit.problem.evidence.explains > 0)
+    spread = fit.model.spread.common
+    borne_out = findings(fit) & (fit.model.evidence.explains > 0)
     least = 0.0
     if isinstance(spread, Normal) and not (borne_out.any() or (ratio[pinned] > bar).any()):
         # With no working link to learn it from, the spread sinks until it excuses any survival.
@@ -44,7 +44,7 @@ def contradictions(fit: Fit) -> list[str]:
     return _warnings(fit, suspects[~np.isin(suspects, cleared)])
 
 
-def _explained_away(fit: Fit, suspects: np.ndarray, bar: float, least: float) -> np.ndarray:
+def _explained_away(fit: Posterior, suspects: np.ndarray, bar: float, least: float) -> np.ndarray:
     """The forbidden suspects, given clearest first, that only stand in for a clearer one.
 
     Forbid a true cause, and whatever tends to fail along with it looks like a cause too.
@@ -61,17 +61,20 @@ def _explained_away(fit: Fit, suspects: np.ndarray, bar: float, least: float) ->
 
 
 def log_ratios(
-    fit: Fit, links: np.ndarray, least_strength: float = 0.0, granted: np.ndarray | None = None
+    fit: Posterior,
+    links: np.ndarray,
+    least_strength: float = 0.0,
+    granted: np.ndarray | None = None,
 ) -> np.ndarray:
     """Per link, the log of how much likelier it makes the log, given the rest of the network: the
     median over draws. It has at least `least_strength`, and the rest includes `granted`."""
-    problem, candidates = fit.problem, fit.system.candidates
-    entries = len(candidates) + len(problem.evidence.hit_lag) + len(problem.evidence.overlap_to)
+    model, candidates = fit.model, fit.system.candidates
+    entries = len(candidates) + len(model.evidence.hit_lag) + len(model.evidence.overlap_to)
     ratios = []
     for draw in fit.draws(min(max(MAX_DRAWS_BY_ENTRIES // entries, FEWEST_DRAWS), MOST_DRAWS)):
-        evidence = problem.evidence
-        if problem.noisy:
-            evidence = build_evidence(draw.cascades, candidates, problem.clock)
+        evidence = model.evidence
+        if model.noisy:
+            evidence = build_evidence(draw.cascades, candidates, model.clock)
         if granted is not None:
             draw = replace(draw, edges=draw.edges.copy())
             draw.edges[granted] = 1
@@ -83,7 +86,7 @@ def _in_draw(
     draw: Draw, evidence: Evidence, links: np.ndarray, least_strength: float
 ) -> np.ndarray:
     """One pass serves every link: each changes only its own survivals and possible effects."""
-    clock, rates = draw.problem.clock, draw.rates
+    clock, rates = draw.model.clock, draw.rates
     density, mass = delay_tables(clock, rates.delay, evidence.lags)
     owner, pairs = _runs(evidence.pair_start, links)
     pair, hits = _runs(evidence.hit_start, pairs)
@@ -94,7 +97,7 @@ def _in_draw(
     without = np.maximum(hazard - own, np.finfo(float).tiny)
     both = np.array([without + strength[owner] * timeliness, without])
     terms = np.log(both if clock.continuous else -np.expm1(-both))
-    survived = link_exposure(evidence, mass, len(draw.problem.system.nodes))[links]
+    survived = link_exposure(evidence, mass, len(draw.model.system.nodes))[links]
     return np.bincount(owner, terms[0] - terms[1], len(links)) - strength * survived
 
 
@@ -105,9 +108,9 @@ def _runs(start: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return owner, np.arange(len(owner)) + (start[which + 1] - np.cumsum(lengths))[owner]
 
 
-def _warnings(fit: Fit, links: np.ndarray) -> list[str]:
-    system, evidence = fit.system, fit.problem.evidence
-    survived = exposures_survived(evidence, fit.problem.clock, len(system.nodes))
+def _warnings(fit: Posterior, links: np.ndarray) -> list[str]:
+    system, evidence = fit.system, fit.model.evidence
+    survived = exposures_survived(evidence, fit.model.clock, len(system.nodes))
     described, others = list[str](), list[str]()
     for link in links[:MOST_NAMED]:
         source = system.nodes.names[system.candidates.source[link]]

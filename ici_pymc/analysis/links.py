@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.scores import THRESHOLD
-from ici_pymc.cascades.likelihood import exposures_survived
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.model.mechanisms.likelihood import exposures_survived
+from ici_pymc.sampling.posterior import Posterior
 
 SURE = 0.95
 STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
@@ -13,22 +13,22 @@ STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")
 
 
-def never_tested(fit: Fit) -> np.ndarray:
+def never_tested(fit: Posterior) -> np.ndarray:
     """Per candidate, whether only the prior speaks of it: neither the log nor the user does."""
-    return (fit.problem.evidence.explains + _survived(fit) == 0) & fit.is_link & ~_given(fit)
+    return (fit.model.evidence.explains + _survived(fit) == 0) & fit.is_link & ~_given(fit)
 
 
-def probable(fit: Fit) -> np.ndarray:
+def probable(fit: Posterior) -> np.ndarray:
     """Per candidate, whether it is a link with a probability of 0.5 or more, for any reason."""
     return (fit.probability >= THRESHOLD) & fit.is_link
 
 
-def findings(fit: Fit) -> np.ndarray:
+def findings(fit: Posterior) -> np.ndarray:
     """Per candidate, whether it is probable, was tested by the log, and is not pinned."""
     return probable(fit) & ~never_tested(fit) & ~_given(fit)
 
 
-def link_counts(fit: Fit) -> dict[str, int]:
+def link_counts(fit: Posterior) -> dict[str, int]:
     """Of the links at 0.5 or more, those found or pinned, and those that were never tested."""
     called, untested = probable(fit), never_tested(fit)
     return {
@@ -38,9 +38,9 @@ def link_counts(fit: Fit) -> dict[str, int]:
     }
 
 
-def link_table(fit: Fit) -> pd.DataFrame:
+def link_table(fit: Posterior) -> pd.DataFrame:
     """Most probable first. `explains` and `survived` count the log as it was recorded."""
-    system, evidence, probability = fit.system, fit.problem.evidence, fit.probability
+    system, evidence, probability = fit.system, fit.model.evidence, fit.probability
     survived = _survived(fit)
     # Under a sparse prior an untested link is improbable too. Only survivals can rule one out.
     refuted = (1 - fit.typical_spread) ** survived < 1 - SURE
@@ -71,9 +71,9 @@ def link_table(fit: Fit) -> pd.DataFrame:
     )
 
 
-def _survived(fit: Fit) -> np.ndarray:
-    return exposures_survived(fit.problem.evidence, fit.problem.clock, len(fit.system.nodes))
+def _survived(fit: Posterior) -> np.ndarray:
+    return exposures_survived(fit.model.evidence, fit.model.clock, len(fit.system.nodes))
 
 
-def _given(fit: Fit) -> np.ndarray:
+def _given(fit: Posterior) -> np.ndarray:
     return fit.system.constraints.pinned | fit.system.constraints.forbidden

@@ -20,8 +20,8 @@ from ici_pymc.analysis.advice import (
 from ici_pymc.analysis.replay import bounded_replay
 from ici_pymc.cascades.following import following_in, surprising_pairs
 from ici_pymc.cascades.grid import occurrence
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.fit import Draw
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.posterior import Draw
 
 FALSE_ALARM = 0.01
 UNCAUSED_SHARE, MOST_UNCAUSED = 0.05, 0.2
@@ -38,24 +38,24 @@ NO_CAUSE = "The log shows no known cause for that, so no setting is sure to mend
 
 
 def warnings_for(
-    problem: Problem,
+    model: Model,
     table: pd.DataFrame,
     nodes: pd.DataFrame,
     min_steps: int,
     runaway: str | None = None,
 ) -> list[str]:
     """`table` and `nodes` are those of `Checks`. No cause is given twice."""
-    causes, said = causes_in(problem, min_steps), dict[Cause, str]()
+    causes, said = causes_in(model, min_steps), dict[Cause, str]()
     if runaway:  # every other misfit may be its effect
         return [*(cause.message for cause in causes if cause.in_the_records), runaway]
     others, misfits, odd = [], table[table["misfit"]], nodes[nodes["misfit"]]
-    if problem.cascades.is_first.all():
+    if model.cascades.is_first.all():
         fact = "No failure follows another in this log, so it can only speak against links."
         if ties := next((cause for cause in causes if cause.name == "ties"), None):
             said[ties] = f"{fact} "
         else:
             others.append(f"{fact} Check the grouping with `ici cascades`.")
-    if outside := _missing_candidates(problem):
+    if outside := _missing_candidates(model):
         causes.append(outside)
 
     def explain(fact: str, seen: set[Sign], fallback: str) -> None:
@@ -70,7 +70,7 @@ def warnings_for(
     overall = {(FAMILIES.get(str(name), SIZE), bool(up)) for name, up in higher.items()}
     if overall:
         fact = f"Replayed cascades differ from the log in: {', '.join(misfits.index)}."
-        explain(fact, overall, _without_cause(problem))
+        explain(fact, overall, _without_cause(model))
     if len(odd) > MISFIT_NODE_SHARE * len(nodes):
         name = (odd["observed"] - odd["mean"]).abs().idxmax()
         fact = (
@@ -78,7 +78,7 @@ def warnings_for(
             f"replays, such as {name!r}: {odd['observed'][name]:.2g} times a cascade, against "
             f"{odd['mean'][name]:.2g}."
         )
-        leak = problem.system.spec.leak
+        leak = model.system.spec.leak
         by_node = "Set leak.by_node = true in a model file, to give each node its own rate."
         seen = {(NODES, bool(up)) for up in odd["observed"] > odd["mean"]}
         # What makes whole cascades too small or too large does the same to their nodes.
@@ -89,8 +89,8 @@ def warnings_for(
     return [cause.message for cause in unprompted] + explained + others
 
 
-def _without_cause(problem: Problem) -> str:
-    spec = problem.system.spec
+def _without_cause(model: Model) -> str:
+    spec = model.system.spec
     for name, value in (("spread", spec.spread.value), ("leak", spec.leak.value)):
         if value is not None:
             return (
@@ -102,8 +102,8 @@ def _without_cause(problem: Problem) -> str:
 
 def runaway_warning(draws: list[Draw], n_replays: int, rng: np.random.Generator) -> str:
     """For the draws whose replays ran away. Replays without links show what drives them."""
-    problem = draws[0].problem
-    timing, log = problem.system.spec.timing, problem.cascades
+    model = draws[0].model
+    timing, log = model.system.spec.timing, model.cascades
     unlinked = [replace(d, edges=np.zeros_like(d.edges)) for d in draws[:TRIED_WITHOUT_LINKS]]
     by_background = np.mean([bounded_replay(draw, rng)[1] for draw in unlinked]) > 0.5
     why = "The links pass on more failures than the log shows."
@@ -126,33 +126,31 @@ def runaway_warning(draws: list[Draw], n_replays: int, rng: np.random.Generator)
     )
 
 
-def _missing_candidates(problem: Problem) -> Cause | None:
-    structure = problem.system.spec.structure
+def _missing_candidates(model: Model) -> Cause | None:
+    structure = model.system.spec.structure
     restricted = structure.within != "all" or structure.between != "all"
-    if not restricted or problem.noisy or not _lacks_candidates(problem):
+    if not restricted or model.noisy or not _lacks_candidates(model):
         return None
     return Cause(
         "missing candidates",
-        f"{len(problem.uncaused):,} of {(~problem.cascades.is_first).sum():,} later failures have "
-        f"no candidate cause under model {problem.system.spec.name!r}. Use --model utility, which "
+        f"{len(model.uncaused):,} of {(~model.cascades.is_first).sum():,} later failures have "
+        f"no candidate cause under model {model.system.spec.name!r}. Use --model utility, which "
         "allows every link.",
         signs((SIZE, TAIL, DURATION, NODES), (NODES,)),
     )
 
 
-def _lacks_candidates(problem: Problem) -> bool:
+def _lacks_candidates(model: Model) -> bool:
     """Failures with no candidate cause are no fault if the leak is truly behind them. They are
     one where they keep following certain nodes, or are too many for anything but a storm."""
-    cascades, n_nodes = problem.cascades, len(problem.system.nodes)
-    share = len(problem.uncaused) / max(int((~cascades.is_first).sum()), 1)
+    cascades, n_nodes = model.cascades, len(model.system.nodes)
+    share = len(model.uncaused) / max(int((~cascades.is_first).sum()), 1)
     if share <= UNCAUSED_SHARE:
         return False
-    if share > MOST_UNCAUSED and not problem.shock.varies:
+    if share > MOST_UNCAUSED and not model.shock.varies:
         return True
-    uncaused = np.isin(np.arange(len(cascades.node)), problem.uncaused)
+    uncaused = np.isin(np.arange(len(cascades.node)), model.uncaused)
     anywhere = np.zeros(n_nodes, np.int32), np.ones((1, 1), bool)
     least = np.log(n_nodes**2 / FALSE_ALARM) - 2
-    _, found = surprising_pairs(
-        following_in(cascades, problem.clock, uncaused), *anywhere, least, 1
-    )
+    _, found = surprising_pairs(following_in(cascades, model.clock, uncaused), *anywhere, least, 1)
     return bool(found.any())

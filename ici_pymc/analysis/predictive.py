@@ -12,9 +12,9 @@ from ici_pymc.analysis.misfits import FALSE_ALARM, runaway_warning, warnings_for
 from ici_pymc.analysis.replay import bounded_replay
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.parallel import progress_bar
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.spec import check_range
 
 REPLAYS = 200
@@ -76,12 +76,16 @@ def check_selection(cascades: Cascades, min_steps: int) -> None:
 
 
 def check(
-    fit: Fit, seed: int, min_steps: int = 1, replays: int | None = None, progress: bool = False
+    fit: Posterior,
+    seed: int,
+    min_steps: int = 1,
+    replays: int | None = None,
+    progress: bool = False,
 ) -> Checks:
-    problem, rng = fit.problem, np.random.default_rng(seed)
-    check_selection(problem.cascades, min_steps)
+    model, rng = fit.model, np.random.default_rng(seed)
+    check_selection(model.cascades, min_steps)
     check_range("replays", replays, FEWEST_REPLAYS, closed=True)
-    affordable = REPLAYED_FAILURES // max(len(problem.cascades.node), 1)
+    affordable = REPLAYED_FAILURES // max(len(model.cascades.node), 1)
     replays = replays or min(max(affordable, FEWEST_REPLAYS), REPLAYS)
     draws, rows, node_rows = fit.draws(replays), [], []
     runaways = []
@@ -89,36 +93,36 @@ def check(
         for number in bar.track(range(replays), description="Checking"):
             draw = draws[number % len(draws)]
             replayed, ran_away = bounded_replay(draw, rng, min_steps)
-            rows.append(list(statistics(problem, replayed).values()))
+            rows.append(list(statistics(model, replayed).values()))
             node_rows.append(_node_rates(replayed))
             runaways += [draw] * ran_away
             # Runaways are the costly replays, and more of them would not change the verdict.
             if len(runaways) >= RUNAWAY_SHARE * replays and len(rows) >= FEWEST_REPLAYS:
                 break
-    observed = statistics(problem, problem.cascades)
-    overall = _compare(np.array(list(observed.values())), np.array(rows), 1 / len(problem.cascades))
-    nodes = _compare(_node_rates(problem.cascades), np.array(node_rows), 1 / len(problem.cascades))
+    observed = statistics(model, model.cascades)
+    overall = _compare(np.array(list(observed.values())), np.array(rows), 1 / len(model.cascades))
+    nodes = _compare(_node_rates(model.cascades), np.array(node_rows), 1 / len(model.cascades))
     data = xr.Dataset(
         {name: ("statistic", values) for name, values in overall.items()}
         | {f"node_{name}": ("node", values) for name, values in nodes.items()}
         | {"replays": (("replay", "statistic"), np.array(rows))},
         {
             "statistic": np.array(list(observed), object),
-            "node": np.array(problem.cascades.nodes, object),
+            "node": np.array(model.cascades.nodes, object),
         },
     )
     checks = Checks(data)
     runaway = None
     if len(runaways) >= RUNAWAY_SHARE * replays:
         runaway = runaway_warning(runaways, len(rows), rng)
-    advice = warnings_for(problem, checks.table, checks.nodes, min_steps, runaway)
+    advice = warnings_for(model, checks.table, checks.nodes, min_steps, runaway)
     return Checks(data.assign_attrs(warnings=json.dumps(advice), runaways=len(runaways)))
 
 
-def statistics(problem: Problem, log: Cascades) -> dict[str, float]:
-    nodes, later = problem.system.nodes, ~log.is_first
+def statistics(model: Model, log: Cascades) -> dict[str, float]:
+    nodes, later = model.system.nodes, ~log.is_first
     # A moment is a step, or in continuous time a stretch as long as the typical gap.
-    moment = np.ceil(log.time / problem.typical_gap)
+    moment = np.ceil(log.time / model.typical_gap)
     opens = (np.diff(moment, prepend=-1) != 0) | (np.diff(log.cascade, prepend=-1) != 0)
     number = np.cumsum(opens) - 1
     bursts = np.bincount(number[later])

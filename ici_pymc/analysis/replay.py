@@ -6,7 +6,7 @@ import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates
-from ici_pymc.cascades.simulation import (
+from ici_pymc.model.mechanisms.simulation import (
     Limits,
     assembled,
     first_failures,
@@ -15,7 +15,7 @@ from ici_pymc.cascades.simulation import (
     simulate_within,
     size_limit,
 )
-from ici_pymc.sampling.fit import Draw
+from ici_pymc.sampling.posterior import Draw
 from ici_pymc.system.candidates import offsets
 
 COPIES = (1, 8, 64, 512)  # tries at a cascade that is long enough, round by round
@@ -32,17 +32,17 @@ def bounded_replay(
     draw: Draw, rng: np.random.Generator, min_steps: int = 1
 ) -> tuple[Cascades, bool]:
     """A replay, and whether it ran away, so that some of it was cut short."""
-    problem, rates, logged = draw.problem, draw.rates, draw.cascades
-    opening, repairs = first_failures(logged), repair_times(problem.cascades)
+    model, rates, logged = draw.model, draw.rates, draw.cascades
+    opening, repairs = first_failures(logged), repair_times(model.cascades)
     each = size_limit(logged, int(np.count_nonzero(draw.edges)))
 
     def run(history: Cascades, rates: Rates, expected: int) -> tuple[Cascades, np.ndarray]:
         drawn, cut = simulate_within(
-            Limits(each, GROWTH * expected + RUNAWAYS * each), history, problem.system.candidates,
-            problem.clock, draw.edges, rates, rng, repairs=repairs,
+            Limits(each, GROWTH * expected + RUNAWAYS * each), history, model.system.candidates,
+            model.clock, draw.edges, rates, rng, repairs=repairs,
         )  # fmt: skip
-        if problem.noisy:
-            noise = problem.noise(draw.values)
+        if model.noisy:
+            noise = model.noise(draw.values)
             drawn = record_noisily(drawn, noise.missed, noise.late, rng)
         return drawn, cut
 

@@ -38,7 +38,7 @@ def cascades(
     """Print the log as it was understood (cascade,node,step), and summarise its grouping."""
     from ici_pymc.readers.advice import describe_grouping
     from ici_pymc.readers.inputs import read_grouped_events
-    from ici_pymc.results.spreadsheet import write_csv
+    from ici_pymc.storage.spreadsheet import write_csv
 
     if left_out is not None:
         _check_is_no_input(left_out, log, nodes, model)

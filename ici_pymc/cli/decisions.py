@@ -12,7 +12,7 @@ from ici_pymc.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ici_pymc.results.reconstruction import Reconstruction
+    from ici_pymc.api.reconstruction import Reconstruction
 
 DECIMALS = 5
 
@@ -164,7 +164,7 @@ def export(
     overwrite: Annotated[bool, flag("--overwrite", "Replace files that exist.")] = False,
 ) -> None:
     """Write the best network for other tools."""
-    from ici_pymc.results.exports.writing import export_text, find_format
+    from ici_pymc.storage.exports.writing import export_text, find_format
 
     if (format := find_format(format)) == "tables" and output is None:
         raise InputError("The tables are several files. Name a folder for them with -o.")
@@ -186,13 +186,13 @@ def export(
 
 
 def _load(folder: Path) -> "Reconstruction":
-    from ici_pymc.results.reconstruction import load
+    from ici_pymc.api.reconstruction import load
 
     return load(folder)
 
 
 def _print(table: "pd.DataFrame", if_empty: str | None = None) -> None:
-    from ici_pymc.results.spreadsheet import write_csv
+    from ici_pymc.storage.spreadsheet import write_csv
 
     write_csv(table.round(DECIMALS), sys.stdout)
     if if_empty and table.empty:

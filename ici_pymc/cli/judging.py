@@ -27,8 +27,8 @@ SCORE_LABELS = {
 
 def report(folder: Result) -> None:
     """Rebuild a result's report.html."""
-    from ici_pymc.results.atomic import staged
-    from ici_pymc.results.reconstruction import load
+    from ici_pymc.api.reconstruction import load
+    from ici_pymc.storage.atomic import staged
 
     page = load(folder).report()
     with staged(folder) as scratch:
@@ -38,7 +38,7 @@ def report(folder: Result) -> None:
 
 def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
     """Print trust, the verdict and the predictive checks, and add held-out scores."""
-    from ici_pymc.results.reconstruction import load
+    from ici_pymc.api.reconstruction import load
 
     result = load(folder)
     result._finish_judging(progress=True)
@@ -54,8 +54,8 @@ def compare(
     cores: Cores = None,
 ) -> None:
     """Rank models of one log by how well they predict held-out cascades."""
-    from ici_pymc.results import reconstruct, reconstruction
-    from ici_pymc.results.spreadsheet import write_csv
+    from ici_pymc.api import reconstruct, reconstruction
+    from ici_pymc.storage.spreadsheet import write_csv
 
     results = {str(folder): reconstruction.load(folder) for folder in folders}
     table = reconstruct.compare(results, folds, cores)
@@ -68,8 +68,8 @@ def changes(
     from_cascade: Annotated[str | None, option("Or it starts with this cascade.", "ID")] = None,
 ) -> None:
     """Print, for each link, the probability that it appeared or vanished between two periods."""
-    from ici_pymc.results.reconstruction import load
-    from ici_pymc.results.spreadsheet import write_csv
+    from ici_pymc.api.reconstruction import load
+    from ici_pymc.storage.spreadsheet import write_csv
 
     write_csv(load(folder).changes(at=at, from_cascade=from_cascade).round(4), sys.stdout)
 

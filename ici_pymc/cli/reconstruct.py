@@ -24,8 +24,8 @@ from ici_pymc.cli.options import (
 )
 
 if TYPE_CHECKING:
+    from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.readers.options import LogOptions
-    from ici_pymc.results.reconstruction import Reconstruction
 
 MODEL, SAMPLING = "The model", "Sampling"
 CHECKPOINT = ".ici-checkpoint.npz"
@@ -74,9 +74,9 @@ def reconstruct(
     options: "LogOptions",
 ) -> None:
     """Infer the network from a failure log, and write a result folder."""
-    from ici_pymc.results.folder import check_result_folder
-    from ici_pymc.results.reconstruct import Sampling, fit_groupings, read_all
-    from ici_pymc.sampling.fitting import Machine
+    from ici_pymc.api.reconstruct import Sampling, fit_groupings, read_all
+    from ici_pymc.sampling.run.driver import Machine
+    from ici_pymc.storage.folder import check_result_folder
 
     check_result_folder(output)
     sampling = Sampling(chains, tune, draws, max_draws, trace_megabytes, seed, min_steps=min_steps)
@@ -104,10 +104,10 @@ def update(
     options: "LogOptions",
 ) -> None:
     """Add a log of new cascades to a saved result, starting warm from it."""
-    from ici_pymc.results.folder import check_result_folder
-    from ici_pymc.results.reconstruction import load
-    from ici_pymc.results.update import read_new, refit
-    from ici_pymc.sampling.fitting import Machine
+    from ici_pymc.api.reconstruction import load
+    from ici_pymc.api.update import read_new, refit
+    from ici_pymc.sampling.run.driver import Machine
+    from ici_pymc.storage.folder import check_result_folder
 
     check_result_folder(output)
     earlier = load(folder)
@@ -117,7 +117,7 @@ def update(
 
 
 def save_and_summarise(result: "Reconstruction", folder: Path) -> None:
-    from ici_pymc.results.atomic import is_ours
+    from ici_pymc.storage.atomic import is_ours
 
     if result.interrupted and is_ours(folder / "summary.json") and not _was_interrupted(folder):
         folder = folder / "interrupted"  # a finished result is never replaced by an unfinished one

@@ -41,7 +41,7 @@ def simulate(
     seed: Seed = None,
 ) -> None:
     """Simulate a system and a log, and write nodes.csv, edges.csv and cascades.csv."""
-    from ici_pymc.results.simulate import simulate as run
+    from ici_pymc.api.simulate import simulate as run
 
     try:
         per_level = [int(size) for size in sizes.split(",")]

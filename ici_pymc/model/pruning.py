@@ -17,7 +17,7 @@ from ici_pymc.cascades.following import Following, chance_unexplained, company_o
 from ici_pymc.cascades.hubs import Hubs, find_hubs
 from ici_pymc.cascades.suspects import View, chance_of_notice, find_suspects, views_of
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.system.candidates import MAX_CANDIDATES, Candidates
 from ici_pymc.system.system import System
 
@@ -101,14 +101,14 @@ def _caveat(unexplained: float, effects: int, notice: float) -> str | None:
     """Why the estimate of the links lost may be far too low, where the log shows a reason."""
     if unexplained > MOST_UNEXPLAINED * effects:
         return (
-            f"Many real links may be lost: {unexplained:,.0f} of the {effects:,} failures that follow "
-            "another have no link to blame. Storms or chance may be behind them, or links that "
-            "acted too seldom to be told from chance."
+            f"Many real links may be lost: {unexplained:,.0f} of the {effects:,} failures that "
+            "follow another have no link to blame. Storms or chance may be behind them, or links "
+            "that acted too seldom to be told from chance."
         )
     if notice < 0.5:
         return (
-            f"Many real links may be lost: this log would show only {notice:.0%} of the links between "
-            "remote nodes."
+            f"Many real links may be lost: this log would show only {notice:.0%} of the links "
+            "between remote nodes."
         )
     return None
 
@@ -122,7 +122,7 @@ def prune(system: System, cascades: Cascades) -> Pruning | None:
         raise InputError(
             f"{len(nodes):,} nodes are above the limit of {MAX_NODES:,}. Split it by region."
         )
-    clock = Problem(system, cascades).clock
+    clock = Model(system, cascades).clock
     company, odds = company_of(cascades, clock), math.log(len(nodes))
     views = views_of(cascades, clock, company)
     following = views[0].following
@@ -227,7 +227,7 @@ def _missing_causes(
 ) -> Pairs:
     """With no leak, each failure that has no candidate cause gets its nearest allowed ones."""
     nodes, found = system.nodes, []
-    for event in Problem(system, cascades).uncaused:
+    for event in Model(system, cascades).uncaused:
         target = cascades.node[event]
         sources = cascades.node[following.earliest[event] : following.latest[event]]
         sources = sources[allowed[nodes.block[sources], nodes.block[target]] & (sources != target)]

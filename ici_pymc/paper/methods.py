@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.paper.baselines import every_candidate, who_follows_whom
 from ici_pymc.paper.data import SPREAD, Case, Data
 from ici_pymc.paper.variants.chain import ChainSettings, run_variant
 from ici_pymc.paper.variants.table import VARIANTS, Variant
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fitting import sample, sampler_for
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import sample, sampler_for
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System
 
@@ -44,9 +44,9 @@ Method = Callable[[Case, Data, Effort, np.random.Generator], Estimate]
 def default_probabilities(
     system: System, cascades: Cascades, effort: Effort, rng: np.random.Generator
 ) -> np.ndarray:
-    problem = Problem(system, cascades)
-    budget = plan(problem, chains=2, tune=effort.tune, draws=effort.draws)
-    return sample(sampler_for(problem), budget, int(rng.integers(2**31))).probability
+    model = Model(system, cascades)
+    budget = plan(model, chains=2, tune=effort.tune, draws=effort.draws)
+    return sample(sampler_for(model), budget, int(rng.integers(2**31))).probability
 
 
 def _variant(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.scores import Score, score
-from ici_pymc.cascades.scenarios import logged_noisily, simulate_log
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import LINKS_PER_NODE
+from ici_pymc.model.model import LINKS_PER_NODE
+from ici_pymc.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.paper.methods import Effort, default_probabilities
 from ici_pymc.paper.workers import as_they_finish, cores_to_use
 from ici_pymc.parallel import progress_bar

@@ -20,8 +20,8 @@ from ici_pymc.paper.page import render_page
 from ici_pymc.paper.store import run_cells
 from ici_pymc.paper.tables import comparison, sensitivity, summarise, weighted_scores
 from ici_pymc.paper.workers import cores_to_use
-from ici_pymc.results.atomic import SIGNATURE, check_output, staged
-from ici_pymc.results.spreadsheet import write_csv
+from ici_pymc.storage.atomic import SIGNATURE, check_output, staged
+from ici_pymc.storage.spreadsheet import write_csv
 
 MARKER, PAGE, CELLS = "paper.json", "paper.html", "paper-cells"
 TABLES = ("runs", "summary", "comparison", "weighted-score", "sensitivity", "graph-counts")

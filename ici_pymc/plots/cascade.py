@@ -9,14 +9,14 @@ from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.plots import drawing
 from ici_pymc.plots.style import ALERT, WASH, label
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 
 MOST_FAILURES = 200
 MOST_COLUMNS = 20  # with more steps than this, names no longer fit between them
 FAINTEST_CAUSE = 0.05
 
 
-def plot_cascade(fit: Fit, cascade: int, ax: Axes | None = None) -> Axes:
+def plot_cascade(fit: Posterior, cascade: int, ax: Axes | None = None) -> Axes:
     """The cascade at this position: a column per step, or a row per node along a time line."""
     log = fit.cascades.select([cascade])
     node, time = log.node[:MOST_FAILURES], log.time[:MOST_FAILURES]

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ici_pymc.analysis.scores import THRESHOLD
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
 
 MOST_NAMES = 200  # more nodes than this are drawn without names, and never as a ring
@@ -32,7 +32,7 @@ class Layout:
     columns: tuple[tuple[str, float], ...] = ()  # level, x
 
 
-def lay_out(fit: Fit) -> Layout:
+def lay_out(fit: Posterior) -> Layout:
     nodes = fit.system.nodes
     if nodes.position is not None and np.ptp(nodes.position, axis=0).any():
         latitude = np.radians(nodes.position[:, 1].mean()) if nodes.geographic else 0.0

@@ -7,7 +7,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.plots import drawing
 from ici_pymc.plots.layout import MOST_NAMES, WIDTH, Layout, lay_out
 from ici_pymc.plots.style import MUTED, WASH, label
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
 
 MOST_LINKS = 20_000
@@ -15,7 +15,7 @@ MOST_UPRIGHT_NAMES = 14  # around a ring
 CURVE = 0.08  # keeps the two directions of a pair apart
 
 
-def plot_network(fit: Fit, threshold: float = 0.1, ax: Axes | None = None) -> Axes:
+def plot_network(fit: Posterior, threshold: float = 0.1, ax: Axes | None = None) -> Axes:
     if not 0 <= threshold <= 1:
         raise InputError(f"threshold must be from 0 to 1, not {threshold}.")
     nodes, candidates, layout = fit.system.nodes, fit.system.candidates, lay_out(fit)

@@ -10,12 +10,12 @@ from matplotlib.ticker import MaxNLocator
 from ici_pymc.errors import InputError
 from ici_pymc.plots import drawing
 from ici_pymc.plots.style import colour
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 
 TRACED = ("log_posterior", "edge_count", "spread", "leak", "delay", "delay_shape", "missed", "late")
 
 
-def plot_traces(fit: Fit, axes: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
+def plot_traces(fit: Posterior, axes: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
     posterior = fit.trace["posterior"]
     names = [name for name in TRACED if name in posterior]
     if axes is None:

@@ -8,9 +8,9 @@ import pyarrow as pa
 from ici_pymc.cascades.cascades import Reading
 from ici_pymc.cascades.grouping import Events, joined_left_out
 from ici_pymc.errors import InputError
-from ici_pymc.readers.filters import filtered
-from ici_pymc.readers.formats import TableSource, read_table
-from ici_pymc.readers.log_columns import (
+from ici_pymc.readers.columns.names import labels_of, match_nodes, own_names, require_filled
+from ici_pymc.readers.columns.numbers import required_numbers
+from ici_pymc.readers.columns.of_logs import (
     OBSERVED_UNTIL,
     LogColumns,
     choose_columns,
@@ -18,13 +18,13 @@ from ici_pymc.readers.log_columns import (
     log_vocabulary,
     wide_label,
 )
-from ici_pymc.readers.names import labels_of, match_nodes, own_names, require_filled
-from ici_pymc.readers.numbers import required_numbers
+from ici_pymc.readers.formats.detection import TableSource, read_table
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.shapes.filters import filtered
+from ici_pymc.readers.shapes.wide import melt, remark_columns
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import TEXT, listing, tidy
-from ici_pymc.readers.times import read_times
-from ici_pymc.readers.wide import melt, remark_columns
+from ici_pymc.readers.times.moments import read_times
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 

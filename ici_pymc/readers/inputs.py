@@ -11,7 +11,7 @@ from ici_pymc.cascades.grouping import Events, group_events
 from ici_pymc.errors import InputError
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.events import read_events
-from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.formats.detection import TableSource
 from ici_pymc.readers.log import read_log
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.nodes import Links, read_nodes, system_of

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.readers.columns import Usual, role_among
-from ici_pymc.readers.formats import TableSource, read_table, warn_of_left_out
-from ici_pymc.readers.names import match_nodes, require_filled
-from ici_pymc.readers.numbers import is_missing, parse_numbers, yes_or_no
-from ici_pymc.readers.published import read_network
+from ici_pymc.readers.columns.names import match_nodes, require_filled
+from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
+from ici_pymc.readers.columns.roles import Usual, role_among
+from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import matches
 from ici_pymc.system.known import KnownLinks

@@ -7,7 +7,7 @@ from ici_pymc.cascades.grouping import group_events
 from ici_pymc.errors import InputError
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.events import read_events
-from ici_pymc.readers.formats import TableSource
+from ici_pymc.readers.formats.detection import TableSource
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.nodes import Nodes

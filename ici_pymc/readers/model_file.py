@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.source import read_bytes, to_utf8, without_fence
+from ici_pymc.readers.formats.source import read_bytes, to_utf8, without_fence
 from ici_pymc.system.spec import ModelSpec
 
 ModelSource = str | PathLike[str] | ModelSpec

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.errors import ICIWarning, InputError, suggestion
-from ici_pymc.readers.columns import NODE, Usual, role_among
-from ici_pymc.readers.formats import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.columns.names import require_filled
+from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
+from ici_pymc.readers.columns.roles import NODE, Usual, role_among
+from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
-from ici_pymc.readers.names import require_filled
-from ici_pymc.readers.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
-from ici_pymc.readers.published import read_network
+from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import fold, listing
 from ici_pymc.system.nodes import Nodes

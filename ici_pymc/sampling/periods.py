@@ -14,11 +14,11 @@ from scipy.special import expit, softmax
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.compiled import random_state
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.links.idle import Survivals
+from ici_pymc.model.model import Model
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.fit import Draw, Fit
-from ici_pymc.sampling.kernels.idle import Survivals
-from ici_pymc.sampling.kernels.periods import scan_periods
+from ici_pymc.sampling.moves.two_periods import scan_periods
+from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState
 
@@ -35,10 +35,15 @@ class _PeriodParameters(BuiltInParameters):
 
 
 def sample_periods(
-    fit: Fit, periods: tuple[Cascades, Cascades], chains: int, tune: int, draws: int, seed: int
+    fit: Posterior,
+    periods: tuple[Cascades, Cascades],
+    chains: int,
+    tune: int,
+    draws: int,
+    seed: int,
 ) -> Iterator[tuple[np.ndarray, float]]:
     """Per draw: each link's state (1 vanished, 2 appeared, 3 present in both), and the turnover."""
-    whole, rng = fit.problem, np.random.default_rng(seed)
+    whole, rng = fit.model, np.random.default_rng(seed)
     cell = whole.cells.of_link
     density = np.mean([expit(whole.cell_logits(draw.values)) for draw in fit.draws(50)], axis=0)
     prior = _joint_prior(density)
@@ -48,10 +53,10 @@ def sample_periods(
         np.where(prior > 0, log_prior, 0),
         _log_normaliser(whole, density, prior),
     )
-    problems = [Problem(fit.system, cascades) for cascades in periods]
-    samplers = [Sampler(p, _PeriodParameters(p, other_terms=True), None, p.noisy) for p in problems]
+    models = [Model(fit.system, cascades) for cascades in periods]
+    samplers = [Sampler(p, _PeriodParameters(p, other_terms=True), None, p.noisy) for p in models]
     for start in fit.draws(chains):
-        states = [_start(start, problem, rng) for problem in problems]
+        states = [_start(start, model, rng) for model in models]
         turnover = len(TURNOVER) - 1
         for number in range(-tune, draws):
             for sampler, state in zip(samplers, states, strict=True):
@@ -59,8 +64,8 @@ def sample_periods(
                 sampler.moves.network.edges[:] = state.edges
             networks = tuple(sampler.moves.network for sampler in samplers)
             weights = tuple(sampler.moves.weights for sampler in samplers)
-            layout, random = samplers[0].moves.layout, states[0].random
-            scan_periods(layout, weights, networks, cell, log_prior[turnover], random)
+            wiring, random = samplers[0].moves.wiring, states[0].random
+            scan_periods(wiring, weights, networks, cell, log_prior[turnover], random)
             for state, network in zip(states, networks, strict=True):
                 state.edges[:] = network.edges
             both = states[0].edges + 2 * states[1].edges
@@ -77,7 +82,7 @@ def _joint_prior(density: np.ndarray) -> np.ndarray:
     return np.stack((1 - density - changes, changes, changes, density - changes), axis=-1)
 
 
-def _log_normaliser(whole: Problem, density: np.ndarray, prior: np.ndarray) -> np.ndarray:
+def _log_normaliser(whole: Model, density: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """Per turnover, the chance that both networks are valid, in the one-sided form."""
     table, total = whole.normaliser, np.zeros(len(TURNOVER))
 
@@ -93,12 +98,12 @@ def _log_normaliser(whole: Problem, density: np.ndarray, prior: np.ndarray) -> n
     return total + np.log(apart) @ table.opposite_repeats
 
 
-def _start(draw: Draw, period: Problem, rng: np.random.Generator) -> ChainState:
+def _start(draw: Draw, period: Model, rng: np.random.Generator) -> ChainState:
     """A draw for the whole log, cut to the period's cascades."""
-    number = {name: i for i, name in enumerate(draw.problem.cascades.names)}
+    number = {name: i for i, name in enumerate(draw.model.cascades.names)}
     own = [number[name] for name in period.cascades.names]
     values = {
-        name: value[own] if draw.problem.dims.get(name, ("",))[0] == "cascade" else value.copy()
+        name: value[own] if draw.model.dims.get(name, ("",))[0] == "cascade" else value.copy()
         for name, value in draw.values.items()
     }
     steps = values.pop("true_steps", None)

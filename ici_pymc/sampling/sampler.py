@@ -9,15 +9,15 @@ from scipy.special import expit
 from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.cascades.grid import from_grid, records_of
 from ici_pymc.compiled import random_state
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.edges import (
+from ici_pymc.model.model import Model
+from ici_pymc.model.records.true_steps import update_true_steps
+from ici_pymc.sampling.moves.edges import (
     LARGE,
     MOVES_IF_FIXED,
     MOVES_IF_LARGE,
     MOVES_IF_LEARNED,
     EdgeMoves,
 )
-from ici_pymc.sampling.kernels.records import update_true_steps
 from ici_pymc.sampling.state import ChainState, Parameters
 from ici_pymc.system.networks import make_valid
 
@@ -33,27 +33,25 @@ OtherTerms = Callable[[np.ndarray], float]
 class Sampler:
     def __init__(
         self,
-        problem: Problem,
+        model: Model,
         parameters: Parameters,
         moves: Mapping[str, float] | None,
         latent: bool,
     ) -> None:
-        self.problem, self.parameters, self.latent = problem, parameters, latent
-        if moves is None and len(problem.system.candidates) > LARGE:
+        self.model, self.parameters, self.latent = model, parameters, latent
+        if moves is None and len(model.system.candidates) > LARGE:
             moves = MOVES_IF_LARGE
         elif moves is None:
             moves = MOVES_IF_FIXED if parameters.constant else MOVES_IF_LEARNED
-        self.moves = EdgeMoves(
-            problem.system, problem.clock, problem.evidence, moves, parameters.active
-        )
+        self.moves = EdgeMoves(model.system, model.clock, model.evidence, moves, parameters.active)
         self.weighed_for: float | None = None  # the extra leak, where nothing else can change
         self.steps_in_use: np.ndarray | None = None
         self.extra_leak = EXTRA_LEAK
-        if problem.clock.continuous:  # there is no step, so start from the log's own failure rate
-            at_risk = problem.evidence.window.sum() * len(problem.system.nodes)
-            self.extra_leak = len(problem.evidence.failure_event) / max(at_risk, 1e-300)
+        if model.clock.continuous:  # there is no step, so start from the log's own failure rate
+            at_risk = model.evidence.window.sum() * len(model.system.nodes)
+            self.extra_leak = len(model.evidence.failure_event) / max(at_risk, 1e-300)
         if latent:
-            self.records = records_of(problem.cascades)
+            self.records = records_of(model.cascades)
 
     def start(
         self, rng: np.random.Generator, tune: int, others: Mapping[str, Any] | None = None
@@ -61,11 +59,11 @@ class Sampler:
         """A valid, dispersed start. `others` are the values that this sampler does not move."""
         values = {**(others or {}), **self.parameters.dispersed(rng)}
         logit, rates, _ = self.parameters.inputs(values)
-        edges = make_valid(self.problem.system, rng.random(len(logit)) < expit(logit), rng)
+        edges = make_valid(self.model.system, rng.random(len(logit)) < expit(logit), rng)
         steps = self.records[0].copy() if self.latent else None
         state = ChainState(edges, values, steps, random_state(rng), tune)
         if self.moves.focus_rounds:
-            state.restless = np.zeros(len(self.problem.system.nodes), bool)
+            state.restless = np.zeros(len(self.model.system.nodes), bool)
         self._use_steps(state)
         self.moves.explain(edges, rates, state.random)
         return state
@@ -103,8 +101,8 @@ class Sampler:
         logit, self.rates, noise = self.parameters.inputs(state.values)
         if self.latent:
             update_true_steps(
-                state.steps, *self.records, self.moves.layout, state.edges, self.rates, noise,
-                self.problem.clock.horizon, extra_leak, state.random,
+                state.steps, *self.records, self.moves.wiring, state.edges, self.rates, noise,
+                self.model.clock.horizon, extra_leak, state.random,
             )  # fmt: skip
             self._use_steps(state)
         self.moves.weigh(logit, self.rates, extra_leak)
@@ -113,6 +111,6 @@ class Sampler:
     def _use_steps(self, state: ChainState) -> None:
         if state.steps is None or np.array_equal(state.steps, self.steps_in_use):  # type: ignore[arg-type]
             return
-        problem, self.steps_in_use = self.problem, state.steps.copy()
-        cascades = from_grid(state.steps, problem.cascades)
-        self.moves.use(build_evidence(cascades, problem.system.candidates, problem.clock))
+        model, self.steps_in_use = self.model, state.steps.copy()
+        cascades = from_grid(state.steps, model.cascades)
+        self.moves.use(build_evidence(cascades, model.system.candidates, model.clock))

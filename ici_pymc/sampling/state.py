@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ici_pymc.cascades.dynamics import Noise, Rates
-from ici_pymc.sampling.edges import EdgeMoves
+from ici_pymc.sampling.moves.edges import EdgeMoves
 
 
 @dataclass

@@ -10,10 +10,11 @@ from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, St
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from ici_pymc.errors import InputError
-from ici_pymc.model.build import BUILT
-from ici_pymc.model.hsbm import HSBMRV
-from ici_pymc.model.si_cascades import SICascadesRV
+from ici_pymc.model.distributions.build import BUILT
+from ici_pymc.model.distributions.hsbm import HSBMRV
+from ici_pymc.model.distributions.si_cascades import SICascadesRV
 from ici_pymc.sampling.builtin import BuiltInParameters
+from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState, Parameters
 from ici_pymc.sampling.terms import (
@@ -24,7 +25,6 @@ from ici_pymc.sampling.terms import (
     is_a,
     network_of,
 )
-from ici_pymc.sampling.trace import quieten_constant_links
 from ici_pymc.system.networks import fullest_network
 
 Point = dict[str, np.ndarray]
@@ -90,13 +90,13 @@ class EdgeMetropolis(BlockedStep):
         built = BUILT.get(model)
         if (
             built is not None
-            and terms.problem is built.problem
-            and len(self.parameter_names) == len(built.problem.parameters)
+            and terms.model is built.model
+            and len(self.parameter_names) == len(built.model.parameters)
         ):
-            parameters = BuiltInParameters(built.problem, other_terms=bool(terms.others))
+            parameters = BuiltInParameters(built.model, other_terms=bool(terms.others))
         else:
             parameters = GraphParameters(model, terms, **compile_kwargs)
-        self.sampler = Sampler(terms.problem, parameters, moves, latent=terms.records is not None)
+        self.sampler = Sampler(terms.model, parameters, moves, latent=terms.records is not None)
         self.other_terms = None
         if terms.others:
             self.other_terms = compile_at_point(model, model.logp(terms.others), **compile_kwargs)
@@ -149,7 +149,7 @@ class EdgeMetropolis(BlockedStep):
 
     def _start(self, point: Point) -> tuple[ChainState, Point]:
         """PyMC starts every chain alike, which would blind R-hat. The user's own start is kept."""
-        system = self.sampler.problem.system
+        system = self.sampler.model.system
         state = self.sampler.start(self.rng, self.tune_draws, point)
         given = point[self.edges_name]
         if not system.is_valid(given):

@@ -12,11 +12,11 @@ from pytensor.graph.traversal import ancestors
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.errors import InputError
-from ici_pymc.model.build import BUILT
-from ici_pymc.model.graphs import without_batch
-from ici_pymc.model.noisy_records import NoisyRecordsRV
-from ici_pymc.model.problem import Problem
-from ici_pymc.model.si_cascades import SICascadesRV, rates_from
+from ici_pymc.model.distributions.build import BUILT
+from ici_pymc.model.distributions.graphs import without_batch
+from ici_pymc.model.distributions.noisy_records import NoisyRecordsRV
+from ici_pymc.model.distributions.si_cascades import SICascadesRV, rates_from
+from ici_pymc.model.model import Model
 from ici_pymc.sampling.state import Parameters
 
 
@@ -28,7 +28,7 @@ class Terms:
     likelihood: Any | None  # the cascade variable that the kernels evaluate
     records: Any | None  # its imperfect log, where it is latent
     others: list[Any]  # every other term that depends on the edges
-    problem: Problem
+    model: Model
 
 
 def is_a(variable: Any, op_type: type) -> bool:
@@ -53,7 +53,7 @@ def builtin_parameters(model: pm.Model) -> list[Any] | None:
     """The built-in priors' variables; None unless the compiled update is still exact for them."""
     if (built := BUILT.get(model)) is None:
         return None
-    variables = [model[prior.name] for prior in built.problem.parameters]
+    variables = [model[prior.name] for prior in built.model.parameters]
     untouched = all(term.name in built.terms for term in dependents(model, variables))
     return variables if untouched else None
 
@@ -78,9 +78,9 @@ def find_terms(model: pm.Model, edges: Any, own: list[Any]) -> Terms:
         others = [other for other in involved if other is not term]
         if term in own:
             records = _records_of(model, term, edges)
-            return Terms(edges, term, records, others, observation.problem)
+            return Terms(edges, term, records, others, observation.model)
         if isinstance(value, Constant):
-            return Terms(edges, term, None, others, observation.problem_at(value.data))
+            return Terms(edges, term, None, others, observation.model_at(value.data))
     nothing = np.empty(0, int)
     no_log = Cascades.from_events(
         system.nodes.names,
@@ -90,7 +90,7 @@ def find_terms(model: pm.Model, edges: Any, own: list[Any]) -> Terms:
         continuous=system.spec.timing.continuous,
         gap=1,
     )
-    return Terms(edges, None, None, involved, Problem(system, no_log))
+    return Terms(edges, None, None, involved, Model(system, no_log))
 
 
 def _records_of(model: pm.Model, steps: Any, edges: Any) -> Any:

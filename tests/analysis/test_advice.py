@@ -8,7 +8,7 @@ import pytest
 from benchmarks.common import changed
 from benchmarks.outage_logs import unlinked_log
 from ici_pymc.analysis.advice import causes_in
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.spec import Leak, Timing
@@ -20,11 +20,11 @@ LOG = unlinked_log(0, n_assets=30)
 
 
 def problem_of(log, model=None, **options):
-    return Problem(*read_inputs(log, model=model, options=LogOptions(**options)))
+    return Model(*read_inputs(log, model=model, options=LogOptions(**options)))
 
 
-def messages(problem, **settings):
-    return {cause.name: cause.message for cause in causes_in(problem, **settings)}
+def messages(model, **settings):
+    return {cause.name: cause.message for cause in causes_in(model, **settings)}
 
 
 def with_rows(log, asset, times):
@@ -34,19 +34,19 @@ def with_rows(log, asset, times):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_well_specified_log_shows_no_cause(seed):
     system = paper_system((2, 3, 5), ("water", "power", "gas"))
-    assert messages(Problem(system, simulated(system, 40, seed)[1]), min_steps=3) == {}
+    assert messages(Model(system, simulated(system, 40, seed)[1]), min_steps=3) == {}
 
 
 def test_what_the_model_already_has_is_not_advised():
-    problem = problem_of(LOG)
-    plain = messages(replace(problem, system=changed(problem.system, leak=Leak())))
+    model = problem_of(LOG)
+    plain = messages(replace(model, system=changed(model.system, leak=Leak())))
     assert "leak.by_node = true" in plain["unequal rates"]
     assert repr(LOG["asset"].mode()[0]) in plain["unequal rates"]
     assert "leak.shocks = true" in plain["storms"]
-    full = changed(problem.system, leak=Leak(by_node=True, shocks=True))
-    assert list(messages(replace(problem, system=full))) == ["single steps"]
+    full = changed(model.system, leak=Leak(by_node=True, shocks=True))
+    assert list(messages(replace(model, system=full))) == ["single steps"]
     timed = changed(full, timing=Timing(delay="lognormal"))
-    assert messages(Problem(*read_inputs(LOG, timed))) == {}
+    assert messages(Model(*read_inputs(LOG, timed))) == {}
 
 
 def test_stray_rows_are_named_on_either_side():
@@ -68,7 +68,7 @@ def test_a_log_of_two_distant_years_has_no_stray_rows():
 def test_the_advised_flag_removes_a_chattering_node(repeats):
     log = with_rows(LOG, "O'Hare relay", pd.date_range("2030-03-01", periods=300, freq="5min"))
     system = changed(problem_of(log).system, timing=Timing(repeats=repeats))
-    first = causes_in(Problem(*read_inputs(log, system)))[0]
+    first = causes_in(Model(*read_inputs(log, system)))[0]
     assert first.name == "chattering node"
     assert "with 300 of" in first.message
     where = shlex.split(first.message.split("--where")[1].removesuffix("."))
@@ -83,24 +83,24 @@ def test_a_node_that_swamps_the_log_chatters_even_slowly():
 
 def test_selected_cascades_are_noticed_until_they_are_declared():
     system = open_system(12)
-    problem = Problem(system, simulated(system, 30, density=0.2, min_steps=4)[1])
-    assert "--min-steps 4" in messages(problem)["selected cascades"]
-    assert "selected cascades" not in messages(problem, min_steps=4)
+    model = Model(system, simulated(system, 30, density=0.2, min_steps=4)[1])
+    assert "--min-steps 4" in messages(model)["selected cascades"]
+    assert "selected cascades" not in messages(model, min_steps=4)
 
 
 def test_one_cascade_is_too_little_evidence():
     system = open_system(60)
     log = simulated(system, 1, density=0.1, first=0.02, spread=0.7)[1]
     assert len(log.node) > 40
-    assert "too little evidence" in causes_in(Problem(system, log))[0].message
+    assert "too little evidence" in causes_in(Model(system, log))[0].message
 
 
 def test_repeats_that_were_left_out_are_counted():
     again = LOG.assign(time=LOG["time"] + pd.Timedelta(minutes=3))
-    problem = problem_of(pd.concat([LOG, again]))
-    dropped = problem.cascades.reading.left_out_by_reason["repeat within a cascade"]
-    assert messages(problem)["repeats"].startswith(f"{dropped:,} of")
-    assert "chattering node" not in messages(problem)
+    model = problem_of(pd.concat([LOG, again]))
+    dropped = model.cascades.reading.left_out_by_reason["repeat within a cascade"]
+    assert messages(model)["repeats"].startswith(f"{dropped:,} of")
+    assert "chattering node" not in messages(model)
 
 
 def test_twins_that_fail_at_once_are_beyond_the_model():
@@ -129,8 +129,8 @@ def test_the_reference_logs(shared_data, path, where, name, words):
 def test_ties_that_the_step_gap_made_are_told_from_true_ones():
     times = pd.Timestamp("2030-01-01") + pd.to_timedelta(np.arange(40), "D")
     log = with_rows(pd.DataFrame({"asset": "A", "time": times}), "B", times + pd.Timedelta("20s"))
-    problem = problem_of(log)
-    assert messages(problem)["ties"].endswith("80 of them, whose times differ. Use --step-gap 0s.")
+    model = problem_of(log)
+    assert messages(model)["ties"].endswith("80 of them, whose times differ. Use --step-gap 0s.")
     assert "ties" not in messages(problem_of(log, step_gap="0s"))
-    stored = replace(problem, cascades=replace(problem.cascades, stamp=None))
+    stored = replace(model, cascades=replace(model.cascades, stamp=None))
     assert "--step-gap 0s separates" in messages(stored)["ties"]

@@ -9,7 +9,7 @@ from ici_pymc.analysis.annealing import Annealing, Scenario
 from ici_pymc.cascades.dynamics import Noise, Rates, hazard_of
 from ici_pymc.cascades.grid import from_grid
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.system.spec import Records
 from tests import reference
 from tests.cases import TIMINGS, open_system, simulated
@@ -26,7 +26,7 @@ NOISES = {
 def problem_of(records, timing="one step"):
     system = open_system(3, timing=TIMINGS[timing], records=Records(0.1))
     like = simulated(system, len(records), window=END)[1]
-    return Problem(system, from_grid(np.array(records), like))
+    return Model(system, from_grid(np.array(records), like))
 
 
 def scenario(n_cascades, noise, shock_sd=0.0):
@@ -34,10 +34,10 @@ def scenario(n_cascades, noise, shock_sd=0.0):
     return Scenario(EDGES, rates, noise, shock_sd)
 
 
-def enumerated(problem, record, noise, shock_sd):
+def enumerated(model, record, noise, shock_sd):
     """The log-probability of a record, given who was logged at step 1."""
     scores, weights = np.polynomial.hermite_e.hermegauss(15 if shock_sd else 1)
-    one, joint = problem.cascades.select([0]), []
+    one, joint = model.cascades.select([0]), []
     for steps in product((-1, *range(1, END + 1)), repeat=3):
         logged = sum(
             reference.log_record(step, recorded, END, noise.first, missed, noise.late)
@@ -48,7 +48,7 @@ def enumerated(problem, record, noise, shock_sd):
         true = from_grid(np.array([steps]), one)
         for score, weight in zip(scores, weights / weights.sum(), strict=True):
             shock = 2.0 * np.exp(shock_sd * score)
-            spread = reference.log_likelihood(problem.system, true, EDGES, SPREAD, LEAK, shock)
+            spread = reference.log_likelihood(model.system, true, EDGES, SPREAD, LEAK, shock)
             joint.append(logged + spread[0] + np.log(weight))
     at_once = noise.first * (1 - noise.missed) * (1 - noise.late)
     return logsumexp(joint) - np.log(np.where(np.equal(record, 1), at_once, 1 - at_once)).sum()
@@ -65,17 +65,17 @@ def enumerated(problem, record, noise, shock_sd):
     ],
 )
 def test_the_estimates_average_to_the_sum_over_all_true_steps(record, timing, noise, shock_sd):
-    problem = problem_of([record] * COPIES, timing)
-    estimates = Annealing(problem, np.random.default_rng(0)).log_likelihood(
+    model = problem_of([record] * COPIES, timing)
+    estimates = Annealing(model, np.random.default_rng(0)).log_likelihood(
         scenario(COPIES, NOISES[noise], shock_sd), stages=40
     )
-    exact = enumerated(problem, record, NOISES[noise], shock_sd)
+    exact = enumerated(model, record, NOISES[noise], shock_sd)
     assert logsumexp(estimates) - np.log(COPIES) == pytest.approx(exact, abs=0.05)
 
 
 def test_stages_are_added_until_estimates_agree_or_the_work_is_refused(monkeypatch):
-    problem, case = problem_of([(1, -1, 3)] * 20), scenario(20, NOISES["missed and late"])
-    run = Annealing(problem, np.random.default_rng(0))
+    model, case = problem_of([(1, -1, 3)] * 20), scenario(20, NOISES["missed and late"])
+    run = Annealing(model, np.random.default_rng(0))
     monkeypatch.setattr(annealing, "MAX_VARIANCE", 0.01)
     stages = run.stages_for(case)
     assert stages > annealing.FEWEST_STAGES

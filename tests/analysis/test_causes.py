@@ -7,9 +7,9 @@ from scipy import stats
 
 import ici_pymc as ici
 from ici_pymc.analysis.causes import failure_causes, find_cascade
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fitting import Machine, sample, sampler_for
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Leak, ModelSpec, Records, Spread, Timing
 
@@ -36,8 +36,8 @@ def fitted(spec, n_cascades=6, size=4):
         NAMES, np.repeat(np.arange(n_cascades), size), np.ravel(node), time.ravel(),
         continuous=timing.continuous, gap=3.0,
     )  # fmt: skip
-    problem = Problem(ici.System(Nodes.unlabelled(NAMES), spec), cascades)
-    return sample(sampler_for(problem), plan(problem, 1, tune=20, draws=40), 1, Machine(1))
+    model = Model(ici.System(Nodes.unlabelled(NAMES), spec), cascades)
+    return sample(sampler_for(model), plan(model, 1, tune=20, draws=40), 1, Machine(1))
 
 
 def weight_at(lag, timing, delay):
@@ -61,7 +61,7 @@ def plain_shares(fit, number):
     shares, logged = defaultdict(lambda: np.zeros(len(draws))), dict(events(fit.cascades))
 
     def label(node, time):
-        return NAMES[node], logged.get(node, -1) if fit.problem.noisy else time
+        return NAMES[node], logged.get(node, -1) if fit.model.noisy else time
 
     for i, draw in enumerate(draws):
         rates = draw.rates

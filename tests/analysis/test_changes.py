@@ -6,8 +6,8 @@ import pytest
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.changes import changes, split
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.scenarios import simulate_log
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.model.scenarios import simulate_log
 from ici_pymc.sampling.periods import TURNOVER, sample_periods
 from ici_pymc.system.spec import Leak, Records, Rules, Structure
 from tests import reference

@@ -6,31 +6,29 @@ import pytest
 
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.parameters import reported_draws
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fitting import sample, sampler_for
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import sample, sampler_for
 from ici_pymc.system.spec import Density, Leak, Records
 from tests.cases import TIMINGS, knowing, open_system, paper_system, simulated
 
 
-def fixed_problem(system):
-    return Problem(
-        replace(system, spec=system.spec.fixing(0.5, 0.4, 0.05)), simulated(system, 4)[1]
-    )
+def fixed_model(system):
+    return Model(replace(system, spec=system.spec.fixing(0.5, 0.4, 0.05)), simulated(system, 4)[1])
 
 
 def test_a_healthy_run_passes_and_a_constant_link_is_no_alarm():
-    problem = fixed_problem(knowing(open_system(12), {"n0 -> n1": 1, "n1 -> n0": 0}))
-    fit = sample(sampler_for(problem), plan(problem, draws=400), seed=1)
+    model = fixed_model(knowing(open_system(12), {"n0 -> n1": 1, "n1 -> n0": 0}))
+    fit = sample(sampler_for(model), plan(model, draws=400), seed=1)
     assert np.isnan(fit.trace["links"]["r_hat"].sel(link="n0 -> n1"))
     assert judge(fit).good
 
 
 def test_frozen_chains_fail_and_the_link_is_named():
-    problem = fixed_problem(paper_system())
-    sampler = sampler_for(problem)
+    model = fixed_model(paper_system())
+    sampler = sampler_for(model)
     sampler.moves.counts[:], sampler.moves.swaps_per_link = 0, 0.0
-    fit = sample(sampler, plan(problem, draws=200), seed=1)
+    fit = sample(sampler, plan(model, draws=200), seed=1)
     verdict = judge(fit)
     assert not verdict.good
     assert (
@@ -44,18 +42,18 @@ def test_frozen_chains_fail_and_the_link_is_named():
 
 
 def test_one_chain_gives_one_clear_message():
-    problem = fixed_problem(paper_system())
-    verdict = judge(sample(sampler_for(problem), plan(problem, chains=1, draws=100), seed=1))
+    model = fixed_model(paper_system())
+    verdict = judge(sample(sampler_for(model), plan(model, chains=1, draws=100), seed=1))
     assert not verdict.good
     assert "one chain" in verdict.message
 
 
 def test_sampling_goes_on_until_the_verdict_is_good_or_the_budget_ends():
-    problem = fixed_problem(paper_system())
+    model = fixed_model(paper_system())
 
     def run(max_draws):
-        budget = plan(problem, draws=10, max_draws=max_draws)
-        trace = sample(sampler_for(problem), budget, 1, converged=lambda fit: judge(fit).good).trace
+        budget = plan(model, draws=10, max_draws=max_draws)
+        trace = sample(sampler_for(model), budget, 1, converged=lambda fit: judge(fit).good).trace
         return trace.attrs["stopped"], trace["posterior"].sizes["draw"]
 
     assert run(30) == ("budget", 30)
@@ -65,10 +63,10 @@ def test_sampling_goes_on_until_the_verdict_is_good_or_the_budget_ends():
 
 
 def test_one_chain_is_never_recorded_as_converged():
-    problem = fixed_problem(paper_system())
-    trace = sample(sampler_for(problem), plan(problem, chains=1), seed=1).trace
+    model = fixed_model(paper_system())
+    trace = sample(sampler_for(model), plan(model, chains=1), seed=1).trace
     assert trace.attrs["stopped"] == "budget"
-    assert trace["links"].attrs["draws"] == plan(problem, chains=1).draws
+    assert trace["links"].attrs["draws"] == plan(model, chains=1).draws
 
 
 @pytest.mark.parametrize(
@@ -83,8 +81,8 @@ def test_every_reported_parameter_is_judged_and_one_narrow_chain_fails(tables):
     system = open_system(3, **tables)
     nodes = replace(system.nodes, columns={"depth": np.array([1.0, 1, 2])})
     log = replace(simulated(system, 4)[1], hazard=np.arange(4.0))
-    problem, rng = Problem(replace(system, nodes=nodes), log), np.random.default_rng(0)
-    fit = sample(sampler_for(problem), plan(problem, draws=200, tune=0), seed=1)
+    model, rng = Model(replace(system, nodes=nodes), log), np.random.default_rng(0)
+    fit = sample(sampler_for(model), plan(model, draws=200, tune=0), seed=1)
     posterior = fit.trace["posterior"]
     scalars = [name for name in posterior if posterior[name].ndim == 2 and "_log" not in name]
     scalars += ["density_effect"] * ("density_effect" in posterior)

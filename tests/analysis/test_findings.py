@@ -5,9 +5,9 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.analysis.links import findings
 from ici_pymc.cli.reconstruct import print_summary
-from ici_pymc.results.report.page import render_card, render_report
-from tests.analysis.decisions.plain import log_of
+from ici_pymc.report.page import render_card, render_report
 from tests.cases import knowing, open_system
+from tests.decisions.plain import log_of
 
 
 @pytest.fixture(scope="module")

@@ -5,16 +5,16 @@ from hypothesis import strategies as st
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, hazard_of
-from ici_pymc.cascades.likelihood import exposures_survived, log_likelihood
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.mechanisms.likelihood import exposures_survived, log_likelihood
+from ici_pymc.model.model import Model
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
 
 
 def compiled(system, cascades, edges, spread, leak, shock):
-    problem = Problem(system, cascades)
+    model = Model(system, cascades)
     rates = Rates(hazard_of(spread), hazard_of(leak), shock, DELAY)
-    return log_likelihood(problem.evidence, problem.clock, edges, rates)
+    return log_likelihood(model.evidence, model.clock, edges, rates)
 
 
 @pytest.mark.parametrize("timing", TIMINGS)
@@ -55,10 +55,10 @@ def test_any_log_with_gaps_and_ties_matches(later, edges, timing, leak):
 def test_evidence_counts_what_a_link_could_explain_and_what_it_survived():
     system = open_system(3)
     cascades = Cascades.from_events(system.nodes.names, [0, 0, 1], [0, 1, 0], [1, 2, 1])
-    problem = Problem(system, cascades)
-    survived = exposures_survived(problem.evidence, problem.clock, 3)
+    model = Model(system, cascades)
+    survived = exposures_survived(model.evidence, model.clock, 3)
     found = dict(
-        zip(system.link_names, zip(problem.evidence.explains, survived, strict=True), strict=True)
+        zip(system.link_names, zip(model.evidence.explains, survived, strict=True), strict=True)
     )
     assert found["n0 -> n1"] == (1, 1)
     assert found["n0 -> n2"] == (0, 2)
@@ -70,6 +70,6 @@ def test_evidence_counts_what_a_link_could_explain_and_what_it_survived():
 def test_a_step_of_a_billion_costs_no_memory(timing):
     system = open_system(2, timing=TIMINGS[timing])
     cascades = Cascades.from_events(system.nodes.names, [0, 0], [0, 1], [1, 1e9])
-    evidence = Problem(system, cascades).evidence
+    evidence = Model(system, cascades).evidence
     assert sum(array.nbytes for array in evidence) < 1000
     assert evidence.window[0] == 1e9

@@ -6,9 +6,14 @@ import pytest
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
 from ici_pymc.cascades.grid import from_grid, to_grid
-from ici_pymc.cascades.likelihood import log_likelihood
-from ici_pymc.cascades.simulation import BLOW_COST, Limits, simulate_cascades, simulate_within
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.model.mechanisms.simulation import (
+    BLOW_COST,
+    Limits,
+    simulate_cascades,
+    simulate_within,
+)
+from ici_pymc.model.model import Model
 from ici_pymc.system.spec import Timing
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
@@ -30,14 +35,14 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
     """Under the true rates, the likelihood ratio to any nearby rates has a mean of 1."""
     system = open_system(3, timing=TIMINGS[timing])
     edges, log = simulated(system, 6000, density=0.6, spread=0.3, leak=0.03, window=6)
-    problem = Problem(system, log)
+    model = Model(system, log)
     true = Rates(
         np.full(len(edges), hazard_of(0.3)), np.full(3, hazard_of(0.03)), np.ones(6000), DELAY
     )
-    at_truth = log_likelihood(problem.evidence, problem.clock, edges, true)
+    at_truth = log_likelihood(model.evidence, model.clock, edges, true)
     for name in ("strength", "leak", "delay"):
         other = true._replace(**{name: 1.1 * getattr(true, name)})
-        ratio = np.exp(log_likelihood(problem.evidence, problem.clock, edges, other) - at_truth)
+        ratio = np.exp(log_likelihood(model.evidence, model.clock, edges, other) - at_truth)
         assert abs(ratio.mean() - 1) <= 4 * ratio.std() / np.sqrt(6000)
 
 

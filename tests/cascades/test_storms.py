@@ -9,10 +9,10 @@ from scipy.special import logsumexp
 
 import ici_pymc as ici
 from ici_pymc.cascades.dynamics import Rates, hazard_of, probability_of
-from ici_pymc.cascades.likelihood import log_likelihood
-from ici_pymc.cascades.new_shocks import log_likelihood_over_shocks
-from ici_pymc.cascades.simulation import first_failures, simulate_cascades
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.background.new_shocks import log_likelihood_over_shocks
+from ici_pymc.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.model.mechanisms.simulation import first_failures, simulate_cascades
+from ici_pymc.model.model import Model
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
 
@@ -37,15 +37,15 @@ def plain(system, log, edges, shock=SHOCK, storm=STORM):
 def test_the_compiled_and_the_pymc_likelihood_are_the_plain_one(timing):
     system = open_system(3, timing=TIMINGS[timing])
     edges, log = simulated(system, 3, leak=0.1, window=4)
-    problem, expected = Problem(system, log), plain(system, log, edges)
-    found = log_likelihood(problem.evidence, problem.clock, edges, rates_for(edges))
+    model, expected = Model(system, log), plain(system, log, edges)
+    found = log_likelihood(model.evidence, model.clock, edges, rates_for(edges))
     np.testing.assert_allclose(found, expected)
-    with pm.Model() as model:
+    with pm.Model() as built:
         ici.SICascades(
             "log", edges, 0.3, probability_of(LEAK), shock=SHOCK, frailty=probability_of(FRAILTY),
             storm=STORM, delay=DELAY, system=system, observed=log,
         )  # fmt: skip
-    np.testing.assert_allclose(model.compile_logp(sum=False, mode="FAST_COMPILE")({})[0], expected)
+    np.testing.assert_allclose(built.compile_logp(sum=False, mode="FAST_COMPILE")({})[0], expected)
 
 
 @pytest.mark.parametrize("timing", ["one step", "repeats", "log-normal"])
@@ -53,10 +53,10 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
     """Under the true rates, the likelihood ratio to any nearby rates has a mean of 1."""
     system, count = open_system(3, timing=TIMINGS[timing]), 6000
     edges, log = simulated(system, count, density=0.3, window=4)
-    true, clock = rates_for(edges).of_cascades(np.arange(count) % 3), Problem(system, log).clock
+    true, clock = rates_for(edges).of_cascades(np.arange(count) % 3), Model(system, log).clock
     rng = np.random.default_rng(0)
     log = simulate_cascades(first_failures(log), system.candidates, clock, edges, true, rng)
-    evidence = Problem(system, log).evidence
+    evidence = Model(system, log).evidence
     for name, node in product(("leak", "frailty"), range(3)):
         other = true._replace(**{name: getattr(true, name) * (1 + 0.3 * (np.arange(3) == node))})
         logs = [log_likelihood(evidence, clock, edges, rates) for rates in (other, true)]
@@ -69,17 +69,15 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
 def test_new_shocks_and_storms_are_integrated_out(timing, sds):
     system = open_system(3, timing=TIMINGS[timing])
     edges, log = simulated(system, 3, leak=0.3, window=14, seed=2)
-    problem, (scores, weights) = Problem(system, log), np.polynomial.hermite_e.hermegauss(40)
+    model, (scores, weights) = Model(system, log), np.polynomial.hermite_e.hermegauss(40)
     at_points = [
         np.log(a * b / weights.sum() ** 2)
         + log_likelihood(
-            problem.evidence, problem.clock, edges,
+            model.evidence, model.clock, edges,
             rates_for(edges, SHOCK * np.exp(sds[0] * x), STORM * np.exp(sds[1] * y)),
         )
         for (x, a), (y, b) in product(zip(scores, weights, strict=True), repeat=2)
     ]  # fmt: skip
-    found = log_likelihood_over_shocks(
-        problem.evidence, problem.clock, edges, rates_for(edges), sds
-    )
+    found = log_likelihood_over_shocks(model.evidence, model.clock, edges, rates_for(edges), sds)
     np.testing.assert_allclose(found, logsumexp(at_points, axis=0), atol=0.01)
     assert log.sizes.max() > 9  # more failures than are multiplied at once

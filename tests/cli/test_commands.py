@@ -94,7 +94,8 @@ def test_ctrl_c_saves_the_draws_so_far(inputs, tmp_path):
     # A shell's background job inherits an ignored SIGINT, so the script restores a terminal's.
     script = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "import sys; from ici_pymc.sampling.run import Run; from ici_pymc.cli.main import main\n"
+        "import sys; from ici_pymc.sampling.run.chains import Run\n"
+        "from ici_pymc.cli.main import main\n"
         "add = Run._add\n"
         "def telling(run, *others): add(run, *others); print(run.n_draws, flush=True)\n"
         "Run._add = telling; main(sys.argv[1:])"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ici_pymc.model.normaliser import (
+from ici_pymc.model.links.normaliser import (
     build_normaliser,
     exact_log_normaliser,
     layer_log_normaliser,

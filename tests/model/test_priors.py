@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, stats
 
 import ici_pymc as ici
-from ici_pymc.model.prior_variables import prior_variable
-from ici_pymc.model.priors import FLOOR_SD, Normal
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.distributions.prior_variables import prior_variable
+from ici_pymc.model.model import Model
+from ici_pymc.model.parameters import FLOOR_SD, Normal
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.system import System
 from tests.cases import open_system, simulated
@@ -34,8 +34,8 @@ def test_a_floored_prior_is_the_cut_normal_with_a_total_of_one():
 
 def learned(spec):
     system = System(open_system(3).nodes, spec)
-    problem = Problem(system, simulated(open_system(3), 4)[1])
-    return set(problem.readable(problem.draw_values(np.random.default_rng(0))))
+    model = Model(system, simulated(open_system(3), 4)[1])
+    return set(model.readable(model.draw_values(np.random.default_rng(0))))
 
 
 def test_utility_learns_a_background_that_a_model_file_or_a_leak_of_0_turns_off(tmp_path):

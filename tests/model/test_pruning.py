@@ -8,7 +8,6 @@ import pytest
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.cities import simulate_city
 from ici_pymc.cascades.following import (
     chance_unexplained,
     company_of,
@@ -19,10 +18,11 @@ from ici_pymc.cascades.following import (
     surprising_pairs,
 )
 from ici_pymc.cascades.hubs import find_hubs
-from ici_pymc.cascades.scenarios import simulate_log
 from ici_pymc.errors import InputError
 from ici_pymc.model import pruning
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.cities import simulate_city
+from ici_pymc.model.model import Model
+from ici_pymc.model.scenarios import simulate_log
 from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.candidates import Candidates
@@ -59,7 +59,7 @@ def kept(system, links):
 def test_surprising_pairs_are_those_of_a_plain_count(timing):
     system = open_system(12, timing=TIMINGS[timing])
     log = simulated(system, 60, density=0.1)[1]
-    clock, follows = Problem(system, log).clock, Counter()
+    clock, follows = Model(system, log).clock, Counter()
     events = list(zip(log.cascade, log.node, log.time, strict=True))
     for cascade, effect, later in events:
         follows.update(
@@ -97,9 +97,9 @@ def test_a_pruned_fit_finds_near_and_far_links_and_the_true_density():
     fit = quick_fit(chosen.system, log, 1, draws=50, tune=100)
     truth = kept(replace(system, chosen=links), chosen.system.candidates)
     assert score(fit.probability, truth, len(links) - truth.sum()).f1 > 0.97
-    cells = fit.problem.cells
+    cells = fit.model.cells
     assert cells.pruned.sum() + len(truth) == pytest.approx(600 * 599)
-    chance = 1 / (1 + np.exp(-fit.problem.cell_logits(fit.draws(1)[0].values)))
+    chance = 1 / (1 + np.exp(-fit.model.cell_logits(fit.draws(1)[0].values)))
     assert chance @ cells.pruned + chance[cells.of_link].sum() == pytest.approx(len(links), rel=0.1)
 
 
@@ -126,7 +126,7 @@ def test_rules_known_links_and_uncaused_failures_keep_candidates(located):
     assert len(chosen.candidates) < len(whole.candidates)
     assert chosen.constraints.n_rules == whole.constraints.n_rules
     assert (chosen.given == 0.5).sum() == 1
-    assert len(Problem(chosen, log).uncaused) == 0
+    assert len(Model(chosen, log).uncaused) == 0
 
 
 def test_a_large_log_with_nothing_to_choose_candidates_by_is_refused():
@@ -139,7 +139,7 @@ def test_a_large_log_with_nothing_to_choose_candidates_by_is_refused():
 def test_what_surrounds_a_failure_is_that_of_a_plain_count(timing):
     system = open_system(12, timing=TIMINGS[timing])
     log, rng = simulated(system, 30, density=0.1)[1], np.random.default_rng(0)
-    clock, candidates = Problem(system, log).clock, system.candidates
+    clock, candidates = Model(system, log).clock, system.candidates
     lag = np.where(log.cascade[:, None] == log.cascade, log.time - log.time[:, None], np.nan)
     causes = (lag > 0) & (lag <= clock.horizon)  # (cause, effect)
     following, values = following_in(log, clock), rng.random(len(log.node))
@@ -188,7 +188,7 @@ def test_a_hub_is_kept_when_its_effects_are_spread_over_time(timing):
 
 def test_a_hub_keeps_only_the_followers_that_the_model_allows():
     log = crowded_log(*HUBS["one"])[1]
-    clock, block = Problem(open_system(N), log).clock, np.arange(N) % 2
+    clock, block = Model(open_system(N), log).clock, np.arange(N) % 2
     hubs = find_hubs(following_in(log, clock), company_of(log, clock), block, np.eye(2) > 0, 10.0)
     follows = Counter(log.node[(log.cascade < 40) & (log.node > 0) & (log.node % 2 == 0)])
     assert set(hubs.links.source) == {0}

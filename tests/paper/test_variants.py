@@ -16,7 +16,7 @@ from ici_pymc.paper.variants.chain import (
     run_variant,
 )
 from ici_pymc.paper.variants.graph import graph_of, toggle
-from ici_pymc.paper.variants.search import broken_constraint, layout_of
+from ici_pymc.paper.variants.search import blocks_of, broken_constraint
 from ici_pymc.paper.variants.table import VARIANTS
 from ici_pymc.system.networks import draw_network
 from tests import reference
@@ -121,7 +121,7 @@ def test_the_search_names_the_broken_constraint(removed, added, number):
     present = system.candidates.find(pairs.source, pairs.target) >= 0
     for link in removed + added:
         present[pairs.find(*map(system.nodes.find, link.split()))] = link in added
-    assert broken_constraint(layout_of(system), graph_of(pairs, present)) == number
+    assert broken_constraint(blocks_of(system), graph_of(pairs, present)) == number
 
 
 def test_a_failure_with_no_cause_needs_a_floor():

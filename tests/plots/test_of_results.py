@@ -8,7 +8,7 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.analysis.causes import failure_causes
 from ici_pymc.analysis.predictive import Checks
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.plots.checks import plot_checks
 from ici_pymc.plots.layout import lay_out
 from ici_pymc.system.nodes import Nodes
@@ -43,7 +43,7 @@ def stream():
 
 def with_nodes(result, **changes):
     system = replace(result.system, nodes=replace(result.system.nodes, **changes))
-    return ici.Reconstruction(replace(result.fit, problem=Problem(system, result.cascades)))
+    return ici.Reconstruction(replace(result.fit, model=Model(system, result.cascades)))
 
 
 def arrows(ax):

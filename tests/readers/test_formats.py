@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers import source
+from ici_pymc.readers.formats import source
 from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.nodes import read_system
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ici_pymc.readers.log import read_cascades
-from ici_pymc.results.spreadsheet import write_csv
+from ici_pymc.storage.spreadsheet import write_csv
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.errors.ICIWarning")
 

@@ -8,9 +8,9 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.readers.links import read_links
-from ici_pymc.results.exports import tables
-from ici_pymc.results.exports.writing import FORMATS, write_export
-from ici_pymc.results.simulate import node_table
+from ici_pymc.storage.exports import tables
+from ici_pymc.storage.exports.writing import FORMATS, write_export
+from ici_pymc.storage.node_table import node_table
 from ici_pymc.system.nodes import Nodes
 
 NAMES = ("pump <1> & co", '=cmd "x", y', "007", "Zürich;Nord", "NA")

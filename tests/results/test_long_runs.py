@@ -10,8 +10,9 @@ from ici_pymc.cli.main import main
 from ici_pymc.paper.cells import run_cell
 from ici_pymc.paper.experiments import QUICK, cells_for
 from ici_pymc.paper.workers import as_they_finish
-from ici_pymc.sampling import run, workers
 from ici_pymc.sampling import sampler as sampler_module
+from ici_pymc.sampling.run import chains as run
+from ici_pymc.sampling.run import workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 MADE = ici.simulate(sizes=(1, 2, 2), cascades=60, seed=1)
@@ -48,7 +49,7 @@ def test_a_killed_command_resumes_to_the_result_of_an_unbroken_one(tmp_path):
         f"{tmp_path}/out",
     ]
     dies_after_seven_checkpoints = (
-        "import os, sys; from ici_pymc.sampling import fitting\n"
+        "import os, sys; from ici_pymc.sampling.run import driver as fitting\n"
         "from ici_pymc.cli.main import main\n"
         "def checkpointer(run, path):\n"
         "    left = iter(range(7, -1, -1))\n"
@@ -77,7 +78,7 @@ def test_an_interrupted_call_resumes_without_repeating_work(
     whole, advance, started = reconstruct(noisy=noisy), workers.advance, []
 
     def interrupted_once(sampler, state, *others):
-        if sampler.problem.cascades.names == MADE.cascades.names:  # not a refit for trust
+        if sampler.model.cascades.names == MADE.cascades.names:  # not a refit for trust
             started.append(state.iteration)
         if state.iteration >= iteration and not (tmp_path / "run").exists():
             raise KeyboardInterrupt

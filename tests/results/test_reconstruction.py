@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.results import folder
-from ici_pymc.results.simulate import node_table
+from ici_pymc.storage import folder
+from ici_pymc.storage.node_table import node_table
 
 QUICK = {"draws": 200, "tune": 100, "seed": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")

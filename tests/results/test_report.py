@@ -10,10 +10,10 @@ import pytest
 import xarray as xr
 
 import ici_pymc as ici
-from ici_pymc.model.problem import Problem
-from ici_pymc.results.report import wording
-from ici_pymc.results.report.payload import build_payload
-from ici_pymc.results.simulate import node_table
+from ici_pymc.model.model import Model
+from ici_pymc.report import wording
+from ici_pymc.report.payload import build_payload
+from ici_pymc.storage.node_table import node_table
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -66,8 +66,8 @@ def enlarged(result, names, n_links):
         checks, survey, _influence = result.checks, result.survey, result._influence
         summary = result.summary | {"links": result.summary["links"] | {"candidates": n_links}}
 
-    problem = Problem(system, replace(result.cascades, nodes=nodes.names))
-    large = Enlarged(replace(result.fit, problem=problem))
+    model = Model(system, replace(result.cascades, nodes=nodes.names))
+    large = Enlarged(replace(result.fit, model=model))
     vars(large)["edges"] = edges
     return large
 

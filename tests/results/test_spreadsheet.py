@@ -8,8 +8,8 @@ import pytest
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.nodes import read_system
-from ici_pymc.results import spreadsheet
-from ici_pymc.results.spreadsheet import read_csv, write_csv
+from ici_pymc.storage import spreadsheet
+from ici_pymc.storage.spreadsheet import read_csv, write_csv
 
 NAMES = ["=A1", "+1", "-5", "@home", "\ttab", "\rreturn", "'=A1", "''-x", "'s-Gravenhage", "007"]
 NAMES += ["NA", "a;=b", 'say "hi", twice', "two\nlines", "Mühle"]

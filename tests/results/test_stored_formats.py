@@ -8,7 +8,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.readers.model_file import read_model
-from ici_pymc.results.summary import FORMAT_VERSION
+from ici_pymc.storage.folder import FORMAT_VERSION
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

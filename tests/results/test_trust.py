@@ -12,10 +12,10 @@ import ici_pymc as ici
 from benchmarks.outage_logs import STORMS, unlinked_log, with_links
 from ici_pymc.analysis.trust import refits
 from ici_pymc.analysis.trust.control import control_test
+from ici_pymc.api import judgements
 from ici_pymc.cli.main import main
 from ici_pymc.model import pruning
-from ici_pymc.results import judgements
-from ici_pymc.sampling import workers
+from ici_pymc.sampling.run import workers
 from tests.cases import TIMINGS, open_system, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -74,8 +74,8 @@ def test_the_control_exposes_links_that_a_model_of_one_rate_invents(plain_model)
     assert any("it still shows" in reason for reason in result.trust.reasons)
     assert any("leak.by_node" in reason for reason in result.trust.reasons)
     # Format 1 kept no stamps, so there the control makes do with each cascade's start.
-    unstamped = replace(result.fit.problem, cascades=replace(result.cascades, stamp=None))
-    assert not control_test(replace(result.fit, problem=unstamped), 200, seed=1).passed
+    unstamped = replace(result.fit.model, cascades=replace(result.cascades, stamp=None))
+    assert not control_test(replace(result.fit, model=unstamped), 200, seed=1).passed
 
 
 def test_a_well_specified_log_is_good_and_one_that_has_not_settled_is_weak():

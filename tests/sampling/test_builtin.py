@@ -8,10 +8,10 @@ import pytest
 from scipy.special import expit
 
 from ici_pymc.cascades.grid import from_grid, to_grid
-from ici_pymc.cascades.likelihood import log_likelihood
-from ici_pymc.model.build import model_of
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.fitting import sampler_for
+from ici_pymc.model.distributions.build import model_of
+from ici_pymc.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.spec import Density, Leak, Records, Rules, Spread, Structure
 from tests import reference
 from tests.cases import TIMINGS, open_system, paper_system, simulated
@@ -49,9 +49,9 @@ SYSTEMS = {
 }
 
 
-def problem_for(name):
+def model_for(name):
     _, log = simulated(SYSTEMS[name], 3, seed=5, density=0.7, spread=0.5, window=4)
-    return Problem(SYSTEMS[name], replace(log, hazard=np.array([0.0, 3, 1])))
+    return Model(SYSTEMS[name], replace(log, hazard=np.array([0.0, 3, 1])))
 
 
 def features(values, edges):
@@ -61,26 +61,24 @@ def features(values, edges):
 
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_posterior_matches_importance_sampling(name):
-    problem, rng = problem_for(name), np.random.default_rng(0)
-    networks = reference.valid_networks(problem.system)
+    model, rng = model_for(name), np.random.default_rng(0)
+    networks = reference.valid_networks(model.system)
     rows, logs = [], []
     for _ in range(12_000):
-        values = problem.draw_values(rng)
+        values = model.draw_values(rng)
         chance = np.cumsum(
-            reference.prior_weights(problem.system, networks, expit(problem.link_logits(values)))
+            reference.prior_weights(model.system, networks, expit(model.link_logits(values)))
         )
         edges = networks[np.searchsorted(chance, rng.random() * chance[-1])]
         rows.append(features(values, edges))
-        logs.append(
-            log_likelihood(problem.evidence, problem.clock, edges, problem.rates(values)).sum()
-        )
+        logs.append(log_likelihood(model.evidence, model.clock, edges, model.rates(values)).sum())
     weights = np.exp(logs - np.max(logs))
     weights /= weights.sum()
     expected = weights @ rows
     variance = weights**2 @ (rows - expected) ** 2
     assert 1 / (weights**2).sum() > 150
 
-    sampler = sampler_for(problem)
+    sampler = sampler_for(model)
     state, chain = sampler.start(rng, tune=0), []
     for _ in range(5_100):
         sampler.draw(state)
@@ -94,17 +92,17 @@ def test_the_posterior_matches_importance_sampling(name):
 def test_the_log_posterior_is_the_pymc_models(name):
     if name == "noisy":
         system = paper_system(records=Records("learn", "learn"))
-        problem = Problem(system, simulated(system, 3)[1])
+        model = Model(system, simulated(system, 3)[1])
     else:
-        problem = problem_for(name)
-    sampler, logp = sampler_for(problem), model_of(problem).compile_logp(mode="FAST_COMPILE")
+        model = model_for(name)
+    sampler, logp = sampler_for(model), model_of(model).compile_logp(mode="FAST_COMPILE")
     state = sampler.start(np.random.default_rng(0), tune=0)
     for _ in range(3):
         sampler.draw(state)
         point = (
             state.values
             | {"edges": state.edges}
-            | ({"true_steps": state.steps} if problem.noisy else {})
+            | ({"true_steps": state.steps} if model.noisy else {})
         )
         found = sampler.parameters.log_posterior(state, sampler.moves, sampler.rates)
         assert found == pytest.approx(
@@ -128,11 +126,11 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
         nodes=replace(system.nodes, monitored=monitored),
     )
     recorded = np.array([[1, -1, 3]])
-    problem = Problem(system, from_grid(recorded, simulated(system, 1, window=3)[1]))
+    model = Model(system, from_grid(recorded, simulated(system, 1, window=3)[1]))
 
     rng, states, weights = np.random.default_rng(0), [], []
     rates = [
-        problem.noise({p.name: rng.normal(p.mean, p.sd) for p in problem.noise_priors})
+        model.noise({p.name: rng.normal(p.mean, p.sd) for p in model.noise_priors})
         for _ in range(1500)
     ]
     for steps in product((1,), (-1, 1, 2, 3), (2, 3)):
@@ -148,7 +146,7 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
         mean_rates = (
             logged @ [[r.first, r.missed[0], r.late] for r in rates] / max(logged.sum(), 1e-300)
         )
-        true = from_grid(np.array([steps]), problem.cascades)
+        true = from_grid(np.array([steps]), model.cascades)
         for edges in reference.valid_networks(system):
             states.append(
                 [*edges, *(steps[1] == step for step in (-1, 1, 2)), steps[2] == 3, *mean_rates]
@@ -157,11 +155,11 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
                 logged.mean() * np.exp(reference.log_likelihood(system, true, edges, 0.6, 0.05)[0])
             )
 
-    sampler = sampler_for(problem)
+    sampler = sampler_for(model)
     state, chain = sampler.start(rng, tune=0), []
     for _ in range(8000):
         sampler.draw(state)
-        steps, noise = state.steps[0], problem.noise(state.values)
+        steps, noise = state.steps[0], model.noise(state.values)
         chain.append(
             [
                 *state.edges,
@@ -173,4 +171,4 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
             ]
         )
     np.testing.assert_allclose(np.mean(chain, axis=0), np.average(states, 0, weights), atol=0.03)
-    assert (to_grid(problem.cascades) == recorded).all()
+    assert (to_grid(model.cascades) == recorded).all()

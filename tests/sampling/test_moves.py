@@ -5,15 +5,15 @@ import pytest
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.edges import (
+from ici_pymc.sampling.moves.edges import (
     MOVES_IF_FIXED,
     MOVES_IF_LARGE,
     MOVES_IF_LEARNED,
     checked_weights,
 )
-from ici_pymc.sampling.kernels.moves import SHORT
+from ici_pymc.sampling.moves.flips import SHORT
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.system.spec import Structure
 from tests import reference
@@ -39,8 +39,8 @@ MIXES = {
 
 
 def fixed_sampler(system, log, leak, moves):
-    problem = Problem(replace(system, spec=system.spec.fixing(0.35, 0.4, leak)), log)
-    return Sampler(problem, BuiltInParameters(problem), moves, latent=False)
+    model = Model(replace(system, spec=system.spec.fixing(0.35, 0.4, leak)), log)
+    return Sampler(model, BuiltInParameters(model), moves, latent=False)
 
 
 def draws(sampler, state, count):
@@ -93,10 +93,10 @@ def test_unequal_rates_match_enumeration(spread, leak, mix):
 def test_long_evidence_and_remote_links_match_enumeration(density, spread):
     system = open_system(3)
     _, log = simulated(system, 300, seed=5, spread=spread, leak=0.4, first=0.3)
-    problem = Problem(replace(system, spec=system.spec.fixing(density, spread, 0.4)), log)
+    model = Model(replace(system, spec=system.spec.fixing(density, spread, 0.4)), log)
     exact = reference.marginals(system, log, density, spread, 0.4)
-    assert (problem.evidence.explains[(exact > 0.1) & (exact < 0.9)] > SHORT).any()
-    sampler = Sampler(problem, BuiltInParameters(problem), None, latent=False)
+    assert (model.evidence.explains[(exact > 0.1) & (exact < 0.9)] > SHORT).any()
+    sampler = Sampler(model, BuiltInParameters(model), None, latent=False)
     found = draws(sampler, sampler.start(np.random.default_rng(0), tune=40), 20_000)
     np.testing.assert_allclose(found.mean(axis=0), exact, atol=0.02)
 
@@ -125,8 +125,8 @@ def test_warm_up_focuses_on_the_nodes_with_rival_parents():
         np.tile(range(4), 12),
         np.tile([1, 1, 2, 3], 12),
     )
-    problem = Problem(replace(system, spec=system.spec.fixing(1e-6, 0.9, 1e-6)), log)
-    sampler = Sampler(problem, BuiltInParameters(problem), MOVES_IF_LARGE, latent=False)
+    model = Model(replace(system, spec=system.spec.fixing(1e-6, 0.9, 1e-6)), log)
+    sampler = Sampler(model, BuiltInParameters(model), MOVES_IF_LARGE, latent=False)
     state = sampler.start(np.random.default_rng(0), tune=40)
     draws(sampler, state, 40)
     assert state.restless.tolist() == [False, False, True, False]

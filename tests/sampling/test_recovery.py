@@ -9,8 +9,8 @@ from scipy.special import expit
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
 from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.cascades.scenarios import logged_noisily, simulate_log
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
+from ici_pymc.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.system.spec import Density, Leak, Records, Spread
 from tests.cases import DELAY, TIMINGS, open_system, paper_system, simulated
 
@@ -102,7 +102,7 @@ def test_distance_and_a_pair_covariate():
         system.nodes, position=rng.random((50, 2)), columns={"owner": rng.choice(list("abc"), 50)}
     )
     system, truth = replace(system, nodes=nodes), np.array([-2.0, 1.5])
-    blank = Problem(system, simulated(system, 1)[1])
+    blank = Model(system, simulated(system, 1)[1])
     density = expit(blank.link_logits({"density_logit": np.array([-2.0]), "density_effect": truth}))
     log = simulate_log(system, rng.random(len(density)) < density, 150, rng, first=0.1)
     assert_recovers(fitted(system, log), "density_effect", truth, 0.3)

@@ -7,11 +7,11 @@ import pytest
 from scipy.special import expit
 
 from ici_pymc.cascades.dynamics import delay_tables, probability_of
-from ici_pymc.cascades.likelihood import link_exposure
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling.fitting import sampler_for
-from ici_pymc.sampling.idle import idle_candidates
-from ici_pymc.sampling.kernels.idle import redraw, survivals_of
+from ici_pymc.model.links.idle import redraw, survivals_of
+from ici_pymc.model.mechanisms.likelihood import link_exposure
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.moves.idle import idle_candidates
+from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.spec import Density, Leak, Spread, Structure
 from tests import reference
 from tests.cases import DELAY, TIMINGS, knowing, open_system, paper_system, simulated
@@ -31,26 +31,26 @@ SYSTEMS = {
 GRID = np.linspace(-4, 4, 25)  # in sds of the prior
 
 
-def exact_means(problem, values):
+def exact_means(model, values):
     """Of each link, the common logit and the log hazard, with the other parameters held."""
-    system, networks = problem.system, reference.valid_networks(problem.system)
-    density, spread = next(iter(problem.density_priors), None), problem.spread.parameters
-    leak, delay = probability_of(problem.rates(values).leak), problem.rates(values).delay
+    system, networks = model.system, reference.valid_networks(model.system)
+    density, spread = next(iter(model.density_priors), None), model.spread.parameters
+    leak, delay = probability_of(model.rates(values).leak), model.rates(values).delay
     means = [density.mean + density.sd * GRID] if density else [np.zeros(1)]
     by_mean = []
     for mean in means[0]:
         moved = dict(values)
         if density:
             moved["density_logit"] = values["density_logit"] + mean - values["density_mean"]
-        weights = reference.prior_weights(system, networks, expit(problem.link_logits(moved)))
+        weights = reference.prior_weights(system, networks, expit(model.link_logits(moved)))
         prior = np.exp(density.log_density(mean, {})) if density else 1
         by_mean.append(prior * weights / weights.sum())
-    hazards = spread[0].mean + np.linspace(-3, 3, 41) if spread else [problem.spread.common]
+    hazards = spread[0].mean + np.linspace(-3, 3, 41) if spread else [model.spread.common]
     by_hazard = []
     for log_hazard in hazards:
         chance = probability_of(np.exp(log_hazard))
         logs = [
-            reference.log_likelihood(system, problem.cascades, x, chance, leak, delay=delay).sum()
+            reference.log_likelihood(system, model.cascades, x, chance, leak, delay=delay).sum()
             for x in networks
         ]
         by_hazard.append(
@@ -68,19 +68,19 @@ def test_the_move_alone_samples_the_exact_posterior(name):
     system, rng = SYSTEMS[name], np.random.default_rng(0)
     n_cascades = 1 if system.spec.timing.continuous else 3
     log = simulated(system, n_cascades, seed=5, density=0.7, spread=0.5, window=4)[1]
-    problem = Problem(system, log)
-    sampler = sampler_for(problem)
+    model = Model(system, log)
+    sampler = sampler_for(model)
     parameters, state = sampler.parameters, sampler.start(rng, tune=300)
-    expected, chain = exact_means(problem, state.values), []
+    expected, chain = exact_means(model, state.values), []
     for state.iteration in range(5300):
         if state.iteration >= 300:
-            state.ridge[-1] = 24  # three moves a draw, whatever warm-up found
+            state.ridge[-1] = 60  # three moves a draw, whatever warm-up found
         parameters.ridge.update(state, sampler.moves, 0.0)
         survival = parameters._log_survival_of_idle(state, sampler.moves)
-        logits = problem.cell_logits(state.values)
+        logits = model.cell_logits(state.values)
         redraw(parameters.idle, survival, logits, state.edges, state.random)
         assert system.is_valid(state.edges)
-        position = state.values.get("density_mean", 0), problem.spread.common_value(state.values)
+        position = state.values.get("density_mean", 0), model.spread.common_value(state.values)
         chain.append([*state.edges, *position])
     batches = np.reshape(chain[300:], (25, 200, -1)).mean(axis=1)
     error = batches.std(axis=0, ddof=1) / 5
@@ -91,7 +91,7 @@ def test_the_move_alone_samples_the_exact_posterior(name):
 def test_the_move_is_kept_for_thin_evidence_and_dropped_for_rich():
     system, gains = paper_system((2, 3, 5), ("water", "power", "gas")), []
     for n_cascades, spread in ((10, 0.1), (300, 0.4)):
-        sampler = sampler_for(Problem(system, simulated(system, n_cascades, spread=spread)[1]))
+        sampler = sampler_for(Model(system, simulated(system, n_cascades, spread=spread)[1]))
         state = sampler.start(np.random.default_rng(0), tune=300)
         for _ in range(300):
             sampler.draw(state)
@@ -105,9 +105,9 @@ def test_the_move_is_kept_for_thin_evidence_and_dropped_for_rich():
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_idle_links_of_one_group_have_one_exposure_under_any_delay(timing):
     system = open_system(12, timing=TIMINGS[timing])
-    problem = Problem(system, simulated(system, 6, density=0.05, first=0.1)[1])
-    idle, evidence = idle_candidates(problem, allowed=True), problem.evidence
-    exposure = link_exposure(evidence, delay_tables(problem.clock, DELAY, evidence.lags)[1], 12)
+    model = Model(system, simulated(system, 6, density=0.05, first=0.1)[1])
+    idle, evidence = idle_candidates(model, allowed=True), model.evidence
+    exposure = link_exposure(evidence, delay_tables(model.clock, DELAY, evidence.lags)[1], 12)
     assert set(idle.link) == set(np.flatnonzero((evidence.explains == 0) & (system.layer >= 0)))
     np.testing.assert_allclose(exposure[idle.link], exposure[idle.example][idle.group], atol=1e-9)
     assert 1 < len(idle.size) < len(idle.link) / 2
@@ -115,7 +115,7 @@ def test_idle_links_of_one_group_have_one_exposure_under_any_delay(timing):
 
 def test_the_series_for_small_odds_is_the_plain_sum():
     system = open_system(12)
-    idle = idle_candidates(Problem(system, simulated(system, 20, density=0.05)[1]), allowed=True)
+    idle = idle_candidates(Model(system, simulated(system, 20, density=0.05)[1]), allowed=True)
     log_survival = -np.random.default_rng(0).exponential(size=len(idle.size))
     survivals = survivals_of(idle, log_survival)
     for odds in (1e-9, 1e-3, 0.049):
@@ -125,8 +125,8 @@ def test_the_series_for_small_odds_is_the_plain_sum():
 
 
 def test_links_under_rules_are_never_summed_out():
-    problem = Problem(SYSTEMS["rules"], simulated(SYSTEMS["rules"], 1)[1])
-    assert (problem.evidence.explains == 0).any()
-    assert len(idle_candidates(problem, allowed=True).link) == 0
-    free = replace(problem, system=open_system(4), cascades=simulated(open_system(4), 1)[1])
+    model = Model(SYSTEMS["rules"], simulated(SYSTEMS["rules"], 1)[1])
+    assert (model.evidence.explains == 0).any()
+    assert len(idle_candidates(model, allowed=True).link) == 0
+    free = replace(model, system=open_system(4), cascades=simulated(open_system(4), 1)[1])
     assert len(idle_candidates(free, allowed=True).link) > 0

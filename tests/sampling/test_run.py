@@ -1,29 +1,30 @@
 import numpy as np
 import pytest
 
-from ici_pymc.model.problem import Problem
-from ici_pymc.sampling import run, workers
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fitting import Machine, sample, sampler_for
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run import chains as run
+from ici_pymc.sampling.run import workers
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
 from ici_pymc.system.spec import Records, Spread
 from tests.cases import paper_system, simulated
 
 SYSTEM = paper_system(spread=Spread(by="link"))
-PROBLEM = Problem(SYSTEM, simulated(SYSTEM, 8)[1])
+PROBLEM = Model(SYSTEM, simulated(SYSTEM, 8)[1])
 
 
-def fit_of(problem=PROBLEM, cores=1, **budget):
-    budget = plan(problem, **{"chains": 2, "tune": 20, "draws": 50} | budget)
-    return sample(sampler_for(problem), budget, 1, Machine(cores), converged=lambda fit: False)
+def fit_of(model=PROBLEM, cores=1, **budget):
+    budget = plan(model, **{"chains": 2, "tune": 20, "draws": 50} | budget)
+    return sample(sampler_for(model), budget, 1, Machine(cores), converged=lambda fit: False)
 
 
 @pytest.mark.parametrize("records", [Records(), Records("learn", "learn")])
 def test_the_result_depends_on_neither_cores_nor_segments(records, monkeypatch):
-    problem = Problem(paper_system(records=records), PROBLEM.cascades)
-    alone = fit_of(problem).trace
-    assert alone.identical(fit_of(problem, cores=2).trace)
+    model = Model(paper_system(records=records), PROBLEM.cascades)
+    alone = fit_of(model).trace
+    assert alone.identical(fit_of(model, cores=2).trace)
     monkeypatch.setattr(run, "EFFORT_PER_SECOND", 1)
-    assert alone.identical(fit_of(problem).trace)
+    assert alone.identical(fit_of(model).trace)
     assert not np.array_equal(*alone["posterior"]["edges"].values)
 
 

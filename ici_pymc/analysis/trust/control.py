@@ -8,7 +8,7 @@ from ici_pymc.analysis.trust import refits
 from ici_pymc.analysis.trust.evidence import clear_links
 from ici_pymc.cascades.shifting import shifted
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.spec import Rules
 
 ABOUT_AS_MANY = 0.5
@@ -24,7 +24,7 @@ class Control:
         return self.in_control is not None and self.in_control < ABOUT_AS_MANY * self.in_log
 
 
-def control_test(fit: Fit, length: int, seed: int) -> Control | None:
+def control_test(fit: Posterior, length: int, seed: int) -> Control | None:
     """None for a log with no time line."""
     system, log = refits.with_exact_records(refits.with_a_leak(fit.system)), fit.cascades
     gaps = LogOptions.grouping_of(log.reading.choices).gaps()

@@ -4,21 +4,21 @@ import numpy as np
 from scipy.special import expit
 
 from ici_pymc.analysis.links import findings
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 
 PRIOR_DRAWS = 20
 CLEAR_FACTOR = 3.0  # how many times the log must have raised a link's odds
 
 
-def prior_probability(fit: Fit) -> np.ndarray:
+def prior_probability(fit: Posterior) -> np.ndarray:
     """Per candidate, its probability from the learned densities alone.
 
     Rules and pruning give a block pair more links than its density does, so each is scaled to the
     number that the posterior expects.
     """
-    problem, system = fit.problem, fit.system
-    by_cell = [expit(problem.cell_logits(draw.values)) for draw in fit.draws(PRIOR_DRAWS)]
-    prior, learned = np.mean(by_cell, axis=0)[problem.cells.of_link], np.isnan(system.given)
+    model, system = fit.model, fit.system
+    by_cell = [expit(model.cell_logits(draw.values)) for draw in fit.draws(PRIOR_DRAWS)]
+    prior, learned = np.mean(by_cell, axis=0)[model.cells.of_link], np.isnan(system.given)
     pair = system.block_pair[learned]
     expected, by_density = (np.bincount(pair, p[learned]) for p in (fit.probability, prior))
     scale = np.maximum(expected / np.maximum(by_density, 1e-300), 1)
@@ -26,13 +26,13 @@ def prior_probability(fit: Fit) -> np.ndarray:
     return prior
 
 
-def share_resolved(fit: Fit) -> float:
+def share_resolved(fit: Posterior) -> float:
     """How much of the prior's variance over the links the log has removed."""
     before, after = (p @ (1 - p) for p in (prior_probability(fit), fit.probability))
     return float(max(1 - after / before, 0.0)) if before else 1.0
 
 
-def clear_links(fit: Fit) -> np.ndarray:
+def clear_links(fit: Posterior) -> np.ndarray:
     """Per candidate, whether it is probable because of the log, and not of a dense prior."""
     prior, posterior = prior_probability(fit), fit.probability
     return findings(fit) & (posterior * (1 - prior) >= CLEAR_FACTOR * prior * (1 - posterior))

@@ -10,7 +10,7 @@ from ici_pymc.analysis.trust.evidence import share_resolved
 from ici_pymc.analysis.trust.refits import refit_length
 from ici_pymc.analysis.trust.split import Split, split_test
 from ici_pymc.parallel import progress_bar
-from ici_pymc.sampling.fit import Fit
+from ici_pymc.sampling.posterior import Posterior
 
 LEAST_RESOLVED = 0.5
 
@@ -35,11 +35,11 @@ class Trials:
     control: Control | None
 
 
-def run_trials(fit: Fit, tune: int, seed: int, progress: bool = False) -> Trials:
+def run_trials(fit: Posterior, tune: int, seed: int, progress: bool = False) -> Trials:
     length = refit_length(fit, tune)
     with progress_bar(progress) as bar:
         task = bar.add_task("Testing against no network", total=2)
-        split = split_test(fit.problem, length, seed)
+        split = split_test(fit.model, length, seed)
         bar.advance(task)
         control = control_test(fit, length, seed)
         bar.advance(task)
@@ -47,12 +47,16 @@ def run_trials(fit: Fit, tune: int, seed: int, progress: bool = False) -> Trials
 
 
 def trust_of(
-    fit: Fit, trials: Trials | None, verdict: Verdict, misfits: list[str] | None, min_steps: int = 1
+    fit: Posterior,
+    trials: Trials | None,
+    verdict: Verdict,
+    misfits: list[str] | None,
+    min_steps: int = 1,
 ) -> Trust:
     """`misfits` are the predictive checks' warnings. None stands for what did not finish."""
     tests = [] if trials is None else [t for t in (trials.split, trials.control) if t is not None]
     doubts = _doubts(fit, trials, verdict, misfits)
-    causes = causes_in(fit.problem, min_steps)
+    causes = causes_in(fit.model, min_steps)
     failed = [_account(test) for test in tests if not test.passed]
     passed = [_account(test) for test in tests if test.passed]
     if not failed and not doubts:
@@ -78,7 +82,7 @@ def trust_of(
 
 
 def _doubts(
-    fit: Fit, trials: Trials | None, verdict: Verdict, misfits: list[str] | None
+    fit: Posterior, trials: Trials | None, verdict: Verdict, misfits: list[str] | None
 ) -> dict[str, list[str]]:
     """Each doubt in a few words, with its reasons."""
     doubts = {}

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.model.pruning import PRUNE_ABOVE, NoCandidatesError, prune
-from ici_pymc.sampling.budget import plan
-from ici_pymc.sampling.fit import Fit
-from ici_pymc.sampling.fitting import refit
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import refit
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.spec import Density, Records, Rules, Spread
@@ -20,14 +20,14 @@ FEWEST_DRAWS, MOST_DRAWS = 45, 360
 WARM_UP = 2 / 3
 
 
-def refit_length(fit: Fit, tune: int) -> int:
+def refit_length(fit: Posterior, tune: int) -> int:
     links = fit.trace["links"].attrs
     return int(np.clip(SHARE * links["chains"] * (tune + links["draws"]), FEWEST_DRAWS, MOST_DRAWS))
 
 
-def short_fit(system: System, cascades: Cascades, length: int, seed: int) -> Fit:
-    problem, tune = Problem(system, cascades), int(WARM_UP * length)
-    return refit(problem, plan(problem, 1, tune, length - tune), seed)
+def short_fit(system: System, cascades: Cascades, length: int, seed: int) -> Posterior:
+    model, tune = Model(system, cascades), int(WARM_UP * length)
+    return refit(model, plan(model, 1, tune, length - tune), seed)
 
 
 def with_own_candidates(system: System, cascades: Cascades) -> System | None:

@@ -10,7 +10,7 @@ from ici_pymc.analysis.held_out import log_density
 from ici_pymc.analysis.trust import refits
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.problem import Problem
+from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
 BLOCKS = 12  # of consecutive cascades, so that one troubled week is not on both sides
@@ -31,16 +31,16 @@ class Split:
         return self.gain > max(LEAST_GAIN, self.error)
 
 
-def split_test(problem: Problem, length: int, seed: int) -> Split | None:
+def split_test(model: Model, length: int, seed: int) -> Split | None:
     """None for a log of one cascade."""
-    log, system = problem.cascades, refits.with_a_leak(problem.system)
+    log, system = model.cascades, refits.with_a_leak(model.system)
     if len(log) < 2:
         return None
     held = np.arange(len(log)) * min(BLOCKS, len(log)) // len(log) % HELD_EVERY == 1
     seen, unseen = log.select(~held), log.select(held)
     # Latent steps are slow to integrate out, and most logs show their links without them.
     split = _compare(refits.with_exact_records(system), seen, unseen, length, seed)
-    if problem.noisy and not split.passed:
+    if model.noisy and not split.passed:
         with suppress(InputError):  # the cascades are too large for that
             return _compare(system, seen, unseen, length, seed)
     return split
@@ -54,7 +54,7 @@ def _compare(system: System, seen: Cascades, unseen: Cascades, length: int, seed
 
     def score(rival: System) -> np.ndarray:
         draws = refits.short_fit(rival, seen, length, seed).draws(n_draws)
-        return log_density(draws, Problem(rival, unseen), seed)
+        return log_density(draws, Model(rival, unseen), seed)
 
     gains = score(linked) - score(refits.without_links(linked))
     error = gains.std(ddof=1) * math.sqrt(len(gains)) if len(gains) > 1 else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ici_pymc.compiled import hot_kernel
 from ici_pymc.paper.variants.graph import Graph, is_present, toggle
-from ici_pymc.paper.variants.search import Layout, broken_constraint, layout_of
+from ici_pymc.paper.variants.search import Blocks, blocks_of, broken_constraint
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System
 
@@ -15,7 +15,7 @@ NONE, FULL, INCREMENTAL, DEGREE_OVER_ALL_LAYERS = range(4)
 
 class Validator(NamedTuple):
     kind: int
-    layout: Layout
+    blocks: Blocks
     sends: np.ndarray  # per pair, the counter of its source
     receives: np.ndarray  # per pair, the counter of its target
     links: np.ndarray  # per counter
@@ -29,7 +29,7 @@ def validator_of(kind: int, system: System, pairs: Candidates, present: np.ndarr
         sends, receives = pairs.source, pairs.target + pairs.n_nodes
     counted = np.concatenate((sends[present > 0], receives[present > 0]))
     links = np.bincount(counted, minlength=receives.max() + 1)
-    return Validator(kind, layout_of(system), sends, receives, links)
+    return Validator(kind, blocks_of(system), sends, receives, links)
 
 
 @hot_kernel
@@ -45,6 +45,6 @@ def is_valid_after(validator: Validator, graph: Graph, pair: int) -> bool:
     if validator.kind == NONE:
         return True
     if validator.kind == FULL:
-        return broken_constraint(validator.layout, graph) == 0
+        return broken_constraint(validator.blocks, graph) == 0
     links = validator.links
     return links[validator.sends[pair]] > 0 and links[validator.receives[pair]] > 0

@@ -1,0 +1,1 @@
+"""What users call: `reconstruct`, `load`, `simulate`, and the result object."""

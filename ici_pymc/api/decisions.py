@@ -1,0 +1,277 @@
+"""The questions that a result answers. Each answer is seeded by the result, so it repeats."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.analysis.scores import THRESHOLD
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.grouping import group_events
+from ici_pymc.decisions import leaning, maps
+from ici_pymc.decisions.harden import harden
+from ici_pymc.decisions.influence import Influence, influence
+from ici_pymc.decisions.naming import LinkName, find_link, find_protected, weights
+from ici_pymc.decisions.support import link_support
+from ici_pymc.decisions.survey import survey
+from ici_pymc.decisions.upstream import upstream
+from ici_pymc.decisions.whatif import WhatIf, history_of, what_if
+from ici_pymc.decisions.windows import window_for
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.columns.names import match_nodes
+from ici_pymc.readers.events import read_events
+from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.formats.typed import read_frame
+from ici_pymc.readers.links import read_links
+from ici_pymc.readers.options import Duration, LogOptions
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.storage.exports.writing import find_format, write_export
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import check_range
+
+if TYPE_CHECKING:
+    from ici_pymc.api.reconstruction import Reconstruction
+
+RESULTS = str(Path(__file__).parent)
+
+
+class Decisions:
+    """The decisions of a `Reconstruction`. `low` and `high` are always the ends of a 95% interval.
+
+    `window` is how long a cascade is followed: steps, or in continuous time a duration such as
+    "2h". By default it is followed until it goes quiet, where the model lets it.
+    """
+
+    fit: Posterior
+
+    def whatif(
+        self,
+        fail: str | Sequence[str] = (),
+        *,
+        so_far: TableSource | Cascades | None = None,
+        protect: str | Sequence[LinkName] = (),
+        window: Duration | None = None,
+        leak: bool = True,
+    ) -> WhatIf:
+        """What follows if these nodes fail: each node's chance and time, and the size by sector.
+
+        Parameters
+        ----------
+        so_far
+            The log of one cascade that is under way. It is continued from its last failure.
+        protect
+            Nodes that cannot fail, and links, as "A -> B" or ("A", "B"), that pass nothing on.
+        leak
+            Whether nodes also fail spontaneously meanwhile, as they do in the log.
+        """
+        fit, system = self.fit, self.fit.system
+        if so_far is not None and not isinstance(so_far, Cascades):
+            so_far = _read_so_far(fit, so_far)
+        failing = np.array([system.nodes.find(str(name)) for name in _listed(fail)], int)
+        protected, given = find_protected(system, _listed(protect)), _window(fit, window)
+        span = window_for(fit.model, given, leak)
+        history, rng = history_of(fit, failing, so_far, span), _generator(self)
+        self._warn_of_trust()
+        forecast = what_if(
+            fit, failing, rng, so_far=so_far, protected=protected, window=given, leak=leak
+        )
+        _warn(leaning.of_whatif(fit, history, protected, span, rng))
+        return forecast
+
+    def upstream(self, node: str, *, window: Duration | None = None) -> pd.DataFrame:
+        """What a node depends on: the `probability` of any path to it and of a `direct` link, the
+        chance that each one's failure would bring it down (`impact`), and the likeliest `path`."""
+        target, span = self.fit.system.nodes.find(str(node)), _followed_for(self.fit, window)
+        self._warn_of_trust()
+        _warn(leaning.of_upstream(self.fit, target, span, _generator(self)))
+        return upstream(self.fit, target, span, _generator(self))
+
+    def explain(
+        self, cascade: str | int | None = None, *, link: LinkName | None = None
+    ) -> pd.DataFrame:
+        """Each failure's probable causes in a cascade, or the cascades for and against a link."""
+        if link is not None and cascade is None:
+            number = find_link(self.fit.system, link)
+            self._warn_of_trust()
+            return link_support(self.fit, number)
+        if link is not None or cascade is None:
+            raise InputError("Give either a cascade or a link to explain.")
+        number = find_cascade(self.fit.cascades, cascade)
+        self._warn_of_trust()
+        return failure_causes(self.fit, number).drop(columns=SPONTANEOUS)
+
+    def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
+        """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
+        return self._influence_with_warnings(weight, window).ranking()
+
+    def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
+        """The failures to expect in each sector when one node, at random, fails in each other."""
+        return self._influence_with_warnings(None, window).sector_dependence()
+
+    def harden(
+        self,
+        budget: int,
+        weight: str | None = None,
+        *,
+        links: bool = False,
+        window: Duration | None = None,
+    ) -> pd.DataFrame:
+        """The nodes, or `links`, whose protection most reduces the expected loss per cascade."""
+        _check_budget(budget)
+        values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
+        self._warn_of_trust()
+        rng = _generator(self)
+        table = harden(self.fit, budget, values, links, span, rng)
+        picks = _link_numbers(self.fit, table) if links else _node_numbers(self.fit, table["node"])
+        _warn(leaning.of_hardening(self.fit, picks, links, values, span, rng))
+        return table
+
+    def survey(self, budget: int) -> pd.DataFrame:
+        """The links most worth inspecting. With `probability` filled in, it is a `known` table."""
+        _check_budget(budget)
+        self._warn_of_trust()
+        return self._survey(budget)
+
+    def best_network(self, *, fdr: float | None = None) -> pd.DataFrame:
+        """The network with the fewest expected errors among those that meet the rules; or, given
+        `fdr`, the most links whose expected share of false ones is no higher."""
+        links = self._map(fdr)
+        self._warn_of_map(links)
+        return links
+
+    def compare_map(self, on_file: TableSource) -> pd.DataFrame:
+        """The links that a `source,target` map probably lacks, and those that the log doubts."""
+        links = read_links(on_file)
+        if "probability" in links:
+            links = links[links["probability"] >= THRESHOLD]
+        name = "the map" if isinstance(on_file, pd.DataFrame) else str(on_file)
+        links = _respelled(links, self.fit.system.nodes, name)
+        self._warn_of_trust()
+        return maps.differences(cast("Reconstruction", self).edges, links)
+
+    def export(
+        self,
+        path: str | PathLike[str],
+        format: str,
+        *,
+        links: pd.DataFrame | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        """Write the nodes and `links`, by default the best network, for other tools.
+
+        `format` is "graphml", "geojson", "matrix", or "tables", for which `path` is a folder.
+        """
+        nodes = self.fit.system.nodes
+        links = _respelled(read_links(self._map() if links is None else links), nodes, "links")
+        format = find_format(format)
+        self._warn_of_map(links)
+        write_export(nodes, links, format, Path(path), overwrite)
+
+    # The answers without their warnings, for the report and the commands, which give their own.
+
+    def _map(self, fdr: float | None = None) -> pd.DataFrame:
+        fit = self.fit
+        if fdr is None:
+            return maps.map_table(fit, maps.best_network(fit.probability, fit.system.constraints))
+        check_range("fdr", fdr, 0, 1, closed=True)
+        return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
+
+    def _survey(self, budget: int) -> pd.DataFrame:
+        return survey(self.fit, budget)
+
+    def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
+        """What the ranking and the sector table are both made from; the report needs it once."""
+        values = weights(self.fit.system.nodes, weight)
+        return influence(self.fit, values, _followed_for(self.fit, window), _generator(self))
+
+    def _influence_with_warnings(self, weight: str | None, window: Duration | None) -> Influence:
+        values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
+        self._warn_of_trust()
+        _warn(leaning.of_influence(self.fit, values, span, _generator(self)))
+        found = influence(self.fit, values, span, _generator(self))
+        _warn(found.caveat)
+        return found
+
+    @property
+    def _shows_no_network(self) -> bool:
+        """False where the result was stored without trust: a decision never waits for a refit."""
+        trust = cast("Reconstruction", self)._known_trust
+        return trust is not None and trust.level == "none"
+
+    def _warn_of_trust(self) -> None:
+        if self._shows_no_network:
+            _warn(cast("Reconstruction", self).trust.message)
+
+    def _warn_of_map(self, links: pd.DataFrame) -> None:
+        self._warn_of_trust()
+        _warn(leaning.of_links(self.fit, _link_numbers(self.fit, links)))
+
+
+def _generator(result: Decisions) -> np.random.Generator:
+    return np.random.default_rng(cast("Reconstruction", result).settings["seed"])
+
+
+def _listed[T](names: str | Sequence[T]) -> list[str | T]:
+    return [str(names)] if isinstance(names, str | Integral) else list(names)
+
+
+def _read_so_far(fit: Posterior, log: TableSource) -> Cascades:
+    """A timed log is grouped as the fitted one was, so that a step means the same."""
+    system, options = fit.system, LogOptions.grouping_of(fit.cascades.reading.choices)
+    return group_events(read_events(log, system.nodes, system.spec, options), system.spec.timing)
+
+
+def _check_budget(budget: int) -> None:
+    if not isinstance(budget, Integral) or budget < 1:
+        raise InputError(f"budget must be a whole number of at least 1, not {budget!r}.")
+
+
+def _window(fit: Posterior, window: Duration | None) -> float | None:
+    if window is None:
+        return None
+    continuous = fit.model.clock.continuous
+    try:
+        if continuous:
+            return LogOptions(cascade_gap=window).gaps()[0]
+        if not isinstance(window, timedelta):
+            return float(window)
+    except ValueError:
+        pass
+    wanted = "a duration such as 90s or 2h" if continuous else "a number of steps"
+    raise InputError(f"For this model, window must be {wanted}, not {window!r}.")
+
+
+def _followed_for(fit: Posterior, window: Duration | None) -> float:
+    return window_for(fit.model, _window(fit, window))
+
+
+def _warn(message: str | None) -> None:
+    """Attributed to the user's own line, since Python shows a warning only once for each line."""
+    if message:
+        warnings.warn(message, ICIWarning, stacklevel=2, skip_file_prefixes=(RESULTS,))
+
+
+def _node_numbers(fit: Posterior, names: pd.Series) -> np.ndarray:
+    return pd.Index(fit.system.nodes.names).get_indexer(pd.Index(names))
+
+
+def _link_numbers(fit: Posterior, links: pd.DataFrame) -> np.ndarray:
+    source, target = (_node_numbers(fit, links[end]) for end in ("source", "target"))
+    return fit.system.candidates.find(source, target)
+
+
+def _respelled(links: pd.DataFrame, nodes: Nodes, name: str) -> pd.DataFrame:
+    """With the node table's spelling of each name. Refuses an unknown one by its row."""
+    ends = links[["source", "target"]].reset_index(drop=True)
+    table = replace(read_frame(ends, name), rows=links.index.to_numpy())
+    names = np.array(nodes.names, object)
+    source, target = (names[match_nodes(table.column(number), nodes)] for number in (0, 1))
+    return links.assign(source=source, target=target)

@@ -1,0 +1,126 @@
+"""What a result says of itself: its trust, its convergence and its predictive checks."""
+
+import json
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+from ici_pymc.analysis.convergence import Verdict, judge
+from ici_pymc.analysis.known import contradictions
+from ici_pymc.analysis.predictive import Checks, check
+from ici_pymc.analysis.trust.level import Trials, Trust, run_trials, trust_of
+from ici_pymc.sampling.posterior import Posterior
+
+# Attributes of the trace. The second says why a judgement did not finish.
+TRUST, UNFINISHED = "trust", "unfinished"
+
+
+class Judgements:
+    """The judgements of a `Reconstruction`. They are made on every run, and stored in its trace."""
+
+    fit: Posterior
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.fit.trace.attrs["settings"])
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.fit.trace.attrs["stopped"] == "interrupted")
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether the chains converged, and why sampling stopped."""
+        verdict, draws = judge(self.fit), int(self.fit.trace["links"].attrs["draws"])
+        ending = {
+            "converged": f"That took {draws:,} draws per chain.",
+            "budget": f"The budget of {draws:,} draws per chain ended; --max-draws raises it.",
+            "interrupted": f"Sampling was interrupted after {draws:,} draws per chain.",
+        }[self.fit.trace.attrs["stopped"]]
+        if self.settings["chains"] == 1 and not self.interrupted:
+            return verdict
+        return replace(verdict, message=f"{verdict.message} {ending}")
+
+    @property
+    def checks(self) -> Checks:
+        """Predictive checks: the log beside replays of its first failures."""
+        self._check()
+        return Checks(self.fit.trace["checks"].to_dataset())
+
+    @property
+    def trust(self) -> Trust:
+        """Whether the log shows a network: a `level` (good, weak or none), a one-sentence
+        `message`, and the `reasons`. For a result stored without it, this takes a few refits."""
+        if self._known_trust is None:
+            self._finish_judging()
+        assert self._known_trust is not None
+        return self._known_trust
+
+    @property
+    def _known_trust(self) -> Trust | None:
+        """None for a result stored without it."""
+        if TRUST not in self.fit.trace.attrs:
+            return None
+        stored = json.loads(self.fit.trace.attrs[TRUST])
+        return Trust(stored["level"], stored["message"], tuple(stored["reasons"]))
+
+    @property
+    def _known_checks(self) -> Checks | None:
+        """None where they were tried and did not finish: saving must not try them again."""
+        trace = self.fit.trace
+        return None if UNFINISHED in trace.attrs and "checks" not in trace.children else self.checks
+
+    @property
+    def _warnings(self) -> list[str]:
+        misfits = [] if self._known_checks is None else self._known_checks.warnings
+        unfinished = self.fit.trace.attrs.get(UNFINISHED)
+        return [*self._contradictions, *misfits, *([unfinished] if unfinished else [])]
+
+    @property
+    def _trust_lines(self) -> list[str]:
+        """The sentence, and those reasons that the verdict and the warnings do not give."""
+        elsewhere = self.verdict.message, *self._warnings
+        return [self.trust.message, *(why for why in self.trust.reasons if why not in elsewhere)]
+
+    @cached_property
+    def _contradictions(self) -> list[str]:
+        return contradictions(self.fit)
+
+    def _finish_judging(self, progress: bool = False) -> None:
+        attrs = self.fit.trace.attrs
+        if TRUST not in attrs or UNFINISHED in attrs:
+            self._check(progress)
+            self._store_trust(self._trials(progress))
+            attrs.pop(UNFINISHED, None)
+
+    def _judge(self, progress: bool) -> bool:
+        """Judge a new fit, which no failure here may cost the user. False after Ctrl-C."""
+        attrs, trials, patient = self.fit.trace.attrs, None, not self.interrupted
+        stage = "The predictive checks"
+        try:
+            if patient:
+                self._check(progress)
+                stage = "The tests of trust"
+                trials = self._trials(progress)
+            else:
+                attrs[UNFINISHED] = "The checks were skipped. `ici check` runs them."
+        except KeyboardInterrupt:
+            attrs[UNFINISHED] = f"{stage} were interrupted. `ici check` finishes them."
+            patient = False
+        except Exception as error:
+            attrs[UNFINISHED] = f"{stage} failed ({error!r:.300}). The fit itself is whole."
+        self._store_trust(trials)
+        return patient
+
+    def _check(self, progress: bool = False) -> None:
+        if "checks" not in self.fit.trace.children:
+            seed, min_steps = self.settings["seed"], self.settings["min_steps"]
+            self.fit.trace["checks"] = check(self.fit, seed, min_steps, progress=progress).data
+
+    def _trials(self, progress: bool) -> Trials:
+        return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
+
+    def _store_trust(self, trials: Trials | None) -> None:
+        misfits = None if self._known_checks is None else self._known_checks.warnings
+        trust = trust_of(self.fit, trials, self.verdict, misfits, self.settings["min_steps"])
+        self.fit.trace.attrs[TRUST] = json.dumps(asdict(trust))

@@ -1,0 +1,94 @@
+"""What `summary.json` holds: a result's figures, and how they came about."""
+
+import json
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
+from ici_pymc.analysis.parameters import reported_draws
+from ici_pymc.analysis.scores import THRESHOLD
+from ici_pymc.model.links.normaliser import exact_log_normaliser
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.storage.atomic import SIGNATURE
+from ici_pymc.storage.folder import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from ici_pymc.api.reconstruction import Reconstruction
+
+
+def summarise(result: "Reconstruction") -> dict[str, Any]:
+    fit, system, cascades = result.fit, result.system, result.cascades
+    reading, links = cascades.reading, result.trace["links"]
+    trust, checks = result._known_trust, result._known_checks
+    summary = {
+        SIGNATURE: result.trace.attrs.get("version", version("ici_pymc")),
+        "format_version": FORMAT_VERSION,
+        "trust": None if trust is None else asdict(trust) | {"reasons": list(trust.reasons)},
+        "verdict": asdict(result.verdict),
+        "warnings": result._warnings,
+        "links": {**link_counts(fit), "expected": float(fit.probability[fit.is_link].sum())},
+        "parameters": _parameters(fit),
+        "log": {
+            "source": reading.source,
+            "rows_read": reading.rows_read,
+            "failures": len(cascades.node),
+            "cascades": len(cascades),
+            "single_failure_cascades": int((cascades.sizes == 1).sum()),
+            "failures_without_candidate_cause": len(fit.model.uncaused),
+            "choices": reading.choices,
+            "left_out": reading.left_out_by_reason,
+            "notes": list(reading.notes),
+        },
+        "system": {
+            "nodes": len(system.nodes),
+            "sectors": list(system.nodes.sectors),
+            "known_links": 0 if system.known is None else len(system.known.source),
+            "normaliser": _normaliser_forms(fit.model, fit.draws(1)[0].values),
+        },
+        "sampling": result.settings
+        | {"draws": int(links.attrs["draws"]), "stopped": result.trace.attrs["stopped"]},
+        "checks": {} if checks is None else checks.table.to_dict("index"),
+        "model": asdict(system.spec),
+    }
+    if "pruning" in result.trace.attrs:
+        summary["pruning"] = json.loads(result.trace.attrs["pruning"])
+    if result.held_out is not None:
+        summary["held_out"] = result.held_out.table.to_dict("index")
+    if OPTIONAL[-1] in links:
+        regrouped = np.minimum(*(links[name].to_numpy() for name in OPTIONAL[1:]))
+        summary["links"]["probable_at_half_and_double_gaps"] = int(
+            (regrouped[probable(fit) & ~never_tested(fit)] >= THRESHOLD).sum()
+        )
+    return summary
+
+
+def _parameters(fit: Posterior) -> dict[str, dict[str, float]]:
+    """The mean and 95% interval of each learned scalar."""
+    return {
+        name: dict(
+            zip(
+                ("mean", "low", "high"),
+                map(float, (v.mean(), *np.quantile(v, [0.025, 0.975]))),
+                strict=True,
+            )
+        )
+        for name, v in reported_draws(fit).items()
+    }
+
+
+def _normaliser_forms(model: Model, values: dict[str, Any]) -> dict[str, str]:
+    """Per layer with rules, which form of the prior's normaliser holds at a posterior draw."""
+    rules, log_absent = model.system.spec.rules, -np.logaddexp(0, model.cell_logits(values))
+    if not (rules.sends or rules.receives):
+        return {}
+    one_side = rules.sends != rules.receives and model.system.spec.structure.two_way
+    return {
+        name: "exact"
+        if one_side or not np.isnan(exact_log_normaliser(model.normaliser, log_absent, layer))
+        else "one-sided"
+        for layer, name in enumerate(model.system.block_pairs.layers)
+    }

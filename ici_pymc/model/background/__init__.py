@@ -1,0 +1,1 @@
+"""What fails with no link to blame: rates, shocks and storms."""

@@ -1,0 +1,1 @@
+"""The PyMC distributions, and the PyMC model that a model file describes."""

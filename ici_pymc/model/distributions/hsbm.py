@@ -1,0 +1,161 @@
+"""The prior over networks, as a PyMC distribution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from scipy.special import expit, logit
+
+from ici_pymc.errors import InputError
+from ici_pymc.model.distributions.graphs import ContextRV, add_coords, segment_sum, without_batch
+from ici_pymc.model.links.normaliser import MIN_SUM, Normaliser, build_normaliser
+from ici_pymc.system.networks import draw_network, fullest_network
+from ici_pymc.system.system import System
+
+CERTAIN = 1e3  # the logit that stands for a pinned link; infinity would poison gradients
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NetworkPrior:
+    """A system whose candidates are sorted into cells. The variable takes one logit per cell."""
+
+    system: System
+    cell_of_link: np.ndarray
+
+    @cached_property
+    def normaliser(self) -> Normaliser:
+        return build_normaliser(self.system, self.cell_of_link)
+
+    def link_logits(self, cell_logits: np.ndarray) -> np.ndarray:
+        logits, constraints = cell_logits[self.cell_of_link], self.system.constraints
+        logits[constraints.pinned], logits[constraints.forbidden] = np.inf, -np.inf
+        return logits
+
+
+class HSBMRV(ContextRV):
+    name = "hsbm"
+    signature = "(cell)->(link)"
+    dtype = "int8"
+    _print_name = ("HSBM", "\\operatorname{HSBM}")
+    context: NetworkPrior
+
+    def support_shape(self) -> tuple[int, ...]:
+        return (len(self.context.cell_of_link),)
+
+    def rng_fn(self, rng: np.random.Generator, logits: np.ndarray, size: Any) -> np.ndarray:
+        batch = logits.shape[:-1] if size is None else size
+        edges = np.empty((*batch, *self.support_shape()), np.int8)
+        logits = np.broadcast_to(logits, (*batch, logits.shape[-1]))
+        for index in np.ndindex(*batch):
+            density = expit(self.context.link_logits(logits[index]))
+            edges[index] = draw_network(self.context.system, density, rng)
+        return edges
+
+    def log_density(self, edges: Any, logits: Any) -> Any:
+        logits, constraints = without_batch(logits, 1), self.context.system.constraints
+        log_absent, cell = -pt.softplus(logits), self.context.cell_of_link
+        independent = pt.sum(edges * logits[cell] + log_absent[cell])
+        opposite = np.flatnonzero(constraints.opposite >= 0)
+        checks = [
+            pt.ge(edges, constraints.pinned.astype(np.int8)),
+            pt.le(edges, (~constraints.forbidden).astype(np.int8)),
+        ]
+        if len(opposite):
+            checks.append(pt.le(edges[opposite] + edges[constraints.opposite[opposite]], 1))
+        if constraints.n_rules:
+            rules = np.stack((constraints.sends, constraints.receives))
+            met = segment_sum(
+                edges[np.nonzero(rules >= 0)[1]], rules[rules >= 0], constraints.n_rules
+            )
+            checks.append(pt.gt(met, 0))
+        valid = pt.all(pt.stack([pt.all(check) for check in checks]))
+        logp = independent - _log_normaliser(self.context.normaliser, log_absent)
+        return check_parameters(
+            pt.switch(valid, logp, -np.inf), ~pt.isnan(logits), msg="0 < density < 1"
+        )
+
+    def starting_value(self) -> np.ndarray:
+        return fullest_network(self.context.system)
+
+
+def _log_normaliser(table: Normaliser, log_absent: Any) -> Any:
+    def owners(start: np.ndarray) -> np.ndarray:
+        return np.repeat(np.arange(len(start) - 1), np.diff(start))
+
+    n_layers = len(table.layer_rule_start) - 1
+    layers = pt.zeros(n_layers)
+    if len(table.rule_repeats):
+        entries = table.entry_links * log_absent[table.entry_cell]
+        none = segment_sum(entries, owners(table.rule_start), len(table.rule_repeats))
+        rules = table.rule_repeats * pt.log1mexp(none)
+        layers = segment_sum(rules, owners(table.layer_rule_start), n_layers)
+    if len(table.term_sign):
+        absent, layer = log_absent[table.term_cell], owners(table.layer_term_start)
+        silent, free = (absent * table.term_silent).sum(-1), (absent * table.term_free).sum(-1)
+        terms = table.term_log_ways + (table.term_receivers * (silent + pt.log1mexp(free))).sum(-1)
+        leading = terms[np.minimum(table.layer_term_start[:-1], len(layer) - 1)]
+        share = pt.exp(terms - leading[layer])
+        total = segment_sum(table.term_sign * share, layer, n_layers)
+        precise = pt.gt(total, MIN_SUM * segment_sum(share, layer, n_layers))
+        layers = pt.switch(precise, leading + pt.log(pt.maximum(total, MIN_SUM)), layers)
+    if not len(table.opposite_repeats):
+        return layers.sum()
+    first, second = (pt.expm1(log_absent[cells]) for cells in table.opposite_cells.T)
+    return layers.sum() + pt.sum(table.opposite_repeats * pt.log1p(-first * second))
+
+
+def network_variable(prior: NetworkPrior, learned: Any, given: np.ndarray, **kwargs: Any) -> Any:
+    """An unnamed HSBM variable, from the logits of the learned and of the given cells."""
+    logits = pt.as_tensor_variable(learned)
+    if len(given):
+        logits = pt.concatenate([logits, np.clip(given, -CERTAIN, CERTAIN)])
+    return HSBMRV(prior).variable(logits, **kwargs)
+
+
+class HSBM(pm.Discrete):
+    """The hierarchical stochastic block model: independent links, given the system's rules.
+
+    The variable holds 0 or 1 for each of the system's candidates, along the dimension `link`.
+    Links that the user pinned, forbade or gave a prior for keep that, whatever the density.
+
+    Parameters
+    ----------
+    system
+        From `ici.read_system`.
+    density
+        The chance of a link: one number, or one per `system.block_pairs`. May be a tensor.
+    link_density
+        Instead of `density`: one chance per candidate, such as an expression in covariates.
+    """
+
+    rv_type = HSBMRV
+
+    def __new__(cls, name: str, system: System, *args: Any, **kwargs: Any) -> Any:
+        if kwargs.setdefault("dims", "link") == "link":
+            add_coords(link=system.link_names)
+        return super().__new__(cls, name, system, *args, **kwargs)
+
+    @classmethod
+    def dist(
+        cls, system: System, density: Any = None, *, link_density: Any = None, **kwargs: Any
+    ) -> Any:
+        if (density is None) == (link_density is None):
+            raise InputError("HSBM takes either density or link_density.")
+        per_link = density is None
+        cell = np.arange(len(system.candidates)) if per_link else system.block_pair.copy()
+        n_cells = len(cell) if per_link else len(system.block_pairs)
+        chance = pt.as_tensor_variable(link_density if per_link else density).astype("float64")
+        if chance.ndim > 1 or chance.type.shape not in ((), (None,), (1,), (n_cells,)):
+            raise InputError(
+                f"density takes one value or {len(system.block_pairs)} (per block pair), and "
+                f"link_density {len(cell)} (per candidate); got shape {chance.type.shape}."
+            )
+        is_given = ~np.isnan(system.given)
+        given, given_cell = np.unique(system.given[is_given], return_inverse=True)
+        cell[is_given] = n_cells + given_cell
+        learned = pt.broadcast_to(pm.math.logit(chance), (n_cells,))
+        return network_variable(NetworkPrior(system, cell), learned, logit(given), **kwargs)

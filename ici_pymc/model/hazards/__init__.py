@@ -1,0 +1,1 @@
+"""Log-linear hazards, which the spread and the background are both made of."""

@@ -1,0 +1,1 @@
+"""The prior over networks: block pairs, covariates and the rules' normaliser."""

@@ -1,0 +1,1 @@
+"""How parents bring a node down."""

@@ -1,0 +1,1 @@
+"""How the log departs from what happened."""

@@ -1,0 +1,109 @@
+"""Simulated systems with a known network, for examples, tests and benchmarks."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
+from ici_pymc.errors import InputError
+from ici_pymc.model.mechanisms.simulation import assembled, record_noisily, simulate_cascades
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import check_range
+from ici_pymc.system.system import System
+
+SECTORS = ("water", "power", "gas")
+LEVELS = ("supply", "transmission", "demand")
+MAX_TRIES_PER_CASCADE = 20_000
+CONTINUOUS_GAP = 3600.0
+
+
+def layered_nodes(
+    sizes: Sequence[int] = (2, 3, 5),
+    sectors: Sequence[str] = SECTORS,
+    levels: Sequence[str] = LEVELS,
+) -> Nodes:
+    """Sectors of equal shape, with `sizes` nodes per level, named like `water-s1`."""
+    if len(sizes) != len(levels) or min(sizes) < 0:
+        raise InputError(f"Give one size of 0 or more for each level of {', '.join(levels)}.")
+    short = len({level[0] for level in levels}) == len(levels)
+    rows = [
+        (f"{sector}-{level[0] if short else level}{number + 1}", s, v)
+        for s, sector in enumerate(sectors)
+        for v, level in enumerate(levels)
+        for number in range(sizes[v])
+    ]
+    _, sector, level = (np.array([row[i] for row in rows]) for i in range(3))
+    names = tuple(row[0] for row in rows)
+    return Nodes(
+        names, tuple(sectors), tuple(levels), sector.astype(np.int32), level.astype(np.int32)
+    )
+
+
+def simulate_log(
+    system: System,
+    edges: np.ndarray,
+    n_cascades: int,
+    rng: np.random.Generator,
+    *,
+    spread: np.ndarray | float = 0.4,
+    leak: np.ndarray | float = 0.0,
+    first: float = 0.2,
+    min_steps: int = 1,
+    shock: np.ndarray | float = 1.0,
+    delay: Sequence[float] = (60.0, 1.0),
+    repairs: np.ndarray | None = None,
+    window: float = np.nan,
+) -> Cascades:
+    """Cascades on a network, each started by a share `first` of the nodes, chosen at random.
+
+    A cascade with fewer than `min_steps` steps is drawn again. `window` ends each observation.
+    """
+    check_range("The number of cascades", n_cascades, 0)
+    check_range("The share of first failures", first, 0, 1)
+    names, timing = system.nodes.names, system.spec.timing
+    n_first = max(1, round(first * len(names)))
+    rates = Rates(
+        np.full(len(edges), hazard_of(spread)),
+        np.full(len(names), hazard_of(leak)),
+        np.full(n_cascades, shock, float),
+        np.array(delay, float),
+    )
+    wanted, kept = np.arange(n_cascades), []
+    for attempt in range(MAX_TRIES_PER_CASCADE):
+        opening = np.concatenate([rng.choice(len(names), n_first, replace=False) for _ in wanted])
+        time = np.full(len(opening), 0.0 if timing.continuous else 1.0)
+        history = Cascades.from_events(
+            names, np.repeat(np.arange(len(wanted)), n_first), opening, time,
+            restored=None if repairs is None else time + rng.choice(repairs, len(time)),
+            end=np.full(len(wanted), window), continuous=timing.continuous,
+            gap=(timing.horizon or CONTINUOUS_GAP) if timing.continuous else np.nan,
+        )  # fmt: skip
+        if attempt == 0:
+            whole = history
+        drawn = simulate_cascades(
+            history, system.candidates, clock_for(timing, history), edges,
+            rates.of_cascades(wanted), rng, repairs=repairs,
+        )  # fmt: skip
+        long_enough = (drawn.last >= min_steps) | timing.continuous
+        kept.append((wanted[long_enough], drawn.select(long_enough)))
+        if not len(wanted := wanted[~long_enough]):
+            return assembled(whole, kept)
+    raise InputError(f"Cascades of {min_steps} steps are too rare on this network. Ask for fewer.")
+
+
+def logged_noisily(
+    true: Cascades, nodes: Nodes, noise: float, rng: np.random.Generator
+) -> Cascades:
+    """The log as a reader would find it: empty cascades are gone, and each starts at step 1."""
+    monitored = np.ones(len(nodes), bool) if nodes.monitored is None else nodes.monitored
+    if noise == 0 and monitored.all():
+        return true
+    if true.continuous:
+        raise InputError("Noise and unmonitored nodes need a model in steps.")
+    log = record_noisily(true, np.where(monitored, noise, 1.0), noise, rng)
+    log = log.select(log.sizes > 0)
+    shift = log.time[log.start[:-1]] - 1
+    moved = shift[log.cascade]
+    return replace(log, time=log.time - moved, restored=log.restored - moved, end=log.end - shift)

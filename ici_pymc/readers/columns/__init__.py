@@ -1,0 +1,1 @@
+"""Which column holds what, and the names and numbers in them."""

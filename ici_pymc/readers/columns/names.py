@@ -1,0 +1,99 @@
+"""The names in a column, matched to a node table or taken as they are."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ici_pymc.errors import ICIWarning, suggestion
+from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
+from ici_pymc.readers.columns.roles import NODE
+from ici_pymc.readers.table import Column
+from ici_pymc.readers.text import fold, listing, matches, natural_order
+from ici_pymc.system.nodes import Nodes
+
+
+def by_fold(names: Sequence[str]) -> dict[str, list[str]]:
+    alike = defaultdict(list)
+    for name in names:
+        alike[fold(name)].append(name)
+    return dict(alike)
+
+
+def match_nodes(column: Column, nodes: Nodes) -> np.ndarray:
+    """Per row, the node's number. Case and spacing are forgiven where only one node fits."""
+    numbers = np.array([nodes.index.get(text, -1) for text in column.texts], np.int32)
+    if (numbers < 0).any():
+        alike = by_fold(nodes.names)
+        for value in np.flatnonzero(numbers < 0):
+            fitting = alike.get(fold(column.texts[value]), [])
+            if len(fitting) > 1:
+                column.fail(value, f"could be any of the nodes {listing(fitting)}.")
+            if fitting:
+                numbers[value] = nodes.index[fitting[0]]
+    if len(unknown := np.flatnonzero(numbers < 0)):
+        others = f" (nor are {len(unknown) - 1:,} more names)" if len(unknown) > 1 else ""
+        hint = _nearest(column.texts[unknown[0]], nodes)
+        column.fail(unknown[0], f"is an unknown node: it is not in the node table{others}.{hint}")
+    return numbers[column.codes]
+
+
+def own_names(column: Column, listed: Sequence[str] = ()) -> tuple[tuple[str, ...], np.ndarray]:
+    """The column's names and any further `listed` ones, sorted, and each row's number in them."""
+    names = sorted({*column.texts, *listed})
+    _warn_of_lookalikes(column, names)
+    index = {name: number for number, name in enumerate(names)}
+    return tuple(names), np.array([index[text] for text in column.texts], np.int32)[column.codes]
+
+
+def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
+    """The labels of cascades or sites in natural order, and each row's number in them."""
+    require_filled(column)
+    texts = column.texts
+    # Among numbers, "n/a" is no label: it would gather unrelated failures into one cascade.
+    unlabelled = matches(column.values, rf"{NO_VALUE}|-?inf|#[A-Z/0]+[!?]")
+    if not unlabelled.all() and matches(column.values, r"[\d.]+")[~unlabelled].all():
+        column.refuse(
+            unlabelled, "is not a number, as the others are. Give it one, or use --where."
+        )
+    # A spreadsheet may have turned 12 into 12.0 or 1.2E+01. But 012 and 1.10 are names.
+    if matches(
+        column.values, r"(0|[1-9]\d{0,14})(\.0+)?|\d(\.\d+)?e\+\d+|[\x{ff10}-\x{ff19}]+"
+    ).all():
+        numbers = parse_numbers(column, ".")
+        if (numbers % 1 == 0).all() and numbers.max() < 1e15:
+            labels, rank = np.unique(numbers.astype(np.int64), return_inverse=True)
+            return tuple(map(str, labels.tolist())), rank.astype(np.int32)[column.codes]
+    _warn_of_lookalikes(column, texts)
+    order = natural_order(texts)
+    return tuple(texts[i] for i in order), np.argsort(order).astype(np.int32)[column.codes]
+
+
+def require_filled(column: Column, filterable: bool = True) -> None:
+    advice = f" To leave such rows out: --where '{column.header}!='." if filterable else ""
+    if column.source.startswith("the "):  # a DataFrame
+        advice += " (pandas reads the name NA as blank unless keep_default_na=False.)"
+    column.refuse(column.blank, f"needs a name.{advice}")
+
+
+def _nearest(name: str, nodes: Nodes) -> str:
+    for other in nodes.names:
+        if name.isdigit() and other.lstrip("0") == name.lstrip("0"):
+            return f" Did you mean {other!r}? Spreadsheets drop leading zeros."
+    for header, values in nodes.columns.items():
+        if NODE.rank(header) is not None and fold(name) in (fold(str(v)) for v in values):
+            return f" It is in that table's column {header!r}; to use that, name it 'node'."
+    return suggestion(name, nodes.names)
+
+
+def _warn_of_lookalikes(column: Column, names: Sequence[str]) -> None:
+    if groups := [group for group in by_fold(names).values() if len(group) > 1]:
+        others = f" ({len(groups) - 1:,} more such cases)" if len(groups) > 1 else ""
+        warnings.warn(
+            f"{column.source}: {listing(groups[0])} in column {column.header!r} differ only in "
+            f"case or spacing, and are kept apart{others}. If they are one, spell them alike; a "
+            "node table also unites the names of nodes.",
+            ICIWarning,
+            stacklevel=2,
+        )

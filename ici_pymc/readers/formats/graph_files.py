@@ -1,0 +1,161 @@
+"""Networks in one file: GraphML, GeoJSON and labelled adjacency matrices, as nodes and links."""
+
+import csv
+import io
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ici_pymc.errors import InputError
+from ici_pymc.readers.formats.source import read_bytes, to_utf8, without_fence
+from ici_pymc.readers.text import TEXT, fold, tidy, unescape
+
+CORNER = "source\\target"
+HEAD_BYTES = 4096
+
+type Graph = tuple[pd.DataFrame, pd.DataFrame]  # a node table, and `source,target` links
+
+
+def read_graph_file(path: Path) -> Graph | None:
+    """None for any other file. The content tells the format."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(HEAD_BYTES)
+    except OSError:
+        return None  # the reader of tables explains why
+    head = re.sub(rb"\0|\A(\xef\xbb\xbf|\xff\xfe|\xfe\xff)", b"", start).lstrip()  # UTF-16 too
+    name = str(path)
+    if head.startswith(b"<") and b"<graphml" in head:
+        return _graphml(read_bytes(path), name)
+    if head.startswith(b"{") and re.search(rb'"(FeatureCollection|features)"', head):
+        return _geojson(to_utf8(read_bytes(path), name)[0], name)
+    # Title rows may stand above our corner. A blank corner is a hint only on the first line.
+    ours = re.search(rb'(?im)(?:^|\r)[" ]*source\\target[" ]*([,;\t|])', head)
+    if corner := ours or re.match(rb'(?:"")?([,;])', head):
+        text = without_fence(to_utf8(read_bytes(path), name)[0]).decode()
+        return _matrix(text, corner[1].decode(), name, certain=bool(ours))
+    return None
+
+
+def _links(records: list[dict[str, Any]]) -> pd.DataFrame:
+    return (
+        pd.DataFrame(records, dtype=object)
+        if records
+        else pd.DataFrame({"source": [], "target": []})
+    )
+
+
+def _graphml(data: bytes, name: str) -> Graph:
+    if b"<!ENTITY" in data.replace(b"\0", b""):
+        raise InputError(f"{name} defines XML entities, which GraphML has no use for.")
+    try:
+        root = ElementTree.fromstring(data.lstrip())
+    except (ElementTree.ParseError, LookupError, ValueError) as error:
+        raise InputError(f"{name} is not valid GraphML: {error}.") from None
+    titles = {k.get("id"): k.get("attr.name") for k in root.iterfind("{*}key")}
+
+    def record(element: ElementTree.Element, **identity: str | None) -> dict[str, Any]:
+        values = {titles.get(d.get("key")): d.text for d in element.iterfind("{*}data")}
+        return identity | {key: v for key, v in values.items() if key and key not in identity}
+
+    nodes, links = [], []
+    for graph in root.iterfind(".//{*}graph"):
+        nodes += [record(node, node=node.get("id")) for node in graph.iterfind("{*}node")]
+        default = "false" if graph.get("edgedefault") == "undirected" else "true"
+        for edge in graph.iterfind("{*}edge"):
+            links.append(link := record(edge, source=edge.get("source"), target=edge.get("target")))
+            if edge.get("directed", default) in ("false", "0"):
+                links.append(link | {"source": link["target"], "target": link["source"]})
+    return pd.DataFrame(nodes or {"node": []}), _links(links)
+
+
+def _geojson(data: bytes, name: str) -> Graph | None:
+    """Only where every feature is a `node`, or a link with `source` and `target`."""
+    nodes, links = [], []
+    try:
+        for feature in json.loads(data, parse_int=str, parse_float=str)["features"]:
+            properties, geometry = feature["properties"], feature.get("geometry") or {}
+            if properties.get("node") is not None:
+                if geometry.get("type") == "Point" and not properties.keys() & {"lon", "x"}:
+                    properties |= dict(zip(("lon", "lat"), geometry["coordinates"], strict=False))
+                nodes.append({key: value for key, value in properties.items() if value is not None})
+            elif properties.keys() >= {"source", "target"}:
+                links.append({key: value for key, value in properties.items() if value is not None})
+            else:
+                return None
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return None  # the reader of JSON tables explains why
+    return pd.DataFrame(nodes or {"node": []}), _links(links)
+
+
+def _matrix(text: str, separator: str, name: str, certain: bool) -> Graph | None:
+    """Sources in rows. A matrix with a blank corner is known by its first row's label."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+    rows = (row for row in reader if any(cell.strip() for cell in row))
+    labels, targets, values = list[str](), list[np.ndarray](), list[np.ndarray]()
+    try:
+        first = next((row for row in rows if not certain or fold(row[0]) == CORNER), [""])
+        header = [cell.strip() for cell in first[1:]]
+        while header and not header[-1]:
+            header.pop()
+        for row in rows:
+            if not (certain or labels or row[0].strip() in header[:1]):
+                return None
+            cells = _numbers(row[1:], header, f"{name}, row {reader.line_num}")
+            labels.append(row[0].strip())
+            targets.append(np.flatnonzero(cells))
+            values.append(cells[targets[-1]])
+    except csv.Error as error:
+        raise InputError(f"{name}, row {reader.line_num}: {error}.") from None
+    if not (certain or labels):
+        return None
+    row_names, column_names = _matched(labels, header, name)
+    links = {
+        "source": np.repeat(row_names, [len(found) for found in targets]),
+        "target": column_names[np.concatenate(targets)],
+        "probability": np.concatenate(values),
+    }
+    return pd.DataFrame({"node": row_names}), pd.DataFrame(links)
+
+
+def _matched(labels: list[str], header: list[str], name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of the rows, and those of the columns as the rows spell them."""
+    rows, columns = (
+        unescape(tidy(pa.array(texts, TEXT))).to_pylist() for texts in (labels, header)
+    )
+    spelling = {fold(row): row for row in rows} | {row: row for row in rows}
+    columns = [spelling.get(column) or spelling.get(fold(column), column) for column in columns]
+    in_rows, in_columns = Counter(rows), Counter(columns)
+    for node in (*rows, *columns):
+        if (in_rows[node], in_columns[node]) != (1, 1):
+            raise InputError(
+                f"{name}: a matrix needs the same nodes, once each, in rows and columns, but "
+                f"{node!r:.40} labels {in_rows[node]} row(s) and {in_columns[node]} column(s)."
+            )
+    if not rows:
+        raise InputError(f"{name} is a matrix of no nodes.")
+    return np.array(rows, object), np.array(columns, object)
+
+
+def _numbers(cells: list[str], header: list[str], place: str) -> np.ndarray:
+    if len(cells) < len(header) or any(cell.strip() for cell in cells[len(header) :]):
+        raise InputError(f"{place} has {len(cells)} cells for {len(header)} nodes.")
+    texts, numbers = np.array(cells[: len(header)], object), np.zeros(len(header))
+    for column in np.flatnonzero(texts != "0"):
+        try:
+            numbers[column] = float(texts[column].strip().replace(",", ".") or 0)
+        except ValueError:
+            numbers[column] = np.nan
+        if not 0 <= numbers[column] <= 1:
+            raise InputError(
+                f"{place}: {texts[column]!r:.40} in column {header[column]!r} is not a "
+                "probability from 0 to 1."
+            )
+    return numbers

@@ -1,0 +1,232 @@
+"""Whole networks as a node table or a table of links: our exports, and folders of tables.
+
+Such a folder is how test systems are published: `PowerNodes.csv` and `PowerArcs.csv` for each
+sector, with IDs that count within the sector, and `Interdep.csv` for the links between sectors.
+"""
+
+import re
+import warnings
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.columns.names import require_filled
+from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
+from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.graph_files import Graph, read_graph_file
+from ici_pymc.readers.formats.typed import read_frame
+from ici_pymc.readers.table import Table, Vocabulary
+from ici_pymc.readers.text import fold, listing, squeeze
+
+PLANAR = "planar"  # in a `Coordinates` column: X and Y are not longitude and latitude
+LEVELS = ("supply", "transmission", "demand")
+FACILITIES = {
+    "supply": "supply|gate station|pumping station|plant|generator|well",
+    "transmission": "transmission|intersection|storage|tank|regulator|junction",
+    "demand": "demand|substation|distribution|delivery|^other$",
+}
+NODE_HEADERS = ("ID", "X", "Y", "Node Type", "Node", "Sector", "Level", "Coordinates")
+ARC_ENDS = ("Start Node", "End Node")
+INTERDEPENDENCY_ENDS = (
+    ("Dependee Node", "Dependee Network"),
+    ("Depender Node", "Depender Network"),
+)
+
+type Part = Literal["nodes", "links"]
+
+
+def read_network(source: TableSource, part: Part) -> Table | None:
+    """The nodes or links of a folder of tables or a graph file. None for any other source."""
+    if not isinstance(source, str | PathLike) or fspath(source) == "-":
+        return None
+    path, graph = Path(source).expanduser(), None
+    if path.is_dir():
+        graph = _folder(path, part)
+    elif path.is_file():  # a pipe can be read only once
+        graph = read_graph_file(path)
+    return None if graph is None else read_frame(graph[part == "links"], fspath(source))
+
+
+def _folder(folder: Path, part: Part) -> Graph:
+    files: dict[str, dict[str, Path]] = {"nodes": {}, "arcs": {}, "interdep": {}}
+    for path in sorted(folder.iterdir()):
+        pattern = r"(?i)([^.~].*?|)[ _-]?(nodes|arcs|interdep)(endenc\w+)?\.(csv|tsv|txt|xlsx?)"
+        if found := re.fullmatch(pattern, path.name):
+            other = files[found[2].casefold()].setdefault(found[1], path)
+            if other != path:
+                raise InputError(f"{folder} holds both {other.name} and {path.name}. Keep one.")
+    stems = [stem for stem in files["nodes"] if stem]
+    if not stems:
+        raise InputError(
+            f"{folder} is a folder without tables such as PowerNodes.csv. Name a file in it."
+        )
+    short = len({stem[0].upper() for stem in stems}) == len(stems)
+    sectors = {
+        squeeze(stem): _nodes(files["nodes"][stem], stem, stem[0].upper() if short else f"{stem}-")
+        for stem in stems
+    }
+    spelling = {squeeze(header): header for table in sectors.values() for header in table}
+    alike = [table.rename(columns=lambda h: spelling[squeeze(h)]) for table in sectors.values()]
+    distinct = all(table.columns.is_unique for table in alike)
+    nodes = _with_coordinates(pd.concat(alike if distinct else sectors.values(), ignore_index=True))
+    if part == "nodes":
+        return nodes, pd.DataFrame()
+    for stem in files["arcs"]:
+        if squeeze(stem) not in sectors:
+            raise InputError(f"{files['arcs'][stem]} has no {stem}Nodes.csv beside it.")
+    arcs = [_arcs(path, sectors[squeeze(stem)]) for stem, path in files["arcs"].items()]
+    if guessed := sum(count for _, count in arcs):
+        _warn(
+            f"{folder}: {guessed:,} arc(s) give no direction, so they point down the levels of "
+            "their node types, and both ways within a level. A column 'Directed' (yes) takes arcs "
+            "from start to end."
+        )
+    links = [table for table, _ in arcs]
+    links += [_interdependencies(path, sectors) for path in files["interdep"].values()]
+    if not links:
+        raise InputError(f"{folder} has no tables of links, such as PowerArcs.csv or Interdep.csv.")
+    joined = pd.concat(links, ignore_index=True).drop_duplicates(["source", "target"])
+    if "probability" in joined:
+        joined.loc[joined["probability"].isna(), "probability"] = "1"
+    return nodes, joined
+
+
+def _table(path: Path, *headers: str) -> Table:
+    known = {squeeze(header) for header in headers}
+    vocabulary = Vocabulary(lambda h: squeeze(h) if squeeze(h) in known else None, min_columns=1)
+    table = read_table(path, "the table", vocabulary)
+    warn_of_left_out(table)
+    return table
+
+
+def _texts(table: Table, number: int) -> np.ndarray:
+    column = table.column(number)
+    return np.array(column.texts, object)[column.codes]
+
+
+def _ids(table: Table, header: str) -> np.ndarray:
+    column = table.column(table.require(header, "a folder of network tables needs it"))
+    require_filled(column, filterable=False)
+    return np.array([fold(text) for text in column.texts], object)[column.codes]
+
+
+def _values(table: Table, number: int) -> np.ndarray:
+    """Numbers are parsed here, as each file has its own decimal mark."""
+    column = table.column(number)
+    try:
+        numbers = parse_numbers(column)
+    except InputError:
+        return _texts(table, number)
+    numeric = (np.isfinite(numbers) | is_missing(column)).all()
+    return numbers[column.codes] if numeric else _texts(table, number)
+
+
+def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
+    """Indexed by ID. Without a `Node` column, water's node 3 is named W3."""
+    table = _table(path, *NODE_HEADERS)
+    ids, at = _ids(table, "ID"), {header: table.named(header) for header in NODE_HEADERS}
+    for row in np.flatnonzero(pd.Index(ids).duplicated())[:1]:
+        raise InputError(f"{table.source}, row {table.rows[row]}: ID {ids[row]!r} is used twice.")
+    if at["Node"] is not None:
+        require_filled(table.column(at["Node"]), filterable=False)
+    text = {header: _texts(table, number) for header, number in at.items() if number is not None}
+    columns = {
+        "node": text.get("Node", prefix + ids),
+        "sector": text.get("Sector", stem.casefold()),
+    }
+    if "Level" in text:
+        columns["level"] = text["Level"]
+    elif "Node Type" in text:
+        columns |= {"level": _levels(text["Node Type"]), "facility type": text["Node Type"]}
+    for axis in "XY":
+        if (number := at[axis]) is not None:
+            numbers = parse_numbers(column := table.column(number))
+            column.refuse(~np.isfinite(numbers) & ~is_missing(column), "is not a number.")
+            columns[axis] = numbers[column.codes]
+    if "Coordinates" in text:
+        columns["Coordinates"] = text["Coordinates"]
+    for number, header in enumerate(table.headers):
+        if header and number not in at.values():
+            columns[header] = _values(table, number)
+    return pd.DataFrame(columns, index=ids)
+
+
+def _levels(facilities: np.ndarray) -> np.ndarray:
+    """An unknown kind of facility stays a level of its own."""
+    kinds = pd.Series(facilities, dtype=object).str.replace(r"[\s_]+", " ", regex=True)
+    fits = [kinds.str.contains(words, case=False).to_numpy(bool) for words in FACILITIES.values()]
+    return np.select(fits, np.array(LEVELS, object), facilities)
+
+
+def _with_coordinates(nodes: pd.DataFrame) -> pd.DataFrame:
+    """X and Y are longitude and latitude wherever they can be, unless the table says otherwise."""
+    planar = "Coordinates" in nodes and (nodes.pop("Coordinates") == PLANAR).any()
+    if planar or not {"X", "Y"} <= set(nodes):
+        return nodes
+    x, y = (nodes[axis].abs() for axis in "XY")
+    too_large = (x > 360).any() or (y > 90).any()
+    return nodes if too_large else nodes.rename(columns={"X": "lon", "Y": "lat"})
+
+
+def _places(table: Table, header: str, rows: np.ndarray, nodes: pd.DataFrame) -> np.ndarray:
+    ids = _ids(table, header)[rows]
+    places = nodes.index.get_indexer(ids)
+    for i in np.flatnonzero(places < 0)[:1]:
+        raise InputError(
+            f"{table.source}, row {table.rows[rows][i]}: {ids[i]!r} in column {header!r} is not an "
+            "ID in its sector's table of nodes."
+        )
+    return places
+
+
+def _link_table(table: Table, source: np.ndarray, target: np.ndarray) -> pd.DataFrame:
+    links = pd.DataFrame({"source": source, "target": target}, dtype=object)
+    if (number := table.named("Probability")) is not None:
+        links["probability"] = _values(table, number).astype(object)
+    return links
+
+
+def _arcs(path: Path, nodes: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """The links, and how many arcs took their direction from the levels of their ends."""
+    table = _table(path, "ID", *ARC_ENDS)
+    start, end = (_places(table, header, np.ones(len(table), bool), nodes) for header in ARC_ENDS)
+    height = pd.Index(LEVELS).get_indexer(nodes.get("level", [""] * len(nodes)))
+    by_level = (height[start] >= 0) & (height[end] >= 0)
+    forwards = ~by_level | (height[start] <= height[end])
+    backwards = by_level & (height[start] >= height[end])
+    if (number := table.named("Directed")) is not None:
+        answers = yes_or_no(column := table.column(number))
+        column.refuse(np.isnan(answers), "must be yes or no.")
+        forwards[:], backwards, by_level[:] = True, answers[column.codes] == 0, False
+    names = nodes["node"].to_numpy(object)
+    ahead, back = (_link_table(table, names[a], names[b]) for a, b in ((start, end), (end, start)))
+    return pd.concat([ahead[forwards], back[backwards]]), int(by_level.sum())
+
+
+def _interdependencies(path: Path, sectors: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The depender needs the dependee, so a failure passes from the dependee."""
+    table = _table(path, *(header for pair in INTERDEPENDENCY_ENDS for header in pair))
+    ends, absent = np.full((2, len(table)), None, object), set()
+    for names, (node_header, network_header) in zip(ends, INTERDEPENDENCY_ENDS, strict=True):
+        networks = _ids(table, network_header)
+        for network in set(networks):
+            if (nodes := sectors.get(squeeze(network))) is None:
+                absent.add(network)
+                continue
+            rows = networks == network
+            names[rows] = nodes["node"].to_numpy(object)[_places(table, node_header, rows, nodes)]
+    whole = pd.notna(ends).all(axis=0)
+    if absent:
+        _warn(
+            f"{table.source}: left out {(~whole).sum():,} link(s) with an end in "
+            f"{listing(sorted(absent))}, which has no table of nodes."
+        )
+    return _link_table(table, *ends)[whole]
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ICIWarning, stacklevel=3)

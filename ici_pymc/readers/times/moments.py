@@ -1,0 +1,243 @@
+"""A log's time columns on one scale: steps, plain numbers, or seconds since 1970."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pyarrow.compute as pc
+
+from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
+from ici_pymc.readers.options import SECONDS, LogOptions
+from ici_pymc.readers.table import Column
+from ici_pymc.readers.text import matches, words
+from ici_pymc.readers.times.clock import (
+    DAY,
+    Stamps,
+    date_order_of,
+    split_stamps,
+    to_utc,
+    zone_offset,
+)
+from ici_pymc.readers.times.dates import EXCEL_EPOCH, ORDER_NAMES, is_date
+
+MAX_STEP = 2**53
+
+_STILL_OPEN = rf"{NO_VALUE}|\+?inf(inity)?|[\pL .]*(out|open|ongoing|pending|active|down|not .*)"
+_STILL_OPEN += "|never|unknown|tbd|unrestored|in progress"
+_EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
+_SERIAL_DAYS = (29221, 54789)  # 1980 to 2050
+
+# One column, or a date and a time of day.
+Moment = tuple[Column, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    values: list[np.ndarray]  # per moment, per row; NaN where an optional one is blank
+    kind: str  # "step", "plain" (in an unknown unit), "seconds" or "clock" (since 1970)
+    unit: float = 1.0  # the seconds that a bare number in a gap stands for
+    choices: dict[str, str] = field(default_factory=dict)
+
+
+def read_times(moments: Sequence[Moment], options: LogOptions, zone: Column | None = None) -> Times:
+    """The failure time, which every row needs, and then other moments on the same scale."""
+    first = moments[0][0]
+    for column in moments[0]:
+        column.refuse(
+            column.blank, f"is not a time. To leave such rows out: --where '{column.header}!='."
+        )
+    if len(moments[0]) == 1:
+        if matches(first.values[:100], r"[-\d.e+]+ s").all():  # durations, from a typed source
+            moments = [(_without_unit(moment[0]),) for moment in moments]
+            return _read_numbers(moments, replace(options, time_unit="s"))
+        head = parse_numbers(replace(first, values=first.values[:100]), options.decimal or ".")
+        other = parse_numbers(replace(first, values=first.values[:100]), ",")
+        is_numeric = np.mean(np.isfinite(head) | np.isfinite(other)) >= 0.5
+        if options.time_unit == "step" or (is_numeric and not _is_compact_date(first, options)):
+            return _read_numbers(moments, options)
+    return _read_clock(moments, options, zone)
+
+
+def _without_unit(column: Column) -> Column:
+    return replace(column, values=pc.utf8_rtrim(column.values, " s"))
+
+
+def _is_compact_date(column: Column, options: LogOptions) -> bool:
+    """Whether these numbers are dates such as 20240131 or 20240131095500."""
+    pattern = r"(19[89]|20[0-5])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?"
+    return options.time_unit is None and matches(column.values[:1000], pattern).mean() > 0.9
+
+
+def _is_open(column: Column) -> np.ndarray:
+    return matches(column.values, _STILL_OPEN)
+
+
+def _read_numbers(moments: Sequence[Moment], options: LogOptions) -> Times:
+    columns = [moment[0] for moment in moments]
+    numbers = [parse_numbers(column, options.decimal) for column in columns]
+    what = "a step number" if options.time_unit == "step" else "a number, as the other times are"
+    for column, values in zip(columns, numbers, strict=True):
+        excused = _is_open(column) if column is not columns[0] else False
+        column.refuse(~(np.isfinite(values) | excused), f"is not {what}.")
+    unit = options.time_unit or _unit_of(columns[0], numbers[0])
+    kind, scale, label = "plain", 1.0, "plain numbers"
+    if unit == "step":
+        kind, label = "step", "steps"
+        for column, values in zip(columns, numbers, strict=True):
+            column.refuse(
+                (values % 1 > 0) | (values < 0) | (values >= MAX_STEP),
+                "is not a step: a whole number of 0 or more. For times, give --time-unit.",
+            )
+    elif unit == "excel":
+        kind, label = "clock", "Excel serial dates"
+        numbers = [
+            to_utc(_serial_seconds(c, values), np.full(len(values), np.nan), options, c.refuse)
+            for c, values in zip(columns, numbers, strict=True)
+        ]
+    elif unit is not None:
+        numbers = [values * SECONDS[unit] for values in numbers]
+        kind, scale, label = "seconds", SECONDS[unit], f"numbers, in {unit}"
+        if scale <= 1 and numbers[0].min() >= _EPOCH_SECONDS[0]:
+            kind, scale, label = "clock", 1.0, f"{unit} since 1970"
+            columns[0].refuse(
+                matches(columns[0].values, r"\d[.,]\d{1,5}e\+?\d+").all() & (numbers[0] > 0),
+                "has lost its last digits in a spreadsheet. Export the log again.",
+            )
+    per_row = [values[column.codes] for column, values in zip(columns, numbers, strict=True)]
+    return Times(per_row, kind, scale, {"times": label})
+
+
+def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
+    """The unit that the column's name or the size of its numbers shows."""
+    named = words(column.header)
+    if units := [word for word in named if word in SECONDS and word not in ("m", "d", "w")]:
+        return units[-1]
+    middle = np.median(numbers)
+    for unit in ("s", "ms", "us", "ns"):
+        low, high = (seconds / SECONDS[unit] for seconds in _EPOCH_SECONDS)
+        if low <= middle < high:
+            column.refuse(
+                (numbers >= high * 10) | ((numbers < low) & (unit != "s")),
+                f"is not in {unit} since 1970, as the other times are. If none are, give "
+                "--time-unit.",
+            )
+            return unit
+    if not _SERIAL_DAYS[0] <= middle < _SERIAL_DAYS[1]:
+        return None
+    outside = (numbers < _SERIAL_DAYS[0] / 2) | (numbers >= _SERIAL_DAYS[1] * 1.5)
+    decimals, seconds = _decimals(column), numbers * DAY
+    on_the_second = np.abs(seconds - np.round(seconds)).max() <= DAY / 2 / 10**decimals + 1e-3
+    says_date = re.search("date|datum|fecha|serial", "".join(named))
+    if says_date or (on_the_second and decimals >= (7 if outside.any() else 4)):
+        column.refuse(outside, "is not an Excel date, as the other times are.")
+        return "excel"
+    if not outside.any():
+        column.fail(
+            0,
+            "could be an Excel date or a count of seconds. Give --time-unit excel or "
+            "--time-unit s.",
+        )
+    return None
+
+
+def _decimals(column: Column) -> int:
+    digits = pc.replace_substring_regex(column.values, r"^(?:.*[.,](\d*)|.*)$", r"\1")
+    return min(pc.max(pc.binary_length(digits)).as_py(), 15)
+
+
+def _serial_seconds(column: Column, days: np.ndarray, epoch: int = EXCEL_EPOCH) -> np.ndarray:
+    """Rounded to what the digits can hold, so that a gap of 60 s does not come out as 60.0004."""
+    seconds = (days - epoch) * DAY
+    return np.round(seconds, 0 if _decimals(column) <= 8 else 3)
+
+
+def _read_clock(moments: Sequence[Moment], options: LogOptions, zone: Column | None) -> Times:
+    dated = [split_stamps(moment[0]) for moment in moments]
+    if len(moments[0]) == 1 and not any(map(is_date, dated[0].dates[:100])):
+        return _read_times_of_day(dated, options)
+    order = options.date_order or date_order_of(dated)
+    stated = np.nan if zone is None else _zone_offsets(zone, options)
+    values: list[np.ndarray] = []
+    zoned = []
+    for moment, stamps in zip(moments, dated, strict=True):
+        column = moment[0]
+        days = stamps.days(order or "dmy")
+        wall = days * DAY + stamps.seconds
+        excused = _is_open(column) if values else False
+        asked = f" in the order {options.date_order}" if options.date_order else ""
+        column.refuse(~(np.isfinite(wall) | excused), f"is not a date and time{asked}.")
+        wall, offset = wall[column.codes], stamps.offset[column.codes]
+        if len(moment) == 2:
+            needed = np.isfinite(wall)
+            if values and column.header == moments[0][0].header:  # one date for out and in
+                needed &= ~_is_open(moment[1])[moment[1].codes]
+            seconds, offset = _time_of_day(moment[1], needed)
+            wall = days[column.codes] * DAY + seconds
+        offset = np.where(np.isnan(offset), stated, offset)
+        values.append(to_utc(wall, offset, options, partial(_refuse_row, moment[-1])))
+        zoned.append(np.isfinite(offset).any())
+        if options.timezone is None and zoned[-1] != zoned[0]:
+            cause = "differs from the failure times in having a UTC offset or not. Give --timezone."
+            _refuse_row(column, np.isfinite(wall), cause)
+    has_clock = len(moments[0]) == 2 or dated[0].has_clock.any()
+    label = "dates and times" if has_clock else "dates with no time of day"
+    choices = {"times": label + (f", {ORDER_NAMES[order]}" if order else "")}
+    if options.timezone is not None:
+        choices["time zone"] = str(options.zone())
+    return Times(values, "clock", 1.0, choices)
+
+
+def _refuse_row(column: Column, bad: np.ndarray, cause: str) -> None:
+    if bad.any():
+        at = int(np.argmax(bad))
+        alone = replace(column, codes=column.codes[at : at + 1], rows=column.rows[at : at + 1])
+        alone.fail(column.codes[at], cause)
+
+
+def _zone_offsets(zone: Column, options: LogOptions) -> np.ndarray:
+    offsets = np.array([zone_offset(text) for text in zone.texts])
+    unknown = np.isnan(offsets) & ~zone.blank
+    if unknown.sum() > 1 or (unknown.any() and len(offsets) > 1 and options.timezone is None):
+        zone.refuse(unknown, "is not a UTC offset or a usual abbreviation such as EST.")
+    return offsets[zone.codes]
+
+
+def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Per row, the seconds since midnight and the UTC offset."""
+    filled = ~_is_open(column)
+    for pattern, spelling in (
+        (r"(\d\d)(\d\d)", r"\1:\2"),
+        (r"(\d\d)(\d\d)(\d\d)", r"\1:\2:\3"),
+        (r"(\d?\d)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),
+    ):
+        if matches(column.values, pattern)[filled].all():
+            spelled = pc.replace_substring_regex(column.values, f"^{pattern}$", spelling)
+            column = replace(column, values=spelled)
+    stamps = split_stamps(column)
+    seconds = np.where(stamps.has_clock, stamps.seconds, np.nan)
+    if not stamps.has_clock.any():
+        fraction = parse_numbers(column, largest=1)  # of a day, as a spreadsheet stores a time
+        seconds = _serial_seconds(column, np.where(abs(fraction - 0.5) <= 0.5, fraction, np.nan), 0)
+    advice = "" if np.isfinite(seconds).any() else " If the column holds none, give --time-column."
+    _refuse_row(column, needed & np.isnan(seconds)[column.codes], f"is not a time of day.{advice}")
+    return seconds[column.codes], stamps.offset[column.codes]
+
+
+def _read_times_of_day(all_stamps: list[Stamps], options: LogOptions) -> Times:
+    values: list[np.ndarray] = []
+    for stamps in all_stamps:
+        column = stamps.column
+        is_bare = np.array([not date for date in stamps.dates])[stamps.date] & stamps.has_clock
+        seconds = np.where(is_bare, stamps.seconds, np.nan)
+        excused = _is_open(column) if values else False
+        column.refuse(~(np.isfinite(seconds) | excused), "is not a date and time.")
+        values.append(seconds[column.codes])
+    if options.time_unit != "s":
+        all_stamps[0].column.fail(
+            0,
+            "has no date. Name both columns, as in --time-column 'Date+Time', or give "
+            "--time-unit s if the whole log lies within one day.",
+        )
+    return Times(values, "seconds", 1.0, {"times": "times of day"})

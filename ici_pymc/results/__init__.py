@@ -1,1 +1,0 @@
-"""The result object, result folders, exports and the report."""

@@ -1,1 +1,0 @@
-"""Numba kernels. They take arrays and know nothing of PyMC."""

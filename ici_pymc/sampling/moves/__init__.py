@@ -1,0 +1,1 @@
+"""The compiled moves on the network."""

@@ -1,0 +1,77 @@
+"""The move along the ridge of spread and density, bound to a model and tuned in warm-up."""
+
+import math
+
+import numpy as np
+
+from ici_pymc.model.links.idle import Idle
+from ici_pymc.model.links.wiring import wiring_of
+from ici_pymc.model.model import Model
+from ici_pymc.model.parameters import Normal
+from ici_pymc.sampling.moves.edges import EdgeMoves
+from ici_pymc.sampling.moves.handover import Ground, move_along_ridge, ridge_terms
+from ici_pymc.sampling.run.budget import effort_per_draw
+from ici_pymc.sampling.state import ChainState
+
+STEP, GAIN = slice(0, 3), 3  # the places in a chain's `ridge`
+FIRST_STEP = 2.0  # in sds of what the network alone allows
+# A gain is how many times wider, in variance, the tuned step is than that sd. Where it is small,
+# the other updates do as well for less.
+GAIN_PER_MOVE = 20.0
+GAIN_MEMORY = 0.95
+MOST_MOVES = 12
+COSTLY_EVERY = 4  # where one move costs as much as a draw, warm-up tries it this seldom
+
+
+class RidgeMove:
+    def __init__(self, model: Model, active: np.ndarray, idle: Idle, pairs: np.ndarray) -> None:
+        """`pairs` counts the pairs of nodes in each learned cell."""
+        self.model, evidence = model, model.evidence
+        self.priors = [
+            prior if isinstance(prior, Normal) else None
+            for prior in (next(iter(model.density_priors), None), model.spread.common)
+        ]
+        priors = [(p.mean, p.sd, p.floor) if p else (0, 1, -np.inf) for p in self.priors]
+        self.ground = Ground(
+            wiring_of(model.system), active, idle, model.cells.of_link, pairs,
+            model.normaliser, np.array(priors, float), model.system.constraints.n_rules,
+            model.clock.continuous,
+        )  # fmt: skip
+        effort = 3 * (len(active) + len(idle.size) + len(pairs)) + len(evidence.pair_failure)
+        self.affordable = min(effort_per_draw(model) // effort, MOST_MOVES)
+
+    def update(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> None:
+        """Leaves the idle links as they were, for the caller to redraw."""
+        if state.ridge is None:
+            sd = FIRST_STEP / math.sqrt(np.count_nonzero(state.edges) + 1)
+            sds = [sd * (prior is not None) for prior in self.priors]
+            state.ridge = np.array([sds[0], 0.0, sds[1], GAIN_PER_MOVE])
+        tuning, n_moves = state.iteration < state.tune, int(state.ridge[GAIN] / GAIN_PER_MOVE)
+        n_moves = min(n_moves, max(self.affordable, 1))
+        if tuning and (self.affordable > 1 or state.iteration % COSTLY_EVERY == 0):
+            n_moves = max(n_moves, 1)
+        if not n_moves:
+            return
+        model, values = self.model, state.values
+        rates = model.rates(values)
+        density, exposure = moves.at_delay(rates.delay)
+        terms = ridge_terms(
+            moves.evidence, model.clock.continuous, model.cell_logits(values), rates, density,
+            exposure, extra_leak,
+        )  # fmt: skip
+        position = np.array([values[prior.name] if prior else 0.0 for prior in self.priors])
+        learning = (1 - 0.9 * state.iteration / state.tune) / math.sqrt(n_moves) if tuning else 0.0
+        shifts = move_along_ridge(
+            self.ground, terms, position, state.edges, state.ridge[STEP], n_moves, learning,
+            state.random,
+        )  # fmt: skip
+        for prior, shift in zip(self.priors, shifts, strict=True):
+            if prior is not None:
+                values[prior.name] = values[prior.name] + shift
+        if model.density_priors:
+            values["density_logit"] = values["density_logit"] + shifts[0]
+        if tuning:
+            present, step = state.edges > 0, state.ridge[STEP]
+            blows = -terms.log_survival[present].sum() * math.exp(shifts[1])
+            gain = max(step[0] ** 2 * present.sum(), (step[1] ** 2 + step[2] ** 2) * blows)
+            state.ridge[GAIN] += (1 - GAIN_MEMORY) * (gain - state.ridge[GAIN])

@@ -1,0 +1,65 @@
+"""How much to sample. Budgets count draws, so one seed gives one result on any machine."""
+
+import math
+from dataclasses import dataclass
+
+from ici_pymc.errors import InputError
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.moves.edges import LARGE
+from ici_pymc.system.spec import check_range
+
+# Effort is counted in evidence entries visited; 50 million take about a second.
+EFFORT_PER_SECOND = 50_000_000
+FIRST_EFFORT = 14_000_000  # per chain, before the first look at convergence
+MOST_EFFORT = 1_200_000_000
+TRACE_MEGABYTES = 200
+
+
+@dataclass(frozen=True)
+class Budget:
+    chains: int
+    tune: int
+    draws: int  # per chain, before the first verdict
+    max_draws: int  # draws double until the verdict is good, or up to this
+    trace_megabytes: float
+
+
+def effort_per_draw(model: Model) -> int:
+    overhead = 4_000 + 3_000 * len(model.parameters)
+    evidence = model.evidence
+    entries = len(evidence.source) + len(evidence.pair_failure) + len(evidence.event_node)
+    entries += (len(evidence.hit_lag) - len(evidence.pair_failure)) // 3  # these are only summed
+    entries += (len(evidence.overlap_to) + 3 * len(evidence.lags)) * model.clock.continuous
+    entries += 20 * len(model.cells.block_pair) * bool(model.density_priors)
+    if model.noisy:
+        entries += 25 * len(model.cascades) * len(model.system.nodes)
+    entries += len(evidence.source) * (len(evidence.source) > LARGE)  # too large for the cache
+    return overhead + entries
+
+
+def plan(
+    model: Model,
+    chains: int = 4,
+    tune: int | None = None,
+    draws: int | None = None,
+    max_draws: int | None = None,
+    trace_megabytes: float = TRACE_MEGABYTES,
+) -> Budget:
+    """Fill in what the user left open. `draws` given alone is taken as final."""
+    for name, value, least in (
+        ("chains", chains, 1), ("tune", tune, 0), ("draws", draws, 1), ("max_draws", max_draws, 1)
+    ):  # fmt: skip
+        check_range(name, value, least, closed=True)
+    check_range("trace_megabytes", trace_megabytes, 0)
+    if draws and max_draws and max_draws < draws:
+        raise InputError(f"max_draws ({max_draws}) must be at least draws ({draws}).")
+    effort = effort_per_draw(model)
+    if draws is None:
+        least = 400 if effort < 200_000 else 200
+        draws = min(max(FIRST_EFFORT // effort // 200 * 200, least), 4000)
+        doublings = min(max(math.floor(math.log2(MOST_EFFORT / (effort * draws))), 1), 5)
+        max_draws = max_draws or draws * 2**doublings
+        draws = min(draws, max_draws)
+    if tune is None:
+        tune = 400 if effort < 200_000 else 200 if effort < 5_000_000 else 100
+    return Budget(chains, tune, draws, max_draws or draws, trace_megabytes)

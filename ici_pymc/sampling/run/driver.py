@@ -1,0 +1,126 @@
+"""Sampling a model until it has converged or the budget ends."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from loky import cpu_count
+
+from ici_pymc.model.model import Model
+from ici_pymc.parallel import progress_bar
+from ici_pymc.sampling.builtin import BuiltInParameters
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
+from ici_pymc.sampling.run.chains import Run
+from ici_pymc.sampling.run.checkpoint import restore_checkpoint, save_checkpoint
+from ici_pymc.sampling.run.trace import trace_of
+from ici_pymc.sampling.run.workers import Advance, in_processes, in_this_process, on_cluster
+from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.sampling.state import WarmStart
+from ici_pymc.system.spec import check_range
+
+CHECKPOINT_SECONDS = 4
+WORTH_PROCESSES = 4 * EFFORT_PER_SECOND  # below this, starting them takes longer than it saves
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Where and how a run takes place. None of it changes the result."""
+
+    cores: int | None = None  # None: as many as pay off
+    progress: bool = False
+    scheduler: Any = None  # a Dask client, or its scheduler's address
+    checkpoint: Path | None = None
+    resume: bool = False  # from the checkpoint, if there is one
+
+    def __post_init__(self) -> None:
+        check_range("cores", self.cores, 1, closed=True)
+
+
+def sampler_for(model: Model) -> Sampler:
+    """What `EdgeMetropolis` holds for a built-in model; refits use it without a PyMC graph."""
+    return Sampler(model, BuiltInParameters(model), None, model.noisy)
+
+
+def sample(
+    sampler: Sampler,
+    budget: Budget,
+    seed: int,
+    machine: Machine = Machine(cores=1),
+    converged: Callable[[Posterior], bool] = lambda fit: True,
+    warm: Sequence[WarmStart] = (),
+) -> Posterior:
+    """The trace's `stopped` attribute says why it ended: converged, budget or interrupted."""
+    run, stopped = Run.begin(sampler, budget, seed, warm), None
+    if machine.resume and machine.checkpoint and machine.checkpoint.exists():
+        restore_checkpoint(run, machine.checkpoint)
+    with progress_bar(machine.progress) as progress, ExitStack() as cleanup:
+        bar, checkpoint = progress.add_task("", total=None), _checkpointer(run, machine.checkpoint)
+
+        def after_segment() -> None:
+            stage = "Warming up" if run.n_draws < 0 else f"Draws in {budget.chains} chain(s)"
+            done, total = budget.tune + run.n_draws, budget.tune + run.target
+            progress.update(bar, description=stage, completed=done, total=total)
+            checkpoint()
+
+        try:
+            elsewhere = None
+            while stopped is None:
+                after_segment()
+                elsewhere = elsewhere or _workers(run, machine, cleanup)
+                run.extend(elsewhere or in_this_process(sampler), after_segment)
+                fit = Posterior(sampler.model, trace_of(run))
+                judged = budget.chains > 1  # more draws would not make one chain a verdict
+                if judged and converged(fit):
+                    stopped = "converged"
+                elif not judged or run.target >= budget.max_draws:
+                    stopped = "budget"
+                else:
+                    run.target = min(2 * run.target, budget.max_draws)
+            if machine.checkpoint and machine.checkpoint.exists():  # what follows may be killed too
+                save_checkpoint(run, machine.checkpoint)
+        except KeyboardInterrupt:
+            if machine.checkpoint:
+                save_checkpoint(run, machine.checkpoint)
+            if run.n_draws <= 0:
+                raise
+            fit, stopped = Posterior(sampler.model, trace_of(run)), "interrupted"
+    fit.trace.attrs["stopped"] = stopped
+    return fit
+
+
+def refit(
+    model: Model, budget: Budget, seed: int, machine: Machine = Machine(cores=1)
+) -> Posterior:
+    """A fit that serves a test, and so is of no use unless it ends."""
+    fit = sample(sampler_for(model), budget, seed, machine)
+    if fit.trace.attrs["stopped"] == "interrupted":
+        raise KeyboardInterrupt
+    return fit
+
+
+def _workers(run: Run, machine: Machine, cleanup: ExitStack) -> Advance | None:
+    """None where this process should do the work."""
+    if machine.scheduler is not None:
+        return cleanup.enter_context(on_cluster(run.sampler, machine.scheduler))
+    cores = min(machine.cores or cpu_count(), run.budget.chains)
+    effort = effort_per_draw(run.sampler.model) * (run.target - run.n_draws) * run.budget.chains
+    if cores == 1 or (machine.cores is None and effort < WORTH_PROCESSES):
+        return None
+    return cleanup.enter_context(in_processes(run.sampler, cores))
+
+
+def _checkpointer(run: Run, path: Path | None) -> Callable[[], None]:
+    """Saves the run when called, but seldom enough to take a small share of the time."""
+    due = time.monotonic() + CHECKPOINT_SECONDS
+
+    def save_if_due() -> None:
+        nonlocal due
+        if path is not None and (began := time.monotonic()) >= due:
+            save_checkpoint(run, path)
+            due = time.monotonic() + max(CHECKPOINT_SECONDS, 30 * (time.monotonic() - began))
+
+    return save_if_due

@@ -1,0 +1,94 @@
+"""From a run's sums and stored draws to the trace that ArviZ takes."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run.chains import Run
+from ici_pymc.sampling.run.segments import is_large
+
+# With fewer stored networks per chain than this, thinning the scalars along with them would
+# leave ArviZ too little to work on. The networks then go to a group of their own.
+MIN_POSTERIOR_DRAWS = 100
+LEADING = ("density", "spread", "leak", "edge_count", "edges_per_layer", "log_posterior")
+
+
+def quieten_constant_links() -> None:
+    """ArviZ divides by zero, and warns, once for each link that is the same in every draw."""
+    warnings.filterwarnings(
+        "ignore",
+        "(invalid value|divide by zero) encountered in (scalar )?divide",
+        RuntimeWarning,
+        r"arviz_stats\.base\.diagnostics",
+    )
+
+
+def labelled(model: Model, variables: Mapping[str, tuple[Any, np.ndarray]]) -> xr.Dataset:
+    """A dataset of (dimensions, values) by name, with the model's coordinates."""
+    dataset = xr.Dataset(dict(variables), attrs={"inference_library": "ici_pymc"})
+    coords: dict[Any, Any] = {}
+    for dim, size in dataset.sizes.items():
+        labels = model.coords.get(str(dim), np.arange(size))
+        coords[dim] = np.array(labels, dtype=object) if isinstance(labels, tuple) else labels
+    return dataset.assign_coords(coords)
+
+
+def trace_of(run: Run) -> xr.DataTree:
+    model, thin = run.sampler.model, run.thin
+    draws = {name: run.stored(name) for name in run.draws}
+    stats = {name: draws.pop(name) for name, _, _ in run.sampler.moves.statistics}
+    stats["lp"] = draws["log_posterior"]
+    draws["edge_count"] = draws["edges_per_layer"].sum(axis=2)
+    large = {name: draws.pop(name) for name in list(draws) if is_large(run.sampler, name)}
+    small = {name: draws[name] for name in LEADING if name in draws} | draws
+
+    def group(arrays: dict[str, np.ndarray], every: int) -> xr.Dataset:
+        variables = {
+            name: (("chain", "draw", *model.dims.get(name, ())), values)
+            for name, values in arrays.items()
+        }
+        return labelled(model, variables).assign_coords(draw=np.arange(0, run.n_draws, every))
+
+    groups = {"links": _link_summaries(run)}
+    if thin == 1 or large["edges"].shape[1] >= MIN_POSTERIOR_DRAWS:
+        thinned = {name: values[:, ::thin] for name, values in small.items()}
+        groups["posterior"] = group(thinned | large, thin)
+        groups["sample_stats"] = group({name: v[:, ::thin] for name, v in stats.items()}, thin)
+    else:
+        groups["posterior"], groups["sample_stats"] = group(small, 1), group(stats, 1)
+        groups["networks"] = group(large, thin)
+    return xr.DataTree.from_dict(dict(sorted(groups.items(), key=lambda g: g[0] != "posterior")))
+
+
+def _link_summaries(run: Run) -> xr.Dataset:
+    """Each link's probability, Monte Carlo error (batch means) and split R-hat, from all draws."""
+    sizes = run.batch_draws[run.batch_draws > 0]
+    present = run.present[:, : len(sizes)]
+    chains, _, n_links = present.shape
+    by_chain = present.sum(axis=1, dtype=np.int64)
+    probability = by_chain.sum(axis=0) / (chains * run.n_draws)
+    squares, between, within = np.zeros((3, n_links))
+    halves = [half for half in np.array_split(np.arange(len(sizes)), 2) if len(half)]
+    for chain in present:
+        for counts, size in zip(chain, sizes, strict=True):
+            squares += size * (counts / size - probability) ** 2
+        for half in halves:
+            mean = chain[half].sum(axis=0, dtype=np.int64) / sizes[half].sum()
+            between += (mean - probability) ** 2 / max(chains * len(halves) - 1, 1)
+            within += mean * (1 - mean) / (chains * len(halves))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = {
+            "probability": probability,
+            "mcse": np.sqrt(squares / (chains * len(sizes) - 1) / (chains * run.n_draws)),
+            "r_hat": np.sqrt(1 + between / within),  # NaN: constant; inf: chains stuck apart
+            "lowest_chain": by_chain.min(axis=0) / run.n_draws,
+            "highest_chain": by_chain.max(axis=0) / run.n_draws,
+        }
+        if run.spread.size:
+            found["spread"] = run.spread.sum(axis=0) / by_chain.sum(axis=0)
+    dataset = labelled(run.sampler.model, {name: ("link", v) for name, v in found.items()})
+    return dataset.assign_attrs(chains=chains, draws=run.n_draws, batches=len(sizes))

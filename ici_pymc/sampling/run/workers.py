@@ -1,0 +1,67 @@
+"""Where segments run. A segment's result depends on its start alone, never on the place."""
+
+import pickle
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from ici_pymc.parallel import connected, process_pool
+from ici_pymc.sampling.run.segments import Segment, advance
+from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.sampling.state import ChainState
+
+# Takes the chains' states, the number of draws and the thinning.
+Advance = Callable[[list[ChainState], int, int], list[Segment]]
+
+_held = threading.local()  # in a worker: the sampler, which is sent only once
+
+
+def in_this_process(sampler: Sampler) -> Advance:
+    return lambda states, n_draws, thin: [advance(sampler, s, n_draws, thin) for s in states]
+
+
+@contextmanager
+def in_processes(sampler: Sampler, cores: int) -> Iterator[Advance]:
+    with process_pool(cores, partial(_hold, sampler)) as pool:
+
+        def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
+            futures = [pool.submit(_advance_held, state, n_draws, thin) for state in states]
+            return [future.result() for future in futures]
+
+        yield run
+
+
+@contextmanager
+def on_cluster(sampler: Sampler, scheduler: Any) -> Iterator[Advance]:
+    with connected(scheduler) as client:
+        # As a task and not scattered data, the sampler outlives the workers that hold it.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # "large graph"
+            pickled = client.submit(bytes, pickle.dumps(sampler), pure=False)
+
+        def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
+            arguments = (pickled, str(pickled.key).encode(), n_draws, thin)
+            return client.gather(
+                [client.submit(_advance_pickled, s, *arguments, pure=False) for s in states]
+            )
+
+        yield run
+
+
+def _advance_pickled(
+    state: ChainState, pickled: bytes, key: bytes, n_draws: int, thin: int
+) -> Segment:
+    """A sampler's buffers cannot be shared, so each of a worker's threads keeps its own."""
+    if getattr(_held, "key", None) != key:
+        _held.sampler, _held.key = pickle.loads(pickled), key
+    return _advance_held(state, n_draws, thin)
+
+
+def _hold(sampler: Sampler) -> None:
+    _held.sampler = sampler
+
+
+def _advance_held(state: ChainState, n_draws: int, thin: int) -> Segment:
+    return advance(_held.sampler, state, n_draws, thin)

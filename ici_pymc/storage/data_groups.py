@@ -1,0 +1,103 @@
+"""The system and the log as groups of the trace, so that `trace.nc` stands on its own."""
+
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ici_pymc.cascades.cascades import Cascades, Reading
+from ici_pymc.cascades.grid import to_grid
+from ici_pymc.model.model import Model
+from ici_pymc.readers.model_file import spec_from_dict
+from ici_pymc.sampling.run.trace import labelled
+from ici_pymc.system.candidates import Candidates
+from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.system import System
+
+MAX_OBSERVED_GRID = 5_000_000
+# Stored as `{dimension}_{field}`.
+PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp")
+PER_CASCADE = ("end", "hazard", "began", "site")
+PER_KNOWN = ("source", "target", "probability")
+
+
+def data_groups(model: Model) -> dict[str, xr.Dataset]:
+    """`observed_data`, `constant_data` and `left_out`."""
+    system, cascades, nodes = model.system, model.cascades, model.system.nodes
+    arrays = {
+        "link_source": system.candidates.source,
+        "link_target": system.candidates.target,
+        **{f"node_{name}": getattr(nodes, name) for name in ("sector", "level", "monitored")},
+        **{f"node_column{i}": values for i, values in enumerate(nodes.columns.values())},
+        **{f"failure_{name}": getattr(cascades, name) for name in PER_FAILURE},
+        **{f"cascade_{name}": getattr(cascades, name) for name in PER_CASCADE},
+        **{f"known_{name}": getattr(system.known, name, None) for name in PER_KNOWN},
+    }
+    if nodes.position is not None:
+        arrays["node_x"], arrays["node_y"] = nodes.position.T
+    constant = labelled(
+        model, {name: (name.split("_")[0], a) for name, a in arrays.items() if a is not None}
+    )
+    reading = cascades.reading
+    described = {
+        "model": asdict(system.spec),
+        "sectors": nodes.sectors,
+        "levels": nodes.levels,
+        "geographic": nodes.geographic,
+        "columns": list(nodes.columns),
+        "gap": cascades.gap,
+        "reading": {
+            f.name: getattr(reading, f.name) for f in fields(reading) if f.name != "left_out"
+        },
+    }
+    constant.attrs["described"] = json.dumps(described)
+    small = len(cascades) * len(nodes) <= MAX_OBSERVED_GRID and not model.clock.repeats
+    observed = (("cascade", "node"), to_grid(cascades)) if small else ("failure", cascades.time)
+    groups = {"observed_data": labelled(model, {"cascades": observed}), "constant_data": constant}
+    if len(table := reading.left_out):
+        texts = {
+            name: ("entry", table[name].astype(str).to_numpy(object))
+            for name in ("reason", "detail")
+        }
+        groups["left_out"] = xr.Dataset({"row": ("entry", table["row"].to_numpy()), **texts})
+    return groups
+
+
+def model_from(trace: xr.DataTree) -> Model:
+    constant = trace["constant_data"]
+    described = json.loads(constant.attrs["described"])
+
+    def get(name: str) -> Any:
+        return constant[name].to_numpy() if name in constant.variables else None
+
+    spec, names = spec_from_dict(described["model"]), tuple(map(str, get("node")))
+    nodes = Nodes(
+        names, tuple(described["sectors"]), tuple(described["levels"]),
+        get("node_sector"), get("node_level"),
+        None if get("node_x") is None else np.column_stack((get("node_x"), get("node_y"))),
+        described["geographic"], get("node_monitored"),
+        {name: get(f"node_column{i}") for i, name in enumerate(described["columns"])},
+    )  # fmt: skip
+    known = None
+    if get("known_source") is not None:
+        known = KnownLinks(*(get(f"known_{name}") for name in PER_KNOWN))
+    reading = described["reading"] | {"notes": tuple(described["reading"]["notes"])}
+    if "left_out" in trace.children:
+        reading["left_out"] = pd.DataFrame(
+            {name: v.to_numpy() for name, v in trace["left_out"].items()}
+        )
+    cascades = Cascades(
+        names,
+        tuple(map(str, get("cascade"))),
+        **{name: get(f"failure_{name}") for name in PER_FAILURE},
+        **{name: get(f"cascade_{name}") for name in PER_CASCADE},
+        continuous=spec.timing.continuous,
+        gap=described["gap"],
+        reading=Reading(**reading),
+    )
+    candidates = Candidates(get("link_source"), get("link_target"), len(names))
+    return Model(System(nodes, spec, known, candidates), cascades)

@@ -1,0 +1,55 @@
+"""GraphML, for NetworkX, Gephi, igraph and yEd."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ici_pymc.storage.node_table import node_table
+from ici_pymc.system.nodes import Nodes
+
+BATCH_ROWS = 100_000
+# In this order. XML reads a plain line end or tab in an attribute as a space.
+ENTITIES = {"&": "amp", "<": "lt", ">": "gt", '"': "quot", "\n": "#10", "\r": "#13", "\t": "#9"}
+
+
+def graphml(nodes: Nodes, links: pd.DataFrame) -> Iterator[str]:
+    table = node_table(nodes)
+    parts = {
+        "node": ({"id": table.pop("node")}, table),
+        "edge": (
+            {end: links[end] for end in ("source", "target")},
+            links.drop(columns=["source", "target"]),
+        ),
+    }
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    for tag, (_, data) in parts.items():
+        for number, name in enumerate(_escaped(data.columns.to_series())):
+            kind = "double" if data.dtypes.iloc[number].kind == "f" else "string"
+            yield f'<key id="{tag}{number}" for="{tag}" attr.name="{name}" attr.type="{kind}"/>\n'
+    yield '<graph edgedefault="directed">\n'
+    for tag, (attributes, data) in parts.items():
+        for start in range(0, len(data), BATCH_ROWS):
+            rows = slice(start, start + BATCH_ROWS)
+            yield _elements(tag, pd.DataFrame(attributes).iloc[rows], data.iloc[rows])
+    yield "</graph>\n</graphml>\n"
+
+
+def _elements(tag: str, attributes: pd.DataFrame, data: pd.DataFrame) -> str:
+    lines = pd.Series(f"<{tag}", attributes.index)
+    for name, values in attributes.items():
+        lines += f' {name}="' + _escaped(values) + '"'
+    lines += ">"
+    for number, (_, values) in enumerate(data.items()):
+        element = f'<data key="{tag}{number}">' + _escaped(values) + "</data>"
+        lines += element.where(values.notna(), "")
+    return (lines + f"</{tag}>\n").str.cat()
+
+
+def _escaped(values: pd.Series) -> pd.Series:
+    texts = values.astype(str)
+    if values.dtype.kind == "f":
+        return texts
+    for character, entity in ENTITIES.items():
+        texts = texts.str.replace(character, f"&{entity};")
+    return texts.str.replace(r"[\x00-\x1f]", "\ufffd", regex=True)  # XML cannot hold the others

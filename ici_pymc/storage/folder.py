@@ -1,0 +1,70 @@
+"""Result folders. `trace.nc` holds everything; the other files are views of it for people."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from ici_pymc.errors import InputError
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.storage.atomic import check_output, staged
+from ici_pymc.storage.data_groups import model_from
+from ici_pymc.storage.spreadsheet import write_csv
+
+if TYPE_CHECKING:
+    from ici_pymc.api.reconstruction import Reconstruction
+
+FORMAT_VERSION = 2
+FILES = ("edges.csv", "trace.nc", "summary.json", "report.html", "left_out.csv")
+SIGNIFICANT_DECIMALS = 5
+
+
+def check_result_folder(folder: Path) -> None:
+    check_output(folder, FILES, marker="summary.json")
+
+
+def write_folder(result: "Reconstruction", folder: Path) -> None:
+    check_result_folder(folder)
+    with staged(folder) as scratch:
+        # What is written now may hold more than the format that the result was read from.
+        result.trace.attrs["format_version"] = FORMAT_VERSION
+        write_csv(result.edges.round(SIGNIFICANT_DECIMALS), scratch / "edges.csv")
+        write_csv(result.cascades.reading.left_out, scratch / "left_out.csv")
+        result.trace.to_netcdf(
+            scratch / "trace.nc", engine="h5netcdf", encoding=_compression(result.trace)
+        )
+        text = json.dumps(result.summary, indent=2, ensure_ascii=False)
+        (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
+        (scratch / "report.html").write_text(result.report(), encoding="utf-8")
+
+
+def read_folder(folder: Path) -> Posterior:
+    path = folder / "trace.nc"
+    if not path.is_file():
+        raise InputError(f"{folder} is not a result folder: it has no trace.nc.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            trace = opened.load()
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged and cannot be read: {error}") from None
+    stored_version = trace.attrs.get("format_version")
+    if stored_version is None:
+        raise InputError(f"{path} was not written by ici_pymc.")
+    if stored_version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {stored_version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade ici_pymc."
+        )
+    return Posterior(model_from(trace), trace)
+
+
+def _compression(trace: xr.DataTree) -> dict[str, Any]:
+    return {
+        group.path: {
+            name: {"zlib": True, "complevel": 1}
+            for name, values in group.data_vars.items()
+            if values.dtype.kind in "iub" and values.size > 10_000
+        }
+        for group in trace.children.values()
+    }
