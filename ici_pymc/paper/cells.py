@@ -12,7 +12,7 @@ from ici_pymc.paper.data import SPREAD, Case, Data, data_of, generator_for
 from ici_pymc.paper.enumeration import exact_probabilities
 from ici_pymc.paper.methods import METHODS, Effort, Estimate
 from ici_pymc.paper.variants.graph import graph_of
-from ici_pymc.paper.variants.search import broken_constraint, layout_of
+from ici_pymc.paper.variants.search import blocks_of, broken_constraint
 
 Outcome = dict[str, Any]  # "rows": one per method; "probabilities": by method, where they are kept
 
@@ -63,7 +63,7 @@ def at_best_threshold(estimate: Estimate, data: Data) -> np.ndarray:
 def constraint_broken_by(estimate: Estimate, data: Data) -> int:
     """At the best threshold; 0 where the network meets all ten."""
     graph = graph_of(estimate.pairs, at_best_threshold(estimate, data))
-    return broken_constraint(layout_of(data.system), graph)
+    return broken_constraint(blocks_of(data.system), graph)
 
 
 def _scores(estimate: Estimate, data: Data) -> dict[str, float]:
