@@ -10,8 +10,8 @@ from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, St
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from ici_pymc.errors import InputError
-from ici_pymc.model.distributions.build import BUILT
 from ici_pymc.model.distributions.hsbm import HSBMRV
+from ici_pymc.model.distributions.origin import origin_of
 from ici_pymc.model.distributions.si_cascades import SICascadesRV
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.run.trace import quieten_constant_links
@@ -87,13 +87,13 @@ class EdgeMetropolis(BlockedStep):
             raise InputError("EdgeMetropolis samples one set of latent steps per network.")
 
         parameters: Parameters
-        built = BUILT.get(model)
+        built_in = terms.edges.owner.op.context.built_in
         if (
-            built is not None
-            and terms.model is built.model
-            and len(self.parameter_names) == len(built.model.parameters)
+            origin_of(terms.edges)
+            and terms.model is built_in
+            and len(self.parameter_names) == len(built_in.parameters)
         ):
-            parameters = BuiltInParameters(built.model, other_terms=bool(terms.others))
+            parameters = BuiltInParameters(built_in, other_terms=bool(terms.others))
         else:
             parameters = GraphParameters(model, terms, **compile_kwargs)
         self.sampler = Sampler(terms.model, parameters, moves, latent=terms.records is not None)
@@ -112,9 +112,8 @@ class EdgeMetropolis(BlockedStep):
     def competence(var: Any, has_grad: bool) -> Competence:
         if is_a(var, HSBMRV) or is_a(var, SICascadesRV):
             return Competence.IDEAL
-        for model in list(BUILT):
-            if model.named_vars.get(var.name) is var and var in (builtin_parameters(model) or ()):
-                return Competence.IDEAL
+        if (origin := origin_of(var)) and var in (builtin_parameters(origin.graph) or ()):
+            return Competence.IDEAL
         return Competence.INCOMPATIBLE
 
     def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
@@ -190,9 +189,7 @@ def _share_out(model: pm.Model, variables: list[Any]) -> tuple[list[list[Any]], 
     for edges in (variable for variable in variables if is_a(variable, HSBMRV)):
         group = [edges, *(v for v in variables if is_a(v, SICascadesRV) and network_of(v) is edges)]
         together = {*builtin, model.named_vars.get("true_steps", edges)}
-        groups.append(
-            group + (builtin if edges.name == "edges" and together <= {*variables} else [])
-        )
+        groups.append(group + (builtin if origin_of(edges) and together <= {*variables} else []))
     rest = [variable for variable in variables if not any(variable in group for group in groups)]
     if discrete := [variable.name for variable in rest if not variable.dtype.startswith("float")]:
         raise InputError(f"EdgeMetropolis cannot sample {discrete} apart from an ici.HSBM.")

@@ -12,9 +12,10 @@ from pytensor.graph.traversal import ancestors
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.errors import InputError
-from ici_pymc.model.distributions.build import BUILT
 from ici_pymc.model.distributions.graphs import without_batch
+from ici_pymc.model.distributions.hsbm import HSBMRV
 from ici_pymc.model.distributions.noisy_records import NoisyRecordsRV
+from ici_pymc.model.distributions.origin import origin_of
 from ici_pymc.model.distributions.si_cascades import SICascadesRV, rates_from
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.state import Parameters
@@ -51,11 +52,12 @@ def _inputs(model: pm.Model, tensors: Any) -> set[Any]:
 
 def builtin_parameters(model: pm.Model) -> list[Any] | None:
     """The built-in priors' variables; None unless the compiled update is still exact for them."""
-    if (built := BUILT.get(model)) is None:
-        return None
-    variables = [model[prior.name] for prior in built.model.parameters]
-    untouched = all(term.name in built.terms for term in dependents(model, variables))
-    return variables if untouched else None
+    for edges in model.free_RVs:
+        if is_a(edges, HSBMRV) and (origin := origin_of(edges)):
+            variables = [model[prior.name] for prior in edges.owner.op.context.built_in.parameters]
+            untouched = all(term.name in origin.terms for term in dependents(model, variables))
+            return variables if untouched else None
+    return None
 
 
 def network_of(likelihood: Any) -> Any:

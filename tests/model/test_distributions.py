@@ -92,6 +92,21 @@ def test_prior_and_posterior_predictive_sampling(noisy):
     assert ((drawn.values == 1) == (to_grid(log) == 1)).all() != noisy
 
 
+def test_models_can_be_drawn_and_printed():
+    system = paper_system()
+    _, log = simulated(system, 6)
+    with pm.Model() as own:
+        edges = ici.HSBM("edges", system, pm.Beta("density", 2, 2))
+        steps = ici.SICascades("true_steps", edges, 0.4, 0.1, cascades=log, first=0.3)
+        ici.NoisyRecords("cascades", steps, 0.2, 0.25, observed=log)
+    for model in (own, ici.build_model(log, system, noisy=True)):
+        assert pm.model_to_networkx(model).has_edge("edges", "true_steps")
+        assert "edges --> true_steps" in pm.model_to_mermaid(model)
+        assert "link (8)" in pm.model_to_mermaid(model)
+        for formatting in ("plain", "latex"):
+            assert all(name in model.str_repr(formatting) for name in ("HSBM", "NoisyRecords"))
+
+
 def test_a_log_too_large_for_a_grid_keeps_its_log_probability(monkeypatch):
     system = paper_system()
     _, log = simulated(system, 6)

@@ -1,3 +1,4 @@
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -43,6 +44,19 @@ def test_a_term_in_a_built_in_parameter_sends_the_parameters_to_nuts():
         assert assigned(model) == {ici.EdgeMetropolis: {"edges"}, pm.NUTS: {"spread_log_hazard"}}
         trace = sample(50, chains=1)
     assert float(trace["posterior"]["spread"].mean()) == pytest.approx(0.8, abs=0.02)
+
+
+def test_a_pickled_model_keeps_the_compiled_path_and_a_clone_leaves_it():
+    model = ici.build_model(LOG, SYSTEM, density=0.35)
+    assert set(assigned(cloudpickle.loads(cloudpickle.dumps(model)))) == {ici.EdgeMetropolis}
+    assert set(assigned(model)) == {ici.EdgeMetropolis}
+    hazard = np.log(-np.log(1 - FIXED["spread"]))
+    clone = pm.do(pm.observe(model, {"spread_log_hazard": hazard}), {"leak": FIXED["leak"]})
+    assert assigned(clone) == {ici.EdgeMetropolis: {"edges"}, pm.NUTS: {"leak_log_hazard"}}
+    clone = pm.do(model, {"spread_log_hazard": hazard, "leak_log_hazard": np.log(-np.log(0.95))})
+    trace = sample(2000, model=clone)
+    exact = reference.marginals(SYSTEM, LOG, **FIXED)
+    np.testing.assert_allclose(link_means(trace), exact, atol=0.04)
 
 
 def test_the_papers_sampler_is_exact_and_reports_its_rates():

@@ -1,8 +1,7 @@
 """From a system, its model file and a log to a `pm.Model`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pymc as pm
@@ -12,6 +11,7 @@ from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.model.distributions.graphs import segment_sum
 from ici_pymc.model.distributions.hsbm import NetworkPrior, network_variable
 from ici_pymc.model.distributions.noisy_records import NoisyRecords
+from ici_pymc.model.distributions.origin import mark_origin
 from ici_pymc.model.distributions.prior_variables import prior_variable
 from ici_pymc.model.distributions.si_cascades import (
     Observation,
@@ -21,17 +21,6 @@ from ici_pymc.model.distributions.si_cascades import (
 from ici_pymc.model.model import Model
 from ici_pymc.model.pruning import prune
 from ici_pymc.system.system import System
-
-
-@dataclass(frozen=True)
-class BuiltIn:
-    """What a model held when it was built, so that later additions can be told apart."""
-
-    model: Model
-    terms: frozenset[str]
-
-
-BUILT: WeakKeyDictionary[pm.Model, BuiltIn] = WeakKeyDictionary()
 
 
 def build_model(
@@ -47,6 +36,11 @@ def build_model(
 
     `density`, `spread` and `leak` fix what is otherwise learned, and `noisy` allows for missed
     and late records. For priors of your own, put `ici.HSBM` and `ici.SICascades` in a model.
+
+    Examples
+    --------
+    >>> with ici.build_model(cascades, system):
+    ...     trace = pm.sample()
     """
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     pruning = prune(system, cascades)
@@ -64,13 +58,14 @@ def model_of(model: Model) -> pm.Model:
             pm.Deterministic(name, value, dims=dims.get(name))
 
         logits = model.learned_logits(values)
-        network = network_variable(NetworkPrior(system, cells.of_link), logits, cells.given_logit)
-        edges = built.register_rv(network, "edges", dims="link")
+        network_prior = NetworkPrior(system, cells.of_link, built_in=model)
+        network = network_variable(network_prior, logits, cells.given_logit)
+        edges = built.register_rv(network, "edges", dims=("link",))
         if cells.pruned.any():
             pm.Potential("pruned_pairs", -pt.sum(cells.pruned * pt.softplus(logits)))
         links = np.flatnonzero(system.layer >= 0)
         per_layer = segment_sum(edges[links], system.layer[links], len(coords["layer"]))
-        pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims="layer")
+        pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims=("layer",))
         pm.Deterministic("edge_count", per_layer.sum().astype("int64"))
 
         spread = -pt.expm1(-model.spread.hazard(values, pt))
@@ -90,5 +85,5 @@ def model_of(model: Model) -> pm.Model:
             NoisyRecords("cascades", steps, missed, late, observed=model.cascades)
         else:
             register_cascades("cascades", failures, observed=True)
-    BUILT[built] = BuiltIn(model, frozenset(built.named_vars))
+    mark_origin(built)
     return built

@@ -8,11 +8,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import convert_dims
 from scipy.special import expit, logit
 
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.graphs import ContextRV, add_coords, segment_sum, without_batch
 from ici_pymc.model.links.normaliser import MIN_SUM, Normaliser, build_normaliser
+from ici_pymc.model.model import Model
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
 
@@ -25,6 +27,7 @@ class NetworkPrior:
 
     system: System
     cell_of_link: np.ndarray
+    built_in: Model | None = None  # the model whose priors give the logits, if not the user's
 
     @cached_property
     def normaliser(self) -> Normaliser:
@@ -135,7 +138,8 @@ class HSBM(pm.Discrete):
     rv_type = HSBMRV
 
     def __new__(cls, name: str, system: System, *args: Any, **kwargs: Any) -> Any:
-        if kwargs.setdefault("dims", "link") == "link":
+        kwargs["dims"] = convert_dims(kwargs.get("dims", "link"))
+        if kwargs["dims"] == ("link",):
             add_coords(link=system.link_names)
         return super().__new__(cls, name, system, *args, **kwargs)
 

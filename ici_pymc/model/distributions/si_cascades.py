@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.shape_utils import convert_dims
 from pytensor.graph.basic import Constant
 
 from ici_pymc.cascades.cascades import Cascades
@@ -277,5 +278,5 @@ def register_cascades(
         add_coords(**dict(zip(dims, labels, strict=False)))
     data = observation.value if observed else None
     return pm.modelcontext(None).register_rv(
-        variable, name, observed=data, dims=dims, initval=initval
+        variable, name, observed=data, dims=convert_dims(dims), initval=initval
     )

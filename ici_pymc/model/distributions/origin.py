@@ -1,0 +1,28 @@
+"""How the variables of a built-in model know the PyMC model that they were made for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pymc as pm
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Origin:
+    """PyMC asks a step about one variable at a time, and does not say of which model."""
+
+    graph: pm.Model
+    terms: frozenset[str]  # what it held when it was built, to tell later additions apart
+
+
+def mark_origin(graph: pm.Model) -> None:
+    origin = Origin(graph, frozenset(graph.named_vars))
+    for variable in graph.free_RVs:
+        variable.tag.origin = origin
+
+
+def origin_of(variable: Any) -> Origin | None:
+    """None for a user's variable, and for a clone: `pm.do` and `pm.observe` rewrite its graph."""
+    origin = getattr(variable.tag, "origin", None)
+    if isinstance(origin, Origin) and origin.graph.named_vars.get(variable.name) is variable:
+        return origin
+    return None
