@@ -7,13 +7,13 @@ from datetime import timedelta
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
 from ici_pymc.analysis.scores import THRESHOLD
+from ici_pymc.api.findings import Findings
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.grouping import group_events
 from ici_pymc.decisions import leaning, maps
@@ -37,20 +37,15 @@ from ici_pymc.storage.exports.writing import find_format, write_export
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import check_range
 
-if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
-
 RESULTS = str(Path(__file__).parent)
 
 
-class Decisions:
+class Decisions(Findings):
     """The decisions of a `Reconstruction`. `low` and `high` are always the ends of a 95% interval.
 
     `window` is how long a cascade is followed: steps, or in continuous time a duration such as
     "2h". By default it is followed until it goes quiet, where the model lets it.
     """
-
-    fit: Posterior
 
     def whatif(
         self,
@@ -155,7 +150,7 @@ class Decisions:
         name = "the map" if isinstance(on_file, pd.DataFrame) else str(on_file)
         links = _respelled(links, self.fit.system.nodes, name)
         self._warn_of_trust()
-        return maps.differences(cast("Reconstruction", self).edges, links)
+        return maps.differences(self.edges, links)
 
     def export(
         self,
@@ -203,12 +198,12 @@ class Decisions:
     @property
     def _shows_no_network(self) -> bool:
         """False where the result was stored without trust: a decision never waits for a refit."""
-        trust = cast("Reconstruction", self)._known_trust
+        trust = self._known_trust
         return trust is not None and trust.level == "none"
 
     def _warn_of_trust(self) -> None:
         if self._shows_no_network:
-            _warn(cast("Reconstruction", self).trust.message)
+            _warn(self.trust.message)
 
     def _warn_of_map(self, links: pd.DataFrame) -> None:
         self._warn_of_trust()
@@ -216,7 +211,7 @@ class Decisions:
 
 
 def _generator(result: Decisions) -> np.random.Generator:
-    return np.random.default_rng(cast("Reconstruction", result).settings["seed"])
+    return np.random.default_rng(result.settings["seed"])
 
 
 def _listed[T](names: str | Sequence[T]) -> list[str | T]:

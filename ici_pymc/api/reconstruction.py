@@ -13,67 +13,52 @@ import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
 from ici_pymc.analysis.changes import changes, split
-from ici_pymc.analysis.links import link_counts, link_table
+from ici_pymc.analysis.links import link_counts
 from ici_pymc.analysis.scores import Score, align, score
 from ici_pymc.api import trace_groups as groups
 from ici_pymc.api.decisions import Decisions
-from ici_pymc.api.judgements import Judgements
+from ici_pymc.api.fitting import pymc_model_of
 from ici_pymc.api.summary import summarise
+from ici_pymc.api.update import read_new, refit
 from ici_pymc.api.views import Views
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.detection import TableSource
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.report.contents import Contents
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
-from ici_pymc.sampling.run.trace import quieten_constant_links
-from ici_pymc.storage.folder import read_folder, write_folder
-from ici_pymc.system.system import System
+from ici_pymc.storage.folder import check_result_folder, read_folder, write_folder
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pymc as pm
 
 GROUPS = ("prior", "posterior_predictive", "log_likelihood")
 PRIOR_DRAWS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reconstruction(Judgements, Views, Decisions):
+class Reconstruction(Views, Decisions):
     """A posterior over networks, from `ici.reconstruct` or `ici.load`."""
 
-    fit: Posterior  # internal: not part of the public interface
-
-    @property
-    def trace(self) -> xr.DataTree:
-        """What ArviZ takes."""
-        quieten_constant_links()
-        return self.fit.trace
-
-    @property
-    def system(self) -> System:
-        return self.fit.system
-
-    @property
-    def cascades(self) -> Cascades:
-        return self.fit.cascades
+    # Internal: neither is part of the public interface.
+    fit: Posterior
+    pymc_model: "pm.Model | None" = None  # what was sampled, where that is still at hand
 
     @cached_property
-    def edges(self) -> pd.DataFrame:
-        """Every candidate link with its probability and evidence, most probable first."""
-        return link_table(self.fit)
+    def model(self) -> "pm.Model":
+        """The PyMC model that was sampled. A loaded result builds it on first use.
+
+        `pm.sample(model=result.model)` runs the same step on it, with the default `moves`.
+        """
+        return pymc_model_of(self.fit.model) if self.pymc_model is None else self.pymc_model
 
     @property
     def summary(self) -> dict[str, Any]:
         """What `summary.json` holds."""
         return summarise(self)
-
-    @property
-    def held_out(self) -> holding_out.HeldOut | None:
-        """The scores of the last `cross_validate`, if there was one."""
-        if "held_out" not in self.trace.children:
-            return None
-        return holding_out.HeldOut(self.trace["held_out"]["log_density"].to_pandas())
 
     def cross_validate(self, folds: int = 5, cores: int | None = None) -> holding_out.HeldOut:
         """Refit without each fold of cascades and score it, beside two baselines."""
@@ -115,12 +100,11 @@ class Reconstruction(Judgements, Views, Decisions):
         **log_options: Any,
     ) -> "Reconstruction":
         """A new result for these cascades and the new log's, started warm from this one."""
-        from ici_pymc.api import reconstruct, update
-
-        system, new = update.read_new(self, log, LogOptions(**log_options))
-        result = update.refit(self, system, new, seed, Machine(cores, progress))
+        system, new = read_new(self, log, LogOptions(**log_options))
+        result = Reconstruction(*refit(self, system, new, seed, Machine(cores, progress)))
         result._judge(progress)
-        return reconstruct.with_warnings(result)
+        result._warn_of_faults()
+        return result
 
     def extend_trace(self, *names: str) -> xr.DataTree:
         """Add `prior`, `posterior_predictive` or `log_likelihood` to the trace, and return it."""
@@ -163,7 +147,27 @@ class Reconstruction(Judgements, Views, Decisions):
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the result whole or not at all. Other files in the folder are left alone."""
-        write_folder(self, Path(folder))
+        check_result_folder(Path(folder))  # before the report is made, which takes a while
+        write_folder(Path(folder), self.fit, self.edges, self.summary, self.report())
+
+    def report(self) -> str:
+        """The self-contained HTML page that `save` writes."""
+        from ici_pymc.report.page import SURVEYED, render_report
+
+        return render_report(self._contents(), self._influence(), self._survey(SURVEYED))
+
+    def _repr_html_(self) -> str:
+        from ici_pymc.report.page import render_card
+
+        return render_card(self._contents())
+
+    def _contents(self) -> Contents:
+        reasons = [] if self._known_trust is None else self._trust_lines[1:]
+        return Contents(self.fit, self.edges, self.summary, self._known_checks, reasons)
+
+    def __reduce__(self) -> tuple[type["Reconstruction"], tuple[Posterior]]:
+        """As in a saved result, PyMC's graph stays behind: pickle cannot hold it."""
+        return type(self), (self.fit,)
 
     def __repr__(self) -> str:
         counts = link_counts(self.fit)

@@ -3,24 +3,22 @@
 import json
 from dataclasses import asdict
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
 from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.analysis.scores import THRESHOLD
+from ici_pymc.api.findings import Findings
 from ici_pymc.model.links.normaliser import exact_log_normaliser
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.atomic import SIGNATURE
 from ici_pymc.storage.folder import FORMAT_VERSION
 
-if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
 
-
-def summarise(result: "Reconstruction") -> dict[str, Any]:
+def summarise(result: Findings) -> dict[str, Any]:
     fit, system, cascades = result.fit, result.system, result.cascades
     reading, links = cascades.reading, result.trace["links"]
     trust, checks = result._known_trust, result._known_checks

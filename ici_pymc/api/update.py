@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.api.reconstruct import Sampling, fit_cascades
-from ici_pymc.api.reconstruction import Reconstruction
+from ici_pymc.api.findings import Findings
+from ici_pymc.api.fitting import Fitted, Sampling, fit_cascades
 from ici_pymc.cascades.cascades import Cascades, Reading
 from ici_pymc.errors import InputError
 from ici_pymc.model.model import Model
@@ -26,7 +26,7 @@ WARM_TUNE = 100
 
 
 def read_new(
-    earlier: Reconstruction, log: TableSource | Cascades, options: LogOptions
+    earlier: Findings, log: TableSource | Cascades, options: LogOptions
 ) -> tuple[System, Cascades]:
     """The system and the new cascades. Without a node table, new names become new nodes."""
     system, nodes = replace(earlier.system, chosen=None), earlier.system.nodes
@@ -43,8 +43,8 @@ def read_new(
 
 
 def refit(
-    earlier: Reconstruction, system: System, new: Cascades, seed: int | None, machine: Machine
-) -> Reconstruction:
+    earlier: Findings, system: System, new: Cascades, seed: int | None, machine: Machine
+) -> Fitted:
     settings = earlier.settings
     sampling = Sampling(
         chains=settings["chains"],

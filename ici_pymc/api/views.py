@@ -1,80 +1,64 @@
-"""How a result is shown. Matplotlib and Jinja2 load only when a view needs them."""
+"""How a result is shown. Matplotlib loads only when a figure needs it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ici_pymc.analysis.causes import find_cascade
 from ici_pymc.analysis.scores import align
+from ici_pymc.api.findings import Findings
 from ici_pymc.readers.formats.detection import TableSource
 from ici_pymc.readers.links import read_links
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ici_pymc.api.reconstruction import Reconstruction
 
-
-class Views:
-    """The figures and pages of a `Reconstruction`. Without `ax`, a plot makes its own figure."""
-
-    @property
-    def _result(self) -> "Reconstruction":
-        return cast("Reconstruction", self)
-
-    def report(self) -> str:
-        """The self-contained HTML page that `save` writes."""
-        from ici_pymc.report.page import render_report
-
-        return render_report(self._result)
-
-    def _repr_html_(self) -> str:
-        from ici_pymc.report.page import render_card
-
-        return render_card(self._result)
+class Views(Findings):
+    """The figures of a `Reconstruction`. Without `ax`, a plot makes its own figure."""
 
     def plot_network(self, threshold: float = 0.1, *, ax: "Axes | None" = None) -> "Axes":
         """The links at or above `threshold`: on coordinates if any, else by sector and level."""
         from ici_pymc.plots.network import plot_network
 
-        return plot_network(self._result.fit, threshold, ax)
+        return plot_network(self.fit, threshold, ax)
 
     def plot_heatmap(self, *, ax: "Axes | None" = None) -> "Axes":
         """Every link's probability, sources in rows, with borders between blocks."""
         from ici_pymc.plots.heatmap import link_matrix, plot_heatmap
 
-        fit = self._result.fit
+        fit = self.fit
         return plot_heatmap(link_matrix(fit.system, fit.probability), fit.system.nodes, ax)
 
     def plot_precision_recall(self, truth: TableSource, *, ax: "Axes | None" = None) -> "Axes":
         """Precision against recall, given the true links as a table of `source,target`."""
         from ici_pymc.plots.curves import plot_precision_recall
 
-        probability, true, missed = align(self._result.edges, read_links(truth))
-        return plot_precision_recall(probability, true, missed, self._result.system.spec.name, ax)
+        probability, true, missed = align(self.edges, read_links(truth))
+        return plot_precision_recall(probability, true, missed, self.system.spec.name, ax)
 
     def plot_calibration(self, truth: TableSource, *, ax: "Axes | None" = None) -> "Axes":
         """How often links of each probability are among the true ones (`source,target`)."""
         from ici_pymc.plots.curves import plot_calibration
 
-        probability, true, _ = align(self._result.edges, read_links(truth))
+        probability, true, _ = align(self.edges, read_links(truth))
         return plot_calibration(probability, true, ax)
 
     def plot_cascade(self, id: str | int, *, ax: "Axes | None" = None) -> "Axes":
         """The cascade that the log calls `id`, with the probable causes of its failures."""
         from ici_pymc.plots.cascade import plot_cascade
 
-        return plot_cascade(self._result.fit, find_cascade(self._result.cascades, id), ax)
+        return plot_cascade(self.fit, find_cascade(self.cascades, id), ax)
 
     def plot_checks(self, *, ax: "Axes | None" = None) -> "Axes":
         """The predictive checks: each statistic of the log among those of its replays."""
         from ici_pymc.plots.checks import plot_checks
 
-        return plot_checks(self._result.checks, ax)
+        return plot_checks(self.checks, ax)
 
     def plot_traces(self, *, axes: "Sequence[Axes] | np.ndarray | None" = None) -> np.ndarray:
         """Each chain's log posterior, edge count and learned rates. Returns an array of axes."""
         from ici_pymc.plots.traces import plot_traces
 
-        return plot_traces(self._result.fit, axes)
+        return plot_traces(self.fit, axes)

@@ -74,7 +74,9 @@ def reconstruct(
     options: "LogOptions",
 ) -> None:
     """Infer the network from a failure log, and write a result folder."""
-    from ici_pymc.api.reconstruct import Sampling, fit_groupings, read_all
+    from ici_pymc.api.fitting import Sampling, fit_groupings
+    from ici_pymc.api.reconstruct import read_all
+    from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.sampling.run.driver import Machine
     from ici_pymc.storage.folder import check_result_folder
 
@@ -87,7 +89,7 @@ def reconstruct(
     system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     print_reading(groupings[0])
-    result = fit_groupings(system, groupings, sampling, machine)
+    result = Reconstruction(*fit_groupings(system, groupings, sampling, machine))
     save_and_summarise(result, output)
     checkpoint.unlink(missing_ok=True)
 
@@ -104,7 +106,7 @@ def update(
     options: "LogOptions",
 ) -> None:
     """Add a log of new cascades to a saved result, starting warm from it."""
-    from ici_pymc.api.reconstruction import load
+    from ici_pymc.api.reconstruction import Reconstruction, load
     from ici_pymc.api.update import read_new, refit
     from ici_pymc.sampling.run.driver import Machine
     from ici_pymc.storage.folder import check_result_folder
@@ -113,7 +115,8 @@ def update(
     earlier = load(folder)
     system, new = read_new(earlier, log, options)
     print_reading(new)
-    save_and_summarise(refit(earlier, system, new, seed, Machine(cores, True, scheduler)), output)
+    fitted = refit(earlier, system, new, seed, Machine(cores, True, scheduler))
+    save_and_summarise(Reconstruction(*fitted), output)
 
 
 def save_and_summarise(result: "Reconstruction", folder: Path) -> None:

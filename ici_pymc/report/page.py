@@ -4,17 +4,16 @@ import base64
 import hashlib
 from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ici_pymc.decisions.influence import Influence
 from ici_pymc.plots.style import figure_text
 from ici_pymc.report import wording
+from ici_pymc.report.contents import Contents
 from ici_pymc.report.payload import build_payload
-
-if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
 
 SECTIONS = {
     "verdict": "Verdict",
@@ -28,16 +27,18 @@ SECTIONS = {
     "settings": "Settings",
 }
 SCRIPTS = ("data.js", "painter.js", "network.js", "links.js")
+SURVEYED = 10  # links in the section on what to inspect
 
 
-def render_report(result: "Reconstruction") -> str:
+def render_report(contents: Contents, influence: Influence, survey: pd.DataFrame) -> str:
     script = "\n".join(map(_asset, SCRIPTS))
     template = _environment().get_template("report.html")
     return template.render(
-        _context(result),
+        vars(contents),
         sections=SECTIONS,
-        payload=build_payload(result),
-        influence=result._influence(),
+        payload=build_payload(contents.fit, contents.edges),
+        influence=influence,
+        survey=survey,
         style=Markup(_asset("report.css")),
         script=Markup(script),
         # The page's security policy admits this one script, and no request of any kind.
@@ -45,14 +46,9 @@ def render_report(result: "Reconstruction") -> str:
     )
 
 
-def render_card(result: "Reconstruction") -> str:
+def render_card(contents: Contents) -> str:
     """A fragment with no script or style sheet, which notebook viewers would strip."""
-    return _environment().get_template("card.html").render(_context(result))
-
-
-def _context(result: "Reconstruction") -> dict[str, Any]:
-    reasons = [] if result._known_trust is None else result._trust_lines[1:]
-    return {"result": result, "summary": result.summary, "reasons": reasons, "wording": wording}
+    return _environment().get_template("card.html").render(vars(contents))
 
 
 def _asset(name: str) -> str:
@@ -69,6 +65,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
+    environment.globals["wording"] = wording
     environment.filters |= {
         "figure": figure_text,
         "whole": "{:,}".format,

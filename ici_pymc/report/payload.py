@@ -2,7 +2,7 @@
 
 import base64
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,8 @@ from ici_pymc.analysis.links import STATUSES
 from ici_pymc.plots.layout import Layout, lay_out
 from ici_pymc.plots.style import colour, shortened
 from ici_pymc.report.wording import SHARES
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
-
-if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
 
 DATA_BYTES = 9_000_000  # leaves the whole page under 10 MB
 NAME_BYTES = 4_000_000
@@ -35,10 +33,10 @@ class Payload:
     names_shortened: bool
 
 
-def build_payload(result: "Reconstruction") -> Payload:
-    nodes, edges = result.system.nodes, result.edges
+def build_payload(fit: Posterior, edges: pd.DataFrame) -> Payload:
+    nodes = fit.system.nodes
     names = _fitting_names(nodes.names)
-    node_columns, frame = _placed(nodes, lay_out(result.fit))
+    node_columns, frame = _placed(nodes, lay_out(fit))
     room = DATA_BYTES - _text_bytes(names) - int(len(nodes) * _row_bytes(node_columns))
     # No link takes under 10 bytes, which bounds the rows to look at before their size is known.
     columns = _link_columns(edges.iloc[: max(room // 10, FEWEST_LINKS)], nodes)

@@ -2,8 +2,9 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from ici_pymc.errors import InputError
@@ -11,9 +12,6 @@ from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.atomic import check_output, staged
 from ici_pymc.storage.data_groups import model_from
 from ici_pymc.storage.spreadsheet import write_csv
-
-if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
 
 FORMAT_VERSION = 2
 FILES = ("edges.csv", "trace.nc", "summary.json", "report.html", "left_out.csv")
@@ -24,19 +22,21 @@ def check_result_folder(folder: Path) -> None:
     check_output(folder, FILES, marker="summary.json")
 
 
-def write_folder(result: "Reconstruction", folder: Path) -> None:
+def write_folder(
+    folder: Path, fit: Posterior, edges: pd.DataFrame, summary: dict[str, Any], report: str
+) -> None:
     check_result_folder(folder)
     with staged(folder) as scratch:
         # What is written now may hold more than the format that the result was read from.
-        result.trace.attrs["format_version"] = FORMAT_VERSION
-        write_csv(result.edges.round(SIGNIFICANT_DECIMALS), scratch / "edges.csv")
-        write_csv(result.cascades.reading.left_out, scratch / "left_out.csv")
-        result.trace.to_netcdf(
-            scratch / "trace.nc", engine="h5netcdf", encoding=_compression(result.trace)
+        fit.trace.attrs["format_version"] = FORMAT_VERSION
+        write_csv(edges.round(SIGNIFICANT_DECIMALS), scratch / "edges.csv")
+        write_csv(fit.cascades.reading.left_out, scratch / "left_out.csv")
+        fit.trace.to_netcdf(
+            scratch / "trace.nc", engine="h5netcdf", encoding=_compression(fit.trace)
         )
-        text = json.dumps(result.summary, indent=2, ensure_ascii=False)
+        text = json.dumps(summary, indent=2, ensure_ascii=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
-        (scratch / "report.html").write_text(result.report(), encoding="utf-8")
+        (scratch / "report.html").write_text(report, encoding="utf-8")
 
 
 def read_folder(folder: Path) -> Posterior:

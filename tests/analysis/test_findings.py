@@ -5,7 +5,6 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.analysis.links import findings
 from ici_pymc.cli.reconstruct import print_summary
-from ici_pymc.report.page import render_card, render_report
 from tests.cases import knowing, open_system
 from tests.decisions.plain import log_of
 
@@ -30,8 +29,8 @@ def test_every_count_leaves_out_the_links_that_were_never_tested(result, tmp_pat
     assert (links["probable"], links["probable_never_tested"]) == (2, 6)
     assert "2 of 12 links probable, not counting 6 never tested" in repr(result)
     print_summary(result, tmp_path)
-    for text in (capsys.readouterr().out, render_card(result)):
+    for text in (capsys.readouterr().out, result._repr_html_()):
         assert "2 of 12 candidate links" in text
         assert "Not counted: 6 that the log never tested" in text
-    page = render_report(result)
+    page = result.report()
     assert "<b>2</b> of 12 possible links have a probability of 0.5 or more, not counting 6" in page

@@ -1,13 +1,17 @@
 import json
 import os
+import pickle
 import warnings
 
 import arviz as az
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.api import fitting
+from ici_pymc.sampling import step
 from ici_pymc.storage import folder
 from ici_pymc.storage.node_table import node_table
 
@@ -40,6 +44,39 @@ def test_the_network_is_recovered(simulation):
     assert found.edges["probability"].is_monotonic_decreasing
     assert found.to_networkx().number_of_edges() == (found.edges["probability"] >= 0.5).sum()
     assert found.to_networkx().nodes["gas-s1"] == {"sector": "gas", "level": "supply"}
+
+
+def test_the_result_holds_the_model_whose_step_was_run(simulation, monkeypatch):
+    steps, samplers = [], []
+    make, run = step.EdgeMetropolis.__init__, fitting.sample
+
+    def making(self, *args, model=None, **kwargs):
+        steps.append((self, model))
+        make(self, *args, model=model, **kwargs)
+
+    def running(sampler, *args):
+        samplers.append(sampler)
+        return run(sampler, *args)
+
+    monkeypatch.setattr(step.EdgeMetropolis, "__init__", making)
+    monkeypatch.setattr(fitting, "sample", running)
+    found = ici.reconstruct(simulation.cascades, simulation.system, **QUICK)
+    [(used, model)] = steps
+    assert model is found.model and samplers == [used.sampler]
+
+
+def test_a_loaded_or_pickled_result_builds_its_model_when_asked(result, tmp_path):
+    result.save(tmp_path / "out")
+    for other in (pickle.loads(pickle.dumps(result)), ici.load(tmp_path / "out")):
+        assert other.model is other.model is not result.model
+        assert list(other.model.named_vars) == list(result.model.named_vars)
+    trace = pm.sample(
+        400, tune=100, chains=1, random_seed=1, model=other.model, progressbar=False,
+        compute_convergence_checks=False,
+    )  # fmt: skip
+    assert set(trace["sample_stats"]) == set(result.trace["sample_stats"]) - {"lp"}
+    again = trace["posterior"]["edges"].mean(("chain", "draw")).to_numpy()
+    assert np.abs(again - result.fit.probability).mean() < 0.02
 
 
 def test_ruled_out_and_never_tested_are_told_apart():

@@ -154,7 +154,7 @@ def test_a_saved_result_gives_the_same_report_without_matplotlib(result, tmp_pat
 def test_very_long_names_are_shortened_to_fit(result):
     large = enlarged(result, [f"{'<é>' * 200}{i}" for i in range(10_000)], 20_000)
     assert len(large.report().encode()) < 10_000_000
-    assert build_payload(large).data["names"][-1].endswith("9999")
+    assert build_payload(large.fit, large.edges).data["names"][-1].endswith("9999")
 
 
 def test_the_slider_changes_the_picture(result, open_page):

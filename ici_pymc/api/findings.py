@@ -1,0 +1,52 @@
+"""What a result holds. Its summary, figures and decisions are all made from this."""
+
+import warnings
+from functools import cached_property
+
+import pandas as pd
+import xarray as xr
+
+from ici_pymc.analysis.held_out import HeldOut
+from ici_pymc.analysis.links import link_table
+from ici_pymc.api.judgements import Judgements
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.errors import ICIWarning
+from ici_pymc.sampling.run.trace import quieten_constant_links
+from ici_pymc.system.system import System
+
+
+class Findings(Judgements):
+    """The data, the trace and the link table of a `Reconstruction`."""
+
+    @property
+    def trace(self) -> xr.DataTree:
+        """What ArviZ takes."""
+        quieten_constant_links()
+        return self.fit.trace
+
+    @property
+    def system(self) -> System:
+        return self.fit.system
+
+    @property
+    def cascades(self) -> Cascades:
+        return self.fit.cascades
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """Every candidate link with its probability and evidence, most probable first."""
+        return link_table(self.fit)
+
+    @property
+    def held_out(self) -> HeldOut | None:
+        """The scores of the last `cross_validate`, if there was one."""
+        if "held_out" not in self.trace.children:
+            return None
+        return HeldOut(self.trace["held_out"]["log_density"].to_pandas())
+
+    def _warn_of_faults(self) -> None:
+        """For the public function that made this result to call: its caller gets the warnings."""
+        faults = [] if self.trust.level == "good" else [" ".join(self._trust_lines)]
+        faults += [] if self.verdict.good else [self.verdict.message]
+        for message in faults + self._warnings:
+            warnings.warn(message, ICIWarning, stacklevel=3)

@@ -1,0 +1,121 @@
+"""From a system and its cascades to a posterior: the PyMC model is built, and its step is run."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ici_pymc.analysis.convergence import judge
+from ici_pymc.analysis.predictive import check_selection
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.model.model import Model
+from ici_pymc.model.pruning import prune
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, plan
+from ici_pymc.sampling.run.checkpoint import saved_seed
+from ici_pymc.sampling.run.driver import Machine, sample
+from ici_pymc.sampling.state import WarmStart
+from ici_pymc.storage.data_groups import data_groups
+from ici_pymc.storage.folder import FORMAT_VERSION
+from ici_pymc.system.spec import check_range
+from ici_pymc.system.system import System
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+REGROUPINGS = {"probability_half_gaps": 0.5, "probability_double_gaps": 2.0}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The user's choices that decide the draws."""
+
+    chains: int = 4
+    tune: int | None = None
+    draws: int | None = None
+    max_draws: int | None = None
+    trace_megabytes: float = TRACE_MEGABYTES
+    seed: int | None = None
+    moves: Mapping[str, float] | None = None
+    min_steps: int = 1
+
+    def __post_init__(self) -> None:
+        check_range("seed", self.seed, 0, closed=True)
+
+
+class Fitted(NamedTuple):
+    posterior: Posterior
+    pymc_model: "pm.Model"  # the one whose step drew it
+
+
+def pymc_model_of(model: Model) -> "pm.Model":
+    """PyMC loads only here, so that whatever merely reads a result does not wait for it."""
+    import_module("ici_pymc.sampling.step")  # registers the step that pm.sample then picks
+    from ici_pymc.model.distributions.build import model_of
+
+    return model_of(model)
+
+
+def fit_groupings(
+    system: System, groupings: list[Cascades], sampling: Sampling, machine: Machine
+) -> Fitted:
+    if sampling.seed is None:
+        saved = machine.checkpoint if machine.resume else None
+        fresh = int(np.random.default_rng().integers(2**31))
+        sampling = replace(sampling, seed=saved_seed(saved) if saved and saved.exists() else fresh)
+    fitted = fit_cascades(system, groupings[0], sampling, machine)
+    fit = fitted.posterior
+    for name, cascades in zip(REGROUPINGS, groupings[1:], strict=False):
+        if fit.trace.attrs["stopped"] != "interrupted":
+            unsaved, unselected = replace(machine, checkpoint=None), replace(sampling, min_steps=1)
+            other = fit_cascades(fit.system, cascades, unselected, unsaved).posterior
+            fit.trace["links"][name] = other.trace["links"]["probability"]
+    return fitted
+
+
+def fit_cascades(
+    system: System,
+    cascades: Cascades,
+    sampling: Sampling,
+    machine: Machine,
+    warm: Callable[[Model], list[WarmStart]] = lambda model: [],
+) -> Fitted:
+    """Build the PyMC model, and run its step method in segments."""
+    from ici_pymc.sampling.step import EdgeMetropolis
+
+    assert sampling.seed is not None
+    check_selection(cascades, sampling.min_steps)
+    pruning = prune(system, cascades)
+    model = Model(system if pruning is None else pruning.system, cascades)
+    budget = plan(
+        model, sampling.chains, sampling.tune, sampling.draws, sampling.max_draws,
+        sampling.trace_megabytes,
+    )  # fmt: skip
+    pymc_model = pymc_model_of(model)
+    step = EdgeMetropolis(moves=sampling.moves, model=pymc_model)
+    fit = sample(
+        step.sampler,
+        budget,
+        sampling.seed,
+        machine,
+        lambda fit: judge(fit).good,
+        warm(model),
+    )
+    settings = asdict(budget) | {"first_draws": budget.draws, "moves": step.sampler.moves.mix}
+    settings |= {"seed": int(sampling.seed), "min_steps": sampling.min_steps}
+    del settings["draws"]
+    fit.trace.attrs |= {
+        "version": version("ici_pymc"),
+        "format_version": FORMAT_VERSION,
+        "settings": json.dumps(settings, default=lambda number: number.item()),
+    }
+    if pruning is not None:
+        report = pruning.report(fit.probability, fit.typical_spread)
+        fit.trace.attrs["pruning"] = json.dumps(report)
+    for name, group in data_groups(model).items():
+        fit.trace[name] = group
+    return Fitted(fit, pymc_model)
