@@ -63,7 +63,7 @@ def enlarged(result, names, n_links):
     )
 
     class Enlarged(ici.Reconstruction):
-        checks, survey, _influence = result.checks, result.survey, result._influence
+        checks, _survey, _influence = result.checks, result._survey, result._influence
         summary = result.summary | {"links": result.summary["links"] | {"candidates": n_links}}
 
     model = Model(system, replace(result.cascades, nodes=nodes.names))
