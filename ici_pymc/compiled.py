@@ -16,7 +16,8 @@ kernel = njit(cache=True, **_OPTIONS)
 hot_kernel = njit(cache=True, _nrt=False, forceinline=True, **_OPTIONS)
 # The same for parts of a kernel. Python must not call these: they compile in half the
 # time because they have no entry point for it.
-kernel_part = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+PART_OPTIONS = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+kernel_part = njit(**PART_OPTIONS)
 
 
 def random_state(rng: np.random.Generator) -> np.ndarray:

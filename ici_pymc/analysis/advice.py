@@ -291,7 +291,7 @@ def _single_steps(model: Model) -> Cause | None:
     if n_steps < ENOUGH or n_single < SINGLE_SHARE * n_steps:
         return None
     change = 'Set timing.delay = "lognormal" in a model file, which uses the times themselves.'
-    if model.noisy:
+    if model.records.latent:
         change = "Imperfect records need steps, so use a longer --step-gap."
     return Cause(
         "single steps",
@@ -306,7 +306,7 @@ def _dropped_repeats(model: Model) -> Cause | None:
     log = model.cascades
     n_dropped = log.reading.left_out_by_reason.get("repeat within a cascade", 0)
     total = n_dropped + len(log.node)
-    if model.noisy or n_dropped < max(ENOUGH, DROPPED_SHARE * total):
+    if model.records.latent or n_dropped < max(ENOUGH, DROPPED_SHARE * total):
         return None
     return Cause(
         "repeats",

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import delay_tables
-from ici_pymc.cascades.evidence import build_evidence
+from ici_pymc.cascades.evidence import Evidence, build_evidence
 from ici_pymc.cascades.grid import from_grid
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.model.delays.tables import delay_tables
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 SPONTANEOUS = "spontaneous"
@@ -23,7 +23,7 @@ class _Suspects(NamedTuple):
     cause: np.ndarray
     link: np.ndarray
     lag: np.ndarray  # positions in `lags`
-    lags: np.ndarray
+    evidence: Evidence
 
 
 def find_cascade(cascades: Cascades, id: str | int) -> int:
@@ -52,7 +52,7 @@ def failure_causes(fit: Posterior, cascade: int, n_draws: int = 400) -> pd.DataF
     if n_draws < 1:
         raise InputError(f"n_draws must be at least 1, not {n_draws}.")
     logged, draws = fit.cascades.select([cascade]), fit.draws(n_draws)
-    if fit.model.noisy:
+    if fit.model.records.latent:
         effect, cause, shares = _latent_shares(fit, logged, cascade, draws)
         node, time = np.arange(len(logged.nodes)), np.full(len(logged.nodes), np.nan)
         time[logged.node] = logged.time
@@ -89,7 +89,7 @@ def _suspects(fit: Posterior, events: Cascades, possible: np.ndarray) -> _Suspec
     link = np.repeat(evidence.pair_link, hits)
     kept = possible[link]
     return _Suspects(
-        effect[kept], evidence.hit_event[kept], link[kept], evidence.hit_lag[kept], evidence.lags
+        effect[kept], evidence.hit_event[kept], link[kept], evidence.hit_lag[kept], evidence
     )
 
 
@@ -101,7 +101,7 @@ def _pairs(events: Cascades, suspects: _Suspects) -> tuple[np.ndarray, np.ndarra
 
 def _shares(draw: Draw, events: Cascades, cascade: int, suspects: _Suspects) -> np.ndarray:
     rates, link = draw.rates, suspects.link
-    density, _ = delay_tables(draw.model.clock, rates.delay, suspects.lags)
+    density, _ = delay_tables(draw.model.clock, rates.delay, suspects.evidence)
     passed = draw.edges[link] * rates.strength[link] * density[suspects.lag]
     from_links = np.bincount(suspects.effect, passed, len(events.node))
     # Where no link is to blame the leak takes it all, even a leak of 0 at a first failure.

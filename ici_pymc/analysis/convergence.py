@@ -15,7 +15,6 @@ MIN_ESS = 200  # of a scalar
 MIN_DRAWS = 40
 FALSE_ALARM = 0.01  # the chance that some link of a healthy run breaks a limit
 STUCK = 0.5  # chains whose probabilities for a link differ by this much are stuck apart
-ALSO_JUDGED = ("density_mean", "layer_spread")  # beside those in the summary
 
 
 @dataclass(frozen=True)
@@ -99,7 +98,9 @@ def _scalar_diagnostics(fit: Posterior) -> dict[str, tuple[float, float]]:
     from arviz_stats.base import array_stats
 
     draws, posterior, found = reported_draws(fit), fit.trace["posterior"], {}
-    draws |= {name: posterior[name].to_numpy() for name in ALSO_JUDGED if name in posterior}
+    draws |= {
+        name: posterior[name].to_numpy() for part in fit.model.parts for name in part.also_judged
+    }
     for name, values in draws.items():
         if np.ptp(values := values.astype(float)):
             axes = {"chain_axis": 0, "draw_axis": 1}

@@ -52,7 +52,7 @@ def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
 def pointwise_log_likelihood(fit: Posterior) -> np.ndarray:
     """(chain, draw, cascade), for the stored draws."""
     model = fit.model
-    if model.noisy:
+    if model.records.latent:
         raise InputError(
             "This model has latent failure steps, so a draw has no exact likelihood for a cascade. "
             "Score it with cross_validate() or ici.compare, which integrate them out."
@@ -63,7 +63,7 @@ def pointwise_log_likelihood(fit: Posterior) -> np.ndarray:
 
 def log_density(draws: list[Draw], new: Model, seed: int) -> np.ndarray:
     """Per new cascade, the log of its mean likelihood over the draws."""
-    logs = _annealed(draws, new, seed) if new.noisy else _exact(draws, new)
+    logs = _annealed(draws, new, seed) if new.records.latent else _exact(draws, new)
     return logsumexp(logs, axis=0) - np.log(len(draws))
 
 
@@ -118,15 +118,9 @@ def _same_failures(one: Cascades, other: Cascades) -> bool:
 
 def _rates_for(draw: Draw, new: Model) -> tuple[Rates, tuple[float, float]]:
     """A draw's rates with each new cascade's median shock and storm, and the sds of their logs."""
-    seen, medians, sds = draw.model.cascades, {}, [0.0, 0.0]
-    for term, (_, part) in enumerate(draw.model.backgrounds):
-        centre = np.zeros(len(new.cascades))
-        if part.effect and seen.hazard is not None:
-            hazard = (new.cascades.hazard - seen.hazard.mean()) / (seen.hazard.std() or 1.0)
-            centre = hazard * draw.values[part.effect.name]
-        medians[("shock", "storm")[term]] = np.exp(centre)
-        sds[term] = part.sd(draw.values)
-    return draw.rates._replace(**medians), (sds[0], sds[1])
+    (shock, sd), *storms = draw.model.parts.background.in_new_cascades(draw.values, new.cascades)
+    storm, storm_sd = storms[0] if storms else (np.empty(0), 0.0)
+    return draw.rates._replace(shock=shock, storm=storm), (sd, storm_sd)
 
 
 def _exact(draws: list[Draw], new: Model) -> list[np.ndarray]:
@@ -140,7 +134,9 @@ def _exact(draws: list[Draw], new: Model) -> list[np.ndarray]:
 def _annealed(draws: list[Draw], new: Model, seed: int) -> list[np.ndarray]:
     def scenario(draw: Draw) -> Scenario:
         rates, sds = _rates_for(draw, new)
-        return Scenario(draw.edges, rates, new.noise(draw.values), *sds)
+        noise = draw.model.records.noise(draw.values)
+        assert noise is not None
+        return Scenario(draw.edges, rates, noise, *sds)
 
     annealing = Annealing(new, np.random.default_rng(seed))
     stages = annealing.stages_for(scenario(draws[-1]))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.analysis.links import findings
-from ici_pymc.cascades.dynamics import delay_tables
 from ici_pymc.cascades.evidence import Evidence, build_evidence
+from ici_pymc.model.delays.tables import delay_tables
 from ici_pymc.model.mechanisms.likelihood import exposures_survived, failure_hazards, link_exposure
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.posterior import Draw, Posterior
@@ -29,7 +29,7 @@ def contradictions(fit: Posterior) -> list[str]:
     pinned, ratio = constraints.pinned[links], log_ratios(fit, links)
     # The odds against a true statement reach K at most once in K, however much data there is.
     bar = np.log(len(links) / FALSE_ALARM)
-    spread = fit.model.spread.common
+    spread = fit.model.parts.mechanism.spread.common
     borne_out = findings(fit) & (fit.model.evidence.explains > 0)
     least = 0.0
     if isinstance(spread, Normal) and not (borne_out.any() or (ratio[pinned] > bar).any()):
@@ -73,7 +73,7 @@ def log_ratios(
     ratios = []
     for draw in fit.draws(min(max(MAX_DRAWS_BY_ENTRIES // entries, FEWEST_DRAWS), MOST_DRAWS)):
         evidence = model.evidence
-        if model.noisy:
+        if model.records.latent:
             evidence = build_evidence(draw.cascades, candidates, model.clock)
         if granted is not None:
             draw = replace(draw, edges=draw.edges.copy())
@@ -87,7 +87,7 @@ def _in_draw(
 ) -> np.ndarray:
     """One pass serves every link: each changes only its own survivals and possible effects."""
     clock, rates = draw.model.clock, draw.rates
-    density, mass = delay_tables(clock, rates.delay, evidence.lags)
+    density, mass = delay_tables(clock, rates.delay, evidence)
     owner, pairs = _runs(evidence.pair_start, links)
     pair, hits = _runs(evidence.hit_start, pairs)
     timeliness = np.bincount(pair, density[evidence.hit_lag[hits]], len(pairs))

@@ -129,7 +129,7 @@ def runaway_warning(draws: list[Draw], n_replays: int, rng: np.random.Generator)
 def _missing_candidates(model: Model) -> Cause | None:
     structure = model.system.spec.structure
     restricted = structure.within != "all" or structure.between != "all"
-    if not restricted or model.noisy or not _lacks_candidates(model):
+    if not restricted or model.records.latent or not _lacks_candidates(model):
         return None
     return Cause(
         "missing candidates",
@@ -147,7 +147,7 @@ def _lacks_candidates(model: Model) -> bool:
     share = len(model.uncaused) / max(int((~cascades.is_first).sum()), 1)
     if share <= UNCAUSED_SHARE:
         return False
-    if share > MOST_UNCAUSED and not model.shock.varies:
+    if share > MOST_UNCAUSED and not model.parts.background.shock.varies:
         return True
     uncaused = np.isin(np.arange(len(cascades.node)), model.uncaused)
     anywhere = np.zeros(n_nodes, np.int32), np.ones((1, 1), bool)

@@ -1,17 +1,34 @@
-"""The parameters that a result reports. The verdict judges the same ones."""
+"""The parameters that a result reports, as the model declares them. The verdict judges the same."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ici_pymc.sampling.posterior import Posterior
 
 
+class Reported(NamedTuple):
+    label: str
+    draws: np.ndarray  # (chain, draw)
+    plotted: bool = False
+
+
+def reported(fit: Posterior) -> dict[str, Reported]:
+    """By name: the edge count, each scalar that is shown, and then each covariate's effect."""
+    posterior, effects = fit.trace["posterior"], {}
+    count = posterior["edge_count"].to_numpy()
+    scalars = {"edge_count": Reported("Number of links in the network", count, plotted=True)}
+    for prior in fit.model.parameters:
+        if (shown := prior.shown) is None:
+            continue
+        draws = posterior[shown.name].to_numpy()
+        if prior.dim is None:
+            scalars[shown.name] = Reported(shown.label, draws, shown.plotted)
+        elif prior.dim == "covariate":
+            for i, name in enumerate(fit.model.coords["covariate"]):
+                effects[f"effect of {name}"] = Reported(shown.label.format(name), draws[..., i])
+    return scalars | effects
+
+
 def reported_draws(fit: Posterior) -> dict[str, np.ndarray]:
-    """(chain, draw) by name: the edge count, each learned scalar, and each covariate's effect."""
-    model, posterior = fit.model, fit.trace["posterior"]
-    values = model.draw_values(np.random.default_rng(0))
-    scalars = [name for name in model.readable(values) if name not in model.dims]
-    effects = [part.effect.name for part in (model.shock, model.leak) if part.effect]
-    draws = {name: posterior[name].to_numpy() for name in ("edge_count", *scalars, *effects)}
-    for i, name in enumerate(model.covariates.names):
-        draws[f"effect of {name}"] = posterior["density_effect"].isel(covariate=i).to_numpy()
-    return draws
+    return {name: parameter.draws for name, parameter in reported(fit).items()}

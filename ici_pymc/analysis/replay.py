@@ -10,7 +10,6 @@ from ici_pymc.model.mechanisms.simulation import (
     Limits,
     assembled,
     first_failures,
-    record_noisily,
     repair_times,
     simulate_within,
     size_limit,
@@ -41,10 +40,7 @@ def bounded_replay(
             Limits(each, GROWTH * expected + RUNAWAYS * each), history, model.system.candidates,
             model.clock, draw.edges, rates, rng, repairs=repairs,
         )  # fmt: skip
-        if model.noisy:
-            noise = model.noise(draw.values)
-            drawn = record_noisily(drawn, noise.missed, noise.late, rng)
-        return drawn, cut
+        return model.records.recorded(drawn, draw.values, rng), cut
 
     if min_steps <= 1:
         drawn, cut = run(opening, rates, len(logged.node))

@@ -80,13 +80,17 @@ def _parameters(fit: Posterior) -> dict[str, dict[str, float]]:
 
 def _normaliser_forms(model: Model, values: dict[str, Any]) -> dict[str, str]:
     """Per layer with rules, which form of the prior's normaliser holds at a posterior draw."""
-    rules, log_absent = model.system.spec.rules, -np.logaddexp(0, model.cell_logits(values))
+    rules, log_absent = (
+        model.system.spec.rules,
+        -np.logaddexp(0, model.parts.links.cell_logits(values)),
+    )
     if not (rules.sends or rules.receives):
         return {}
     one_side = rules.sends != rules.receives and model.system.spec.structure.two_way
     return {
         name: "exact"
-        if one_side or not np.isnan(exact_log_normaliser(model.normaliser, log_absent, layer))
+        if one_side
+        or not np.isnan(exact_log_normaliser(model.parts.links.normaliser, log_absent, layer))
         else "one-sided"
         for layer, name in enumerate(model.system.block_pairs.layers)
     }

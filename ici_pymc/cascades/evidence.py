@@ -3,7 +3,7 @@
 Its size follows the pairs of failures that share a cascade and a candidate, never
 cascades x nodes x nodes. Lags are stored as positions in one table of distinct values, so a new
 delay distribution costs one evaluation per distinct lag. A self link has a delay of its own, so
-its lags are stored as negative numbers.
+each kind of link has its own stretch of that table.
 """
 
 from typing import NamedTuple
@@ -11,24 +11,27 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import STEP, Clock, observed_until
+from ici_pymc.cascades.dynamics import Clock, observed_until
 from ici_pymc.compiled import kernel
 from ici_pymc.errors import InputError
 from ici_pymc.system.candidates import Candidates, offsets
 
 MAX_ENTRIES = 200_000_000
+LINK, SELF = range(2)  # the kinds of link
 
 
 class Evidence(NamedTuple):
     """`X_start[i]:X_start[i + 1]` is the run of X that belongs to i."""
 
     lags: np.ndarray
+    lag_kind: np.ndarray
     source: np.ndarray  # per candidate
+    link_kind: np.ndarray  # per candidate
     window: np.ndarray  # per cascade, the time observed after its first failures
     # Events: every failure in the log.
     event_node: np.ndarray
     event_cascade: np.ndarray
-    event_reach: np.ndarray  # the lag up to which it acts as a cause
+    event_reach: np.ndarray  # (kind, event): the lag up to which it acts as a cause
     event_down: np.ndarray  # how much of the window its node did not survive because of it
     # Failures: the events that need a cause, sorted by node.
     failure_event: np.ndarray
@@ -68,6 +71,7 @@ class Evidence(NamedTuple):
 
 def build_evidence(cascades: Cascades, candidates: Candidates, clock: Clock) -> Evidence:
     end = observed_until(cascades, clock)
+    clock = clock._replace(law=None)  # so that these kernels are compiled once for all laws
     reach, down_from, down_to = _spans(
         clock, cascades.cascade, cascades.node, cascades.time, cascades.restored, end,
         candidates.n_nodes,
@@ -100,9 +104,18 @@ def build_evidence(cascades: Cascades, candidates: Candidates, clock: Clock) -> 
     pair_failure, hit_start, hit_event, hit_lag, overlap_cascade, lag_from, lag_to = walk(
         starts[:-1].copy(), *starts[-1]
     )
-    lags, (reach_at, hit_at, from_at, to_at) = _tabulate(clock, reach, hit_lag, lag_from, lag_to)
+    link_kind = (candidates.source == candidates.target).view(np.int8)
+    reach = np.tile(reach, (link_kind.max(initial=LINK) + 1, 1))
+    arrays = reach, hit_lag, lag_from, lag_to
+    if len(reach) == 1:
+        lags, (reach_at, hit_at, from_at, to_at) = _tabulate(clock, *arrays)
+        lag_kind = np.zeros(len(lags), np.int8)
+    else:
+        of_hit, of_overlap = (np.repeat(link_kind, np.diff(starts[:, i])) for i in (1, 2))
+        kinds = np.indices(reach.shape)[0], of_hit, of_overlap, of_overlap
+        lags, lag_kind, (reach_at, hit_at, from_at, to_at) = _tabulate_kinds(clock, arrays, kinds)
     return Evidence(
-        lags, candidates.source, end - clock.origin,
+        lags, lag_kind, candidates.source, link_kind, end - clock.origin,
         cascades.node, cascades.cascade, reach_at, down_to - np.maximum(down_from, clock.origin),
         failure_event, cascades.node[failure_event], cascades.cascade[failure_event],
         starts[:, 0].copy(), pair_failure,
@@ -124,6 +137,21 @@ def _tabulate(clock: Clock, *arrays: np.ndarray) -> tuple[np.ndarray, list[np.nd
     return lags, [np.searchsorted(lags, values).astype(np.int32) for values in arrays]
 
 
+def _tabulate_kinds(
+    clock: Clock, arrays: tuple[np.ndarray, ...], kinds: tuple[np.ndarray, ...]
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+    """One table after another. `kinds` says which one each entry of `arrays` belongs to."""
+    tables, places = list[np.ndarray](), [np.empty(lags.shape, np.int32) for lags in arrays]
+    for kind in (LINK, SELF):
+        masks = [of_entry == kind for of_entry in kinds]
+        table, found = _tabulate(clock, *(a[own] for a, own in zip(arrays, masks, strict=True)))
+        for whole, own, part in zip(places, masks, found, strict=True):
+            whole[own] = part + sum(map(len, tables))
+        tables.append(table)
+    lag_kind = np.repeat(np.array([LINK, SELF], np.int8), [len(table) for table in tables])
+    return np.concatenate(tables), lag_kind, places
+
+
 @kernel
 def _spans(
     clock: Clock,
@@ -135,7 +163,7 @@ def _spans(
     n_nodes: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Per event: how long it acts, and the span (from, to] that its node did not survive."""
-    tick = 1.0 if clock.kind == STEP else 0.0
+    tick = 0.0 if clock.continuous else 1.0
     reach, down_to = np.empty(len(time)), np.empty(len(time))
     following = np.full(n_nodes, -1)
     for event in range(len(time) - 1, -1, -1):
@@ -179,13 +207,7 @@ def _walk(
                 # Effects come in time order, so a cause that is too old now stays too old.
                 while cause >= 0 and time[cause] + reach[cause] < time[effect] - 1:
                     cause = oldest[source[link]] = newer[cause]
-                paired, sign = False, -1.0 if source[link] == node[effect] else 1.0
-                if sign < 0:  # swap this event's mass under the common delay for that under its own
-                    if fill:
-                        overlap_cascade[next_slot[link, 2]] = cascade
-                        lag_from[next_slot[link, 2]] = -reach[effect]
-                        lag_to[next_slot[link, 2]] = reach[effect]
-                    next_slot[link, 2] += 1
+                paired = False
                 while cause >= 0 and time[cause] < down_to[effect]:
                     lag = time[effect] - time[cause]
                     if 0 < lag <= reach[cause]:
@@ -194,7 +216,7 @@ def _walk(
                                 pair_failure[next_slot[link, 0]] = failure_of[effect]
                                 hit_start[next_slot[link, 0]] = next_slot[link, 1]
                             hit_event[next_slot[link, 1]] = cause
-                            hit_lag[next_slot[link, 1]] = sign * lag
+                            hit_lag[next_slot[link, 1]] = lag
                         next_slot[link, 0] += not paired
                         next_slot[link, 1] += 1
                         paired = True
@@ -203,8 +225,8 @@ def _walk(
                     if low < high:
                         if fill:
                             overlap_cascade[next_slot[link, 2]] = cascade
-                            lag_from[next_slot[link, 2]] = sign * low
-                            lag_to[next_slot[link, 2]] = sign * high
+                            lag_from[next_slot[link, 2]] = low
+                            lag_to[next_slot[link, 2]] = high
                         next_slot[link, 2] += 1
                     cause = newer[cause]
         for event in range(start[cascade], start[cascade + 1]):

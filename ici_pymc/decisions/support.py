@@ -37,7 +37,7 @@ def link_support(fit: Posterior, link: int) -> pd.DataFrame:
 
     ratios, logged = [], evidence_of(fit.cascades)
     for draw in fit.draws(MOST_DRAWS):
-        evidence, rates = evidence_of(draw.cascades) if model.noisy else logged, draw.rates
+        evidence, rates = evidence_of(draw.cascades) if model.records.latent else logged, draw.rates
         leak = involved.astype(float)  # any rate will do that makes the parents' failures possible
         leak[target] = rates.leak[target]
         rates = rates._replace(strength=rates.strength[rivals].copy(), leak=leak)

@@ -44,7 +44,7 @@ def threats_of(fit: Posterior) -> Threats:
     """Replaying the logged first failures would protect whichever nodes happened to be unlucky.
     So each node's count is pooled with its block's, as far as chance explains the differences."""
     nodes = fit.system.nodes
-    logs = [draw.cascades for draw in fit.draws(LATENT_DRAWS if fit.model.noisy else 1)]
+    logs = [draw.cascades for draw in fit.draws(LATENT_DRAWS if fit.model.records.latent else 1)]
     sizes = np.array([np.bincount(log.cascade[log.is_first], minlength=len(log)) for log in logs])
     counts = np.mean([np.bincount(c.node[c.is_first], minlength=len(nodes)) for c in logs], axis=0)
     overall = np.full(len(nodes), max(counts.mean(), 1e-9))

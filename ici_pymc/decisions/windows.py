@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import delay_tables, observed_until
+from ici_pymc.cascades.dynamics import observed_until
 from ici_pymc.errors import InputError
+from ici_pymc.model.delays.tables import mass_at
 from ici_pymc.model.model import Model
 from ici_pymc.system.spec import check_range
 
@@ -28,7 +29,7 @@ def window_for(model: Model, window: float | None, leak: bool = False) -> float:
     if model.system.spec.timing.streams:
         return clock.horizon
     # A log that was only ever cut off gives no reason to think that the leak would pause.
-    cut_off = not model.noisy and bool(np.isfinite(model.cascades.end).all())
+    cut_off = not model.records.latent and bool(np.isfinite(model.cascades.end).all())
     return float(logged_windows(model).max()) if clock.repeats or (leak and cut_off) else np.nan
 
 
@@ -39,7 +40,7 @@ def order_is_irrelevant(model: Model, window: float) -> bool:
     """
     clock = model.clock
     simple = not (clock.repeats or clock.until_restored) and clock.horizon <= clock.quiet
-    return simple and bool(np.isnan(window))
+    return model.parts.mechanism.links_toss_once and simple and bool(np.isnan(window))
 
 
 def acting_mass(model: Model, delay: np.ndarray, repairs: np.ndarray, window: float) -> float:
@@ -51,4 +52,4 @@ def acting_mass(model: Model, delay: np.ndarray, repairs: np.ndarray, window: fl
     if len(repairs):
         typical = repairs[np.linspace(0, len(repairs) - 1, REPAIR_QUANTILES).astype(int)]
         reach = np.minimum(reach, typical + (not clock.continuous))
-    return float(delay_tables(clock, np.array(delay, float), reach)[1].mean())
+    return float(mass_at(clock, np.array(delay, float), reach).mean())

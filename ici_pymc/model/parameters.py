@@ -1,33 +1,79 @@
-"""The built-in priors. Every parameter is normal on a log or logit scale.
+"""Parameters, each declared once: its prior, its dimension, and how it is shown to people.
 
-The formulas here take `xp`, NumPy or PyTensor, so the compiled sampler and the PyMC model
-compute a rate from the same lines.
+Every parameter is normal on a log or logit scale. The formulas take `xp`, NumPy or PyTensor, so
+the compiled sampler and the PyMC model compute a rate from the same lines.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 Values = Mapping[str, Any]
 
-SPREAD_PRIOR = -0.6, 1.0  # of the log hazard: a spread of 0.07 to 0.98, centred on 0.42
-LEAK_PRIOR = -6.0, 2.0  # of the log hazard per step: a leak of 0.00005 to 0.12
 EFFECT_PRIOR = 0.0, 2.0  # of every covariate's coefficient
-NOISE_PRIOR = -2.0, 1.0  # of the logit of the missed and late rates: 0.02 to 0.49
-FIRST_PRIOR = -2.0, 1.5
-DELAY_LOG_SD = 2.0
-DELAY_SHAPE_PRIOR = 0.0, 0.5  # of the log of a log-normal delay's sd
-STORM_LEVEL_PRIOR = -4.5, 1.5  # of the log of a median cascade's storm, beside its leak
-# Beside storms, shocks stay mild. Were both sds free, the two could swap parts.
-STORM_SD = 2.2
-MILD_SHOCK_PRIOR = math.log(0.3), 0.05  # of the log of the sd
 FLOOR_SD = 0.12  # how steeply a prior falls below its floor
-POOLING_LOG_SD = 0.7  # how unsure the sd of a set of offsets is
+
+
+class Scale(NamedTuple):
+    """From the scale that the model computes on to the one that people think in, and back."""
+
+    show: Callable[[Any, Any], Any]
+    undo: Callable[[Any, Any], Any]
+
+
+def _same(value: Any, xp: Any) -> Any:
+    return value
+
+
+def _exp(value: Any, xp: Any) -> Any:
+    return xp.exp(value)
+
+
+def _log(value: Any, xp: Any) -> Any:
+    return xp.log(value)
+
+
+def sigmoid(logit: Any, xp: Any) -> Any:
+    return expit(logit) if xp is np else xp.sigmoid(logit)
+
+
+def _logit(chance: Any, xp: Any) -> Any:
+    return xp.log(chance) - xp.log1p(-chance)
+
+
+def chance_of(hazard: Any, xp: Any) -> Any:
+    return -xp.expm1(-hazard)
+
+
+def _hazard(chance: Any, xp: Any) -> Any:
+    return -xp.log1p(-chance)
+
+
+def _chance_of_log(log_hazard: Any, xp: Any) -> Any:
+    return chance_of(xp.exp(log_hazard), xp)
+
+
+def _log_hazard(chance: Any, xp: Any) -> Any:
+    return xp.log(_hazard(chance, xp))
+
+
+PLAIN, LOG, LOGIT = Scale(_same, _same), Scale(_exp, _log), Scale(sigmoid, _logit)
+HAZARD, LOG_HAZARD = Scale(chance_of, _hazard), Scale(_chance_of_log, _log_hazard)
+
+
+@dataclass(frozen=True)
+class Shown:
+    """A variable of the trace that people read. A scalar one is in the summary, and is judged."""
+
+    name: str
+    label: str  # in plain words
+    scale: Scale = field(default=PLAIN, repr=False)
+    plotted: bool = False  # by `plot_traces`
 
 
 @dataclass(frozen=True)
@@ -44,6 +90,7 @@ class Normal:
     dim: str | None = None
     size: int = 1
     floor: float = -math.inf
+    shown: Shown | None = None
 
     def moments(self, values: Values, xp: Any = np) -> tuple[Any, Any]:
         mean = values[self.mean] if isinstance(self.mean, str) else self.mean
@@ -79,59 +126,17 @@ class Normal:
 
 
 @dataclass(frozen=True, eq=False)
-class LogLinear:
-    """Log hazards over some units: a common value, a covariate's effect and pooled offsets.
+class Derived:
+    """A vector that follows from the parameters, such as each node's leak."""
 
-    `common` is a prior where it is learned and a number where it is fixed.
-    """
-
-    size: int
-    common: Normal | float
-    effect: Normal | None = None
-    covariate: np.ndarray | None = None
-    log_sd: Normal | None = None
-    offsets: Normal | None = None
-    level: Normal | None = None  # how far all the units lie from the common value
-
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        size: int,
-        common: Normal | float,
-        covariate: tuple[str, np.ndarray] | None = None,
-        pooled: tuple[str, float] | None = None,
-    ) -> "LogLinear":
-        """`covariate` is a name and its values; `pooled` a dimension and a typical sd."""
-        parts: dict[str, Any] = {}
-        if covariate is not None:
-            parts |= {"effect": Normal(covariate[0], *EFFECT_PRIOR), "covariate": covariate[1]}
-        if pooled is not None:
-            parts["log_sd"] = Normal(f"{name}_log_sd", float(np.log(pooled[1])), POOLING_LOG_SD)
-            parts["offsets"] = Normal(f"{name}_offset", 0.0, f"{name}_log_sd", pooled[0], size)
-        return cls(size, common, **parts)
+    shown: Shown
+    dim: str
+    formula: Callable[[Values, Any], Any]
 
     @property
-    def parameters(self) -> list[Normal]:
-        parts = self.common, self.effect, self.level, self.log_sd, self.offsets
-        return [part for part in parts if isinstance(part, Normal)]
+    def key(self) -> str:
+        """Under this, `values` may hold the vector itself: `pm.do` reaches the model that way."""
+        return f"{self.shown.name} as computed"
 
-    @property
-    def varies(self) -> bool:
-        return self.effect is not None or self.offsets is not None
-
-    def common_value(self, values: Values) -> Any:
-        return values[self.common.name] if isinstance(self.common, Normal) else self.common
-
-    def sd(self, values: Values) -> float:
-        """Of the offsets."""
-        return 0.0 if self.offsets is None else float(self.offsets.moments(values)[1])
-
-    def deviation(self, values: Values) -> Any:
-        """Each unit's log hazard, less the common value and the level."""
-        total = np.float64(0) if self.offsets is None else values[self.offsets.name]
-        return total if self.effect is None else total + values[self.effect.name] * self.covariate
-
-    def hazard(self, values: Values, xp: Any = np) -> Any:
-        log_hazard = self.common_value(values) + self.deviation(values)
-        return xp.exp(log_hazard if self.level is None else log_hazard + values[self.level.name])
+    def __call__(self, values: Values, xp: Any = np) -> Any:
+        return values[self.key] if self.key in values else self.formula(values, xp)

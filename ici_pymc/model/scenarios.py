@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
+from ici_pymc.cascades.dynamics import Rates, hazard_of
 from ici_pymc.errors import InputError
+from ici_pymc.model.delays.tables import clock_for
 from ici_pymc.model.mechanisms.simulation import assembled, record_noisily, simulate_cascades
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import check_range

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ici_pymc.analysis.scores import Score, score
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import LINKS_PER_NODE
+from ici_pymc.model.links.part import LINKS_PER_NODE
 from ici_pymc.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.paper.methods import Effort, default_probabilities
 from ici_pymc.paper.workers import as_they_finish, cores_to_use

@@ -7,17 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ici_pymc.analysis.parameters import reported
 from ici_pymc.errors import InputError
 from ici_pymc.plots import drawing
 from ici_pymc.plots.style import colour
 from ici_pymc.sampling.posterior import Posterior
 
-TRACED = ("log_posterior", "edge_count", "spread", "leak", "delay", "delay_shape", "missed", "late")
-
 
 def plot_traces(fit: Posterior, axes: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
     posterior = fit.trace["posterior"]
-    names = [name for name in TRACED if name in posterior]
+    names = ["log_posterior", *(name for name, one in reported(fit).items() if one.plotted)]
     if axes is None:
         size = (8.5, 0.8 + 1.4 * len(names))
         axes = plt.subplots(len(names), sharex=True, figsize=size, layout="constrained")[1]

@@ -9,6 +9,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ici_pymc.analysis.parameters import reported
 from ici_pymc.decisions.influence import Influence
 from ici_pymc.plots.style import figure_text
 from ici_pymc.report import wording
@@ -36,6 +37,7 @@ def render_report(contents: Contents, influence: Influence, survey: pd.DataFrame
     return template.render(
         vars(contents),
         sections=SECTIONS,
+        labels={name: parameter.label for name, parameter in reported(contents.fit).items()},
         payload=build_payload(contents.fit, contents.edges),
         influence=influence,
         survey=survey,

@@ -9,19 +9,6 @@ STATUSES = {
     "never tested": "The log never put it to the test. A low probability is no evidence here.",
     "given": "Fixed beforehand, as a known link or by the model's rules.",
 }
-PARAMETERS = {
-    "edge_count": "Number of links in the network",
-    "spread": "Chance that a link passes a failure on (spread)",
-    "leak": "Chance, per step or unit of time, of failing with no link to blame (leak)",
-    "delay": "Typical delay from cause to effect, in seconds or the log's own unit",
-    "delay_shape": "How much the delay varies (standard deviation of its logarithm)",
-    "self_delay": "Typical delay until the same node fails again",
-    "self_delay_shape": "How much that delay varies (standard deviation of its logarithm)",
-    "first": "Chance of being among a cascade's first failures",
-    "missed": "Chance that a failure is missing from the log",
-    "late": "Chance that a failure is logged late",
-    "effect of log distance": "Effect of distance on the odds of a link (below 0: they fall)",
-}
 PREDICTORS = {
     "model": "This network",
     "counting": "Counting who follows whom",
@@ -41,10 +28,6 @@ def headline(summary: dict[str, Any]) -> tuple[str, str]:
     if (trust := summary["trust"]) is None:
         return "mixed", "Whether this log shows a network was not tested. `ici check` tests it."
     return {"good": "good", "weak": "mixed", "none": "bad"}[trust["level"]], trust["message"]
-
-
-def parameter(name: str) -> str:
-    return PARAMETERS.get(name, name.replace("_", " ").capitalize())
 
 
 def counted(number: int, noun: str) -> str:

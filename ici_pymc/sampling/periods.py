@@ -14,7 +14,6 @@ from scipy.special import expit, softmax
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Noise, Rates
 from ici_pymc.compiled import random_state
-from ici_pymc.model.links.idle import Survivals
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.moves.two_periods import scan_periods
@@ -26,12 +25,13 @@ TURNOVER = np.geomspace(0.002, 1, 40)  # its prior is uniform over these
 
 
 class _PeriodParameters(BuiltInParameters):
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, other_terms=True)  # the other period's network
+        self.after_ridge = [model.records.update]  # the densities are held
+
     def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
         logit, rates, noise = super().inputs(values)
         return np.zeros_like(logit), rates, noise
-
-    def _update_densities(self, state: ChainState, survivals: Survivals) -> None:
-        """They are held."""
 
 
 def sample_periods(
@@ -44,8 +44,9 @@ def sample_periods(
 ) -> Iterator[tuple[np.ndarray, float]]:
     """Per draw: each link's state (1 vanished, 2 appeared, 3 present in both), and the turnover."""
     whole, rng = fit.model, np.random.default_rng(seed)
-    cell = whole.cells.of_link
-    density = np.mean([expit(whole.cell_logits(draw.values)) for draw in fit.draws(50)], axis=0)
+    links = whole.parts.links
+    cell = links.cells.of_link
+    density = np.mean([expit(links.cell_logits(draw.values)) for draw in fit.draws(50)], axis=0)
     prior = _joint_prior(density)
     with np.errstate(divide="ignore"):
         log_prior = np.log(prior)
@@ -54,7 +55,7 @@ def sample_periods(
         _log_normaliser(whole, density, prior),
     )
     models = [Model(fit.system, cascades) for cascades in periods]
-    samplers = [Sampler(p, _PeriodParameters(p, other_terms=True), None, p.noisy) for p in models]
+    samplers = [Sampler(p, _PeriodParameters(p), None, bool(p.records.latent)) for p in models]
     for start in fit.draws(chains):
         states = [_start(start, model, rng) for model in models]
         turnover = len(TURNOVER) - 1
@@ -84,7 +85,7 @@ def _joint_prior(density: np.ndarray) -> np.ndarray:
 
 def _log_normaliser(whole: Model, density: np.ndarray, prior: np.ndarray) -> np.ndarray:
     """Per turnover, the chance that both networks are valid, in the one-sided form."""
-    table, total = whole.normaliser, np.zeros(len(TURNOVER))
+    table, total = whole.parts.links.normaliser, np.zeros(len(TURNOVER))
 
     def none_present(absent: np.ndarray) -> np.ndarray:
         logs = table.entry_links * np.log(np.maximum(absent[..., table.entry_cell], 1e-300))

@@ -9,7 +9,6 @@ import xarray as xr
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.dynamics import Rates, probability_of
-from ici_pymc.cascades.grid import from_grid
 from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
@@ -29,8 +28,7 @@ class Draw:
     @property
     def cascades(self) -> Cascades:
         """What truly failed in this draw: the log itself, unless it is modelled as imperfect."""
-        logged = self.model.cascades
-        return from_grid(self.values["true_steps"], logged) if self.model.noisy else logged
+        return self.model.records.true_cascades(self.values)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +56,9 @@ class Posterior:
 
     @property
     def typical_spread(self) -> float:
-        common = np.mean([self.model.spread.common_value(draw.values) for draw in self.draws(20)])
+        common = np.mean(
+            [self.model.parts.mechanism.spread.common_value(draw.values) for draw in self.draws(20)]
+        )
         return float(probability_of(np.exp(common)))
 
     @cached_property
@@ -73,7 +73,7 @@ class Posterior:
     def draws(self, at_most: int | None = None) -> list[Draw]:
         """Stored draws, evenly spaced over all chains, chain by chain."""
         names = [prior.name for prior in self.model.parameters]
-        names += ["true_steps"] * self.model.noisy
+        names += self.model.records.latent
         arrays = {name: self.stored[name].to_numpy() for name in ["edges", *names]}
         chains, per_chain = arrays["edges"].shape[:2]
         count = min(at_most or chains * per_chain, chains * per_chain)

@@ -86,11 +86,19 @@ class Spread(_Table):
 
     value: float | None = None
     by: Literal["system", "layer", "link"] = "system"
+    median: float | None = None  # of its prior
+    sd: float | None = None  # of the prior of its log hazard
     floor: float = 0.0  # below this, the prior of a learned spread falls steeply
 
     def __post_init__(self) -> None:
         check_range("spread", self.value, 0, 1)
+        check_range("spread.median", self.median, 0, 1)
+        check_range("spread.sd", self.sd, 0)
         check_range("spread.floor", self.floor, 0, 0.5, closed=True)
+        if self.median is not None and self.median < self.floor:
+            raise InputError(
+                f"spread.median is below spread.floor ({self.floor:g}). Lower that too."
+            )
 
 
 @dataclass(frozen=True)
@@ -103,8 +111,12 @@ class Leak(_Table):
     storms: bool = False  # with both of those: rare shocks that find each node weak in another way
     hazard: str | None = None  # a numeric column of the log, one value per cascade
     exposure: str | None = None  # a numeric column of the node table
+    median: float | None = None  # of its prior
+    sd: float | None = None  # of the prior of its log hazard
 
     def __post_init__(self) -> None:
+        check_range("leak.median", self.median, 0, 1)
+        check_range("leak.sd", self.sd, 0)
         check_range("leak", self.value, 0, 1, closed=True)
         if self.value == 0 and self.hazard:
             raise InputError("leak.hazard scales the leak, so the leak cannot be 0.")

@@ -61,7 +61,7 @@ def plain_shares(fit, number):
     shares, logged = defaultdict(lambda: np.zeros(len(draws))), dict(events(fit.cascades))
 
     def label(node, time):
-        return NAMES[node], logged.get(node, -1) if fit.model.noisy else time
+        return NAMES[node], logged.get(node, -1) if fit.model.records.latent else time
 
     for i, draw in enumerate(draws):
         rates = draw.rates

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, clock_for, hazard_of
+from ici_pymc.cascades.dynamics import Rates, hazard_of
 from ici_pymc.cascades.grid import from_grid, to_grid
+from ici_pymc.model.delays.tables import clock_for
 from ici_pymc.model.mechanisms.likelihood import log_likelihood
 from ici_pymc.model.mechanisms.simulation import (
     BLOW_COST,

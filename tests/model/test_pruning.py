@@ -97,9 +97,9 @@ def test_a_pruned_fit_finds_near_and_far_links_and_the_true_density():
     fit = quick_fit(chosen.system, log, 1, draws=50, tune=100)
     truth = kept(replace(system, chosen=links), chosen.system.candidates)
     assert score(fit.probability, truth, len(links) - truth.sum()).f1 > 0.97
-    cells = fit.model.cells
+    cells = fit.model.parts.links.cells
     assert cells.pruned.sum() + len(truth) == pytest.approx(600 * 599)
-    chance = 1 / (1 + np.exp(-fit.model.cell_logits(fit.draws(1)[0].values)))
+    chance = 1 / (1 + np.exp(-fit.model.parts.links.cell_logits(fit.draws(1)[0].values)))
     assert chance @ cells.pruned + chance[cells.of_link].sum() == pytest.approx(len(links), rel=0.1)
 
 

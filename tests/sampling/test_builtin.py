@@ -102,7 +102,7 @@ def test_the_log_posterior_is_the_pymc_models(name):
         point = (
             state.values
             | {"edges": state.edges}
-            | ({"true_steps": state.steps} if model.noisy else {})
+            | ({"true_steps": state.steps} if model.records.latent else {})
         )
         found = sampler.parameters.log_posterior(state, sampler.moves, sampler.rates)
         assert found == pytest.approx(
@@ -130,7 +130,7 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
 
     rng, states, weights = np.random.default_rng(0), [], []
     rates = [
-        model.noise({p.name: rng.normal(p.mean, p.sd) for p in model.noise_priors})
+        model.records.noise({p.name: rng.normal(p.mean, p.sd) for p in model.records.parameters})
         for _ in range(1500)
     ]
     for steps in product((1,), (-1, 1, 2, 3), (2, 3)):
@@ -159,7 +159,7 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
     state, chain = sampler.start(rng, tune=0), []
     for _ in range(8000):
         sampler.draw(state)
-        steps, noise = state.steps[0], model.noise(state.values)
+        steps, noise = state.steps[0], model.records.noise(state.values)
         chain.append(
             [
                 *state.edges,

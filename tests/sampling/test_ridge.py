@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from ici_pymc.cascades.dynamics import delay_tables, probability_of
+from ici_pymc.cascades.dynamics import probability_of
+from ici_pymc.model.delays.tables import delay_tables
 from ici_pymc.model.links.idle import redraw, survivals_of
 from ici_pymc.model.mechanisms.likelihood import link_exposure
 from ici_pymc.model.model import Model
@@ -34,7 +35,10 @@ GRID = np.linspace(-4, 4, 25)  # in sds of the prior
 def exact_means(model, values):
     """Of each link, the common logit and the log hazard, with the other parameters held."""
     system, networks = model.system, reference.valid_networks(model.system)
-    density, spread = next(iter(model.density_priors), None), model.spread.parameters
+    density, spread = (
+        model.parts.links.common,
+        model.parts.mechanism.spread.parameters,
+    )
     leak, delay = probability_of(model.rates(values).leak), model.rates(values).delay
     means = [density.mean + density.sd * GRID] if density else [np.zeros(1)]
     by_mean = []
@@ -45,7 +49,9 @@ def exact_means(model, values):
         weights = reference.prior_weights(system, networks, expit(model.link_logits(moved)))
         prior = np.exp(density.log_density(mean, {})) if density else 1
         by_mean.append(prior * weights / weights.sum())
-    hazards = spread[0].mean + np.linspace(-3, 3, 41) if spread else [model.spread.common]
+    hazards = (
+        spread[0].mean + np.linspace(-3, 3, 41) if spread else [model.parts.mechanism.spread.common]
+    )
     by_hazard = []
     for log_hazard in hazards:
         chance = probability_of(np.exp(log_hazard))
@@ -75,12 +81,16 @@ def test_the_move_alone_samples_the_exact_posterior(name):
     for state.iteration in range(5300):
         if state.iteration >= 300:
             state.ridge[-1] = 60  # three moves a draw, whatever warm-up found
-        parameters.ridge.update(state, sampler.moves, 0.0)
-        survival = parameters._log_survival_of_idle(state, sampler.moves)
-        logits = model.cell_logits(state.values)
-        redraw(parameters.idle, survival, logits, state.edges, state.random)
+        parameters.ridge.update(state, sampler.moves.exposures, 0.0)
+        rates, idle = model.rates(state.values), parameters.idle
+        survival = -rates.strength * sampler.moves.exposures.at_delay(rates.delay)[1]
+        logits = model.parts.links.cell_logits(state.values)
+        redraw(idle, survival[idle.example], logits, state.edges, state.random)
         assert system.is_valid(state.edges)
-        position = state.values.get("density_mean", 0), model.spread.common_value(state.values)
+        position = (
+            state.values.get("density_mean", 0),
+            model.parts.mechanism.spread.common_value(state.values),
+        )
         chain.append([*state.edges, *position])
     batches = np.reshape(chain[300:], (25, 200, -1)).mean(axis=1)
     error = batches.std(axis=0, ddof=1) / 5
@@ -107,7 +117,7 @@ def test_idle_links_of_one_group_have_one_exposure_under_any_delay(timing):
     system = open_system(12, timing=TIMINGS[timing])
     model = Model(system, simulated(system, 6, density=0.05, first=0.1)[1])
     idle, evidence = idle_candidates(model, allowed=True), model.evidence
-    exposure = link_exposure(evidence, delay_tables(model.clock, DELAY, evidence.lags)[1], 12)
+    exposure = link_exposure(evidence, delay_tables(model.clock, DELAY, evidence)[1], 12)
     assert set(idle.link) == set(np.flatnonzero((evidence.explains == 0) & (system.layer >= 0)))
     np.testing.assert_allclose(exposure[idle.link], exposure[idle.example][idle.group], atol=1e-9)
     assert 1 < len(idle.size) < len(idle.link) / 2
@@ -117,7 +127,7 @@ def test_the_series_for_small_odds_is_the_plain_sum():
     system = open_system(12)
     idle = idle_candidates(Model(system, simulated(system, 20, density=0.05)[1]), allowed=True)
     log_survival = -np.random.default_rng(0).exponential(size=len(idle.size))
-    survivals = survivals_of(idle, log_survival)
+    survivals = survivals_of(idle.cell_start, idle.size, log_survival)
     for odds in (1e-9, 1e-3, 0.049):
         series = np.polynomial.polynomial.polyval(odds, [0, *survivals.series[0]])
         plain = idle.size @ np.log1p(odds * np.exp(log_survival - survivals.largest[0]))

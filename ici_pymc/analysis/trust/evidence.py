@@ -17,8 +17,11 @@ def prior_probability(fit: Posterior) -> np.ndarray:
     number that the posterior expects.
     """
     model, system = fit.model, fit.system
-    by_cell = [expit(model.cell_logits(draw.values)) for draw in fit.draws(PRIOR_DRAWS)]
-    prior, learned = np.mean(by_cell, axis=0)[model.cells.of_link], np.isnan(system.given)
+    by_cell = [expit(model.parts.links.cell_logits(draw.values)) for draw in fit.draws(PRIOR_DRAWS)]
+    prior, learned = (
+        np.mean(by_cell, axis=0)[model.parts.links.cells.of_link],
+        np.isnan(system.given),
+    )
     pair = system.block_pair[learned]
     expected, by_density = (np.bincount(pair, p[learned]) for p in (fit.probability, prior))
     scale = np.maximum(expected / np.maximum(by_density, 1e-300), 1)

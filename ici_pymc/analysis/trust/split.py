@@ -40,7 +40,7 @@ def split_test(model: Model, length: int, seed: int) -> Split | None:
     seen, unseen = log.select(~held), log.select(held)
     # Latent steps are slow to integrate out, and most logs show their links without them.
     split = _compare(refits.with_exact_records(system), seen, unseen, length, seed)
-    if model.noisy and not split.passed:
+    if model.records.latent and not split.passed:
         with suppress(InputError):  # the cascades are too large for that
             return _compare(system, seen, unseen, length, seed)
     return split

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import Clock, Rates, delay_tables
+from ici_pymc.cascades.dynamics import Clock, Rates
 from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.compiled import kernel, kernel_part
+from ici_pymc.model.delays.tables import delay_tables
 from ici_pymc.model.mechanisms.likelihood import cascade_exposure, link_hazards, log_link_survival
 from ici_pymc.system.candidates import offsets
 
@@ -28,7 +29,7 @@ def log_likelihood_over_shocks(
     A large cascade's likelihood is narrower than the grid. With `phase` uniform from 0 to 1 the
     grid's estimate is unbiased all the same.
     """
-    density, mass = delay_tables(clock, rates.delay, evidence.lags)
+    density, mass = delay_tables(clock, rates.delay, evidence)
     order = np.argsort(evidence.failure_cascade, kind="stable")
     node, cascade = evidence.failure_node[order], evidence.failure_cascade[order]
     terms = []

@@ -12,14 +12,16 @@ from ici_pymc.model.distributions.graphs import segment_sum
 from ici_pymc.model.distributions.hsbm import NetworkPrior, network_variable
 from ici_pymc.model.distributions.noisy_records import NoisyRecords
 from ici_pymc.model.distributions.origin import mark_origin
-from ici_pymc.model.distributions.prior_variables import prior_variable
+from ici_pymc.model.distributions.prior_variables import parameter_variables
 from ici_pymc.model.distributions.si_cascades import (
     Observation,
     cascade_variable,
     register_cascades,
 )
 from ici_pymc.model.model import Model
+from ici_pymc.model.parameters import Values, chance_of
 from ici_pymc.model.pruning import prune
+from ici_pymc.model.records.missed_or_late import MissedOrLate
 from ici_pymc.system.system import System
 
 
@@ -48,42 +50,48 @@ def build_model(
 
 
 def model_of(model: Model) -> pm.Model:
-    system, cells, dims = model.system, model.cells, model.dims
     coords = {name: labels for name, labels in model.coords.items() if len(labels)}
     with pm.Model(coords=coords, model=None) as built:
-        values: dict[str, Any] = {}
-        for prior in model.parameters:
-            values[prior.name] = prior_variable(prior, values)
-        for name, value in model.readable(values, pt, pt.sigmoid).items():
-            pm.Deterministic(name, value, dims=dims.get(name))
-
-        logits = model.learned_logits(values)
-        network_prior = NetworkPrior(system, cells.of_link, built_in=model)
-        network = network_variable(network_prior, logits, cells.given_logit)
-        edges = built.register_rv(network, "edges", dims=("link",))
-        if cells.pruned.any():
-            pm.Potential("pruned_pairs", -pt.sum(cells.pruned * pt.softplus(logits)))
-        links = np.flatnonzero(system.layer >= 0)
-        per_layer = segment_sum(edges[links], system.layer[links], len(coords["layer"]))
-        pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims=("layer",))
-        pm.Deterministic("edge_count", per_layer.sum().astype("int64"))
-
-        spread = -pt.expm1(-model.spread.hazard(values, pt))
-        failures = cascade_variable(
-            Observation(model, model.noisy),
-            edges,
-            spread[model.spread_unit] if model.spread.varies else spread,
-            0.0 if system.spec.leak.value == 0 else -pt.expm1(-model.leak.hazard(values, pt)),
-            pt.exp(model.shock.deviation(values)),
-            model.delay(values, pt),
-            pt.sigmoid(values.get("first_logit", 0.0)),
-            *(built[name] for name in ("frailty", "storm") if name in built.named_vars),
-        )
-        if model.noisy:
-            steps = register_cascades("true_steps", failures, observed=False)
-            missed, late = (model.noise_rate(n, values, pt.sigmoid) for n in ("missed", "late"))
+        values = parameter_variables(model)
+        failures = _failures(model, values, _network(model, values))
+        if isinstance(records := model.records, MissedOrLate):
+            steps = register_cascades(records.latent[0], failures, observed=False)
+            missed, late = (records.rate(name, values, pt) for name in ("missed", "late"))
             NoisyRecords("cascades", steps, missed, late, observed=model.cascades)
         else:
             register_cascades("cascades", failures, observed=True)
     mark_origin(built)
     return built
+
+
+def _network(model: Model, values: Values) -> Any:
+    system, cells = model.system, model.parts.links.cells
+    logits = model.parts.links.learned_logits(values)
+    prior = NetworkPrior(system, cells.of_link, built_in=model)
+    network = network_variable(prior, logits, cells.given_logit)
+    edges = pm.modelcontext(None).register_rv(network, "edges", dims=("link",))
+    if cells.pruned.any():
+        pm.Potential("pruned_pairs", -pt.sum(cells.pruned * pt.softplus(logits)))
+    links = np.flatnonzero(system.layer >= 0)
+    per_layer = segment_sum(edges[links], system.layer[links], len(system.block_pairs.layers))
+    pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims=("layer",))
+    pm.Deterministic("edge_count", per_layer.sum().astype("int64"))
+    return edges
+
+
+def _failures(model: Model, values: Values, edges: Any) -> Any:
+    parts, gap, background = model.parts, model.typical_gap, []
+    # A chance per unit of time rounds to 1 where the unit is long. One per typical gap does not.
+    for term in parts.background.terms:
+        background += [chance_of(term.hazard(values, pt) * gap, pt), term.factor(values, pt) / gap]
+    leak, shock, *storms = background
+    return cascade_variable(
+        Observation(model, bool(model.records.latent)),
+        edges,
+        chance_of(parts.mechanism.strength(values, pt), pt),
+        0.0 if model.system.spec.leak.value == 0 else leak,
+        shock,
+        parts.delays.delay(values, pt),
+        pt.sigmoid(values.get("first_logit", 0.0)),
+        *storms,
+    )

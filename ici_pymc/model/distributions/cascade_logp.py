@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from ici_pymc.cascades.dynamics import EXPONENTIAL, Clock, Rates
-from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.cascades.dynamics import Clock, Rates
+from ici_pymc.cascades.evidence import SELF, Evidence
 from ici_pymc.cascades.grid import NEVER
 from ici_pymc.model.distributions.graphs import segment_sum
 from ici_pymc.system.candidates import Candidates
@@ -15,13 +15,18 @@ from ici_pymc.system.candidates import Candidates
 def logp_of_evidence(evidence: Evidence, clock: Clock, edges: Any, rates: Rates) -> Any:
     """For cascades that are data. `rates` holds tensors."""
     n_cascades, n_nodes = len(evidence.window), rates.leak.type.shape[0]  # type: ignore[attr-defined]
-    density, mass = _delay_tables(clock, rates.delay, evidence.lags)
+    density, mass = _delay_tables(clock, rates.delay, evidence)
     strength = edges * rates.strength
     node, cascade, terms = evidence.event_node, evidence.event_cascade, _backgrounds(rates)
 
-    sent = segment_sum(strength, evidence.source, n_nodes)
+    n_kinds, sender = (
+        len(evidence.event_reach),
+        evidence.link_kind.astype(int) * n_nodes + evidence.source,
+    )
+    sent = segment_sum(strength, sender, n_kinds * n_nodes)
     by_event = sum(own[node] * shared[cascade] for own, shared in terms) * evidence.event_down
-    by_event -= sent[node] * mass[evidence.event_reach]
+    for kind, reach in enumerate(evidence.event_reach):
+        by_event -= sent[kind * n_nodes + node] * mass[reach]
     spared = strength[evidence.overlap_link] * (
         mass[evidence.overlap_to] - mass[evidence.overlap_from]
     )
@@ -63,15 +68,11 @@ def _backgrounds(rates: Rates) -> list[tuple[Any, Any]]:
     return terms[:1] if isinstance(rates.frailty, np.ndarray) else terms
 
 
-def _delay_tables(clock: Clock, delay: Any, lags: np.ndarray) -> tuple[Any, Any]:
+def _delay_tables(clock: Clock, delay: Any, evidence: Evidence) -> tuple[Any, Any]:
+    lags, is_self = evidence.lags, evidence.lag_kind == SELF
     if not clock.continuous:
         return pt.ones(len(lags)), pt.as_tensor_variable(lags)
-    scale, shape = (pt.switch(lags < 0, delay[i - 2], delay[i]) for i in range(2))
-    at = np.stack((np.where(lags == 0, 1.0, np.abs(lags)), np.full(len(lags), clock.horizon)))
-    if clock.kind == EXPONENTIAL:
-        pdf, cdf = pt.exp(-at / scale) / scale, -pt.expm1(-at / scale)
-    else:
-        score = pt.log(at / scale) / shape
-        pdf = pt.exp(-0.5 * score**2) / (at * shape * np.sqrt(2 * np.pi))
-        cdf = 0.5 * pt.erfc(-score / np.sqrt(2))
-    return pdf[0] / cdf[1], (lags != 0) * cdf[0] / cdf[1]
+    scale, shape = (pt.switch(is_self, delay[i - 2], delay[i]) for i in range(2))
+    whole = np.full(len(lags), clock.horizon)
+    log_pdf, cdf = clock.law.graph(scale, shape, np.stack((np.where(lags, lags, whole), whole)), pt)
+    return pt.exp(log_pdf[0]) / cdf[1], (lags != 0) * cdf[0] / cdf[1]

@@ -13,7 +13,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.graphs import ContextRV, without_batch
 from ici_pymc.model.distributions.si_cascades import Observation, SICascadesRV, register_cascades
 from ici_pymc.model.mechanisms.simulation import record_noisily
-from ici_pymc.model.model import missed_per_node
+from ici_pymc.model.records.missed_or_late import missed_per_node
 
 
 class NoisyRecordsRV(ContextRV):

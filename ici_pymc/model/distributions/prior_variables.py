@@ -1,4 +1,4 @@
-"""A built-in prior as a variable of the current PyMC model."""
+"""The built-in parameters as variables of the current PyMC model."""
 
 import math
 from typing import Any
@@ -8,7 +8,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from ici_pymc.model.distributions.graphs import ContextRV
-from ici_pymc.model.parameters import Normal, Values
+from ici_pymc.model.model import Model
+from ici_pymc.model.parameters import PLAIN, Normal, Shown, Values
 
 
 class FlooredNormalRV(ContextRV):
@@ -38,3 +39,27 @@ def prior_variable(prior: Normal, values: Values) -> Any:
     if prior.floor == -math.inf:
         return pm.Normal(prior.name, *moments, dims=prior.dim)
     return pm.modelcontext(None).register_rv(FlooredNormalRV(prior).variable(*moments), prior.name)
+
+
+def parameter_variables(model: Model) -> dict[str, Any]:
+    """Each parameter, and each vector that follows, as the parts' formulas should see it."""
+    values: dict[str, Any] = {}
+    for prior in model.parameters:
+        values[prior.name] = prior_variable(prior, values)
+        if prior.shown is not None and prior.shown.name != prior.name:
+            values[prior.name] = _through(prior.shown, values[prior.name], prior.dim)
+    for vector in model.derived:
+        values[vector.key] = _through(vector.shown, vector(values, pt), vector.dim)
+    return values
+
+
+def _through(shown: Shown, raw: Any, dim: str | None) -> Any:
+    """Add the shown variable, and return `raw` as that variable decides it, so that `pm.do` on it
+    takes effect. Unless it has been set, `raw` is used: going there and back would lose digits."""
+    formula = shown.scale.show(raw, pt)
+    variable = pm.Deterministic(shown.name, formula, dims=dim and (dim,))
+    if shown.scale is PLAIN:
+        return variable
+    as_computed = pt.eq(variable, formula)
+    # The branch not taken must stay finite, or it would poison the gradient.
+    return pt.switch(as_computed, raw, shown.scale.undo(pt.switch(as_computed, 0.5, variable), pt))

@@ -13,14 +13,15 @@ from pymc.distributions.shape_utils import convert_dims
 from pytensor.graph.basic import Constant
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import LOGNORMAL, Rates, hazard_of
+from ici_pymc.cascades.dynamics import Rates, hazard_of
 from ici_pymc.cascades.grid import NEVER, from_grid, occurrence, to_grid, with_fixed_windows
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.cascade_logp import logp_of_evidence, logp_of_steps
 from ici_pymc.model.distributions.graphs import ContextRV, add_coords, without_batch
 from ici_pymc.model.distributions.hsbm import HSBMRV
 from ici_pymc.model.mechanisms.simulation import first_failures, repair_times, simulate_cascades
-from ici_pymc.model.model import Model, check_noise_is_supported
+from ici_pymc.model.model import Model
+from ici_pymc.model.records.missed_or_late import check_noise_is_supported
 from ici_pymc.system.system import System
 
 MAX_GRID = 50_000_000
@@ -257,8 +258,9 @@ class SICascades(pm.Distribution):
             model = replace(model, cascades=with_fixed_windows(cascades, model.clock))
         if model.clock.continuous and delay is None:
             raise InputError("A model in continuous time needs delay=...")
-        if model.clock.kind == LOGNORMAL and pt.as_tensor_variable(delay).ndim == 0:
-            raise InputError("A log-normal delay takes two values: delay=[median, sd].")
+        if len(model.clock.law.meanings) > 1 and pt.as_tensor_variable(delay).ndim == 0:
+            scale, shape = model.clock.law.meanings
+            raise InputError(f"This delay takes two values: delay=[{scale}, {shape}].")
         observation = Observation(model, latent=first is not None)
         delay, first = 1.0 if delay is None else delay, 0.5 if first is None else first
         return cascade_variable(

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ici_pymc.model.hazards.log_linear import LogLinear
 from ici_pymc.model.hazards.updates import update_log_linear
-from ici_pymc.model.parameters import LogLinear, Normal
+from ici_pymc.model.parameters import Normal
 
 
 class HazardRows:

@@ -27,22 +27,23 @@ class Idle(NamedTuple):
 class Survivals(NamedTuple):
     """The groups at some rates."""
 
-    idle: Idle
+    cell_start: np.ndarray
+    size: np.ndarray
     log_survival: np.ndarray  # per group
     largest: np.ndarray  # per cell, of those
     series: np.ndarray  # per cell, the coefficients of the powers of its largest odds
 
 
 @kernel
-def survivals_of(idle: Idle, log_survival: np.ndarray) -> Survivals:
-    n_cells = len(idle.cell_start) - 1
+def survivals_of(cell_start: np.ndarray, size: np.ndarray, log_survival: np.ndarray) -> Survivals:
+    n_cells = len(cell_start) - 1
     largest, series = np.full(n_cells, -np.inf), np.zeros((n_cells, TERMS))
     for cell in range(n_cells):
-        groups = range(idle.cell_start[cell], idle.cell_start[cell + 1])
+        groups = range(cell_start[cell], cell_start[cell + 1])
         for group in groups:
             largest[cell] = max(largest[cell], log_survival[group])
         for group in groups:
-            share, power = math.exp(log_survival[group] - largest[cell]), idle.size[group]
+            share, power = math.exp(log_survival[group] - largest[cell]), size[group]
             for term in range(TERMS):
                 power *= -share
                 series[cell, term] -= power
@@ -50,14 +51,14 @@ def survivals_of(idle: Idle, log_survival: np.ndarray) -> Survivals:
                     break
         for term in range(TERMS):
             series[cell, term] /= term + 1
-    return Survivals(idle, log_survival, largest, series)
+    return Survivals(cell_start, size, log_survival, largest, series)
 
 
 @kernel_part
 def log_summed_out(survivals: Survivals, cell: int, logit: float) -> float:
     """The sum of log(1 + x w) over a cell's idle links."""
-    idle, total = survivals.idle, 0.0
-    low, high = idle.cell_start[cell], idle.cell_start[cell + 1]
+    total = 0.0
+    low, high = survivals.cell_start[cell], survivals.cell_start[cell + 1]
     if low == high:
         return 0.0
     odds = math.exp(logit + survivals.largest[cell])
@@ -66,7 +67,7 @@ def log_summed_out(survivals: Survivals, cell: int, logit: float) -> float:
             total = odds * (survivals.series[cell, term] + total)
         return total
     for group in range(low, high):
-        total += idle.size[group] * softplus(logit + survivals.log_survival[group])
+        total += survivals.size[group] * softplus(logit + survivals.log_survival[group])
     return total
 
 

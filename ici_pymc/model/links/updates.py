@@ -7,14 +7,17 @@ import numpy as np
 
 from ici_pymc.compiled import kernel, kernel_part, normal, softplus
 from ici_pymc.model.links.cells import Cells
-from ici_pymc.model.links.idle import Survivals, log_summed_out
+from ici_pymc.model.links.idle import log_summed_out, survivals_of
 from ici_pymc.model.links.normaliser import Normaliser, layer_log_normaliser, one_way_log_normaliser
 from ici_pymc.model.slicing import slice_shift
 
 
 @kernel_part
 def _along_line(shift: float, arguments: Any) -> float:
-    """The log posterior after cells low:high move by `shift * direction`."""
+    """The log posterior after cells low:high move by `shift * direction`. With x a cell's logit:
+
+    sum over cells of (present x - pairs log(1 + e^x) + idle links summed out) - log Z + log prior
+    """
     (logit, log_absent, present, total, direction, survivals), table, span, pull = arguments
     slope, curvature = pull
     low, high, first_layer, stop_layer = span
@@ -56,7 +59,7 @@ def update_densities(
     logit: np.ndarray,
     edges: np.ndarray,
     active: np.ndarray,
-    survivals: Survivals,
+    idle: tuple[np.ndarray, ...],
     total: np.ndarray,
     random: np.ndarray,
 ) -> None:
@@ -72,7 +75,7 @@ def update_densities(
         if edges[link]:
             present[cells.of_link[link]] += 1
     direction = np.ones(len(logit))
-    arrays = logit, _log_absent(logit), present, total, direction, survivals
+    arrays = logit, _log_absent(logit), present, total, direction, survivals_of(*idle)
     everything = np.int64(0), len(cells.block_pair), np.int64(0), len(table.layer_rule_start) - 1
     pooling, precision = block_sd**-2, prior_sd**-2
 

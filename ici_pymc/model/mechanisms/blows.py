@@ -1,19 +1,48 @@
-"""What the updates of hazards start from, and those of delays and noise, given the network.
+"""What the updates of hazards start from: the blows behind each failure, and the exposures.
 
 Each failure is first shared out at random among its possible causes. Given those counts, every
-hazard is the rate of a Poisson count with a known exposure, and `log_linear` updates them all.
+hazard is the rate of a Poisson count with a known exposure, and one update serves them all.
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import STEP, Clock, Rates, background, delay_cdf, delay_log_pdf
+from ici_pymc.cascades.dynamics import Clock, Rates, background
 from ici_pymc.cascades.evidence import Evidence
-from ici_pymc.compiled import kernel, kernel_part, softplus, uniform
-from ici_pymc.model.mechanisms.likelihood import failure_hazards, pair_density
-from ici_pymc.model.slicing import log_prior, slice_shift
+from ici_pymc.compiled import kernel, kernel_part, uniform
+from ici_pymc.model.delays.tables import delay_tables
+from ici_pymc.model.mechanisms.likelihood import failure_hazards, link_exposure, pair_density
+
+
+class Blows(NamedTuple):
+    by_link: np.ndarray
+    by_lag: np.ndarray
+    by_node: np.ndarray  # (term of the background, node)
+    by_cascade: np.ndarray  # (term of the background, cascade)
+
+
+class Exposures:
+    """How long each cause and the background had to strike, in one version of the log."""
+
+    def __init__(self, evidence: Evidence, clock: Clock, n_nodes: int) -> None:
+        self.evidence, self.clock, self.n_nodes = evidence, clock, n_nodes
+        self._delay: list[float] = []
+        # Blows are counted over every step at risk, so also over the one in which a node fell.
+        self.at_risk, self.failing_steps = evidence, np.zeros(len(evidence.source))
+        if not clock.continuous:
+            self.at_risk = evidence._replace(event_down=evidence.event_down.copy())
+            self.at_risk.event_down[evidence.failure_event] -= 1
+            self.failing_steps += np.diff(evidence.hit_start[evidence.pair_start])
+
+    def at_delay(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The delay's density at each lag, and the mass that each candidate's target survived."""
+        if delay.tolist() != self._delay:
+            density, mass = delay_tables(self.clock, delay, self.evidence)
+            self._tables = density, link_exposure(self.evidence, mass, self.n_nodes)
+            self._delay = delay.tolist()
+        return self._tables
 
 
 @kernel_part
@@ -47,7 +76,7 @@ def _lag_of_blow(evidence: Evidence, density: np.ndarray, pair: int, left: float
 @kernel
 def attribute(
     evidence: Evidence,
-    clock: Clock,
+    continuous: bool,
     edges: np.ndarray,
     rates: Rates,
     density: np.ndarray,
@@ -61,7 +90,7 @@ def attribute(
     """
     hazard = failure_hazards(evidence, edges, rates, density) + extra_leak
     blows = np.ones(len(hazard), np.int32)
-    if clock.kind == STEP:
+    if not continuous:
         for failure in range(len(hazard)):
             blows[failure] = _positive_poisson(hazard[failure], random)
     by_link, by_lag = np.zeros(len(edges)), np.zeros(len(density))
@@ -78,7 +107,7 @@ def attribute(
             blows[failure] -= count
             hazard[failure] -= weight
             by_link[link] += count
-            if count and clock.kind != STEP:
+            if count and continuous:
                 by_lag[_lag_of_blow(evidence, density, pair, summed * uniform(random))] += 1
     n_terms = 2 if len(rates.frailty) else 1
     by_node = np.zeros((n_terms, len(rates.leak)))
@@ -93,84 +122,3 @@ def attribute(
                 by_node[term, node] += 1
                 by_cascade[term, cascade] += 1
     return by_link, by_lag, by_node, by_cascade
-
-
-@kernel
-def _moved_delay(logs: np.ndarray, shift: float, line: int, pivot: float) -> np.ndarray:
-    """Line 0 moves the scale and line 1 the shape. Line 2 widens the delay while it keeps its
-    slope at `pivot`, which follows the ridge that cutting it at the horizon makes."""
-    if line == 0:
-        return np.array([logs[0] + shift, logs[1]])
-    scale = logs[0] if line == 1 else pivot + (logs[0] - pivot) * math.exp(2 * shift)
-    return np.array([scale, logs[1] + shift])
-
-
-@kernel
-def _along_delay(shift: float, arguments: Any) -> float:
-    clock, logs, priors, line, pivot, lags, counts, exposure = arguments
-    moved = _moved_delay(logs, shift, line, pivot)
-    delay = np.exp(moved)
-    whole = delay_cdf(clock.kind, delay, clock.horizon)
-    total = log_prior(moved[0], priors[0]) + log_prior(moved[1], priors[1])
-    total += 2 * shift * (line == 2)  # the Jacobian
-    total -= counts.sum() * math.log(whole)
-    for i, lag in enumerate(lags):
-        if counts[i]:
-            total += counts[i] * delay_log_pdf(clock.kind, delay, lag)
-        if exposure[i]:
-            total -= exposure[i] * delay_cdf(clock.kind, delay, lag) / whole
-    return total if whole > 1e-200 else -np.inf
-
-
-@kernel
-def exposure_by_lag(evidence: Evidence, strength: np.ndarray, n_nodes: int) -> np.ndarray:
-    """Times the delay's mass, this sums to the expected blows. Absent links have strength 0."""
-    exposure, sent = np.zeros(len(evidence.lags)), np.zeros(n_nodes)
-    for link in np.flatnonzero(strength):
-        sent[evidence.source[link]] += strength[link]
-        for i in range(evidence.overlap_start[link], evidence.overlap_start[link + 1]):
-            exposure[evidence.overlap_to[i]] -= strength[link]
-            exposure[evidence.overlap_from[i]] += strength[link]
-    for event, node in enumerate(evidence.event_node):
-        exposure[evidence.event_reach[event]] += sent[node]
-    return exposure
-
-
-@kernel
-def update_delay(
-    logs: np.ndarray,
-    priors: np.ndarray,
-    n_learned: int,
-    clock: Clock,
-    lags: np.ndarray,
-    by_lag: np.ndarray,
-    exposure: np.ndarray,
-    random: np.ndarray,
-) -> None:
-    """Update the logs of a delay's scale and shape in place."""
-    width = 4 / math.sqrt(by_lag.sum() + 1)
-    pivot = 0.0
-    for i in np.flatnonzero(by_lag):
-        pivot += by_lag[i] * math.log(lags[i])
-    pivot /= max(by_lag.sum(), 1.0)
-    for line in range(2 * n_learned - 1):
-        arguments = clock, logs, priors, line, pivot, lags, by_lag, exposure
-        shift = slice_shift(_along_delay, arguments, width, 1.0, random)
-        logs[0], logs[1] = _moved_delay(logs, shift, line, pivot)
-
-
-@kernel_part
-def _binomial_logit(shift: float, arguments: Any) -> float:
-    successes, trials, value, prior = arguments
-    moved = value + shift
-    return successes * moved - trials * softplus(moved) + log_prior(moved, prior)
-
-
-@kernel
-def update_logit(
-    value: float, prior: np.ndarray, successes: float, trials: float, random: np.ndarray
-) -> float:
-    width = 4 / math.sqrt(successes * (1 - successes / max(trials, 1.0)) + prior[1] ** -2)
-    return value + slice_shift(
-        _binomial_logit, (successes, trials, value, prior), width, 4.0, random
-    )

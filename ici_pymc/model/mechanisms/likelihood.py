@@ -1,22 +1,29 @@
-"""The cascade likelihood, from the evidence."""
+"""The likelihood under independent causes, from the evidence.
+
+    log p = sum over failures of log f(hazard) - the hazard summed over all that nodes survived
+
+f(H) is 1 - exp(-H) in steps and H in continuous time.
+"""
 
 import math
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import STEP, Clock, Rates, background, delay_tables
+from ici_pymc.cascades.dynamics import Clock, Rates, background
 from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.compiled import kernel, kernel_part, log1mexp
+from ici_pymc.model.delays.tables import delay_tables
 
 
 @kernel
 def link_exposure(evidence: Evidence, mass: np.ndarray, n_nodes: int) -> np.ndarray:
     """Per candidate, the mass of its source's failures that its target survived."""
-    sent = np.zeros(n_nodes)
-    for event, node in enumerate(evidence.event_node):
-        sent[node] += mass[evidence.event_reach[event]]
-    exposure = sent[evidence.source]
-    for link in range(len(exposure)):
+    sent, exposure = np.zeros((len(evidence.event_reach), n_nodes)), np.empty(len(evidence.source))
+    for kind, reach in enumerate(evidence.event_reach):
+        for event, node in enumerate(evidence.event_node):
+            sent[kind, node] += mass[reach[event]]
+    for link, source in enumerate(evidence.source):
+        exposure[link] = sent[evidence.link_kind[link], source]
         for i in range(evidence.overlap_start[link], evidence.overlap_start[link + 1]):
             exposure[link] -= mass[evidence.overlap_to[i]] - mass[evidence.overlap_from[i]]
     return np.maximum(exposure, 0.0)
@@ -88,25 +95,36 @@ def log_link_survival(
     evidence: Evidence, edges: np.ndarray, rates: Rates, mass: np.ndarray
 ) -> np.ndarray:
     """Per cascade, the log-probability that present causes spared what they did."""
-    total, sent = np.zeros(len(evidence.window)), np.zeros(len(rates.leak))
+    total, sent = (
+        np.zeros(len(evidence.window)),
+        np.zeros((len(evidence.event_reach), len(rates.leak))),
+    )
     for link in range(len(edges)):
         if edges[link]:
-            sent[evidence.source[link]] += rates.strength[link]
+            sent[evidence.link_kind[link], evidence.source[link]] += rates.strength[link]
             for i in range(evidence.overlap_start[link], evidence.overlap_start[link + 1]):
                 spared = mass[evidence.overlap_to[i]] - mass[evidence.overlap_from[i]]
                 total[evidence.overlap_cascade[i]] += rates.strength[link] * spared
-    for event, node in enumerate(evidence.event_node):
-        total[evidence.event_cascade[event]] -= sent[node] * mass[evidence.event_reach[event]]
+    for kind, reach in enumerate(evidence.event_reach):
+        for event, node in enumerate(evidence.event_node):
+            total[evidence.event_cascade[event]] -= sent[kind, node] * mass[reach[event]]
     return total
 
 
-@kernel
 def log_likelihood(evidence: Evidence, clock: Clock, edges: np.ndarray, rates: Rates) -> np.ndarray:
     """Per cascade, the log-probability of what followed its first failures."""
-    density, mass = delay_tables(clock, rates.delay, evidence.lags)
+    tables = delay_tables(clock, rates.delay, evidence)
+    return _log_likelihood(evidence, clock.continuous, edges, rates, *tables)
+
+
+@kernel
+def _log_likelihood(
+    evidence: Evidence, continuous: bool, edges: np.ndarray, rates: Rates, density: np.ndarray,
+    mass: np.ndarray,
+) -> np.ndarray:  # fmt: skip
     total = log_link_survival(evidence, edges, rates, mass) - background_exposure(evidence, rates)
     for failure, hazard in enumerate(failure_hazards(evidence, edges, rates, density)):
-        term = log1mexp(-hazard) if clock.kind == STEP else math.log(hazard)
+        term = math.log(hazard) if continuous else log1mexp(-hazard)
         total[evidence.failure_cascade[failure]] += term
     return total
 

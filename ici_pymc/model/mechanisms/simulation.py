@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import STEP, Clock, Rates, delay_cdf
+from ici_pymc.cascades.dynamics import Clock, Rates
 from ici_pymc.compiled import (
     below,
     exponential,
@@ -19,6 +19,7 @@ from ici_pymc.compiled import (
     uniform,
 )
 from ici_pymc.errors import ICIWarning
+from ici_pymc.model.delays.law import lag_at, mass_until
 from ici_pymc.system.candidates import Candidates, offsets
 
 MAX_FAILURES_PER_NODE = 10_000  # ends a cascade in which repeats feed themselves without limit
@@ -154,29 +155,6 @@ def record_noisily(
 
 
 @kernel_part
-def _mass(clock: Clock, delay: np.ndarray, lag: float) -> float:
-    if clock.kind == STEP:
-        return lag
-    total = max(delay_cdf(clock.kind, delay, clock.horizon), 1e-300)
-    return delay_cdf(clock.kind, delay, min(lag, clock.horizon)) / total
-
-
-@kernel_part
-def _lag_at(clock: Clock, delay: np.ndarray, mass: float) -> float:
-    """The inverse of `_mass`."""
-    if clock.kind == STEP:
-        return np.ceil(mass)
-    wanted, low, high = mass * delay_cdf(clock.kind, delay, clock.horizon), 0.0, clock.horizon
-    for _ in range(44):
-        middle = 0.5 * (low + high)
-        if delay_cdf(clock.kind, delay, middle) < wanted:
-            low = middle
-        else:
-            high = middle
-    return high
-
-
-@kernel_part
 def _struck(cumulative: np.ndarray, factors: np.ndarray, rate: float, random: np.ndarray) -> int:
     """The node that a blow of the background finds. Both arrays have a row per term."""
     term, left = 0, uniform(random) * rate
@@ -211,7 +189,7 @@ def _simulate(
     again throws its next blow when the last one lands, so the heap holds one for each."""
     start, past_node, past_time, past_restored, end = history
     out_start, out_target, out_strength = network
-    tick = 1.0 if clock.kind == STEP else 0.0
+    law, tick = clock.law, 0.0 if clock.continuous else 1.0
     n_nodes, (each, left) = len(protected), limits
     down_until = np.full(n_nodes, -np.inf)
     failures = [(0, np.int64(0), 0.0, 0.0) for _ in range(0)]
@@ -248,12 +226,12 @@ def _simulate(
                     link, since, total, is_self = causes[cause]
                     own = delay[-2:] if is_self else delay
                     # In steps this skips the blows that would land in the same step.
-                    mass = _mass(clock, own, time - since)
+                    mass = mass_until(law, own, time - since)
                     mass += exponential(random) / out_strength[link]
                     if mass < total and work >= allowed:
                         cut[cascade] = True
                     elif mass < total:
-                        heapq.heappush(blows, (since + _lag_at(clock, own, mass), node, cause))
+                        heapq.heappush(blows, (since + lag_at(law, own, mass), node, cause))
                         work += BLOW_COST
                 if protected[node] or time <= down_until[node]:
                     continue
@@ -276,18 +254,18 @@ def _simulate(
                 cut[cascade] = True
                 continue
             elapsed = max(now - time, 0.0)
-            common = _mass(clock, delay, elapsed), _mass(clock, delay, reach)
+            common = mass_until(law, delay, elapsed), mass_until(law, delay, reach)
             for link in range(out_start[node], out_start[node + 1]):
                 own, (spent, total), is_self = delay, common, out_target[link] == node
                 if is_self:
                     own = delay[-2:]
-                    spent, total = _mass(clock, own, elapsed), _mass(clock, own, reach)
+                    spent, total = mass_until(law, own, elapsed), mass_until(law, own, reach)
                 mass = spent + exponential(random) / out_strength[link]
                 if mass < total:
                     cause = len(causes) if clock.repeats else -1
                     if clock.repeats:
                         causes.append((link, time, total, is_self))
-                    lands = time + _lag_at(clock, own, mass)
+                    lands = time + lag_at(law, own, mass)
                     heapq.heappush(blows, (lands, np.int64(out_target[link]), cause))
                     work += BLOW_COST
         left -= work

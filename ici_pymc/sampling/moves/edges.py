@@ -5,12 +5,13 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import Clock, Rates, delay_tables
+from ici_pymc.cascades.dynamics import Clock, Rates
 from ici_pymc.cascades.evidence import Evidence, causes_by_failure
 from ici_pymc.compiled import uniform
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.model.links.wiring import wiring_of
-from ici_pymc.model.mechanisms.likelihood import background_exposure, link_exposure
+from ici_pymc.model.mechanisms.blows import Exposures
+from ici_pymc.model.mechanisms.likelihood import background_exposure
 from ici_pymc.sampling.moves.flips import (
     ACCEPTED,
     BROKE_RULE,
@@ -87,13 +88,7 @@ class EdgeMoves:
     def use(self, evidence: Evidence) -> None:
         n_links, n_failures = self.n_links, len(evidence.failure_event)
         self.evidence = evidence
-        self.delay: list[float] = []
-        # Blows are counted over every step at risk, so also over the one in which a node fell.
-        self.at_risk, self.failing_steps = evidence, np.zeros(n_links)
-        if not self.clock.continuous:
-            self.at_risk = evidence._replace(event_down=evidence.event_down.copy())
-            self.at_risk.event_down[evidence.failure_event] -= 1
-            self.failing_steps += np.diff(evidence.hit_start[evidence.pair_start])
+        self.exposures = Exposures(evidence, self.clock, len(self.system.nodes))
         cause_start, cause_link = causes_by_failure(evidence)
         most_causes = np.diff(cause_start).max(initial=0)
         self.weights = Weights(
@@ -110,16 +105,8 @@ class EdgeMoves:
             np.empty(n_links, np.int32), np.zeros(1, np.int64), np.zeros(2, np.int64),
         )  # fmt: skip
 
-    def at_delay(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The delay's density at each lag, and each candidate's exposure."""
-        if delay.tolist() != self.delay:
-            density, mass = delay_tables(self.clock, delay, self.evidence.lags)
-            self.tables = density, link_exposure(self.evidence, mass, len(self.system.nodes))
-            self.delay = delay.tolist()
-        return self.tables
-
     def weigh(self, logit: np.ndarray, rates: Rates, extra_leak: float) -> None:
-        density, exposure = self.at_delay(rates.delay)
+        density, exposure = self.exposures.at_delay(rates.delay)
         self.weights.logit[:] = logit
         fill_weights(self.weights, self.evidence, rates, exposure, density, extra_leak)
 

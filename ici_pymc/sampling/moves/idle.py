@@ -10,7 +10,7 @@ from ici_pymc.system.candidates import offsets
 
 def idle_candidates(model: Model, allowed: bool) -> Idle:
     """None unless `allowed`: further terms in the edges, or latent steps, tie every link."""
-    system, cells, evidence = model.system, model.cells, model.evidence
+    system, cells, evidence = model.system, model.parts.links.cells, model.evidence
     is_idle = allowed & (evidence.explains == 0) & np.isnan(system.given)
     constraints = system.constraints
     for constraint in (constraints.sends, constraints.receives, constraints.opposite):
@@ -19,7 +19,7 @@ def idle_candidates(model: Model, allowed: bool) -> Idle:
     # Exposures that agree under a random delay agree under every delay.
     steps = np.random.default_rng(0).random(len(evidence.lags)) * (evidence.lags > 0)
     exposure = link_exposure(evidence, steps.cumsum() / (steps.sum() or 1), len(system.nodes))
-    keys = exposure[link].round(10), model.spread_unit[link], cells.of_link[link]
+    keys = exposure[link].round(10), model.parts.mechanism.unit[link], cells.of_link[link]
     order = np.lexsort(keys)
     opens = np.any([np.diff(key[order], prepend=-1) != 0 for key in keys], axis=0)
     group = np.empty(len(link), np.int32)

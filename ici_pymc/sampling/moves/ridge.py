@@ -6,9 +6,9 @@ import numpy as np
 
 from ici_pymc.model.links.idle import Idle
 from ici_pymc.model.links.wiring import wiring_of
+from ici_pymc.model.mechanisms.blows import Exposures
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import Normal
-from ici_pymc.sampling.moves.edges import EdgeMoves
 from ici_pymc.sampling.moves.handover import Ground, move_along_ridge, ridge_terms
 from ici_pymc.sampling.run.budget import effort_per_draw
 from ici_pymc.sampling.state import ChainState
@@ -24,23 +24,26 @@ COSTLY_EVERY = 4  # where one move costs as much as a draw, warm-up tries it thi
 
 
 class RidgeMove:
-    def __init__(self, model: Model, active: np.ndarray, idle: Idle, pairs: np.ndarray) -> None:
-        """`pairs` counts the pairs of nodes in each learned cell."""
-        self.model, evidence = model, model.evidence
-        self.priors = [
-            prior if isinstance(prior, Normal) else None
-            for prior in (next(iter(model.density_priors), None), model.spread.common)
-        ]
+    @staticmethod
+    def suits(model: Model) -> bool:
+        links, mechanism = model.parts.links, model.parts.mechanism
+        learned = links.common is not None or isinstance(mechanism.spread.common, Normal)
+        return learned and mechanism.hazards_add
+
+    def __init__(self, model: Model, active: np.ndarray, idle: Idle) -> None:
+        self.model, links, evidence = model, model.parts.links, model.evidence
+        pairs, spread = links.pairs_in_cell, model.parts.mechanism.spread.common
+        self.priors = [links.common, spread if isinstance(spread, Normal) else None]
         priors = [(p.mean, p.sd, p.floor) if p else (0, 1, -np.inf) for p in self.priors]
         self.ground = Ground(
-            wiring_of(model.system), active, idle, model.cells.of_link, pairs,
-            model.normaliser, np.array(priors, float), model.system.constraints.n_rules,
+            wiring_of(model.system), active, idle, links.cells.of_link, pairs,
+            links.normaliser, np.array(priors, float), model.system.constraints.n_rules,
             model.clock.continuous,
         )  # fmt: skip
         effort = 3 * (len(active) + len(idle.size) + len(pairs)) + len(evidence.pair_failure)
         self.affordable = min(effort_per_draw(model) // effort, MOST_MOVES)
 
-    def update(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> None:
+    def update(self, state: ChainState, exposures: Exposures, extra_leak: float) -> None:
         """Leaves the idle links as they were, for the caller to redraw."""
         if state.ridge is None:
             sd = FIRST_STEP / math.sqrt(np.count_nonzero(state.edges) + 1)
@@ -52,11 +55,11 @@ class RidgeMove:
             n_moves = max(n_moves, 1)
         if not n_moves:
             return
-        model, values = self.model, state.values
+        model, links, values = self.model, self.model.parts.links, state.values
         rates = model.rates(values)
-        density, exposure = moves.at_delay(rates.delay)
+        density, exposure = exposures.at_delay(rates.delay)
         terms = ridge_terms(
-            moves.evidence, model.clock.continuous, model.cell_logits(values), rates, density,
+            exposures.evidence, model.clock.continuous, links.cell_logits(values), rates, density,
             exposure, extra_leak,
         )  # fmt: skip
         position = np.array([values[prior.name] if prior else 0.0 for prior in self.priors])
@@ -65,11 +68,9 @@ class RidgeMove:
             self.ground, terms, position, state.edges, state.ridge[STEP], n_moves, learning,
             state.random,
         )  # fmt: skip
-        for prior, shift in zip(self.priors, shifts, strict=True):
-            if prior is not None:
-                values[prior.name] = values[prior.name] + shift
-        if model.density_priors:
-            values["density_logit"] = values["density_logit"] + shifts[0]
+        links.shift(values, shifts[0])
+        if (spread := self.priors[1]) is not None:
+            values[spread.name] = values[spread.name] + shifts[1]
         if tuning:
             present, step = state.edges > 0, state.ridge[STEP]
             blows = -terms.log_survival[present].sum() * math.exp(shifts[1])

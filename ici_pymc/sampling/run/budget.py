@@ -29,10 +29,7 @@ def effort_per_draw(model: Model) -> int:
     evidence = model.evidence
     entries = len(evidence.source) + len(evidence.pair_failure) + len(evidence.event_node)
     entries += (len(evidence.hit_lag) - len(evidence.pair_failure)) // 3  # these are only summed
-    entries += (len(evidence.overlap_to) + 3 * len(evidence.lags)) * model.clock.continuous
-    entries += 20 * len(model.cells.block_pair) * bool(model.density_priors)
-    if model.noisy:
-        entries += 25 * len(model.cascades) * len(model.system.nodes)
+    entries += sum(part.effort(evidence) for part in model.parts)
     entries += len(evidence.source) * (len(evidence.source) > LARGE)  # too large for the cache
     return overhead + entries
 

@@ -46,7 +46,7 @@ class Run:
         n_links, batch_size = len(states[0].edges), math.ceil(budget.draws / BATCHES)
         count_type = np.min_scalar_type(2 * math.ceil(budget.max_draws / BATCHES) + batch_size)
         present = np.zeros((budget.chains, BATCHES, n_links), count_type)
-        spread = np.zeros((budget.chains, n_links * sampler.model.spread.varies))
+        spread = np.zeros((budget.chains, n_links * sampler.model.parts.mechanism.spread.varies))
         return cls(sampler, budget, seed, budget.draws, states, batch_size, present, spread)
 
     @property

@@ -17,13 +17,17 @@ from ici_pymc.sampling.state import ChainState
 
 def fingerprint(run: Run) -> str:
     """Of everything that decides the draws, apart from the seed."""
-    system, cascades = run.sampler.model.system, run.sampler.model.cascades
+    model, system, cascades = (
+        run.sampler.model,
+        run.sampler.model.system,
+        run.sampler.model.cascades,
+    )
     settings = version("ici_pymc"), system.spec, run.budget, run.sampler.moves.mix, cascades.nodes
-    digest = hashlib.sha256(repr(settings).encode())
+    digest = hashlib.sha256(repr((settings, model.parameters, model.clock)).encode())
     for array in (
         system.candidates.source, system.candidates.target, system.given, system.block_pair,
-        system.nodes.position, system.nodes.monitored, cascades.cascade, cascades.node,
-        cascades.time, cascades.restored, cascades.end, cascades.hazard,
+        cascades.cascade, cascades.node, cascades.time, cascades.restored, cascades.end,
+        *(array for part in model.parts for array in part.data),
     ):  # fmt: skip
         digest.update(b"" if array is None else np.ascontiguousarray(array).data)
     return digest.hexdigest()

@@ -42,7 +42,7 @@ class Machine:
 
 def sampler_for(model: Model) -> Sampler:
     """What `EdgeMetropolis` holds for a built-in model; refits use it without a PyMC graph."""
-    return Sampler(model, BuiltInParameters(model), None, model.noisy)
+    return Sampler(model, BuiltInParameters(model), None, bool(model.records.latent))
 
 
 def sample(

@@ -33,7 +33,7 @@ def advance(sampler: Sampler, state: ChainState, n_draws: int, thin: int) -> Seg
     assert isinstance(parameters, BuiltInParameters)
     layer, n_layers = model.system.layer + 1, len(model.system.block_pairs.layers)
     present = np.zeros(len(state.edges), np.int32)
-    spread = np.zeros(len(state.edges) * model.spread.varies)
+    spread = np.zeros(len(state.edges) * model.parts.mechanism.spread.varies)
     large = {name for name in model.dims if is_large(sampler, name)}
     draws = defaultdict(list)
     for _ in range(n_draws):

@@ -14,7 +14,6 @@ from ici_pymc.sampling.run.segments import is_large
 # With fewer stored networks per chain than this, thinning the scalars along with them would
 # leave ArviZ too little to work on. The networks then go to a group of their own.
 MIN_POSTERIOR_DRAWS = 100
-LEADING = ("density", "spread", "leak", "edge_count", "edges_per_layer", "log_posterior")
 
 
 def quieten_constant_links() -> None:
@@ -44,7 +43,8 @@ def trace_of(run: Run) -> xr.DataTree:
     stats["lp"] = draws["log_posterior"]
     draws["edge_count"] = draws["edges_per_layer"].sum(axis=2)
     large = {name: draws.pop(name) for name in list(draws) if is_large(run.sampler, name)}
-    small = {name: draws[name] for name in LEADING if name in draws} | draws
+    raw = {prior.name for prior in model.parameters}
+    small = dict(sorted(draws.items(), key=lambda variable: variable[0] in raw))  # readable first
 
     def group(arrays: dict[str, np.ndarray], every: int) -> xr.Dataset:
         variables = {

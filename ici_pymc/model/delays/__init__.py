@@ -1,0 +1,1 @@
+"""When a cause acts. Each law is one file, named as `timing.delay` names it."""

@@ -1,0 +1,71 @@
+"""What every part of a model offers, and what its update is given."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ici_pymc.cascades.dynamics import Rates
+from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.model.links.idle import Idle
+from ici_pymc.model.mechanisms.blows import Blows, Exposures, attribute
+from ici_pymc.model.parameters import Derived, Normal, Values
+
+
+@dataclass
+class Sweep:
+    """One chain's state during one round of updates, which change it in place."""
+
+    values: dict[str, Any]
+    edges: np.ndarray
+    steps: np.ndarray | None  # the true failure steps, where they are latent
+    random: np.ndarray
+    extra_leak: float  # early in warm-up, a hazard that explains any failure
+    exposures: Exposures
+    rates: Rates  # as the round began
+    strength: Callable[[Values], np.ndarray]  # per candidate, at any values
+    delay: Callable[[Values], np.ndarray]
+    idle: Idle  # the candidates that may be summed out
+    active: np.ndarray  # the others
+
+    @cached_property
+    def blows(self) -> Blows:
+        """What was behind each failure. Drawn once, for all the parts that learn a hazard."""
+        exposures = self.exposures
+        density, _ = exposures.at_delay(self.rates.delay)
+        return Blows._make(
+            attribute(
+                exposures.evidence, exposures.clock.continuous, self.edges, self.rates, density,
+                self.extra_leak, self.random,
+            )
+        )  # fmt: skip
+
+
+class Part:
+    """A piece of the model. It owns its parameters, its data and its compiled update."""
+
+    parameters: Sequence[Normal] = ()  # each after those that its prior depends on
+    derived: Sequence[Derived] = ()
+    also_judged: Sequence[str] = ()  # variables that must converge, beside the shown scalars
+
+    @property
+    def coords(self) -> Mapping[str, Sequence[str]]:
+        """The labels of the dimensions that it brings."""
+        return {}
+
+    @property
+    def data(self) -> Sequence[Any]:
+        """The arrays that it reads, beside the candidates and the failures."""
+        return ()
+
+    def effort(self, evidence: Evidence) -> int:
+        """What its update costs, in entries of evidence visited."""
+        return 0
+
+    def disperse(self, values: dict[str, Any], rng: np.random.Generator) -> None:
+        """Amend a start that was drawn from the priors."""
+
+    def update(self, sweep: Sweep) -> None:
+        """Redraw its parameters, keeping the posterior."""
