@@ -51,27 +51,42 @@ def test_validity_and_repairs_agree_with_the_plain_rules(sizes, rules, seed, den
     assert (repaired >= edges).all()
 
 
-@pytest.mark.parametrize("by_chain", [False, True])
+@pytest.mark.parametrize("stage", ["rejection", "one side", "chain"])
 @pytest.mark.parametrize(
     "system",
     [
         paper_system((2, 0, 2)),
         paper_system((2, 0, 2), rules=Rules(receives=True)),
         open_system(3, structure=Structure(two_way=False)),
+        open_system(3, structure=Structure(two_way=False), rules=Rules(sends=True)),
         knowing(paper_system((2, 0, 2)), {"power-s1 -> power-d1": 1, "power-s2 -> power-d1": 0.8}),
     ],
 )
-def test_prior_draws_follow_the_prior(system, by_chain, monkeypatch):
-    if by_chain:
-        monkeypatch.setattr(networks, "REJECTION_TRIES", 2)
-        monkeypatch.setattr(networks, "PRIOR_CHAIN_SWEEPS", 25)
+def test_prior_draws_follow_the_prior(system, stage, monkeypatch):
+    if stage != "rejection":
+        monkeypatch.setattr(networks, "HOPELESS", 2.0)
+    if stage == "chain":
+        monkeypatch.setattr(networks, "BATCHES", ())
+        monkeypatch.setattr(networks, "PRIOR_CHAIN_SWEEPS", 12)
     rng, valid = np.random.default_rng(0), reference.valid_networks(system)
-    drawn = Counter(tuple(networks.draw_network(system, 0.3, rng)) for _ in range(600))
-    weights = reference.prior_weights(system, valid, 0.3)
+    density = np.linspace(0.2, 0.5, valid.shape[1])
+    drawn = Counter(tuple(networks.draw_network(system, density, rng)) for _ in range(600))
+    weights = reference.prior_weights(system, valid, density)
     expected = 600 * weights / weights.sum()
     counts = np.array([drawn[tuple(network)] for network in valid])
     assert counts.sum() == 600
     assert (np.abs(counts - expected) < 4 * np.sqrt(expected)).all()
+
+
+def test_a_sparse_prior_is_drawn_exactly_and_without_the_chain(monkeypatch):
+    monkeypatch.delattr(networks, "_run_prior_chain")
+    system, rng = paper_system((2, 1, 3)), np.random.default_rng(0)
+    valid, density = reference.valid_networks(system), np.geomspace(0.002, 0.05, 11)
+    drawn = [networks.draw_network(system, density, rng) for _ in range(2000)]
+    expected = np.average(valid, 0, reference.prior_weights(system, valid, density))
+    np.testing.assert_allclose(np.mean(drawn, axis=0), expected, atol=0.04)
+    with pytest.raises(InputError, match="A density of 0 leaves 'power-s1' no link"):
+        networks.draw_network(system, 0.0, rng)
 
 
 def test_contradictory_known_links_are_named():
