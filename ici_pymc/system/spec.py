@@ -130,7 +130,7 @@ class Leak(_Table):
 class Timing(_Table):
     """When a failure can cause another."""
 
-    delay: Literal["step", "exponential", "lognormal"] = "step"
+    delay: Literal["step", "exponential", "lognormal", "weibull"] = "step"
     duration: int | Literal["unlimited"] = 1  # steps for which a cause acts
     horizon: float | None = None  # continuous time: the longest delay; None: the cascade gap
     repeats: bool = False  # a node can fail again
