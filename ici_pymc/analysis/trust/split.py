@@ -16,8 +16,8 @@ from ici_pymc.system.system import System
 BLOCKS = 12  # of consecutive cascades, so that one troubled week is not on both sides
 HELD_EVERY = 3
 LEAST_GAIN = math.log(20)  # if the background is right, chance gives this once in 20 logs at most
-SCORED_FAILURES = 2_000_000  # over all draws
-FEWEST_DRAWS, MOST_DRAWS = 8, 30
+SCORED_FAILURES = 400_000  # over all draws
+FEWEST_DRAWS, MOST_DRAWS = 4, 30
 
 
 @dataclass(frozen=True)
