@@ -149,7 +149,7 @@ def _baselines(model: Model) -> dict[str, Rates]:
     evidence, clock, n_nodes = model.evidence, model.clock, len(model.system.nodes)
     calm, everything = np.ones(len(model.cascades)), np.ones(len(evidence.source), np.int8)
     failures = np.bincount(evidence.failure_node, minlength=n_nodes)
-    at_risk = node_exposure(evidence, calm, n_nodes) + failures * (not clock.continuous)
+    at_risk = node_exposure(evidence, calm, n_nodes) + failures * clock.tick
     pooled = (failures.sum() + 1) / (at_risk.sum() + model.typical_gap)
     leak = (failures + 1) / (at_risk + 1 / pooled)
     tried = evidence.explains + exposures_survived(evidence, clock, n_nodes)

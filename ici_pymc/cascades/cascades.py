@@ -35,6 +35,11 @@ class Cascades:
 
     In steps, a cascade starts at step 1. In continuous time it starts at 0, and times are in
     seconds, or in the log's own unit where it holds plain numbers.
+
+    Examples
+    --------
+    >>> cascades = ici.read_cascades("cascades.csv")
+    >>> cascades.select(cascades.sizes > 1).to_frame()
     """
 
     nodes: tuple[str, ...]

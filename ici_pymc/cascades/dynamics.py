@@ -23,6 +23,11 @@ class Clock(NamedTuple):
     repeats: bool
     until_restored: bool
 
+    @property
+    def tick(self) -> float:
+        """How long the moment of a failure lasts: one step, or no time."""
+        return 0.0 if self.continuous else 1.0
+
 
 class Rates(NamedTuple):
     strength: np.ndarray  # per candidate

@@ -51,5 +51,5 @@ def acting_mass(model: Model, delay: np.ndarray, repairs: np.ndarray, window: fl
         reach[0] = STEPS_BEFORE_QUIET
     if len(repairs):
         typical = repairs[np.linspace(0, len(repairs) - 1, REPAIR_QUANTILES).astype(int)]
-        reach = np.minimum(reach, typical + (not clock.continuous))
+        reach = np.minimum(reach, typical + clock.tick)
     return float(mass_at(clock, np.array(delay, float), reach).mean())

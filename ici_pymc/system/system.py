@@ -15,7 +15,13 @@ from ici_pymc.system.spec import ModelSpec
 
 @dataclass(frozen=True, eq=False, repr=False)
 class System:
-    """Nodes and a model. A network is an array of 0 and 1, one per candidate."""
+    """Nodes and a model. A network is an array of 0 and 1, one per candidate.
+
+    Examples
+    --------
+    >>> system = ici.read_system("nodes.csv", model="utility")
+    >>> system.nodes.names, system.link_names
+    """
 
     nodes: Nodes
     spec: ModelSpec

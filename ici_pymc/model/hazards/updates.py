@@ -1,6 +1,7 @@
 """The compiled update of log hazards, given a Poisson count and an exposure for each unit.
 
     log hazard[row, unit] = common + effects . covariates[:, row, unit] + offset[row, unit]
+    log p = sum over units of (count * log hazard - exposure * hazard) + log prior
 
 Each row's offsets are normal around 0, with an sd of the row's own.
 """

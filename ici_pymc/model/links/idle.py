@@ -36,6 +36,7 @@ class Survivals(NamedTuple):
 
 @kernel
 def survivals_of(cell_start: np.ndarray, size: np.ndarray, log_survival: np.ndarray) -> Survivals:
+    """sum of log(1 + x w) = sum over m of (-1)^(m + 1) x^m (sum of w^m) / m, for small x."""
     n_cells = len(cell_start) - 1
     largest, series = np.full(n_cells, -np.inf), np.zeros((n_cells, TERMS))
     for cell in range(n_cells):

@@ -162,6 +162,7 @@ def exact_log_normaliser(table: Normaliser, log_absent: np.ndarray, layer: int) 
 
 @hot_kernel
 def layer_log_normaliser(table: Normaliser, log_absent: np.ndarray, layer: int) -> float:
+    """The exact form, or else the sum over one side's rules of log(1 - P(none of its links))."""
     exact = exact_log_normaliser(table, log_absent, layer)
     if not math.isnan(exact):
         return exact

@@ -53,6 +53,7 @@ def update_true_steps(
 ) -> None:
     """Redraw every (cascade, node) of `steps` in place, from all the steps that its record allows.
 
+    P(step) is proportional to P(step | parents) P(record | step) P(children's steps | step).
     In `score`, entry 0 stands for never failing and entry t for failing at step t.
     """
     into_start, into = _present_links(

@@ -21,6 +21,7 @@ def _binomial_logit(shift: float, arguments: Any) -> float:
 def update_logit(
     value: float, prior: np.ndarray, successes: float, trials: float, random: np.ndarray
 ) -> float:
+    """A slice step on the logit x of a binomial chance, under a normal prior."""
     width = 4 / math.sqrt(successes * (1 - successes / max(trials, 1.0)) + prior[1] ** -2)
     return value + slice_shift(
         _binomial_logit, (successes, trials, value, prior), width, 4.0, random

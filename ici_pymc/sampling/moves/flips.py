@@ -109,6 +109,7 @@ def _count(wiring: Wiring, weights: Weights, network: Network, link: int, adding
 
 @hot_kernel
 def toggle(wiring: Wiring, weights: Weights, network: Network, link: int) -> None:
+    """Add the link or remove it, and keep every counter in step."""
     adding = not network.edges[link]
     network.edges[link] = adding
     _count(wiring, weights, network, link, adding)
@@ -135,7 +136,10 @@ def _pair_ratio(weights: Weights, network: Network, pair: int, present: bool) ->
 
 @kernel_part
 def log_odds(weights: Weights, network: Network, link: int) -> float:
-    """Of the link against no link, given the rest and leaving the constraints aside."""
+    """Of the link against no link, given the rest and leaving the constraints aside:
+
+    prior logit + log survival + sum over its failures of log(P(with it) / P(without it))
+    """
     present = network.edges[link] != 0
     total, ratio = weights.logit[link] + weights.log_survival[link], 1.0
     for pair in range(weights.pair_start[link], weights.pair_start[link + 1]):

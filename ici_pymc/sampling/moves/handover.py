@@ -192,6 +192,7 @@ def ridge_terms(
     evidence: Evidence, continuous: bool, logit: np.ndarray, rates: Rates, density: np.ndarray,
     exposure: np.ndarray, extra_leak: float,
 ) -> Terms:  # fmt: skip
+    """log survival = -strength * exposure, and a pair's hazard = strength * density(lag)."""
     hazard, level = np.empty(len(evidence.pair_failure)), np.empty(len(evidence.failure_node))
     log_survival = np.empty(len(exposure))
     for link, strength in enumerate(rates.strength):

@@ -20,6 +20,8 @@ def fill_weights(
     density: np.ndarray,
     extra_leak: float,
 ) -> None:
+    """log survival = -strength * exposure. With H = strength * density(lag), a pair's weight is H
+    in continuous time and exp(-H) in steps; likewise for the background."""
     # Neighbouring entries mostly share a rate, so an exponential is kept until the rate changes.
     hazard, survival = -1.0, 1.0
     for link in range(len(exposure)):
