@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ici_pymc.errors import ICIWarning, InputError
 
 if TYPE_CHECKING:
+    from ici_pymc.api.examples import example
     from ici_pymc.api.reconstruct import compare, reconstruct
     from ici_pymc.api.reconstruction import Reconstruction, load
     from ici_pymc.api.simulate import simulate
@@ -35,6 +36,7 @@ __all__ = [
     "System",
     "build_model",
     "compare",
+    "example",
     "load",
     "read_cascades",
     "read_system",
@@ -52,6 +54,7 @@ _HOMES = {
     "System": "system.system",
     "build_model": "model.distributions.build",
     "compare": "api.reconstruct",
+    "example": "api.examples",
     "load": "api.reconstruction",
     "read_cascades": "readers.log",
     "read_system": "readers.nodes",

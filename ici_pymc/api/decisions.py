@@ -14,12 +14,20 @@ import pandas as pd
 from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.findings import Findings
+from ici_pymc.api.labels import (
+    LinkLabel,
+    NodeLabel,
+    link_name,
+    name_of,
+    node_names,
+    node_or_link_names,
+    with_labels,
+)
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grouping import group_events
 from ici_pymc.decisions import leaning, maps
 from ici_pymc.decisions.harden import harden
 from ici_pymc.decisions.influence import Influence, influence
-from ici_pymc.decisions.naming import LinkName, find_link, find_protected, weights
+from ici_pymc.decisions.naming import find_link, find_protected, weights
 from ici_pymc.decisions.support import link_support
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
@@ -27,9 +35,10 @@ from ici_pymc.decisions.whatif import WhatIf, history_of, what_if
 from ici_pymc.decisions.windows import window_for
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.names import match_nodes
-from ici_pymc.readers.events import read_events
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.events import LogSource
+from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.typed import read_frame
+from ici_pymc.readers.inputs import read_like
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.sampling.posterior import Posterior
@@ -49,10 +58,10 @@ class Decisions(Findings):
 
     def whatif(
         self,
-        fail: str | Sequence[str] = (),
+        fail: NodeLabel | Sequence[NodeLabel] = (),
         *,
-        so_far: TableSource | Cascades | None = None,
-        protect: str | Sequence[LinkName] = (),
+        so_far: LogSource | Cascades | None = None,
+        protect: NodeLabel | Sequence[NodeLabel | LinkLabel] = (),
         window: Duration | None = None,
         leak: bool = True,
     ) -> WhatIf:
@@ -69,9 +78,10 @@ class Decisions(Findings):
         """
         fit, system = self.fit, self.fit.system
         if so_far is not None and not isinstance(so_far, Cascades):
-            so_far = _read_so_far(fit, so_far)
-        failing = np.array([system.nodes.find(str(name)) for name in _listed(fail)], int)
-        protected, given = find_protected(system, _listed(protect)), _window(fit, window)
+            so_far = read_like(so_far, system, fit.cascades)
+        failing = np.array([system.nodes.find(n) for n in node_names(fail, system.nodes)], int)
+        protected = find_protected(system, node_or_link_names(protect, system.nodes))
+        given = _window(fit, window)
         span = window_for(fit.model, given, leak)
         history, rng = history_of(fit, failing, so_far, span), _generator(self)
         self._warn_of_trust()
@@ -79,33 +89,34 @@ class Decisions(Findings):
             fit, failing, rng, so_far=so_far, protected=protected, window=given, leak=leak
         )
         _warn(leaning.of_whatif(fit, history, protected, span, rng))
-        return forecast
+        return replace(forecast, nodes=self._labelled(forecast.nodes))
 
-    def upstream(self, node: str, *, window: Duration | None = None) -> pd.DataFrame:
+    def upstream(self, node: NodeLabel, *, window: Duration | None = None) -> pd.DataFrame:
         """What a node depends on: the `probability` of any path to it and of a `direct` link, the
         chance that each one's failure would bring it down (`impact`), and the likeliest `path`."""
-        target, span = self.fit.system.nodes.find(str(node)), _followed_for(self.fit, window)
+        nodes = self.system.nodes
+        target, span = nodes.find(name_of(node, nodes)), _followed_for(self.fit, window)
         self._warn_of_trust()
         _warn(leaning.of_upstream(self.fit, target, span, _generator(self)))
-        return upstream(self.fit, target, span, _generator(self))
+        return self._labelled(upstream(self.fit, target, span, _generator(self)))
 
     def explain(
-        self, cascade: str | int | None = None, *, link: LinkName | None = None
+        self, cascade: str | int | None = None, *, link: LinkLabel | None = None
     ) -> pd.DataFrame:
         """Each failure's probable causes in a cascade, or the cascades for and against a link."""
         if link is not None and cascade is None:
-            number = find_link(self.fit.system, link)
+            number = find_link(self.system, link_name(link, self.system.nodes))
             self._warn_of_trust()
             return link_support(self.fit, number)
         if link is not None or cascade is None:
             raise InputError("Give either a cascade or a link to explain.")
         number = find_cascade(self.fit.cascades, cascade)
         self._warn_of_trust()
-        return failure_causes(self.fit, number).drop(columns=SPONTANEOUS)
+        return self._labelled(failure_causes(self.fit, number).drop(columns=SPONTANEOUS))
 
     def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
         """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
-        return self._influence_with_warnings(weight, window).ranking()
+        return self._labelled(self._influence_with_warnings(weight, window).ranking())
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
         """The failures to expect in each sector when one node, at random, fails in each other."""
@@ -127,37 +138,40 @@ class Decisions(Findings):
         table = harden(self.fit, budget, values, links, span, rng)
         picks = _link_numbers(self.fit, table) if links else _node_numbers(self.fit, table["node"])
         _warn(leaning.of_hardening(self.fit, picks, links, values, span, rng))
-        return table
+        return self._labelled(table)
 
     def survey(self, budget: int) -> pd.DataFrame:
         """The links most worth inspecting. With `probability` filled in, it is a `known` table."""
         _check_budget(budget)
         self._warn_of_trust()
-        return self._survey(budget)
+        return self._labelled(self._survey(budget))
 
     def best_network(self, *, fdr: float | None = None) -> pd.DataFrame:
         """The network with the fewest expected errors among those that meet the rules; or, given
         `fdr`, the most links whose expected share of false ones is no higher."""
         links = self._map(fdr)
         self._warn_of_map(links)
-        return links
+        return self._labelled(links)
 
-    def compare_map(self, on_file: TableSource) -> pd.DataFrame:
-        """The links that a `source,target` map probably lacks, and those that the log doubts."""
+    def compare_map(self, on_file: NetworkSource) -> pd.DataFrame:
+        """The links that a map probably lacks, and those that the log doubts.
+
+        The map is a graph, or a table of `source,target`.
+        """
         links = read_links(on_file)
         if "probability" in links:
             links = links[links["probability"] >= THRESHOLD]
-        name = "the map" if isinstance(on_file, pd.DataFrame) else str(on_file)
+        name = str(on_file) if isinstance(on_file, str | PathLike) else "the map"
         links = _respelled(links, self.fit.system.nodes, name)
         self._warn_of_trust()
-        return maps.differences(self.edges, links)
+        return self._labelled(maps.differences(self._edges, links))
 
     def export(
         self,
         path: str | PathLike[str],
         format: str,
         *,
-        links: pd.DataFrame | None = None,
+        links: NetworkSource | None = None,
         overwrite: bool = False,
     ) -> None:
         """Write the nodes and `links`, by default the best network, for other tools.
@@ -169,6 +183,9 @@ class Decisions(Findings):
         format = find_format(format)
         self._warn_of_map(links)
         write_export(nodes, links, format, Path(path), overwrite)
+
+    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        return with_labels(table, self.system.nodes)
 
     # The answers without their warnings, for the report and the commands, which give their own.
 
@@ -212,16 +229,6 @@ class Decisions(Findings):
 
 def _generator(result: Decisions) -> np.random.Generator:
     return np.random.default_rng(result.settings["seed"])
-
-
-def _listed[T](names: str | Sequence[T]) -> list[str | T]:
-    return [str(names)] if isinstance(names, str | Integral) else list(names)
-
-
-def _read_so_far(fit: Posterior, log: TableSource) -> Cascades:
-    """A timed log is grouped as the fitted one was, so that a step means the same."""
-    system, options = fit.system, LogOptions.grouping_of(fit.cascades.reading.choices)
-    return group_events(read_events(log, system.nodes, system.spec, options), system.spec.timing)
 
 
 def _check_budget(budget: int) -> None:

@@ -9,6 +9,7 @@ import xarray as xr
 from ici_pymc.analysis.held_out import HeldOut
 from ici_pymc.analysis.links import link_table
 from ici_pymc.api.judgements import Judgements
+from ici_pymc.api.labels import with_labels
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import ICIWarning
 from ici_pymc.sampling.run.trace import quieten_constant_links
@@ -35,6 +36,11 @@ class Findings(Judgements):
     @cached_property
     def edges(self) -> pd.DataFrame:
         """Every candidate link with its probability and evidence, most probable first."""
+        return with_labels(self._edges, self.system.nodes)
+
+    @cached_property
+    def _edges(self) -> pd.DataFrame:
+        """The same by the nodes' names, which is how files and the other tables know them."""
         return link_table(self.fit)
 
     @property

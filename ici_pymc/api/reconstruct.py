@@ -13,7 +13,8 @@ from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.events import LogSource
+from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
 from ici_pymc.readers.model_file import ModelSource
 from ici_pymc.readers.nodes import Links
@@ -24,12 +25,12 @@ from ici_pymc.system.system import System
 
 
 def reconstruct(
-    log: TableSource | Cascades,
-    nodes: TableSource | System | None = None,
+    log: LogSource | Cascades,
+    nodes: NetworkSource | System | None = None,
     *,
     model: ModelSource | None = None,
     links: Links | None = None,
-    known: TableSource | None = None,
+    known: NetworkSource | None = None,
     density: float | None = None,
     spread: float | None = None,
     leak: float | None = None,
@@ -53,14 +54,19 @@ def reconstruct(
 
     Parameters
     ----------
-    log, nodes
-        Paths or DataFrames, or what `ici.read_cascades` and `ici.read_system` return.
+    log
+        A path, a DataFrame or an array, as `ici.read_cascades` takes them, or what that returns.
+    nodes
+        A path, a DataFrame, or what `ici.read_system` returns. Or a NetworkX graph, of which only
+        the nodes and their attributes are read.
     model
-        A shipped model's name or a model file. Default: "paper" with a node table, else "utility".
+        A shipped model's name, a model file, or a dict of its tables. Default: "paper" with a
+        node table, else "utility", as for a graph whose nodes have no sector or level.
     links
         Interdependencies such as "power:water", in place of the model's.
     known
         A `source,target,probability` table: 1 pins a link, 0 forbids it, between is its prior.
+        Or a graph, whose edges are pinned unless they have a `probability`.
     density, spread, leak
         Fix what is otherwise learned.
     noisy
@@ -91,7 +97,7 @@ def reconstruct(
         moves, min_steps,
     )  # fmt: skip
     system, groupings = read_all(
-        log, nodes, model, links, known, LogOptions(**log_options), check_gaps
+        log, nodes, model, links, known, LogOptions.of(log_options, reconstruct), check_gaps
     )
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     path = None if checkpoint is None else Path(checkpoint)
@@ -105,11 +111,11 @@ def reconstruct(
 
 
 def read_all(
-    log: TableSource | Cascades,
-    nodes: TableSource | System | None,
+    log: LogSource | Cascades,
+    nodes: NetworkSource | System | None,
     model: ModelSource | None,
     links: Links | None,
-    known: TableSource | None,
+    known: NetworkSource | None,
     options: LogOptions,
     check_gaps: bool,
 ) -> tuple[System, list[Cascades]]:

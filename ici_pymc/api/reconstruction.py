@@ -18,12 +18,15 @@ from ici_pymc.analysis.scores import Score, align, score
 from ici_pymc.api import trace_groups as groups
 from ici_pymc.api.decisions import Decisions
 from ici_pymc.api.fitting import pymc_model_of
+from ici_pymc.api.labels import with_labels
 from ici_pymc.api.summary import summarise
 from ici_pymc.api.update import read_new, refit
 from ici_pymc.api.views import Views
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.events import LogSource
+from ici_pymc.readers.formats.detection import NetworkSource
+from ici_pymc.readers.inputs import read_like
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.report.contents import Contents
@@ -75,9 +78,15 @@ class Reconstruction(Views, Decisions):
         )
         return scores
 
-    def predict(self, cascades: Cascades) -> holding_out.HeldOut:
-        """Score cascades that were not used here, beside two baselines."""
-        return holding_out.predict(self.fit, cascades, self.settings["seed"])
+    def predict(self, cascades: LogSource | Cascades, **log_options: Any) -> holding_out.HeldOut:
+        """Score cascades that were not used here, beside two baselines.
+
+        They are a log as `ici.read_cascades` takes it, or what that returns. Times are grouped
+        with the gaps of this result's own log, unless others are given.
+        """
+        options = LogOptions.of(log_options, self.predict)
+        new = read_like(cascades, self.system, self.cascades, options)
+        return holding_out.predict(self.fit, new, self.settings["seed"])
 
     def changes(
         self, *, at: str | float | datetime | None = None, from_cascade: str | None = None
@@ -88,11 +97,11 @@ class Reconstruction(Views, Decisions):
         """
         later = split(self.fit, at, from_cascade)
         self._warn_of_trust()
-        return changes(self.fit, later, self.settings["seed"])
+        return with_labels(changes(self.fit, later, self.settings["seed"]), self.system.nodes)
 
     def update(
         self,
-        log: TableSource | Cascades,
+        log: LogSource | Cascades,
         *,
         seed: int | None = None,
         cores: int | None = None,
@@ -100,7 +109,7 @@ class Reconstruction(Views, Decisions):
         **log_options: Any,
     ) -> "Reconstruction":
         """A new result for these cascades and the new log's, started warm from this one."""
-        system, new = read_new(self, log, LogOptions(**log_options))
+        system, new = read_new(self, log, LogOptions.of(log_options, self.update))
         result = Reconstruction(*refit(self, system, new, seed, Machine(cores, progress)))
         result._judge(progress)
         result._warn_of_faults()
@@ -121,9 +130,9 @@ class Reconstruction(Views, Decisions):
             self.trace[name] = group
         return self.trace
 
-    def score(self, true_links: TableSource) -> Score:
-        """Compare with a known network: a table of `source,target`."""
-        return score(*align(self.edges, read_links(true_links)))
+    def score(self, true_links: NetworkSource) -> Score:
+        """Compare with a known network: a graph, or a table of `source,target`."""
+        return score(*align(self._edges, read_links(true_links)))
 
     def to_networkx(self, threshold: float = 0.5) -> "nx.DiGraph":
         """Every node, and the links whose probability is at least `threshold`."""
@@ -133,7 +142,7 @@ class Reconstruction(Views, Decisions):
             raise InputError(f"threshold must be from 0 to 1, not {threshold}.")
         nodes, graph = self.system.nodes, nx.DiGraph()
         axes = ("lon", "lat") if nodes.geographic else ("x", "y")
-        for i, name in enumerate(nodes.names):
+        for i, name in enumerate(nodes.labels or nodes.names):
             place = (
                 {}
                 if nodes.position is None
@@ -148,7 +157,7 @@ class Reconstruction(Views, Decisions):
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the result whole or not at all. Other files in the folder are left alone."""
         check_result_folder(Path(folder))  # before the report is made, which takes a while
-        write_folder(Path(folder), self.fit, self.edges, self.summary, self.report())
+        write_folder(Path(folder), self.fit, self._edges, self.summary, self.report())
 
     def report(self) -> str:
         """The self-contained HTML page that `save` writes."""
@@ -163,7 +172,7 @@ class Reconstruction(Views, Decisions):
 
     def _contents(self) -> Contents:
         reasons = [] if self._known_trust is None else self._trust_lines[1:]
-        return Contents(self.fit, self.edges, self.summary, self._known_checks, reasons)
+        return Contents(self.fit, self._edges, self.summary, self._known_checks, reasons)
 
     def __reduce__(self) -> tuple[type["Reconstruction"], tuple[Posterior]]:
         """As in a saved result, PyMC's graph stays behind: pickle cannot hold it."""

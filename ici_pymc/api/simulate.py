@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ici_pymc.api.labels import with_labels
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
 from ici_pymc.model.scenarios import LEVELS, SECTORS, layered_nodes, logged_noisily, simulate_log
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.formats.detection import NetworkSource
+from ici_pymc.readers.formats.graphs import is_graph
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.nodes import Links, read_nodes, system_of
@@ -49,8 +51,8 @@ class Simulation:
 
 
 def simulate(
-    nodes: TableSource | Nodes | None = None,
-    edges: TableSource | None = None,
+    nodes: NetworkSource | Nodes | None = None,
+    edges: NetworkSource | None = None,
     *,
     model: ModelSource = "paper",
     links: Links | None = None,
@@ -84,8 +86,12 @@ def simulate(
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     rng, spec = np.random.default_rng(seed), read_model(model)
     spec.fixing(density, spread, leak)  # refuses values out of range
+    if edges is None and is_graph(nodes) and nodes.number_of_edges():
+        edges = nodes
     if nodes is None:
         nodes = layered_nodes(sizes, sectors, spec.structure.levels or LEVELS)
+        if is_graph(edges) and _describes_its_nodes(edges, nodes):
+            nodes = edges
     system = system_of(
         nodes if isinstance(nodes, Nodes) else read_nodes(nodes, spec), spec, links, None, None
     )
@@ -104,10 +110,17 @@ def simulate(
     settings |= {"min_steps": min_steps, "noise": noise, "seed": seed}
     return Simulation(
         system,
-        pd.DataFrame({"source": names[source[order]], "target": names[target[order]]}),
+        with_labels(
+            pd.DataFrame({"source": names[source[order]], "target": names[target[order]]}),
+            system.nodes,
+        ),
         logged_noisily(log, system.nodes, noise, rng),
         settings | ({"density": density} if edges is None else {}),
     )
+
+
+def _describes_its_nodes(graph: Any, usual: Nodes) -> bool:
+    return any(data or label not in usual.index for label, data in graph.nodes(data=True))
 
 
 def _given_network(system: System, links: pd.DataFrame) -> System:

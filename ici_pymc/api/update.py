@@ -11,7 +11,8 @@ from ici_pymc.api.fitting import Fitted, Sampling, fit_cascades
 from ici_pymc.cascades.cascades import Cascades, Reading
 from ici_pymc.errors import InputError
 from ici_pymc.model.model import Model
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.events import LogSource
+from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.sampling.posterior import Draw
@@ -26,7 +27,7 @@ WARM_TUNE = 100
 
 
 def read_new(
-    earlier: Findings, log: TableSource | Cascades, options: LogOptions
+    earlier: Findings, log: LogSource | Cascades, options: LogOptions
 ) -> tuple[System, Cascades]:
     """The system and the new cascades. Without a node table, new names become new nodes."""
     system, nodes = replace(earlier.system, chosen=None), earlier.system.nodes
@@ -35,6 +36,8 @@ def read_new(
         and nodes.position is None
         and not nodes.columns
         and nodes.monitored is None
+        and nodes.labels is None
+        and not is_array(log)
     ):
         _, log = read_inputs(log, model=system.spec, options=options)
         names = nodes.names + tuple(name for name in log.nodes if name not in nodes.index)

@@ -8,7 +8,7 @@ import numpy as np
 from ici_pymc.analysis.causes import find_cascade
 from ici_pymc.analysis.scores import align
 from ici_pymc.api.findings import Findings
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_links
 
 if TYPE_CHECKING:
@@ -31,18 +31,18 @@ class Views(Findings):
         fit = self.fit
         return plot_heatmap(link_matrix(fit.system, fit.probability), fit.system.nodes, ax)
 
-    def plot_precision_recall(self, truth: TableSource, *, ax: "Axes | None" = None) -> "Axes":
-        """Precision against recall, given the true links as a table of `source,target`."""
+    def plot_precision_recall(self, truth: NetworkSource, *, ax: "Axes | None" = None) -> "Axes":
+        """Precision against recall, given the true links as a graph or a `source,target` table."""
         from ici_pymc.plots.curves import plot_precision_recall
 
-        probability, true, missed = align(self.edges, read_links(truth))
+        probability, true, missed = align(self._edges, read_links(truth))
         return plot_precision_recall(probability, true, missed, self.system.spec.name, ax)
 
-    def plot_calibration(self, truth: TableSource, *, ax: "Axes | None" = None) -> "Axes":
-        """How often links of each probability are among the true ones (`source,target`)."""
+    def plot_calibration(self, truth: NetworkSource, *, ax: "Axes | None" = None) -> "Axes":
+        """How often links of each probability are among the true ones (a graph or a table)."""
         from ici_pymc.plots.curves import plot_calibration
 
-        probability, true, _ = align(self.edges, read_links(truth))
+        probability, true, _ = align(self._edges, read_links(truth))
         return plot_calibration(probability, true, ax)
 
     def plot_cascade(self, id: str | int, *, ax: "Axes | None" = None) -> "Axes":

@@ -176,7 +176,7 @@ def export(
     if threshold is None:
         links = result._map(fdr)
     else:
-        links = result.edges[result.edges["probability"] >= threshold]
+        links = result._edges[result._edges["probability"] >= threshold]
     if output is None:
         result._warn_of_map(links)
         sys.stdout.writelines(export_text(result.system.nodes, links, format))

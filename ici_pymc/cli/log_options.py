@@ -28,7 +28,7 @@ _OPTIONS = {
     "decimal": (".|,", "The decimal mark, where the numbers leave it open."),
     "encoding": ("NAME", "The encoding of files that are not Unicode, such as cp1251."),
     "sheet": ("NAME", "The sheet of a workbook that holds the log."),
-    "format": ("long|wide|netinf", "The log's layout, where it is not recognised."),
+    "format": ("long|wide|netinf|failures", "The log's layout, where it is not recognised."),
 }
 
 

@@ -1,8 +1,10 @@
 """From a log's file to its failures, not yet grouped."""
 
 from dataclasses import replace
+from os import PathLike
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.cascades.cascades import Reading
@@ -18,9 +20,12 @@ from ici_pymc.readers.columns.of_logs import (
     log_vocabulary,
     wide_label,
 )
+from ici_pymc.readers.formats.arrays import ArraySource, is_array, read_array
 from ici_pymc.readers.formats.detection import TableSource, read_table
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.shapes.dense import long_form
 from ici_pymc.readers.shapes.filters import filtered
+from ici_pymc.readers.shapes.states import failures_among, state_column
 from ici_pymc.readers.shapes.wide import melt, remark_columns
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import TEXT, listing, tidy
@@ -28,24 +33,22 @@ from ici_pymc.readers.times.moments import read_times
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
+type LogSource = TableSource | ArraySource
+
 
 def read_events(
-    log: TableSource, nodes: Nodes | None, spec: ModelSpec, options: LogOptions
+    log: LogSource, nodes: Nodes | None, spec: ModelSpec, options: LogOptions
 ) -> Events:
-    table = read_table(
-        log,
-        "the log",
-        log_vocabulary(options),
-        sheet=options.sheet,
-        encoding=options.encoding,
-        netinf=None if options.format is None else options.format == "netinf",
-    )
-    if not len(table):
-        raise InputError(f"{table.source} holds no failures: it has no rows below its header.")
-    rows_read = len(table) + sum(map(len, table.left_out))
-    if table.listed_nodes:  # a row of that format holds a whole cascade
-        rows_read = len(np.unique(table.rows))
-    wide = is_wide(table, options, nodes)
+    if is_array(log):
+        array = read_array(log)
+        table, nodes, options = long_form(array, nodes, spec, options)
+        rows_read, wide = len(array.values), False
+    else:
+        table = _read_log_table(log, options)
+        rows_read = len(table) + sum(map(len, table.left_out))
+        if table.listed_nodes:  # a row of that format holds a whole cascade
+            rows_read = len(np.unique(table.rows))
+        wide = is_wide(table, options, nodes)
     table, notes = filtered(table, options)
     if wide:
         label, carried = wide_label(table, options), _carried(table, options, spec)
@@ -57,13 +60,34 @@ def read_events(
         options = replace(
             options, cascade_column=None, node_column="node", time_column=table.headers[2]
         )
-    columns = choose_columns(table, options, spec, nodes)
+    state = None if table.listed_nodes else state_column(table, options, spec)
+    columns = choose_columns(table, options, spec, nodes, state)
     events = _events_in(table, columns, nodes, options)
+    if state is not None:
+        events = failures_among(events, table.column(state), spec)
+    _refuse_unmonitored(events, nodes, table.source)
     chosen = {} if table.listed_nodes else columns.choices(table)
     choices = table.choices | chosen | events.reading.choices
-    left_out = joined_left_out(table.left_out)
+    left_out = joined_left_out([*table.left_out, events.reading.left_out])
     reading = Reading(table.source, rows_read, choices, (*notes, *columns.notes), left_out)
     return replace(events, reading=reading)
+
+
+def _read_log_table(log: object, options: LogOptions) -> Table:
+    if not isinstance(log, str | PathLike | pd.DataFrame):
+        kind = type(log).__name__
+        raise InputError(f"Give the log as a path, a DataFrame or an array, not {kind}.")
+    table = read_table(
+        log,
+        "the log",
+        log_vocabulary(options),
+        sheet=options.sheet,
+        encoding=options.encoding,
+        netinf=None if options.format is None else options.format == "netinf",
+    )
+    if not len(table):
+        raise InputError(f"{table.source} holds no failures: it has no rows below its header.")
+    return table
 
 
 def _carried(table: Table, options: LogOptions, spec: ModelSpec) -> list[int]:
@@ -120,11 +144,13 @@ def _nodes_in(table: Table, number: int, nodes: Nodes | None) -> tuple[tuple[str
     require_filled(column)
     if nodes is None:
         return own_names(column, tidy(pa.array(table.listed_nodes, TEXT)).to_pylist())
-    node = match_nodes(column, nodes)
-    if nodes.monitored is not None:
-        for at in np.flatnonzero(~nodes.monitored[node])[:1]:
+    return nodes.names, match_nodes(column, nodes)
+
+
+def _refuse_unmonitored(events: Events, nodes: Nodes | None, source: str) -> None:
+    if nodes is not None and nodes.monitored is not None:
+        for at in np.flatnonzero(~nodes.monitored[events.node])[:1]:
             raise InputError(
-                f"{table.source}, row {table.rows[at]}: {nodes.names[node[at]]!r} fails, but the "
+                f"{source}, row {events.row[at]}: {nodes.names[events.node[at]]!r} fails, but the "
                 "node table says that it is not monitored."
             )
-    return nodes.names, node

@@ -10,11 +10,11 @@ from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.grouping import Events, group_events
 from ici_pymc.errors import InputError
 from ici_pymc.readers.advice import warn_of_poor_grouping
-from ici_pymc.readers.events import read_events
-from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.events import LogSource, read_events
+from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.log import read_log
 from ici_pymc.readers.model_file import ModelSource, read_model
-from ici_pymc.readers.nodes import Links, read_nodes, system_of
+from ici_pymc.readers.nodes import Links, is_bare_graph, read_nodes, system_of
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec, check_range
@@ -24,12 +24,12 @@ _NO_OPTIONS = LogOptions()
 
 
 def read_inputs(
-    log: TableSource | Cascades,
-    nodes: TableSource | System | None = None,
+    log: LogSource | Cascades,
+    nodes: NetworkSource | System | None = None,
     *,
     model: ModelSource | None = None,
     links: Links | None = None,
-    known: TableSource | None = None,
+    known: NetworkSource | None = None,
     options: LogOptions = _NO_OPTIONS,
 ) -> tuple[System, Cascades]:
     """The system and its cascades. The model is "paper" with a node table, else "utility"."""
@@ -51,12 +51,12 @@ def read_inputs(
 
 
 def read_regroupings(
-    log: TableSource | Cascades,
-    nodes: TableSource | System | None = None,
+    log: LogSource | Cascades,
+    nodes: NetworkSource | System | None = None,
     *,
     model: ModelSource | None = None,
     links: Links | None = None,
-    known: TableSource | None = None,
+    known: NetworkSource | None = None,
     options: LogOptions = _NO_OPTIONS,
     factors: Sequence[float] = (1, 0.5, 2),
 ) -> tuple[System, list[Cascades]]:
@@ -81,8 +81,8 @@ def read_regroupings(
 
 
 def read_grouped_events(
-    log: TableSource,
-    nodes: TableSource | None,
+    log: LogSource,
+    nodes: NetworkSource | None,
     model: ModelSource | None,
     links: Links | None,
     options: LogOptions,
@@ -95,12 +95,28 @@ def read_grouped_events(
     return events, cascades
 
 
+def read_like(
+    log: LogSource | Cascades, system: System, fitted: Cascades, options: LogOptions = _NO_OPTIONS
+) -> Cascades:
+    """More of a log. Times are grouped as the `fitted` ones were, so that a step means the same."""
+    if isinstance(log, Cascades):
+        return read_inputs(log, system, options=options)[1]
+    events = read_events(log, system.nodes, system.spec, options)
+    cascade_gap, step_gap = LogOptions.grouping_of(fitted.reading.choices).gaps()
+    events = replace(
+        events,
+        cascade_gap=cascade_gap if events.cascade_gap is None else events.cascade_gap,
+        step_gap=step_gap if events.step_gap is None else events.step_gap,
+    )
+    return group_events(events, system.spec.timing)
+
+
 def _system_if_given(
-    log: TableSource | Cascades,
-    nodes: TableSource | System | None,
+    log: LogSource | Cascades,
+    nodes: NetworkSource | System | None,
     model: ModelSource | None,
     links: Links | None,
-    known: TableSource | None,
+    known: NetworkSource | None,
     options: LogOptions,
 ) -> tuple[System | None, ModelSpec]:
     if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in (log, nodes, known)) > 1:
@@ -121,7 +137,8 @@ def _system_if_given(
             known=nodes.known if known is None else system.known,
             chosen=nodes.chosen if same_pairs else None,
         ), system.spec
-    spec = read_model(("utility" if nodes is None else "paper") if model is None else model)
+    usual = "utility" if nodes is None or is_bare_graph(nodes) else "paper"
+    spec = read_model(usual if model is None else model)
     if nodes is not None:
         table = read_nodes(nodes, spec, options.encoding)
         return system_of(table, spec, links, known, options.encoding), spec

@@ -11,7 +11,8 @@ from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.names import match_nodes, require_filled
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
 from ici_pymc.readers.columns.roles import Usual, role_among
-from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.graphs import graph_links, is_graph
 from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import matches
@@ -29,7 +30,7 @@ PROBABILITY = Usual.of("probability", "probability", "prob p prior present exist
 _VOCABULARY = Vocabulary(lambda header: role_among(header, SOURCE, TARGET, PROBABILITY))
 
 
-def read_links(source: TableSource) -> pd.DataFrame:
+def read_links(source: NetworkSource) -> pd.DataFrame:
     """`source`, `target` and, where the table has it, `probability`, indexed by row number."""
     table, ends = _read_ends(source, "the links")
     links = pd.DataFrame(
@@ -43,10 +44,12 @@ def read_links(source: TableSource) -> pd.DataFrame:
         column = table.column(number)
         column.refuse(is_missing(column), "is not a probability.")
         links["probability"] = _probabilities(column)
+    if is_graph(source) and (links["probability"] == 1).all():
+        del links["probability"]  # a plain map, as a table without that column is
     return links
 
 
-def read_known(source: TableSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
+def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
     """A `source,target,probability` table. A blank probability is a question not answered."""
     table, ends = _read_ends(source, "the known links", encoding)
     sources, targets = (match_nodes(column, nodes) for column in ends)
@@ -75,9 +78,12 @@ def read_known(source: TableSource, nodes: Nodes, encoding: str | None = None) -
 
 
 def _read_ends(
-    source: TableSource, what: str, encoding: str | None = None
+    source: NetworkSource, what: str, encoding: str | None = None
 ) -> tuple[Table, list[Column]]:
-    if (table := read_network(source, "links")) is None:
+    table: Table | None
+    if is_graph(source):
+        table = graph_links(source, lambda key: PROBABILITY.rank(key) is not None)
+    elif (table := read_network(source, "links")) is None:
         table = read_table(source, what, _VOCABULARY, encoding=encoding)
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
     for column in ends:

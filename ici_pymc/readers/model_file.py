@@ -5,17 +5,19 @@ import json
 import re
 import tomllib
 import unicodedata
+from collections.abc import Mapping
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.formats.source import read_bytes, to_utf8, without_fence
 from ici_pymc.system.spec import ModelSpec
 
-ModelSource = str | PathLike[str] | ModelSpec
+ModelSource = str | PathLike[str] | Mapping[str, Any] | ModelSpec
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel holds the model files inside the package; a checkout holds them beside it.
@@ -39,17 +41,21 @@ def shipped_models() -> list[str]:
 
 
 def read_model(model: ModelSource) -> ModelSpec:
-    """A shipped model by its name, or a model file by its path."""
+    """A shipped model by its name, a model file by its path, or such a file's tables as a dict."""
     if isinstance(model, ModelSpec):
         return model
-    if not isinstance(model, str | PathLike):
-        raise InputError(f"A model is a name, a path or a ModelSpec, not {type(model).__name__}.")
-    path = _locate(fspath(model), Path())
-    tables = _read_tables(path, extended_by=())
+    if isinstance(model, Mapping):
+        source = "the model"
+        tables = _extended({"name": "custom"} | _as_in_toml(model), source, Path(), extended_by=())
+    elif isinstance(model, str | PathLike):
+        path = _locate(fspath(model), Path())
+        source, tables = str(path), _read_tables(path, extended_by=())
+    else:
+        raise InputError(f"A model is a name, a path or a dict, not {type(model).__name__}.")
     try:
         return spec_from_dict(tables)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{source}: {error}") from None
 
 
 def spec_from_dict(tables: dict[str, Any]) -> ModelSpec:
@@ -88,15 +94,32 @@ def _read_tables(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     if not tables:
         raise InputError(f"{path} holds no settings.")
     tables.setdefault("name", path.stem)
+    return _extended(tables, str(path), path.parent, (*extended_by, path.resolve()))
+
+
+def _as_in_toml(value: Any) -> Any:
+    """A copy in Python's plain types."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_in_toml(inner) for key, inner in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_as_in_toml(inner) for inner in value]
+    return fspath(value) if isinstance(value, PathLike) else value
+
+
+def _extended(
+    tables: dict[str, Any], source: str, folder: Path, extended_by: tuple[Path, ...]
+) -> dict[str, Any]:
     if (base := tables.pop("extends", None)) is None:
         return tables
     if not isinstance(base, str):
-        raise InputError(f"{path}: extends must be a model's name or path, not {base!r}.")
+        raise InputError(f"{source}: extends must be a model's name or path, not {base!r}.")
     try:
-        base_path = _locate(base, path.parent)
+        base_path = _locate(base, folder)
     except InputError as error:
-        raise InputError(f"{path}, extends: {error}") from None
-    return _merged(_read_tables(base_path, (*extended_by, path.resolve())), tables)
+        raise InputError(f"{source}, extends: {error}") from None
+    return _merged(_read_tables(base_path, extended_by), tables)
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -11,7 +11,8 @@ from ici_pymc.errors import ICIWarning, InputError, suggestion
 from ici_pymc.readers.columns.names import require_filled
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
 from ici_pymc.readers.columns.roles import NODE, Usual, role_among
-from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.shapes.published import read_network
@@ -48,16 +49,26 @@ _VOCABULARY = Vocabulary(
 
 
 def read_system(
-    nodes: TableSource,
+    nodes: NetworkSource,
     model: ModelSource = "paper",
     *,
     links: Links | None = None,
-    known: TableSource | None = None,
+    known: NetworkSource | None = None,
 ) -> System:
-    """Read a node table (a path, "-" for standard input, or a DataFrame) under a model.
+    """Read the nodes under a model: a name, a model file, or a dict of such a file's tables.
+
+    `nodes` is a path, "-" for standard input, a DataFrame or a NetworkX graph. Of a graph, only
+    the nodes and their attributes are read.
 
     `links`, such as ["power:water"], replace the model's interdependencies. `known` is a table of
     `source,target,probability`: 1 pins a link, 0 forbids it, and anything between is its prior.
+    A graph will do for that table.
+
+    Examples
+    --------
+    >>> nodes = pd.DataFrame({"node": ["well", "pump", "tap"]})
+    >>> ici.read_system(nodes, {"extends": "utility", "name": "mine", "leak": {"value": 0.01}})
+    System(3 nodes, sectors ['all'], model 'mine')
     """
     spec = read_model(model)
     return system_of(read_nodes(nodes, spec), spec, links, known)
@@ -67,9 +78,11 @@ def system_of(
     nodes: Nodes,
     spec: ModelSpec,
     links: Links | None,
-    known: TableSource | None,
+    known: NetworkSource | None,
     encoding: str | None = None,
 ) -> System:
+    if is_graph(links):
+        links = [*links.to_directed().edges()]
     if links is not None:
         pairs = tuple(
             _sector_pair(link, nodes) for link in ([links] if isinstance(links, str) else links)
@@ -78,9 +91,12 @@ def system_of(
     return System(nodes, spec, None if known is None else read_known(known, nodes, encoding))
 
 
-def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None) -> Nodes:
+def read_nodes(source: NetworkSource, spec: ModelSpec, encoding: str | None = None) -> Nodes:
     """The nodes in the table's order."""
-    if (table := read_network(source, "nodes")) is None:
+    table: Table | None
+    if is_graph(source):
+        table = graph_nodes(source)
+    elif (table := read_network(source, "nodes")) is None:
         table = read_table(source, "the node table", _VOCABULARY, encoding=encoding)
     node = NODE.require(table)
     if not len(table):
@@ -88,6 +104,11 @@ def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None
     names = _distinct_names(table.column(node))
     sector, level = SECTOR.find(table), LEVEL.find(table)
     if spec.structure.levels:
+        if is_bare_graph(source):
+            raise InputError(
+                f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
+                "those attributes, or use model='utility'."
+            )
         sector = SECTOR.require(table)
         level = LEVEL_IF_NEEDED.require(table) if level is None else level
     else:
@@ -107,8 +128,10 @@ def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None
     monitored = MONITORED.find(table)
     used = {node, sector, level, monitored, *axes}
     warn_of_left_out(table)
+    labels = tuple(source) if is_graph(source) else names
     return replace(
         nodes,
+        labels=None if labels == names else labels,
         position=position,
         geographic=geographic,
         monitored=None if monitored is None else _monitored(table.column(monitored)),
@@ -118,6 +141,14 @@ def read_nodes(source: TableSource, spec: ModelSpec, encoding: str | None = None
             if header and number not in used
         },
     )
+
+
+def is_bare_graph(source: object) -> bool:
+    """Whether this is a graph with no attribute that could place a node in a block."""
+    if not is_graph(source):
+        return False
+    keys = {str(key) for _, attributes in source.nodes(data=True) for key in attributes}
+    return not any(role_among(key, SECTOR, LEVEL) for key in keys)
 
 
 def _distinct_names(column: Column) -> tuple[str, ...]:

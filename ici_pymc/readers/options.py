@@ -1,10 +1,11 @@
 """What a user can say about a log, where the file itself does not."""
 
 import datetime
+import inspect
 import math
 import re
 import zoneinfo
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -33,7 +34,7 @@ _CHOICES = {
     "time_unit": ("step", "excel", "ns", "us", "ms", "s", "min", "h", "d"),
     "repeated_hour": ("first", "second"),
     "decimal": (".", ","),
-    "format": ("long", "wide", "netinf"),
+    "format": ("long", "wide", "netinf", "failures"),
 }
 _ALIASES = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd", "steps": "step"}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
@@ -81,17 +82,23 @@ class LogOptions:
         _ = self.gaps(), self.conditions(), self.zone()
 
     @classmethod
-    def of(cls, **given: Any) -> "LogOptions":
+    def of(cls, given: Mapping[str, Any], function: Callable[..., Any]) -> "LogOptions":
+        """From the `**log_options` of a function, where any mistyped keyword of its ends up."""
         valid = [field.name for field in fields(cls)]
-        for name in given.keys() - valid:
-            raise InputError(f"Unknown log option {name!r}.{suggestion(name, valid)}")
+        own = inspect.signature(function).parameters
+        keywords = [name for name in own if own[name].kind != own[name].VAR_KEYWORD] + valid
+        for name in given:
+            if name not in valid:
+                hint = suggestion(name, keywords)
+                raise InputError(f"{function.__name__}() has no keyword {name!r}.{hint}")
         return cls(**given)
 
     @classmethod
     def grouping_of(cls, choices: Mapping[str, str]) -> "LogOptions":
         """The gaps that a log was grouped with, from the account of its reading."""
         names = (name for name in ("cascade gap", "step gap") if name in choices)
-        return cls.of(**{name.replace(" ", "_"): choices[name].replace(",", "") for name in names})
+        gaps: dict[str, Any] = {n.replace(" ", "_"): choices[n].replace(",", "") for n in names}
+        return cls(**gaps)
 
     def gaps(self, unit: float = 1.0) -> tuple[float | None, float | None]:
         """The cascade gap and the step gap in seconds. A bare number counts `unit` seconds."""

@@ -13,6 +13,7 @@ from ici_pymc.cascades.grid import to_grid
 from ici_pymc.model.model import Model
 from ici_pymc.readers.model_file import spec_from_dict
 from ici_pymc.sampling.run.trace import labelled
+from ici_pymc.storage.labels import labels_from, stored_labels
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.nodes import Nodes
@@ -49,6 +50,7 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
         "levels": nodes.levels,
         "geographic": nodes.geographic,
         "columns": list(nodes.columns),
+        "labels": stored_labels(nodes),
         "gap": cascades.gap,
         "reading": {
             f.name: getattr(reading, f.name) for f in fields(reading) if f.name != "left_out"
@@ -81,6 +83,7 @@ def model_from(trace: xr.DataTree) -> Model:
         None if get("node_x") is None else np.column_stack((get("node_x"), get("node_y"))),
         described["geographic"], get("node_monitored"),
         {name: get(f"node_column{i}") for i, name in enumerate(described["columns"])},
+        labels_from(described.get("labels")),
     )  # fmt: skip
     known = None
     if get("known_source") is not None:

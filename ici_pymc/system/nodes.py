@@ -1,6 +1,6 @@
 """The assets of a system, and the blocks that they fall into."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -24,6 +24,7 @@ class Nodes:
     geographic: bool = False  # `position` is lon,lat
     monitored: np.ndarray | None = None  # per node; None: all are
     columns: dict[str, np.ndarray] = field(default_factory=dict)  # float (NaN: blank) or str
+    labels: tuple[Hashable, ...] | None = None  # what a graph calls them; None: their names
 
     @classmethod
     def unlabelled(cls, names: Sequence[str]) -> "Nodes":
@@ -37,6 +38,10 @@ class Nodes:
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.names)}
+
+    @cached_property
+    def by_label(self) -> dict[Hashable, int]:
+        return {label: number for number, label in enumerate(self.labels or ())}
 
     @cached_property
     def block(self) -> np.ndarray:

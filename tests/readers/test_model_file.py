@@ -1,6 +1,7 @@
 import json
 from dataclasses import asdict, replace
 
+import numpy as np
 import pytest
 
 from ici_pymc.errors import InputError
@@ -53,3 +54,30 @@ def test_as_windows_saves_it(encoding, saved):
 def test_faults_are_named(text, message, saved):
     with pytest.raises(InputError, match=rf"m\.toml.*{message}"):
         read_model(saved(text, "m.toml"))
+
+
+def test_a_dict_is_read_as_its_file_would_be(saved):
+    path = saved(
+        'extends = "utility"\n[density]\nsame = ["owner"]\n[timing]\nduration = 2', "custom.toml"
+    )
+    tables = {
+        "extends": "utility",
+        "density": {"same": ("owner",)},
+        "timing": {"duration": np.int64(2)},
+    }
+    assert read_model(tables) == read_model({"extends": path}) == read_model(path)
+    assert tables["extends"] == "utility" and "name" not in tables
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"leak": {"shock": True}}, "the model: Unknown key 'leak.shock'. Did you mean 'shocks'"),
+        ({"spread": 0.4}, "the model: spread must be a table"),
+        ({"spread": {"value": "0.4"}}, "spread.value must be a number"),
+        ({"extends": "utilty"}, "the model, extends: No model 'utilty'"),
+    ],
+)
+def test_a_bad_dict_is_refused(tables, message):
+    with pytest.raises(InputError, match=message):
+        read_model(tables)

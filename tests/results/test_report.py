@@ -68,7 +68,7 @@ def enlarged(result, names, n_links):
 
     model = Model(system, replace(result.cascades, nodes=nodes.names))
     large = Enlarged(replace(result.fit, model=model))
-    vars(large)["edges"] = edges
+    vars(large)["_edges"] = edges
     return large
 
 

@@ -38,6 +38,7 @@ class LogColumns:
     observed_until: int | None
     hazard: int | None
     zone: int | None
+    state: int | None
     notes: tuple[str, ...]
 
     def choices(self, table: Table) -> dict[str, str]:
@@ -45,6 +46,7 @@ class LogColumns:
             "node": (self.node,),
             "step" if self.in_steps else "time": self.time,
             "cascade": (self.cascade,),
+            "state": (self.state,),
             "site": (self.site,),
             "restored": self.restored or (None,),
             "observed-until": (self.observed_until,),
@@ -108,7 +110,7 @@ def is_wide(table: Table, options: LogOptions, nodes: Nodes | None) -> bool:
 
 
 def choose_columns(
-    table: Table, options: LogOptions, spec: ModelSpec, nodes: Nodes | None
+    table: Table, options: LogOptions, spec: ModelSpec, nodes: Nodes | None, state: int | None
 ) -> LogColumns:
     def given(role: str) -> int | None:
         name = getattr(options, f"{role}_column")
@@ -119,7 +121,7 @@ def choose_columns(
     hazard = (
         table.require(spec.leak.hazard, "the model's leak.hazard") if spec.leak.hazard else None
     )
-    taken = {node, cascade, site, until, zone, hazard}
+    taken = {node, cascade, site, until, zone, hazard, state}
     time, in_steps = _time_columns(table, options, spec, taken)
     taken |= set(time)
     if node is None:
@@ -135,12 +137,12 @@ def choose_columns(
     restored: tuple[int, ...] = ()
     if spec.timing.until_restored:
         restored = find_moment(table, "restored", options.restored_column, taken)
-        if not restored:
+        if not restored and state is None:
             raise InputError(
                 f"{table.source} has no column of restoration times, which model {spec.name!r} "
                 "needs (timing.until_restored). Name it with --restored-column."
             )
-        if len(restored) < len(time) and content_kind(table, restored[0]) == "clock":
+        if 0 < len(restored) < len(time) and content_kind(table, restored[0]) == "clock":
             restored = (time[0], *restored)
     taken |= set(restored)
     unused = [n for n, header in enumerate(table.headers) if header and n not in taken]
@@ -153,7 +155,9 @@ def choose_columns(
         if cascade is None and site is None and (spare := kind.best(table, taken)):
             names = listing([table.headers[number] for number in spare])
             notes.append(f"Column {names} was not used. To group by it, give {flag}.")
-    return LogColumns(node, time, in_steps, cascade, site, restored, until, hazard, zone, (*notes,))
+    return LogColumns(
+        node, time, in_steps, cascade, site, restored, until, hazard, zone, state, (*notes,)
+    )
 
 
 def _time_columns(

@@ -4,6 +4,7 @@ import re
 import warnings
 from dataclasses import replace
 from os import PathLike
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,7 +17,11 @@ from ici_pymc.readers.formats.source import name_of, read_bytes, to_utf8, withou
 from ici_pymc.readers.formats.typed import read_frame, read_parquet, read_workbook
 from ici_pymc.readers.table import Table, Vocabulary
 
+if TYPE_CHECKING:
+    import networkx as nx
+
 type TableSource = str | PathLike[str] | pd.DataFrame
+type NetworkSource = TableSource | nx.Graph  # of nodes, or of links
 
 
 def read_table(

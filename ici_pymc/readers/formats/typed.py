@@ -96,7 +96,14 @@ def cell_text(value: Any) -> str:
         return f"{value.total_seconds():.6f} s"
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
-    return str(value)
+    return str(_plain(value) if isinstance(value, tuple) else value)
+
+
+def _plain(value: Any) -> Any:
+    """A graph's label (0, 1) is the same node whether it holds Python's numbers or NumPy's."""
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _sheet_titles(book: CalamineWorkbook, name: str, sheet: str | None) -> list[str]:

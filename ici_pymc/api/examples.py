@@ -1,0 +1,39 @@
+"""The sample data that ships with the package."""
+
+import json
+from pathlib import Path
+
+from ici_pymc.api.simulate import Simulation
+from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.inputs import read_inputs
+from ici_pymc.readers.links import read_links
+from ici_pymc.storage.atomic import SIGNATURE
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel holds the examples inside the package; a checkout holds them beside it.
+SHIPPED = (_PACKAGE if (_PACKAGE / "examples").is_dir() else _PACKAGE.parent) / "examples"
+
+
+def example(name: str = "small") -> Simulation:
+    """Sample data, as `ici.simulate` returns it: `.system`, `.cascades` and the true `.edges`.
+
+    "small" is 30 nodes and 40 simulated cascades. `.save(folder)` writes the CSV files.
+
+    Examples
+    --------
+    >>> small = ici.example("small")
+    >>> small.cascades
+    Cascades(40 cascades, 752 failures, 30 nodes)
+    """
+    names = sorted(path.parent.name for path in SHIPPED.glob("*/simulation.json"))
+    if name not in names:
+        hint = suggestion(str(name), names)
+        raise InputError(f"No example {name!r}: choose from {', '.join(names)}.{hint}")
+    folder = SHIPPED / name
+    described = json.loads((folder / "simulation.json").read_text(encoding="utf-8"))
+    settings = {key: v for key, v in described.items() if key not in (SIGNATURE, "simulated")}
+    system, cascades = read_inputs(
+        folder / "cascades.csv", folder / "nodes.csv", model=settings["model"]
+    )
+    edges = read_links(folder / "edges.csv").reset_index(drop=True)
+    return Simulation(system, edges, cascades, settings)
