@@ -11,6 +11,7 @@ from ici_pymc.errors import ICIWarning, InputError
 
 if TYPE_CHECKING:
     from ici_pymc.api.examples import example
+    from ici_pymc.api.from_trace import from_trace
     from ici_pymc.api.reconstruct import compare, reconstruct
     from ici_pymc.api.reconstruction import Reconstruction, load
     from ici_pymc.api.simulate import simulate
@@ -37,6 +38,7 @@ __all__ = [
     "build_model",
     "compare",
     "example",
+    "from_trace",
     "load",
     "read_cascades",
     "read_system",
@@ -55,6 +57,7 @@ _HOMES = {
     "build_model": "model.distributions.build",
     "compare": "api.reconstruct",
     "example": "api.examples",
+    "from_trace": "api.from_trace",
     "load": "api.reconstruction",
     "read_cascades": "readers.log",
     "read_system": "readers.nodes",

@@ -64,6 +64,7 @@ def split(
     fit: Posterior, at: str | float | datetime | None, from_cascade: str | None
 ) -> tuple[Cascades, Cascades]:
     """The log before and from a time, or a cascade. Streams are cut; cascades stay whole."""
+    fit.model.require_priors("Looking for changes")
     cascades = fit.cascades
     if (at is None) == (from_cascade is None):
         raise InputError("Say where the second period starts, with --at or --from-cascade.")

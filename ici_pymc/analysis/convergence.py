@@ -98,9 +98,7 @@ def _scalar_diagnostics(fit: Posterior) -> dict[str, tuple[float, float]]:
     from arviz_stats.base import array_stats
 
     draws, posterior, found = reported_draws(fit), fit.trace["posterior"], {}
-    draws |= {
-        name: posterior[name].to_numpy() for part in fit.model.parts for name in part.also_judged
-    }
+    draws |= {name: posterior[name].to_numpy() for name in fit.model.also_judged}
     for name, values in draws.items():
         if np.ptp(values := values.astype(float)):
             axes = {"chain_axis": 0, "draw_axis": 1}

@@ -80,6 +80,7 @@ def predict(fit: Posterior, cascades: Cascades, seed: int) -> HeldOut:
 
 def cross_validate(model: Model, folds: int, seed: int, machine: Machine) -> HeldOut:
     """K-fold over cascades. The folds depend on the log alone, so models can be compared."""
+    model.require_priors("Cross-validation")
     cascades = model.cascades
     if not 2 <= folds <= len(cascades):
         raise InputError(f"folds must be from 2 to the number of cascades ({len(cascades)}).")
@@ -100,6 +101,7 @@ def on_common_windows(models: Mapping[str, Model]) -> dict[str, Model]:
     """
     (first_name, first), *_ = models.items()
     for name, model in models.items():
+        model.require_priors(f"Comparing {name!r}")
         if not _same_failures(first.cascades, model.cascades):
             raise InputError(
                 f"{first_name!r} and {name!r} do not model the same observed data (their nodes, "

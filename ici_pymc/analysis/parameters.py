@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.model.written import WrittenModel
 from ici_pymc.sampling.posterior import Posterior
+
+MOST_PLOTTED = 6  # of the variables of a model that was written in PyMC
 
 
 class Reported(NamedTuple):
@@ -14,7 +17,10 @@ class Reported(NamedTuple):
 
 
 def reported(fit: Posterior) -> dict[str, Reported]:
-    """By name: the edge count, each scalar that is shown, and then each covariate's effect."""
+    """By name: the edge count, each scalar that is shown, and then each covariate's effect.
+
+    Of a model that was written in PyMC, the user's own variables are shown.
+    """
     posterior, effects = fit.trace["posterior"], {}
     count = posterior["edge_count"].to_numpy()
     scalars = {"edge_count": Reported("Number of links in the network", count, plotted=True)}
@@ -27,6 +33,14 @@ def reported(fit: Posterior) -> dict[str, Reported]:
         elif prior.dim == "covariate":
             for i, name in enumerate(fit.model.coords["covariate"]):
                 effects[f"effect of {name}"] = Reported(shown.label.format(name), draws[..., i])
+    if isinstance(fit.model, WrittenModel):
+        for place, name in enumerate(fit.model.own_variables):
+            own = posterior[name].astype(float)
+            if own.ndim == 2:
+                scalars[name] = Reported(name, own.to_numpy(), plotted=place < MOST_PLOTTED)
+                continue
+            for i, label in enumerate(own[own.dims[2]].to_numpy()):
+                effects[f"{name}[{label}]"] = Reported(f"{name}[{label}]", own.to_numpy()[..., i])
     return scalars | effects
 
 

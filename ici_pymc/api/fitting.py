@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 from importlib.metadata import version
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.model.model import Model
-from ici_pymc.model.pruning import prune
+from ici_pymc.model.pruning import Pruning, prune
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, plan
 from ici_pymc.sampling.run.checkpoint import saved_seed
@@ -54,6 +54,7 @@ class Fitted(NamedTuple):
 
 def pymc_model_of(model: Model) -> "pm.Model":
     """PyMC loads only here, so that whatever merely reads a result does not wait for it."""
+    model.require_priors("Building the PyMC model again")
     import_module("ici_pymc.sampling.step")  # registers the step that pm.sample then picks
     from ici_pymc.model.distributions.build import model_of
 
@@ -106,8 +107,16 @@ def fit_cascades(
         warm(model),
     )
     settings = asdict(budget) | {"first_draws": budget.draws, "moves": step.sampler.moves.mix}
-    settings |= {"seed": int(sampling.seed), "min_steps": sampling.min_steps}
     del settings["draws"]
+    describe(fit, settings, sampling, pruning)
+    return Fitted(fit, pymc_model)
+
+
+def describe(
+    fit: Posterior, settings: dict[str, Any], sampling: Sampling, pruning: Pruning | None
+) -> None:
+    """Put the settings and the data into the trace, so that it stands on its own."""
+    settings = settings | {"seed": sampling.seed, "min_steps": sampling.min_steps}
     fit.trace.attrs |= {
         "version": version("ici_pymc"),
         "format_version": FORMAT_VERSION,
@@ -116,6 +125,5 @@ def fit_cascades(
     if pruning is not None:
         report = pruning.report(fit.probability, fit.typical_spread)
         fit.trace.attrs["pruning"] = json.dumps(report)
-    for name, group in data_groups(model).items():
+    for name, group in data_groups(fit.model).items():
         fit.trace[name] = group
-    return Fitted(fit, pymc_model)

@@ -13,6 +13,16 @@ from ici_pymc.sampling.posterior import Posterior
 
 # Attributes of the trace. The second says why a judgement did not finish.
 TRUST, UNFINISHED = "trust", "unfinished"
+REMARKS = "remarks"  # warnings about how the trace was drawn
+GIVEN = "given"  # in place of why sampling stopped, for a trace that the user drew
+
+
+def remark(fit: Posterior, message: str) -> None:
+    fit.trace.attrs[REMARKS] = json.dumps([*_remarks(fit), message])
+
+
+def _remarks(fit: Posterior) -> list[str]:
+    return json.loads(fit.trace.attrs.get(REMARKS, "[]"))
 
 
 class Judgements:
@@ -36,8 +46,11 @@ class Judgements:
             "converged": f"That took {draws:,} draws per chain.",
             "budget": f"The budget of {draws:,} draws per chain ended; --max-draws raises it.",
             "interrupted": f"Sampling was interrupted after {draws:,} draws per chain.",
+            GIVEN: f"The trace holds {draws:,} draws per chain.",
         }[self.fit.trace.attrs["stopped"]]
         if self.settings["chains"] == 1 and not self.interrupted:
+            if self.fit.trace.attrs["stopped"] == GIVEN:
+                return replace(verdict, message=verdict.message.replace("--chains ", "chains="))
             return verdict
         return replace(verdict, message=f"{verdict.message} {ending}")
 
@@ -74,7 +87,8 @@ class Judgements:
     def _warnings(self) -> list[str]:
         misfits = [] if self._known_checks is None else self._known_checks.warnings
         unfinished = self.fit.trace.attrs.get(UNFINISHED)
-        return [*self._contradictions, *misfits, *([unfinished] if unfinished else [])]
+        found = [*_remarks(self.fit), *self._contradictions, *misfits]
+        return [*found, unfinished] if unfinished else found
 
     @property
     def _trust_lines(self) -> list[str]:
@@ -117,7 +131,9 @@ class Judgements:
             seed, min_steps = self.settings["seed"], self.settings["min_steps"]
             self.fit.trace["checks"] = check(self.fit, seed, min_steps, progress=progress).data
 
-    def _trials(self, progress: bool) -> Trials:
+    def _trials(self, progress: bool) -> Trials | None:
+        if not self.fit.model.has_priors:
+            return None
         return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
 
     def _store_trust(self, trials: Trials | None) -> None:

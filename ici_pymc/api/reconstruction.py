@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     import networkx as nx
     import pymc as pm
 
-GROUPS = ("prior", "posterior_predictive", "log_likelihood")
+GROUPS = ("prior", "log_prior", "posterior_predictive", "log_likelihood")
 PRIOR_DRAWS = 500
 
 
@@ -116,11 +116,13 @@ class Reconstruction(Views, Decisions):
         return result
 
     def extend_trace(self, *names: str) -> xr.DataTree:
-        """Add `prior`, `posterior_predictive` or `log_likelihood` to the trace, and return it."""
+        """The trace, with `prior`, `log_prior`, `posterior_predictive` or `log_likelihood`."""
         rng = np.random.default_rng(self.settings["seed"])
         for name in names:
             if name == "prior":
                 group = groups.prior_group(self.fit.model, PRIOR_DRAWS, rng)
+            elif name == "log_prior":
+                group = groups.log_prior_group(self.fit)
             elif name == "posterior_predictive":
                 group = groups.posterior_predictive_group(self.fit, self.settings["min_steps"], rng)
             elif name == "log_likelihood":

@@ -52,6 +52,9 @@ def summarise(result: Findings) -> dict[str, Any]:
         "checks": {} if checks is None else checks.table.to_dict("index"),
         "model": asdict(system.spec),
     }
+    if not fit.model.has_priors:
+        for name in ("density", "spread", "leak", "records"):
+            summary["model"][name] = {"written_in": "PyMC"}
     if "pruning" in result.trace.attrs:
         summary["pruning"] = json.loads(result.trace.attrs["pruning"])
     if result.held_out is not None:

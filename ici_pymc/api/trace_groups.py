@@ -12,6 +12,7 @@ from ici_pymc.cascades.grid import occurrence, to_grid
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.segments import LARGE_DIMS
 from ici_pymc.sampling.run.trace import labelled
 from ici_pymc.system.networks import draw_network
 
@@ -20,6 +21,7 @@ HIGH_PARETO_K = 0.7
 
 
 def prior_group(model: Model, n_draws: int, rng: np.random.Generator) -> xr.Dataset:
+    model.require_priors("Drawing from the prior")
     system, rows = model.system, []
     _check_size(n_draws * len(system.candidates), "prior")
     for _ in range(n_draws):
@@ -32,6 +34,21 @@ def prior_group(model: Model, n_draws: int, rng: np.random.Generator) -> xr.Data
         rows.append(model.readable(values) | values | counts)
     dims = {name: ("chain", "draw", *model.dims.get(name, ())) for name in rows[0]}
     return labelled(model, {n: (dims[n], np.array([[row[n] for row in rows]])) for n in dims})
+
+
+def log_prior_group(fit: Posterior) -> xr.Dataset:
+    """The log density of each top-level prior. Power-scaling the levels below them as well would
+    change what the hierarchy means, and not how strong the prior is."""
+    fit.model.require_priors("The log prior")
+    posterior, found = fit.trace["posterior"].to_dataset(), {}
+    for prior in fit.model.parameters:
+        if prior.dim not in LARGE_DIMS and str not in (type(prior.mean), type(prior.sd)):
+            chains = posterior[prior.name].to_numpy()
+            logs = [[prior.log_density(value, {}) for value in chain] for chain in chains]
+            found[prior.name] = ("chain", "draw"), np.array(logs)
+    if not found:
+        raise InputError("This model fixes all its parameters, so it has no log prior to scale.")
+    return _with_draws_of(posterior, labelled(fit.model, found))
 
 
 def posterior_predictive_group(
@@ -85,7 +102,11 @@ def _pareto_k(array_stats: object, log_likelihood: np.ndarray) -> float:
 
 def _per_draw(fit: Posterior, dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
     dataset = labelled(fit.model, {"cascades": (("chain", "draw", *dims)[: values.ndim], values)})
-    return dataset.assign_coords(draw=fit.stored["draw"])
+    return _with_draws_of(fit.stored, dataset)
+
+
+def _with_draws_of(draws: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.assign_coords(chain=draws["chain"], draw=draws["draw"])
 
 
 def _check_size(cells: int, group: str) -> None:

@@ -30,6 +30,7 @@ def read_new(
     earlier: Findings, log: LogSource | Cascades, options: LogOptions
 ) -> tuple[System, Cascades]:
     """The system and the new cascades. Without a node table, new names become new nodes."""
+    earlier.fit.model.require_priors("An update")
     system, nodes = replace(earlier.system, chosen=None), earlier.system.nodes
     if (
         len(nodes.block_sizes) == 1

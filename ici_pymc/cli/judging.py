@@ -44,7 +44,10 @@ def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
     result._finish_judging(progress=True)
     print("\n  ".join(result._trust_lines))
     print(f"{result.verdict}\n\n{result.checks}\n", flush=True)
-    print(f"Held-out cascades, {folds} folds:\n{result.cross_validate(folds, cores)}")
+    if result.fit.model.has_priors:
+        print(f"Held-out cascades, {folds} folds:\n{result.cross_validate(folds, cores)}")
+    else:
+        print("No held-out scores: a model that was written in PyMC cannot be refitted here.")
     result.save(folder)
 
 

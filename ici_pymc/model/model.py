@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Model:
 
     system: System
     cascades: Cascades
+
+    has_priors: ClassVar[bool] = True  # whether it can be fitted here, to this log or another
 
     def __post_init__(self) -> None:
         if self.cascades.nodes != self.system.nodes.names:
@@ -72,6 +74,9 @@ class Model:
                 "Leave --leak out to learn it."
             )
 
+    def require_priors(self, task: str) -> None:
+        """Refuse a task that needs a refit, unless `has_priors`."""
+
     @cached_property
     def parameters(self) -> list[Normal]:
         """Every learned parameter, each after those that its prior depends on."""
@@ -81,11 +86,18 @@ class Model:
     def derived(self) -> list[Derived]:
         return [vector for part in self.parts for vector in part.derived]
 
-    def draw_values(self, rng: np.random.Generator, width: float = 1.0) -> dict[str, Any]:
-        """The parameters from their priors, with each sd multiplied by `width`."""
-        values: dict[str, Any] = {}
+    @cached_property
+    def also_judged(self) -> list[str]:
+        return [name for part in self.parts for name in part.also_judged]
+
+    def draw_values(
+        self, rng: np.random.Generator, width: float = 1.0, given: Values | None = None
+    ) -> dict[str, Any]:
+        """The parameters that are not `given` from their priors, each sd multiplied by `width`."""
+        values = {name: np.array(value) for name, value in (given or {}).items()}
         for prior in self.parameters:
-            values[prior.name] = prior.draw(values, rng, width)
+            if prior.name not in values:
+                values[prior.name] = prior.draw(values, rng, width)
         return values
 
     def link_logits(self, values: Values) -> np.ndarray:

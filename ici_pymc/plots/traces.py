@@ -16,7 +16,9 @@ from ici_pymc.sampling.posterior import Posterior
 
 def plot_traces(fit: Posterior, axes: Sequence[Axes] | np.ndarray | None = None) -> np.ndarray:
     posterior = fit.trace["posterior"]
-    names = ["log_posterior", *(name for name, one in reported(fit).items() if one.plotted)]
+    names = [name for name, one in reported(fit).items() if one.plotted]
+    if fit.model.has_priors:
+        names.insert(0, "log_posterior")
     if axes is None:
         size = (8.5, 0.8 + 1.4 * len(names))
         axes = plt.subplots(len(names), sharex=True, figsize=size, layout="constrained")[1]
@@ -29,7 +31,10 @@ def plot_traces(fit: Posterior, axes: Sequence[Axes] | np.ndarray | None = None)
                 posterior["draw"], values, color=colour(chain), linewidth=0.6, alpha=0.7,
                 label=f"chain {chain}",
             )  # fmt: skip
-        ax.set(ylabel=name.replace("_", " "), yscale="log" if name == "leak" else "linear")
+        ax.set(
+            ylabel=name.replace("_", " "),
+            yscale="log" if name == "leak" and fit.model.has_priors else "linear",
+        )
         if name == "edge_count":
             ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         ax.margins(x=0)

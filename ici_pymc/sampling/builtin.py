@@ -1,6 +1,6 @@
 """The built-in priors' parameters: each part redraws its own, with the ridge move between."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,11 +35,11 @@ class BuiltInParameters(Parameters):
         model = self.model
         return model.link_logits(values), model.rates(values), model.records.noise(values)
 
-    def dispersed(self, rng: np.random.Generator) -> dict[str, Any]:
-        values = self.model.draw_values(rng, START_SD)
+    def dispersed(self, rng: np.random.Generator, given: Mapping[str, Any]) -> dict[str, Any]:
+        values = self.model.draw_values(rng, START_SD, given)
         for part in self.model.parts:
             part.disperse(values, rng)
-        return values
+        return values | {name: np.array(value) for name, value in given.items()}
 
     def sweep(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> Sweep:
         parts = self.model.parts

@@ -12,6 +12,8 @@ from ici_pymc.cascades.dynamics import Rates, probability_of
 from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
+RATES = "rates"  # the group that holds the rates of a model that was written in PyMC
+
 
 @dataclass(frozen=True, eq=False)
 class Draw:
@@ -56,29 +58,31 @@ class Posterior:
 
     @property
     def typical_spread(self) -> float:
-        common = np.mean(
-            [self.model.parts.mechanism.spread.common_value(draw.values) for draw in self.draws(20)]
-        )
-        return float(probability_of(np.exp(common)))
+        mechanism = self.model.parts.mechanism
+        logs = [mechanism.typical_log_strength(draw.values) for draw in self.draws(20)]
+        return float(probability_of(np.exp(np.mean(logs))))
 
     @cached_property
     def stored(self) -> xr.Dataset:
-        """The draws that include the network."""
+        """The draws that include the network: `edges`, and the values that the model reads."""
         posterior = self.trace["posterior"].to_dataset()
-        if "edges" in posterior:
-            return posterior
-        networks = self.trace["networks"].to_dataset()
-        return networks.assign(posterior.sel(draw=networks["draw"]).data_vars)
+        names = ["edges", *self.model.records.latent]
+        if RATES in self.trace.children:
+            rates = self.trace[RATES].to_dataset().drop_vars("cell_of_link")
+            return posterior[names].sel(draw=rates["draw"]).assign(rates.data_vars)
+        if "edges" not in posterior:
+            networks = self.trace["networks"].to_dataset()
+            posterior = networks.assign(posterior.sel(draw=networks["draw"]).data_vars)
+        return posterior[names + [prior.name for prior in self.model.parameters]]
 
     def draws(self, at_most: int | None = None) -> list[Draw]:
         """Stored draws, evenly spaced over all chains, chain by chain."""
-        names = [prior.name for prior in self.model.parameters]
-        names += self.model.records.latent
-        arrays = {name: self.stored[name].to_numpy() for name in ["edges", *names]}
-        chains, per_chain = arrays["edges"].shape[:2]
-        count = min(at_most or chains * per_chain, chains * per_chain)
+        chains, per_chain = self.stored["edges"].shape[:2]
+        arrays = {str(name): array.to_numpy() for name, array in self.stored.items()}
+        fixed = {n: arrays.pop(n) for n in list(arrays) if "draw" not in self.stored[n].dims}
+        edges, count = arrays.pop("edges"), min(at_most or chains * per_chain, chains * per_chain)
         places = (divmod(i * chains * per_chain // count, per_chain) for i in range(count))
         return [
-            Draw(self.model, arrays["edges"][at], {name: arrays[name][at] for name in names})
+            Draw(self.model, edges[at], fixed | {name: array[at] for name, array in arrays.items()})
             for at in places
         ]

@@ -56,10 +56,15 @@ class Sampler:
             self.records = records_of(model.cascades)
 
     def start(
-        self, rng: np.random.Generator, tune: int, others: Mapping[str, Any] | None = None
+        self,
+        rng: np.random.Generator,
+        tune: int,
+        others: Mapping[str, Any] | None = None,
+        given: Mapping[str, Any] | None = None,
     ) -> ChainState:
-        """A valid, dispersed start. `others` are the values that this sampler does not move."""
-        values = {**(others or {}), **self.parameters.dispersed(rng)}
+        """A valid, dispersed start. `others` are the values that this sampler does not move,
+        and `given` those of its own that are to start as they are."""
+        values = {**(others or {}), **self.parameters.dispersed(rng, given or {})}
         logit, rates, _ = self.parameters.inputs(values)
         edges = make_valid(self.model.system, rng.random(len(logit)) < expit(logit), rng)
         steps = self.records[0].copy() if self.latent else None

@@ -1,5 +1,6 @@
 """The state of one chain, and what the sampler needs from a model's parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,8 +39,8 @@ class Parameters:
         """The prior logit of each candidate, the rates, and the noise of an imperfect log."""
         raise NotImplementedError
 
-    def dispersed(self, rng: np.random.Generator) -> dict[str, Any]:
-        """Random starting values for the parameters that `update` moves."""
+    def dispersed(self, rng: np.random.Generator, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Random starting values for the parameters that `update` moves, but for `given`."""
         return {}
 
     def update(self, state: ChainState, moves: EdgeMoves, extra_leak: float) -> None:

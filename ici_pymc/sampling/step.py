@@ -7,12 +7,14 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, StepMethodState
+from pymc.step_methods.state import dataclass_state
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.hsbm import HSBMRV
 from ici_pymc.model.distributions.origin import origin_of
 from ici_pymc.model.distributions.si_cascades import SICascadesRV
+from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.sampling.sampler import Sampler
@@ -28,6 +30,13 @@ from ici_pymc.sampling.terms import (
 from ici_pymc.system.networks import fullest_network
 
 Point = dict[str, np.ndarray]
+
+
+@dataclass_state
+class EdgeMetropolisState(StepMethodState):
+    tune: bool
+    tune_draws: int
+    chain: dict[str, Any] | None  # the fields of a `ChainState`, which PyMC can then compare
 
 
 class EdgeMetropolis(BlockedStep):
@@ -46,10 +55,15 @@ class EdgeMetropolis(BlockedStep):
         `tnt` (uniform and tie-no-tie proposals per candidate), `swap` (exchanges of one link
         for another, per present link), and `focus` (rounds on the nodes whose parents warm-up
         found a close call). `{"tnt": 1}` is the paper's sampler.
+
+    Examples
+    --------
+    >>> with ici.build_model(cascades, system):
+    ...     trace = pm.sample(step=ici.EdgeMetropolis(moves={"tnt": 1}))
     """
 
     name = "edge_metropolis"
-    _state_class = StepMethodState
+    _state_class = EdgeMetropolisState
 
     def __new__(cls, vars: Any = None, *, model: pm.Model | None = None, **kwargs: Any) -> Any:
         model = pm.modelcontext(model)
@@ -87,6 +101,7 @@ class EdgeMetropolis(BlockedStep):
             raise InputError("EdgeMetropolis samples one set of latent steps per network.")
 
         parameters: Parameters
+        self.priors: list[Normal] = []
         built_in = terms.edges.owner.op.context.built_in
         if (
             origin_of(terms.edges)
@@ -94,6 +109,7 @@ class EdgeMetropolis(BlockedStep):
             and len(self.parameter_names) == len(built_in.parameters)
         ):
             parameters = BuiltInParameters(built_in, other_terms=bool(terms.others))
+            self.priors = built_in.parameters
         else:
             parameters = GraphParameters(model, terms, **compile_kwargs)
         self.sampler = Sampler(terms.model, parameters, moves, latent=terms.records is not None)
@@ -121,6 +137,15 @@ class EdgeMetropolis(BlockedStep):
         self.tune_draws = tune
         self.state: ChainState | None = None
 
+    @property
+    def chain(self) -> dict[str, Any] | None:
+        """What `sampling_state` saves and restores. None before the first draw."""
+        return None if self.state is None else vars(self.state)
+
+    @chain.setter
+    def chain(self, fields: dict[str, Any] | None) -> None:
+        self.state = None if fields is None else ChainState(**fields)
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if self.state is None:
             self.state, point = self._start(point)
@@ -147,15 +172,22 @@ class EdgeMetropolis(BlockedStep):
         return point
 
     def _start(self, point: Point) -> tuple[ChainState, Point]:
-        """PyMC starts every chain alike, which would blind R-hat. The user's own start is kept."""
-        system = self.sampler.model.system
-        state = self.sampler.start(self.rng, self.tune_draws, point)
-        given = point[self.edges_name]
-        if not system.is_valid(given):
+        """PyMC starts every chain alike, which would blind R-hat. What the user set is kept."""
+        system, edges = self.sampler.model.system, point[self.edges_name]
+        if not system.is_valid(edges):
             raise InputError(f"The initial value of {self.edges_name!r} breaks the system's rules.")
-        if not np.array_equal(given, fullest_network(system)):
-            state.edges, state.values = given.astype(np.int8), dict(point)
-            rates = self.sampler.parameters.inputs(point)[1]
+        # A step is not told which values were set: they are those that differ from the default.
+        given = {
+            prior.name: point[prior.name]
+            for prior in self.priors
+            if np.any(point[prior.name] != prior.moments(point)[0])
+        }
+        state = self.sampler.start(self.rng, self.tune_draws, point, given)
+        if self.steps_name is not None:
+            state.steps = point[self.steps_name].copy()
+        if not np.array_equal(edges, fullest_network(system)):
+            state.edges = edges.astype(np.int8)
+            rates = self.sampler.parameters.inputs(state.values)[1]
             self.sampler.moves.explain(state.edges, rates, state.random)
         start = self._point_of(state)
         if self.other_terms is not None and self.other_terms(start) == -np.inf:

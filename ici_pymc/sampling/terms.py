@@ -16,7 +16,8 @@ from ici_pymc.model.distributions.graphs import without_batch
 from ici_pymc.model.distributions.hsbm import HSBMRV
 from ici_pymc.model.distributions.noisy_records import NoisyRecordsRV
 from ici_pymc.model.distributions.origin import origin_of
-from ici_pymc.model.distributions.si_cascades import SICascadesRV, rates_from
+from ici_pymc.model.distributions.ranges import check_computed
+from ici_pymc.model.distributions.si_cascades import RATE_NAMES, SICascadesRV, rates_from
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.state import Parameters
 
@@ -42,11 +43,11 @@ def dependents(model: pm.Model, variables: list[Any]) -> list[Any]:
     return [
         term
         for term in (*model.basic_RVs, *model.potentials)
-        if wanted & _inputs(model, [term] if term in model.potentials else term.owner.inputs)
+        if wanted & inputs_of(model, [term] if term in model.potentials else term.owner.inputs)
     ]
 
 
-def _inputs(model: pm.Model, tensors: Any) -> set[Any]:
+def inputs_of(model: pm.Model, tensors: Any) -> set[Any]:
     return set(ancestors(tensors, blockers=model.basic_RVs))
 
 
@@ -75,7 +76,7 @@ def find_terms(model: pm.Model, edges: Any, own: list[Any]) -> Terms:
         ):
             continue
         observation, value = term.owner.op.context, model.rvs_to_values[term]
-        if edges in _inputs(model, term.owner.inputs[3:]):
+        if edges in inputs_of(model, term.owner.inputs[3:]):
             continue
         others = [other for other in involved if other is not term]
         if term in own:
@@ -99,7 +100,7 @@ def _records_of(model: pm.Model, steps: Any, edges: Any) -> Any:
     found = dependents(model, [steps])
     if len(found) == 1 and found[0] in model.observed_RVs and is_a(found[0], NoisyRecordsRV):
         _, _, logged, *rates = found[0].owner.inputs
-        if logged is steps and not {steps, edges} & _inputs(model, rates):
+        if logged is steps and not {steps, edges} & inputs_of(model, rates):
             return found[0]
     raise InputError(
         f"EdgeMetropolis samples {steps.name!r} only where one ici.NoisyRecords alone depends on "
@@ -113,39 +114,40 @@ def compile_at_point(model: pm.Model, outputs: list[Any], **compile_kwargs: Any)
     )
 
 
+def rate_tensors(terms: Terms) -> dict[str, Any]:
+    """The expressions that the distributions were given, by the names of their parameters."""
+    tensors = {"logit": without_batch(terms.edges.owner.inputs[2], 1)}
+    if terms.likelihood is None:
+        sizes = len(terms.model.system.candidates), len(terms.model.system.nodes), 0, 2
+        chances = [pt.full(size, 0.5, "float64") for size in sizes]
+    else:
+        _, first, *chances = terms.likelihood.owner.op.core(*terms.likelihood.owner.inputs[2:])
+    tensors |= zip(RATE_NAMES, chances, strict=False)
+    if terms.records is not None:
+        missed, late = map(without_batch, terms.records.owner.inputs[3:], (1, 0))
+        tensors |= {"first": first, "missed": missed, "late": late}
+    return tensors
+
+
 class GraphParameters(Parameters):
     """The user's own expressions, evaluated at the current point."""
 
     def __init__(self, model: pm.Model, terms: Terms, **compile_kwargs: Any) -> None:
-        self.prior = terms.edges.owner.op.context
-        tensors = [without_batch(terms.edges.owner.inputs[2], 1)]
-        if terms.likelihood is None:
-            sizes = len(self.prior.cell_of_link), len(self.prior.system.nodes), 0, 2
-            tensors += [pt.full(size, 0.5, "float64") for size in sizes]
-        else:
-            _, first, *chances = terms.likelihood.owner.op.core(*terms.likelihood.owner.inputs[2:])
-            tensors += chances
-        self.n_noise = 0 if terms.records is None else len(Noise._fields)
-        if terms.records is not None:
-            tensors += [first, *map(without_batch, terms.records.owner.inputs[3:], (1, 0))]
+        self.prior, tensors = terms.edges.owner.op.context, rate_tensors(terms)
+        self.outputs, self.names = list(tensors), [variable.name for variable in model.value_vars]
         self.function = compile_at_point(
-            model, model.replace_rvs_by_values(tensors), **compile_kwargs
+            model, model.replace_rvs_by_values(list(tensors.values())), **compile_kwargs
         )
-        self.names = [variable.name for variable in model.value_vars]
-        self.constant = all(
-            isinstance(tensor, Constant) for tensor in _inputs(model, tensors) if not tensor.owner
-        ) and not _inputs(model, tensors) & set(model.basic_RVs)
+        inputs = inputs_of(model, tensors.values())
+        self.constant = not inputs & set(model.basic_RVs) and all(
+            isinstance(tensor, Constant) for tensor in inputs if not tensor.owner
+        )
 
     def inputs(self, values: dict[str, Any]) -> tuple[np.ndarray, Rates, Noise | None]:
-        found = self.function({name: values[name] for name in self.names})
-        logits, *arrays = (np.array(value, float) for value in found)
-        spread, leak, *_ = chances = arrays[: len(arrays) - self.n_noise]
-        if not (spread.min() >= 0 and spread.max() <= 1 and leak.min() >= 0 and leak.max() < 1):
-            raise InputError("The model's spread and leak must be probabilities.")
-        if np.isnan(logits).any():
-            raise InputError("The model's density must be a probability.")
-        rates = rates_from(chances)
-        if not self.n_noise:
-            return self.prior.link_logits(logits), rates, None
-        first, missed, late = arrays[len(chances) :]
-        return self.prior.link_logits(logits), rates, Noise(float(first), missed, float(late))
+        arrays = self.function({name: values[name] for name in self.names})
+        found = {n: np.array(array, float) for n, array in zip(self.outputs, arrays, strict=True)}
+        check_computed(**found)
+        rates, noise = rates_from([found[name] for name in RATE_NAMES if name in found]), None
+        if "first" in found:
+            noise = Noise(float(found["first"]), found["missed"], float(found["late"]))
+        return self.prior.link_logits(found["logit"]), rates, noise

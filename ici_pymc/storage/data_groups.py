@@ -11,7 +11,9 @@ import xarray as xr
 from ici_pymc.cascades.cascades import Cascades, Reading
 from ici_pymc.cascades.grid import to_grid
 from ici_pymc.model.model import Model
+from ici_pymc.model.written import WrittenModel
 from ici_pymc.readers.model_file import spec_from_dict
+from ici_pymc.sampling.posterior import RATES
 from ici_pymc.sampling.run.trace import labelled
 from ici_pymc.storage.labels import labels_from, stored_labels
 from ici_pymc.system.candidates import Candidates
@@ -56,6 +58,8 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
             f.name: getattr(reading, f.name) for f in fields(reading) if f.name != "left_out"
         },
     }
+    if isinstance(model, WrittenModel):
+        described["own_variables"] = model.own_variables
     constant.attrs["described"] = json.dumps(described)
     small = len(cascades) * len(nodes) <= MAX_OBSERVED_GRID and not model.clock.repeats
     observed = (("cascade", "node"), to_grid(cascades)) if small else ("failure", cascades.time)
@@ -103,4 +107,8 @@ def model_from(trace: xr.DataTree) -> Model:
         reading=Reading(**reading),
     )
     candidates = Candidates(get("link_source"), get("link_target"), len(names))
-    return Model(System(nodes, spec, known, candidates), cascades)
+    system = System(nodes, spec, known, candidates)
+    if RATES not in trace.children:
+        return Model(system, cascades)
+    cells, own = trace[RATES]["cell_of_link"].to_numpy(), tuple(described["own_variables"])
+    return WrittenModel(system, cascades, cell_of_link=cells, own_variables=own)

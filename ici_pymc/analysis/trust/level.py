@@ -86,7 +86,12 @@ def _doubts(
 ) -> dict[str, list[str]]:
     """Each doubt in a few words, with its reasons."""
     doubts = {}
-    if trials is None or misfits is None:
+    if not fit.model.has_priors:
+        doubts["the log was not tested against no network"] = [
+            "That test needs refits, which a model that was written in PyMC does not allow. "
+            "ici.reconstruct runs it on the same log under a model file."
+        ]
+    if (trials is None and fit.model.has_priors) or misfits is None:
         doubts["its tests did not finish"] = ["`ici check` finishes the tests of trust."]
     if trials is not None and trials.split is None:
         doubts["one cascade cannot test a network"] = [

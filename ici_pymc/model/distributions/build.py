@@ -20,7 +20,7 @@ from ici_pymc.model.distributions.si_cascades import (
 )
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import Values, chance_of
-from ici_pymc.model.pruning import prune
+from ici_pymc.model.pruning import Pruning, prune
 from ici_pymc.model.records.missed_or_late import MissedOrLate
 from ici_pymc.system.system import System
 
@@ -46,10 +46,10 @@ def build_model(
     """
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     pruning = prune(system, cascades)
-    return model_of(Model(system if pruning is None else pruning.system, cascades))
+    return model_of(Model(system if pruning is None else pruning.system, cascades), pruning)
 
 
-def model_of(model: Model) -> pm.Model:
+def model_of(model: Model, pruning: Pruning | None = None) -> pm.Model:
     coords = {name: labels for name, labels in model.coords.items() if len(labels)}
     with pm.Model(coords=coords, model=None) as built:
         values = parameter_variables(model)
@@ -60,7 +60,7 @@ def model_of(model: Model) -> pm.Model:
             NoisyRecords("cascades", steps, missed, late, observed=model.cascades)
         else:
             register_cascades("cascades", failures, observed=True)
-    mark_origin(built)
+    mark_origin(built, pruning)
     return built
 
 

@@ -13,6 +13,7 @@ from scipy.special import expit, logit
 
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.graphs import ContextRV, add_coords, segment_sum, without_batch
+from ici_pymc.model.distributions.ranges import check_computed, checked_tensor
 from ici_pymc.model.links.normaliser import MIN_SUM, Normaliser, build_normaliser
 from ici_pymc.model.model import Model
 from ici_pymc.system.networks import draw_network, fullest_network
@@ -50,6 +51,7 @@ class HSBMRV(ContextRV):
         return (len(self.context.cell_of_link),)
 
     def rng_fn(self, rng: np.random.Generator, logits: np.ndarray, size: Any) -> np.ndarray:
+        check_computed(logit=logits)
         batch = logits.shape[:-1] if size is None else size
         edges = np.empty((*batch, *self.support_shape()), np.int8)
         logits = np.broadcast_to(logits, (*batch, logits.shape[-1]))
@@ -133,14 +135,20 @@ class HSBM(pm.Discrete):
         The chance of a link: one number, or one per `system.block_pairs`. May be a tensor.
     link_density
         Instead of `density`: one chance per candidate, such as an expression in covariates.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     edges = ici.HSBM("edges", system, density=pm.Beta("density", 2, 8))
     """
 
     rv_type = HSBMRV
 
     def __new__(cls, name: str, system: System, *args: Any, **kwargs: Any) -> Any:
         kwargs["dims"] = convert_dims(kwargs.get("dims", "link"))
-        if kwargs["dims"] == ("link",):
-            add_coords(link=system.link_names)
+        for dim in (kwargs["dims"] or ())[-1:]:
+            if dim == "link" or dim not in pm.modelcontext(None).coords:
+                add_coords(**{dim: system.link_names})
         return super().__new__(cls, name, system, *args, **kwargs)
 
     @classmethod
@@ -152,7 +160,9 @@ class HSBM(pm.Discrete):
         per_link = density is None
         cell = np.arange(len(system.candidates)) if per_link else system.block_pair.copy()
         n_cells = len(cell) if per_link else len(system.block_pairs)
-        chance = pt.as_tensor_variable(link_density if per_link else density).astype("float64")
+        chance = checked_tensor(
+            *(("link_density", link_density) if per_link else ("density", density))
+        )
         if chance.ndim > 1 or chance.type.shape not in ((), (None,), (1,), (n_cells,)):
             raise InputError(
                 f"density takes one value or {len(system.block_pairs)} (per block pair), and "

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.grid import NEVER, from_grid, to_grid
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.graphs import ContextRV, without_batch
+from ici_pymc.model.distributions.ranges import check_computed, checked_tensor, within_ranges
 from ici_pymc.model.distributions.si_cascades import Observation, SICascadesRV, register_cascades
 from ici_pymc.model.mechanisms.simulation import record_noisily
 from ici_pymc.model.records.missed_or_late import missed_per_node
@@ -27,6 +27,7 @@ class NoisyRecordsRV(ContextRV):
 
     def rng_fn(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
         steps, missed, late, _ = parameters
+        check_computed(missed=missed, late=late)
         true = from_grid(steps, self.context.model.cascades)
         return to_grid(record_noisily(true, missed.ravel(), late.item(), rng))
 
@@ -37,10 +38,7 @@ class NoisyRecordsRV(ContextRV):
         logged = failed * (1 - missed) * timing * (recorded <= end)
         unseen = pt.switch(failed, missed + (1 - missed) * late * pt.eq(steps, end), 1.0)
         logp = pt.log(pt.switch(pt.eq(recorded, NEVER), unseen, logged)).sum(axis=1)
-        return check_parameters(
-            logp, (missed >= 0) & (missed <= 1), (late >= 0) & (late < 1),
-            msg="0 <= missed <= 1, 0 <= late < 1",
-        )  # fmt: skip
+        return within_ranges(logp, missed=missed, late=late)
 
     def starting_value(self) -> np.ndarray:
         return self.context.value
@@ -60,6 +58,11 @@ class NoisyRecords(pm.Distribution):
         The chance that a recorded failure is logged one step late.
     observed
         The same `ici.Cascades` that `steps` was given.
+
+    Examples
+    --------
+    >>> steps = ici.SICascades("steps", edges, spread, leak, cascades=cascades, first=0.2)
+    >>> ici.NoisyRecords("log", steps, missed=pm.Beta("missed", 1, 9), late=0, observed=cascades)
     """
 
     rv_type = NoisyRecordsRV
@@ -78,6 +81,10 @@ class NoisyRecords(pm.Distribution):
         if not (isinstance(op, SICascadesRV) and op.context.latent):
             raise InputError("NoisyRecords takes an ici.SICascades made with cascades= and first=.")
         unmonitored = missed_per_node(op.context.model.system, 0.0) == 1
-        missed = pt.switch(unmonitored, 1.0, pt.as_tensor_variable(missed).astype("float64"))
-        late = pt.as_tensor_variable(late).astype("float64")
+        missed, late = checked_tensor("missed", missed), checked_tensor("late", late)
+        if late.ndim or missed.type.shape not in ((), (None,), (1,), unmonitored.shape):
+            raise InputError(
+                f"late takes one value, and missed one or {len(unmonitored)} (per node)."
+            )
+        missed = pt.switch(unmonitored, 1.0, missed)
         return NoisyRecordsRV(op.context, dtype=op.dtype).variable(steps, missed, late, **kwargs)

@@ -5,6 +5,8 @@ from typing import Any
 
 import pymc as pm
 
+from ici_pymc.model.pruning import Pruning
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Origin:
@@ -12,10 +14,11 @@ class Origin:
 
     graph: pm.Model
     terms: frozenset[str]  # what it held when it was built, to tell later additions apart
+    pruning: Pruning | None  # how its candidates were chosen
 
 
-def mark_origin(graph: pm.Model) -> None:
-    origin = Origin(graph, frozenset(graph.named_vars))
+def mark_origin(graph: pm.Model, pruning: Pruning | None) -> None:
+    origin = Origin(graph, frozenset(graph.named_vars), pruning)
     for variable in graph.free_RVs:
         variable.tag.origin = origin
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import convert_dims
 from pytensor.graph.basic import Constant
 
@@ -19,12 +18,14 @@ from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.cascade_logp import logp_of_evidence, logp_of_steps
 from ici_pymc.model.distributions.graphs import ContextRV, add_coords, without_batch
 from ici_pymc.model.distributions.hsbm import HSBMRV
+from ici_pymc.model.distributions.ranges import check_computed, checked_tensor, within_ranges
 from ici_pymc.model.mechanisms.simulation import first_failures, repair_times, simulate_cascades
 from ici_pymc.model.model import Model
 from ici_pymc.model.records.missed_or_late import check_noise_is_supported
 from ici_pymc.system.system import System
 
 MAX_GRID = 50_000_000
+RATE_NAMES = ("spread", "leak", "shock", "delay", "frailty", "storm")  # the last two may be absent
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +83,7 @@ class SICascadesRV(ContextRV):
         if not self.context.is_grid:
             raise InputError("This log is too large for forward draws in PyMC. Use result.check().")
         edges, first, *chances = (np.ravel(value) for value in parameters[:-1])
+        check_computed(first=first, **dict(zip(RATE_NAMES, chances, strict=False)))
         history = first_failures(cascades)
         if self.context.latent:
             fails_first = rng.random(self.context.value.shape) < first
@@ -95,7 +97,8 @@ class SICascadesRV(ContextRV):
     def log_density(self, value: Any, *parameters: Any) -> Any:
         model = self.context.model
         clock = model.clock
-        edges, first, spread, leak, shock, delay, *storms = self.core(*parameters)
+        edges, first, *chances = self.core(*parameters)
+        spread, leak, shock, delay, *storms = chances
         leak = pt.specify_shape(leak, len(model.system.nodes))
         rates = rates_from(
             (spread, leak, shock, delay, *storms), lambda p: -pt.log1p(-pt.minimum(p, 1 - 1e-12))
@@ -109,17 +112,8 @@ class SICascadesRV(ContextRV):
             logp = logp_of_steps(value, model.cascades.end, candidates, clock, edges, rates)
         if self.context.latent:
             logp += pt.switch(pt.eq(value, 1), pt.log(first), pt.log1p(-first)).sum(axis=1)
-        if storms:
-            frailty, storm = storms
-            logp = check_parameters(
-                logp, (frailty >= 0) & (frailty <= 1), storm >= 0,
-                msg="0 <= frailty <= 1, storm >= 0",
-            )  # fmt: skip
-        return check_parameters(
-            logp if self.context.is_grid else logp.sum(),
-            (spread >= 0) & (spread <= 1), (leak >= 0) & (leak < 1), shock >= 0, delay > 0,
-            msg="0 <= spread <= 1, 0 <= leak < 1, shock >= 0, delay > 0",
-        )  # fmt: skip
+        given = {"first": first, **dict(zip(RATE_NAMES, chances, strict=False))}
+        return within_ranges(logp if self.context.is_grid else logp.sum(), **given)
 
     def starting_value(self) -> np.ndarray:
         return self.context.value
@@ -164,7 +158,7 @@ def cascade_variable(
     ):
         if value is None:
             continue
-        value = pt.as_tensor_variable(value).astype("float64")
+        value = checked_tensor(name, value)
         if value.type.shape not in ((), (None,), (1,), (size,)):
             raise InputError(
                 f"{name} takes one value or {size} (per {per}), not {value.type.shape}."
@@ -178,7 +172,7 @@ def cascade_variable(
         signature=f"(link),(),(link),(source),{shock_axis},(delay){storms}->{output}",
         dtype=observation.value.dtype.name,
     )
-    return op.variable(edges, pt.as_tensor_variable(first).astype("float64"), *vectors, **kwargs)
+    return op.variable(edges, checked_tensor("first", first), *vectors, **kwargs)
 
 
 class SICascades(pm.Distribution):
@@ -208,6 +202,12 @@ class SICascades(pm.Distribution):
     cascades, first
         Instead of `observed`, for true steps behind an imperfect log (see `ici.NoisyRecords`):
         that log, and the chance that a node is among a cascade's first failures.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     edges = ici.HSBM("edges", system, density=0.1)
+    ...     ici.SICascades("log", edges, pm.Beta("spread", 2, 3), leak=0.001, observed=cascades)
     """
 
     rv_type = SICascadesRV
@@ -227,6 +227,8 @@ class SICascades(pm.Distribution):
         if observed is not None:
             kwargs["cascades"] = observed
         variable = cls.dist(edges, spread, leak, **kwargs)
+        if observed is not None:
+            _require_monitored(variable.owner.op.context.model.system)
         return register_cascades(name, variable, observed is not None, dims, initval)
 
     @classmethod
@@ -252,6 +254,10 @@ class SICascades(pm.Distribution):
             if not (edges.owner and isinstance(edges.owner.op, HSBMRV)):
                 raise InputError("SICascades needs system=... unless edges is an ici.HSBM.")
             system = edges.owner.op.context.system
+        if edges.type.shape not in ((None,), (len(system.candidates),)) or (
+            isinstance(edges, Constant) and not np.isin(edges.data, (0, 1)).all()
+        ):
+            raise InputError(f"edges takes 0 or 1 for each of {len(system.candidates)} candidates.")
         model = Model(system, cascades)
         if first is not None:
             check_noise_is_supported(cascades, model.clock, leak=None)
@@ -265,6 +271,17 @@ class SICascades(pm.Distribution):
         delay, first = 1.0 if delay is None else delay, 0.5 if first is None else first
         return cascade_variable(
             observation, edges, spread, leak, shock, delay, first, frailty, storm, **kwargs
+        )
+
+
+def _require_monitored(system: System) -> None:
+    monitored = system.nodes.monitored
+    if monitored is not None and not monitored.all():
+        raise InputError(
+            f"{system.nodes.names[np.argmin(monitored)]!r} is not monitored, and observed= would "
+            "take its silence for survival. Make the true steps a variable, steps = "
+            "ici.SICascades(name, ..., cascades=log, first=...), and observe them with "
+            "ici.NoisyRecords(name, steps, missed=0, late=0, observed=log)."
         )
 
 

@@ -77,6 +77,9 @@ class IndependentCauses(Part):
             return hazard[self.unit]
         return np.full(len(self.unit), hazard) if xp is np else hazard
 
+    def typical_log_strength(self, values: Values) -> float:
+        return float(self.spread.common_value(values))
+
     @cached_property
     def _rows(self) -> HazardRows:
         return HazardRows([self.spread])

@@ -53,7 +53,11 @@ def trace_of(run: Run) -> xr.DataTree:
         }
         return labelled(model, variables).assign_coords(draw=np.arange(0, run.n_draws, every))
 
-    groups = {"links": _link_summaries(run)}
+    sizes = run.batch_draws[run.batch_draws > 0]
+    groups = {"links": link_summaries(model, run.present[:, : len(sizes)], sizes)}
+    if run.spread.size:
+        count = run.present.sum(axis=(0, 1), dtype=np.int64)
+        groups["links"]["spread"] = "link", run.spread.sum(axis=0) / np.where(count, count, np.nan)
     if thin == 1 or large["edges"].shape[1] >= MIN_POSTERIOR_DRAWS:
         thinned = {name: values[:, ::thin] for name, values in small.items()}
         groups["posterior"] = group(thinned | large, thin)
@@ -64,13 +68,14 @@ def trace_of(run: Run) -> xr.DataTree:
     return xr.DataTree.from_dict(dict(sorted(groups.items(), key=lambda g: g[0] != "posterior")))
 
 
-def _link_summaries(run: Run) -> xr.Dataset:
-    """Each link's probability, Monte Carlo error (batch means) and split R-hat, from all draws."""
-    sizes = run.batch_draws[run.batch_draws > 0]
-    present = run.present[:, : len(sizes)]
-    chains, _, n_links = present.shape
+def link_summaries(model: Model, present: np.ndarray, sizes: np.ndarray) -> xr.Dataset:
+    """Each link's probability, Monte Carlo error (batch means) and split R-hat, from all draws.
+
+    `present` counts the draws that hold a link by (chain, batch, link); `sizes` is per batch.
+    """
+    (chains, _, n_links), n_draws = present.shape, int(sizes.sum())
     by_chain = present.sum(axis=1, dtype=np.int64)
-    probability = by_chain.sum(axis=0) / (chains * run.n_draws)
+    probability = by_chain.sum(axis=0) / (chains * n_draws)
     squares, between, within = np.zeros((3, n_links))
     halves = [half for half in np.array_split(np.arange(len(sizes)), 2) if len(half)]
     for chain in present:
@@ -83,12 +88,10 @@ def _link_summaries(run: Run) -> xr.Dataset:
     with np.errstate(divide="ignore", invalid="ignore"):
         found = {
             "probability": probability,
-            "mcse": np.sqrt(squares / (chains * len(sizes) - 1) / (chains * run.n_draws)),
+            "mcse": np.sqrt(squares / (chains * len(sizes) - 1) / (chains * n_draws)),
             "r_hat": np.sqrt(1 + between / within),  # NaN: constant; inf: chains stuck apart
-            "lowest_chain": by_chain.min(axis=0) / run.n_draws,
-            "highest_chain": by_chain.max(axis=0) / run.n_draws,
+            "lowest_chain": by_chain.min(axis=0) / n_draws,
+            "highest_chain": by_chain.max(axis=0) / n_draws,
         }
-        if run.spread.size:
-            found["spread"] = run.spread.sum(axis=0) / by_chain.sum(axis=0)
-    dataset = labelled(run.sampler.model, {name: ("link", v) for name, v in found.items()})
-    return dataset.assign_attrs(chains=chains, draws=run.n_draws, batches=len(sizes))
+    dataset = labelled(model, {name: ("link", v) for name, v in found.items()})
+    return dataset.assign_attrs(chains=chains, draws=n_draws, batches=len(sizes))
