@@ -1,4 +1,6 @@
+import ast
 import json
+import re
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -6,6 +8,8 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+
+import ici_pymc
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
@@ -41,3 +45,47 @@ def test_the_notebook_is_stored_with_clean_outputs(path):
     outputs = [output for cell in cells for output in cell.outputs]
     assert outputs
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+
+
+@each_notebook
+def test_the_notebook_holds_no_path_of_the_machine_that_ran_it(path):
+    assert not re.findall(r'[\s"\'(]/(?:home|Users|root|tmp|work|opt|usr)/\S*', path.read_text())
+
+
+def internals_used(source):
+    """The submodules and other names outside `__all__` that the code reaches, and any `.fit`."""
+    nodes = list(ast.walk(ast.parse(source)))
+    imports = [alias for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    package = {alias.asname or alias.name for alias in imports if alias.name == "ici_pymc"}
+    used = {alias.name for alias in imports}
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom):
+            used |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Attribute):
+            if isinstance(node.value, ast.Name) and node.value.id in package:
+                used.add(f"ici_pymc.{node.attr}")
+            elif node.attr == "fit":
+                used.add(".fit")
+    public = {f"ici_pymc.{name}" for name in ici_pymc.__all__}
+    return {name for name in used - public if name.startswith(("ici_pymc.", ".fit"))}
+
+
+@each_notebook
+def test_the_notebook_uses_public_names_only(path):
+    cells = nbformat.read(path, as_version=4).cells
+    assert not internals_used("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
+
+
+@pytest.mark.parametrize(
+    ("source", "found"),
+    [
+        ("import ici_pymc.paper.charts as charts", {"ici_pymc.paper.charts"}),
+        ("from ici_pymc.paper import charts", {"ici_pymc.paper.charts"}),
+        ("from ici_pymc import paper, reconstruct", {"ici_pymc.paper"}),
+        ("import ici_pymc as ici; ici.paper.charts", {"ici_pymc.paper"}),
+        ("result.fit.model", {".fit"}),
+        ("import ici_pymc as ici; ici.load('out').edges", set()),
+    ],
+)
+def test_internals_are_noticed(source, found):
+    assert internals_used(source) == found
