@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-ROUNDS, DRAWS = 5, 1500
+ROUNDS, DRAWS = 9, 2000
 ONE_LEAK = 'extends = "utility"\n[leak]\nby_node = false\nshocks = false\n'
 CASES = {  # the model file, what is fixed, the nodes per level, and the cascades
     "paper, 30 nodes": ('extends = "paper"', {}, (2, 3, 5), 40),
@@ -45,7 +45,8 @@ def measure(folder: Path, name: str, seed: int) -> float:
     with ici.build_model(cascades, system, **CASES[name][1]):
         trace = pm.sample(
             DRAWS, tune=400, chains=1, random_seed=seed, progressbar=False, var_names=["edges"],
-            compute_convergence_checks=False, callback=lambda **_: clock.append(time.process_time()),
+            compute_convergence_checks=False,
+            callback=lambda **_: clock.append(time.process_time()),
         )  # fmt: skip
     edges = trace.posterior["edges"].to_numpy()
     doubtful = edges[..., np.abs(edges.mean(axis=(0, 1)) - 0.5) < 0.45][..., :300].astype(float)

@@ -80,7 +80,7 @@ def test_the_move_alone_samples_the_exact_posterior(name):
     expected, chain = exact_means(model, state.values), []
     for state.iteration in range(5300):
         if state.iteration >= 300:
-            state.ridge[-1] = 60  # three moves a draw, whatever warm-up found
+            state.ridge[-1] = 24  # three moves a draw, whatever warm-up found
         parameters.ridge.update(state, sampler.moves.exposures, 0.0)
         rates, idle = model.rates(state.values), parameters.idle
         survival = -rates.strength * sampler.moves.exposures.at_delay(rates.delay)[1]

@@ -83,9 +83,7 @@ class Background(Part):
         """Each term's hazard per node, and then its factor per cascade."""
         found = []
         for nodes, cascades, hazard, factor in self.terms:
-            for side, formula in ((nodes, hazard), (cascades, factor)):
-                value = formula(values, np)
-                found.append(value if side.varies else np.full(side.size, value))
+            found += nodes.per_unit(hazard(values, np)), cascades.per_unit(factor(values, np))
         return found
 
     def in_new_cascades(self, values: Values, new: Cascades) -> list[tuple[np.ndarray, float]]:
@@ -110,13 +108,13 @@ class Background(Part):
             return
         (over_nodes, over_cascades), values, blows = self._rows, sweep.values, sweep.blows
         at_risk, n_nodes = sweep.exposures.at_risk, self.leak.size
-        if self.leak.parameters:
-            rows = [
-                node_exposure(at_risk, factor, n_nodes) for _, factor in sweep.rates.backgrounds
-            ]
-            over_nodes.update(values, blows.by_node, np.array(rows), sweep.random)
-        if self.shock.varies:
-            relative = (np.full(n_nodes, side.factor(values)) for side in over_nodes.rows)
+        if not self.shock.varies:
+            over_nodes.update(values, blows.by_node, sweep.exposures.in_calm, sweep.random)
+        else:
+            if self.leak.parameters:
+                rows = [node_exposure(at_risk, own, n_nodes) for _, own in sweep.rates.backgrounds]
+                over_nodes.update(values, blows.by_node, np.array(rows), sweep.random)
+            relative = (side.per_unit(side.factor(values)) for side in over_nodes.rows)
             rows = [cascade_exposure(at_risk, per_node) for per_node in relative]
             over_cascades.update(values, blows.by_cascade, np.array(rows), sweep.random)
 

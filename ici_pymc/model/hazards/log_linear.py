@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class LogLinear:
         parts = self.common, self.effect, self.level, self.log_sd, self.offsets
         return [part for part in parts if isinstance(part, Normal)]
 
-    @property
+    @cached_property
     def varies(self) -> bool:
         return self.effect is not None or self.offsets is not None
 
@@ -70,9 +71,19 @@ class LogLinear:
         total = np.float64(0) if self.offsets is None else values[self.offsets.name]
         return total if self.effect is None else total + values[self.effect.name] * self.covariate
 
+    def per_unit(self, value: Any) -> np.ndarray:
+        """A hazard or a factor as an array, also where all units share it."""
+        return value if self.varies else value * self._ones
+
+    @cached_property
+    def _ones(self) -> np.ndarray:
+        return np.ones(self.size)
+
     def factor(self, values: Values, xp: Any = np) -> Any:
-        return xp.exp(self.deviation(values))
+        return xp.exp(self.deviation(values)) if self.varies else 1.0
 
     def hazard(self, values: Values, xp: Any = np) -> Any:
-        log_hazard = self.common_value(values) + self.deviation(values)
+        log_hazard = self.common_value(values)
+        if self.varies:
+            log_hazard = log_hazard + self.deviation(values)
         return xp.exp(log_hazard if self.level is None else log_hazard + values[self.level.name])

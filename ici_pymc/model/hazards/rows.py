@@ -27,6 +27,7 @@ class HazardRows:
                 covariates.append(row_of_unit == number)
         self.offsets = [row.offsets.name for row in rows if row.offsets is not None]
         scalars += [row.log_sd or math.log(row.sd({})) for row in rows if row.offsets is not None]
+        self.no_offsets = np.zeros(len(row_of_unit))
         self.covariates = np.array(covariates, float)
         self.learned = [(i, s.name) for i, s in enumerate(scalars) if isinstance(s, Normal)]
         self.fixed = np.array([0.0 if isinstance(s, Normal) else s for s in scalars])
@@ -41,10 +42,12 @@ class HazardRows:
         scalars = self.fixed.copy()
         for i, name in self.learned:
             scalars[i] = values[name]
-        offsets = np.array([values[name] for name in self.offsets] or np.zeros_like(counts))
+        offsets = np.array([values[n] for n in self.offsets]) if self.offsets else self.no_offsets
         update_log_linear(
             scalars, self.priors, self.covariates, offsets.ravel(), counts.ravel(),
             exposure.ravel(), random,
         )  # fmt: skip
-        values.update(zip(self.offsets, offsets, strict=False))
-        values.update((name, scalars[i]) for i, name in self.learned)
+        for row, name in enumerate(self.offsets):
+            values[name] = offsets[row]
+        for i, name in self.learned:
+            values[name] = scalars[i]

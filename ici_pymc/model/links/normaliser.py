@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ici_pymc.compiled import hot_kernel, log1mexp
+from ici_pymc.compiled import hot_kernel, kernel_part, log1mexp
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
 
 MAX_TERMS = 2_000
 MIN_SUM = 1e-9  # of the terms' absolute sum; below it, fewer than six digits are left
+NEGLIGIBLE = -45.0  # the log of a term's share, far below the sum's rounding
 
 
 class Normaliser(NamedTuple):
@@ -138,21 +139,34 @@ def _inclusion_exclusion(system: System, cell_of_link: np.ndarray) -> tuple[np.n
     )
 
 
+@kernel_part
+def _log_none(
+    table: Normaliser, log_absent: np.ndarray, senders: np.ndarray, term: int, row: int
+) -> float:
+    """The log of the chance that a receiver has a link from none of these senders."""
+    total = 0.0
+    for column in range(table.term_cell.shape[2]):
+        total += senders[term, row, column] * log_absent[table.term_cell[term, row, column]]
+    return total
+
+
 @hot_kernel
 def exact_log_normaliser(table: Normaliser, log_absent: np.ndarray, layer: int) -> float:
     """A layer's exact log normaliser, or NaN where there is none to be trusted."""
     total, magnitude, leading = 0.0, 0.0, 0.0
     for term in range(table.layer_term_start[layer], table.layer_term_start[layer + 1]):
-        value = table.term_log_ways[term]
+        value, is_leading = table.term_log_ways[term], term == table.layer_term_start[layer]
         for row in range(table.term_cell.shape[1]):
             if table.term_receivers[term, row]:
-                silent, free = 0.0, 0.0
-                for column in range(table.term_cell.shape[2]):
-                    absent = log_absent[table.term_cell[term, row, column]]
-                    silent += table.term_silent[term, row, column] * absent
-                    free += table.term_free[term, row, column] * absent
-                value += table.term_receivers[term, row] * (silent + log1mexp(free))
-        if term == table.layer_term_start[layer]:
+                silent = _log_none(table, log_absent, table.term_silent, term, row)
+                value += table.term_receivers[term, row] * silent
+        if not is_leading and value - leading < NEGLIGIBLE:  # the rest can only lower it
+            continue
+        for row in range(table.term_cell.shape[1]):
+            if table.term_receivers[term, row]:
+                free = _log_none(table, log_absent, table.term_free, term, row)
+                value += table.term_receivers[term, row] * log1mexp(free)
+        if is_leading:
             leading = value
         share = math.exp(value - leading)
         total += table.term_sign[term] * share

@@ -19,6 +19,7 @@ from ici_pymc.system.system import System
 
 LINKS_PER_NODE = 2.0  # the prior's centre where a model file gives none
 NEIGHBOUR_DENSITY = 0.15  # the same, as the density between close neighbours
+NOTHING = np.empty(0)
 DENSITY = Shown("density", "Chance of a link, for each pair of blocks", LOGIT)
 EFFECTS = Shown("density_effect", "Effect of {} on the odds of a link (below 0: they fall)")
 
@@ -37,6 +38,7 @@ class BlockDensities(Part):
             typical = NEIGHBOUR_DENSITY
         mean = float(logit(typical)) if spec.mean is None else spec.mean
         self.common = Normal("density_mean", mean, spec.sd)
+        self._prior = float(mean), float(spec.sd), float(spec.block_sd), *EFFECT_PRIOR
         blocks = Normal(
             "density_logit", "density_mean", spec.block_sd, "block_pair", len(pairs), shown=DENSITY
         )
@@ -81,7 +83,8 @@ class BlockDensities(Part):
         return logits
 
     def cell_logits(self, values: Values) -> np.ndarray:
-        return np.concatenate((self.learned_logits(values), self.cells.given_logit))
+        learned, given = self.learned_logits(values), self.cells.given_logit
+        return np.concatenate((learned, given)) if len(given) else learned
 
     def log_prior(self, values: Values, edges: np.ndarray) -> float:
         """Of a valid network."""
@@ -98,19 +101,19 @@ class BlockDensities(Part):
 
     def update(self, sweep: Sweep) -> None:
         """The idle links are summed out, and then redrawn."""
-        idle, values, log_survival = sweep.idle, sweep.values, np.empty(0)
+        idle, values, log_survival = sweep.idle, sweep.values, NOTHING
         if len(idle.link):
             survived = sweep.exposures.at_delay(sweep.delay(values))[1][idle.example]
             log_survival = -sweep.strength(values)[idle.example] * survived
+        logits = self.cell_logits(values)  # the update keeps these in step
         if self.common is not None:
-            spec, mean = self.system.spec.density, np.array([values["density_mean"]], float)
+            mean = np.array([values["density_mean"]], float)
             update_densities(
-                self.cells, self.normaliser, self.system.block_pairs.layer,
-                (float(self.common.mean), float(spec.sd), float(spec.block_sd), *EFFECT_PRIOR),
-                (mean, values["density_logit"], values.get("density_effect", np.empty(0))),
-                self.cell_logits(values), sweep.edges, sweep.active,
-                (idle.cell_start, idle.size, log_survival), self.pairs_in_cell, sweep.random,
+                self.cells, self.normaliser, self.system.block_pairs.layer, self._prior,
+                (mean, values["density_logit"], values.get("density_effect", NOTHING)), logits,
+                sweep.edges, sweep.active, (idle.cell_start, idle.size, log_survival),
+                self.pairs_in_cell, sweep.random,
             )  # fmt: skip
             values["density_mean"] = mean[0]
         if len(idle.link):
-            redraw(idle, log_survival, self.cell_logits(values), sweep.edges, sweep.random)
+            redraw(idle, log_survival, logits, sweep.edges, sweep.random)

@@ -26,7 +26,8 @@ def _along_line(shift: float, arguments: Any) -> float:
         moved = logit[cell] + shift * direction[cell]
         log_absent[cell] = -softplus(moved)
         value += present[cell] * moved + total[cell] * log_absent[cell]
-        value += log_summed_out(survivals, cell, moved)
+        if len(survivals.size):
+            value += log_summed_out(survivals, cell, moved)
     for layer in range(first_layer, stop_layer):
         value -= layer_log_normaliser(table, log_absent, layer)
     return value - one_way_log_normaliser(table, log_absent, low, high)

@@ -5,6 +5,7 @@ hazard is the rate of a Poisson count with a known exposure, and one update serv
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,12 @@ from ici_pymc.cascades.dynamics import Clock, Rates, background
 from ici_pymc.cascades.evidence import Evidence
 from ici_pymc.compiled import kernel, kernel_part, uniform
 from ici_pymc.model.delays.tables import delay_tables
-from ici_pymc.model.mechanisms.likelihood import failure_hazards, link_exposure, pair_density
+from ici_pymc.model.mechanisms.likelihood import (
+    failure_hazards,
+    link_exposure,
+    node_exposure,
+    pair_density,
+)
 
 
 class Blows(NamedTuple):
@@ -35,6 +41,11 @@ class Exposures:
             self.at_risk = evidence._replace(event_down=evidence.event_down.copy())
             self.at_risk.event_down[evidence.failure_event] -= 1
             self.failing_steps += np.diff(evidence.hit_start[evidence.pair_start])
+
+    @cached_property
+    def in_calm(self) -> np.ndarray:
+        """Per node, its time at risk: its exposure where no cascade has a shock."""
+        return node_exposure(self.at_risk, np.ones(len(self.evidence.window)), self.n_nodes)
 
     def at_delay(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The delay's density at each lag, and the mass that each candidate's target survived."""
@@ -122,3 +133,17 @@ def attribute(
                 by_node[term, node] += 1
                 by_cascade[term, cascade] += 1
     return by_link, by_lag, by_node, by_cascade
+
+
+@kernel
+def count_by_unit(
+    edges: np.ndarray, unit: np.ndarray, n_units: int, blows: np.ndarray, survived: np.ndarray,
+    failing_steps: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """Per unit, the blows of its present links, and their exposure: survived + failing steps."""
+    totals = np.zeros((2, n_units))
+    for link in range(len(edges)):
+        if edges[link]:
+            totals[0, unit[link]] += blows[link]
+            totals[1, unit[link]] += survived[link] + failing_steps[link]
+    return totals

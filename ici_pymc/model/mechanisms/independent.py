@@ -8,6 +8,7 @@ import numpy as np
 
 from ici_pymc.model.hazards.log_linear import LogLinear, log_hazard_of
 from ici_pymc.model.hazards.rows import HazardRows
+from ici_pymc.model.mechanisms.blows import count_by_unit
 from ici_pymc.model.parameters import (
     EFFECT_PRIOR,
     HAZARD,
@@ -75,7 +76,11 @@ class IndependentCauses(Part):
         hazard = self.by_unit(values, xp)
         if self.spread.varies:
             return hazard[self.unit]
-        return np.full(len(self.unit), hazard) if xp is np else hazard
+        return hazard * self._ones if xp is np else hazard
+
+    @cached_property
+    def _ones(self) -> np.ndarray:
+        return np.ones(len(self.unit))
 
     def typical_log_strength(self, values: Values) -> float:
         return float(self.spread.common_value(values))
@@ -87,13 +92,9 @@ class IndependentCauses(Part):
     def update(self, sweep: Sweep) -> None:
         if not self.parameters:
             return
-        exposures, present = sweep.exposures, np.flatnonzero(sweep.edges > 0)
-        survived = exposures.at_delay(sweep.rates.delay)[1][present]
-        counts, exposure = (
-            np.bincount(self.unit[present], per_link, self.spread.size).astype(float, copy=False)
-            for per_link in (
-                sweep.blows.by_link[present],
-                survived + exposures.failing_steps[present],
-            )
-        )
+        exposures = sweep.exposures
+        counts, exposure = count_by_unit(
+            sweep.edges, self.unit, self.spread.size, sweep.blows.by_link,
+            exposures.at_delay(sweep.rates.delay)[1], exposures.failing_steps,
+        )  # fmt: skip
         self._rows.update(sweep.values, counts, exposure, sweep.random)

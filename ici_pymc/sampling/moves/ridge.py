@@ -17,10 +17,10 @@ STEP, GAIN = slice(0, 3), 3  # the places in a chain's `ridge`
 FIRST_STEP = 2.0  # in sds of what the network alone allows
 # A gain is how many times wider, in variance, the tuned step is than that sd. Where it is small,
 # the other updates do as well for less.
-GAIN_PER_MOVE = 20.0
+LEAST_GAIN, GAIN_PER_MOVE = 20.0, 8.0
 GAIN_MEMORY = 0.95
 MOST_MOVES = 12
-COSTLY_EVERY = 4  # where one move costs as much as a draw, warm-up tries it this seldom
+TRY_EVERY = 5  # draws of warm-up, while the gain is small
 
 
 class RidgeMove:
@@ -48,13 +48,11 @@ class RidgeMove:
         if state.ridge is None:
             sd = FIRST_STEP / math.sqrt(np.count_nonzero(state.edges) + 1)
             sds = [sd * (prior is not None) for prior in self.priors]
-            state.ridge = np.array([sds[0], 0.0, sds[1], GAIN_PER_MOVE])
-        tuning, n_moves = state.iteration < state.tune, int(state.ridge[GAIN] / GAIN_PER_MOVE)
-        n_moves = min(n_moves, max(self.affordable, 1))
-        if tuning and (self.affordable > 1 or state.iteration % COSTLY_EVERY == 0):
-            n_moves = max(n_moves, 1)
-        if not n_moves:
+            state.ridge = np.array([sds[0], 0.0, sds[1], LEAST_GAIN])
+        tuning, gain = state.iteration < state.tune, state.ridge[GAIN]
+        if gain < LEAST_GAIN and not (tuning and state.iteration % TRY_EVERY == 0):
             return
+        n_moves = min(int(max(gain, LEAST_GAIN) / GAIN_PER_MOVE), max(self.affordable, 1))
         model, links, values = self.model, self.model.parts.links, state.values
         rates = model.rates(values)
         density, exposure = exposures.at_delay(rates.delay)
