@@ -75,6 +75,11 @@ class Decisions(Findings):
             Nodes that cannot fail, and links, as "A -> B" or ("A", "B"), that pass nothing on.
         leak
             Whether nodes also fail spontaneously meanwhile, as they do in the log.
+
+        Examples
+        --------
+        >>> forecast = result.whatif("power-s1", protect=[("power-s1", "power-t1")])
+        >>> at_risk = forecast.nodes.query("probability > 0.2")
         """
         fit, system = self.fit, self.fit.system
         if so_far is not None and not isinstance(so_far, Cascades):
@@ -93,7 +98,12 @@ class Decisions(Findings):
 
     def upstream(self, node: NodeLabel, *, window: Duration | None = None) -> pd.DataFrame:
         """What a node depends on: the `probability` of any path to it and of a `direct` link, the
-        chance that each one's failure would bring it down (`impact`), and the likeliest `path`."""
+        chance that each one's failure would bring it down (`impact`), and the likeliest `path`.
+
+        Examples
+        --------
+        >>> causes = result.upstream("water-d1").query("impact > 0.1")
+        """
         nodes = self.system.nodes
         target, span = nodes.find(name_of(node, nodes)), _followed_for(self.fit, window)
         self._warn_of_trust()
@@ -103,7 +113,13 @@ class Decisions(Findings):
     def explain(
         self, cascade: str | int | None = None, *, link: LinkLabel | None = None
     ) -> pd.DataFrame:
-        """Each failure's probable causes in a cascade, or the cascades for and against a link."""
+        """Each failure's probable causes in a cascade, or the cascades for and against a link.
+
+        Examples
+        --------
+        >>> causes = result.explain("1")
+        >>> evidence = result.explain(link=("power-s1", "power-t1"))
+        """
         if link is not None and cascade is None:
             number = find_link(self.system, link_name(link, self.system.nodes))
             self._warn_of_trust()
@@ -115,11 +131,21 @@ class Decisions(Findings):
         return self._labelled(failure_causes(self.fit, number).drop(columns=SPONTANEOUS))
 
     def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
-        """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column."""
+        """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column.
+
+        Examples
+        --------
+        >>> worst = result.rank().head(5)
+        """
         return self._labelled(self._influence_with_warnings(weight, window).ranking())
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
-        """The failures to expect in each sector when one node, at random, fails in each other."""
+        """The failures to expect in each sector when one node, at random, fails in each other.
+
+        Examples
+        --------
+        >>> table = result.sector_dependence(window=3)
+        """
         return self._influence_with_warnings(None, window).sector_dependence()
 
     def harden(
@@ -130,7 +156,13 @@ class Decisions(Findings):
         links: bool = False,
         window: Duration | None = None,
     ) -> pd.DataFrame:
-        """The nodes, or `links`, whose protection most reduces the expected loss per cascade."""
+        """The nodes, or `links`, whose protection most reduces the expected loss per cascade.
+
+        Examples
+        --------
+        >>> len(result.harden(2))
+        2
+        """
         _check_budget(budget)
         values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
         self._warn_of_trust()
@@ -141,14 +173,25 @@ class Decisions(Findings):
         return self._labelled(table)
 
     def survey(self, budget: int) -> pd.DataFrame:
-        """The links most worth inspecting. With `probability` filled in, it is a `known` table."""
+        """The links most worth inspecting. With `probability` filled in, it is a `known` table.
+
+        Examples
+        --------
+        >>> to_inspect = result.survey(3)
+        """
         _check_budget(budget)
         self._warn_of_trust()
         return self._labelled(self._survey(budget))
 
     def best_network(self, *, fdr: float | None = None) -> pd.DataFrame:
         """The network with the fewest expected errors among those that meet the rules; or, given
-        `fdr`, the most links whose expected share of false ones is no higher."""
+        `fdr`, the most links whose expected share of false ones is no higher.
+
+        Examples
+        --------
+        >>> list(result.best_network(fdr=0.05))
+        ['source', 'target', 'probability', 'fdr']
+        """
         links = self._map(fdr)
         self._warn_of_map(links)
         return self._labelled(links)
@@ -157,6 +200,10 @@ class Decisions(Findings):
         """The links that a map probably lacks, and those that the log doubts.
 
         The map is a graph, or a table of `source,target`.
+
+        Examples
+        --------
+        >>> lacking = result.compare_map(small.edges.head(70))
         """
         links = read_links(on_file)
         if "probability" in links:
@@ -177,6 +224,10 @@ class Decisions(Findings):
         """Write the nodes and `links`, by default the best network, for other tools.
 
         `format` is "graphml", "geojson", "matrix", or "tables", for which `path` is a folder.
+
+        Examples
+        --------
+        >>> result.export("network.graphml", "graphml")
         """
         nodes = self.fit.system.nodes
         links = _respelled(read_links(self._map() if links is None else links), nodes, "links")

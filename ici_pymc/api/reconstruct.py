@@ -91,6 +91,13 @@ def reconstruct(
         removed at the end.
     **log_options
         How to read the log: `time_column`, `cascade_gap`, `where` and the other flags.
+
+    Examples
+    --------
+    >>> small = ici.example()
+    >>> result = ici.reconstruct(small.cascades, small.system, chains=2, draws=100, seed=1)
+    >>> result.score(small.edges).f1 > 0.9
+    True
     """
     sampling = Sampling(
         chains, tune, draws, max_draws, trace_megabytes, seed,
@@ -133,6 +140,11 @@ def compare(
     """Rank models of one log by how well they predict held-out cascades, best first.
 
     Latent failure steps are integrated out. Models of different observed data are refused.
+
+    Examples
+    --------
+    >>> other = ici.reconstruct(small.cascades, small.system, spread=0.9)  # doctest: +SKIP
+    >>> ici.compare({"learned": result, "fixed": other})  # doctest: +SKIP
     """
     if len(results) < 2:
         raise InputError("Give at least two results to compare.")

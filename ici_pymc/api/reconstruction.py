@@ -44,7 +44,14 @@ PRIOR_DRAWS = 500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction(Views, Decisions):
-    """A posterior over networks, from `ici.reconstruct` or `ici.load`."""
+    """A posterior over networks, from `ici.reconstruct` or `ici.load`.
+
+    Examples
+    --------
+    >>> small = ici.example()
+    >>> result = ici.reconstruct(small.cascades, small.system, seed=1)  # doctest: +SKIP
+    >>> supported = result.edges.query("status == 'supported'")
+    """
 
     # Internal: neither is part of the public interface.
     fit: Posterior
@@ -55,6 +62,11 @@ class Reconstruction(Views, Decisions):
         """The PyMC model that was sampled. A loaded result builds it on first use.
 
         `pm.sample(model=result.model)` runs the same step on it, with the default `moves`.
+
+        Examples
+        --------
+        >>> "edges" in result.model.named_vars
+        True
         """
         return pymc_model_of(self.fit.model) if self.pymc_model is None else self.pymc_model
 
@@ -64,7 +76,12 @@ class Reconstruction(Views, Decisions):
         return summarise(self)
 
     def cross_validate(self, folds: int = 5, cores: int | None = None) -> holding_out.HeldOut:
-        """Refit without each fold of cascades and score it, beside two baselines."""
+        """Refit without each fold of cascades and score it, beside two baselines.
+
+        Examples
+        --------
+        >>> scores = result.cross_validate(folds=5)  # doctest: +SKIP
+        """
         scores = holding_out.cross_validate(
             self.fit.model, folds, self.settings["seed"], Machine(cores)
         )
@@ -83,6 +100,12 @@ class Reconstruction(Views, Decisions):
 
         They are a log as `ici.read_cascades` takes it, or what that returns. Times are grouped
         with the gaps of this result's own log, unless others are given.
+
+        Examples
+        --------
+        >>> new = ici.simulate(edges=small.edges, cascades=5, seed=2).cascades.to_frame()
+        >>> list(result.predict(new).by_cascade)
+        ['model', 'no network', 'counting']
         """
         options = LogOptions.of(log_options, self.predict)
         new = read_like(cascades, self.system, self.cascades, options)
@@ -94,6 +117,10 @@ class Reconstruction(Views, Decisions):
         """Per link, the probability that it appeared or vanished between two periods of the log.
 
         The second period starts `at` a time, or with the cascade named `from_cascade`.
+
+        Examples
+        --------
+        >>> result.changes(from_cascade="21").nlargest(5, "appeared")  # doctest: +SKIP
         """
         later = split(self.fit, at, from_cascade)
         self._warn_of_trust()
@@ -108,7 +135,12 @@ class Reconstruction(Views, Decisions):
         progress: bool = True,
         **log_options: Any,
     ) -> "Reconstruction":
-        """A new result for these cascades and the new log's, started warm from this one."""
+        """A new result for these cascades and the new log's, started warm from this one.
+
+        Examples
+        --------
+        >>> longer = result.update("this_month.csv")  # doctest: +SKIP
+        """
         system, new = read_new(self, log, LogOptions.of(log_options, self.update))
         result = Reconstruction(*refit(self, system, new, seed, Machine(cores, progress)))
         result._judge(progress)
@@ -116,7 +148,12 @@ class Reconstruction(Views, Decisions):
         return result
 
     def extend_trace(self, *names: str) -> xr.DataTree:
-        """The trace, with `prior`, `log_prior`, `posterior_predictive` or `log_likelihood`."""
+        """The trace, with `prior`, `log_prior`, `posterior_predictive` or `log_likelihood`.
+
+        Examples
+        --------
+        >>> trace = result.extend_trace("prior", "posterior_predictive")  # doctest: +SKIP
+        """
         rng = np.random.default_rng(self.settings["seed"])
         for name in names:
             if name == "prior":
@@ -133,11 +170,23 @@ class Reconstruction(Views, Decisions):
         return self.trace
 
     def score(self, true_links: NetworkSource) -> Score:
-        """Compare with a known network: a graph, or a table of `source,target`."""
+        """Compare with a known network: a graph, or a table of `source,target`.
+
+        Examples
+        --------
+        >>> result.score(small.edges).true_links
+        81
+        """
         return score(*align(self._edges, read_links(true_links)))
 
     def to_networkx(self, threshold: float = 0.5) -> "nx.DiGraph":
-        """Every node, and the links whose probability is at least `threshold`."""
+        """Every node, and the links whose probability is at least `threshold`.
+
+        Examples
+        --------
+        >>> result.to_networkx(0.9).nodes["gas-s1"]
+        {'sector': 'gas', 'level': 'supply'}
+        """
         import networkx as nx
 
         if not 0 <= threshold <= 1:
@@ -157,12 +206,22 @@ class Reconstruction(Views, Decisions):
         return graph
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write the result whole or not at all. Other files in the folder are left alone."""
+        """Write the result whole or not at all. Other files in the folder are left alone.
+
+        Examples
+        --------
+        >>> result.save("out")  # doctest: +SKIP
+        """
         check_result_folder(Path(folder))  # before the report is made, which takes a while
         write_folder(Path(folder), self.fit, self._edges, self.summary, self.report())
 
     def report(self) -> str:
-        """The self-contained HTML page that `save` writes."""
+        """The self-contained HTML page that `save` writes.
+
+        Examples
+        --------
+        >>> page = result.report()  # doctest: +SKIP
+        """
         from ici_pymc.report.page import SURVEYED, render_report
 
         return render_report(self._contents(), self._influence(), self._survey(SURVEYED))
@@ -192,5 +251,10 @@ class Reconstruction(Views, Decisions):
 
 
 def load(folder: str | PathLike[str]) -> Reconstruction:
-    """Open a result folder."""
+    """Open a result folder.
+
+    Examples
+    --------
+    >>> edges = ici.load("out").edges  # doctest: +SKIP
+    """
     return Reconstruction(read_folder(Path(folder)))

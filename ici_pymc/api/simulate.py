@@ -12,9 +12,26 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.api.labels import with_labels
+from ici_pymc.api.true_values import (
+    DENSITY,
+    SPREAD,
+    draw_rates,
+    link_chances,
+    usual_density,
+    usual_leak,
+    usual_noise,
+    usual_spread,
+)
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.scenarios import LEVELS, SECTORS, layered_nodes, logged_noisily, simulate_log
+from ici_pymc.model.scenarios import (
+    LEVELS,
+    SECTORS,
+    layered_nodes,
+    logged_noisily,
+    quiet_spell,
+    simulate_at,
+)
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import is_graph
 from ici_pymc.readers.links import read_links
@@ -26,10 +43,19 @@ from ici_pymc.storage.spreadsheet import write_csv
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.nodes import Nodes
-from ici_pymc.system.spec import Rules, Structure, check_range
+from ici_pymc.system.spec import Rules, Structure, Timing, check_range
 from ici_pymc.system.system import System
 
 FILES = ("nodes.csv", "edges.csv", "cascades.csv", "simulation.json")
+REPAIR_STEPS, REPAIR_SECONDS = np.arange(4.0), np.arange(1, 21) * 60.0  # each is as likely
+WINDOW_STEPS, WINDOW_SPELLS = 50, 10  # where nodes fail again, a cascade may never go quiet
+
+
+class _Usual(float):
+    """A default that yields to the model file, as the same number given by the user does not."""
+
+
+_DENSITY, _SPREAD, _NONE = _Usual(DENSITY), _Usual(SPREAD), _Usual(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +71,10 @@ class Simulation:
         with staged(Path(folder)) as scratch:
             write_csv(node_table(self.system.nodes), scratch / "nodes.csv")
             write_csv(self.edges, scratch / "edges.csv")
-            write_csv(self.cascades.to_frame(), scratch / "cascades.csv")
+            log = self.cascades.to_frame()
+            if self.cascades.hazard is not None:
+                log[self.system.spec.leak.hazard] = self.cascades.hazard[self.cascades.cascade]
+            write_csv(log, scratch / "cascades.csv")
             described = {SIGNATURE: version("ici_pymc"), "simulated": True, **self.settings}
             (scratch / "simulation.json").write_text(json.dumps(described, indent=2) + "\n")
 
@@ -59,33 +88,47 @@ def simulate(
     sectors: Sequence[str] = SECTORS,
     sizes: Sequence[int] = (2, 3, 5),
     cascades: int = 40,
-    density: float = 0.5,
-    spread: float = 0.4,
-    leak: float = 0.0,
+    density: float = _DENSITY,
+    spread: float = _SPREAD,
+    leak: float = _NONE,
     first: float = 0.2,
     min_steps: int = 1,
-    noise: float = 0.0,
+    noise: float = _NONE,
     seed: int | None = None,
 ) -> Simulation:
-    """Simulate a log from a known network.
+    """Simulate a log from a known network, under the whole of a model file.
+
+    What a fit would learn is set here, and recorded in `.settings`.
 
     Parameters
     ----------
     nodes
-        A node table. Default: `sectors` of equal shape, with `sizes` nodes per level.
+        A node table or a graph. Default: `sectors` of equal shape, with `sizes` nodes per level.
     edges
-        The true links. Default: a draw from the model's prior at this `density`.
+        The true links, as a table or a graph. Default: the edges of the graph in `nodes`, if it
+        has any, or else a draw from the model's prior.
+    density, spread, leak
+        Given, they replace the model's, and `density` turns its covariates off. Spreads and leaks
+        that vary do so around these values. Shocks and rates by node scale the leak, so a model of
+        your own that has them gets a small one by default. The shipped models get none.
     cascades, first, min_steps
         How many cascades, the share of nodes that fail first, and the fewest steps kept.
     noise
-        The chance that a failure is missed, and that a recorded one is a step late.
+        The chance that a failure is missed, and that a recorded one is a step late. Given, it
+        replaces the model's `[records]`.
+
+    Examples
+    --------
+    >>> stormy = ici.simulate(model={"extends": "paper", "leak": {"shocks": True}}, seed=1)
+    >>> stormy.settings["leak"], len(stormy.settings["true_values"]["shock"])
+    (0.01, 40)
     """
     check_range("seed", seed, 0, closed=True)
     check_range("noise", noise, 0, 1, closed=True)
     check_range("min_steps", min_steps, 1, closed=True)
+    check_range("The number of cascades", cascades, 0)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     rng, spec = np.random.default_rng(seed), read_model(model)
-    spec.fixing(density, spread, leak)  # refuses values out of range
     if edges is None and is_graph(nodes) and nodes.number_of_edges():
         edges = nodes
     if nodes is None:
@@ -95,28 +138,69 @@ def simulate(
     system = system_of(
         nodes if isinstance(nodes, Nodes) else read_nodes(nodes, spec), spec, links, None, None
     )
+    fixed = system.spec.fixing(None if isinstance(density, _Usual) else density)
+    density = usual_density(fixed)
+    spread = _given_or(spread, usual_spread(spec))
+    leak = _given_or(leak, usual_leak(spec, len(system.nodes)))
+    missed = _given_or(noise, usual_noise(spec.records.missed))
+    late = _given_or(noise, usual_noise(spec.records.late))
+
+    effects: dict[str, Any] = {}
     if edges is None:
-        true, network = system, draw_network(system, density, rng)
+        chances, effects = link_chances(replace(system, spec=fixed), density)
+        true, network = system, draw_network(system, chances, rng)
     else:
         true = _given_network(system, read_links(edges))
         network = np.ones(len(true.candidates), np.int8)
-    log = simulate_log(
-        true, network, cascades, rng, spread=spread, leak=leak, first=first, min_steps=min_steps
+    # From a stream of their own, so that one seed opens the same cascades under every model.
+    truth = draw_rates(true, network, cascades, spread, leak, np.random.default_rng([seed, 1]))
+    log = simulate_at(
+        truth.rates,
+        true,
+        network,
+        rng,
+        first=first,
+        min_steps=min_steps,
+        repairs=_repairs(spec.timing),
+        window=_window(spec.timing, min_steps),
     )
-    names, present = np.array(system.nodes.names, object), (network > 0) & (true.block_pair >= 0)
-    source, target = true.candidates.source[present], true.candidates.target[present]
-    order = np.lexsort((target, source))
+    log = logged_noisily(replace(log, hazard=truth.hazard), system.nodes, missed, rng, late)
+
     settings = {"model": spec.name, "spread": spread, "leak": leak, "first": first}
-    settings |= {"min_steps": min_steps, "noise": noise, "seed": seed}
-    return Simulation(
-        system,
-        with_labels(
-            pd.DataFrame({"source": names[source[order]], "target": names[target[order]]}),
-            system.nodes,
-        ),
-        logged_noisily(log, system.nodes, noise, rng),
-        settings | ({"density": density} if edges is None else {}),
-    )
+    settings |= {"min_steps": min_steps, "noise": missed if missed == late else None, "seed": seed}
+    if missed != late:
+        settings |= {"missed": missed, "late": late}
+    if edges is None:
+        settings["density"] = density
+    if true_values := effects | truth.described:
+        settings["true_values"] = true_values
+    return Simulation(system, _link_table(true, network), log, settings)
+
+
+def _given_or(argument: float, from_model: float) -> float:
+    return from_model if isinstance(argument, _Usual) else argument
+
+
+def _repairs(timing: Timing) -> np.ndarray | None:
+    if not timing.until_restored:
+        return None
+    return REPAIR_SECONDS if timing.continuous else REPAIR_STEPS
+
+
+def _window(timing: Timing, min_steps: int) -> float:
+    if not timing.repeats:
+        return np.nan
+    if timing.continuous:
+        return WINDOW_SPELLS * quiet_spell(timing)
+    return max(WINDOW_STEPS, min_steps)
+
+
+def _link_table(system: System, network: np.ndarray) -> pd.DataFrame:
+    names, present = np.array(system.nodes.names, object), (network > 0) & (system.block_pair >= 0)
+    source, target = system.candidates.source[present], system.candidates.target[present]
+    order = np.lexsort((target, source))
+    table = pd.DataFrame({"source": names[source[order]], "target": names[target[order]]})
+    return with_labels(table, system.nodes)
 
 
 def _describes_its_nodes(graph: Any, usual: Nodes) -> bool:
@@ -130,5 +214,7 @@ def _given_network(system: System, links: pd.DataFrame) -> System:
     source, target = (
         np.array([system.nodes.find(n) for n in links[end]]) for end in ("source", "target")
     )
+    if system.self_links:
+        source, target = (np.append(end, np.arange(len(system.nodes))) for end in (source, target))
     free = replace(system.spec, structure=Structure(), rules=Rules())
     return System(system.nodes, free, chosen=Candidates.of(source, target, len(system.nodes)))

@@ -19,46 +19,81 @@ class Views(Findings):
     """The figures of a `Reconstruction`. Without `ax`, a plot makes its own figure."""
 
     def plot_network(self, threshold: float = 0.1, *, ax: "Axes | None" = None) -> "Axes":
-        """The links at or above `threshold`: on coordinates if any, else by sector and level."""
+        """The links at or above `threshold`: on coordinates if any, else by sector and level.
+
+        Examples
+        --------
+        >>> ax = result.plot_network(0.5)
+        """
         from ici_pymc.plots.network import plot_network
 
         return plot_network(self.fit, threshold, ax)
 
     def plot_heatmap(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Every link's probability, sources in rows, with borders between blocks."""
+        """Every link's probability, sources in rows, with borders between blocks.
+
+        Examples
+        --------
+        >>> ax = result.plot_heatmap()
+        """
         from ici_pymc.plots.heatmap import link_matrix, plot_heatmap
 
         fit = self.fit
         return plot_heatmap(link_matrix(fit.system, fit.probability), fit.system.nodes, ax)
 
     def plot_precision_recall(self, truth: NetworkSource, *, ax: "Axes | None" = None) -> "Axes":
-        """Precision against recall, given the true links as a graph or a `source,target` table."""
+        """Precision against recall, given the true links as a graph or a `source,target` table.
+
+        Examples
+        --------
+        >>> ax = result.plot_precision_recall(small.edges)
+        """
         from ici_pymc.plots.curves import plot_precision_recall
 
         probability, true, missed = align(self._edges, read_links(truth))
         return plot_precision_recall(probability, true, missed, self.system.spec.name, ax)
 
     def plot_calibration(self, truth: NetworkSource, *, ax: "Axes | None" = None) -> "Axes":
-        """How often links of each probability are among the true ones (a graph or a table)."""
+        """How often links of each probability are among the true ones (a graph or a table).
+
+        Examples
+        --------
+        >>> ax = result.plot_calibration(small.edges)
+        """
         from ici_pymc.plots.curves import plot_calibration
 
         probability, true, _ = align(self._edges, read_links(truth))
         return plot_calibration(probability, true, ax)
 
     def plot_cascade(self, id: str | int, *, ax: "Axes | None" = None) -> "Axes":
-        """The cascade that the log calls `id`, with the probable causes of its failures."""
+        """The cascade that the log calls `id`, with the probable causes of its failures.
+
+        Examples
+        --------
+        >>> ax = result.plot_cascade("1")
+        """
         from ici_pymc.plots.cascade import plot_cascade
 
         return plot_cascade(self.fit, find_cascade(self.cascades, id), ax)
 
     def plot_checks(self, *, ax: "Axes | None" = None) -> "Axes":
-        """The predictive checks: each statistic of the log among those of its replays."""
+        """The predictive checks: each statistic of the log among those of its replays.
+
+        Examples
+        --------
+        >>> ax = result.plot_checks()
+        """
         from ici_pymc.plots.checks import plot_checks
 
         return plot_checks(self.checks, ax)
 
     def plot_traces(self, *, axes: "Sequence[Axes] | np.ndarray | None" = None) -> np.ndarray:
-        """Each chain's log posterior, edge count and learned rates. Returns an array of axes."""
+        """Each chain's log posterior, edge count and learned rates. Returns an array of axes.
+
+        Examples
+        --------
+        >>> axes = result.plot_traces()
+        """
         from ici_pymc.plots.traces import plot_traces
 
         return plot_traces(self.fit, axes)

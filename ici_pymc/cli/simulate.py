@@ -1,8 +1,11 @@
 """`ici simulate`: a system, its true links and a log."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from ici_pymc.cli.options import Link, Output, Seed, option
 from ici_pymc.errors import InputError
@@ -17,6 +20,7 @@ GENERATORS = ("prior", "sicin")
 
 
 def simulate(
+    context: typer.Context,
     output: Output,
     nodes: Annotated[
         str | None, option("A node table, in place of --sectors and --sizes.", "FILE")
@@ -40,7 +44,11 @@ def simulate(
     noise: Annotated[float, option("The chance of a missed, and of a late, record.", "P")] = 0.0,
     seed: Seed = None,
 ) -> None:
-    """Simulate a system and a log, and write nodes.csv, edges.csv and cascades.csv."""
+    """Simulate a system and a log, and write nodes.csv, edges.csv and cascades.csv.
+
+    --density, --spread, --leak and --noise default to what the model file says, if anything.
+    """
+    from ici_pymc.api.simulate import Simulation
     from ici_pymc.api.simulate import simulate as run
 
     try:
@@ -51,15 +59,17 @@ def simulate(
         raise InputError(f"--generator is {' or '.join(GENERATORS)}, not {generator!r}.")
     if generator != "prior" and edges is not None:
         raise InputError("--edges gives the true links, so leave --generator out.")
-    run_on = partial(
+    rates: dict[str, Any] = {"density": density, "spread": spread, "leak": leak, "noise": noise}
+    given = {name: rate for name, rate in rates.items() if _is_given(context, name)}
+    run_on: Callable[..., Simulation] = partial(
         run, model=model, links=link or None, sizes=per_level,
-        sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, density=density,
-        spread=spread, leak=leak, first=first, min_steps=min_steps, noise=noise, seed=seed,
+        sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, first=first,
+        min_steps=min_steps, seed=seed, **given,
     )  # fmt: skip
     if generator == "sicin":
         # The least of simulations reads the nodes, checks the settings and picks the seed.
         plain = run_on(nodes, cascades=1, min_steps=1)
-        seed = plain.settings["seed"]
+        seed, density = plain.settings["seed"], plain.settings["density"]
         simulation = run_on(*_sicin(plain.system, density, seed), seed=seed)
         settings = simulation.settings | {"generator": generator, "density": density}
         simulation = replace(simulation, settings=settings)
@@ -70,6 +80,11 @@ def simulate(
         f"Wrote {len(simulation.system.nodes):,} nodes, {len(simulation.edges):,} links and "
         f"{len(simulation.cascades):,} simulated cascades to {output}."
     )
+
+
+def _is_given(context: typer.Context, name: str) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
 
 
 def _sicin(system: "System", density: float, seed: int | None) -> tuple["Nodes", "pd.DataFrame"]:

@@ -11,13 +11,13 @@ from ici_pymc.errors import InputError
 from ici_pymc.model.delays.tables import clock_for
 from ici_pymc.model.mechanisms.simulation import assembled, record_noisily, simulate_cascades
 from ici_pymc.system.nodes import Nodes
-from ici_pymc.system.spec import check_range
+from ici_pymc.system.spec import Timing, check_range
 from ici_pymc.system.system import System
 
 SECTORS = ("water", "power", "gas")
 LEVELS = ("supply", "transmission", "demand")
 MAX_TRIES_PER_CASCADE = 20_000
-CONTINUOUS_GAP = 3600.0
+CONTINUOUS_GAP, CONTINUOUS_DELAY = 3600.0, 60.0
 
 
 def layered_nodes(
@@ -42,6 +42,11 @@ def layered_nodes(
     )
 
 
+def quiet_spell(timing: Timing) -> float:
+    """In continuous time, the gap that ends a simulated cascade."""
+    return (timing.horizon or CONTINUOUS_GAP) if timing.continuous else np.nan
+
+
 def simulate_log(
     system: System,
     edges: np.ndarray,
@@ -53,24 +58,41 @@ def simulate_log(
     first: float = 0.2,
     min_steps: int = 1,
     shock: np.ndarray | float = 1.0,
-    delay: Sequence[float] = (60.0, 1.0),
+    delay: Sequence[float] = (CONTINUOUS_DELAY, 1.0),
     repairs: np.ndarray | None = None,
     window: float = np.nan,
 ) -> Cascades:
-    """Cascades on a network, each started by a share `first` of the nodes, chosen at random.
-
-    A cascade with fewer than `min_steps` steps is drawn again. `window` ends each observation.
-    """
+    """`simulate_at` rates that are given as chances."""
     check_range("The number of cascades", n_cascades, 0)
-    check_range("The share of first failures", first, 0, 1)
-    names, timing = system.nodes.names, system.spec.timing
-    n_first = max(1, round(first * len(names)))
     rates = Rates(
         np.full(len(edges), hazard_of(spread)),
-        np.full(len(names), hazard_of(leak)),
+        np.full(len(system.nodes), hazard_of(leak)),
         np.full(n_cascades, shock, float),
         np.array(delay, float),
     )
+    return simulate_at(
+        rates, system, edges, rng, first=first, min_steps=min_steps, repairs=repairs, window=window
+    )
+
+
+def simulate_at(
+    rates: Rates,
+    system: System,
+    edges: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    first: float,
+    min_steps: int,
+    repairs: np.ndarray | None,
+    window: float,
+) -> Cascades:
+    """A cascade for each of the rates' shocks, started by a random share `first` of the nodes.
+
+    A cascade with fewer than `min_steps` steps is drawn again. `window` ends each observation.
+    """
+    check_range("The share of first failures", first, 0, 1)
+    names, timing, n_cascades = system.nodes.names, system.spec.timing, len(rates.shock)
+    n_first = max(1, round(first * len(names)))
     wanted, kept = np.arange(n_cascades), []
     for attempt in range(MAX_TRIES_PER_CASCADE):
         opening = np.concatenate([rng.choice(len(names), n_first, replace=False) for _ in wanted])
@@ -79,7 +101,7 @@ def simulate_log(
             names, np.repeat(np.arange(len(wanted)), n_first), opening, time,
             restored=None if repairs is None else time + rng.choice(repairs, len(time)),
             end=np.full(len(wanted), window), continuous=timing.continuous,
-            gap=(timing.horizon or CONTINUOUS_GAP) if timing.continuous else np.nan,
+            gap=quiet_spell(timing),
         )  # fmt: skip
         if attempt == 0:
             whole = history
@@ -95,15 +117,19 @@ def simulate_log(
 
 
 def logged_noisily(
-    true: Cascades, nodes: Nodes, noise: float, rng: np.random.Generator
+    true: Cascades, nodes: Nodes, noise: float, rng: np.random.Generator, late: float | None = None
 ) -> Cascades:
-    """The log as a reader would find it: empty cascades are gone, and each starts at step 1."""
+    """The log as a reader would find it: empty cascades are gone, and each starts at step 1.
+
+    `noise` is the chance of a missed record, and of a late one unless `late` is given.
+    """
+    late = noise if late is None else late
     monitored = np.ones(len(nodes), bool) if nodes.monitored is None else nodes.monitored
-    if noise == 0 and monitored.all():
+    if noise == late == 0 and monitored.all():
         return true
     if true.continuous:
         raise InputError("Noise and unmonitored nodes need a model in steps.")
-    log = record_noisily(true, np.where(monitored, noise, 1.0), noise, rng)
+    log = record_noisily(true, np.where(monitored, noise, 1.0), late, rng)
     log = log.select(log.sizes > 0)
     shift = log.time[log.start[:-1]] - 1
     moved = shift[log.cascade]
