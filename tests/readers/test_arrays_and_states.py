@@ -170,6 +170,7 @@ def changed(array, at, value):
         (labelled(states_of(STEPS), "abc", cascade=[1, 1]), "1 and 1 are both written"),
         (labelled(states_of(STEPS), "abc", step=[1, 1, 2, 3]), "must be distinct"),
         (labelled(states_of(STEPS), "abc").rename(step="draw"), "dimensions 'cascade', 'draw'"),
+        (labelled(states_of(STEPS), "abc", step=[0, 10, 20, 30]), "do not count up by one"),
         (xr.Dataset({"a": 1, "b": 2}), "Give the one that is the log"),
     ],
 )
@@ -197,9 +198,13 @@ def test_spellings_of_states(read, steps, header, down, up):
     assert found.reading.left_out_by_reason == {"working": 1, "still down": 1}
 
 
+def test_blank_states_can_be_filtered_out(read, steps):
+    assert steps(read(STATES.format("state", 1, 0, "", 1), where="state!=")) == [{"a": 1, "b": 2}]
+
+
 def test_other_columns_of_that_name_are_no_states(read, steps):
     every_row = [{"a": 1, "b": 1}]
-    assert steps(read(STATES.format("state", "TX", "OK", "TX", "NM"))) == every_row
+    assert steps(read(STATES.format("state", "OK", "OK", "OK", "TX"))) == every_row
     assert steps(read(STATES.format("state", 1, 1, 1, 1))) == every_row
     assert steps(read(STATES.format("down", 0, 1, 250, 1))) == every_row
     assert steps(read(STATES.format("state", 1, 0, 1, 2), format="failures")) == every_row

@@ -37,7 +37,8 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         return read_frame(source, what)
     if not isinstance(source, str | PathLike):
-        raise InputError(f"Give {what} as a path or a DataFrame, not {type(source).__name__}.")
+        kind = type(source).__name__
+        raise InputError(f"Give {what} as a path, a DataFrame or a NetworkX graph, not {kind}.")
     name, data = name_of(source), read_bytes(source)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(data, name, vocabulary, sheet)

@@ -180,6 +180,11 @@ def _from_states(
     in_steps = options.time_unit == "step"
     if options.time_unit is None:
         in_steps = array.in_steps or (counts and moments[0] % 1 == 0 and options.step_gap is None)
+        if in_steps and not counts:
+            raise InputError(
+                f"{SOURCE}: the labels of its steps do not count up by one. Drop them to go by "
+                "position, or give time_unit: 'step' if steps were skipped, or else their unit."
+            )
     restored = None
     if spec.timing.until_restored:
         # In steps, a restoration is the last step at which the node is down.

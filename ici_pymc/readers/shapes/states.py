@@ -33,8 +33,7 @@ def state_column(table: Table, options: LogOptions, spec: ModelSpec) -> int | No
     if options.format == "failures":
         return None
     claimed = [name for key, name in vars(options).items() if key.endswith("_column")]
-    claimed += [spec.leak.hazard, *(name for name, _, _ in options.conditions())]
-    taken = {table.named(name) for name in claimed if name}
+    taken = {table.named(name) for name in (*claimed, spec.leak.hazard) if name}
     for number in sorted(
         (n for n, header in enumerate(table.headers) if STATE.rank(header) is not None),
         key=lambda n: STATE.rank(table.headers[n]) or 0,
@@ -64,6 +63,10 @@ def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
     is_timed = options.time_column or any(STEP.rank(h) is not None or time_role(h) for h in others)
     if not (down == 0).any():
         return False
+    if not (down == 1).any():  # "OK" may be Oklahoma, and --where may have picked the failures
+        is_filtered = any(table.named(name) == number for name, _, _ in options.conditions())
+        is_plain = matches(column.values, r"0([.,]0*)?|false").all()
+        return bool(is_plain) and not is_filtered and STATE.rank(column.header) == 0
     if STATE.rank(column.header) != 0:  # "failed" may be a time, and "down" a count
         return bool(is_timed) and not (unclear & ~column.blank).any()
     return bool(unclear[column.codes].mean() < 0.5)
