@@ -81,7 +81,7 @@ class Background(Part):
 
     def rates(self, values: Values) -> list[np.ndarray]:
         """Each term's hazard per node, and then its factor per cascade."""
-        found = []
+        found: list[np.ndarray] = []
         for nodes, cascades, hazard, factor in self.terms:
             found += nodes.per_unit(hazard(values, np)), cascades.per_unit(factor(values, np))
         return found
