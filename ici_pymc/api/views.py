@@ -51,7 +51,9 @@ class Views(Findings):
         from ici_pymc.plots.curves import plot_precision_recall
 
         probability, true, missed = align(self._edges, read_links(truth))
-        return plot_precision_recall(probability, true, missed, self.system.spec.name, ax)
+        return plot_precision_recall(
+            probability, true, missed, f"our fit, model {self.system.spec.name}", ax
+        )
 
     def plot_calibration(self, truth: NetworkSource, *, ax: "Axes | None" = None) -> "Axes":
         """How often links of each probability are among the true ones (a graph or a table).
