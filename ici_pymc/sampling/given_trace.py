@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.graph.basic import Constant
 
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.hsbm import HSBMRV
@@ -70,6 +71,11 @@ def check_belongs(trace: xr.DataTree, posterior: xr.Dataset, model: pm.Model, te
             theirs, ours = trace["observed_data"][variable.name], _observed_value(model, variable)
             if theirs.ndim == ours.ndim and not np.array_equal(theirs, ours):
                 raise _mismatch(f"it observed other data as {variable.name!r}")
+    for data in model.data_vars:
+        if "constant_data" in trace.children and data.name in trace["constant_data"]:
+            then = trace["constant_data"][data.name].to_numpy().ravel()
+            if not np.array_equal(then, _array_of(data).ravel(), equal_nan=True):
+                raise _mismatch(f"it was drawn with other data as {data.name!r}")
     if not terms.model.system.is_valid(posterior[terms.edges.name].to_numpy()[0, -1]):
         raise _mismatch("its networks break the system's rules or known links")
     derived = [
@@ -98,8 +104,11 @@ def _check_layout(draws: xr.DataArray, model: pm.Model) -> None:
 
 
 def _observed_value(model: pm.Model, variable: Any) -> np.ndarray:
-    value = model.rvs_to_values[variable]
-    return np.asarray(value.data if hasattr(value, "data") else value.eval(mode="FAST_COMPILE"))
+    return _array_of(model.rvs_to_values[variable])
+
+
+def _array_of(data: Any) -> np.ndarray:
+    return np.asarray(data.data if isinstance(data, Constant) else data.eval(mode="FAST_COMPILE"))
 
 
 def _mismatch(reason: str) -> InputError:

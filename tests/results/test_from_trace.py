@@ -197,6 +197,9 @@ def test_rates_are_thinned_to_fit_and_probabilities_are_not(monkeypatch):
     np.testing.assert_array_equal([draw.edges for draw in draws], kept["net"][0])
     np.testing.assert_allclose([d.rates.strength for d in draws], hazard_of(kept["q"].values[0]))
     assert result.edges["spread"].std() > 0
+    model.set_data("distance", np.ones(8))
+    with pytest.raises(ici.InputError, match="other data as 'distance'"):
+        result_of(trace, model)
 
 
 @pytest.mark.parametrize("noisy", [False, True])

@@ -1,11 +1,16 @@
+import pickle
+
 import cloudpickle
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from pymc.initial_point import make_initial_point_fn
 from pymc.sampling.mcmc import assign_step_methods
+from pymc.step_methods.state import equal_dataclass_values
 
 import ici_pymc as ici
+from ici_pymc.cascades.grid import to_grid
 from tests import reference
 from tests.cases import paper_system, simulated
 
@@ -144,3 +149,41 @@ def test_an_interruption_keeps_the_draws_so_far():
 
     with ici.build_model(LOG, SYSTEM):
         assert sample(500, chains=1, callback=interrupt)["posterior"].sizes["draw"] == 30
+
+
+def test_the_users_start_of_any_variable_is_kept_and_the_rest_dispersed():
+    model = ici.build_model(LOG, SYSTEM, noisy=True)
+    steps = np.where(to_grid(LOG) == -1, 2, to_grid(LOG))
+    given = {"leak_log_hazard": -1.5, "density_mean": 30.0, "true_steps": steps}
+    point = make_initial_point_fn(model=model, overrides=given, return_transformed=True)(0)
+    step, starts = ici.EdgeMetropolis(model=model), []
+    step.sampler.draw = lambda state, other_terms: np.zeros((5, 4))  # so that the start stays
+    for seed in (0, 1):
+        step.setup_chain(np.random.default_rng(seed), 10, 10)
+        starts.append(step.step(point)[0])
+        for name, value in given.items():
+            np.testing.assert_array_equal(starts[-1][name], value)
+        assert starts[-1]["density_logit"] == pytest.approx(30, abs=2)
+    for name in ("spread_log_hazard", "density_logit"):
+        assert np.all(starts[0][name] != starts[1][name])
+
+
+@pytest.mark.parametrize("settings", [{}, {"noisy": True}, FIXED])
+def test_sampling_state_restores_a_chain_draw_for_draw(settings):
+    model = ici.build_model(LOG, SYSTEM, **settings)
+    step, fresh = (ici.EdgeMetropolis(moves={"scan": 1, "focus": 2}, model=model) for _ in "ab")
+
+    def run(step, point, draws):
+        return [point := step.step(point)[0] for _ in range(draws)]
+
+    step.setup_chain(np.random.default_rng(1), 40, 20)
+    point = run(step, model.initial_point(), 25)[-1]  # warm-up is still tuning
+    saved = pickle.loads(pickle.dumps(step.sampling_state))
+    assert saved.chain["restless"] is not None
+    assert (saved.chain["ridge"] is None) == (settings == FIXED)
+    expected = run(step, point, 30)
+    assert len({draw["edges"].tobytes() for draw in expected}) > 1
+    for other in (fresh, step):
+        other.sampling_state = saved
+        assert equal_dataclass_values(other.sampling_state, saved)
+        np.testing.assert_equal(run(other, point, 30), expected)
