@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.cascades.dynamics import hazard_of
+from ici_pymc.model import pruning
 from ici_pymc.sampling import adoption
 from ici_pymc.system.spec import Density
 from tests import reference
@@ -213,6 +215,22 @@ def test_a_trace_of_build_model_gives_a_built_in_result(noisy):
     point = {variable.name: last[variable.name].values for variable in model.free_RVs}
     assert last["log_posterior"] == pytest.approx(model.compile_logp(**QUICK)(point))
     assert result.extend_trace("log_prior")["log_prior"].sizes["draw"] == 20
+
+
+def test_a_pruned_model_says_what_it_left_out(monkeypatch):
+    monkeypatch.setattr(pruning, "PRUNE_ABOVE", 100)
+    source = np.tile(np.arange(0, 40, 2), 4)
+    cascade = np.arange(len(source)) // 2
+    log = pd.concat(
+        pd.DataFrame({"cascade": cascade, "node": source + late, "step": 1 + late})
+        for late in (0, 1)
+    )
+    ran = ici.reconstruct(log, chains=2, tune=20, draws=20, seed=1, progress=False)
+    model = ici.build_model(ran.cascades, replace(ran.system, chosen=None))
+    result = result_of(ran.trace, model)
+    assert result.summary["pruning"]["pairs_left_out"] > 0
+    assert result.summary["pruning"] == ran.summary["pruning"]
+    pd.testing.assert_frame_equal(result.edges, ran.edges)
 
 
 def test_a_built_in_model_that_was_changed_is_not_refitted_as_if_it_were_not():
