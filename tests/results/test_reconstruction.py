@@ -79,12 +79,13 @@ def test_a_loaded_or_pickled_result_builds_its_model_when_asked(result, tmp_path
     assert np.abs(again - result.fit.probability).mean() < 0.02
 
 
-def test_ruled_out_and_never_tested_are_told_apart():
+@pytest.mark.parametrize("seed", range(3))  # b's own rate is a rival that warm-up must not stick on
+def test_ruled_out_and_never_tested_are_told_apart(seed):
     log = pd.DataFrame(
         {"cascade": np.repeat(range(30), 2), "node": ["a", "b"] * 30, "step": [1, 2] * 30}
     )
     edges = ici.reconstruct(
-        log, pd.DataFrame({"node": list("abc")}), model="utility", **QUICK
+        log, pd.DataFrame({"node": list("abc")}), model="utility", **QUICK | {"seed": seed}
     ).edges
     found = edges.set_index(["source", "target"])[["explains", "survived", "status"]]
     assert tuple(found.loc["a", "b"]) == (30, 0, "supported")

@@ -44,7 +44,7 @@ class Background(Part):
     """background of j in cascade c = leak[j] * shock[c]"""
 
     def __init__(self, system: System, cascades: Cascades, typical_gap: float) -> None:
-        self.cascades = cascades
+        self.cascades, self.typical_gap = cascades, typical_gap
         self.leak = _leak(system, typical_gap)
         self.shock = self._shock(system, cascades)
         self.terms, self.derived = list[Term](), list[Derived]()

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.model.background.part import Background, Term
-from ici_pymc.model.hazards.log_linear import LogLinear
 from ici_pymc.model.parameters import HAZARD, Normal, Shown, Values
 from ici_pymc.model.part import Sweep
 
@@ -18,6 +17,11 @@ LEVEL = Normal("storm_level", -4.5, 1.5)  # the log of a median cascade's storm,
 # Beside storms, shocks stay mild. Were both sds free, the two could swap parts.
 STORM_SD = 2.2
 MILD_SHOCKS = Normal("shock_log_sd", math.log(0.3), 0.05)
+# One node's own rate can stand in for all its links. Sds that are firmer than elsewhere keep that
+# a rare excursion, and warm-up holds each node's hazard down until its links have had their chance.
+LEAK_SD, FRAILTY_SD = Normal("leak_log_sd", 0.0, 0.3), Normal("frailty_log_sd", math.log(0.7), 0.3)
+WARM_LOG_HAZARD = math.log(0.1)  # per step, or typical gap
+WARM_FRAILTY = 2.0  # the highest offset
 # Storms that are off cannot learn whom they find weak, and so stay off. Warm-up holds them on.
 WARM_LEVEL = np.float64(-2.5)
 
@@ -29,10 +33,10 @@ class Storms(Background):
     """
 
     def _add_terms(self) -> None:
-        leak = self.leak
+        self.leak = leak = replace(self.leak, log_sd=LEAK_SD)
         self.shock = shock = replace(self.shock, log_sd=MILD_SHOCKS)
-        own = LogLinear.of("frailty", leak.size, leak.common, pooled=("node", 0.5))
-        frailty = replace(leak, level=LEVEL, log_sd=own.log_sd, offsets=own.offsets)
+        offsets = Normal("frailty_offset", 0.0, FRAILTY_SD.name, "node", leak.size)
+        frailty = replace(leak, level=LEVEL, log_sd=FRAILTY_SD, offsets=offsets)
         offsets = Normal("storm_offset", 0.0, STORM_SD, "cascade", shock.size)
         self.storm = replace(shock, level=LEVEL, log_sd=None, offsets=offsets)
         self._calm = self._show(Shown("node_leak", "Each node's leak", HAZARD), "node", leak.hazard)
@@ -66,3 +70,8 @@ class Storms(Background):
         super().update(sweep)
         if sweep.extra_leak:
             sweep.values[LEVEL.name] = max(sweep.values[LEVEL.name], WARM_LEVEL)
+            log_hazard = np.log(self.leak.hazard(sweep.values) * self.typical_gap)
+            sweep.values["leak_offset"] -= np.maximum(log_hazard - WARM_LOG_HAZARD, 0)
+            sweep.values["frailty_offset"] = np.minimum(
+                sweep.values["frailty_offset"], WARM_FRAILTY
+            )
