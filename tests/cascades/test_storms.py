@@ -68,7 +68,7 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
 @pytest.mark.parametrize("timing", ["repeats", "restored in time"])
 def test_new_shocks_and_storms_are_integrated_out(timing, sds):
     system = open_system(3, timing=TIMINGS[timing])
-    edges, log = simulated(system, 3, leak=0.3, window=14, seed=2)
+    edges, log = simulated(system, 3, leak=0.12, window=30, seed=2)
     model, (scores, weights) = Model(system, log), np.polynomial.hermite_e.hermegauss(40)
     at_points = [
         np.log(a * b / weights.sum() ** 2)

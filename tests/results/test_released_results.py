@@ -85,7 +85,8 @@ def test_check_scores_the_stored_model(folder, tmp_path):
     result = ici.load(checked)
     assert_same_model(result, folder, read(folder / "summary.json"))
     scores = result.held_out.by_cascade["model"]
-    assert scores.sum() == pytest.approx(read(folder / "answers.json")["held_out"], abs=2)
+    # From seed to seed this total has an sd of up to 1.4, and the stored one is such a draw too.
+    assert scores.sum() == pytest.approx(read(folder / "answers.json")["held_out"], abs=5)
     again = ici.load(folder).cross_validate(2, cores=1).by_cascade["model"]
     assert again.tolist() == pytest.approx(scores.tolist())
 
