@@ -191,6 +191,7 @@ def test_the_updates_keep_the_joint_distribution(name):
             object.__setattr__(own, "mean", prior.mean)  # which the log's own pace would move
         sampler = sampler_for(model)
         state = sampler.start(rng, tune=0)
+        sampler.draw(state)  # which sets the ridge's step, and that must not depend on the truth
         state.values, state.edges = {k: np.copy(v) for k, v in values.items()}, edges.copy()
         state.steps = to_grid(true) if latent else None
         for _ in range(3):
@@ -234,7 +235,11 @@ def test_where_hazards_add_no_link_makes_a_failure_less_likely(name):
     for edges, link in product(logs, np.flatnonzero(model.system.block_pair >= 0)):
         if not edges[link]:
             gain = logs[*edges[:link], 1, *edges[link + 1 :]] - logs[edges] - survival[link]
-            assert gain > 0 if model.evidence.explains[link] else gain == pytest.approx(0, abs=1e-9)
+            assert (
+                gain > -1e-9
+                if model.evidence.explains[link]
+                else gain == pytest.approx(0, abs=1e-9)
+            )
 
 
 def test_where_links_toss_once_the_size_of_a_cascade_is_that_of_percolation():

@@ -41,7 +41,7 @@ def test_as_windows_saves_it(encoding, saved):
         ("[density]\nsd = nan", "density.sd must be above 0"),
         ("[spread]\nvalue = 1.5", "spread must be above 0 and below 1"),
         ("[rules]\nsends = 1", "true or false"),
-        ('[timing]\ndelay = "gamma"', "'step', 'exponential' or 'lognormal'"),
+        ('[timing]\ndelay = "gamma"', "'step', 'exponential', 'lognormal'"),
         ("[timing]\nduration = 1.5", "a whole number or 'unlimited'"),
         ('[structure]\nwithin = ["a", "b"]', "a list of pairs or 'all'"),
         ('[structure]\nlevels = ["a", 2]', "structure.levels must be"),

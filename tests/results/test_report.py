@@ -64,6 +64,7 @@ def enlarged(result, names, n_links):
 
     class Enlarged(ici.Reconstruction):
         checks, _survey, _influence = result.checks, result._survey, result._influence
+        verdict = result.verdict
         summary = result.summary | {"links": result.summary["links"] | {"candidates": n_links}}
 
     model = Model(system, replace(result.cascades, nodes=nodes.names))

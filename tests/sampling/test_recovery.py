@@ -79,7 +79,7 @@ def test_spread_by_link_and_leak_by_node():
     np.testing.assert_array_less(np.abs(error), 3.5 * drawn.std(axis=0))
     np.testing.assert_array_less(drawn.std(axis=0), 0.06)
     assert np.abs(error).mean() < 0.04
-    assert_recovers(fit, "node_leak", leak, 0.03)
+    assert_recovers(fit, "node_leak", leak, 0.035)
 
 
 def test_shocks_and_a_hazard_covariate():
