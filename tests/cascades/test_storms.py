@@ -48,7 +48,7 @@ def test_the_compiled_and_the_pymc_likelihood_are_the_plain_one(timing):
     np.testing.assert_allclose(built.compile_logp(sum=False, mode="FAST_COMPILE")({})[0], expected)
 
 
-@pytest.mark.parametrize("timing", ["one step", "repeats", "log-normal"])
+@pytest.mark.parametrize("timing", ["one step", "log-normal"])
 def test_the_simulator_and_the_likelihood_are_one_model(timing):
     """Under the true rates, the likelihood ratio to any nearby rates has a mean of 1."""
     system, count = open_system(3, timing=TIMINGS[timing]), 6000

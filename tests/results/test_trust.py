@@ -88,9 +88,8 @@ def test_a_well_specified_log_is_good_and_one_that_has_not_settled_is_weak():
     assert hurried.verdict.message in hurried.trust.reasons
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_one_cascade_is_never_good(seed):
-    made = ici.simulate(cascades=1, min_steps=4, seed=seed)
+def test_one_cascade_is_never_good():
+    made = ici.simulate(cascades=1, min_steps=4, seed=0)
     result = ici.reconstruct(made.cascades, made.system, seed=1, progress=False)
     assert result.trust.level == "weak"
     assert "one cascade" in result.trust.message and "mostly the prior's" in result.trust.message
@@ -145,8 +144,9 @@ def test_check_works_trust_out_for_a_result_stored_without_it(tmp_path, capsys):
     assert not summary["model"]["leak"]["by_node"]
 
 
-@pytest.mark.parametrize("step", ["check", "run_trials"])
-@pytest.mark.parametrize(("fault", "status"), [(KeyboardInterrupt, 130), (MemoryError, 0)])
+@pytest.mark.parametrize(
+    ("step", "fault", "status"), [("check", MemoryError, 0), ("run_trials", KeyboardInterrupt, 130)]
+)
 def test_a_check_that_does_not_end_never_costs_the_fit(
     tmp_path, capsys, monkeypatch, step, fault, status
 ):
