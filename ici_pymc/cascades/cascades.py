@@ -10,6 +10,9 @@ import pandas as pd
 
 from ici_pymc.system.candidates import offsets
 
+# In `Reading.choices`: "step", "plain" (an unknown unit), "seconds" or "clock" (since 1970).
+TIME_KIND = "kind of times"
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
@@ -52,7 +55,7 @@ class Cascades:
     continuous: bool = False
     gap: float = np.nan  # continuous time: the quiet spell that ends a cascade
     hazard: np.ndarray | None = None  # per cascade, the covariate that the model names
-    began: np.ndarray | None = None  # per cascade, its first time in the log (epoch seconds)
+    began: np.ndarray | None = None  # per cascade, the log's time at its origin (epoch seconds)
     row: np.ndarray | None = None  # per failure, its row in the log
     reading: Reading = field(default_factory=Reading)
     stamp: np.ndarray | None = None  # per failure, its time in the log, where that is no step
@@ -144,7 +147,7 @@ class Cascades:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """`cascade,node,step` (or `time`), with `restored` and `observed_until` where known."""
+        """`cascade,node,step` (or `time`), with restorations and the time observed if known."""
         frame = pd.DataFrame(
             {
                 "cascade": np.array(self.names, dtype=object)[self.cascade],
@@ -156,6 +159,8 @@ class Cascades:
             "restored": self.restored,
             "observed_until": self.end[self.cascade],
         }
+        if self.continuous and (self.time[self.start[:-1][self.sizes > 0]] > 0).any():
+            times["observed_from"] = np.zeros(len(self.time))
         for name, values in times.items():
             if values is self.time or np.isfinite(values).any():
                 column = pd.Series(values).where(np.isfinite(values))

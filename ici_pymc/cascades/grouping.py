@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,20 @@ class Events:
     cascade_gap: float | None = None
     step_gap: float | None = None
     reading: Reading = field(default_factory=Reading)
+    observed_from: np.ndarray | None = None  # NaN: from the first failure
+
+    def only(self, which: np.ndarray) -> "Events":
+        """Some of the failures. Cascades and sites that are left with none go."""
+        changes: dict[str, Any] = {
+            name: values[which]
+            for name, values in vars(self).items()
+            if isinstance(values, np.ndarray)
+        }
+        for name in ("cascades", "sites"):
+            if (labels := getattr(self, name)) is not None:
+                used, numbers = np.unique(labels[1][which], return_inverse=True)
+                changes[name] = tuple(labels[0][n] for n in used), numbers.astype(np.int32)
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +93,14 @@ def joined_left_out(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(joined).sort_values("row", kind="stable", ignore_index=True)
 
 
+def leave_out(events: Events, dropped: np.ndarray, reason: str) -> Events:
+    """Without the failures of a mask, which are recorded as left out."""
+    if not dropped.any():
+        return events
+    left_out = joined_left_out([events.reading.left_out, _left_out(events, dropped, reason)])
+    return replace(events.only(~dropped), reading=replace(events.reading, left_out=left_out))
+
+
 def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cascades:
     """Cascades as the model wants them. `gap_factor` scales both gaps."""
     cascade_gap = gap_factor * (CASCADE_GAP if events.cascade_gap is None else events.cascade_gap)
@@ -94,7 +117,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
     began = whole.time[whole.opens]
     makes_steps = events.kind != "step" and not timing.continuous
     runs, restored, left_out = _without_repeats(events, whole, timing.repeats)
-    until = _observed_until(events, whole, names)
+    since, until = (_observed(events, whole, names, side) for side in ("from", "until"))
 
     if makes_steps:
         time = _steps(runs, step_gap)
@@ -106,6 +129,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
             runs, time = runs[kept], time[kept]
     else:
         if timing.streams:
+            began = np.fmin(began, since)
             until = np.where(np.isnan(until), events.time.max(), until)
         origin = 0.0 if timing.continuous else 1.0
         time = _since(runs.time, began[runs.cascade], events.kind) + origin
@@ -249,21 +273,25 @@ def _in_steps(
     return last_down, end
 
 
-def _observed_until(events: Events, runs: _Runs, names: tuple[str, ...]) -> np.ndarray:
-    if events.observed_until is None:
+def _observed(events: Events, runs: _Runs, names: tuple[str, ...], side: str) -> np.ndarray:
+    """Per cascade, when its observation began ("from") or ended ("until"), or NaN."""
+    if (stated := getattr(events, column := f"observed_{side}")) is None:
         return np.full(len(names), np.nan)
-    until = runs.largest(events.observed_until)
-    limit = until[runs.cascade]
+    bound = runs.largest(stated)
+    limit = bound[runs.cascade]
+    outside, where = (
+        (runs.time < limit, "before") if side == "from" else (runs.time > limit, "after")
+    )
     for wrong, cause in (
-        (events.observed_until[runs.event] < limit, "has two different values of observed_until"),
-        (runs.time > limit, "has a failure after its observed_until"),
+        (stated[runs.event] < limit, f"has two different values of {column}"),
+        (outside, f"has a failure {where} its {column}"),
     ):
         for at in np.flatnonzero(wrong)[:1]:
             raise InputError(
                 f"{events.reading.source}, row {events.row[runs.event[at]]}: cascade "
                 f"{names[runs.cascade[at]]!r} {cause}."
             )
-    return until
+    return bound
 
 
 def _quiet_spell(events: Events, timing: Timing, inner_gaps: np.ndarray, factor: float) -> float:

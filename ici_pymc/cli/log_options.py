@@ -21,6 +21,8 @@ _OPTIONS = {
     "cascade_gap": ("DURATION", "A longer gap starts a new cascade. Default: 1h."),
     "step_gap": ("DURATION", "A longer gap starts a new step. Default: 60s."),
     "where": ("COLUMN=VALUE", "Keep only such rows; != leaves them out. May be repeated."),
+    "observed_from": ("TIME", "When the log's observation began. Earlier failures are left out."),
+    "observed_until": ("TIME", "When it ended; a date alone includes that day."),
     "timezone": ("ZONE", "The zone of times with no UTC offset, such as America/Chicago."),
     "repeated_hour": ("first|second", "Which is meant by a time that came twice in autumn."),
     "date_order": ("dmy|mdy|ymd", "The order of day, month and year, where dates leave it open."),

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ici_pymc.cascades.cascades import Reading
+from ici_pymc.cascades.cascades import TIME_KIND, Reading
 from ici_pymc.cascades.grouping import Events, joined_left_out
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import labels_of, match_nodes, own_names, require_filled
 from ici_pymc.readers.columns.numbers import required_numbers
 from ici_pymc.readers.columns.of_logs import (
+    OBSERVED_FROM,
     OBSERVED_UNTIL,
     LogColumns,
     choose_columns,
@@ -27,9 +28,10 @@ from ici_pymc.readers.shapes.dense import long_form
 from ici_pymc.readers.shapes.filters import filtered
 from ici_pymc.readers.shapes.states import failures_among, state_column
 from ici_pymc.readers.shapes.wide import melt, remark_columns
+from ici_pymc.readers.shapes.window import within_window
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import TEXT, listing, tidy
-from ici_pymc.readers.times.moments import read_times
+from ici_pymc.readers.times.moments import Scale, read_times
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
@@ -62,9 +64,10 @@ def read_events(
         )
     state = None if table.listed_nodes else state_column(table, options, spec)
     columns = choose_columns(table, options, spec, nodes, state)
-    events = _events_in(table, columns, nodes, options)
+    events, scale = _events_in(table, columns, nodes, options)
     if state is not None:
         events = failures_among(events, table.column(state), spec)
+    events = within_window(events, scale, options, spec.timing)
     _refuse_unmonitored(events, nodes, table.source)
     chosen = {} if table.listed_nodes else columns.choices(table)
     choices = table.choices | chosen | events.reading.choices
@@ -93,16 +96,18 @@ def _read_log_table(log: object, options: LogOptions) -> Table:
 def _carried(table: Table, options: LogOptions, spec: ModelSpec) -> list[int]:
     """The columns of a wide table that describe a cascade, and are no nodes."""
     names = [spec.leak.hazard, options.site_column, *(name for name, _, _ in options.conditions())]
-    numbers = {table.named(name) for name in names if name} | {OBSERVED_UNTIL.find(table)}
+    numbers = {table.named(name) for name in names if name}
+    numbers |= {OBSERVED_FROM.find(table), OBSERVED_UNTIL.find(table)}
     return sorted(n for n in numbers if n is not None and n != wide_label(table, options))
 
 
 def _events_in(
     table: Table, columns: LogColumns, nodes: Nodes | None, options: LogOptions
-) -> Events:
+) -> tuple[Events, Scale]:
     names, node = _nodes_in(table, columns.node, nodes)
     until = () if columns.observed_until is None else (columns.observed_until,)
-    moments = {"time": columns.time, "restored": columns.restored, "until": until}
+    since = () if columns.observed_from is None else (columns.observed_from,)
+    moments = {"time": columns.time, "restored": columns.restored, "from": since, "until": until}
     moments = {role: numbers for role, numbers in moments.items() if numbers}
     times = read_times(
         [tuple(map(table.column, numbers)) for numbers in moments.values()],
@@ -121,22 +126,23 @@ def _events_in(
     if columns.hazard is not None:
         column = table.column(columns.hazard)
         hazard = required_numbers(column, options.decimal)[column.codes]
-    cascade_gap, step_gap = options.gaps(times.unit)
+    cascade_gap, step_gap = options.gaps(times.scale.unit)
     return Events(
         nodes=names,
         node=node,
         time=values["time"],
         row=table.rows,
-        kind=times.kind,
+        kind=times.scale.kind,
         cascades=None if columns.cascade is None else labels_of(table.column(columns.cascade)),
         sites=None if columns.site is None else labels_of(table.column(columns.site)),
         restored=restored,
+        observed_from=values.get("from"),
         observed_until=values.get("until"),
         hazard=hazard,
         cascade_gap=cascade_gap,
         step_gap=step_gap,
-        reading=Reading(choices=times.choices),
-    )
+        reading=Reading(table.source, choices=times.choices | {TIME_KIND: times.scale.kind}),
+    ), times.scale
 
 
 def _nodes_in(table: Table, number: int, nodes: Nodes | None) -> tuple[tuple[str, ...], np.ndarray]:

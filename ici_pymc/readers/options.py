@@ -13,6 +13,7 @@ from typing import Any
 from ici_pymc.errors import InputError, suggestion
 
 Duration = str | float | datetime.timedelta
+Instant = str | float | datetime.date
 
 SECONDS = {
     name: seconds
@@ -60,6 +61,8 @@ class LogOptions:
     encoding: str | None = None
     sheet: str | None = None
     format: str | None = None
+    observed_from: Instant | None = None
+    observed_until: Instant | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():

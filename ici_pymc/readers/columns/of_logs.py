@@ -22,6 +22,7 @@ EPISODE = Usual.of(
 STEP = Usual.of("step", "step timestep failurestep", "generation round tick hop stage wave schritt")
 SITE = Usual.of("site", "site")
 ZONE = Usual.of("timezone", "timezone tz utcoffset")
+OBSERVED_FROM = Usual.of("observedfrom", "observedfrom")
 OBSERVED_UNTIL = Usual.of("observeduntil", "observeduntil")
 
 
@@ -35,6 +36,7 @@ class LogColumns:
     cascade: int | None
     site: int | None
     restored: tuple[int, ...]
+    observed_from: int | None
     observed_until: int | None
     hazard: int | None
     zone: int | None
@@ -49,6 +51,7 @@ class LogColumns:
             "state": (self.state,),
             "site": (self.site,),
             "restored": self.restored or (None,),
+            "observed-from": (self.observed_from,),
             "observed-until": (self.observed_until,),
             "hazard": (self.hazard,),
             "time zone": (self.zone,),
@@ -117,11 +120,11 @@ def choose_columns(
         return None if name is None else table.require(name, f"--{role}-column")
 
     node, cascade, site = given("node"), given("cascade"), given("site")
-    until, zone = OBSERVED_UNTIL.find(table), ZONE.find(table)
+    since, until, zone = OBSERVED_FROM.find(table), OBSERVED_UNTIL.find(table), ZONE.find(table)
     hazard = (
         table.require(spec.leak.hazard, "the model's leak.hazard") if spec.leak.hazard else None
     )
-    taken = {node, cascade, site, until, zone, hazard, state}
+    taken = {node, cascade, site, since, until, zone, hazard, state}
     time, in_steps = _time_columns(table, options, spec, taken)
     taken |= set(time)
     if node is None:
@@ -156,7 +159,7 @@ def choose_columns(
             names = listing([table.headers[number] for number in spare])
             notes.append(f"Column {names} was not used. To group by it, give {flag}.")
     return LogColumns(
-        node, time, in_steps, cascade, site, restored, until, hazard, zone, state, (*notes,)
+        node, time, in_steps, cascade, site, restored, since, until, hazard, zone, state, (*notes,)
     )
 
 

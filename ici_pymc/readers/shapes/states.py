@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.grouping import Events, Labels, joined_left_out, left_out_rows, one_label
+from ici_pymc.cascades.grouping import Events, joined_left_out, left_out_rows, one_label
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.numbers import yes_or_no
 from ici_pymc.readers.columns.of_logs import STEP
@@ -115,7 +115,7 @@ def failures_among(records: Events, column: Column, spec: ModelSpec) -> Events:
             length=np.where(ends, after - fails, np.inf),
             example=f"row {row[after[np.argmax(ends)]]}",
         )
-    kept = _only(records, order[fails])
+    kept = records.only(order[fails])
     if spec.timing.until_restored and kept.restored is None:
         # In steps, a restoration is the last step at which the node is down.
         kept = replace(kept, restored=np.where(ends, time[after] - in_steps, np.inf))
@@ -127,26 +127,3 @@ def failures_among(records: Events, column: Column, spec: ModelSpec) -> Events:
         for reason, which in (("working", ~down), ("still down", down & ~opens & ~changes))
     ]
     return replace(kept, reading=replace(records.reading, left_out=joined_left_out(left_out)))
-
-
-def _only(events: Events, which: np.ndarray) -> Events:
-    def taken(values: np.ndarray | None) -> np.ndarray | None:
-        return None if values is None else values[which]
-
-    def still_used(labels: Labels | None) -> Labels | None:
-        if labels is None:
-            return None
-        used, numbers = np.unique(labels[1][which], return_inverse=True)
-        return tuple(labels[0][number] for number in used), numbers.astype(np.int32)
-
-    return replace(
-        events,
-        node=events.node[which],
-        time=events.time[which],
-        row=events.row[which],
-        cascades=still_used(events.cascades),
-        sites=still_used(events.sites),
-        restored=taken(events.restored),
-        observed_until=taken(events.observed_until),
-        hazard=taken(events.hazard),
-    )

@@ -128,7 +128,7 @@ def to_utc(
 
 def _iso_stamps(column: Column) -> Stamps | None:
     """The quick way, for a column that is ISO 8601 throughout."""
-    for zone, offset in ((None, np.nan), ("UTC", 0.0)):
+    for zone in (None, "UTC"):
         try:
             column.values[:10].cast(pa.timestamp("ns", zone))  # a failing cast is slow
             nanoseconds = column.values.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy()
@@ -138,8 +138,16 @@ def _iso_stamps(column: Column) -> Stamps | None:
         date, days = pd.factorize(day)
         dates = days.astype("datetime64[D]").astype(str).tolist()
         has_clock = pc.binary_length(column.values).to_numpy() > len("2024-01-31")
-        return Stamps(column, dates, date, within / 1e9, np.full(len(day), offset), has_clock)
+        if zone is None:
+            return Stamps(column, dates, date, within / 1e9, np.full(len(day), np.nan), has_clock)
+        offset = _each(pc.utf8_slice_codeunits(column.values, -6), _offset_at_end)
+        return Stamps(column, dates, date, within / 1e9 + offset, offset, has_clock)
     return None
+
+
+def _offset_at_end(text: str) -> float:
+    found = re.search(r"[-+][\d:]+$", text)
+    return (found and utc_offset(found[0])) or 0.0
 
 
 def _each(texts: pa.Array, parse: Callable[..., float]) -> np.ndarray:

@@ -34,10 +34,30 @@ Moment = tuple[Column, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class Times:
-    values: list[np.ndarray]  # per moment, per row; NaN where an optional one is blank
+class Scale:
+    """How a log writes its times, so that a time in a flag can be read in the same way."""
+
     kind: str  # "step", "plain" (in an unknown unit), "seconds" or "clock" (since 1970)
     unit: float = 1.0  # the seconds that a bare number in a gap stands for
+    counts: str | None = None  # the unit of times that are numbers, or "excel"
+    order: str | None = None  # of day, month and year
+    offsets: tuple[np.ndarray, np.ndarray] | None = None  # some times, and their UTC offsets
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the times say where on Earth they are, with no --timezone."""
+        return self.offsets is not None or self.counts not in (None, "excel")
+
+    def offset_near(self, time: float) -> float:
+        if self.offsets is None:
+            return np.nan
+        return float(self.offsets[1][np.argmin(np.abs(self.offsets[0] - time))])
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    values: list[np.ndarray]  # per moment, per row; NaN where an optional one is blank
+    scale: Scale
     choices: dict[str, str] = field(default_factory=dict)
 
 
@@ -106,7 +126,7 @@ def _read_numbers(moments: Sequence[Moment], options: LogOptions) -> Times:
                 "has lost its last digits in a spreadsheet. Export the log again.",
             )
     per_row = [values[column.codes] for column, values in zip(columns, numbers, strict=True)]
-    return Times(per_row, kind, scale, {"times": label})
+    return Times(per_row, Scale(kind, scale, unit), {"times": label})
 
 
 def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
@@ -160,7 +180,7 @@ def _read_clock(moments: Sequence[Moment], options: LogOptions, zone: Column | N
     order = options.date_order or date_order_of(dated)
     stated = np.nan if zone is None else _zone_offsets(zone, options)
     values: list[np.ndarray] = []
-    zoned = []
+    zoned, offsets = [], None
     for moment, stamps in zip(moments, dated, strict=True):
         column = moment[0]
         days = stamps.days(order or "dmy")
@@ -178,6 +198,9 @@ def _read_clock(moments: Sequence[Moment], options: LogOptions, zone: Column | N
         offset = np.where(np.isnan(offset), stated, offset)
         values.append(to_utc(wall, offset, options, partial(_refuse_row, moment[-1])))
         zoned.append(np.isfinite(offset).any())
+        if zoned == [True]:
+            some = slice(None, None, max(1, len(offset) // 10_000))
+            offsets = values[0][some].copy(), offset[some].copy()
         if options.timezone is None and zoned[-1] != zoned[0]:
             cause = "differs from the failure times in having a UTC offset or not. Give --timezone."
             _refuse_row(column, np.isfinite(wall), cause)
@@ -186,7 +209,7 @@ def _read_clock(moments: Sequence[Moment], options: LogOptions, zone: Column | N
     choices = {"times": label + (f", {ORDER_NAMES[order]}" if order else "")}
     if options.timezone is not None:
         choices["time zone"] = str(options.zone())
-    return Times(values, "clock", 1.0, choices)
+    return Times(values, Scale("clock", order=order, offsets=offsets), choices)
 
 
 def _refuse_row(column: Column, bad: np.ndarray, cause: str) -> None:
@@ -240,4 +263,4 @@ def _read_times_of_day(all_stamps: list[Stamps], options: LogOptions) -> Times:
             "has no date. Name both columns, as in --time-column 'Date+Time', or give "
             "--time-unit s if the whole log lies within one day.",
         )
-    return Times(values, "seconds", 1.0, {"times": "times of day"})
+    return Times(values, Scale("seconds"), {"times": "times of day"})

@@ -1,0 +1,68 @@
+"""A time that the user gives in a flag, on the scale of a log's times."""
+
+import re
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from ici_pymc.errors import InputError
+from ici_pymc.readers.columns.numbers import parse_numbers
+from ici_pymc.readers.formats.typed import cell_text
+from ici_pymc.readers.options import SECONDS, LogOptions
+from ici_pymc.readers.table import Column
+from ici_pymc.readers.text import TEXT, tidy
+from ici_pymc.readers.times.clock import DAY, date_order_of, split_stamps, to_utc
+from ici_pymc.readers.times.dates import EXCEL_EPOCH
+from ici_pymc.readers.times.moments import Scale
+
+
+class _Given(Column):
+    def fail(self, value: int | np.integer, cause: str) -> NoReturn:
+        raise InputError(f"{self.source}: {self.texts[0]!r} {cause}")
+
+
+def read_bound(given: object, scale: Scale, options: LogOptions, flag: str) -> tuple[float, float]:
+    """When it begins and ends. The two differ for a date alone, which is the whole day."""
+    first = np.zeros(1, int)
+    column = _Given(flag, "", tidy(pa.array([cell_text(given)], TEXT)), first, first)
+    text = column.texts[0]
+    if scale.kind != "clock" or (scale.counts and not re.fullmatch(r"(19|20)\d{6}", text)):
+        if text.endswith(" s") and scale.kind == "seconds":  # a timedelta
+            return float(text[:-2]), float(text[:-2])
+        number = float(parse_numbers(column, options.decimal or ".")[0])
+        if np.isfinite(number) and scale.counts == "excel":
+            wall = np.array([round((number - EXCEL_EPOCH) * DAY)] * 2, float)
+            return _placed(wall, np.nan, column, scale, options)
+        if np.isfinite(number):
+            number *= SECONDS.get(scale.counts or "", 1.0)
+            return number, number
+    stamps = split_stamps(column)
+    if scale.kind != "clock":
+        if scale.counts or scale.kind != "seconds" or stamps.dates != [""]:
+            column.fail(0, "is not a number, as the log's times are.")
+        column.refuse(~stamps.has_clock | np.isnan(stamps.seconds), "is not a time of day.")
+        return stamps.seconds[0], stamps.seconds[0]
+    order = options.date_order or scale.order or date_order_of([stamps]) or "dmy"
+    start = stamps.days(order)[0] * DAY + stamps.seconds[0]
+    if np.isnan(start) or re.fullmatch(r"\d{5}", text):
+        column.fail(0, "is not a date and time, such as 2024-03-14 or '2024-03-14 21:05'.")
+    wall = np.array([start, start + (0 if stamps.has_clock[0] else DAY)])
+    return _placed(wall, stamps.offset[0], column, scale, options)
+
+
+def _placed(
+    wall: np.ndarray, offset: float, column: Column, scale: Scale, options: LogOptions
+) -> tuple[float, float]:
+    """With no offset and no --timezone, a time is on the clock of the log's nearest row."""
+    if options.timezone is None:
+        if np.isnan(offset):
+            offset = scale.offset_near(wall[0])
+        elif not scale.is_absolute:
+            column.fail(0, "has a UTC offset, but the log's times have none. Give --timezone.")
+
+    def refuse(bad: np.ndarray, cause: str) -> None:
+        column.refuse(bad.any(keepdims=True), cause)
+
+    start, end = to_utc(wall, np.full(2, offset), options, refuse)
+    return float(start), float(end)
