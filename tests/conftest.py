@@ -1,10 +1,58 @@
+import gc
+import os
+import sys
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# The workers fill the cores already.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+# uv installs no bytecode, so without this every subprocess would compile all that it imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+# Numba and PyTensor keep millions of objects, which the default would walk far too often.
+gc.set_threshold(100_000, 20, 100)
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):
+        take_turns_to_compile(Path(config.option.basetemp).parent)
+
+
+def take_turns_to_compile(folder):
+    """A worker that needs a kernel which another is compiling waits, and reads it from the cache.
+
+    Nested kernels are locked from caller to callee, so two workers cannot block each other.
+    """
+    from numba.core.dispatcher import Dispatcher
+
+    compile_now = Dispatcher.compile
+    lock = cache(lambda name, process: FileLock(folder / f"{name}.lock"))  # a fork needs its own
+
+    def compile_in_turn(kernel, signature):
+        name = f"{kernel.py_func.__module__}.{kernel.py_func.__name__}"
+        if not name.startswith("ici_pymc.") or kernel.stats.cache_path is None:
+            return compile_now(kernel, signature)
+        with lock(name, os.getpid()):
+            return compile_now(kernel, signature)
+
+    Dispatcher.compile = compile_in_turn
+
+
+def pytest_collection_modifyitems(items):
+    """Run last, the notebooks would leave a worker idle. Run first, they would find no cache."""
+    notebooks = [item for item in items if item.get_closest_marker("notebook")]
+    items[:] = [item for item in items if item not in notebooks]
+    place = len(items) // 4
+    items[place:place] = notebooks
 
 
 @pytest.fixture(scope="session")
@@ -13,3 +61,28 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the reference data (../shared/data) is not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def no_trust_refits(monkeypatch):
+    """For tests that look at the links alone. The result's trust is that of an untested fit."""
+    monkeypatch.setattr("ici_pymc.api.judgements.run_trials", lambda *_: None)
+
+
+@pytest.fixture(scope="module")
+def traces_parsed_once():
+    """For modules that load one result many times. A file with other bytes is parsed anew."""
+    import xarray as xr
+
+    parse, trees = xr.open_datatree, {}
+
+    def open_datatree(path, **options):
+        key = Path(path).read_bytes(), repr(options)
+        if key not in trees:
+            with parse(path, **options) as opened:
+                trees[key] = opened.load()
+        return deepcopy(trees[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(xr, "open_datatree", open_datatree)
+        yield

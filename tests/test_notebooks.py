@@ -1,4 +1,5 @@
 import ast
+import gc
 import json
 import re
 import sys
@@ -22,6 +23,7 @@ def kernel(tmp_path, monkeypatch):
     folder = tmp_path / "kernels" / "under-test"
     folder.mkdir(parents=True)
     argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    argv += ["-c", f"import gc; gc.set_threshold{gc.get_threshold()}; del gc"]
     spec = {"argv": argv, "display_name": folder.name, "language": "python"}
     (folder / "kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
