@@ -2,7 +2,9 @@
 
 import math
 from collections import defaultdict
+from functools import cache
 from itertools import pairwise, product
+from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
@@ -81,13 +83,15 @@ def _in_steps(timing, events, end, spreads, calm):
     return total
 
 
+@cache
+def _law(name, scale, shape):
+    """SciPy is slow to make a law and to evaluate it, and every network asks for the same lags."""
+    law = stats.lognorm(shape, scale=scale) if name == "lognormal" else stats.expon(scale=scale)
+    return SimpleNamespace(cdf=cache(law.cdf), pdf=cache(law.pdf))
+
+
 def _in_time(timing, events, end, gap, spreads, calm, delay):
-    laws = [
-        stats.lognorm(shape, scale=scale)
-        if timing.delay == "lognormal"
-        else stats.expon(scale=scale)
-        for scale, shape in (delay[:2], delay[-2:])
-    ]
+    laws = [_law(timing.delay, scale, shape) for scale, shape in (delay[:2], delay[-2:])]
     horizon = timing.horizon or gap
     end = max(t for _, t, _ in events) + gap if math.isnan(end) else end
     stops = [min(t + horizon, r if timing.until_restored else math.inf) for _, t, r in events]

@@ -70,6 +70,7 @@ def test_bad_settings_are_short_errors_and_write_nothing(ici, inputs, tmp_path, 
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.usefixtures("no_trust_refits")
 def test_links_are_checked_at_half_and_double_the_gaps(ici, tmp_path):
     starts = pd.date_range("2024-01-01", periods=30, freq="D")
     delays = {"a": 0, "b": 100, "c": 400}  # b follows a too closely to survive a 120 s step gap
@@ -154,6 +155,7 @@ def test_help_and_reading_do_not_import_pymc(arguments, request):
         ("two-sectors", "--density 0.25 --spread 0.4 --leak 0 --link power:water"),
     ],
 )
+@pytest.mark.usefixtures("no_trust_refits")
 def test_independently_enumerated_cases(ici, shared_data, tmp_path, case, flags):
     data = shared_data / "exact" / case
     ici(
@@ -193,6 +195,7 @@ def test_the_real_shelby_county_network_is_recovered(ici, shared_data, tmp_path)
     assert scored(ici, tmp_path, data / "edges.csv")["f1"] >= 0.95
 
 
+@pytest.mark.usefixtures("no_trust_refits")
 def test_links_called_in_the_real_alarm_log_are_mostly_published_ones(ici, shared_data, tmp_path):
     flags = "--node-column alarm_id --time-column start_timestamp --site-column device_id"
     flags += " --cascade-gap 60s --step-gap 0s"

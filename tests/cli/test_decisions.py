@@ -9,6 +9,8 @@ import pytest
 import ici_pymc
 from ici_pymc.cli.main import main
 
+pytestmark = pytest.mark.usefixtures("traces_parsed_once")
+
 
 @pytest.fixture(scope="module")
 def work(tmp_path_factory):

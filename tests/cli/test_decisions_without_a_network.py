@@ -11,6 +11,7 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.cli.main import main
 
+pytestmark = pytest.mark.usefixtures("traces_parsed_once")
 WARNING = "Trust is none"
 ON_FILE = pd.DataFrame({"source": ["n0"], "target": ["n1"]})
 QUESTIONS = {

@@ -11,6 +11,8 @@ from typing import Literal, get_args, get_origin, get_type_hints
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.compile.mode import Mode
+from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from scipy.integrate import quad
 from scipy.special import expit
 
@@ -276,8 +278,10 @@ def test_pm_do_on_any_shown_variable_takes_effect(name):
     shown, point = model.readable(state.values), point_of(state)
     point["edges"][:] = 1
 
+    as_written = Mode("py", RewriteDatabaseQuery(include=[]))  # each graph is evaluated once
+
     def logp(changes):
-        return pm.do(built, changes).compile_logp(mode="FAST_COMPILE")(point)
+        return pm.do(built, changes).compile_logp(mode=as_written)(point)
 
     before = logp({})
     for variable, value in shown.items():

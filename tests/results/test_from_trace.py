@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
@@ -30,7 +31,10 @@ def sample(model, draws=20, **settings):
     free = [variable for variable in model.free_RVs if variable.dtype == "float64"]
     if free and "step" not in settings:
         defaults["step"] = pm.Metropolis(free, model=model, blocked=True, compile_kwargs=QUICK)
-    return pm.sample(draws, **defaults | settings)
+    settings = defaults | settings
+    # Some of its functions are compiled in the default mode, whatever `pm.sample` is told.
+    with pytensor.config.change_flags(**settings["compile_kwargs"]):
+        return pm.sample(draws, **settings)
 
 
 def result_of(trace, model):

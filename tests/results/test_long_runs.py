@@ -122,8 +122,8 @@ def test_dask_gives_the_local_result_even_with_a_worker_killed(monkeypatch):
         assert_same(reconstruct(scheduler=cluster.scheduler_address), local)
 
         cells = cells_for(QUICK)[:2]
-        on_dask, here = (
-            dict(as_they_finish(run_cell, cells, 1, where)) for where in (client, None)
+        here, on_dask = (  # here first, or each worker would compile the kernels
+            dict(as_they_finish(run_cell, cells, 1, where)) for where in (None, client)
         )
         assert [on_dask[cell]["probabilities"] for cell in cells] == [
             here[cell]["probabilities"] for cell in cells

@@ -17,7 +17,10 @@ from ici_pymc.cli.main import main
 
 LOG_OPTIONS = {"utility": {}, "noisy": {}, "continuous": {}, "alarms": {"site_column": "site"}}
 LINKS = {("feed", "pump"), ("feed", "mast"), ("pump", "tank"), ("mast", "depot")}
-pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning"),
+    pytest.mark.usefixtures("traces_parsed_once"),
+]
 
 
 @pytest.fixture(params=LOG_OPTIONS)

@@ -61,7 +61,8 @@ def test_moves_match_enumeration(name, mix, leak):
     found = draws(sampler, sampler.start(np.random.default_rng(0), tune=40), 20_000)
     exact = reference.marginals(system, log, 0.35, 0.4, leak)
     np.testing.assert_allclose(found.mean(axis=0), exact, atol=0.02)
-    for edges in np.unique(found, axis=0):  # warm-up included
+    _, distinct = np.unique(found @ 2 ** np.arange(found.shape[1]), return_index=True)
+    for edges in found[distinct]:  # warm-up included
         assert reference.is_valid(system, edges)
         assert np.isfinite(reference.log_likelihood(system, log, edges, 0.4, leak)).all()
 
