@@ -42,6 +42,11 @@ class Model:
         """This part comes first, as it decides how long each cascade was watched."""
         return records_for(self.system, self.cascades, self.clock)
 
+    @property
+    def latent(self) -> tuple[str, ...]:
+        """The variables of a draw, beside `edges`, that are no parameters."""
+        return tuple(self.records.latent)
+
     @cached_property
     def parts(self) -> Parts:
         return parts_for(self.system, self.records, self.clock)

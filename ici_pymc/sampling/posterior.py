@@ -66,7 +66,7 @@ class Posterior:
     def stored(self) -> xr.Dataset:
         """The draws that include the network: `edges`, and the values that the model reads."""
         posterior = self.trace["posterior"].to_dataset()
-        names = ["edges", *self.model.records.latent]
+        names = ["edges", *self.model.latent]
         if RATES in self.trace.children:
             rates = self.trace[RATES].to_dataset().drop_vars("cell_of_link")
             return posterior[names].sel(draw=rates["draw"]).assign(rates.data_vars)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from ici_pymc.cascades.dynamics import probability_of
 from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.cascades.grid import from_grid, records_of
 from ici_pymc.compiled import random_state
 from ici_pymc.model.model import Model
 from ici_pymc.model.records.true_steps import update_true_steps
+from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.moves.edges import (
     LARGE,
     MOVES_IF_FIXED,
@@ -18,7 +20,7 @@ from ici_pymc.sampling.moves.edges import (
     MOVES_IF_LEARNED,
     EdgeMoves,
 )
-from ici_pymc.sampling.state import ChainState, Parameters
+from ici_pymc.sampling.state import ChainState, Parameters, WarmStart
 from ici_pymc.system.networks import make_valid
 
 # With rich data a wrong parent is hard to leave. An extra leak, fading to nothing over the first
@@ -55,6 +57,18 @@ class Sampler:
         if latent:
             self.records = records_of(model.cascades)
 
+    @property
+    def mix(self) -> Mapping[str, float]:
+        return self.moves.mix
+
+    @property
+    def statistics(self) -> list[str]:
+        return [name for name, _, _ in self.moves.statistics]
+
+    @property
+    def n_spreads(self) -> int:
+        return len(self.model.system.candidates) * self.model.parts.mechanism.spread.varies
+
     def start(
         self,
         rng: np.random.Generator,
@@ -74,6 +88,20 @@ class Sampler:
         self._use_steps(state)
         self.moves.explain(edges, rates, state.random)
         return state
+
+    def warm_start(self, state: ChainState, earlier: WarmStart) -> None:
+        state.edges, state.values = earlier.edges, state.values | earlier.values
+        self.moves.explain(state.edges, self.parameters.inputs(state.values)[1], state.random)
+
+    def record(self, state: ChainState, tally: np.ndarray) -> dict[str, Any]:
+        assert isinstance(self.parameters, BuiltInParameters)
+        found: dict[str, Any] = self.moves.rates_of(tally)
+        found["log_posterior"] = self.parameters.log_posterior(state, self.moves, self.rates)
+        if state.steps is not None:
+            found["true_steps"] = state.steps
+        if self.n_spreads:
+            found["link_spread"] = probability_of(self.rates.strength[state.edges > 0])
+        return found
 
     def draw(self, state: ChainState, other_terms: OtherTerms | None = None) -> np.ndarray:
         """Advance `state` in place, and return the tally of (move, outcome)."""

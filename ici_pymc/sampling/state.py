@@ -1,12 +1,13 @@
 """The state of one chain, and what the sampler needs from a model's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ici_pymc.cascades.dynamics import Noise, Rates
+from ici_pymc.model.model import Model
 from ici_pymc.sampling.moves.edges import EdgeMoves
 
 
@@ -21,12 +22,41 @@ class ChainState:
     tune: int
     iteration: int = 0  # counts warm-up too
     restless: np.ndarray | None = None  # per node, whether warm-up found its parents a close call
-    ridge: np.ndarray | None = None  # how warm-up tuned the move along the ridge
+    tuning: np.ndarray | None = None  # what else warm-up learned, such as the sizes of steps
 
 
 class WarmStart(NamedTuple):
     edges: np.ndarray
     values: dict[str, Any]  # those parameters that carry over
+
+
+class Stepper(Protocol):
+    """What the run loop needs of a sampler."""
+
+    @property
+    def model(self) -> Model: ...
+
+    @property
+    def mix(self) -> Mapping[str, float] | None:
+        """How much of each move a draw holds, where the user can choose."""
+
+    @property
+    def statistics(self) -> Sequence[str]:
+        """The names in a record that describe the moves."""
+
+    @property
+    def n_spreads(self) -> int:
+        """How many links have a spread of their own, which a record then has as `link_spread`."""
+
+    def start(self, rng: np.random.Generator, tune: int) -> ChainState: ...
+
+    def warm_start(self, state: ChainState, earlier: WarmStart) -> None: ...
+
+    def draw(self, state: ChainState) -> Any:
+        """Advance `state` in place, and return a tally of the moves."""
+
+    def record(self, state: ChainState, tally: Any) -> dict[str, Any]:
+        """What the last draw leaves in the trace, beside its network and values."""
 
 
 class Parameters:

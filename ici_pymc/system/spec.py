@@ -109,6 +109,7 @@ class Leak(_Table):
     by_node: bool = False
     shocks: bool = False  # a factor per cascade
     storms: bool = False  # with both of those: rare shocks that find each node weak in another way
+    cycles: bool = False  # by hour, weekday and season; loss of supply only
     hazard: str | None = None  # a numeric column of the log, one value per cascade
     exposure: str | None = None  # a numeric column of the node table
     median: float | None = None  # of its prior
@@ -159,6 +160,7 @@ class Records(_Table):
 
     missed: float | Literal["learn"] = 0.0
     late: float | Literal["learn"] = 0.0
+    clock_error: bool = False  # the stamps of one moment may differ; loss of supply only
 
     def __post_init__(self) -> None:
         for name, rate in (("missed", self.missed), ("late", self.late)):
@@ -168,6 +170,20 @@ class Records(_Table):
     @property
     def noisy(self) -> bool:
         return self.missed != 0 or self.late != 0
+
+
+@dataclass(frozen=True)
+class Needs(_Table):
+    """What a need may be, under loss of supply."""
+
+    providers: int = 3  # the most that one need has; 1: nothing is redundant
+    instant: bool = True  # a need may have no backup
+    sometimes: bool = True  # a link may pass only some failures on
+    backup: float | None = None  # the median of the backup times' prior, in the log's seconds
+
+    def __post_init__(self) -> None:
+        check_range("needs.providers", self.providers, 1, 4, closed=True)
+        check_range("needs.backup", self.backup, 0)
 
 
 @dataclass(frozen=True)
@@ -182,6 +198,38 @@ class ModelSpec(_Table):
     leak: Leak = field(default_factory=Leak)
     timing: Timing = field(default_factory=Timing)
     records: Records = field(default_factory=Records)
+    mechanism: Literal["independent", "supply"] = "independent"
+    needs: Needs = field(default_factory=Needs)
+
+    def __post_init__(self) -> None:
+        timing, leak, records = self.timing, self.leak, self.records
+        if self.mechanism == "supply":
+            unsupported = {
+                "timing.streams = false": not timing.streams,
+                f'timing.delay = "{timing.delay}"': timing.delay != "lognormal",
+                "rules": self.rules != Rules(),
+                "structure.two_way = false": not self.structure.two_way,
+                "a leak of 0": leak.value == 0,
+                "leak.hazard": leak.hazard,
+                "leak.exposure": leak.exposure,
+                "leak.shocks (it has leak.storms)": leak.shocks,
+                f'spread.by = "{self.spread.by}"': self.spread.by != "system",
+                "--noisy or a rate of missed or late records (it allows for them itself)": (
+                    records.noisy
+                ),
+            }
+        else:
+            unsupported = {
+                '[needs] (set mechanism = "supply")': self.needs != Needs(),
+                'leak.cycles (set mechanism = "supply")': leak.cycles,
+                'records.clock_error (set mechanism = "supply")': records.clock_error,
+            }
+        for setting in (name for name, used in unsupported.items() if used):
+            raise InputError(f'Mechanism "{self.mechanism}" does not take {setting}.')
+
+    @property
+    def reads_restorations(self) -> bool:
+        return self.timing.until_restored or self.mechanism == "supply"
 
     def fixing(
         self,

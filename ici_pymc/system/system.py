@@ -46,7 +46,7 @@ class System:
     @property
     def self_links(self) -> bool:
         """In a stream each node also excites itself, through a link that is always present."""
-        return self.spec.timing.streams
+        return self.spec.timing.streams and self.spec.mechanism == "independent"
 
     @cached_property
     def candidates(self) -> Candidates:

@@ -80,7 +80,7 @@ def test_the_move_alone_samples_the_exact_posterior(name):
     expected, chain = exact_means(model, state.values), []
     for state.iteration in range(5300):
         if state.iteration >= 300:
-            state.ridge[-1] = 24  # three moves a draw, whatever warm-up found
+            state.tuning[-1] = 24  # three moves a draw, whatever warm-up found
         parameters.ridge.update(state, sampler.moves.exposures, 0.0)
         rates, idle = model.rates(state.values), parameters.idle
         survival = -rates.strength * sampler.moves.exposures.at_delay(rates.delay)[1]
@@ -105,10 +105,10 @@ def test_the_move_is_kept_for_thin_evidence_and_dropped_for_rich():
         state = sampler.start(np.random.default_rng(0), tune=300)
         for _ in range(300):
             sampler.draw(state)
-        gains.append(state.ridge[-1])
-        tuned = state.ridge.copy()
+        gains.append(state.tuning[-1])
+        tuned = state.tuning.copy()
         sampler.draw(state)
-        assert (state.ridge == tuned).all()  # tuning after warm-up would bias the draws
+        assert (state.tuning == tuned).all()  # tuning after warm-up would bias the draws
     assert gains[0] > 5 * gains[1]
 
 

@@ -36,7 +36,7 @@ def covariates_of(system: System) -> Covariates:
     nodes, density = system.nodes, system.spec.density
     if density.value is not None:
         return Covariates((), None, (), ())
-    points = _in_neighbour_units(nodes.points) if density.distance else None
+    points = in_neighbour_units(nodes.points) if density.distance else None
     names = ("log distance",) * (points is not None)
     names += tuple(f"same {name}" for name in density.same)
     names += tuple(f"difference in {name}" for name in density.difference)
@@ -49,7 +49,7 @@ def standardised(values: np.ndarray) -> np.ndarray:
     return (values - values.mean()) / (values.std() or 1.0)
 
 
-def _in_neighbour_units(points: np.ndarray | None) -> np.ndarray | None:
+def in_neighbour_units(points: np.ndarray | None) -> np.ndarray | None:
     if points is None or len(distinct := np.unique(points, axis=0)) < 2:
         return None
     distances, _ = KDTree(distinct).query(distinct, k=[min(NEIGHBOUR + 1, len(distinct))])

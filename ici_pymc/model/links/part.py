@@ -105,15 +105,32 @@ class BlockDensities(Part):
         if len(idle.link):
             survived = sweep.exposures.at_delay(sweep.delay(values))[1][idle.example]
             log_survival = -sweep.strength(values)[idle.example] * survived
+        groups = idle.cell_start, idle.size, log_survival
+        logits = self._redraw(values, sweep.edges, sweep.active, groups, sweep.random)
+        if len(idle.link):
+            redraw(idle, log_survival, logits, sweep.edges, sweep.random)
+
+    def redraw(self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray) -> None:
+        """The same given a whole network, with nothing summed out."""
+        no_groups = np.zeros(1, np.int64), NOTHING, NOTHING
+        self._redraw(values, edges, np.flatnonzero(edges), no_groups, random)
+
+    def _redraw(
+        self,
+        values: dict[str, Any],
+        edges: np.ndarray,
+        active: np.ndarray,
+        groups: tuple[np.ndarray, ...],
+        random: np.ndarray,
+    ) -> np.ndarray:
+        """Returns the cells' new logits."""
         logits = self.cell_logits(values)  # the update keeps these in step
         if self.common is not None:
             mean = np.array([values["density_mean"]], float)
             update_densities(
                 self.cells, self.normaliser, self.system.block_pairs.layer, self._prior,
                 (mean, values["density_logit"], values.get("density_effect", NOTHING)), logits,
-                sweep.edges, sweep.active, (idle.cell_start, idle.size, log_survival),
-                self.pairs_in_cell, sweep.random,
+                edges, active, groups, self.pairs_in_cell, random,
             )  # fmt: skip
             values["density_mean"] = mean[0]
-        if len(idle.link):
-            redraw(idle, log_survival, logits, sweep.edges, sweep.random)
+        return logits

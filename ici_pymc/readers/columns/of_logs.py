@@ -138,9 +138,9 @@ def choose_columns(
         cascade = (EPISODE if in_steps else CASCADE).find(table, taken, "--cascade-column")
     taken.add(cascade)
     restored: tuple[int, ...] = ()
-    if spec.timing.until_restored:
+    if spec.reads_restorations:
         restored = find_moment(table, "restored", options.restored_column, taken)
-        if not restored and state is None:
+        if spec.timing.until_restored and not restored and state is None:
             raise InputError(
                 f"{table.source} has no column of restoration times, which model {spec.name!r} "
                 "needs (timing.until_restored). Name it with --restored-column."

@@ -116,7 +116,7 @@ def failures_among(records: Events, column: Column, spec: ModelSpec) -> Events:
             example=f"row {row[after[np.argmax(ends)]]}",
         )
     kept = records.only(order[fails])
-    if spec.timing.until_restored and kept.restored is None:
+    if spec.reads_restorations and kept.restored is None:
         # In steps, a restoration is the last step at which the node is down.
         kept = replace(kept, restored=np.where(ends, time[after] - in_steps, np.inf))
     if spec.timing.streams and kept.observed_until is None:

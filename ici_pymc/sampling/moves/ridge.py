@@ -45,11 +45,11 @@ class RidgeMove:
 
     def update(self, state: ChainState, exposures: Exposures, extra_leak: float) -> None:
         """Leaves the idle links as they were, for the caller to redraw."""
-        if state.ridge is None:
+        if state.tuning is None:
             sd = FIRST_STEP / math.sqrt(np.count_nonzero(state.edges) + 1)
             sds = [sd * (prior is not None) for prior in self.priors]
-            state.ridge = np.array([sds[0], 0.0, sds[1], LEAST_GAIN])
-        tuning, gain = state.iteration < state.tune, state.ridge[GAIN]
+            state.tuning = np.array([sds[0], 0.0, sds[1], LEAST_GAIN])
+        tuning, gain = state.iteration < state.tune, state.tuning[GAIN]
         if gain < LEAST_GAIN and not (tuning and state.iteration % TRY_EVERY == 0):
             return
         n_moves = min(int(max(gain, LEAST_GAIN) / GAIN_PER_MOVE), max(self.affordable, 1))
@@ -63,14 +63,14 @@ class RidgeMove:
         position = np.array([values[prior.name] if prior else 0.0 for prior in self.priors])
         learning = (1 - 0.9 * state.iteration / state.tune) / math.sqrt(n_moves) if tuning else 0.0
         shifts = move_along_ridge(
-            self.ground, terms, position, state.edges, state.ridge[STEP], n_moves, learning,
+            self.ground, terms, position, state.edges, state.tuning[STEP], n_moves, learning,
             state.random,
         )  # fmt: skip
         links.shift(values, shifts[0])
         if (spread := self.priors[1]) is not None:
             values[spread.name] = values[spread.name] + shifts[1]
         if tuning:
-            present, step = state.edges > 0, state.ridge[STEP]
+            present, step = state.edges > 0, state.tuning[STEP]
             blows = -terms.log_survival[present].sum() * math.exp(shifts[1])
             gain = max(step[0] ** 2 * present.sum(), (step[1] ** 2 + step[2] ** 2) * blows)
-            state.ridge[GAIN] += (1 - GAIN_MEMORY) * (gain - state.ridge[GAIN])
+            state.tuning[GAIN] += (1 - GAIN_MEMORY) * (gain - state.tuning[GAIN])

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from ici_pymc.errors import InputError
 from ici_pymc.model.model import Model
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.sampling.moves.edges import LARGE
+from ici_pymc.sampling.supply.sampler import effort_of
 from ici_pymc.system.spec import check_range
 
 # Effort is counted in evidence entries visited; 50 million take about a second.
@@ -13,6 +15,7 @@ EFFORT_PER_SECOND = 50_000_000
 FIRST_EFFORT = 14_000_000  # per chain, before the first look at convergence
 MOST_EFFORT = 1_200_000_000
 TRACE_MEGABYTES = 200
+OUTAGE_TUNE, OUTAGE_DRAWS = 200, 400
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Budget:
 
 
 def effort_per_draw(model: Model) -> int:
+    if isinstance(model, OutageModel):
+        return effort_of(model)
     overhead = 4_000 + 3_000 * len(model.parameters)
     evidence = model.evidence
     entries = len(evidence.source) + len(evidence.pair_failure) + len(evidence.event_node)
@@ -51,6 +56,12 @@ def plan(
     if draws and max_draws and max_draws < draws:
         raise InputError(f"max_draws ({max_draws}) must be at least draws ({draws}).")
     effort = effort_per_draw(model)
+    if isinstance(model, OutageModel):  # its draws are long, and warm-up has a search to make
+        tune = OUTAGE_TUNE if tune is None else tune
+        if draws is None:
+            draws = min(OUTAGE_DRAWS, max_draws or OUTAGE_DRAWS)
+            doublings = min(max(math.floor(math.log2(2 * MOST_EFFORT / (effort * draws))), 1), 4)
+            max_draws = max_draws or draws * 2**doublings
     if draws is None:
         least = 400 if effort < 200_000 else 200
         draws = min(max(FIRST_EFFORT // effort // 200 * 200, least), 4000)

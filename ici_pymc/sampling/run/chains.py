@@ -12,15 +12,14 @@ import numpy as np
 from ici_pymc.sampling.run.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
 from ici_pymc.sampling.run.segments import Segment, is_large
 from ici_pymc.sampling.run.workers import Advance
-from ici_pymc.sampling.sampler import Sampler
-from ici_pymc.sampling.state import ChainState, WarmStart
+from ici_pymc.sampling.state import ChainState, Stepper, WarmStart
 
 BATCHES = 8  # per chain; their means give each link's Monte Carlo error and R-hat
 
 
 @dataclass
 class Run:
-    sampler: Sampler
+    sampler: Stepper
     budget: Budget
     seed: int
     target: int  # draws per chain at the next verdict
@@ -33,20 +32,17 @@ class Run:
 
     @classmethod
     def begin(
-        cls, sampler: Sampler, budget: Budget, seed: int, warm: Sequence[WarmStart] = ()
+        cls, sampler: Stepper, budget: Budget, seed: int, warm: Sequence[WarmStart] = ()
     ) -> "Run":
         """`warm` holds networks and parameters to start from, in place of dispersed ones."""
         rngs = np.random.default_rng(seed).spawn(budget.chains)
         states = [sampler.start(rng, budget.tune) for rng in rngs]
         for state, earlier in zip(states, warm, strict=False):
-            state.edges, state.values = earlier.edges, state.values | earlier.values
-            sampler.moves.explain(
-                state.edges, sampler.parameters.inputs(state.values)[1], state.random
-            )
+            sampler.warm_start(state, earlier)
         n_links, batch_size = len(states[0].edges), math.ceil(budget.draws / BATCHES)
         count_type = np.min_scalar_type(2 * math.ceil(budget.max_draws / BATCHES) + batch_size)
         present = np.zeros((budget.chains, BATCHES, n_links), count_type)
-        spread = np.zeros((budget.chains, n_links * sampler.model.parts.mechanism.spread.varies))
+        spread = np.zeros((budget.chains, sampler.n_spreads))
         return cls(sampler, budget, seed, budget.draws, states, batch_size, present, spread)
 
     @property

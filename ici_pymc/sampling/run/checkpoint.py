@@ -22,8 +22,8 @@ def fingerprint(run: Run) -> str:
         run.sampler.model.system,
         run.sampler.model.cascades,
     )
-    settings = version("ici_pymc"), system.spec, run.budget, run.sampler.moves.mix, cascades.nodes
-    digest = hashlib.sha256(repr((settings, model.parameters, model.clock)).encode())
+    settings = version("ici_pymc"), system.spec, run.budget, run.sampler.mix, cascades.nodes
+    digest = hashlib.sha256(repr((settings, model.parameters, cascades.gap)).encode())
     for array in (
         system.candidates.source, system.candidates.target, system.given, system.block_pair,
         cascades.cascade, cascades.node, cascades.time, cascades.restored, cascades.end,
@@ -50,7 +50,7 @@ def save_checkpoint(run: Run, path: Path) -> None:
     arrays |= {
         f"values/{name}": [s.values[name] for s in run.states] for name in run.states[0].values
     }
-    for name in ("edges", "random", "steps", "restless", "ridge"):
+    for name in ("edges", "random", "steps", "restless", "tuning"):
         if getattr(run.states[0], name) is not None:
             arrays[name] = [getattr(state, name) for state in run.states]
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -94,7 +94,7 @@ def restore_checkpoint(run: Run, path: Path) -> None:
             run.budget.tune,
             header["iteration"],
             arrays["restless"][chain] if "restless" in arrays else None,
-            arrays["ridge"][chain] if "ridge" in arrays else None,
+            arrays["tuning"][chain] if "tuning" in arrays else None,
         )
         for chain in range(run.budget.chains)
     ]

@@ -10,6 +10,7 @@ from typing import Any
 from loky import cpu_count
 
 from ici_pymc.model.model import Model
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.parallel import progress_bar
 from ici_pymc.sampling.builtin import BuiltInParameters
 from ici_pymc.sampling.posterior import Posterior
@@ -19,7 +20,8 @@ from ici_pymc.sampling.run.checkpoint import restore_checkpoint, save_checkpoint
 from ici_pymc.sampling.run.trace import trace_of
 from ici_pymc.sampling.run.workers import Advance, in_processes, in_this_process, on_cluster
 from ici_pymc.sampling.sampler import Sampler
-from ici_pymc.sampling.state import WarmStart
+from ici_pymc.sampling.state import Stepper, WarmStart
+from ici_pymc.sampling.supply.sampler import OutageSampler
 from ici_pymc.system.spec import check_range
 
 CHECKPOINT_SECONDS = 4
@@ -40,13 +42,15 @@ class Machine:
         check_range("cores", self.cores, 1, closed=True)
 
 
-def sampler_for(model: Model) -> Sampler:
+def sampler_for(model: Model) -> Stepper:
     """What `EdgeMetropolis` holds for a built-in model; refits use it without a PyMC graph."""
+    if isinstance(model, OutageModel):
+        return OutageSampler(model)
     return Sampler(model, BuiltInParameters(model), None, bool(model.records.latent))
 
 
 def sample(
-    sampler: Sampler,
+    sampler: Stepper,
     budget: Budget,
     seed: int,
     machine: Machine = Machine(cores=1),

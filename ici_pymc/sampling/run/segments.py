@@ -6,13 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.sampler import Sampler
-from ici_pymc.sampling.state import ChainState
+from ici_pymc.sampling.state import ChainState, Stepper
 
 # Variables along these dimensions grow with the data, so their stored draws may be thinned.
-LARGE_DIMS = frozenset({"link", "node", "cascade"})
+LARGE_DIMS = frozenset({"link", "node", "cascade", "storm"})
 
 
 @dataclass(frozen=True)
@@ -23,17 +20,16 @@ class Segment:
     draws: dict[str, np.ndarray]  # by name, with a leading axis of draws
 
 
-def is_large(sampler: Sampler, name: str) -> bool:
+def is_large(sampler: Stepper, name: str) -> bool:
     return not LARGE_DIMS.isdisjoint(sampler.model.dims.get(name, ()))
 
 
-def advance(sampler: Sampler, state: ChainState, n_draws: int, thin: int) -> Segment:
+def advance(sampler: Stepper, state: ChainState, n_draws: int, thin: int) -> Segment:
     """Run on from `state`, which stays as it is. Warm-up draws leave no record."""
-    state, model, parameters = deepcopy(state), sampler.model, sampler.parameters
-    assert isinstance(parameters, BuiltInParameters)
+    state, model = deepcopy(state), sampler.model
     layer, n_layers = model.system.layer + 1, len(model.system.block_pairs.layers)
     present = np.zeros(len(state.edges), np.int32)
-    spread = np.zeros(len(state.edges) * model.parts.mechanism.spread.varies)
+    spread = np.zeros(sampler.n_spreads)
     large = {name for name in model.dims if is_large(sampler, name)}
     draws = defaultdict(list)
     for _ in range(n_draws):
@@ -43,14 +39,11 @@ def advance(sampler: Sampler, state: ChainState, n_draws: int, thin: int) -> Seg
             continue
         links = np.flatnonzero(state.edges > 0)
         present[links] += 1
-        if len(spread):
-            spread[links] += probability_of(sampler.rates.strength[links])
         found = state.values | model.readable(state.values)
-        found |= sampler.moves.rates_of(tally) | {"edges": state.edges}
+        found |= sampler.record(state, tally) | {"edges": state.edges}
+        if len(spread):
+            spread[links] += found.pop("link_spread")
         found["edges_per_layer"] = np.bincount(layer[links], minlength=n_layers + 1)[1:]
-        found["log_posterior"] = parameters.log_posterior(state, sampler.moves, sampler.rates)
-        if state.steps is not None:
-            found["true_steps"] = state.steps
         for name, value in found.items():
             if name not in large or number % thin == 0:
                 draws[name].append(value.copy() if isinstance(value, np.ndarray) else value)

@@ -39,7 +39,7 @@ def labelled(model: Model, variables: Mapping[str, tuple[Any, np.ndarray]]) -> x
 def trace_of(run: Run) -> xr.DataTree:
     model, thin = run.sampler.model, run.thin
     draws = {name: run.stored(name) for name in run.draws}
-    stats = {name: draws.pop(name) for name, _, _ in run.sampler.moves.statistics}
+    stats = {name: draws.pop(name) for name in run.sampler.statistics}
     stats["lp"] = draws["log_posterior"]
     draws["edge_count"] = draws["edges_per_layer"].sum(axis=2)
     large = {name: draws.pop(name) for name in list(draws) if is_large(run.sampler, name)}

@@ -10,8 +10,7 @@ from typing import Any
 
 from ici_pymc.parallel import connected, process_pool
 from ici_pymc.sampling.run.segments import Segment, advance
-from ici_pymc.sampling.sampler import Sampler
-from ici_pymc.sampling.state import ChainState
+from ici_pymc.sampling.state import ChainState, Stepper
 
 # Takes the chains' states, the number of draws and the thinning.
 Advance = Callable[[list[ChainState], int, int], list[Segment]]
@@ -19,12 +18,12 @@ Advance = Callable[[list[ChainState], int, int], list[Segment]]
 _held = threading.local()  # in a worker: the sampler, which is sent only once
 
 
-def in_this_process(sampler: Sampler) -> Advance:
+def in_this_process(sampler: Stepper) -> Advance:
     return lambda states, n_draws, thin: [advance(sampler, s, n_draws, thin) for s in states]
 
 
 @contextmanager
-def in_processes(sampler: Sampler, cores: int) -> Iterator[Advance]:
+def in_processes(sampler: Stepper, cores: int) -> Iterator[Advance]:
     with process_pool(cores, partial(_hold, sampler)) as pool:
 
         def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
@@ -35,7 +34,7 @@ def in_processes(sampler: Sampler, cores: int) -> Iterator[Advance]:
 
 
 @contextmanager
-def on_cluster(sampler: Sampler, scheduler: Any) -> Iterator[Advance]:
+def on_cluster(sampler: Stepper, scheduler: Any) -> Iterator[Advance]:
     with connected(scheduler) as client:
         # As a task and not scattered data, the sampler outlives the workers that hold it.
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # "large graph"
@@ -59,7 +58,7 @@ def _advance_pickled(
     return _advance_held(state, n_draws, thin)
 
 
-def _hold(sampler: Sampler) -> None:
+def _hold(sampler: Stepper) -> None:
     _held.sampler = sampler
 
 

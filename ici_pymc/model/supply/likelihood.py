@@ -1,0 +1,253 @@
+"""The probability of one asset's outages, given its providers' logged ones.
+
+A need is *lost* while all its providers are down. In each tick, an asset that is up fails with
+chance 1 - exp(-(background + a hazard per loss)), and the failure is put down to each in
+proportion. A loss's hazard is that of `not_yet`.
+
+An outage that is put down to a need that it follows ends when that supply is back, after a
+restart. Any other ends with a repair. Either end is put off while the asset is *held*: while a
+need that it follows has been lost for longer than its median backup. With chance `stray`, an
+outage ends with a repair whatever the providers do.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.compiled import called_kernel, hot_kernel, kernel, kernel_part
+from ici_pymc.model.supply.laws import UNHELD, Laws, lags_of, not_yet, repair_tail, restart_tail
+from ici_pymc.model.supply.needs import (
+    BACKUP,
+    FOLLOWS,
+    KIND,
+    MOST_NEEDS,
+    MOST_PROVIDERS,
+    count_needs,
+    count_providers,
+)
+from ici_pymc.model.supply.timeline import OPEN, UNKNOWN, Outages
+
+START, END, UNTIL, SLOT, ENDS_KNOWN = range(5)  # the columns of a loss; a span has the first three
+
+
+class Work(NamedTuple):
+    """Room to compute in. After a call, the last three describe that asset's rows."""
+
+    losses: np.ndarray
+    held: np.ndarray  # spans
+    hazard: np.ndarray  # per row, that of all losses in its first tick
+    weighted: np.ndarray  # the same, each times the chance of the row's end if it is the cause
+    unforced: np.ndarray  # per row, the chance of its end if the background is the cause
+
+
+class Given(NamedTuple):
+    """What an asset's likelihood reads, beside its needs."""
+
+    rows: Outages
+    laws: Laws
+    background: np.ndarray  # per row, the hazard in its first tick
+    repair: np.ndarray  # per row, the chance of its end as that of a repair
+    alone: np.ndarray  # per row, its `log_row` with no needs
+
+
+def work_for(rows: Outages) -> Work:
+    most = MOST_NEEDS * MOST_PROVIDERS * int(np.diff(rows.first_row).max(initial=0)) + 1
+    spans = np.empty((most, 5), np.int64), np.empty((most, 3), np.int64)
+    return Work(*spans, *np.zeros((3, len(rows.start))))
+
+
+@kernel_part
+def log_row(background: float, hazard: float, weighted: float, unforced: float) -> float:
+    """Of failing in a row's first tick and ending as it did."""
+    total = background + hazard
+    return math.log(-math.expm1(-total) * (background * unforced + weighted) / total)
+
+
+@kernel
+def given_for(rows: Outages, laws: Laws, background: np.ndarray) -> Given:
+    repair, alone = np.ones(len(background)), np.empty(len(background))
+    for row in range(len(background)):
+        lasted = rows.last[row] - rows.start[row]
+        if rows.state[row] == OPEN:
+            repair[row] = repair_tail(laws, lasted)
+        elif rows.state[row] != UNKNOWN:
+            repair[row] = repair_tail(laws, lasted - 1) - repair_tail(laws, lasted)
+        alone[row] = log_row(background[row], 0.0, 0.0, repair[row])
+    return Given(rows, laws, background, repair, alone)
+
+
+@hot_kernel
+def add_losses(own: np.ndarray, slot: int, rows: Outages, losses: np.ndarray, count: int) -> int:
+    """Append the spans in which all of a need's providers are down. Returns the new count."""
+    need = own[slot]
+    size = count_providers(need)
+    # A missing provider is played by the first.
+    one, two, three = int(need[0]), int(need[min(1, size - 1)]), int(need[size - 1])
+    i, j, k = rows.first_row[one], rows.first_row[two], rows.first_row[three]
+    while (
+        i < rows.first_row[one + 1] and j < rows.first_row[two + 1] and k < rows.first_row[three + 1]
+    ):
+        start = max(rows.start[i], rows.start[j], rows.start[k])
+        until = min(rows.until[i], rows.until[j], rows.until[k])
+        end = min(rows.end[i], rows.end[j], rows.end[k])
+        if start <= min(end, until):
+            losses[count, START], losses[count, END], losses[count, UNTIL] = start, end, until
+            losses[count, SLOT] = slot
+            losses[count, ENDS_KNOWN] = max(rows.state[i], rows.state[j], rows.state[k]) != UNKNOWN
+            count += 1
+        stop = min(end, until)
+        i += min(rows.end[i], rows.until[i]) == stop
+        j += min(rows.end[j], rows.until[j]) == stop
+        k += min(rows.end[k], rows.until[k]) == stop
+    return count
+
+
+@kernel_part
+def _hold(held: np.ndarray, count: int, start: int, end: int, until: int) -> None:
+    """Insert a span, keeping them in order of their starts."""
+    while count > 0 and held[count - 1, START] > start:
+        for column in range(3):
+            held[count, column] = held[count - 1, column]
+        count -= 1
+    held[count, START], held[count, END], held[count, UNTIL] = start, end, until
+
+
+@kernel_part
+def _join_overlaps(held: np.ndarray, count: int) -> int:
+    kept = 0
+    for span in range(count):
+        if kept and held[span, START] <= min(held[kept - 1, END], held[kept - 1, UNTIL]):
+            held[kept - 1, END] = max(held[kept - 1, END], held[span, END])
+        else:
+            for column in range(3):
+                held[kept, column] = held[span, column]
+            kept += 1
+    return kept
+
+
+@kernel_part
+def _follows_back(given: Given, row: int, back: int) -> float:
+    """The chance of a row's end, if its supply is back at a tick. None precedes its start."""
+    rows, laws = given.rows, given.laws
+    after = restart_tail(laws, rows.last[row] - back)
+    if rows.state[row] == OPEN:
+        return after
+    at_once = rows.last[row] == rows.start[row]
+    return (1.0 if at_once else restart_tail(laws, rows.last[row] - 1 - back)) - after
+
+
+@kernel_part
+def _unforced(given: Given, row: int, held: np.ndarray, span: int, n_held: int) -> float:
+    """The chance of a row's end after a repair, which `held[span:]` may have put off."""
+    rows, laws = given.rows, given.laws
+    start, last, repair = rows.start[row], rows.last[row], given.repair[row]
+    free, put_off = repair, 0.0
+    while span < n_held and held[span, START] <= min(last + laws.reach, rows.until[row]):
+        first, final = max(held[span, START], start), min(held[span, END], held[span, UNTIL])
+        if rows.state[row] != OPEN and first <= last <= final:
+            free = 0.0
+        back = _follows_back(given, row, held[span, END])
+        if back > 0:
+            within = repair_tail(laws, first - 1 - start) - repair_tail(laws, final - start)
+            put_off += back * within
+        span += 1
+    return laws.stray * repair + (1 - laws.stray) * (free + put_off)
+
+
+@kernel_part
+def _forced(given: Given, row: int, back: int, held: np.ndarray, n_held: int) -> float:
+    """The chance of a row's end, if it began with a loss that ended at `back`."""
+    low, high, until = 0, n_held, given.rows.until[row]
+    while low < high:
+        middle = (low + high) // 2
+        if held[middle, START] <= min(back, until):
+            low = middle + 1
+        else:
+            high = middle
+    chance = _follows_back(given, row, back)
+    if low and held[low - 1, END] > back and held[low - 1, UNTIL] == until:
+        chance = UNHELD * chance + (1 - UNHELD) * _follows_back(given, row, held[low - 1, END])
+    return given.laws.stray * given.repair[row] + (1 - given.laws.stray) * chance
+
+
+@kernel_part
+def _find_held(own: np.ndarray, work: Work, n_losses: int) -> int:
+    losses, count = work.losses, 0
+    for loss in range(n_losses):
+        need = own[losses[loss, SLOT]]
+        if FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]:
+            start = losses[loss, START] + math.ceil(min(need[BACKUP], 1e15))
+            if start <= min(losses[loss, END], losses[loss, UNTIL]):
+                _hold(work.held, count, start, losses[loss, END], losses[loss, UNTIL])
+                count += 1
+    return _join_overlaps(work.held, count)
+
+
+@kernel_part
+def _clear_rows(node: int, given: Given, work: Work, n_held: int) -> None:
+    rows, held, span = given.rows, work.held, 0
+    for row in range(rows.first_row[node], rows.first_row[node + 1]):
+        while span < n_held and min(held[span, END], held[span, UNTIL]) < rows.start[row]:
+            span += 1
+        work.hazard[row], work.weighted[row], work.unforced[row] = 0.0, 0.0, given.repair[row]
+        near = span < n_held and held[span, START] <= rows.last[row] + given.laws.reach
+        if near and rows.state[row] != UNKNOWN:
+            work.unforced[row] = _unforced(given, row, held, span, n_held)
+
+
+@called_kernel
+def log_gain(node: int, own: np.ndarray, given: Given, work: Work) -> float:
+    """The log-likelihood of an asset's outages with these needs, less that with none."""
+    rows, laws, losses = given.rows, given.laws, work.losses
+    low, high, n_losses = rows.first_row[node], rows.first_row[node + 1], 0
+    for slot in range(count_needs(own)):
+        n_losses = add_losses(own, slot, rows, losses, n_losses)
+    n_held = _find_held(own, work, n_losses)
+    _clear_rows(node, given, work, n_held)
+    total, survival, slot, ahead, least, most, after_end = 0.0, 1.0, -1, low, 0, 0, 0
+    for loss in range(n_losses):
+        need = own[losses[loss, SLOT]]
+        if losses[loss, SLOT] != slot:
+            slot, ahead = losses[loss, SLOT], low
+            least, most, after_end = lags_of(need, laws)
+        began, ended = losses[loss, START], losses[loss, END]
+        tick = max(began + least, 0)
+        final = min(began + most, ended + after_end, losses[loss, UNTIL])
+        while ahead < high and rows.last[ahead] < tick:
+            ahead += 1
+        row = ahead
+        while tick <= final:  # over the spells in which the asset is up
+            fails = rows.start[row] if row < high else final + 1
+            if fails >= tick:
+                before = not_yet(need, laws, min(fails - 1, final) - began, least)
+                survival *= before / not_yet(need, laws, tick - 1 - began, least)
+                if fails > final:
+                    break
+                hazard = math.log(before / not_yet(need, laws, fails - began, least))
+                ending = work.unforced[row]
+                follows = FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]
+                if follows and rows.state[row] != UNKNOWN:
+                    ending = _forced(given, row, ended, work.held, n_held)
+                work.hazard[row] += hazard
+                work.weighted[row] += hazard * ending
+            tick = rows.last[row] + 1
+            row += 1
+        if survival < 1e-200:
+            total, survival = total + math.log(survival), 1.0
+    for row in range(low, high):
+        if work.hazard[row] or work.unforced[row] != given.repair[row]:
+            terms = work.hazard[row], work.weighted[row], work.unforced[row]
+            total += log_row(given.background[row], *terms) - given.alone[row]
+    return total + math.log(survival)
+
+
+@kernel
+def log_rows(needs: np.ndarray, given: Given, work: Work) -> float:
+    """The log-likelihood, but for the background's hazard in the ticks without a failure."""
+    total = 0.0
+    for node in range(len(needs)):
+        total += log_gain(node, needs[node], given, work)
+    for value in given.alone:
+        total += value
+    return total

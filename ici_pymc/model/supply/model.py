@@ -1,0 +1,144 @@
+"""The model of outages: its parts, applied to a system and a log."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ici_pymc.errors import InputError
+from ici_pymc.model.links.part import BlockDensities
+from ici_pymc.model.model import Model
+from ici_pymc.model.parameters import Values
+from ici_pymc.model.supply import needs, storms
+from ici_pymc.model.supply.coincidences import Coincidences, coincidences
+from ici_pymc.model.supply.laws import Laws
+from ici_pymc.model.supply.likelihood import Given, Work, given_for, log_rows, work_for
+from ici_pymc.model.supply.need_prior import log_prior_of_needs
+from ici_pymc.model.supply.parts import Damage, LossOfSupply, Restoration, Stamps
+from ici_pymc.model.supply.timeline import Timeline, timeline_of
+
+
+class OutageParts(NamedTuple):
+    """In the order of their parameters."""
+
+    links: BlockDensities
+    mechanism: LossOfSupply
+    background: Damage
+    delays: Restoration
+    records: Stamps
+
+
+class Hazards(NamedTuple):
+    """The background in one draw, split by what multiplies each asset's rate and weakness."""
+
+    rate: np.ndarray  # per asset
+    weakness: np.ndarray
+    cycle: np.ndarray  # per row, in its first tick
+    storm: np.ndarray
+    cycle_exposure: np.ndarray  # per asset, over the ticks in which it stayed up
+    storm_exposure: np.ndarray
+
+    def at_rows(self, node: np.ndarray) -> np.ndarray:
+        return self.rate[node] * self.cycle + self.weakness[node] * self.storm
+
+    @property
+    def survived(self) -> float:
+        return float(self.rate @ self.cycle_exposure + self.weakness @ self.storm_exposure)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutageModel(Model):
+    """Beside the parameters, `values` hold the arrays `needs` and `storms`."""
+
+    other_log: Timeline | None = None  # in place of the cascades, which still scale the priors
+
+    def __post_init__(self) -> None:
+        if self.cascades.nodes != self.system.nodes.names:
+            raise InputError("These cascades were read for other nodes than this system's.")
+
+    def of_log(self, timeline: Timeline) -> "OutageModel":
+        """The same parameters and priors, for other outages of the same assets."""
+        return replace(self, other_log=timeline)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self._own_log if self.other_log is None else self.other_log
+
+    @cached_property
+    def _own_log(self) -> Timeline:
+        return timeline_of(self.cascades)
+
+    @cached_property
+    def parts(self) -> OutageParts:  # type: ignore[override]
+        system, own = self.system, self._own_log
+        return OutageParts(
+            BlockDensities(system),
+            LossOfSupply(system, own),
+            Damage(system, own, self.timeline),
+            Restoration(own),
+            Stamps(system, own),
+        )
+
+    @property
+    def records(self) -> Stamps:  # type: ignore[override]
+        return self.parts.records
+
+    @property
+    def latent(self) -> tuple[str, ...]:
+        return "needs", "storms"
+
+    @cached_property
+    def coincidences(self) -> Coincidences:
+        return coincidences(self.timeline, self.system.candidates)
+
+    @cached_property
+    def uncaused(self) -> np.ndarray:
+        """None: damage can explain any outage."""
+        return np.empty(0, np.int64)
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        own = {"needs": ("node", "need", "need_field"), "storms": ("storm", "storm_field")}
+        return super().dims | own
+
+    @cached_property
+    def coords(self) -> dict[str, Any]:
+        return super().coords | {"need_field": needs.FIELDS, "storm_field": storms.FIELDS}
+
+    def laws(self, values: Values) -> Laws:
+        _, mechanism, _, restoration, stamps = self.parts
+        others = restoration.laws(values) | stamps.laws(values)
+        return Laws(chance=mechanism.chances(values), horizon=mechanism.horizon, **others)
+
+    def hazards(self, values: Values) -> Hazards:
+        damage, line = self.parts.background, self.timeline
+        sky, cycles, calendar = damage.sky(values), damage.cycles(values), damage.calendar
+        storm, storm_exposure = storms.storm_field(sky, values["storms"], line.outages, line.by_time)
+        up = np.maximum(calendar.ticks @ cycles - calendar.ticks_down @ cycles, 0)
+        return Hazards(
+            damage.rates(values), sky.weakness, cycles[calendar.cell_of_row], storm, up, storm_exposure
+        )
+
+    def given(self, values: Values, hazards: Hazards) -> Given:
+        rows = self.timeline.outages
+        return given_for(rows, self.laws(values), hazards.at_rows(rows.node))
+
+    def log_likelihood(self, values: Values, work: Work | None = None) -> float:
+        """Of the whole log, given the needs and the storms. `work` is left describing its rows."""
+        hazards, work = self.hazards(values), work or work_for(self.timeline.outages)
+        return log_rows(values["needs"], self.given(values, hazards), work) - hazards.survived
+
+    def log_prior(self, values: Values) -> float:
+        """Of the parameters, links, needs and storms together.
+
+        They are drawn one after another, and the whole draw is kept only if no tight needs form a
+        cycle and every asset's needs fit their slots. That only adds a constant, which is left out.
+        """
+        links, mechanism, damage, _, stamps = self.parts
+        if needs.has_tight_cycle(values["needs"], stamps.reach):
+            return -np.inf
+        total = sum(prior.log_density(values[prior.name], values) for prior in self.parameters)
+        total += links.log_prior(values, needs.edges_of(values["needs"], self.system.candidates))
+        total += log_prior_of_needs(values["needs"], mechanism.prior(values))
+        return total + storms.log_prior_of_storms(damage.sky(values), values["storms"])
