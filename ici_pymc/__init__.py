@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from ici_pymc.api.examples import example
     from ici_pymc.api.from_trace import from_trace
     from ici_pymc.api.reconstruct import compare, reconstruct
-    from ici_pymc.api.reconstruction import Reconstruction, load
+    from ici_pymc.api.reconstruction import Reconstruction
+    from ici_pymc.api.results import load
     from ici_pymc.api.simulate import simulate
     from ici_pymc.cascades.cascades import Cascades
     from ici_pymc.model.distributions.build import build_model
@@ -58,7 +59,7 @@ _HOMES = {
     "compare": "api.reconstruct",
     "example": "api.examples",
     "from_trace": "api.from_trace",
-    "load": "api.reconstruction",
+    "load": "api.results",
     "read_cascades": "readers.log",
     "read_system": "readers.nodes",
     "reconstruct": "api.reconstruct",

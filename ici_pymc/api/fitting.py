@@ -12,12 +12,13 @@ import numpy as np
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.model.choice import Choice, pruned_model
 from ici_pymc.model.model import Model
-from ici_pymc.model.pruning import Pruning, prune
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, plan
 from ici_pymc.sampling.run.checkpoint import saved_seed
-from ici_pymc.sampling.run.driver import Machine, sample
+from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
 from ici_pymc.sampling.state import WarmStart
 from ici_pymc.storage.data_groups import data_groups
 from ici_pymc.storage.folder import FORMAT_VERSION
@@ -49,7 +50,7 @@ class Sampling:
 
 class Fitted(NamedTuple):
     posterior: Posterior
-    pymc_model: "pm.Model"  # the one whose step drew it
+    pymc_model: "pm.Model | None"  # the one whose step drew it
 
 
 def pymc_model_of(model: Model) -> "pm.Model":
@@ -90,30 +91,32 @@ def fit_cascades(
 
     assert sampling.seed is not None
     check_selection(cascades, sampling.min_steps)
-    pruning = prune(system, cascades)
-    model = Model(system if pruning is None else pruning.system, cascades)
+    model, pruning = pruned_model(system, cascades)
     budget = plan(
         model, sampling.chains, sampling.tune, sampling.draws, sampling.max_draws,
         sampling.trace_megabytes,
     )  # fmt: skip
-    pymc_model = pymc_model_of(model)
-    step = EdgeMetropolis(moves=sampling.moves, model=pymc_model)
+    if isinstance(model, OutageModel):
+        pymc_model, sampler = None, sampler_for(model)
+    else:
+        pymc_model = pymc_model_of(model)
+        sampler = EdgeMetropolis(moves=sampling.moves, model=pymc_model).sampler
     fit = sample(
-        step.sampler,
+        sampler,
         budget,
         sampling.seed,
         machine,
         lambda fit: judge(fit).good,
         warm(model),
     )
-    settings = asdict(budget) | {"first_draws": budget.draws, "moves": step.sampler.moves.mix}
+    settings = asdict(budget) | {"first_draws": budget.draws, "moves": sampler.mix}
     del settings["draws"]
     describe(fit, settings, sampling, pruning)
     return Fitted(fit, pymc_model)
 
 
 def describe(
-    fit: Posterior, settings: dict[str, Any], sampling: Sampling, pruning: Pruning | None
+    fit: Posterior, settings: dict[str, Any], sampling: Sampling, pruning: Choice | None
 ) -> None:
     """Put the settings and the data into the trace, so that it stands on its own."""
     settings = settings | {"seed": sampling.seed, "min_steps": sampling.min_steps}

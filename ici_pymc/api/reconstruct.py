@@ -11,6 +11,7 @@ import pandas as pd
 from ici_pymc.analysis import held_out
 from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
+from ici_pymc.api.results import result_of
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
 from ici_pymc.readers.events import LogSource
@@ -109,7 +110,7 @@ def reconstruct(
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     path = None if checkpoint is None else Path(checkpoint)
     machine = Machine(cores, progress, scheduler, path, resume=True)
-    result = Reconstruction(*fit_groupings(system, groupings, sampling, machine))
+    result = result_of(*fit_groupings(system, groupings, sampling, machine))
     result._judge(progress)
     if path is not None and not result.interrupted:
         path.unlink(missing_ok=True)

@@ -32,7 +32,7 @@ from ici_pymc.readers.options import LogOptions
 from ici_pymc.report.contents import Contents
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
-from ici_pymc.storage.folder import check_result_folder, read_folder, write_folder
+from ici_pymc.storage.folder import check_result_folder, write_folder
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -142,7 +142,7 @@ class Reconstruction(Views, Decisions):
         >>> longer = result.update("this_month.csv")  # doctest: +SKIP
         """
         system, new = read_new(self, log, LogOptions.of(log_options, self.update))
-        result = Reconstruction(*refit(self, system, new, seed, Machine(cores, progress)))
+        result = type(self)(*refit(self, system, new, seed, Machine(cores, progress)))
         result._judge(progress)
         result._warn_of_faults()
         return result
@@ -248,13 +248,3 @@ class Reconstruction(Views, Decisions):
             f"{trust}Reconstruction({len(self.system.nodes)} nodes, {len(self.cascades)} cascades, "
             f"{counts['probable']} of {counts['candidates']} links probable{aside})\n{self.verdict}"
         )
-
-
-def load(folder: str | PathLike[str]) -> Reconstruction:
-    """Open a result folder.
-
-    Examples
-    --------
-    >>> edges = ici.load("out").edges  # doctest: +SKIP
-    """
-    return Reconstruction(read_folder(Path(folder)))

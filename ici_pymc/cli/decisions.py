@@ -186,7 +186,7 @@ def export(
 
 
 def _load(folder: Path) -> "Reconstruction":
-    from ici_pymc.api.reconstruction import load
+    from ici_pymc.api.results import load
 
     return load(folder)
 

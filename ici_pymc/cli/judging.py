@@ -27,7 +27,7 @@ SCORE_LABELS = {
 
 def report(folder: Result) -> None:
     """Rebuild a result's report.html."""
-    from ici_pymc.api.reconstruction import load
+    from ici_pymc.api.results import load
     from ici_pymc.storage.atomic import staged
 
     page = load(folder).report()
@@ -38,7 +38,7 @@ def report(folder: Result) -> None:
 
 def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
     """Print trust, the verdict and the predictive checks, and add held-out scores."""
-    from ici_pymc.api.reconstruction import load
+    from ici_pymc.api.results import load
 
     result = load(folder)
     result._finish_judging(progress=True)
@@ -57,10 +57,11 @@ def compare(
     cores: Cores = None,
 ) -> None:
     """Rank models of one log by how well they predict held-out cascades."""
-    from ici_pymc.api import reconstruct, reconstruction
+    from ici_pymc.api import reconstruct
+    from ici_pymc.api.results import load
     from ici_pymc.storage.spreadsheet import write_csv
 
-    results = {str(folder): reconstruction.load(folder) for folder in folders}
+    results = {str(folder): load(folder) for folder in folders}
     table = reconstruct.compare(results, folds, cores)
     write_csv(table.round(2).rename_axis("result").reset_index(), sys.stdout)
 
@@ -71,7 +72,7 @@ def changes(
     from_cascade: Annotated[str | None, option("Or it starts with this cascade.", "ID")] = None,
 ) -> None:
     """Print, for each link, the probability that it appeared or vanished between two periods."""
-    from ici_pymc.api.reconstruction import load
+    from ici_pymc.api.results import load
     from ici_pymc.storage.spreadsheet import write_csv
 
     write_csv(load(folder).changes(at=at, from_cascade=from_cascade).round(4), sys.stdout)

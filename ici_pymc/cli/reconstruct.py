@@ -76,7 +76,7 @@ def reconstruct(
     """Infer the network from a failure log, and write a result folder."""
     from ici_pymc.api.fitting import Sampling, fit_groupings
     from ici_pymc.api.reconstruct import read_all
-    from ici_pymc.api.reconstruction import Reconstruction
+    from ici_pymc.api.results import result_of
     from ici_pymc.sampling.run.driver import Machine
     from ici_pymc.storage.folder import check_result_folder
 
@@ -89,7 +89,7 @@ def reconstruct(
     system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     print_reading(groupings[0])
-    result = Reconstruction(*fit_groupings(system, groupings, sampling, machine))
+    result = result_of(*fit_groupings(system, groupings, sampling, machine))
     save_and_summarise(result, output)
     checkpoint.unlink(missing_ok=True)
 
@@ -106,7 +106,7 @@ def update(
     options: "LogOptions",
 ) -> None:
     """Add a log of new cascades to a saved result, starting warm from it."""
-    from ici_pymc.api.reconstruction import Reconstruction, load
+    from ici_pymc.api.results import load, result_of
     from ici_pymc.api.update import read_new, refit
     from ici_pymc.sampling.run.driver import Machine
     from ici_pymc.storage.folder import check_result_folder
@@ -116,7 +116,7 @@ def update(
     system, new = read_new(earlier, log, options)
     print_reading(new)
     fitted = refit(earlier, system, new, seed, Machine(cores, True, scheduler))
-    save_and_summarise(Reconstruction(*fitted), output)
+    save_and_summarise(result_of(*fitted), output)
 
 
 def save_and_summarise(result: "Reconstruction", folder: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, probability_of
+from ici_pymc.cascades.dynamics import Rates
 from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
@@ -58,9 +58,7 @@ class Posterior:
 
     @property
     def typical_spread(self) -> float:
-        mechanism = self.model.parts.mechanism
-        logs = [mechanism.typical_log_strength(draw.values) for draw in self.draws(20)]
-        return float(probability_of(np.exp(np.mean(logs))))
+        return self.model.parts.mechanism.typical_spread([d.values for d in self.draws(20)])
 
     @cached_property
     def stored(self) -> xr.Dataset:

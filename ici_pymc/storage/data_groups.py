@@ -10,6 +10,7 @@ import xarray as xr
 
 from ici_pymc.cascades.cascades import Cascades, Reading
 from ici_pymc.cascades.grid import to_grid
+from ici_pymc.model.choice import model_for
 from ici_pymc.model.model import Model
 from ici_pymc.model.written import WrittenModel
 from ici_pymc.readers.model_file import spec_from_dict
@@ -61,7 +62,7 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
     if isinstance(model, WrittenModel):
         described["own_variables"] = model.own_variables
     constant.attrs["described"] = json.dumps(described)
-    small = len(cascades) * len(nodes) <= MAX_OBSERVED_GRID and not model.clock.repeats
+    small = len(cascades) * len(nodes) <= MAX_OBSERVED_GRID and not system.spec.timing.repeats
     observed = (("cascade", "node"), to_grid(cascades)) if small else ("failure", cascades.time)
     groups = {"observed_data": labelled(model, {"cascades": observed}), "constant_data": constant}
     if len(table := reading.left_out):
@@ -109,6 +110,6 @@ def model_from(trace: xr.DataTree) -> Model:
     candidates = Candidates(get("link_source"), get("link_target"), len(names))
     system = System(nodes, spec, known, candidates)
     if RATES not in trace.children:
-        return Model(system, cascades)
+        return model_for(system, cascades)
     cells, own = trace[RATES]["cell_of_link"].to_numpy(), tuple(described["own_variables"])
     return WrittenModel(system, cascades, cell_of_link=cells, own_variables=own)

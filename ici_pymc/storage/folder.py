@@ -16,6 +16,7 @@ from ici_pymc.storage.spreadsheet import write_csv
 FORMAT_VERSION = 2
 FILES = ("edges.csv", "trace.nc", "summary.json", "report.html", "left_out.csv")
 SIGNIFICANT_DECIMALS = 5
+MOSTLY_BLANK = ("needs", "storms")  # other floats do not repay compression
 
 
 def check_result_folder(folder: Path) -> None:
@@ -64,7 +65,7 @@ def _compression(trace: xr.DataTree) -> dict[str, Any]:
         group.path: {
             name: {"zlib": True, "complevel": 1}
             for name, values in group.data_vars.items()
-            if values.dtype.kind in "iub" and values.size > 10_000
+            if (values.dtype.kind in "iub" or name in MOSTLY_BLANK) and values.size > 10_000
         }
         for group in trace.children.values()
     }

@@ -82,6 +82,10 @@ class IndependentCauses(Part):
     def _ones(self) -> np.ndarray:
         return np.ones(len(self.unit))
 
+    def typical_spread(self, draws: Sequence[Values]) -> float:
+        logs = [self.typical_log_strength(values) for values in draws]
+        return float(-np.expm1(-np.exp(np.mean(logs))))
+
     def typical_log_strength(self, values: Values) -> float:
         return float(self.spread.common_value(values))
 

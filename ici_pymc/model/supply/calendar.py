@@ -56,7 +56,9 @@ class Calendar:
         cuts = [line.borders, line.borders[:-1] + 1]
         if "weekday" in self.factors:
             step = max(HOUR, line.tick)
-            for origin, first, stop in zip(line.origins, line.borders, line.borders[1:], strict=False):
+            for origin, first, stop in zip(
+                line.origins, line.borders, line.borders[1:], strict=False
+            ):
                 hours = np.arange(-origin % HOUR, (stop - first) * line.tick, step)
                 cuts.append(first + np.ceil(hours / line.tick - 1e-9).astype(np.int64))
         borders = np.unique(np.concatenate(cuts))

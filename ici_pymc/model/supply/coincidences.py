@@ -29,7 +29,7 @@ def linger_of(timeline: Timeline) -> int:
 
 def coincidences(timeline: Timeline, candidates: Candidates) -> Coincidences:
     rows, spans = timeline.outages, (timeline.reach, linger_of(timeline))
-    counts = _count(rows, candidates.source, candidates.target, *spans)
+    explains, survived, tied = _count(rows, candidates.source, candidates.target, *spans)
     suspicion = np.zeros(len(candidates))
     for node, found, score in suspects(timeline):
         low, high = candidates.into_start[node : node + 2]
@@ -37,7 +37,7 @@ def coincidences(timeline: Timeline, candidates: Candidates) -> Coincidences:
             place = low + np.searchsorted(candidates.source[low : high - 1], found)
             listed = candidates.source[place] == found
             suspicion[place[listed]] = score[listed]
-    return Coincidences(*counts, suspicion)
+    return Coincidences(explains, survived, tied, suspicion)
 
 
 def suspects(timeline: Timeline) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -69,7 +69,9 @@ def _suspect(
         weight = np.zeros(count)
         for place in range(count):
             other = near[place]
-            if rows.node[other] != node and start <= min(rows.end[other] + linger, rows.until[other]):
+            if rows.node[other] != node and start <= min(
+                rows.end[other] + linger, rows.until[other]
+            ):
                 weight[place] = 1 + TIE_WEIGHT * (abs(start - rows.start[other]) <= reach)
                 both = rows.state[row] == RESTORED and rows.state[other] == RESTORED
                 if both and abs(rows.end[row] - rows.end[other]) <= 2 * reach:

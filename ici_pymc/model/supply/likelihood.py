@@ -86,7 +86,9 @@ def add_losses(own: np.ndarray, slot: int, rows: Outages, losses: np.ndarray, co
     one, two, three = int(need[0]), int(need[min(1, size - 1)]), int(need[size - 1])
     i, j, k = rows.first_row[one], rows.first_row[two], rows.first_row[three]
     while (
-        i < rows.first_row[one + 1] and j < rows.first_row[two + 1] and k < rows.first_row[three + 1]
+        i < rows.first_row[one + 1]
+        and j < rows.first_row[two + 1]
+        and k < rows.first_row[three + 1]
     ):
         start = max(rows.start[i], rows.start[j], rows.start[k])
         until = min(rows.until[i], rows.until[j], rows.until[k])

@@ -114,10 +114,17 @@ class OutageModel(Model):
     def hazards(self, values: Values) -> Hazards:
         damage, line = self.parts.background, self.timeline
         sky, cycles, calendar = damage.sky(values), damage.cycles(values), damage.calendar
-        storm, storm_exposure = storms.storm_field(sky, values["storms"], line.outages, line.by_time)
+        storm, storm_exposure = storms.storm_field(
+            sky, values["storms"], line.outages, line.by_time
+        )
         up = np.maximum(calendar.ticks @ cycles - calendar.ticks_down @ cycles, 0)
         return Hazards(
-            damage.rates(values), sky.weakness, cycles[calendar.cell_of_row], storm, up, storm_exposure
+            damage.rates(values),
+            sky.weakness,
+            cycles[calendar.cell_of_row],
+            storm,
+            up,
+            storm_exposure,
         )
 
     def given(self, values: Values, hazards: Hazards) -> Given:

@@ -14,7 +14,7 @@ from ici_pymc.model.part import Part
 from ici_pymc.model.supply import storms
 from ici_pymc.model.supply.calendar import OPENING, Calendar, factors_of
 from ici_pymc.model.supply.need_prior import NeedPrior
-from ici_pymc.model.supply.needs import KINDS, LASTING
+from ici_pymc.model.supply.needs import KINDS, LASTING, SUPPLY
 from ici_pymc.model.supply.storms import Sky
 from ici_pymc.model.supply.timeline import RESTORED, Timeline
 from ici_pymc.system.system import System
@@ -81,6 +81,9 @@ class LossOfSupply(Part):
         sure = expit(values["spread_logit"]) if fixed is None else fixed
         return np.array([sure if math.isnan(kind.chance) else kind.chance for kind in KINDS])
 
+    def typical_spread(self, draws: Sequence[Values]) -> float:
+        return float(np.mean([self.chances(values)[SUPPLY] for values in draws]))
+
     def prior(self, values: Values) -> NeedPrior:
         kind, weights = np.zeros(len(KINDS)), np.exp(values["kind_logit"])
         kind[self.kinds] = weights / weights.sum()
@@ -108,7 +111,7 @@ class Restoration(Part):
             Normal("stray_logit", -2.5, 1.0),
         ] * self.logged  # fmt: skip
 
-    def laws(self, values: Values) -> dict[str, float]:
+    def laws(self, values: Values) -> dict[str, Any]:
         if not self.logged:  # then an outage may as well never end
             names = "restart_share", "restart_rate", "stray", "repair_none"
             return dict.fromkeys(names, 0.0) | {"repair_median": math.inf, "repair_shape": 1.0}
@@ -143,7 +146,9 @@ class Stamps(Part):
         share, sd = expit(values["clock_logit"]), math.exp(values["clock_log"])
         width = min(math.ceil(CLOCK_TAIL * sd), self.reach)
         lag, beyond = np.arange(-width, width + 1), ndtr(-(width + 0.5) / sd)
-        tail = share * (ndtr(-(lag + 0.5) / sd) - beyond) / (1 - 2 * beyond) + (1 - share) * (lag < 0)
+        tail = share * (ndtr(-(lag + 0.5) / sd) - beyond) / (1 - 2 * beyond) + (1 - share) * (
+            lag < 0
+        )
         slack = min(math.ceil(2 * sd * share), self.reach)
         return {"clock_tail": tail, "reach": self.reach, "slack": max(slack, 1)}
 
@@ -169,7 +174,9 @@ class Damage(Part):
                 parameters.append(Normal("opening_effect", 0.0, 3.0, name, len(phases)))
             else:
                 parameters += _pooled(name, name, len(phases), 0.3)
-        self.classes, self.lengths = _storm_classes(timeline) if leak.storms else ((), np.ones(1, int))
+        self.classes, self.lengths = (
+            _storm_classes(timeline) if leak.storms else ((), np.ones(1, int))
+        )
         if self.classes:
             often, n_classes = math.log((n_outages / 200 + 0.3) / n_ticks), len(self.classes)
             parameters += [

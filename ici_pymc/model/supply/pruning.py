@@ -63,7 +63,9 @@ def screen(system: System, timeline: Timeline) -> Screening | None:
 def _near_pairs(system: System) -> np.ndarray:
     """(source, target) rows: neighbours, known links, and one pair so that there is a candidate."""
     nodes, pairs = system.nodes, system.block_pairs
-    senders, receivers = (np.flatnonzero(nodes.block == b[0]) for b in (pairs.sender, pairs.receiver))
+    senders, receivers = (
+        np.flatnonzero(nodes.block == b[0]) for b in (pairs.sender, pairs.receiver)
+    )
     found = [np.array([[senders[0]], [receivers[-1]]])]
     if system.known is not None:
         found.append(np.stack((system.known.source, system.known.target)))
@@ -72,6 +74,8 @@ def _near_pairs(system: System) -> np.ndarray:
         members = np.flatnonzero(nodes.block == block)
         ranks = np.arange(min(NEAREST + 1, len(members))) + 1
         _, nearest = KDTree(nodes.points[members]).query(nodes.points, k=ranks)
-        found.append(np.stack((members[nearest].ravel(), np.repeat(np.arange(len(nodes)), len(ranks)))))
+        found.append(
+            np.stack((members[nearest].ravel(), np.repeat(np.arange(len(nodes)), len(ranks))))
+        )
     both = np.concatenate(found, axis=1).astype(np.int64)
     return both[:, system.block_pair_of(*both) >= 0]

@@ -198,6 +198,9 @@ def draw_storms(sky: Sky, counts: np.ndarray, storms: np.ndarray, random: np.nda
         for _ in range(min(counts[kind], len(storms) - number)):
             storm = storms[number]
             storm[CLASS], storm[START] = kind, sky.first + below(random, sky.stop - sky.first)
-            storm[LENGTH], storm[SIZE] = draw_length(sky, kind, random), draw_size(sky, kind, random)
+            storm[LENGTH], storm[SIZE] = (
+                draw_length(sky, kind, random),
+                draw_size(sky, kind, random),
+            )
             draw_place(sky, storm, random)
             number += 1

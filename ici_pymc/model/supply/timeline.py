@@ -107,7 +107,9 @@ class Timeline:
         """The same span of time with other outages, in any order. Only a RESTORED one needs an
         `end`; if that is past its record, it is open. An asset's overlapping outages are joined."""
         order = np.lexsort((start, node))
-        node, start, end, state = (np.asarray(a, np.int64)[order] for a in (node, start, end, state))
+        node, start, end, state = (
+            np.asarray(a, np.int64)[order] for a in (node, start, end, state)
+        )
         until = self.borders[self.record_of(start) + 1] - 1
         state = np.where((state == RESTORED) & (end > until), OPEN, state)
         last = np.choose(state, (end, until, start))
@@ -122,7 +124,8 @@ class Timeline:
             last[kept] = np.maximum.reduceat(last, kept)
         node, start, last, state, until = (a[kept] for a in (node, start, last, state, until))
         again = np.append(np.where(np.diff(node) == 0, start[1:], NEVER), NEVER)[: len(node)]
-        end = np.choose(state, (last, NEVER, np.minimum(start + self.presumed, again - 1)))
+        presumed = np.minimum(start + self.presumed, again - 1)
+        end = np.select([state == RESTORED, state == OPEN], [last, NEVER], presumed)
         return replace(
             self,
             outages=Outages(offsets(node, self.n_nodes), node, start, end, last, state, until),
@@ -201,7 +204,7 @@ def _tick(kind: str, times: np.ndarray) -> float:
 def _on_grid(times: np.ndarray, tick: float) -> bool:
     """Whether nearly all the times are whole ticks apart."""
     phase = np.rint(times / tick * 100_000) % 100_000
-    return bool(len(times)) and np.unique(phase, return_counts=True)[1].max() >= 0.98 * len(times)
+    return bool(np.unique(phase, return_counts=True)[1].max(initial=0) >= 0.98 * len(times))
 
 
 def _hour(kind: str, tick: float, start: np.ndarray, durations: np.ndarray) -> float:

@@ -14,7 +14,11 @@ ROUNDS = 3
 
 
 def update_background(
-    model: OutageModel, values: dict[str, Any], hazards: Hazards, work: Work, rng: np.random.Generator
+    model: OutageModel,
+    values: dict[str, Any],
+    hazards: Hazards,
+    work: Work,
+    rng: np.random.Generator,
 ) -> None:
     damage, node = model.parts.background, model.timeline.outages.node
     priors, calendar = {prior.name: prior for prior in damage.parameters}, damage.calendar

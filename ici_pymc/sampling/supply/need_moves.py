@@ -151,7 +151,9 @@ def _exchange(values: np.ndarray, one: int, other: int) -> None:
 
 
 @kernel_part
-def _turn(needs: np.ndarray, kept: np.ndarray, ends: tuple[int, int], slot: int, whole: bool) -> float:
+def _turn(
+    needs: np.ndarray, kept: np.ndarray, ends: tuple[int, int], slot: int, whole: bool
+) -> float:
     """Turn source -> target round. If `whole`, the two also exchange their other needs."""
     source, target = ends
     if whole:

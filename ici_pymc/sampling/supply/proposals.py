@@ -115,7 +115,9 @@ def _find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int]:
         began = losses[loss, START]
         while row < stop and rows.start[row] < began - guide.reach:
             row += 1
-        if row < stop and rows.start[row] <= min(losses[loss, END] + guide.linger, losses[loss, UNTIL]):
+        if row < stop and rows.start[row] <= min(
+            losses[loss, END] + guide.linger, losses[loss, UNTIL]
+        ):
             ties += rows.start[row] <= began + guide.reach
             if rows.start[row] > began and count < MOST_LAGS:
                 guide.lags[count] = math.log(rows.start[row] - began)
@@ -234,7 +236,9 @@ def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
 def _nudge(need: np.ndarray, guide: Guide) -> float:
     random, choice = guide.random, uniform(guide.random)
     if choice < 0.3:
-        need[KIND] = (need[KIND] + 1 + below(random, len(guide.prior.kind) - 1)) % len(guide.prior.kind)
+        need[KIND] = (need[KIND] + 1 + below(random, len(guide.prior.kind) - 1)) % len(
+            guide.prior.kind
+        )
     elif need[BACKUP] == 0:
         return REFUSED
     elif choice < 0.75:

@@ -47,7 +47,9 @@ class OutageSampler:
         self.work = work_for(model.timeline.outages)
         self.linger, self.suspicion = linger_of(model.timeline), model.coincidences.suspicion
 
-    def start(self, rng: np.random.Generator, tune: int, given: Mapping[str, Any] = {}) -> ChainState:
+    def start(
+        self, rng: np.random.Generator, tune: int, given: Mapping[str, Any] = {}
+    ) -> ChainState:
         model, damage = self.model, self.model.parts.background
         values = model.draw_values(rng, START_SD, given)
         values.setdefault("needs", needs_of_pinned(model.system, model.records.reach))
@@ -76,7 +78,8 @@ class OutageSampler:
         if progress >= SEARCH / 2:
             model.parts.links.redraw(values, state.edges, state.random)
         state.iteration += 1
-        return statistics | {"storm_count": np.count_nonzero(values["storms"][:, storms.LENGTH])}
+        n_storms = float(np.count_nonzero(values["storms"][:, storms.LENGTH]))
+        return statistics | {"storm_count": n_storms}
 
     def record(self, state: ChainState, statistics: dict[str, float]) -> dict[str, Any]:
         """What a draw leaves in the trace, beside its values."""
@@ -148,13 +151,17 @@ class OutageSampler:
                 values[prior.name] = new = np.array(old, float)
                 new[index] += step
                 then = terms[name]()
-                change = then - now + prior.log_density(new, values) - prior.log_density(old, values)
+                change = (
+                    then - now + prior.log_density(new, values) - prior.log_density(old, values)
+                )
                 if accepted := change > -rng.exponential():
                     now = then
                 else:
                     values[prior.name] = old
                 if tuning:
-                    steps[number] *= math.exp((accepted - ACCEPTANCE) / (1 + state.iteration) ** 0.3)
+                    steps[number] *= math.exp(
+                        (accepted - ACCEPTANCE) / (1 + state.iteration) ** 0.3
+                    )
                 number += 1
 
 

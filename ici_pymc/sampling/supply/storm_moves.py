@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.compiled import below, called_kernel, exponential, kernel, kernel_part, normal, uniform
+from ici_pymc.compiled import (
+    below,
+    called_kernel,
+    exponential,
+    kernel,
+    kernel_part,
+    normal,
+    uniform,
+)
 from ici_pymc.model.supply.likelihood import Work, log_row
 from ici_pymc.model.supply.storms import (
     CENTRE,
@@ -153,12 +161,19 @@ def _reshape(sky: Sky, storm: np.ndarray, random: np.ndarray) -> float:
 @kernel_part
 def _rounded(step: int, sd: float) -> float:
     """Twice the chance that a normal rounds to the step."""
-    return math.erfc((abs(step) - 0.5) / (sd * 2**0.5)) - math.erfc((abs(step) + 0.5) / (sd * 2**0.5))
+    return math.erfc((abs(step) - 0.5) / (sd * 2**0.5)) - math.erfc(
+        (abs(step) + 0.5) / (sd * 2**0.5)
+    )
 
 
 @kernel
 def move_storms(
-    storms: np.ndarray, proposals: int, sky: Sky, ground: Ground, heats: np.ndarray, random: np.ndarray
+    storms: np.ndarray,
+    proposals: int,
+    sky: Sky,
+    ground: Ground,
+    heats: np.ndarray,
+    random: np.ndarray,
 ) -> float:
     """Make so many proposals at each power of the likelihood in turn.
 

@@ -1,0 +1,1 @@
+"""Findings, checks and scores for the model of outages."""

@@ -1,0 +1,1 @@
+"""What a result of the model of outages does differently."""
