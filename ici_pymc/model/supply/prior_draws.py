@@ -1,0 +1,105 @@
+"""Draws from the prior of the model of outages: needs, storms, and all of it together."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ici_pymc.compiled import random_state
+from ici_pymc.errors import InputError
+from ici_pymc.model.parameters import Values
+from ici_pymc.model.supply import storms
+from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.model.supply.need_prior import BACKUP_SD, VARIATION_SD, NeedPrior
+from ici_pymc.model.supply.needs import MOST_NEEDS, Need, has_tight_cycle, needs_array
+
+MOST_TRIES = 5_000
+
+
+def draw_needs(
+    model: OutageModel, values: Values, edges: np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Needs with exactly these links, or None if an asset's do not fit its slots.
+
+    They may hold a tight cycle.
+    """
+    candidates, prior = model.system.candidates, model.parts.mechanism.prior(values)
+    chosen, listed = np.flatnonzero(edges), []
+    source, target = candidates.source[chosen], candidates.target[chosen]
+    for node in np.unique(target).tolist():
+        groups = _grouped(source[target == node].tolist(), prior, rng)
+        if len(groups) > MOST_NEEDS:
+            return None
+        listed += [Need(node, providers, *_traits(prior, rng)) for providers in groups]
+    return needs_array(candidates.n_nodes, listed)
+
+
+def _pick(weights: Any, rng: np.random.Generator) -> int:
+    total = np.cumsum(weights)
+    return int(np.searchsorted(total, rng.random() * total[-1], "right"))
+
+
+def _grouped(providers: list[int], prior: NeedPrior, rng: np.random.Generator) -> list[list[int]]:
+    groups: list[list[int]] = []
+    for provider in providers:
+        weights = [
+            (
+                prior.join_same
+                if prior.block[group[0]] == prior.block[provider]
+                else prior.join_other
+            )
+            * (len(group) < prior.most_providers)
+            for group in groups
+        ]
+        joined = _pick([*weights, 1.0], rng)
+        if joined == len(groups):
+            groups.append([])
+        groups[joined].append(provider)
+        if len(groups) > MOST_NEEDS:
+            break
+    return groups
+
+
+def _traits(prior: NeedPrior, rng: np.random.Generator) -> tuple[int, float, float]:
+    kind = _pick(prior.kind, rng)
+    if rng.random() < prior.instant:
+        return kind, 0.0, 0.0
+    backup, variation = rng.normal(
+        (prior.log_backup, prior.log_variation), (BACKUP_SD, VARIATION_SD)
+    )
+    return kind, math.exp(backup), math.exp(variation)
+
+
+def draw_storms(model: OutageModel, values: Values, rng: np.random.Generator) -> np.ndarray:
+    """Fresh storms over the model's span. The array is longer than a trace's if they need it."""
+    damage = model.parts.background
+    sky = damage.sky(values)
+    counts = rng.poisson(sky.frequency * (sky.stop - sky.first))
+    drawn = np.zeros((max(damage.room, counts.sum()), len(storms.FIELDS)))
+    if counts.any():
+        storms.draw_storms(sky, counts, drawn, random_state(rng))
+    return drawn
+
+
+def draw_prior(
+    model: OutageModel, rng: np.random.Generator, given: Values | None = None
+) -> dict[str, Any]:
+    """The parameters that are not `given`, with `edges`, `needs` and `storms`.
+
+    The whole draw is made again until it is valid, which is how `log_prior` is defined.
+    """
+    for _ in range(MOST_TRIES):
+        values = model.draw_values(rng, given=given)
+        chances = expit(model.link_logits(values))
+        edges = (rng.random(len(chances)) < chances).astype(np.int8)
+        needs = draw_needs(model, values, edges, rng)
+        if needs is None or has_tight_cycle(needs, model.records.reach):
+            continue
+        drawn = draw_storms(model, values, rng)
+        if len(drawn) == model.parts.background.room:
+            return values | {"edges": edges, "needs": needs, "storms": drawn}
+    raise InputError(
+        f"None of {MOST_TRIES:,} networks from the prior was free of cycles with no delay. "
+        "Lower the density, or allow fewer candidates."
+    )
