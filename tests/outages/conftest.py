@@ -23,14 +23,14 @@ ASSETS = {  # name: sector, x, y, and days from one damage to the next
     "west": ("power", 2.0, 2.0, 2),
     "pump": ("water", 2.5, 1.6, 2),
     "tower": ("water", 1.2, 1.4, 40),
-    "mast": ("telecom", 0.3, 0.9, 40),
+    "mast": ("telecom", 0.1, 0.4, 20),
     "depot": ("telecom", 3.5, 0.0, 15),
 }
 NEEDS = [  # target, providers, backup in minutes
     ("feeder", ["grid"], 0),
     ("pump", ["east", "west"], 0),
     ("tower", ["feeder"], 60),
-    ("mast", ["grid"], 120),
+    ("mast", ["grid"], 30),
 ]
 
 

@@ -2,6 +2,7 @@
 effect x has the likelihood exp(count x - exposure e^x)."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ def update_background(
     hazards: Hazards,
     work: Work,
     rng: np.random.Generator,
+    fixed: Collection[str] = (),
 ) -> None:
     damage, node = model.parts.background, model.timeline.outages.node
     priors, calendar = {prior.name: prior for prior in damage.parameters}, damage.calendar
@@ -33,9 +35,9 @@ def update_background(
     if "weakness_effect" in priors:
         exposure = hazards.storm_exposure + np.bincount(node, waited * hazards.storm, n_nodes)
         counts = np.bincount(node, by_storm, n_nodes)
-        _update_effects(values, priors, "weakness", counts, exposure, rng)
+        _update_effects(values, priors, "weakness", counts, exposure, rng, fixed)
 
-    common = priors.get("rate_log")
+    common = None if "rate_log" in fixed else priors.get("rate_log")
     exposure = hazards.cycle_exposure + np.bincount(node, waited * hazards.cycle, n_nodes)
     if common is not None:
         usual = np.array([exposure @ hazards.rate / math.exp(values[common.name])])
@@ -44,8 +46,10 @@ def update_background(
         values[common.name] = level[0]
     if "rate_effect" in priors:
         exposure *= damage.rates(values) / np.exp(values["rate_effect"])
-        _update_effects(values, priors, "rate", np.bincount(node, by_calm, n_nodes), exposure, rng)
-        _trade(values, common, priors["rate_effect"], rng)
+        counts = np.bincount(node, by_calm, n_nodes)
+        _update_effects(values, priors, "rate", counts, exposure, rng, fixed)
+        if "rate_effect" not in fixed:
+            _trade(values, common, priors["rate_effect"], rng)
 
     if calendar.factors:
         rate, cell = damage.rates(values), calendar.cell_of_row
@@ -56,9 +60,10 @@ def update_background(
             others = tuple(a for a in range(counts.ndim) if a != axis)
             expected = (exposure * damage.cycles(values)).reshape(calendar.shape).sum(others)
             expected /= np.exp(values[f"{name}_effect"])
-            _update_effects(values, priors, name, counts.sum(others), expected, rng)
+            _update_effects(values, priors, name, counts.sum(others), expected, rng, fixed)
         for name in calendar.factors:
-            _trade(values, common, priors[f"{name}_effect"], rng)
+            if f"{name}_effect" not in fixed:
+                _trade(values, common, priors[f"{name}_effect"], rng)
 
 
 def _walk(
@@ -78,16 +83,18 @@ def _update_effects(
     counts: np.ndarray,
     exposure: np.ndarray,
     rng: np.random.Generator,
+    fixed: Collection[str],
 ) -> None:
     """The effects, and then their sd: with them held, and with them scaled along."""
     prior = priors[f"{name}_effect"]
-    x = values[prior.name]
-    _walk(x, *prior.moments(values), counts, exposure, rng)
-    if not isinstance(prior.sd, str):
+    x, free = values[prior.name], prior.name not in fixed
+    if free:
+        _walk(x, *prior.moments(values), counts, exposure, rng)
+    if not isinstance(prior.sd, str) or prior.sd in fixed:
         return
     pooling = priors[prior.sd]
     log_sd, mean, sd = float(values[pooling.name]), float(pooling.mean), float(pooling.sd)
-    for scaled in (False, True) * ROUNDS:
+    for scaled in (False, free) * ROUNDS:
         step = rng.normal() * (0.3 if scaled else 1.7 / math.sqrt(len(x) + 2))
         change = -step * (log_sd - mean + step / 2) / sd**2
         if scaled:
