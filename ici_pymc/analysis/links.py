@@ -1,10 +1,15 @@
 """The table of links, with the evidence for each."""
 
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
 import numpy as np
 import pandas as pd
 
+from ici_pymc.analysis.outages import links as under_supply
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.model.mechanisms.likelihood import exposures_survived
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 
 SURE = 0.95
@@ -13,9 +18,20 @@ STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")
 
 
+class Tests(NamedTuple):
+    """Per candidate, what the log says of it."""
+
+    explains: np.ndarray
+    survived: np.ndarray
+    untested: np.ndarray
+
+
+_TESTS: WeakKeyDictionary[Posterior, Tests] = WeakKeyDictionary()
+
+
 def never_tested(fit: Posterior) -> np.ndarray:
     """Per candidate, whether only the prior speaks of it: neither the log nor the user does."""
-    return (fit.model.evidence.explains + _survived(fit) == 0) & fit.is_link & ~_given(fit)
+    return _tests(fit).untested & fit.is_link & ~_given(fit)
 
 
 def probable(fit: Posterior) -> np.ndarray:
@@ -40,16 +56,13 @@ def link_counts(fit: Posterior) -> dict[str, int]:
 
 def link_table(fit: Posterior) -> pd.DataFrame:
     """Most probable first. `explains` and `survived` count the log as it was recorded."""
-    system, evidence, probability = fit.system, fit.model.evidence, fit.probability
-    survived = _survived(fit)
-    # Under a sparse prior an untested link is improbable too. Only survivals can rule one out.
-    refuted = (1 - fit.typical_spread) ** survived < 1 - SURE
+    system, tests, probability = fit.system, _tests(fit), fit.probability
     status = np.select(
         [
             _given(fit),
             never_tested(fit),
-            (probability >= SURE) & (evidence.explains > 0),
-            (probability <= 1 - SURE) & refuted,
+            (probability >= SURE) & (tests.explains > 0),
+            (probability <= 1 - SURE) & _refuted(fit),
         ],
         range(4),
         default=4,
@@ -62,8 +75,8 @@ def link_table(fit: Posterior) -> pd.DataFrame:
             "source": names[system.candidates.source[order]],
             "target": names[system.candidates.target[order]],
             "probability": probability[order],
-            "explains": evidence.explains[order],
-            "survived": survived[order],
+            "explains": tests.explains[order],
+            "survived": tests.survived[order],
             "status": np.array(STATUSES, object)[status[order]],
             "mcse": links["mcse"].to_numpy()[order],
             **{name: links[name].to_numpy()[order] for name in OPTIONAL if name in links},
@@ -71,8 +84,23 @@ def link_table(fit: Posterior) -> pd.DataFrame:
     )
 
 
-def _survived(fit: Posterior) -> np.ndarray:
-    return exposures_survived(fit.model.evidence, fit.model.clock, len(fit.system.nodes))
+def _tests(fit: Posterior) -> Tests:
+    model = fit.model
+    if isinstance(model, OutageModel):
+        if fit not in _TESTS:  # it reads every draw
+            counted = model.coincidences
+            _TESTS[fit] = Tests(counted.explains, counted.survived, under_supply.untested(fit))
+        return _TESTS[fit]
+    explains = model.evidence.explains
+    survived = exposures_survived(model.evidence, model.clock, len(fit.system.nodes))
+    return Tests(explains, survived, explains + survived == 0)
+
+
+def _refuted(fit: Posterior) -> np.ndarray:
+    """Under a sparse prior an untested link is improbable too. Only survivals can rule one out."""
+    if isinstance(fit.model, OutageModel):
+        return under_supply.share_left(fit) < 1 - SURE
+    return (1 - fit.typical_spread) ** _tests(fit).survived < 1 - SURE
 
 
 def _given(fit: Posterior) -> np.ndarray:

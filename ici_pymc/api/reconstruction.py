@@ -239,12 +239,16 @@ class Reconstruction(Views, Decisions):
         """As in a saved result, PyMC's graph stays behind: pickle cannot hold it."""
         return type(self), (self.fit,)
 
+    @property
+    def _size_of_log(self) -> str:
+        return f"{len(self.cascades)} cascades"
+
     def __repr__(self) -> str:
         counts = link_counts(self.fit)
         untested = counts["probable_never_tested"]
         aside = f", not counting {untested} never tested" if untested else ""
         trust = "" if self._known_trust is None else f"{self._known_trust.message}\n"
         return (
-            f"{trust}Reconstruction({len(self.system.nodes)} nodes, {len(self.cascades)} cascades, "
+            f"{trust}Reconstruction({len(self.system.nodes)} nodes, {self._size_of_log}, "
             f"{counts['probable']} of {counts['candidates']} links probable{aside})\n{self.verdict}"
         )
