@@ -70,6 +70,7 @@ class Density(_Table):
     sd: float = 1.5
     block_sd: float = 0.5
     distance: bool = False  # applies where the nodes have coordinates
+    nearest: bool = False  # the same, by the source's rank in nearness among those of its block
     same: tuple[str, ...] = ()  # node columns: 1 where source and target agree
     difference: tuple[str, ...] = ()  # numeric node columns: their absolute difference
 

@@ -11,6 +11,27 @@ from ici_pymc.system.system import System
 # values and not the number of links. For distance it is a step of 10%.
 RESOLUTION = 0.1
 NEIGHBOUR = 4  # distance is measured in units of the typical distance to this nearest node
+EXACT_RANKS = 12  # beyond, a rank is estimated from the distance, as on an evenly filled plane
+
+
+class Ranks:
+    """Whether a source is the nearest of its block to the target, the second, and so on."""
+
+    def __init__(self, points: np.ndarray, block: np.ndarray) -> None:
+        self.points, (blocks, self.block) = points, np.unique(block, return_inverse=True)
+        self.nearest = np.empty((EXACT_RANKS, len(blocks), len(points)), np.float32)
+        for number in range(len(blocks)):
+            members = self.block == number
+            distances, _ = KDTree(points[members]).query(points, k=EXACT_RANKS + 1)
+            self.nearest[:, number] = np.where(members, distances.T[1:], distances.T[:-1])
+
+    def of(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        distance = np.linalg.norm(self.points[source] - self.points[target], axis=1)
+        rank, block = np.ones(len(source)), self.block[source]
+        for nearest in self.nearest:
+            rank += nearest[block, target] < distance * (1 - 1e-6)
+        ratio = (distance + 0.1) / (self.nearest[-1][block, target] + 0.1)
+        return np.maximum(rank, (rank > EXACT_RANKS) * EXACT_RANKS * ratio**2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +40,12 @@ class Covariates:
     points: np.ndarray | None  # scaled positions, where distance is a covariate
     same: tuple[np.ndarray, ...]  # per node, a code; -1 where blank
     difference: tuple[np.ndarray, ...]  # per node, in standard deviations
+    ranks: Ranks | None = None
+
+    @property
+    def spatial(self) -> bool:
+        """Then the first covariate grows with distance."""
+        return self.points is not None or self.ranks is not None
 
     def grid(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """(pair, covariate), in whole multiples of `RESOLUTION`."""
@@ -26,6 +53,8 @@ class Covariates:
         if self.points is not None:
             squared = sum((axis[source] - axis[target]) ** 2 for axis in self.points.T)
             columns.append(np.log(np.sqrt(squared) + 0.1))  # co-located nodes stay finite
+        if self.ranks is not None:  # coarser, as it stands for the square of a distance
+            columns.append(np.rint(np.log(self.ranks.of(source, target)) / 0.3) * 0.3)
         columns += [(code[source] == code[target]) & (code[source] >= 0) for code in self.same]
         columns += [np.abs(values[source] - values[target]) for values in self.difference]
         stacked = np.array(columns, float).reshape(len(columns), len(source)).T
@@ -36,13 +65,16 @@ def covariates_of(system: System) -> Covariates:
     nodes, density = system.nodes, system.spec.density
     if density.value is not None:
         return Covariates((), None, (), ())
-    points = in_neighbour_units(nodes.points) if density.distance else None
+    scaled = in_neighbour_units(nodes.points) if density.distance or density.nearest else None
+    points = scaled if density.distance else None
+    ranks = Ranks(scaled, nodes.block) if scaled is not None and density.nearest else None
     names = ("log distance",) * (points is not None)
+    names += ("log rank in nearness",) * (ranks is not None)
     names += tuple(f"same {name}" for name in density.same)
     names += tuple(f"difference in {name}" for name in density.difference)
     same = tuple(_codes(nodes.column(name)) for name in density.same)
     difference = tuple(standardised(nodes.numbers(name)) for name in density.difference)
-    return Covariates(names, points, same, difference)
+    return Covariates(names, points, same, difference, ranks)
 
 
 def standardised(values: np.ndarray) -> np.ndarray:

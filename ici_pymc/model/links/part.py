@@ -33,19 +33,26 @@ class BlockDensities(Part):
         self.common: Normal | None = None
         if spec.value is not None:
             return
-        typical = min(LINKS_PER_NODE * len(system.nodes) / pairs.size.sum(), 0.5)
-        if self.covariates.points is not None:
-            typical = NEIGHBOUR_DENSITY
+        typical, block_sd = self._expectations()
         mean = float(logit(typical)) if spec.mean is None else spec.mean
         self.common = Normal("density_mean", mean, spec.sd)
-        self._prior = float(mean), float(spec.sd), float(spec.block_sd), *EFFECT_PRIOR
+        self._prior = float(mean), float(spec.sd), float(block_sd), *EFFECT_PRIOR
         blocks = Normal(
-            "density_logit", "density_mean", spec.block_sd, "block_pair", len(pairs), shown=DENSITY
+            "density_logit", "density_mean", block_sd, "block_pair", len(pairs), shown=DENSITY
         )
         self.parameters, self.also_judged = [self.common, blocks], [self.common.name]
         if names := self.covariates.names:
             effects = Normal(EFFECTS.name, *EFFECT_PRIOR, "covariate", len(names), shown=EFFECTS)
             self.parameters = [*self.parameters, effects]
+
+    def _expectations(self) -> tuple[float, float]:
+        """The density where a model file gives none, and the sd among the block pairs' logits."""
+        system = self.system
+        typical = min(LINKS_PER_NODE * len(system.nodes) / system.block_pairs.size.sum(), 0.5)
+        return (
+            NEIGHBOUR_DENSITY if self.covariates.spatial else typical,
+            system.spec.density.block_sd,
+        )
 
     @cached_property
     def cells(self) -> Cells:
@@ -96,7 +103,7 @@ class BlockDensities(Part):
             values[prior.name] = values[prior.name] + by
 
     def disperse(self, values: dict[str, Any], rng: np.random.Generator) -> None:
-        if self.covariates.points is not None:
+        if self.covariates.spatial:
             values["density_effect"][0] = rng.uniform(-3, -1)  # a sparse start in a large system
 
     def update(self, sweep: Sweep) -> None:

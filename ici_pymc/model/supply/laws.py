@@ -18,6 +18,7 @@ class Laws(NamedTuple):
     reach: int  # the most that w can be
     slack: int  # how long after a loss a backup that ran out in it can be stamped
     horizon: int  # the longest time from a loss to the failure
+    linger: int  # the longest time from a loss's end to a failure by its blow
     restart_share: float  # of the assets that follow their supply back, those that take a while
     restart_rate: float  # per tick, of those
     stray: float  # the chance that an outage ends by a repair, whatever its providers do
@@ -44,7 +45,7 @@ def lags_of(need: np.ndarray, laws: Laws) -> tuple[int, int, int]:
     tight, ratio = is_tight(need, laws.reach), math.exp(FAR_TAIL * need[VARIATION])
     soonest = 1 if tight else 2 * laws.reach + 1
     most = int(min(need[BACKUP] * ratio + 1, laws.horizon))
-    after_end = max(soonest, laws.slack * tight) if LASTING[int(need[KIND])] else laws.horizon
+    after_end = max(soonest, laws.slack * tight if LASTING[int(need[KIND])] else laws.linger)
     return max(soonest, int(min(need[BACKUP] / ratio, laws.horizon + 1))), most, after_end
 
 

@@ -29,6 +29,8 @@ from ici_pymc.model.supply.needs import (
 from ici_pymc.model.supply.timeline import OPEN, UNKNOWN, Outages
 
 START, END, UNTIL, SLOT, ENDS_KNOWN = range(5)  # the columns of a loss; a span has the first three
+TABLED = 1024  # ticks
+LEAST = 1e-40  # keeps the chance of an absurdly long repair from rounding to 0
 
 
 class Work(NamedTuple):
@@ -48,7 +50,8 @@ class Given(NamedTuple):
     laws: Laws
     background: np.ndarray  # per row, the hazard in its first tick
     repair: np.ndarray  # per row, the chance of its end as that of a repair
-    alone: np.ndarray  # per row, its `log_row` with no needs
+    outlasts: np.ndarray  # per row, the chance that a repair takes longer than it did
+    restart: np.ndarray  # `restart_tail` from the lag -reach - 1 on, for the usual lags
 
 
 def work_for(rows: Outages) -> Work:
@@ -58,23 +61,43 @@ def work_for(rows: Outages) -> Work:
 
 
 @kernel_part
-def log_row(background: float, hazard: float, weighted: float, unforced: float) -> float:
+def chance_of_row(background: float, hazard: float, weighted: float, unforced: float) -> float:
     """Of failing in a row's first tick and ending as it did."""
     total = background + hazard
-    return math.log(-math.expm1(-total) * (background * unforced + weighted) / total)
+    if total < 1e-4:  # the usual case, by its series
+        return (1 - total / 2 * (1 - total / 3)) * (background * unforced + weighted)
+    return -math.expm1(-total) * (background * unforced + weighted) / total
 
 
 @kernel
 def given_for(rows: Outages, laws: Laws, background: np.ndarray) -> Given:
-    repair, alone = np.ones(len(background)), np.empty(len(background))
+    repair, outlasts = np.ones(len(background)), np.empty(len(background))
+    tails, restart = np.full(TABLED, -1.0), np.empty(laws.reach + TABLED // 16)
+    for place in range(len(restart)):
+        restart[place] = restart_tail(laws, place - laws.reach - 1)
     for row in range(len(background)):
         lasted = rows.last[row] - rows.start[row]
+        outlasts[row] = _repair_tail(laws, lasted, tails)
         if rows.state[row] == OPEN:
-            repair[row] = repair_tail(laws, lasted)
+            repair[row] = outlasts[row]
         elif rows.state[row] != UNKNOWN:
-            repair[row] = repair_tail(laws, lasted - 1) - repair_tail(laws, lasted)
-        alone[row] = log_row(background[row], 0.0, 0.0, repair[row])
-    return Given(rows, laws, background, repair, alone)
+            repair[row] = max(_repair_tail(laws, lasted - 1, tails) - outlasts[row], LEAST)
+    return Given(rows, laws, background, repair, outlasts, restart)
+
+
+@kernel_part
+def _repair_tail(laws: Laws, ticks: int, known: np.ndarray) -> float:
+    if not 0 <= ticks < len(known):
+        return repair_tail(laws, ticks)
+    if known[ticks] < 0:
+        known[ticks] = repair_tail(laws, ticks)
+    return known[ticks]
+
+
+@kernel_part
+def _restart_tail(given: Given, lag: int) -> float:
+    place = max(lag + given.laws.reach + 1, 0)
+    return given.restart[place] if place < len(given.restart) else restart_tail(given.laws, lag)
 
 
 @hot_kernel
@@ -131,12 +154,12 @@ def _join_overlaps(held: np.ndarray, count: int) -> int:
 @kernel_part
 def _follows_back(given: Given, row: int, back: int) -> float:
     """The chance of a row's end, if its supply is back at a tick. None precedes its start."""
-    rows, laws = given.rows, given.laws
-    after = restart_tail(laws, rows.last[row] - back)
+    rows = given.rows
+    after = _restart_tail(given, rows.last[row] - back)
     if rows.state[row] == OPEN:
         return after
     at_once = rows.last[row] == rows.start[row]
-    return (1.0 if at_once else restart_tail(laws, rows.last[row] - 1 - back)) - after
+    return (1.0 if at_once else _restart_tail(given, rows.last[row] - 1 - back)) - after
 
 
 @kernel_part
@@ -151,8 +174,8 @@ def _unforced(given: Given, row: int, held: np.ndarray, span: int, n_held: int) 
             free = 0.0
         back = _follows_back(given, row, held[span, END])
         if back > 0:
-            within = repair_tail(laws, first - 1 - start) - repair_tail(laws, final - start)
-            put_off += back * within
+            beyond = given.outlasts[row] if final == last else repair_tail(laws, final - start)
+            put_off += back * (repair_tail(laws, first - 1 - start) - beyond)
         span += 1
     return laws.stray * repair + (1 - laws.stray) * (free + put_off)
 
@@ -207,7 +230,8 @@ def log_gain(node: int, own: np.ndarray, given: Given, work: Work) -> float:
         n_losses = add_losses(own, slot, rows, losses, n_losses)
     n_held = _find_held(own, work, n_losses)
     _clear_rows(node, given, work, n_held)
-    total, survival, slot, ahead, least, most, after_end = 0.0, 1.0, -1, low, 0, 0, 0
+    total, product, slot, ahead, least, most, after_end = 0.0, 1.0, -1, low, 0, 0, 0
+    ratio, hazard = 1.0, 0.0  # the last that was needed: ties bring the same one again
     for loss in range(n_losses):
         need = own[losses[loss, SLOT]]
         if losses[loss, SLOT] != slot:
@@ -223,10 +247,12 @@ def log_gain(node: int, own: np.ndarray, given: Given, work: Work) -> float:
             fails = rows.start[row] if row < high else final + 1
             if fails >= tick:
                 before = not_yet(need, laws, min(fails - 1, final) - began, least)
-                survival *= before / not_yet(need, laws, tick - 1 - began, least)
+                product *= before / not_yet(need, laws, tick - 1 - began, least)
                 if fails > final:
                     break
-                hazard = math.log(before / not_yet(need, laws, fails - began, least))
+                after = not_yet(need, laws, fails - began, least)
+                if before / after != ratio:
+                    ratio, hazard = before / after, math.log(before / after)
                 ending = work.unforced[row]
                 follows = FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]
                 if follows and rows.state[row] != UNKNOWN:
@@ -235,13 +261,27 @@ def log_gain(node: int, own: np.ndarray, given: Given, work: Work) -> float:
                 work.weighted[row] += hazard * ending
             tick = rows.last[row] + 1
             row += 1
-        if survival < 1e-200:
-            total, survival = total + math.log(survival), 1.0
+        if product < 1e-100:
+            total, product = total + math.log(product), 1.0
     for row in range(low, high):
         if work.hazard[row] or work.unforced[row] != given.repair[row]:
             terms = work.hazard[row], work.weighted[row], work.unforced[row]
-            total += log_row(given.background[row], *terms) - given.alone[row]
-    return total + math.log(survival)
+            alone = chance_of_row(given.background[row], 0.0, 0.0, given.repair[row])
+            product *= chance_of_row(given.background[row], *terms) / alone
+            if not 1e-100 < product < 1e100:
+                total, product = total + math.log(product), 1.0
+    return total + math.log(product)
+
+
+@called_kernel
+def log_alone(node: int, given: Given) -> float:
+    """The log chance of an asset's rows if it had no needs."""
+    total, product = 0.0, 1.0
+    for row in range(given.rows.first_row[node], given.rows.first_row[node + 1]):
+        product *= chance_of_row(given.background[row], 0.0, 0.0, given.repair[row])
+        if product < 1e-200:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
 
 
 @kernel
@@ -249,7 +289,5 @@ def log_rows(needs: np.ndarray, given: Given, work: Work) -> float:
     """The log-likelihood, but for the background's hazard in the ticks without a failure."""
     total = 0.0
     for node in range(len(needs)):
-        total += log_gain(node, needs[node], given, work)
-    for value in given.alone:
-        total += value
+        total += log_alone(node, given) + log_gain(node, needs[node], given, work)
     return total

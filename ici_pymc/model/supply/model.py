@@ -11,11 +11,11 @@ from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import Values
 from ici_pymc.model.supply import needs, storms
-from ici_pymc.model.supply.coincidences import Coincidences, coincidences
+from ici_pymc.model.supply.coincidences import Coincidences, coincidences, linger_of
 from ici_pymc.model.supply.laws import Laws
 from ici_pymc.model.supply.likelihood import Given, Work, given_for, log_rows, work_for
 from ici_pymc.model.supply.need_prior import log_prior_of_needs
-from ici_pymc.model.supply.parts import Damage, LossOfSupply, Restoration, Stamps
+from ici_pymc.model.supply.parts import Damage, LossOfSupply, Restoration, SparseDensities, Stamps
 from ici_pymc.model.supply.timeline import Timeline, timeline_of
 
 
@@ -73,7 +73,7 @@ class OutageModel(Model):
     def parts(self) -> OutageParts:  # type: ignore[override]
         system, own = self.system, self._own_log
         return OutageParts(
-            BlockDensities(system),
+            SparseDensities(system),
             LossOfSupply(system, own),
             Damage(system, own, self.timeline),
             Restoration(own),
@@ -109,7 +109,8 @@ class OutageModel(Model):
     def laws(self, values: Values) -> Laws:
         _, mechanism, _, restoration, stamps = self.parts
         others = restoration.laws(values) | stamps.laws(values)
-        return Laws(chance=mechanism.chances(values), horizon=mechanism.horizon, **others)
+        others |= {"horizon": mechanism.horizon, "linger": linger_of(self.timeline)}
+        return Laws(chance=mechanism.chances(values), **others)
 
     def hazards(self, values: Values) -> Hazards:
         damage, line = self.parts.background, self.timeline

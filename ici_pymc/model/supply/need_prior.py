@@ -1,8 +1,9 @@
 """The prior of an asset's needs, given who its providers are.
 
 Providers come in order of their numbers. Each opens a need with weight 1, or joins one that has
-room, with one weight if that need's first provider is of its block and another if not. Each need
-then draws a kind, and either has no backup or a log-normal backup time and variation.
+room, with one weight if that need's first provider is of its block and another if not; as a third,
+with a share THIRD of that. Each need then draws a kind, and either has no backup or a log-normal
+backup time and variation.
 """
 
 import math
@@ -20,6 +21,7 @@ from ici_pymc.model.supply.needs import (
 )
 
 BACKUP_SD, VARIATION_SD = 1.3, 0.5  # of their logs, among needs
+THIRD = 0.05  # three feeds are hardly ever down at once, so no log could teach this
 LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 
 
@@ -51,9 +53,9 @@ def log_prior_of_traits(need: np.ndarray, prior: NeedPrior) -> float:
 
 
 @kernel_part
-def _joining(first: float, provider: float, prior: NeedPrior) -> float:
+def _joining(first: float, provider: float, earlier: int, prior: NeedPrior) -> float:
     same = prior.block[int(first)] == prior.block[int(provider)]
-    return prior.join_same if same else prior.join_other
+    return (prior.join_same if same else prior.join_other) * (THIRD if earlier > 1 else 1.0)
 
 
 @hot_kernel
@@ -69,8 +71,8 @@ def log_prior_of_own(own: np.ndarray, prior: NeedPrior) -> float:
                 for at in range(count_providers(own[other])):
                     earlier += own[other, at] < provider
                 if 0 < earlier < prior.most_providers:
-                    total += _joining(own[other, 0], provider, prior)
-            weight = _joining(own[slot, 0], provider, prior) if place else 1.0
+                    total += _joining(own[other, 0], provider, earlier, prior)
+            weight = _joining(own[slot, 0], provider, place, prior) if place else 1.0
             grouping *= weight / total if place < prior.most_providers else 0.0
     return traits + math.log(grouping)
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from ici_pymc.model.links.covariates import in_neighbour_units
+from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.parameters import LOGIT, Normal, Scale, Shown, Values
 from ici_pymc.model.part import Part
 from ici_pymc.model.supply import storms
@@ -19,6 +20,7 @@ from ici_pymc.model.supply.storms import Sky
 from ici_pymc.model.supply.timeline import RESTORED, Timeline
 from ici_pymc.system.system import System
 
+MOST_DENSITY = 0.1  # of the prior's centre
 HORIZON_HOURS = 72.0
 CLOCK_TAIL = 5.0  # sds, beyond which stamps do not differ
 
@@ -37,6 +39,16 @@ class Times:
 
     def undo(self, value: Any, xp: Any) -> Any:
         return xp.log(value / self.per_tick)
+
+
+class SparseDensities(BlockDensities):
+    """No log can refute a need that is never lost, so with room to grow the density would, and
+    would fill a small system with them."""
+
+    def _expectations(self) -> tuple[float, float]:
+        typical, block_sd = super()._expectations()
+        alone = len(self.system.block_pairs) == 1  # then it would only widen the common prior
+        return min(typical, MOST_DENSITY), min(block_sd, 0.5) if alone else block_sd
 
 
 class LossOfSupply(Part):

@@ -11,7 +11,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.model.parameters import Values
 from ici_pymc.model.supply import storms
 from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.need_prior import BACKUP_SD, VARIATION_SD, NeedPrior
+from ici_pymc.model.supply.need_prior import BACKUP_SD, THIRD, VARIATION_SD, NeedPrior
 from ici_pymc.model.supply.needs import MOST_NEEDS, Need, has_tight_cycle, needs_array
 
 MOST_TRIES = 5_000
@@ -50,6 +50,7 @@ def _grouped(providers: list[int], prior: NeedPrior, rng: np.random.Generator) -
                 else prior.join_other
             )
             * (len(group) < prior.most_providers)
+            * (THIRD if len(group) > 1 else 1.0)
             for group in groups
         ]
         joined = _pick([*weights, 1.0], rng)

@@ -19,6 +19,7 @@ NEVER = 2**60  # the end of an outage that is still open
 TICKS = (86_400, 3_600, 1_800, 900, 600, 300, 60, 1)  # seconds
 FEWEST_STAMPS = 20  # fewer may all be on the hour by chance
 MOST_STEPS = 1_000  # whole numbers up to this, with no unit, are taken for steps
+QUIET_STEPS = 15
 RARELY = 0.02  # if fewer earlier rows lack a restoration, an asset's last such row is still open
 PRESUMED_HOURS = 6.0  # how long an outage counts as lasting, where no restoration is logged
 REACH_MINUTES = 10.0  # how far apart the stamps of one moment can be
@@ -177,6 +178,8 @@ def _records(log: Cascades, kind: str) -> tuple[np.ndarray, ...]:
     """Per failure its record, time and restoration; per record its origin and its length."""
     began = np.ones(len(log)) if log.began is None else log.began
     span = np.fmax(log.end, log.last)
+    if kind == "step" and len(log) > 1 and np.all(began + span == (began + log.last).max()):
+        span = span + QUIET_STEPS  # no end was given, so each cascade was watched until it died
     if kind != "clock" or log.site is not None:
         return log.cascade, log.time, log.restored, began, span
     # Tickets and named events on one calendar are parts of one record, unless they share a date

@@ -1,6 +1,6 @@
 """Changes to one asset's needs. Each returns log q(back) - log q(forth), or REFUSED.
 
-Providers are suggested by the log and the prior together, and backup times by the lags that the
+Providers are suggested by the log, the prior and a shortlist, and backup times by the lags that the
 log shows. None of that depends on the needs that the asset has now.
 """
 
@@ -28,7 +28,9 @@ from ici_pymc.model.supply.timeline import Outages
 REFUSED = -math.inf
 SIZES = np.array([0.68, 0.3, 0.02])  # how often a new need has one, two or three providers
 LAG_SD = 0.15  # of a suggested backup time's log, about a lag that the log shows
-MOST_LAGS = 24
+MOST_LAGS = 12
+WEIGHT = 3  # the column of a shortlist that follows the providers
+FROM_SHORTLIST = 0.7  # how often a new need is one that warm-up found promising
 NEW_TRAITS = 0.4  # how often a change of providers also draws a new kind and backup
 
 
@@ -38,6 +40,7 @@ class Guide(NamedTuple):
     node: int
     source: np.ndarray  # its candidate providers, ascending
     cumulative: np.ndarray  # of the chances of suggesting them
+    shortlist: np.ndarray  # rows of providers, and the cumulative chance of suggesting them
     rows: Outages
     prior: NeedPrior
     reach: int
@@ -53,9 +56,9 @@ def _suggest(guide: Guide) -> float:
 
 
 @kernel_part
-def _log_suggested(guide: Guide, provider: float) -> float:
+def _suggested(guide: Guide, provider: float) -> float:
     place = place_in(guide.source, provider)
-    return math.log(guide.cumulative[place] - (guide.cumulative[place - 1] if place else 0.0))
+    return guide.cumulative[place] - (guide.cumulative[place - 1] if place else 0.0)
 
 
 @kernel_part
@@ -107,7 +110,7 @@ def put_in_order(own: np.ndarray) -> None:
 
 
 @kernel_part
-def _find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int]:
+def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int]:
     """How many of a need's losses the asset failed with, and how many after: those are listed."""
     rows, losses, ties, count = guide.rows, guide.losses, 0, 0
     row, stop = rows.first_row[guide.node], rows.first_row[guide.node + 1]
@@ -131,10 +134,10 @@ def _kind_suggested(prior: NeedPrior, kind: int) -> float:
 
 
 @called_kernel
-def _traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
+def traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
     """The log density of suggesting a need's kind and backup, which are first drawn if asked."""
     need, prior, random = own[slot], guide.prior, guide.random
-    ties, n_lags = _find_lags(own, slot, guide)
+    ties, n_lags = find_lags(own, slot, guide)
     instant, unguided = prior.instant + ties * (prior.instant > 0), 1 - prior.instant
     total, n_kinds = instant + unguided + n_lags, len(prior.kind)
     if draw:
@@ -162,20 +165,35 @@ def _traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
 
 
 @called_kernel
-def _whole_need(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
+def whole_need(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
     """The log density of suggesting a need, which is first drawn if asked. Infinite: refused."""
+    need, shortlist, random = own[slot], guide.shortlist, guide.random
+    listed = FROM_SHORTLIST * (shortlist[-1, WEIGHT] > 0)
     if draw:
-        left = uniform(guide.random)
-        for _ in range(1 + (left > SIZES[0]) + (left > SIZES[0] + SIZES[1])):
-            provider = _suggest(guide)
+        entry, left = -1, uniform(random)
+        size = 1 + (left > SIZES[0]) + (left > SIZES[0] + SIZES[1])
+        if uniform(random) < listed:
+            entry = place_in(shortlist[:-1, WEIGHT], left)
+            size = count_providers(shortlist[entry])
+        for place in range(size):
+            provider = _suggest(guide) if entry < 0 else shortlist[entry, place]
             if provides(own, provider):
                 return math.inf
-            _insert(own[slot], provider)
-    size = count_providers(own[slot])
-    value = math.log(SIZES[size - 1]) + _traits(own, slot, guide, draw)
+            _insert(need, provider)
+    size = count_providers(need)
+    chance = (1 - listed) * SIZES[size - 1]
     for place in range(size):
-        value += math.log(place + 1) + _log_suggested(guide, own[slot, place])
-    return value
+        chance *= (place + 1) * _suggested(guide, need[place])
+    for entry in range(len(shortlist)):
+        if same_providers(shortlist[entry], need):
+            before = shortlist[entry - 1, WEIGHT] if entry else 0.0
+            chance += listed * (shortlist[entry, WEIGHT] - before)
+    return math.log(chance) + traits(own, slot, guide, draw)
+
+
+@kernel_part
+def same_providers(one: np.ndarray, other: np.ndarray) -> bool:
+    return one[0] == other[0] and one[1] == other[1] and one[2] == other[2]
 
 
 @kernel_part
@@ -185,13 +203,13 @@ def _birth_or_death(own: np.ndarray, guide: Guide, dies: bool, born: bool) -> fl
         if not count:
             return REFUSED
         slot = below(guide.random, count)
-        ratio += _whole_need(own, slot, guide, False) + math.log(count)
+        ratio += whole_need(own, slot, guide, False) + math.log(count)
         remove_need(own, slot)
         count -= 1
     if born:
         if count == MOST_NEEDS:
             return REFUSED
-        ratio -= _whole_need(own, count, guide, True) + math.log(count + 1)
+        ratio -= whole_need(own, count, guide, True) + math.log(count + 1)
     return ratio
 
 
@@ -202,23 +220,23 @@ def _change_providers(own: np.ndarray, slot: int, guide: Guide, drops: bool, add
     if not 1 <= size - drops + adds <= guide.prior.most_providers:
         return REFUSED
     anew = not (drops or adds) or uniform(guide.random) < NEW_TRAITS
-    ratio = _traits(own, slot, guide, False) if anew else 0.0
+    ratio = traits(own, slot, guide, False) if anew else 0.0
     if drops:
-        ratio += math.log(size) + _log_suggested(guide, _take(need, below(guide.random, size)))
+        ratio += math.log(size * _suggested(guide, _take(need, below(guide.random, size))))
     if adds:
         provider = _suggest(guide)
         if provides(own, provider):
             return REFUSED
         _insert(need, provider)
-        ratio -= math.log(count_providers(need)) + _log_suggested(guide, provider)
-    return ratio - (_traits(own, slot, guide, True) if anew else 0.0)
+        ratio -= math.log(count_providers(need) * _suggested(guide, provider))
+    return ratio - (traits(own, slot, guide, True) if anew else 0.0)
 
 
 @kernel_part
 def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
     """Move a provider to another of the asset's needs, or to one of its own."""
     count, size = count_needs(own), count_providers(own[slot])
-    ratio = math.log(count * size) + (_traits(own, slot, guide, False) if size == 1 else 0.0)
+    ratio = math.log(count * size) + (traits(own, slot, guide, False) if size == 1 else 0.0)
     provider = _take(own[slot], below(guide.random, size))
     if size == 1:
         remove_need(own, slot)
@@ -228,7 +246,7 @@ def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
         return REFUSED
     _insert(own[slot], provider)
     if slot == count:
-        ratio -= _traits(own, slot, guide, True)
+        ratio -= traits(own, slot, guide, True)
     return ratio - math.log(count_needs(own) * count_providers(own[slot]))
 
 
@@ -252,13 +270,13 @@ def _nudge(need: np.ndarray, guide: Guide) -> float:
 def propose(own: np.ndarray, guide: Guide) -> float:
     """Change the needs in place, by a move chosen at random. Opposite moves are equally likely."""
     choice, count = below(guide.random, 20), count_needs(own)
-    if choice < 9:  # four births, four deaths, and a need put in another's place
-        return _birth_or_death(own, guide, choice >= 4, choice < 4 or choice == 8)
+    if choice < 11:  # three births, three deaths, and five needs put in another's place
+        return _birth_or_death(own, guide, choice >= 3, not 3 <= choice < 6)
     if not count:
         return REFUSED
     slot = below(guide.random, count)
-    if choice < 17:  # two drops, three swaps, two additions, and new traits
-        return _change_providers(own, slot, guide, choice < 14, 11 <= choice < 16)
+    if choice < 17:  # a drop, three swaps, an addition, and new traits
+        return _change_providers(own, slot, guide, choice < 15, 12 <= choice < 16)
     if choice == 17:
         return _regroup(own, slot, guide)
     return _nudge(own[slot], guide)

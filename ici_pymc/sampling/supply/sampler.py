@@ -9,24 +9,28 @@ import numpy as np
 from ici_pymc.compiled import random_state, uniform
 from ici_pymc.model.parameters import Normal
 from ici_pymc.model.supply import storms
-from ici_pymc.model.supply.coincidences import linger_of
 from ici_pymc.model.supply.likelihood import given_for, log_rows, work_for
 from ici_pymc.model.supply.model import Hazards, OutageModel
 from ici_pymc.model.supply.need_prior import log_prior_of_needs
-from ici_pymc.model.supply.needs import edges_of, needs_of_pinned
+from ici_pymc.model.supply.needs import KINDS, SUPPLY, edges_of, needs_of_pinned
 from ici_pymc.sampling.state import ChainState, WarmStart
 from ici_pymc.sampling.supply.background import update_background
-from ici_pymc.sampling.supply.need_moves import Links, move_needs, turn_links
+from ici_pymc.sampling.supply.need_moves import Scene, move_needs, suggestions
+from ici_pymc.sampling.supply.proposals import MOST_LAGS
+from ici_pymc.sampling.supply.rebuilding import rebuild
+from ici_pymc.sampling.supply.shortlist import shortlists_of, survey
 from ici_pymc.sampling.supply.storm_moves import ground_for, move_storms
+from ici_pymc.sampling.supply.tuning import Tuning
+from ici_pymc.sampling.supply.turns import turn_links
 
 CERTAIN = 1e6  # the logit that stands for a pinned link
-PROPOSALS = 40  # per asset and draw, on average
-LEAST_SHARE = 0.3  # of those, for an asset whose needs warm-up found settled
+UNWANTED = 1e-300
+TURNS = 6  # proposals per asset and draw
 START_SD = 0.3  # of each prior's own
-# Shares of warm-up. Until the first, only needs are sought, so that storms do not get in ahead of
-# them, and a provider has no more outages than its dependant, so that branches grow the right way
-# up. From the second on, the links that come and go are noted, and later get more proposals.
-SEARCH, NOTING = 0.1, 0.3
+# Shares of warm-up. Until the first, only plain supply from one provider is sought: any other need
+# would let branches grow upside down. From the second on, slow links are noted.
+SEARCH, NOTING = 0.1, 0.4
+SURVEYS = 0.15, 0.35, 0.7
 ACCEPTANCE = 0.4  # what warm-up tunes the steps of the shared parameters to
 UNTEMPERED = np.ones(1)
 
@@ -42,10 +46,14 @@ class OutageSampler:
         _, mechanism, damage, restoration, stamps = model.parts
         of_storms = [p for p in damage.parameters if p.name.startswith("storm_")]
         of_rows = mechanism.of_rows + restoration.of_rows + stamps.of_rows
-        self.walked = {"rows": of_rows, "needs": mechanism.of_needs, "storms": of_storms}
+        groups = {"rows": of_rows, "needs": mechanism.of_needs, "storms": of_storms}
+        self.walked = {
+            name: [prior for prior in group if prior.name not in self.fixed]
+            for name, group in groups.items()
+        }
         self.n_steps = sum(prior.size for group in self.walked.values() for prior in group)
         self.work = work_for(model.timeline.outages)
-        self.linger, self.suspicion = linger_of(model.timeline), model.coincidences.suspicion
+        self.suspicion = model.coincidences.suspicion
 
     def start(
         self, rng: np.random.Generator, tune: int, given: Mapping[str, Any] = {}
@@ -55,8 +63,7 @@ class OutageSampler:
         values.setdefault("needs", needs_of_pinned(model.system, model.records.reach))
         values.setdefault("storms", np.zeros((damage.room, len(storms.FIELDS))))
         edges = edges_of(values["needs"], model.system.candidates)
-        # The step of each shared parameter, and then how often each link came or went.
-        tuning = np.append(np.full(self.n_steps, 0.3), np.zeros(len(edges)))
+        tuning = Tuning.begin(self.n_steps, model.system.candidates)
         return ChainState(edges, values, None, random_state(rng), tune, tuning=tuning)
 
     def warm_start(self, state: ChainState, earlier: WarmStart) -> None:
@@ -68,13 +75,13 @@ class OutageSampler:
         rng = np.random.default_rng(int(uniform(state.random) * 2**52))
         progress = state.iteration / state.tune if state.iteration < state.tune else 1.0
         hazards = model.hazards(values)
-        statistics = self._move_needs(state, hazards, progress, rng)
+        statistics = self._move_needs(state, hazards, progress)
         self._walk_shared(state, hazards, progress < 1, rng)
         log_rows(values["needs"], model.given(values, hazards), work)
         if model.parts.background.classes and progress >= SEARCH / 2:
             self.move_storms(values, hazards, state.random)
             hazards = model.hazards(values)
-        update_background(model, values, hazards, work, rng)
+        update_background(model, values, hazards, work, rng, self.fixed)
         if progress >= SEARCH / 2:
             model.parts.links.redraw(values, state.edges, state.random)
         state.iteration += 1
@@ -95,40 +102,60 @@ class OutageSampler:
         sky = self.model.parts.background.sky(values)
         move_storms(values["storms"], proposals, sky, ground, UNTEMPERED, random)
 
-    def _move_needs(
-        self, state: ChainState, hazards: Hazards, progress: float, rng: np.random.Generator
-    ) -> dict[str, float]:
-        model, values = self.model, state.values
+    def tuning_of(self, state: ChainState) -> Tuning:
         assert state.tuning is not None
-        candidates, flips = model.system.candidates, state.tuning[self.n_steps :]
-        logit = np.clip(model.link_logits(values), -CERTAIN, CERTAIN)
-        if progress < SEARCH:
-            outages = np.diff(model.timeline.outages.first_row)
-            upward = outages[candidates.source] > outages[candidates.target]
-            logit[upward & (state.edges == 0)] = -CERTAIN
-        favour = np.minimum(flips, 4.0)
-        restless = np.bincount(candidates.target, np.sqrt(favour), candidates.n_nodes)
-        share = restless / restless.mean() if restless.any() else np.ones(len(restless))
-        proposals = (PROPOSALS * (LEAST_SHARE + (1 - LEAST_SHARE) * share)).astype(np.int64)
-        links = Links(
-            candidates.into_start, candidates.source, logit, np.exp(0.5 * np.minimum(logit, 0)),
-            self.suspicion, favour, self.linger,
+        return Tuning.of(state.tuning, self.n_steps, self.model.system.candidates)
+
+    def scene(self, state: ChainState, hazards: Hazards) -> Scene:
+        model, values = self.model, state.values
+        candidates, links = model.system.candidates, model.parts.links
+        logit = np.clip(links.cell_logits(values), -CERTAIN, CERTAIN)
+        odds = np.exp(np.minimum(logit, 0))[links.cells.of_link]
+        return Scene(
+            candidates.into_start, candidates.source, logit[links.cells.of_link],
+            suggestions(candidates.into_start, odds, self.suspicion),
+            shortlists_of(self.tuning_of(state).scores), model.parts.mechanism.prior(values),
+            model.given(values, hazards), self.work, np.empty(MOST_LAGS),
+            np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
         )  # fmt: skip
-        needs, prior = values["needs"], model.parts.mechanism.prior(values)
-        given, holder = model.given(values, hazards), np.arange(len(needs))
-        moved = move_needs(needs, proposals, links, prior, given, self.work, 1.0, state.random)
-        turned = turn_links(
-            needs, 2 * len(needs), links, prior, hazards, given, self.work, holder, state.random
-        )
-        for name in {"rate_effect", "weakness_effect"} & values.keys():
+
+    def _move_needs(self, state: ChainState, hazards: Hazards, progress: float) -> dict[str, float]:
+        values, candidates = state.values, self.model.system.candidates
+        needs, tuning, scene = values["needs"], self.tuning_of(state), self.scene(state, hazards)
+        if progress < SEARCH:
+            scene = self._plain_supply_only(scene, state.edges)
+        if progress < 1 and state.iteration in self._surveys(state.tune):
+            survey(needs, tuning.scores, scene, self.suspicion)
+        if progress < 1 and state.iteration - 1 in self._surveys(state.tune):
+            rebuild(needs, scene)
+        effects = {"rate_effect", "weakness_effect"} & values.keys()
+        proposals = tuning.proposals(candidates)
+        holder = np.arange(0 if effects & self.fixed else len(needs))
+        moved, _ = move_needs(needs, np.arange(len(needs)), proposals, scene)
+        turned = turn_links(needs, TURNS * len(needs), scene, hazards, holder)
+        for name in effects if len(holder) else ():
             values[name] = values[name][holder]
         before, state.edges = state.edges, edges_of(needs, candidates)
         if NOTING <= progress < 1:
-            flips += before != state.edges
+            tuning.note(before, state.edges, proposals)
         return {
-            "need_acceptance": moved[1] / max(moved[0], 1),
-            "turn_acceptance": turned[1] / max(turned[0], 1),
+            "need_acceptance": moved / proposals.sum(),
+            "turn_acceptance": turned / (TURNS * len(needs)),
         }
+
+    def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
+        """Of two assets that fail at once, the provider is then the one with fewer outages."""
+        candidates, counts = self.model.system.candidates, self.model.coincidences
+        outages = np.diff(self.model.timeline.outages.first_row)
+        upward = outages[candidates.source] > outages[candidates.target]
+        scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
+        scene.prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
+        return scene._replace(prior=scene.prior._replace(join_same=UNWANTED, join_other=UNWANTED))
+
+    @staticmethod
+    def _surveys(tune: int) -> list[int]:
+        """A survey costs about twenty draws, so a short warm-up has fewer."""
+        return [int(share * tune) for share in SURVEYS[: 1 + tune // 80]]
 
     def _walk_shared(
         self, state: ChainState, hazards: Hazards, tuning: bool, rng: np.random.Generator
@@ -143,10 +170,10 @@ class OutageSampler:
             "needs": lambda: log_prior_of_needs(values["needs"], mechanism.prior(values)),
             "storms": lambda: storms.log_prior_of_storms(damage.sky(values), values["storms"]),
         }
-        steps, number = state.tuning, 0
+        steps = state.tuning
         for name, group in self.walked.items():
             now = terms[name]() if group else 0.0
-            for prior, index in _scalars(group):
+            for prior, index, number in self._steps(name, state.iteration):
                 old, step = values[prior.name], steps[number] * rng.normal()
                 values[prior.name] = new = np.array(old, float)
                 new[index] += step
@@ -162,13 +189,16 @@ class OutageSampler:
                     steps[number] *= math.exp(
                         (accepted - ACCEPTANCE) / (1 + state.iteration) ** 0.3
                     )
-                number += 1
 
-
-def _scalars(priors: Sequence[Normal]) -> Iterator[tuple[Normal, Any]]:
-    for prior in priors:
-        for index in range(prior.size) if prior.dim else [()]:
-            yield prior, index
+    def _steps(self, group: str, iteration: int) -> Iterator[tuple[Normal, Any, int]]:
+        """The scalars to step now, each with its number. Those that people read get more steps."""
+        number = 0
+        for name, priors in self.walked.items():
+            for prior in priors:
+                for index in range(prior.size) if prior.dim else [()]:
+                    times = 3 if prior.shown else 1 if name == "needs" else (iteration + number) % 2
+                    yield from [(prior, index, number)] * (times * (name == group))
+                    number += 1
 
 
 def effort_of(model: OutageModel) -> int:

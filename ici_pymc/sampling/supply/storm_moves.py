@@ -14,7 +14,7 @@ from ici_pymc.compiled import (
     normal,
     uniform,
 )
-from ici_pymc.model.supply.likelihood import Work, log_row
+from ici_pymc.model.supply.likelihood import Work, chance_of_row
 from ici_pymc.model.supply.storms import (
     CENTRE,
     CLASS,
@@ -86,15 +86,17 @@ def _add(sky: Sky, storm: np.ndarray, sign: float, ground: Ground, trial: _Trial
 
 @kernel_part
 def _log_change(sky: Sky, ground: Ground, trial: _Trial) -> float:
-    value, work = 0.0, ground.work
+    value, product, work = 0.0, 1.0, ground.work
     for place in range(1, trial.touched[0] + 1):
         row = trial.touched[place]
         weakness = sky.weakness[ground.rows.node[row]]
         terms = work.hazard[row], work.weighted[row], work.unforced[row]
         after = max(ground.stormy[row] + trial.change[row], 0.0)
-        value += log_row(ground.calm[row] + weakness * after, *terms)
-        value -= log_row(ground.calm[row] + weakness * ground.stormy[row], *terms)
-    return value
+        product *= chance_of_row(ground.calm[row] + weakness * after, *terms)
+        product /= chance_of_row(ground.calm[row] + weakness * ground.stormy[row], *terms)
+        if not 1e-100 < product < 1e100:
+            value, product = value + math.log(product), 1.0
+    return value + math.log(product)
 
 
 @kernel_part
