@@ -233,7 +233,7 @@ class Decisions(Findings):
         links = _respelled(read_links(self._map() if links is None else links), nodes, "links")
         format = find_format(format)
         self._warn_of_map(links)
-        write_export(nodes, links, format, Path(path), overwrite)
+        write_export(nodes, self._with_needs(links), format, Path(path), overwrite)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return with_labels(table, self.system.nodes)

@@ -11,7 +11,7 @@ from ici_pymc.analysis.links import link_table
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.api.labels import with_labels
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.errors import ICIWarning
+from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.system.system import System
 
@@ -42,6 +42,51 @@ class Findings(Judgements):
     def _edges(self) -> pd.DataFrame:
         """The same by the nodes' names, which is how files and the other tables know them."""
         return link_table(self.fit)
+
+    @cached_property
+    def needs(self) -> pd.DataFrame:
+        """Under the model `outages`: each asset's providers, whether they are redundant, and its
+        backup time. Rows with the same `node` and `need` are rival explanations.
+
+        Examples
+        --------
+        >>> result.needs.query("node == 'pump' and probability >= 0.5")  # doctest: +SKIP
+        """
+        return with_labels(self._needs, self.system.nodes)
+
+    @cached_property
+    def groups(self) -> pd.DataFrame:
+        """Under the model `outages`: the assets that fail together with no direction to be seen,
+        a row for each.
+
+        Examples
+        --------
+        >>> result.groups.groupby("group")["node"].agg(list)  # doctest: +SKIP
+        """
+        return with_labels(self._groups, self.system.nodes)
+
+    @cached_property
+    def _needs(self) -> pd.DataFrame:
+        raise self._only_for_outages("needs")
+
+    @cached_property
+    def _groups(self) -> pd.DataFrame:
+        raise self._only_for_outages("groups")
+
+    def _only_for_outages(self, what: str) -> InputError:
+        return InputError(
+            f"Model {self.system.spec.name!r} finds no {what}. Reconstruct the log with "
+            "--model outages."
+        )
+
+    @property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """By name, those that the folder and the report hold beside the links."""
+        return {}
+
+    def _with_needs(self, links: pd.DataFrame) -> pd.DataFrame:
+        """Links by the nodes' names, with the need that each lies in if the model has needs."""
+        return links
 
     @property
     def held_out(self) -> HeldOut | None:

@@ -201,8 +201,10 @@ class Reconstruction(Views, Decisions):
             )
             sector, level = nodes.sectors[nodes.sector[i]], nodes.levels[nodes.level[i]]
             graph.add_node(name, sector=sector, level=level, **place)
-        for link in self.edges[self.edges["probability"] >= threshold].to_dict("records"):
-            graph.add_edge(link.pop("source"), link.pop("target"), **link)
+        links = self._with_needs(self._edges[self._edges["probability"] >= threshold])
+        for link in with_labels(links, nodes).to_dict("records"):
+            known = {name: value for name, value in link.items() if value is not None}
+            graph.add_edge(known.pop("source"), known.pop("target"), **known)
         return graph
 
     def save(self, folder: str | PathLike[str]) -> None:
@@ -212,8 +214,9 @@ class Reconstruction(Views, Decisions):
         --------
         >>> result.save("out")  # doctest: +SKIP
         """
-        check_result_folder(Path(folder))  # before the report is made, which takes a while
-        write_folder(Path(folder), self.fit, self._edges, self.summary, self.report())
+        check_result_folder(Path(folder), self.system)  # before the report, which takes a while
+        tables = {"edges": self._edges} | self._tables
+        write_folder(Path(folder), self.fit, tables, self.summary, self.report())
 
     def report(self) -> str:
         """The self-contained HTML page that `save` writes.

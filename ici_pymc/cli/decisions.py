@@ -179,7 +179,7 @@ def export(
         links = result._edges[result._edges["probability"] >= threshold]
     if output is None:
         result._warn_of_map(links)
-        sys.stdout.writelines(export_text(result.system.nodes, links, format))
+        sys.stdout.writelines(export_text(result.system.nodes, result._with_needs(links), format))
         return
     result.export(output, format, links=links, overwrite=overwrite)
     _note(f"Wrote {len(result.system.nodes):,} nodes and {len(links):,} links to {output}.")

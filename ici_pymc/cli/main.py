@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-from ici_pymc.cli import cascades, decisions, judging, paper, reconstruct, simulate
+from ici_pymc.cli import cascades, decisions, findings, judging, paper, reconstruct, simulate
 from ici_pymc.errors import ICIWarning, InputError
 
 BAD_INPUT = 2
@@ -23,6 +23,8 @@ for panel, commands in {
         reconstruct.reconstruct,
         reconstruct.update,
         cascades.cascades,
+        findings.needs,
+        findings.groups,
         judging.report,
     ),
     "Judging a result": (

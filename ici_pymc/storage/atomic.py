@@ -13,14 +13,15 @@ from ici_pymc.errors import InputError
 SIGNATURE = "ici_pymc"  # the key that marks a JSON file, and so its folder, as ours
 
 
-def is_ours(marker: Path) -> bool:
+def is_ours(marker: Path, key: str = SIGNATURE) -> bool:
     try:
-        return SIGNATURE in json.loads(marker.read_text(encoding="utf-8"))
+        found = json.loads(marker.read_text(encoding="utf-8"))
+        return SIGNATURE in found and key in found
     except (OSError, ValueError, TypeError):
         return False
 
 
-def check_output(folder: Path, names: Iterable[str], marker: str) -> None:
+def check_output(folder: Path, names: Iterable[str], marker: str, key: str = SIGNATURE) -> None:
     """Refuse, before any work is done, a folder where writing would fail or replace user files."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
@@ -28,7 +29,7 @@ def check_output(folder: Path, names: Iterable[str], marker: str) -> None:
     if not os.access(existing, os.W_OK):
         raise InputError(f"{existing}: no permission to write here.")
     for path in (folder / name for name in names):
-        if path.is_dir() or (path.exists() and not is_ours(folder / marker)):
+        if path.is_dir() or (path.exists() and not is_ours(folder / marker, key)):
             raise InputError(
                 f"{path} exists and is not from an earlier run of this command, so it will not be "
                 "replaced. Choose another output folder."

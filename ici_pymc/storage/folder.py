@@ -9,28 +9,39 @@ import xarray as xr
 
 from ici_pymc.errors import InputError
 from ici_pymc.sampling.posterior import Posterior
-from ici_pymc.storage.atomic import check_output, staged
+from ici_pymc.storage.atomic import check_output, is_ours, staged
 from ici_pymc.storage.data_groups import model_from
 from ici_pymc.storage.spreadsheet import write_csv
+from ici_pymc.system.system import System
 
 FORMAT_VERSION = 2
 FILES = ("edges.csv", "trace.nc", "summary.json", "report.html", "left_out.csv")
+OF_OUTAGES = ("needs.csv", "groups.csv")
 SIGNIFICANT_DECIMALS = 5
 MOSTLY_BLANK = ("needs", "storms")  # other floats do not repay compression
 
 
-def check_result_folder(folder: Path) -> None:
+def check_result_folder(folder: Path, system: System | None = None) -> None:
+    """Given the `system`, also for the files that only its model writes."""
     check_output(folder, FILES, marker="summary.json")
+    if system is not None and system.spec.mechanism == "supply":
+        check_output(folder, OF_OUTAGES, marker="summary.json", key="outages")
 
 
 def write_folder(
-    folder: Path, fit: Posterior, edges: pd.DataFrame, summary: dict[str, Any], report: str
+    folder: Path,
+    fit: Posterior,
+    tables: dict[str, pd.DataFrame],
+    summary: dict[str, Any],
+    report: str,
 ) -> None:
-    check_result_folder(folder)
+    check_result_folder(folder, fit.system)
+    earlier = OF_OUTAGES if is_ours(folder / "summary.json", "outages") else ()
     with staged(folder) as scratch:
         # What is written now may hold more than the format that the result was read from.
         fit.trace.attrs["format_version"] = FORMAT_VERSION
-        write_csv(edges.round(SIGNIFICANT_DECIMALS), scratch / "edges.csv")
+        for name, table in tables.items():
+            write_csv(table.round(SIGNIFICANT_DECIMALS), scratch / f"{name}.csv")
         write_csv(fit.cascades.reading.left_out, scratch / "left_out.csv")
         fit.trace.to_netcdf(
             scratch / "trace.nc", engine="h5netcdf", encoding=_compression(fit.trace)
@@ -38,6 +49,9 @@ def write_folder(
         text = json.dumps(summary, indent=2, ensure_ascii=False)
         (scratch / "summary.json").write_text(text + "\n", encoding="utf-8")
         (scratch / "report.html").write_text(report, encoding="utf-8")
+    for path in (folder / name for name in earlier):
+        if path.stem not in tables:  # it would pass for this result's
+            path.unlink(missing_ok=True)
 
 
 def read_folder(folder: Path) -> Posterior:

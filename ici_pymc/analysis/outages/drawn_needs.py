@@ -6,7 +6,7 @@ import numpy as np
 
 from ici_pymc.model.supply.coincidences import linger_of
 from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import BACKUP, KIND, NONE, VARIATION
+from ici_pymc.model.supply.needs import BACKUP, KIND, LASTING, NONE, VARIATION
 from ici_pymc.model.supply.timeline import Timeline
 from ici_pymc.sampling.posterior import Posterior
 
@@ -41,30 +41,51 @@ class Losses(NamedTuple):
     longest_survived: int  # in ticks; -1 if there was none
 
 
+class NeedTests(NamedTuple):
+    """Per need of each draw."""
+
+    followed: np.ndarray
+    survived: np.ndarray
+    idle: np.ndarray  # it was never lost, or never for as long as its backup lasts
+
+
 def model_of(fit: Posterior) -> OutageModel:
     assert isinstance(fit.model, OutageModel)
     return fit.model
 
 
-def spaced_draws(fit: Posterior, at_most: int = MOST_DRAWS) -> np.ndarray:
-    """The places of the draws that `drawn_needs` reads, among all chains laid end to end."""
-    total = fit.stored.sizes["chain"] * fit.stored.sizes["draw"]
-    return np.arange(min(total, at_most)) * total // min(total, at_most)
-
-
-def drawn_needs(fit: Posterior) -> DrawnNeeds:
-    stored, chosen = fit.stored["needs"].to_numpy(), spaced_draws(fit)
-    chain, place = np.divmod(chosen, stored.shape[1])
+def drawn_needs(fit: Posterior, at_most: int = MOST_DRAWS) -> DrawnNeeds:
+    """Of the draws that `fit.draws(at_most)` gives."""
+    stored = fit.stored["needs"].to_numpy()
+    total = stored.shape[0] * stored.shape[1]
+    count = min(total, at_most)
+    chain, place = np.divmod(np.arange(count) * total // count, stored.shape[1])
     draw, target, slot = np.nonzero(stored[chain, place, :, :, 0] != NONE)
     rows = stored[chain[draw], place[draw], target, slot]
     keys = np.column_stack((target, rows[:, :KIND].astype(np.int64)))
-    distinct = np.zeros(len(keys), np.int64)
-    for column in keys.T:  # far quicker than np.unique by rows
-        _, first, distinct = np.unique(distinct * (stored.shape[2] + 1) + column + 1, True, True)
+    first, distinct = distinct_rows(keys)
     return DrawnNeeds(
-        len(chosen), keys[first, 0], keys[first, 1:], distinct, draw,
+        count, keys[first, 0], keys[first, 1:], distinct, draw,
         rows[:, KIND].astype(np.int64), rows[:, BACKUP], rows[:, VARIATION],
     )  # fmt: skip
+
+
+def distinct_rows(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first comes, and which each row is. `np.unique` is slow on rows."""
+    which = np.zeros(len(keys), np.int64)
+    for column in keys.T - keys.min(initial=0):
+        _, first, which = np.unique(which * (column.max(initial=0) + 1) + column, True, True)
+    return first, which
+
+
+def tests_of(line: Timeline, drawn: DrawnNeeds, wanted: np.ndarray) -> NeedTests:
+    """Only the distinct needs that are `wanted` are looked up in the log."""
+    counts = np.zeros((len(drawn.target), len(Losses._fields)), np.int64)
+    for need in np.flatnonzero(wanted).tolist():
+        counts[need] = losses_of(line, drawn.target[need], drawn.providers_of(need))
+    followed, survived, longest = counts[drawn.distinct].T
+    surely_spent = np.floor(drawn.backup * np.exp(2 * drawn.variation)) * LASTING[drawn.kind]
+    return NeedTests(followed, survived, (followed == 0) & (longest < surely_spent))
 
 
 def losses_of(line: Timeline, target: int, providers: list[int]) -> Losses:

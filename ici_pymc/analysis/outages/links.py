@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, ndtri
 
-from ici_pymc.analysis.outages.drawn_needs import drawn_needs, losses_of, model_of
+from ici_pymc.analysis.outages.drawn_needs import drawn_needs, model_of, tests_of
 from ici_pymc.model.parameters import Values
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.model.supply.need_prior import BACKUP_SD, NeedPrior
@@ -20,13 +20,7 @@ def untested(fit: Posterior) -> np.ndarray:
     model, drawn, candidates = model_of(fit), drawn_needs(fit), fit.system.candidates
     links = candidates.find(np.maximum(drawn.providers, 0), drawn.target[:, None])
     listed = (drawn.providers >= 0) & (links >= 0) & (fit.probability[links] > NEGLIGIBLE)
-    followed, longest = np.zeros((2, len(links)), np.int64)
-    for need in np.flatnonzero(listed.any(axis=1)).tolist():
-        losses = losses_of(model.timeline, drawn.target[need], drawn.providers_of(need))
-        followed[need], longest[need] = losses.followed, losses.longest_survived
-    surely_spent = np.floor(drawn.backup * np.exp(2 * drawn.variation))
-    outlasted = longest[drawn.distinct] >= surely_spent * LASTING[drawn.kind]
-    idle = (followed[drawn.distinct] == 0) & ~outlasted
+    idle = tests_of(model.timeline, drawn, listed.any(axis=1)).idle
     votes = np.bincount(drawn.distinct, 2.0 * idle - 1, len(links))
     mostly_idle = np.bincount(links[listed], votes[np.nonzero(listed)[0]], len(candidates)) > 0
     return mostly_idle | (model.coincidences.explains + model.coincidences.survived == 0)

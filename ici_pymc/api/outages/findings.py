@@ -1,10 +1,52 @@
 """Needs, groups, links, figures and the page, for a result of the model of outages."""
 
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
 from ici_pymc.analysis.outages.drawn_needs import model_of
+from ici_pymc.analysis.outages.groups import group_table
+from ici_pymc.analysis.outages.needs import need_table, needs_of_links
+from ici_pymc.analysis.outages.reading import joined_rows, outage_figures
+from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.reconstruction import Reconstruction
 
 
 class OutageFindings(Reconstruction):
+    @cached_property
+    def _needs(self) -> pd.DataFrame:
+        return need_table(self.fit)
+
+    @cached_property
+    def _groups(self) -> pd.DataFrame:
+        return group_table(self.fit)
+
+    @property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"needs": self._needs, "groups": self._groups}
+
+    def _with_needs(self, links: pd.DataFrame) -> pd.DataFrame:
+        return needs_of_links(self.fit, links)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        needs = self._needs
+        found = needs[(needs["probability"] >= THRESHOLD) & (needs["status"] != "never tested")]
+        return super().summary | {
+            "outages": outage_figures(model_of(self.fit).timeline),
+            "needs": {
+                "probable": len(found),
+                "redundant": int(found["redundant"].sum()),
+                "with_backup": int((found["backup"] > 0).sum()),
+            },
+            "groups": {"count": self._groups["group"].nunique(), "nodes": len(self._groups)},
+        }
+
+    @property
+    def _warnings(self) -> list[str]:
+        return [*super()._warnings, *joined_rows(model_of(self.fit).timeline, self.cascades)]
+
     @property
     def _size_of_log(self) -> str:
         return f"{len(model_of(self.fit).timeline.outages.start)} outages"

@@ -8,6 +8,7 @@ from ici_pymc.storage.node_table import node_table
 from ici_pymc.system.nodes import Nodes
 
 BATCH_ROWS = 100_000
+TYPES = {"f": "double", "i": "long", "b": "boolean"}
 # In this order. XML reads a plain line end or tab in an attribute as a space.
 ENTITIES = {"&": "amp", "<": "lt", ">": "gt", '"': "quot", "\n": "#10", "\r": "#13", "\t": "#9"}
 
@@ -25,7 +26,7 @@ def graphml(nodes: Nodes, links: pd.DataFrame) -> Iterator[str]:
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
     for tag, (_, data) in parts.items():
         for number, name in enumerate(_escaped(data.columns.to_series())):
-            kind = "double" if data.dtypes.iloc[number].kind == "f" else "string"
+            kind = TYPES.get(data.dtypes.iloc[number].kind, "string")
             yield f'<key id="{tag}{number}" for="{tag}" attr.name="{name}" attr.type="{kind}"/>\n'
     yield '<graph edgedefault="directed">\n'
     for tag, (attributes, data) in parts.items():
@@ -48,8 +49,8 @@ def _elements(tag: str, attributes: pd.DataFrame, data: pd.DataFrame) -> str:
 
 def _escaped(values: pd.Series) -> pd.Series:
     texts = values.astype(str)
-    if values.dtype.kind == "f":
-        return texts
+    if values.dtype.kind in TYPES:
+        return texts.str.lower() if values.dtype.kind == "b" else texts
     for character, entity in ENTITIES.items():
         texts = texts.str.replace(character, f"&{entity};")
     return texts.str.replace(r"[\x00-\x1f]", "\ufffd", regex=True)  # XML cannot hold the others

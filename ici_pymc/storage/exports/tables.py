@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from ici_pymc.analysis.outages.needs import OF_LINKS
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.graph_files import CORNER
 from ici_pymc.readers.shapes.published import PLANAR
@@ -50,13 +51,14 @@ def sector_tables(nodes: Nodes, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
     ids = pd.Series(nodes.sector).groupby(nodes.sector).cumcount().to_numpy()
     stems = np.array(_file_stems(nodes.sectors), object)
     source, target = _ends(nodes, links)
-    chance = {"Probability": links["probability"].to_numpy()} if "probability" in links else {}
+    further = (name for name in ("probability", *OF_LINKS) if name in links)
+    about = {name.replace("_", " ").title(): links[name].array for name in further}
     length = {}
     if nodes.geographic and nodes.points is not None:
         metres = 1000 * np.linalg.norm(nodes.points[source] - nodes.points[target], axis=1)
         length = {"Length (km)": metres.round() / 1000}
     arcs = pd.DataFrame(
-        {"Start Node": ids[source], "End Node": ids[target], **length, "Directed": "yes", **chance}
+        {"Start Node": ids[source], "End Node": ids[target], **length, "Directed": "yes", **about}
     )
     between = pd.DataFrame(
         {
@@ -65,7 +67,7 @@ def sector_tables(nodes: Nodes, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
             "Dependee Network": stems[nodes.sector[source]],
             "Depender Network": stems[nodes.sector[target]],
             "Type": "Inferred",
-            **chance,
+            **about,
         }
     )
     table, inside, tables = (

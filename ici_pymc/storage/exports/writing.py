@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ici_pymc.analysis.outages.needs import OF_LINKS
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.storage.atomic import staged
 from ici_pymc.storage.exports.geojson import geojson
@@ -15,6 +16,7 @@ from ici_pymc.system.nodes import Nodes
 
 SINGLE_FILES = {"graphml": graphml, "geojson": geojson, "matrix": matrix}
 FORMATS = (*SINGLE_FILES, "tables")
+EXPORTED = ["source", "target", "probability", *OF_LINKS]
 
 
 def find_format(name: str) -> str:
@@ -26,8 +28,8 @@ def find_format(name: str) -> str:
 
 
 def export_text(nodes: Nodes, links: pd.DataFrame, format: str) -> Iterator[str]:
-    """A single file, piece by piece. `links` is `source,target`, and optionally `probability`."""
-    links = links[links.columns.intersection(["source", "target", "probability"], sort=False)]
+    """A single file, piece by piece. `links` is `source,target`, and optionally more."""
+    links = links[links.columns.intersection(EXPORTED, sort=False)]
     return SINGLE_FILES[format](nodes, links)
 
 
