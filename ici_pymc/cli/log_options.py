@@ -10,6 +10,7 @@ import typer
 
 if TYPE_CHECKING:
     from ici_pymc.cascades.cascades import Cascades
+    from ici_pymc.system.system import System
 
 # Each field of LogOptions, with its placeholder and help.
 _OPTIONS = {
@@ -53,14 +54,22 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def print_reading(cascades: "Cascades") -> None:
+def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
     """Say on standard error how the log was understood, and what was left out."""
     reading = cascades.reading
     lines = [
         f"{reading.source}: {reading.rows_read:,} rows, read as {len(cascades.node):,} failures in "
         f"{len(cascades):,} cascades ({(cascades.sizes == 1).sum():,} of a single failure)"
     ]
-    lines += [f"  {what}: {choice}" for what, choice in reading.choices.items()]
+    choices = reading.choices
+    if system is not None and system.spec.mechanism == "supply":
+        from ici_pymc.analysis.outages.reading import outage_facts
+        from ici_pymc.model.supply.timeline import timeline_of
+
+        line = timeline_of(cascades)
+        count, choices = len(line.outages.start), choices | outage_facts(line)
+        lines = [f"{reading.source}: {reading.rows_read:,} rows, read as {count:,} outages"]
+    lines += [f"  {what}: {choice}" for what, choice in choices.items()]
     lines += [f"  left out, {why}: {count:,}" for why, count in reading.left_out_by_reason.items()]
     lines += [f"  note: {note}" for note in reading.notes]
     print("\n".join(lines), file=sys.stderr)

@@ -23,7 +23,8 @@ NodeTable = Annotated[str | None, option("The node table: node,sector,level.", "
 Model = Annotated[
     str | None,
     option(
-        "paper, utility, alarms or a model file. Default: paper with a node table, else utility.",
+        "outages, paper, utility, alarms or a model file. Default: paper with a node table, else "
+        "utility.",
         "NAME|FILE",
     ),
 ]

@@ -88,7 +88,8 @@ def reconstruct(
         print(f"note: {output} holds no checkpoint, so the run starts afresh.", file=sys.stderr)
     system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
-    print_reading(groupings[0])
+    check_result_folder(output, system)
+    print_reading(groupings[0], system)
     result = result_of(*fit_groupings(system, groupings, sampling, machine))
     save_and_summarise(result, output)
     checkpoint.unlink(missing_ok=True)
@@ -114,7 +115,8 @@ def update(
     check_result_folder(output)
     earlier = load(folder)
     system, new = read_new(earlier, log, options)
-    print_reading(new)
+    check_result_folder(output, system)
+    print_reading(new, system)
     fitted = refit(earlier, system, new, seed, Machine(cores, True, scheduler))
     save_and_summarise(result_of(*fitted), output)
 
@@ -156,9 +158,20 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
         print(
             f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported. {lost}"
         )
+    if needs := summary.get("needs"):
+        print(
+            f"{needs['probable']:,} need(s) are probable: {needs['redundant']:,} with redundant "
+            f"providers, and {needs['with_backup']:,} with a backup. `ici needs` lists them."
+        )
+    if (groups := summary.get("groups")) and groups["count"]:
+        print(
+            f"{groups['nodes']:,} assets fail together in {groups['count']:,} group(s), with no "
+            "direction to be seen. `ici groups` lists them."
+        )
     for name, value in summary["parameters"].items():
         mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
         print(f"  {name.replace('_', ' ')}: {mean} (95%: {low} to {high})")
-    print(f"Wrote {folder / 'edges.csv'} and {folder / 'report.html'}.")
+    tables = ", ".join(str(folder / f"{name}.csv") for name in ("edges", *result._tables))
+    print(f"Wrote {tables} and {folder / 'report.html'}.")
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)

@@ -21,9 +21,9 @@ def shortened(name: str, length: int = LONGEST_LABEL) -> str:
     return f"{name[:head]}…{name[len(name) - (length - head - 1) :]}"
 
 
-def label(name: str) -> str:
+def label(name: str, length: int = LONGEST_LABEL) -> str:
     """A user's name for Matplotlib, which would read text between dollar signs as a formula."""
-    return shortened(name).replace("$", r"\$")
+    return shortened(name, length).replace("$", r"\$")
 
 
 def figure_text(value: float) -> str:
