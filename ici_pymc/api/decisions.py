@@ -64,8 +64,12 @@ class Decisions(Findings):
         protect: NodeLabel | Sequence[NodeLabel | LinkLabel] = (),
         window: Duration | None = None,
         leak: bool = True,
+        duration: Duration | None = None,
     ) -> WhatIf:
         """What follows if these nodes fail: each node's chance and time, and the size by sector.
+
+        `probability` is what the failure brings down. `together` is the chance to fail with it or
+        during it, when it is seen to fail, so shared causes count too.
 
         Parameters
         ----------
@@ -75,18 +79,18 @@ class Decisions(Findings):
             Nodes that cannot fail, and links, as "A -> B" or ("A", "B"), that pass nothing on.
         leak
             Whether nodes also fail spontaneously meanwhile, as they do in the log.
+        duration
+            How long the nodes are out, such as "12h", under the model "outages". By default they
+            are out for as long as in the log.
 
         Examples
         --------
         >>> forecast = result.whatif("power-s1", protect=[("power-s1", "power-t1")])
         >>> at_risk = forecast.nodes.query("probability > 0.2")
         """
-        fit, system = self.fit, self.fit.system
-        if so_far is not None and not isinstance(so_far, Cascades):
-            so_far = read_like(so_far, system, fit.cascades)
-        failing = np.array([system.nodes.find(n) for n in node_names(fail, system.nodes)], int)
-        protected = find_protected(system, node_or_link_names(protect, system.nodes))
-        given = _window(fit, window)
+        _only_for_outages(duration is not None, "The length of an outage (--for, duration=)")
+        failing, so_far, protected = self._question(fail, so_far, protect)
+        fit, given = self.fit, _window(self.fit, window)
         span = window_for(fit.model, given, leak)
         history, rng = history_of(fit, failing, so_far, span), _generator(self)
         self._warn_of_trust()
@@ -130,13 +134,26 @@ class Decisions(Findings):
         self._warn_of_trust()
         return self._labelled(failure_causes(self.fit, number).drop(columns=SPONTANEOUS))
 
-    def rank(self, weight: str | None = None, *, window: Duration | None = None) -> pd.DataFrame:
+    def rank(
+        self,
+        weight: str | None = None,
+        *,
+        window: Duration | None = None,
+        duration: Duration | None = None,
+        pairs: bool = False,
+    ) -> pd.DataFrame:
         """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column.
+
+        Under the model "outages" the loss is time out of service, after a failure that lasts for
+        `duration` or as the logged ones do. There, `pairs` lists two failures that together bring
+        down what neither does alone.
 
         Examples
         --------
         >>> worst = result.rank().head(5)
         """
+        _only_for_outages(duration is not None, "The length of an outage (--for, duration=)")
+        _only_for_outages(pairs, "A list of pairs")
         return self._labelled(self._influence_with_warnings(weight, window).ranking())
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
@@ -155,14 +172,20 @@ class Decisions(Findings):
         *,
         links: bool = False,
         window: Duration | None = None,
+        backup: Duration | None = None,
+        feeds: bool = False,
     ) -> pd.DataFrame:
         """The nodes, or `links`, whose protection most reduces the expected loss per cascade.
+
+        Under the model "outages" the loss is time out of service in a year. There it can propose
+        instead where to add a `backup` of some length, such as "8h", and second `feeds`.
 
         Examples
         --------
         >>> len(result.harden(2))
         2
         """
+        _only_for_outages(backup is not None or feeds, "A longer backup or a second feed")
         _check_budget(budget)
         values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
         self._warn_of_trust()
@@ -235,6 +258,19 @@ class Decisions(Findings):
         self._warn_of_map(links)
         write_export(nodes, self._with_needs(links), format, Path(path), overwrite)
 
+    def _question(
+        self,
+        fail: NodeLabel | Sequence[NodeLabel],
+        so_far: LogSource | Cascades | None,
+        protect: NodeLabel | Sequence[NodeLabel | LinkLabel],
+    ) -> tuple[np.ndarray, Cascades | None, tuple[np.ndarray, np.ndarray]]:
+        """A what-if's failing nodes, its cascade so far, and its masks of what is protected."""
+        system = self.fit.system
+        if so_far is not None and not isinstance(so_far, Cascades):
+            so_far = read_like(so_far, system, self.fit.cascades)
+        failing = np.array([system.nodes.find(n) for n in node_names(fail, system.nodes)], int)
+        return failing, so_far, find_protected(system, node_or_link_names(protect, system.nodes))
+
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return with_labels(table, self.system.nodes)
 
@@ -280,6 +316,14 @@ class Decisions(Findings):
 
 def _generator(result: Decisions) -> np.random.Generator:
     return np.random.default_rng(result.settings["seed"])
+
+
+def _only_for_outages(asked: bool, what: str) -> None:
+    if asked:
+        raise InputError(
+            f"{what} has no meaning in this result's model, where links pass failures on by "
+            "chance. Fit the log with --model outages."
+        )
 
 
 def _check_budget(budget: int) -> None:

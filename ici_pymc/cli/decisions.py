@@ -24,6 +24,14 @@ Window = Annotated[
     str | None,
     option("Follow a cascade for this many steps, or in continuous time for 2h, say.", "LENGTH"),
 ]
+For = Annotated[
+    str | None,
+    typer.Option(
+        "--for",
+        metavar="LENGTH",
+        help="How long the outage lasts, such as 12h. Default: as in the log. Model outages only.",
+    ),
+]
 Fdr = Annotated[float | None, option("All links up to this expected share of false ones.", "Q")]
 
 
@@ -38,14 +46,16 @@ def whatif(
     window: Window = None,
     no_leak: Annotated[bool, flag("--no-leak", "Leave out spontaneous failures.")] = False,
     sizes: Annotated[bool, flag("--sizes", "Print the distribution of size by sector.")] = False,
+    duration: For = None,
 ) -> None:
     """If these nodes fail: each node's chance to go down, and when."""
     if not fail and so_far is None:
         raise InputError("Name a node with --fail NODE, or give a cascade with --so-far LOG.")
     result = _load(folder)
     forecast = result.whatif(
-        fail or (), so_far=so_far, protect=protect or (), window=window, leak=not no_leak
-    )
+        fail or (), so_far=so_far, protect=protect or (), window=window, leak=not no_leak,
+        duration=duration,
+    )  # fmt: skip
     _print(forecast.sizes if sizes else forecast.nodes)
     span = "until it went quiet"
     if forecast.window is not None:

@@ -43,6 +43,7 @@ class Influence:
     loss: np.ndarray  # (draw, node), its own weight included
     pairs: np.ndarray  # (draw, sector, sector): failures in the second, summed over the first
     caveat: str | None
+    unit: str = "nodes"  # of the loss, for each unit of weight
 
     def ranking(self) -> pd.DataFrame:
         nodes = self.fit.system.nodes

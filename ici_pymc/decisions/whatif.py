@@ -32,7 +32,9 @@ TOTAL = "total"
 class WhatIf:
     """A forecast. Sizes and times include the failures that it started from."""
 
-    nodes: pd.DataFrame  # node, probability, low, high, time, time_low, time_high, sector
+    # node, probability, low, high, time, time_low, time_high, together, sector. The model of
+    # outages adds restored, restored_low and restored_high.
+    nodes: pd.DataFrame
     sectors: pd.DataFrame  # sector, and the mean, median, low and high of how many fail in it
     sizes: pd.DataFrame  # sector, size, probability: the whole distribution
     window: float | None  # how long the cascade was followed; None: until it went quiet
@@ -56,8 +58,7 @@ def what_if(
     """`failing` nodes go down with the last failure of `so_far`, or open a new cascade."""
     model, nodes = fit.model, fit.system.nodes
     window = window_for(model, window, leak)
-    for node in failing[protected[0][failing]][:1] if protected else ():
-        raise InputError(f"{nodes.names[node]!r} cannot both fail and be protected.")
+    check_question(fit, failing, so_far, protected)
     history = history_of(fit, failing, so_far, window)
 
     def run(network: Network, copies: Cascades) -> Cascades:
@@ -78,21 +79,24 @@ def what_if(
         times.append(drawn.time)
     return WhatIf(
         _node_table(nodes, np.array(chances), np.concatenate(failed), np.concatenate(times)),
-        *_size_tables(nodes, np.concatenate(sizes)),
+        *size_tables(nodes, np.concatenate(sizes)),
         window=None if np.isnan(window) else window,
         simulations=2 * half * n_draws,
     )
 
 
-def history_of(
-    fit: Posterior, failing: np.ndarray, so_far: Cascades | None, window: float
-) -> Cascades:
-    """The one cascade that a what-if continues."""
-    failing = np.unique(failing)
+def check_question(
+    fit: Posterior,
+    failing: np.ndarray,
+    so_far: Cascades | None,
+    protected: tuple[np.ndarray, np.ndarray] | tuple[()] = (),
+) -> None:
+    for node in failing[protected[0][failing]][:1] if protected else ():
+        raise InputError(f"{fit.system.nodes.names[node]!r} cannot both fail and be protected.")
     if so_far is None:
         if not len(failing):
             raise InputError("Name a node that fails, or give the cascade so far.")
-        return openings(fit.model, np.zeros(len(failing)), failing, 1, window)
+        return
     if len(so_far) != 1:
         raise InputError(
             f"The cascade so far must be one cascade, and this log holds {len(so_far)}. Give "
@@ -100,6 +104,16 @@ def history_of(
         )
     if (so_far.nodes, so_far.continuous) != (fit.cascades.nodes, fit.cascades.continuous):
         raise InputError("The cascade so far was read for another system. Use result.system.")
+
+
+def history_of(
+    fit: Posterior, failing: np.ndarray, so_far: Cascades | None, window: float
+) -> Cascades:
+    """The one cascade that a what-if continues."""
+    check_question(fit, failing, so_far)
+    failing = np.unique(failing)
+    if so_far is None:
+        return openings(fit.model, np.zeros(len(failing)), failing, 1, window)
     now, clock = so_far.last[0], fit.model.clock
     down = so_far.restored >= now if clock.until_restored else so_far.time == now
     failing = np.setdiff1d(failing, so_far.node[down] if clock.repeats else so_far.node)
@@ -128,19 +142,27 @@ def _node_table(
     nodes: Nodes, chances: np.ndarray, failed: np.ndarray, times: np.ndarray
 ) -> pd.DataFrame:
     counts = np.bincount(failed, minlength=len(nodes))
-    times = np.append(times[np.lexsort((times, failed))], np.nan)
-    first = np.cumsum(counts) - counts
-    when = {
-        name: times[np.where(counts > 0, first + (share * counts).astype(int), -1)]
-        for name, share in (("time", 0.5), ("time_low", ENDS[0]), ("time_high", ENDS[1]))
-    }
+    when = time_columns("time", failed, times, len(nodes))
     named = node_columns(nodes, np.arange(len(nodes)))
     chance = summarised("probability", per_draw(chances))
     table = pd.DataFrame({"node": named["node"], **chance, **when, "sector": named["sector"]})
     return table.iloc[np.lexsort((when["time"], -counts))].reset_index(drop=True)
 
 
-def _size_tables(nodes: Nodes, sizes: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+def time_columns(
+    name: str, node: np.ndarray, times: np.ndarray, n_nodes: int
+) -> dict[str, np.ndarray]:
+    """Per node, the median of its times and the ends of the range that holds 95%."""
+    counts = np.bincount(node, minlength=n_nodes)
+    times = np.append(times[np.lexsort((times, node))], np.nan)
+    first = np.cumsum(counts) - counts
+    return {
+        name + suffix: times[np.where(counts > 0, first + (share * counts).astype(int), -1)]
+        for suffix, share in (("", 0.5), ("_low", ENDS[0]), ("_high", ENDS[1]))
+    }
+
+
+def size_tables(nodes: Nodes, sizes: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """From (run, sector) counts. The total gets a row where there are several sectors."""
     names = np.array(nodes.sectors, object)
     if len(names) > 1:

@@ -1,0 +1,103 @@
+"""What each outage is put down to: the loss of a need, a storm, or everyday damage.
+
+The shares are the likelihood's own, so they weigh how an outage ended as well as how it began.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.analysis.outages.drawn_needs import model_of
+from ici_pymc.model.parameters import Values
+from ici_pymc.model.supply.likelihood import START, Given, Work, add_losses, log_gain, work_for
+from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.model.supply.needs import BACKUP, EMPTY, FOLLOWS, KIND, LASTING, NONE
+from ici_pymc.sampling.posterior import Posterior
+
+DAMAGE, STORM = -1, -2  # in place of the row of a cause
+NEGLIGIBLE = 5e-4
+
+type Cause = tuple[int, int, tuple[int, ...]]  # the row, its cause's row, and the need's providers
+
+
+def outage_causes(fit: Posterior, rows: np.ndarray, n_draws: int = 200) -> pd.DataFrame:
+    """A line per possible cause of these rows of the timeline, in their order, likeliest first.
+
+    `cause_row` is DAMAGE, STORM, or the provider's outage with which a need was lost. `providers`
+    are the numbers of all who share that need. A `row`'s `probability` sums to 1, but for
+    negligible causes, and `low` to `high` holds 95% of the draws.
+    """
+    model, draws = model_of(fit), fit.draws(n_draws)
+    work = work_for(model.timeline.outages)
+    shares: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(len(draws)))
+    for number, draw in enumerate(draws):
+        for cause, share in shares_of(model, draw.values, rows, work):
+            shares[cause][number] = share
+    values = np.reshape(list(shares.values()), (-1, len(draws)))
+    table = pd.DataFrame(list(shares), columns=["row", "cause_row", "providers"])
+    mean, (low, high) = values.mean(axis=1), np.quantile(values, [0.025, 0.975], axis=1)
+    table = table.assign(probability=mean, low=np.minimum(low, mean), high=np.maximum(high, mean))
+    order = np.lexsort((-mean, pd.Index(rows).get_indexer(table["row"])))
+    return table.iloc[order[mean[order] >= NEGLIGIBLE]].reset_index(drop=True)
+
+
+def shares_of(
+    model: OutageModel, values: Values, rows: np.ndarray, work: Work
+) -> Iterator[tuple[Cause, float]]:
+    """In one draw."""
+    hazards, owner = model.hazards(values), model.timeline.outages.node
+    given = model.given(values, hazards)
+    for node in np.unique(owner[rows]).tolist():
+        own, mine = np.array(values["needs"][node], float), rows[owner[rows] == node]
+        log_gain(node, own, given, work)
+        storm = hazards.weakness[node] * hazards.storm[mine]
+        weights = [w * work.unforced[mine] for w in (given.background[mine] - storm, storm)]
+        causes: list[tuple[np.ndarray, tuple[int, ...]]]
+        causes = [(np.full(len(mine), kind), ()) for kind in (DAMAGE, STORM)]
+        for slot in np.flatnonzero(own[:, 0] != NONE).tolist():
+            log_gain(node, *_striking_alone(own, slot, given), work)
+            if work.weighted[mine].any():
+                providers = tuple(int(k) for k in own[slot, :KIND] if k != NONE)
+                weights.append(work.weighted[mine])
+                causes.append((_completing(own, slot, providers, mine, given, work), providers))
+        shares = np.array(weights) / np.sum(weights, axis=0)
+        for which, place in zip(*np.nonzero(shares > 0), strict=True):
+            cause_rows, need = causes[which]
+            yield (int(mine[place]), int(cause_rows[place]), need), shares[which, place]
+
+
+def _striking_alone(own: np.ndarray, slot: int, given: Given) -> tuple[np.ndarray, Given]:
+    """Needs and laws under which only this need has a hazard, while the others that the asset
+    follows still hold it down. Those become a kind that is given no chance."""
+    striking, holding = np.flatnonzero(FOLLOWS)[:2]
+    kind, chance = int(own[slot, KIND]), given.laws.chance.copy()
+    holds = (own[:, 0] != NONE) & FOLLOWS[own[:, KIND].astype(int)]
+    others = own[holds & (np.arange(len(own)) != slot)]
+    alone = np.tile(EMPTY, (len(own), 1))
+    alone[0], alone[1 : 1 + len(others)] = own[slot], others
+    alone[1 : 1 + len(others), KIND] = holding
+    if FOLLOWS[kind]:
+        alone[0, KIND], chance[striking] = striking, chance[kind]
+    chance[holding] = 0.0
+    return alone, given._replace(laws=given.laws._replace(chance=chance))
+
+
+def _completing(
+    own: np.ndarray,
+    slot: int,
+    providers: tuple[int, ...],
+    mine: np.ndarray,
+    given: Given,
+    work: Work,
+) -> np.ndarray:
+    """Per row, the provider's outage that began the loss which best fits its start."""
+    rows, backup = given.rows, own[slot, BACKUP]
+    began = work.losses[: add_losses(own, slot, rows, work.losses, 0), START]
+    lag = rows.start[mine, None] - began
+    misfit = np.abs(lag - (0 if LASTING[int(own[slot, KIND])] else backup))
+    best = began[np.where((lag > 0) | (backup == 0), misfit, np.inf).argmin(axis=1)]
+    theirs = np.concatenate([np.arange(*rows.first_row[k : k + 2]) for k in providers])
+    theirs = theirs[np.argsort(rows.start[theirs], kind="stable")]
+    return theirs[np.searchsorted(rows.start[theirs], best)]
