@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ici_pymc.model.distributions.build import build_model
     from ici_pymc.model.distributions.hsbm import HSBM
     from ici_pymc.model.distributions.noisy_records import NoisyRecords
+    from ici_pymc.model.distributions.outages import Outages
     from ici_pymc.model.distributions.si_cascades import SICascades
     from ici_pymc.readers.log import read_cascades
     from ici_pymc.readers.nodes import read_system
@@ -33,6 +34,7 @@ __all__ = [
     "ICIWarning",
     "InputError",
     "NoisyRecords",
+    "Outages",
     "Reconstruction",
     "SICascades",
     "System",
@@ -52,6 +54,7 @@ _HOMES = {
     "EdgeMetropolis": "sampling.step",
     "HSBM": "model.distributions.hsbm",
     "NoisyRecords": "model.distributions.noisy_records",
+    "Outages": "model.distributions.outages",
     "Reconstruction": "api.reconstruction",
     "SICascades": "model.distributions.si_cascades",
     "System": "system.system",

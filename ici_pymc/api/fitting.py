@@ -14,11 +14,10 @@ from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.model.choice import Choice, pruned_model
 from ici_pymc.model.model import Model
-from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, plan
 from ici_pymc.sampling.run.checkpoint import saved_seed
-from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
+from ici_pymc.sampling.run.driver import Machine, sample
 from ici_pymc.sampling.state import WarmStart
 from ici_pymc.storage.data_groups import data_groups
 from ici_pymc.storage.folder import FORMAT_VERSION
@@ -96,11 +95,8 @@ def fit_cascades(
         model, sampling.chains, sampling.tune, sampling.draws, sampling.max_draws,
         sampling.trace_megabytes,
     )  # fmt: skip
-    if isinstance(model, OutageModel):
-        pymc_model, sampler = None, sampler_for(model)
-    else:
-        pymc_model = pymc_model_of(model)
-        sampler = EdgeMetropolis(moves=sampling.moves, model=pymc_model).sampler
+    pymc_model = pymc_model_of(model)
+    sampler = EdgeMetropolis(moves=sampling.moves, model=pymc_model).sampler
     fit = sample(
         sampler,
         budget,

@@ -7,10 +7,14 @@ from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.api.fitting import Sampling, describe
 from ici_pymc.api.judgements import GIVEN, remark
 from ici_pymc.api.reconstruction import Reconstruction
+from ici_pymc.api.results import result_of
 from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.origin import origin_of
 from ici_pymc.sampling.adoption import adopt
-from ici_pymc.sampling.given_trace import check_belongs, observed_terms, posterior_of
+from ici_pymc.sampling.given_trace import observed_terms, posterior_of
+from ici_pymc.sampling.supply.adoption import adopt_outages
+from ici_pymc.sampling.supply.terms import has_outages, outage_terms
+from ici_pymc.sampling.terms import Terms
 
 
 def from_trace(
@@ -49,11 +53,14 @@ def from_trace(
         model = pm.Model.get_context(error_if_none=False)
     if not isinstance(model, pm.model.core.BaseModel):
         raise InputError("from_trace takes a trace, and then the pm.Model that it was drawn from.")
-    terms, draws = observed_terms(model), posterior_of(trace)
+    terms = outage_terms(model) if has_outages(model) else observed_terms(model)
+    draws, origin = posterior_of(trace), origin_of(terms.edges)
     sampling = Sampling(draws.sizes["chain"], seed=seed, min_steps=min_steps)
     check_selection(terms.model.cascades, min_steps)
-    check_belongs(trace, draws, model, terms)
-    fit, origin = adopt(trace, draws, model, terms), origin_of(terms.edges)
+    if isinstance(terms, Terms):
+        fit = adopt(trace, draws, model, terms)
+    else:
+        fit = adopt_outages(trace, draws, terms)
     settings = {
         "chains": sampling.chains,
         "tune": int(draws.attrs.get("tuning_steps", 0)),
@@ -64,7 +71,7 @@ def from_trace(
     }
     fit.trace.attrs["stopped"] = GIVEN
     describe(fit, settings, sampling, origin.pruning if origin else None)
-    if terms.others:
+    if isinstance(terms, Terms) and terms.others:
         log = terms.likelihood if terms.records is None else terms.records
         assert log is not None
         remark(
@@ -80,7 +87,7 @@ def from_trace(
             f"NUTS diverged in {divergences:,} draw(s), so it may have missed part of the "
             "posterior. Raise target_accept, or write the priors another way.",
         )
-    result = Reconstruction(fit, model)
+    result = result_of(fit, model)
     result._judge(progress)
     result._warn_of_faults()
     return result

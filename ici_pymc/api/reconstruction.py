@@ -156,18 +156,19 @@ class Reconstruction(Views, Decisions):
         """
         rng = np.random.default_rng(self.settings["seed"])
         for name in names:
-            if name == "prior":
-                group = groups.prior_group(self.fit.model, PRIOR_DRAWS, rng)
-            elif name == "log_prior":
-                group = groups.log_prior_group(self.fit)
-            elif name == "posterior_predictive":
-                group = groups.posterior_predictive_group(self.fit, self.settings["min_steps"], rng)
-            elif name == "log_likelihood":
-                group = groups.log_likelihood_group(self.fit)
-            else:
-                raise InputError(f"Unknown group {name!r}: choose from {', '.join(GROUPS)}.")
-            self.trace[name] = group
+            self.trace[name] = self._trace_group(name, rng)
         return self.trace
+
+    def _trace_group(self, name: str, rng: np.random.Generator) -> xr.Dataset:
+        if name == "prior":
+            return groups.prior_group(self.fit.model, PRIOR_DRAWS, rng)
+        if name == "log_prior":
+            return groups.log_prior_group(self.fit)
+        if name == "posterior_predictive":
+            return groups.posterior_predictive_group(self.fit, self.settings["min_steps"], rng)
+        if name == "log_likelihood":
+            return groups.log_likelihood_group(self.fit)
+        raise InputError(f"Unknown group {name!r}: choose from {', '.join(GROUPS)}.")
 
     def score(self, true_links: NetworkSource) -> Score:
         """Compare with a known network: a graph, or a table of `source,target`.

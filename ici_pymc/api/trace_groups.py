@@ -1,6 +1,7 @@
 """The trace's groups that are made on request."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,14 +24,20 @@ HIGH_PARETO_K = 0.7
 def prior_group(model: Model, n_draws: int, rng: np.random.Generator) -> xr.Dataset:
     model.require_priors("Drawing from the prior")
     system, rows = model.system, []
-    _check_size(n_draws * len(system.candidates), "prior")
+    check_size(n_draws * len(system.candidates), "prior")
     for _ in range(n_draws):
         values = model.draw_values(rng)
         edges = draw_network(system, expit(model.link_logits(values)), rng)
-        per_layer = np.bincount(
-            system.layer[edges > 0] + 1, None, len(system.block_pairs.layers) + 1
-        )[1:]
-        counts = {"edges": edges, "edges_per_layer": per_layer, "edge_count": per_layer.sum()}
+        rows.append(values | {"edges": edges})
+    return prior_dataset(model, rows)
+
+
+def prior_dataset(model: Model, draws: list[dict[str, Any]]) -> xr.Dataset:
+    """Each draw holds the values, and `edges`."""
+    layer, n_layers, rows = model.system.layer + 1, len(model.system.block_pairs.layers), []
+    for values in draws:
+        per_layer = np.bincount(layer[values["edges"] > 0], None, n_layers + 1)[1:]
+        counts = {"edges_per_layer": per_layer, "edge_count": per_layer.sum()}
         rows.append(model.readable(values) | values | counts)
     dims = {name: ("chain", "draw", *model.dims.get(name, ())) for name in rows[0]}
     return labelled(model, {n: (dims[n], np.array([[row[n] for row in rows]])) for n in dims})
@@ -48,7 +55,7 @@ def log_prior_group(fit: Posterior) -> xr.Dataset:
             found[prior.name] = ("chain", "draw"), np.array(logs)
     if not found:
         raise InputError("This model fixes all its parameters, so it has no log prior to scale.")
-    return _with_draws_of(posterior, labelled(fit.model, found))
+    return with_draws_of(posterior, labelled(fit.model, found))
 
 
 def posterior_predictive_group(
@@ -57,7 +64,7 @@ def posterior_predictive_group(
     """One replay per stored draw, as failure times by cascade and node (-1: stayed up)."""
     cascades, draws = fit.cascades, fit.draws()
     depth = 2 * int(occurrence(cascades).max()) + 8 if fit.model.clock.repeats else None
-    _check_size(
+    check_size(
         len(draws) * len(cascades) * len(cascades.nodes) * (depth or 1), "posterior_predictive"
     )
     grids, runaways = [], 0
@@ -102,14 +109,14 @@ def _pareto_k(array_stats: object, log_likelihood: np.ndarray) -> float:
 
 def _per_draw(fit: Posterior, dims: tuple[str, ...], values: np.ndarray) -> xr.Dataset:
     dataset = labelled(fit.model, {"cascades": (("chain", "draw", *dims)[: values.ndim], values)})
-    return _with_draws_of(fit.stored, dataset)
+    return with_draws_of(fit.stored, dataset)
 
 
-def _with_draws_of(draws: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
+def with_draws_of(draws: xr.Dataset, dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords(chain=draws["chain"], draw=draws["draw"])
 
 
-def _check_size(cells: int, group: str) -> None:
+def check_size(cells: int, group: str) -> None:
     if cells > MAX_CELLS:
         raise InputError(
             f"The {group} group would hold {cells:,} values. Use result.checks, or store fewer "

@@ -11,16 +11,17 @@ import xarray as xr
 from ici_pymc.cascades.dynamics import probability_of
 from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.errors import InputError
-from ici_pymc.model.distributions.origin import origin_of
+from ici_pymc.model.distributions.origin import is_as_built
 from ici_pymc.model.mechanisms.likelihood import log_likelihood
 from ici_pymc.model.model import Model
 from ici_pymc.model.written import WrittenModel, described
 from ici_pymc.sampling.expressions import stored_rates
+from ici_pymc.sampling.given_trace import check_belongs
 from ici_pymc.sampling.posterior import RATES, Draw, Posterior
 from ici_pymc.sampling.run.budget import TRACE_MEGABYTES
 from ici_pymc.sampling.run.chains import BATCHES
 from ici_pymc.sampling.run.trace import labelled, link_summaries
-from ici_pymc.sampling.terms import Terms
+from ici_pymc.sampling.terms import Terms, rate_tensors
 
 CARRIED = ("sample_stats", "prior", "log_prior")  # the groups that a result cannot make itself
 MOST_REPORTED = 12  # entries of a vector that is reported, and judged, as so many scalars
@@ -28,8 +29,10 @@ MOST_REPORTED = 12  # entries of a vector that is reported, and judged, as so ma
 
 def adopt(trace: xr.DataTree, draws: xr.Dataset, graph: pm.Model, terms: Terms) -> Posterior:
     """`draws` is the trace's posterior. The trace stays as it is."""
-    model, groups = _built_in(graph, terms), {}
-    if model is None:
+    needed = [terms.edges, terms.likelihood, *rate_tensors(terms).values()]
+    check_belongs(trace, draws, graph, terms.edges, needed)
+    model, groups = terms.edges.owner.op.context.built_in, {}
+    if not is_as_built(terms.edges, graph):
         rates = stored_rates(graph, terms, draws, TRACE_MEGABYTES)
         model = _written(terms, rates)
         groups[RATES] = rates.assign(cell_of_link=("link", model.cell_of_link))
@@ -37,30 +40,42 @@ def adopt(trace: xr.DataTree, draws: xr.Dataset, graph: pm.Model, terms: Terms) 
         raise InputError(f"The trace has no draws of {missing}. Sample without var_names.")
     ours = {"edges": terms.edges, **dict.fromkeys(model.records.latent, terms.likelihood)}
     arrays = {name: draws[variable.name].to_numpy() for name, variable in ours.items()}
-    arrays |= _counts(model, arrays["edges"])
+    fit = assemble(trace, draws, graph, model, ours, arrays, groups)
+    if model.parts.mechanism.spread.varies:
+        fit.trace["links"]["spread"] = "link", _spreads(fit)
+    if model.has_priors:
+        readable = labelled_draws(model, draws, _readable(fit))
+        fit.trace["posterior"] = fit.trace["posterior"].to_dataset().assign(readable)
+    return Posterior(fit.model, fit.trace)
+
+
+def assemble(
+    trace: xr.DataTree,
+    draws: xr.Dataset,
+    graph: pm.Model,
+    model: Model,
+    ours: dict[str, Any],
+    arrays: dict[str, np.ndarray],
+    groups: dict[str, xr.Dataset],
+) -> Posterior:
+    """The user's draws with our `arrays`, which take the place of the variables in `ours`."""
+    arrays = arrays | _counts(model, arrays["edges"])
     own = draws.drop_vars([variable.name for variable in ours.values()])
-    own = own.drop_vars([n for n in arrays if n in own and np.array_equal(own[n], arrays[n])])
+    own = own.drop_vars([n for n in arrays if n in own and _same(own[n].to_numpy(), arrays[n])])
     names = _free_names(own, model, arrays)
-    posterior = _plain(own, names).assign(_labelled(model, draws, arrays))
+    posterior = _plain(own, names).assign(labelled_draws(model, draws, arrays))
     if isinstance(model, WrittenModel):
         reported = tuple(names.get(name, name) for name in _reported(graph, own))
         model = replace(model, own_variables=reported)
     for name in set(CARRIED) & set(trace.children):
-        group = trace[name].to_dataset()
-        groups[name] = _plain(group, {terms.edges.name: "edges"} | names)
-    fit = Posterior(model, xr.DataTree.from_dict({"posterior": posterior} | groups))
-    fit.trace["links"] = _links(fit, arrays["edges"])
-    if model.has_priors:
-        fit.trace["posterior"] = posterior.assign(_labelled(model, draws, _readable(fit)))
-    return Posterior(model, fit.trace)
+        groups[name] = _plain(trace[name].to_dataset(), {ours["edges"].name: "edges"} | names)
+    groups["links"] = _links(model, arrays["edges"])
+    return Posterior(model, xr.DataTree.from_dict({"posterior": posterior} | groups))
 
 
-def _built_in(graph: pm.Model, terms: Terms) -> Model | None:
-    """The model file's own model, unless the user has changed a term of it or added one."""
-    origin = origin_of(terms.edges)
-    if origin and origin.terms >= {term.name for term in (*graph.basic_RVs, *graph.potentials)}:
-        return terms.edges.owner.op.context.built_in
-    return None
+def _same(theirs: np.ndarray, ours: np.ndarray) -> bool:
+    comparable = theirs.shape == ours.shape and theirs.dtype != object
+    return comparable and np.allclose(theirs, ours, 1e-9, 0)
 
 
 def _written(terms: Terms, rates: xr.Dataset) -> WrittenModel:
@@ -85,7 +100,10 @@ def _free_names(own: xr.Dataset, model: Model, arrays: dict[str, Any]) -> dict[A
         dim
         for dim in own.dims
         if dim in arrays
-        or (dim in dims and list(own[dim].to_numpy()) != list(model.coords[str(dim)]))
+        or (
+            dim in dims
+            and list(own[dim].to_numpy()) != list(model.coords.get(str(dim), own[dim].to_numpy()))
+        )
     ]
     return {name: f"own_{name}" for name in taken}
 
@@ -104,7 +122,7 @@ def _plain(group: xr.Dataset, names: dict[Any, str]) -> xr.Dataset:
     return group.reset_coords(drop=True).assign_coords(texts)
 
 
-def _labelled(model: Model, draws: xr.Dataset, arrays: dict[str, np.ndarray]) -> xr.Dataset:
+def labelled_draws(model: Model, draws: xr.Dataset, arrays: dict[str, np.ndarray]) -> xr.Dataset:
     variables = {n: (("chain", "draw", *model.dims.get(n, ())), a) for n, a in arrays.items()}
     return labelled(model, variables).assign_coords(chain=draws["chain"], draw=draws["draw"])
 
@@ -123,20 +141,20 @@ def _reported(graph: pm.Model, own: xr.Dataset) -> list[str]:
     ]
 
 
-def _links(fit: Posterior, edges: np.ndarray) -> xr.Dataset:
+def _links(model: Model, edges: np.ndarray) -> xr.Dataset:
     n_draws = edges.shape[1]
     starts = np.arange(0, n_draws, math.ceil(n_draws / BATCHES))
     batches = np.split(edges, starts[1:], axis=1)
     present = np.stack([batch.sum(axis=1, dtype=np.int32) for batch in batches], axis=1)
-    links = link_summaries(fit.model, present, np.diff(starts, append=n_draws))
-    mechanism = fit.model.parts.mechanism
-    if mechanism.spread.varies:
-        total, count = np.zeros((2, edges.shape[2]))
-        for draw in fit.draws():
-            total += draw.edges * probability_of(mechanism.strength(draw.values))
-            count += draw.edges
-        links["spread"] = "link", total / np.where(count, count, np.nan)
-    return links
+    return link_summaries(model, present, np.diff(starts, append=n_draws))
+
+
+def _spreads(fit: Posterior) -> np.ndarray:
+    total, count = np.zeros((2, len(fit.system.candidates)))
+    for draw in fit.draws():
+        total += draw.edges * probability_of(fit.model.parts.mechanism.strength(draw.values))
+        count += draw.edges
+    return total / np.where(count, count, np.nan)
 
 
 def _readable(fit: Posterior) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from ici_pymc.model.distributions.hsbm import HSBMRV
 from ici_pymc.model.distributions.noisy_records import NoisyRecordsRV
 from ici_pymc.model.distributions.si_cascades import SICascadesRV
 from ici_pymc.sampling.expressions import at_draws, free_inputs
-from ici_pymc.sampling.terms import Terms, is_a, network_of, rate_tensors
+from ici_pymc.sampling.terms import Terms, is_a, network_of
 
 ADDED = ("edge_count", "edges_per_layer", "log_posterior")  # a result's trace has these too
 
@@ -54,9 +54,11 @@ def posterior_of(trace: Any) -> xr.Dataset:
     return posterior.transpose("chain", "draw", ...)
 
 
-def check_belongs(trace: xr.DataTree, posterior: xr.Dataset, model: pm.Model, terms: Terms) -> None:
-    """Refuse a trace that lacks what the rates need, or shows that another model drew it."""
-    needed = [terms.edges, terms.likelihood, *rate_tensors(terms).values()]
+def check_belongs(
+    trace: xr.DataTree, posterior: xr.Dataset, model: pm.Model, edges: Any, needed: list[Any]
+) -> None:
+    """Refuse a trace that lacks what the `needed` tensors depend on,
+    or shows that another model drew it."""
     for variable in free_inputs(model, needed):
         if variable.name not in posterior:
             raise _mismatch(f"it has no draws of {variable.name!r}")
@@ -76,7 +78,7 @@ def check_belongs(trace: xr.DataTree, posterior: xr.Dataset, model: pm.Model, te
             then = trace["constant_data"][data.name].to_numpy().ravel()
             if not np.array_equal(then, _array_of(data).ravel(), equal_nan=True):
                 raise _mismatch(f"it was drawn with other data as {data.name!r}")
-    if not terms.model.system.is_valid(posterior[terms.edges.name].to_numpy()[0, -1]):
+    if not edges.owner.op.context.system.is_valid(posterior[edges.name].to_numpy()[0, -1]):
         raise _mismatch("its networks break the system's rules or known links")
     derived = [
         variable

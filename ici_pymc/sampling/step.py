@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.step_methods import STEP_METHODS
-from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, StepMethodState
-from pymc.step_methods.state import dataclass_state
+from pymc.step_methods.compound import Competence, CompoundStep
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from ici_pymc.errors import InputError
@@ -16,9 +15,12 @@ from ici_pymc.model.distributions.origin import origin_of
 from ici_pymc.model.distributions.si_cascades import SICascadesRV
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.builtin import BuiltInParameters
+from ici_pymc.sampling.chain_step import ChainStep, Point
 from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState, Parameters
+from ici_pymc.sampling.supply.step import outage_steps
+from ici_pymc.sampling.supply.terms import has_outages, role_of
 from ici_pymc.sampling.terms import (
     GraphParameters,
     builtin_parameters,
@@ -29,22 +31,13 @@ from ici_pymc.sampling.terms import (
 )
 from ici_pymc.system.networks import fullest_network
 
-Point = dict[str, np.ndarray]
 
-
-@dataclass_state
-class EdgeMetropolisState(StepMethodState):
-    tune: bool
-    tune_draws: int
-    chain: dict[str, Any] | None  # the fields of a `ChainState`, which PyMC can then compare
-
-
-class EdgeMetropolis(BlockedStep):
+class EdgeMetropolis(ChainStep):
     """Compiled Metropolis moves on an `ici.HSBM` network. `pm.sample` picks it by itself.
 
     It also samples the true steps behind an imperfect log, and the priors of `ici.build_model`.
     Priors of your own go to NUTS. Any other term that depends on the edges is honoured, on a
-    slower path.
+    slower path. With `ici.Outages` it samples the needs and storms too, and takes no `moves`.
 
     Parameters
     ----------
@@ -63,12 +56,13 @@ class EdgeMetropolis(BlockedStep):
     """
 
     name = "edge_metropolis"
-    _state_class = EdgeMetropolisState
 
     def __new__(cls, vars: Any = None, *, model: pm.Model | None = None, **kwargs: Any) -> Any:
         model = pm.modelcontext(model)
         if "blocked" in kwargs:  # PyMC is unpickling a step
             return super().__new__(cls, vars, model=model, **kwargs)
+        if has_outages(model):
+            return outage_steps(model, vars, **kwargs)
         groups, rest = _share_out(model, _variables(model, vars))
         if len(groups) == 1 and not rest:
             return super().__new__(cls, groups[0], model=model)
@@ -126,25 +120,11 @@ class EdgeMetropolis(BlockedStep):
 
     @staticmethod
     def competence(var: Any, has_grad: bool) -> Competence:
-        if is_a(var, HSBMRV) or is_a(var, SICascadesRV):
+        if is_a(var, HSBMRV) or is_a(var, SICascadesRV) or role_of(var):
             return Competence.IDEAL
         if (origin := origin_of(var)) and var in (builtin_parameters(origin.graph) or ()):
             return Competence.IDEAL
         return Competence.INCOMPATIBLE
-
-    def setup_chain(self, rng: Any, tune: int, draws: int) -> None:
-        super().setup_chain(rng, tune, draws)
-        self.tune_draws = tune
-        self.state: ChainState | None = None
-
-    @property
-    def chain(self) -> dict[str, Any] | None:
-        """What `sampling_state` saves and restores. None before the first draw."""
-        return None if self.state is None else vars(self.state)
-
-    @chain.setter
-    def chain(self, fields: dict[str, Any] | None) -> None:
-        self.state = None if fields is None else ChainState(**fields)
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         if self.state is None:

@@ -12,6 +12,7 @@ from ici_pymc.cascades.cascades import Cascades, Reading
 from ici_pymc.cascades.grid import to_grid
 from ici_pymc.model.choice import model_for
 from ici_pymc.model.model import Model
+from ici_pymc.model.supply.written import WrittenOutageModel
 from ici_pymc.model.written import WrittenModel
 from ici_pymc.readers.model_file import spec_from_dict
 from ici_pymc.sampling.posterior import RATES
@@ -112,4 +113,5 @@ def model_from(trace: xr.DataTree) -> Model:
     if RATES not in trace.children:
         return model_for(system, cascades)
     cells, own = trace[RATES]["cell_of_link"].to_numpy(), tuple(described["own_variables"])
-    return WrittenModel(system, cascades, cell_of_link=cells, own_variables=own)
+    kind = WrittenOutageModel if spec.mechanism == "supply" else WrittenModel
+    return kind(system, cascades, cell_of_link=cells, own_variables=own)

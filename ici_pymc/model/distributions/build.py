@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.distributions.graphs import segment_sum
-from ici_pymc.model.distributions.hsbm import NetworkPrior, network_variable
+from ici_pymc.model.choice import Choice, pruned_model
+from ici_pymc.model.distributions.hsbm import built_in_network
 from ici_pymc.model.distributions.noisy_records import NoisyRecords
 from ici_pymc.model.distributions.origin import mark_origin
+from ici_pymc.model.distributions.outages import add_outages
 from ici_pymc.model.distributions.prior_variables import parameter_variables
 from ici_pymc.model.distributions.si_cascades import (
     Observation,
@@ -20,8 +20,8 @@ from ici_pymc.model.distributions.si_cascades import (
 )
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import Values, chance_of
-from ici_pymc.model.pruning import Pruning, prune
 from ici_pymc.model.records.missed_or_late import MissedOrLate
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.system.system import System
 
 
@@ -37,7 +37,8 @@ def build_model(
     """The PyMC model that the system's model file describes.
 
     `density`, `spread` and `leak` fix what is otherwise learned, and `noisy` allows for missed
-    and late records. For priors of your own, put `ici.HSBM` and `ici.SICascades` in a model.
+    and late records. For priors of your own, put `ici.HSBM` and `ici.SICascades`, or
+    `ici.Outages`, in a model.
 
     Examples
     --------
@@ -45,38 +46,29 @@ def build_model(
     ...     trace = pm.sample()
     """
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
-    pruning = prune(system, cascades)
-    return model_of(Model(system if pruning is None else pruning.system, cascades), pruning)
+    return model_of(*pruned_model(system, cascades))
 
 
-def model_of(model: Model, pruning: Pruning | None = None) -> pm.Model:
+def model_of(model: Model, pruning: Choice | None = None) -> pm.Model:
     coords = {name: labels for name, labels in model.coords.items() if len(labels)}
     with pm.Model(coords=coords, model=None) as built:
-        values = parameter_variables(model)
-        failures = _failures(model, values, _network(model, values))
-        if isinstance(records := model.records, MissedOrLate):
-            steps = register_cascades(records.latent[0], failures, observed=False)
-            missed, late = (records.rate(name, values, pt) for name in ("missed", "late"))
-            NoisyRecords("cascades", steps, missed, late, observed=model.cascades)
+        if isinstance(model, OutageModel):
+            add_outages("outages", model, None, {})
         else:
-            register_cascades("cascades", failures, observed=True)
+            _add_cascades(model)
     mark_origin(built, pruning)
     return built
 
 
-def _network(model: Model, values: Values) -> Any:
-    system, cells = model.system, model.parts.links.cells
-    logits = model.parts.links.learned_logits(values)
-    prior = NetworkPrior(system, cells.of_link, built_in=model)
-    network = network_variable(prior, logits, cells.given_logit)
-    edges = pm.modelcontext(None).register_rv(network, "edges", dims=("link",))
-    if cells.pruned.any():
-        pm.Potential("pruned_pairs", -pt.sum(cells.pruned * pt.softplus(logits)))
-    links = np.flatnonzero(system.layer >= 0)
-    per_layer = segment_sum(edges[links], system.layer[links], len(system.block_pairs.layers))
-    pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims=("layer",))
-    pm.Deterministic("edge_count", per_layer.sum().astype("int64"))
-    return edges
+def _add_cascades(model: Model) -> None:
+    values = parameter_variables(model)
+    failures = _failures(model, values, built_in_network(model, values))
+    if isinstance(records := model.records, MissedOrLate):
+        steps = register_cascades(records.latent[0], failures, observed=False)
+        missed, late = (records.rate(name, values, pt) for name in ("missed", "late"))
+        NoisyRecords("cascades", steps, missed, late, observed=model.cascades)
+    else:
+        register_cascades("cascades", failures, observed=True)
 
 
 def _failures(model: Model, values: Values, edges: Any) -> Any:

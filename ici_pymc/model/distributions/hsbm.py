@@ -16,6 +16,7 @@ from ici_pymc.model.distributions.graphs import ContextRV, add_coords, segment_s
 from ici_pymc.model.distributions.ranges import check_computed, checked_tensor
 from ici_pymc.model.links.normaliser import MIN_SUM, Normaliser, build_normaliser
 from ici_pymc.model.model import Model
+from ici_pymc.model.parameters import Values
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
 
@@ -84,7 +85,10 @@ class HSBMRV(ContextRV):
         )
 
     def starting_value(self) -> np.ndarray:
-        return fullest_network(self.context.system)
+        system = self.context.system
+        if system.spec.mechanism == "supply":  # where more links are not always possible
+            return system.constraints.pinned.astype(np.int8)
+        return fullest_network(system)
 
 
 def _log_normaliser(table: Normaliser, log_absent: Any) -> Any:
@@ -119,6 +123,23 @@ def network_variable(prior: NetworkPrior, learned: Any, given: np.ndarray, **kwa
     if len(given):
         logits = pt.concatenate([logits, np.clip(given, -CERTAIN, CERTAIN)])
     return HSBMRV(prior).variable(logits, **kwargs)
+
+
+def built_in_network(model: Model, values: Values) -> Any:
+    """Add the network, under the model file's prior, and its counts to the current model."""
+    system, cells = model.system, model.parts.links.cells
+    logits = model.parts.links.learned_logits(values)
+    prior = NetworkPrior(system, cells.of_link, built_in=model)
+    network = network_variable(prior, logits, cells.given_logit)
+    edges = pm.modelcontext(None).register_rv(network, "edges", dims=("link",))
+    if cells.pruned.any():
+        pruned = pm.Potential("pruned_pairs", -pt.sum(cells.pruned * pt.softplus(logits)))
+        pruned.tag.of_network = True
+    links = np.flatnonzero(system.layer >= 0)
+    per_layer = segment_sum(edges[links], system.layer[links], len(system.block_pairs.layers))
+    pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims=("layer",))
+    pm.Deterministic("edge_count", per_layer.sum().astype("int64"))
+    return edges
 
 
 class HSBM(pm.Discrete):

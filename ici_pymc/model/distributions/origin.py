@@ -5,7 +5,7 @@ from typing import Any
 
 import pymc as pm
 
-from ici_pymc.model.pruning import Pruning
+from ici_pymc.model.choice import Choice
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -14,10 +14,10 @@ class Origin:
 
     graph: pm.Model
     terms: frozenset[str]  # what it held when it was built, to tell later additions apart
-    pruning: Pruning | None  # how its candidates were chosen
+    pruning: Choice | None  # how its candidates were chosen
 
 
-def mark_origin(graph: pm.Model, pruning: Pruning | None) -> None:
+def mark_origin(graph: pm.Model, pruning: Choice | None) -> None:
     origin = Origin(graph, frozenset(graph.named_vars), pruning)
     for variable in graph.free_RVs:
         variable.tag.origin = origin
@@ -29,3 +29,9 @@ def origin_of(variable: Any) -> Origin | None:
     if isinstance(origin, Origin) and origin.graph.named_vars.get(variable.name) is variable:
         return origin
     return None
+
+
+def is_as_built(variable: Any, graph: pm.Model) -> bool:
+    """Whether it is of a built-in model, in which the user has changed no term and added none."""
+    origin, terms = origin_of(variable), (*graph.basic_RVs, *graph.potentials)
+    return origin is not None and origin.terms >= {term.name for term in terms}

@@ -41,10 +41,15 @@ def prior_variable(prior: Normal, values: Values) -> Any:
     return pm.modelcontext(None).register_rv(FlooredNormalRV(prior).variable(*moments), prior.name)
 
 
-def parameter_variables(model: Model) -> dict[str, Any]:
-    """Each parameter, and each vector that follows, as the parts' formulas should see it."""
-    values: dict[str, Any] = {}
+def parameter_variables(model: Model, own: Values | None = None) -> dict[str, Any]:
+    """Each parameter, and each vector that follows, as the parts' formulas should see it.
+
+    `own` holds the tensors that take the place of some.
+    """
+    values = dict(own or {})
     for prior in model.parameters:
+        if prior.name in values:
+            continue
         values[prior.name] = prior_variable(prior, values)
         if prior.shown is not None and prior.shown.name != prior.name:
             values[prior.name] = _through(prior.shown, values[prior.name], prior.dim)

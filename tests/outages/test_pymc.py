@@ -1,0 +1,186 @@
+"""The model of outages in PyMC: its density, its forward draws, its step, and results from it."""
+
+import pickle
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytest
+from scipy.special import logit
+
+import ici_pymc as ici
+from ici_pymc.model.supply.needs import Need, edges_of, needs_array
+from ici_pymc.model.supply.prior_draws import draw_prior
+from ici_pymc.sampling.supply.step import OutageStep
+
+pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def no_compiling():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
+@pytest.fixture(scope="module")
+def inputs(town):
+    """With no cycles, as an uncompiled graph cannot add more than 32 terms."""
+    system = ici.read_system(town.nodes, model={"extends": "outages", "leak": {"cycles": False}})
+    return ici.read_cascades(town.log, system), system
+
+
+@pytest.fixture
+def unjudged(monkeypatch):
+    for method in ("_judge", "_warn_of_faults"):
+        monkeypatch.setattr(ici.Reconstruction, method, lambda *_: None)
+
+
+def moved_by(step):
+    steps = getattr(step, "methods", [step])
+    steps = [one for part in steps for one in getattr(part, "methods", [part])]
+    return {value.name: type(one) for one in steps for value in one.vars}
+
+
+def test_the_graph_has_the_density_of_the_kernels(town_result):
+    graph, model = town_result.model, town_result.fit.model
+    terms = graph.compile_logp(sum=False)
+
+    def logp(point):
+        return sum(term.sum() for term in terms(point))
+
+    for draw in town_result.fit.draws(3):
+        point = draw.values | {"edges": draw.edges}
+        assert {variable.name for variable in graph.free_RVs} == set(point)
+        assert logp(point) == pytest.approx(model.log_prior(point) + model.log_likelihood(point))
+    assert logp(point | {"edges": 1 - draw.edges}) == -np.inf
+    cycle = needs_array(8, [Need(0, [1]), Need(1, [0])])
+    point |= {"needs": cycle, "edges": edges_of(cycle, model.system.candidates)}
+    assert logp(point) == -np.inf
+
+
+def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs, unjudged):
+    with ici.build_model(*inputs) as graph:
+        trace = pm.sample(20, tune=60, **QUICK)
+        result = ici.from_trace(trace, progress=False)
+        replays = pm.sample_posterior_predictive(trace, progressbar=False, random_seed=1)
+    assert result.fit.model.has_priors and result.model is graph
+    assert result.score(town.edges[["source", "target"]]).recall == 1
+    last = result.fit.draws()[-1]
+    assert result.trace["posterior"]["log_posterior"][0, -1] == pytest.approx(
+        graph.compile_logp()(last.values | {"edges": last.edges})
+    )
+    rows = replays["posterior_predictive"]["outages"].sel(outage_field="asset") >= 0
+    assert rows.sum("outage").mean() == pytest.approx(len(town.log), rel=0.1)
+
+
+def test_forward_draws_that_are_valid_follow_the_prior():
+    log = ici.simulate(model="outages", sectors=["power"], sizes=(1, 1, 1), days=30, seed=1)
+    graph, rng = ici.build_model(log.cascades, log.system), np.random.default_rng(0)
+    trace = pm.sample_prior_predictive(300, graph, random_seed=1)
+    valid = trace["prior_predictive"]["valid"].to_numpy() == 1
+    model = graph["outages"].owner.op.context.model
+    exact = [draw_prior(model, rng)["edges"].sum() for _ in range(300)]
+    counts = trace["prior"]["edge_count"].to_numpy()
+    assert counts[valid].mean() == pytest.approx(np.mean(exact), abs=0.2)
+    assert counts[~valid].min() >= 2
+    assert (trace["prior_predictive"]["outages"].to_numpy()[~valid] == -1).all()
+
+
+def test_own_priors_compose_and_the_result_is_stored(town, inputs, unjudged, tmp_path):
+    log, system = inputs
+    with pm.Model() as graph:
+        edges = ici.HSBM("network", system, density=pm.Beta("p", 1, 5))
+        ici.Outages("log", edges, spread=pm.Beta("q", 8, 2), repair_time=200, observed=log)
+        step = [ici.EdgeMetropolis(), pm.Slice([graph["p"], graph["q"]])]
+        trace = pm.sample(15, tune=50, step=step, **QUICK)
+    result = ici.from_trace(trace, graph, progress=False)
+    posterior = result.trace["posterior"]
+    assert result.score(town.edges[["source", "target"]]).recall == 1
+    assert posterior["q"].mean() > 0.93 and np.allclose(posterior["spread"], posterior["q"])
+    assert np.allclose(posterior["repair_time"], 200) and np.ptp(posterior["rate_log"].data)
+    assert set(result.fit.model.own_variables) == {"p", "q"}
+
+    result.trace.to_netcdf(tmp_path / "trace.nc", engine="h5netcdf")
+    loaded = ici.load(tmp_path)
+    values = loaded.fit.draws()[-1].values
+    assert loaded.fit.model.link_logits(values) == pytest.approx(
+        logit(posterior["p"][0, -1].item())
+    )
+    assert values["spread_logit"] == pytest.approx(logit(posterior["q"][0, -1].item()))
+    with pytest.raises(ici.InputError, match="written in PyMC"):
+        loaded.extend_trace("prior")
+
+
+@pytest.mark.parametrize("name", ["rate_log", "rate_effect", "rate_sd_log", "weakness_effect"])
+def test_what_the_user_sets_stays_as_it_is(inputs, name):
+    log, system = inputs
+    value = np.linspace(-9, -8, 8) if name.endswith("effect") else -9.0
+    with pm.Model() as graph:
+        ici.Outages("log", system, observed=log, backup_log=4.0, **{name: value})
+        step = ici.EdgeMetropolis(rng=1)
+    point = graph.initial_point()
+    for _ in range(4):
+        point, _ = step.step(point)
+        assert np.array_equal(step.state.values[name], value)
+        assert step.state.values["backup_log"] == 4
+
+
+def test_a_parameter_that_the_user_touched_goes_to_another_step(inputs):
+    graph = ici.build_model(*inputs)
+    assert set(moved_by(ici.EdgeMetropolis(model=graph)).values()) == {OutageStep}
+    done = moved_by(ici.EdgeMetropolis(model=pm.do(graph, {"spread": 0.9})))
+    assert {name for name, kind in done.items() if kind is not OutageStep} == {"spread_logit"}
+    with graph:
+        pm.Potential("tilt", -graph["rate_effect"].sum())
+    others = {
+        n for n, kind in moved_by(ici.EdgeMetropolis(model=graph)).items() if kind is pm.Slice
+    }
+    assert others == {"rate_effect", "rate_sd_log"}
+
+
+def test_a_step_goes_on_from_its_saved_state(town_result):
+    import cloudpickle
+
+    graph = town_result.model
+    step = ici.EdgeMetropolis(model=graph, rng=1)
+    point, _ = step.step(graph.initial_point())
+    other = pickle.loads(cloudpickle.dumps(step))
+    other.sampling_state = step.sampling_state
+    ours, theirs = step.step(point)[0], other.step(point)[0]
+    assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
+
+
+def test_what_cannot_be_done_is_refused(inputs):
+    log, system = inputs
+    with pytest.raises(ici.InputError, match="Leave moves out"):
+        ici.reconstruct(log, system, moves={"tnt": 1}, progress=False)
+    for own, message in (
+        ({"sprad": 0.5}, "no parameter 'sprad'"),
+        ({"spread": 1.5}, "outside its range"),
+        ({"rate_effect": [0, 1]}, "one value or 8"),
+        ({"spread": 0.5, "spread_logit": 0}, "same parameter"),
+    ):
+        with pm.Model(), pytest.raises(ici.InputError, match=message):
+            ici.Outages("log", system, observed=log, **own)
+    with pm.Model(), pytest.raises(ici.InputError, match='model="outages"'):
+        ici.Outages("log", ici.example().system, observed=log)
+    with ici.build_model(log, system) as graph:
+        pm.Potential("few", -graph["edges"].sum())
+        with pytest.raises(ici.InputError, match="'few' depends on the links"):
+            ici.EdgeMetropolis()
+
+
+def test_the_groups_of_the_trace(town, town_result, monkeypatch):
+    monkeypatch.setattr("ici_pymc.api.outages.draws.PRIOR_DRAWS", 5)
+    fit = town_result.fit
+    copy = type(town_result)(type(fit)(fit.model, fit.trace.copy()))
+    trace = copy.extend_trace("prior", "log_prior", "posterior_predictive", "log_likelihood")
+    assert trace["log_likelihood"]["outages"][0, 0].sum() == pytest.approx(
+        fit.model.log_likelihood(fit.draws()[0].values)
+    )
+    logged = trace["observed_data"]["outages"].to_series()
+    assert logged.to_dict() == town.log["asset"].value_counts().to_dict()
+    replayed = trace["posterior_predictive"]["outages"].mean(("chain", "draw"))
+    assert replayed.to_numpy() == pytest.approx(logged.to_numpy(), rel=0.3)
+    assert trace["prior"]["needs"].shape[:3] == (1, 5, 8) and "rate_log" in trace["log_prior"]
