@@ -13,7 +13,17 @@ from ici_pymc.system.nodes import Nodes
 type NodeLabel = Hashable
 type LinkLabel = str | tuple[NodeLabel, NodeLabel]
 
-NODE_COLUMNS = ("node", "source", "target", "cause", "provider_1", "provider_2", "provider_3", "other", "feed")
+NODE_COLUMNS = (
+    "node",
+    "source",
+    "target",
+    "cause",
+    "provider_1",
+    "provider_2",
+    "provider_3",
+    "other",
+    "feed",
+)
 
 
 def with_labels(table: pd.DataFrame, nodes: Nodes) -> pd.DataFrame:

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.api.labels import with_labels
+from ici_pymc.api.outages.simulate import MOST_DAYS, simulate_region
 from ici_pymc.api.true_values import (
     DENSITY,
     SPREAD,
@@ -32,6 +33,9 @@ from ici_pymc.model.scenarios import (
     quiet_spell,
     simulate_at,
 )
+from ici_pymc.model.supply.logs import cascades_of, log_frame
+from ici_pymc.model.supply.scenarios import scattered
+from ici_pymc.model.supply.timeline import Timeline
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import is_graph
 from ici_pymc.readers.links import read_links
@@ -46,7 +50,7 @@ from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Rules, Structure, Timing, check_range
 from ici_pymc.system.system import System
 
-FILES = ("nodes.csv", "edges.csv", "cascades.csv", "simulation.json")
+DAYS = 365
 REPAIR_STEPS, REPAIR_SECONDS = np.arange(4.0), np.arange(1, 21) * 60.0  # each is as likely
 WINDOW_STEPS, WINDOW_SPELLS = 50, 10  # where nodes fail again, a cascade may never go quiet
 
@@ -65,18 +69,39 @@ class Simulation:
     cascades: Cascades
     settings: dict[str, Any]
 
+    log_file: ClassVar[str] = "cascades.csv"
+
+    @property
+    def log(self) -> pd.DataFrame:
+        """The log as a table, as it is saved."""
+        log = self.cascades.to_frame()
+        if self.cascades.hazard is not None:
+            log[self.system.spec.leak.hazard] = self.cascades.hazard[self.cascades.cascade]
+        return log
+
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `nodes.csv`, `edges.csv`, `cascades.csv`, and the settings in `simulation.json`."""
-        check_output(Path(folder), FILES, marker="simulation.json")
+        """Write `nodes.csv`, `edges.csv`, the log, and the settings in `simulation.json`."""
+        files = "nodes.csv", "edges.csv", self.log_file, "simulation.json"
+        check_output(Path(folder), files, marker="simulation.json")
         with staged(Path(folder)) as scratch:
             write_csv(node_table(self.system.nodes), scratch / "nodes.csv")
             write_csv(self.edges, scratch / "edges.csv")
-            log = self.cascades.to_frame()
-            if self.cascades.hazard is not None:
-                log[self.system.spec.leak.hazard] = self.cascades.hazard[self.cascades.cascade]
-            write_csv(log, scratch / "cascades.csv")
+            write_csv(self.log, scratch / self.log_file)
             described = {SIGNATURE: version("ici_pymc"), "simulated": True, **self.settings}
             (scratch / "simulation.json").write_text(json.dumps(described, indent=2) + "\n")
+
+
+@dataclass(frozen=True, eq=False)
+class OutageSimulation(Simulation):
+    """Its `edges` also have `need`, `backup_minutes` and `kind`."""
+
+    timeline: Timeline
+
+    log_file: ClassVar[str] = "log.csv"
+
+    @property
+    def log(self) -> pd.DataFrame:
+        return log_frame(self.timeline, self.system.nodes.names)
 
 
 def simulate(
@@ -95,6 +120,7 @@ def simulate(
     min_steps: int = 1,
     noise: float = _NONE,
     seed: int | None = None,
+    days: float | None = None,
 ) -> Simulation:
     """Simulate a log from a known network, under the whole of a model file.
 
@@ -116,6 +142,9 @@ def simulate(
     noise
         The chance that a failure is missed, and that a recorded one is a step late. Given, it
         replaces the model's `[records]`.
+    days
+        With `model="outages"`, how long the log is; a year by default. That model takes no
+        `cascades`, `first`, `min_steps` or `density`.
 
     Examples
     --------
@@ -135,9 +164,21 @@ def simulate(
         nodes = layered_nodes(sizes, sectors, spec.structure.levels or LEVELS)
         if is_graph(edges) and _describes_its_nodes(edges, nodes):
             nodes = edges
+        elif spec.mechanism == "supply":
+            nodes = scattered(nodes, np.random.default_rng([seed, 1]))
     system = system_of(
         nodes if isinstance(nodes, Nodes) else read_nodes(nodes, spec), spec, links, None, None
     )
+    if spec.mechanism == "supply":
+        unused = {"cascades": cascades != 40, "first": first != 0.2, "min_steps": min_steps != 1}
+        for name, is_given in (unused | {"density": not isinstance(density, _Usual)}).items():
+            if is_given:
+                raise InputError(f"Model {spec.name!r} takes no {name}. Give it days, or edges.")
+        rates = {"spread": spread, "leak": leak}
+        rates = {name: rate for name, rate in rates.items() if not isinstance(rate, _Usual)}
+        return _simulate_outages(system, edges, DAYS if days is None else days, rates, noise, seed)
+    if days is not None:
+        raise InputError(f"Model {spec.name!r} is simulated by cascades; days is for 'outages'.")
     fixed = system.spec.fixing(None if isinstance(density, _Usual) else density)
     density = usual_density(fixed)
     spread = _given_or(spread, usual_spread(spec))
@@ -175,6 +216,24 @@ def simulate(
     if true_values := effects | truth.described:
         settings["true_values"] = true_values
     return Simulation(system, _link_table(true, network), log, settings)
+
+
+def _simulate_outages(
+    system: System,
+    edges: NetworkSource | None,
+    days: float,
+    rates: dict[str, Any],
+    noise: float,
+    seed: int,
+) -> OutageSimulation:
+    check_range("days", days, 0, MOST_DAYS)
+    true = replace(system, spec=system.spec.fixing(**rates))
+    links, line, true_values = simulate_region(
+        true, edges, days, noise, np.random.default_rng(seed)
+    )
+    settings = {"model": system.spec.name, "days": days, **rates, "noise": float(noise)}
+    settings |= {"seed": seed, "true_values": true_values}
+    return OutageSimulation(system, links, cascades_of(line, system.nodes.names), settings, line)
 
 
 def _given_or(argument: float, from_model: float) -> float:

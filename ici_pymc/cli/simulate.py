@@ -43,13 +43,18 @@ def simulate(
     min_steps: Annotated[int, option("Keep only cascades of this many steps or more.", "N")] = 1,
     noise: Annotated[float, option("The chance of a missed, and of a late, record.", "P")] = 0.0,
     seed: Seed = None,
+    days: Annotated[
+        float | None, option("With --model outages, how long the log is. Default: 365.", "N")
+    ] = None,
 ) -> None:
     """Simulate a system and a log, and write nodes.csv, edges.csv and cascades.csv.
 
+    With --model outages the log is log.csv, and edges.csv has each link's need and backup time.
     --density, --spread, --leak and --noise default to what the model file says, if anything.
     """
     from ici_pymc.api.simulate import Simulation
     from ici_pymc.api.simulate import simulate as run
+    from ici_pymc.readers.model_file import read_model
 
     try:
         per_level = [int(size) for size in sizes.split(",")]
@@ -59,12 +64,15 @@ def simulate(
         raise InputError(f"--generator is {' or '.join(GENERATORS)}, not {generator!r}.")
     if generator != "prior" and edges is not None:
         raise InputError("--edges gives the true links, so leave --generator out.")
+    of_outages = read_model(model).mechanism == "supply"
+    if generator != "prior" and of_outages:
+        raise InputError("A model of outages links near assets itself, so leave --generator out.")
     rates: dict[str, Any] = {"density": density, "spread": spread, "leak": leak, "noise": noise}
     given = {name: rate for name, rate in rates.items() if _is_given(context, name)}
     run_on: Callable[..., Simulation] = partial(
         run, model=model, links=link or None, sizes=per_level,
         sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, first=first,
-        min_steps=min_steps, seed=seed, **given,
+        min_steps=min_steps, seed=seed, days=days, **given,
     )  # fmt: skip
     if generator == "sicin":
         # The least of simulations reads the nodes, checks the settings and picks the seed.
@@ -76,9 +84,11 @@ def simulate(
     else:
         simulation = run_on(nodes, edges)
     simulation.save(output)
+    log = simulation.cascades
+    count, unit = (len(log.node), "outages") if of_outages else (len(log), "cascades")
     print(
         f"Wrote {len(simulation.system.nodes):,} nodes, {len(simulation.edges):,} links and "
-        f"{len(simulation.cascades):,} simulated cascades to {output}."
+        f"{count:,} simulated {unit} to {output}."
     )
 
 

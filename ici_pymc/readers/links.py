@@ -1,6 +1,7 @@
 """Tables of links in: true edges, our own edges.csv, and what the user already knows."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,9 +31,12 @@ PROBABILITY = Usual.of("probability", "probability", "prob p prior present exist
 _VOCABULARY = Vocabulary(lambda header: role_among(header, SOURCE, TARGET, PROBABILITY))
 
 
-def read_links(source: NetworkSource) -> pd.DataFrame:
-    """`source`, `target` and, where the table has it, `probability`, indexed by row number."""
-    table, ends = _read_ends(source, "the links")
+def read_links(source: NetworkSource, also: Sequence[str] = ()) -> pd.DataFrame:
+    """`source`, `target` and, where the table has it, `probability`, indexed by row number.
+
+    The columns in `also` come as text, which is blank where the table lacks them.
+    """
+    table, ends = _read_ends(source, "the links", also=also)
     links = pd.DataFrame(
         {
             name: np.array(column.texts, object)[column.codes]
@@ -44,6 +48,11 @@ def read_links(source: NetworkSource) -> pd.DataFrame:
         column = table.column(number)
         column.refuse(is_missing(column), "is not a probability.")
         links["probability"] = _probabilities(column)
+    for name in also:
+        links[name] = ""
+        if (number := table.named(name)) is not None:
+            column = table.column(number)
+            links[name] = np.array(column.texts, object)[column.codes]
     if is_graph(source) and (links["probability"] == 1).all():
         del links["probability"]  # a plain map, as a table without that column is
     return links
@@ -78,11 +87,11 @@ def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None)
 
 
 def _read_ends(
-    source: NetworkSource, what: str, encoding: str | None = None
+    source: NetworkSource, what: str, encoding: str | None = None, also: Sequence[str] = ()
 ) -> tuple[Table, list[Column]]:
     table: Table | None
     if is_graph(source):
-        table = graph_links(source, lambda key: PROBABILITY.rank(key) is not None)
+        table = graph_links(source, lambda key: key in also or PROBABILITY.rank(key) is not None)
     elif (table := read_network(source, "links")) is None:
         table = read_table(source, what, _VOCABULARY, encoding=encoding)
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
