@@ -20,6 +20,7 @@ import ici_pymc.model
 from ici_pymc.cascades.dynamics import probability_of
 from ici_pymc.cascades.grid import to_grid
 from ici_pymc.errors import InputError
+from ici_pymc.model import written
 from ici_pymc.model.delays.law import lag_at, mass_until
 from ici_pymc.model.distributions.build import model_of
 from ici_pymc.model.mechanisms.likelihood import log_likelihood
@@ -31,12 +32,15 @@ from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.spec import Spread, Timing
 from tests import reference
 from tests.cases import open_system, simulated
+from tests.outages.tiny import tiny_model
 
 # What a setting needs beside it to be allowed, or to have any effect.
 NEEDS = {
     "storms": {"by_node": True, "shocks": True},
     "streams": {"delay": "exponential", "repeats": True},
 }
+
+OF_SUPPLY = {"cycles", "clock_error"}  # these, and that mechanism's parts, are in tests/outages
 
 
 def choices(hint):
@@ -53,7 +57,7 @@ def variants():
     for name in ("spread", "leak", "timing", "records"):
         table = getattr(plain.spec, name)
         for key, hint in get_type_hints(type(table)).items():
-            for choice in set(choices(hint)) - {getattr(table, key)}:
+            for choice in () if key in OF_SUPPLY else set(choices(hint)) - {getattr(table, key)}:
                 changed = replace(table, **NEEDS.get(key, {}) | {key: choice})
                 if isinstance(changed, Timing) and changed.continuous:
                     changed = replace(changed, horizon=5.0)
@@ -94,10 +98,11 @@ def test_the_cases_use_every_part_and_every_law():
         if found.__module__ == module.name
     }
     # A part that only reads stored draws has no prior and no update to test.
-    parts = {c for c in classes if issubclass(c, Part) and "update" in vars(c)} - {Part}
+    parts = {c for c in classes if issubclass(c, Part) and c.__module__ != written.__name__}
     laws = {c for c in classes if issubclass(c, tuple) and hasattr(c, "log_pdf")}
     models = [model_for(name) for name in SYSTEMS]
-    assert parts <= {type(part) for model in models for part in model.parts}
+    used = {type(part) for model in (*models, tiny_model(4)) for part in model.parts}
+    assert parts - {Part} <= used
     assert laws == {type(model.clock.law) for model in models}
 
 

@@ -1,0 +1,108 @@
+"""The sampler's draws against the posterior of a tiny log, and against the joint distribution."""
+
+import numpy as np
+import pytest
+from arviz_stats.base import array_stats
+
+from ici_pymc.model.supply import storms
+from ici_pymc.model.supply.needs import BACKUP, FOLLOWS, KIND, NONE, VARIATION, edges_of
+from ici_pymc.model.supply.prior_draws import draw_prior
+from ici_pymc.model.supply.simulation import simulate_log
+from ici_pymc.model.supply.timeline import OPEN, RESTORED, UNKNOWN
+from ici_pymc.sampling.supply.sampler import OutageSampler
+from tests.outages.tiny import on_log, tiny_model, values_for
+
+ROWS = [
+    (0, 2, 6, RESTORED), (1, 2, 6, RESTORED), (2, 4, 6, RESTORED), (1, 12, 12, UNKNOWN),
+    (2, 15, 16, RESTORED), (0, 17, 19, OPEN),
+]  # fmt: skip
+CALM, UNLINKED = {"leak": {"storms": False}}, {"density": {"value": 1e-12}}
+LINKED = CALM | {"density": {"value": 0.3}}
+# Name: the model file's tables, and how the names of the free parameters begin.
+CASES = {
+    "needs and turns": (LINKED, ()),
+    "storms": (UNLINKED, ("storm_", "weakness_")),
+    "background": (UNLINKED | CALM, ("rate_", "hour_")),
+    "shared parameters": (LINKED, ("spread", "stray", "restart", "clock", "instant", "backup")),
+}
+
+
+def features(model, values, names):
+    needs, weather = values["needs"], values["storms"]
+    used, slow = needs[:, :, 0] != NONE, needs[needs[:, :, BACKUP] > 0]
+    weather = weather[weather[:, storms.LENGTH] > 0]
+    edges = edges_of(needs, model.system.candidates)
+    found = dict(zip(model.system.link_names, edges, strict=True)) | {
+        "links": edges.sum(),
+        "redundant": (needs[:, :, 1] != NONE).sum(),
+        "following": FOLLOWS[needs[used][:, KIND].astype(int)].sum(),
+        "backed up": len(slow),
+        "backup": np.log(slow[:, BACKUP]).sum(),
+        "variation": np.log(slow[:, VARIATION] / 0.2).sum(),
+        "storms": len(weather),
+        "moments": (weather[:, storms.LENGTH] == 1).sum(),
+        "storm size": np.log(weather[:, storms.SIZE]).sum(),
+        "storm length": np.log(weather[:, storms.LENGTH]).sum(),
+        "storm radius": np.log(weather[:, storms.RADIUS]).sum(),
+    }
+    for prior in model.parameters:
+        if prior.name in names:
+            mean, sd = prior.moments(values)
+            score = np.ravel((values[prior.name] - mean) / sd)
+            found |= {prior.name: score[0], f"{prior.name} squared": (score**2).mean()}
+    return found
+
+
+def assert_agree(names, gaps, errors):
+    scores = {n: gap / e for n, gap, e in zip(names, gaps, errors, strict=True) if e > 0}
+    assert not {name: score for name, score in scores.items() if abs(score) > 4}
+    assert np.mean(np.square(list(scores.values()))) < 3, scores
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_draws_are_those_of_weighing_the_prior_by_the_likelihood(name, scale=1):
+    (tables, beginnings), rng = CASES[name], np.random.default_rng(0)
+    model = on_log(tiny_model(3, **tables), [20], ROWS)
+    values = values_for(model, rate_log=-2.5, repair_log=1.0, backup_log=1.0, redundancy_log=[0, 0])
+    free = [prior.name for prior in model.parameters if prior.name.startswith(beginnings)]
+    held = {p.name: values[p.name] for p in model.parameters if p.name not in free}
+
+    draws = [draw_prior(model, rng, held) for _ in range(4_000 * scale)]
+    weights = np.exp([model.log_likelihood(draw) for draw in draws])
+    weights /= weights.sum()
+    table = np.array([list(features(model, draw, free).values()) for draw in draws], float)
+    exact = weights @ table
+    assert 1 / (weights**2).sum() > 100
+
+    sampler = OutageSampler(model, tuple(held))
+    state, chain = sampler.start(rng, 100, held), []
+    for _ in range(100 + 800 * scale):
+        sampler.draw(state)
+        chain.append(features(model, state.values, free))
+    assert all(np.array_equal(state.values[key], value) for key, value in held.items())
+    drawn = np.array([list(row.values()) for row in chain[100:]], float)
+    sizes = [array_stats.ess(c[None], method="mean") if np.ptp(c) else 1 for c in drawn.T]
+    variance = weights**2 @ (table - exact) ** 2 + drawn.var(axis=0) / sizes
+    assert_agree(chain[0], drawn.mean(axis=0) - exact, np.sqrt(variance))
+
+
+def test_a_draw_keeps_the_joint_distribution_of_everything_and_the_log(scale=1):
+    """A chain that starts at the truth behind a log is at its posterior, and so stays there."""
+    blank, rng = tiny_model(4, ticks=60, leak={"sd": 0.5}), np.random.default_rng(0)
+    names, changes = [prior.name for prior in blank.parameters], []
+    for _ in range(250 * scale):
+        truth = draw_prior(blank, rng)
+        model = blank.of_log(simulate_log(blank, truth, rng, 0.1))
+        sampler = OutageSampler(model)
+        state = sampler.start(rng, 2)
+        for _ in range(2):  # what warm-up learns must not depend on the truth
+            sampler.draw(state)
+        state.edges, state.values, ends = truth.pop("edges"), truth, []
+        for n_draws in (0, 3):
+            for _ in range(n_draws):
+                sampler.draw(state)
+            fit = {"log likelihood": model.log_likelihood(state.values)}
+            ends.append(features(model, state.values, names) | fit)
+        changes.append([float(ends[1][key]) - float(ends[0][key]) for key in ends[0]])
+    errors = np.std(changes, axis=0) / len(changes) ** 0.5
+    assert_agree(ends[0], np.mean(changes, axis=0), errors)

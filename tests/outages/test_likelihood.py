@@ -1,0 +1,168 @@
+"""The likelihood against a plain reference, its sum over all logs, and the simulator against it."""
+
+import math
+from collections import Counter, defaultdict
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import chi2
+
+from ici_pymc.model.supply.likelihood import given_for, log_rows, work_for
+from ici_pymc.model.supply.needs import BACKUP, KINDS, OWN_RESTART, SUPPLY, VARIATION, Need
+from ici_pymc.model.supply.prior_draws import draw_storms
+from ici_pymc.model.supply.simulation import simulate_log
+from ici_pymc.model.supply.timeline import OPEN, RESTORED, UNKNOWN, Outages
+from tests.outages import tick_by_tick
+from tests.outages.tiny import line_of, on_log, plain_model, rows_of, values_for
+
+TRIPS = next(number for number, kind in enumerate(KINDS) if not kind.lasting)
+# Name: whether stamps have an error, ticks, the share of blank restorations, and the needs.
+CASES = {
+    "instant": (False, 4, 0, [Need(1, [0])]),
+    "backup, clock error": (True, 4, 0, [Need(1, [0], SUPPLY, 1.3, 0.5)]),
+    "blow, clock error": (True, 4, 0, [Need(1, [0], TRIPS)]),
+    "blanks": (True, 3, 0.3, [Need(1, [0])]),
+    "delayed cycle": (False, 4, 0, [Need(1, [0]), Need(0, [1], OWN_RESTART, 1.2, 0.4)]),
+    "cycle of blows, blanks": (
+        False, 3, 0.3, [Need(1, [0], TRIPS, 1.0, 0.4), Need(0, [1], OWN_RESTART, 1.0, 0.4)],
+    ),
+    "delayed cycle, clock error": (True, 5, 0, [Need(1, [0]), Need(0, [1], OWN_RESTART, 2.5, 0.4)]),
+    "redundant": (True, 3, 0, [Need(2, [0, 1])]),
+    "two needs": (True, 3, 0, [Need(2, [0]), Need(2, [1], SUPPLY, 0.8, 0.3)]),
+}  # fmt: skip
+
+
+@st.composite
+def tiny_logs(draw):
+    lengths = draw(st.lists(st.integers(1, 12), min_size=1, max_size=3))
+    tick, states = st.integers(0, sum(lengths) - 1), [RESTORED] * 4 + [OPEN, UNKNOWN]
+    row = st.tuples(st.integers(0, 3), tick, st.integers(0, 6), st.sampled_from(states))
+    rows = [(j, t, t + n, state) for j, t, n, state in draw(st.lists(row, min_size=6, max_size=24))]
+    needs = []
+    for target in range(4):
+        groups = defaultdict(list)
+        for source in {0, 1, 2, 3} - {target}:
+            groups[draw(st.integers(0, 3))].append(source)
+        for providers in (providers for number, providers in groups.items() if number):
+            kind, backup = (
+                draw(st.integers(0, len(KINDS) - 1)),
+                draw(st.sampled_from([0, 0, 0.7, 2, 3.5])),
+            )
+            needs.append(Need(target, providers, kind, backup, draw(st.sampled_from([0.1, 0.6]))))
+    place = st.integers(0, 3), st.floats(0.5, 3)
+    storm = st.tuples(st.just(0), tick, st.integers(1, 9), st.floats(1, 5), *place)
+    return lengths, rows, needs, draw(st.lists(storm, max_size=2))
+
+
+@settings(max_examples=100)
+@given(tiny_logs(), st.booleans(), st.integers(0, 99))
+def test_the_likelihood_is_that_of_going_tick_by_tick(log, clock_error, seed):
+    lengths, rows, needs, weather = log
+    model = on_log(plain_model(4, clock_error), lengths, rows)
+    values = values_for(model, needs, weather, seed)
+    assert model.log_likelihood(values) == pytest.approx(tick_by_tick.log_likelihood(model, values))
+
+
+def histories(first, stop, blanks):
+    """Every way in which one asset, up at first, can spend these ticks."""
+    yield ()
+    for start in range(first, stop):
+        yield ((start, stop - 1, OPEN),)
+        ends = [(last, RESTORED) for last in range(start, stop)] + [(start, UNKNOWN)] * blanks
+        for last, state in ends:
+            for rest in histories(last + 1, stop, blanks):
+                yield ((start, last, state), *rest)
+
+
+def chance_of_blanks(states, blank):
+    return math.prod(blank if state == UNKNOWN else 1 - blank for state in states)
+
+
+def model_of(name):
+    clock_error, ticks, blank, needs = CASES[name]
+    model = on_log(plain_model(max(need.target for need in needs) + 1, clock_error), [ticks])
+    return model, values_for(model, needs, [(0, 1, 2, 1.0, 0, 1.0)]), blank
+
+
+def total_chance(model, values, blank):
+    """Over all logs, with one background hazard throughout."""
+    line, laws, hazard, tables = model.timeline, model.laws(values), 0.3, []
+    for history in histories(0, line.n_ticks, blank > 0):
+        rows = line_of(line, [line.n_ticks], [(0, *row) for row in history]).outages
+        up = line.n_ticks - (rows.last + 1 - rows.start).sum()
+        weight = math.exp(-hazard * up) * chance_of_blanks(rows.state, blank)
+        tables.append((np.array(rows[1:]), weight))
+    full = [(j, t, t, RESTORED) for j in range(line.n_nodes) for t in range(line.n_ticks)]
+    work, total = work_for(line_of(line, [line.n_ticks], full).outages), 0.0
+    for assets in product(tables, repeat=line.n_nodes):
+        columns, weights = zip(*assets, strict=True)
+        rows = Outages(np.cumsum([0, *(c.shape[1] for c in columns)]), *np.hstack(columns))
+        given = given_for(rows, laws, np.full(len(rows.start), hazard))
+        total += math.prod(weights) * math.exp(log_rows(values["needs"], given, work))
+    return total
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_likelihood_sums_to_one_over_all_logs(name):
+    assert total_chance(*model_of(name)) == pytest.approx(1, abs=1e-9)
+
+
+def test_on_a_cycle_with_no_delay_it_would_not():
+    model = on_log(plain_model(2), [3])
+    values = values_for(model, [Need(1, [0]), Need(0, [1])])
+    assert total_chance(model, values, 0) > 1.2 and model.log_prior(values) == -np.inf
+
+
+@pytest.mark.parametrize("name", ["cycle of blows, blanks", "delayed cycle", "two needs"])
+def test_the_simulator_draws_each_log_as_often_as_the_likelihood_says(name):
+    (model, values, blank), rng, n_logs = model_of(name), np.random.default_rng(0), 1_500
+    counts = Counter(rows_of(simulate_log(model, values, rng, blank)) for _ in range(n_logs))
+    cells = []
+    for rows, count in counts.most_common(150):
+        chance = math.exp(on_log(model, [model.timeline.n_ticks], rows).log_likelihood(values))
+        expected = n_logs * chance * chance_of_blanks([row[3] for row in rows], blank)
+        if expected > 10 or count > 25:
+            cells.append((count, expected))
+    seen, expected = np.transpose([*cells, n_logs - np.sum(cells, axis=0)])
+    assert len(cells) > 10
+    assert chi2.sf(((seen - expected) ** 2 / expected).sum(), len(cells)) > 0.001
+
+
+@pytest.mark.parametrize("blank", [0, 0.3])
+def test_a_long_simulated_log_is_likeliest_near_the_truth(blank):
+    """In every direction, the likelihood's slope at the truth is within its standard error."""
+    needs = [
+        Need(1, [0]),
+        Need(2, [0, 1], SUPPLY, 2.0, 0.3),
+        Need(2, [3], SUPPLY),
+        Need(3, [1], TRIPS, 1.5, 0.5),
+        Need(0, [2], OWN_RESTART, 4.0, 0.3),
+    ]
+    model, rng = on_log(plain_model(4), [200] * 300), np.random.default_rng(1)
+    values = values_for(model, needs, rate_log=-3.5, repair_log=1.2)
+    values["storms"] = draw_storms(model, values | {"storm_frequency_log": [-7.0] * 4}, rng)
+    model = model.of_log(simulate_log(model, values, rng, blank))
+    directions = [
+        (prior.name, (0,) * bool(prior.dim))
+        for prior in model.parameters
+        if prior not in model.parts.links.parameters
+    ]
+    directions += [
+        ("needs", (node, slot, field))
+        for node, slot in np.argwhere(values["needs"][:, :, BACKUP])
+        for field in (BACKUP, VARIATION)
+    ]
+    at_truth, scores = model.log_likelihood(values), {}
+    for name, place in directions:
+        below, above = (np.array(values[name], float) for _ in range(2))
+        below[place] -= 1e-3
+        above[place] += 1e-3
+        if name == "needs" and not values[name][place] % 1:
+            continue  # a whole backup time is on a step of the held spans
+        fall, rise = (model.log_likelihood(values | {name: v}) - at_truth for v in (below, above))
+        if fall or rise:
+            scores[name, place] = (rise - fall) / 2 / math.sqrt(abs(rise + fall))
+    assert len(scores) > 15 and max(map(abs, scores.values())) < 3.7, scores

@@ -1,0 +1,176 @@
+"""The likelihood of the model of outages, one tick at a time. It calls no kernel."""
+
+import math
+from collections import defaultdict
+from datetime import UTC, datetime
+from itertools import product
+from statistics import NormalDist
+from typing import NamedTuple
+
+from ici_pymc.model.supply.laws import FAR_TAIL, UNHELD
+from ici_pymc.model.supply.needs import KINDS, Need, needs_listed
+from ici_pymc.model.supply.timeline import NEVER, OPEN, RESTORED, UNKNOWN
+from tests.outages.tiny import rows_of
+
+
+class Loss(NamedTuple):
+    need: Need
+    start: int
+    end: int
+    until: int
+    followed: bool  # its asset comes back with it, and the log says when that is
+
+
+def log_likelihood(model, values):
+    line, laws, total = model.timeline, model.laws(values), 0.0
+    rows, background = rows_of(line), background_of(model, values)
+    for node in range(line.n_nodes):
+        needs = [need for need in needs_listed(values["needs"]) if need.target == node]
+        losses = [loss for need in needs for loss in losses_of(need, line)]
+        own = {start: (last, state) for asset, start, last, state in rows if asset == node}
+        tick = 0
+        while tick < line.n_ticks:
+            causes = [(background(node, tick), None)]
+            causes += [(hazard(loss, tick, laws), loss) for loss in losses]
+            whole = sum(rate for rate, _ in causes)
+            if tick not in own:
+                total, tick = total - whole, tick + 1
+                continue
+            (last, state), chance = own[tick], 1 - math.exp(-whole)
+            if state != UNKNOWN:
+                until = last_of_record(line, tick)
+                end, held = last if state == RESTORED else NEVER, held_spans(losses, until)
+                chance *= sum(
+                    rate / whole * endings(tick, until, loss, held, laws)[end]
+                    for rate, loss in causes
+                    if rate
+                )
+            total, tick = total + math.log(chance), last + 1
+    return total
+
+
+def last_of_record(line, tick):
+    return min(border for border in line.borders.tolist() if border > tick) - 1
+
+
+def background_of(model, values):
+    line, points = model.timeline, model.parts.background.sky(values).points.T.tolist()
+
+    def near(node, centre, radius):
+        return (1 + (math.dist(points[node], points[int(centre)]) / radius) ** 2) ** -2
+
+    def background(node, tick):
+        record = sum(border <= tick for border in line.borders[1:])
+        seconds = line.origins[record] + (tick - line.borders[record]) * line.tick
+        time = datetime.fromtimestamp(seconds, UTC)
+        effects = values["rate_log"] + values["rate_effect"][node]
+        effects += values["opening_effect"][int(tick in line.borders)]
+        for cycle, phase in (("hour", "%H h"), ("weekday", "%a"), ("month", "%b")):
+            effects += values[f"{cycle}_effect"][model.coords[cycle].index(time.strftime(phase))]
+        stormy = 0.0
+        for _, start, length, size, *place in values["storms"].tolist():
+            if start <= tick < start + length:
+                share = near(node, *place) / sum(near(j, *place) for j in range(line.n_nodes))
+                stormy += size * share / length
+        return math.exp(effects) + math.exp(values["weakness_effect"][node]) * stormy
+
+    return background
+
+
+def outages_seen(node, line):
+    """As its dependants see them: start, end, and whether that end is known."""
+    own = [row[1:] for row in rows_of(line) if row[0] == node]
+    for (start, last, state), (again, *_) in zip(own, [*own[1:], (NEVER,)], strict=False):
+        ends = {RESTORED: last, OPEN: NEVER, UNKNOWN: min(start + line.presumed, again - 1)}
+        yield start, ends[state], state != UNKNOWN
+
+
+def losses_of(need, line):
+    for outages in product(*(outages_seen(provider, line) for provider in need.providers)):
+        starts, ends, known = zip(*outages, strict=True)
+        until = last_of_record(line, min(starts))
+        if max(starts) <= min(*ends, until):
+            yield Loss(need, max(starts), min(ends), until, KINDS[need.kind].follows and all(known))
+
+
+def clock_errors(laws):
+    width, tails = len(laws.clock_tail) // 2, [1.0, *laws.clock_tail[:-1], 0.0]
+    return {lag: tails[lag + width] - tails[lag + width + 1] for lag in range(-width, width + 1)}
+
+
+def hazard(loss, tick, laws):
+    need, kind, errors = loss.need, KINDS[loss.need.kind], clock_errors(laws)
+    if need.backup == 0:
+        least, most, after_end = min(errors), max(errors), max(errors)
+    else:
+        tight = kind.follows or need.backup <= 2 * laws.reach
+        soonest, ratio = 1 if tight else 2 * laws.reach + 1, math.exp(FAR_TAIL * need.variation)
+        least = max(soonest, int(need.backup / ratio))
+        most = min(int(need.backup * ratio + 1), laws.horizon)
+        after_end = max(soonest, laws.slack * tight if kind.lasting else laws.linger)
+
+    def spared(lag):
+        if lag < least:
+            return 1.0
+        if need.backup == 0:
+            reached = sum(chance for error, chance in errors.items() if error <= lag)
+        else:
+            reached = NormalDist(math.log(need.backup), need.variation).cdf(math.log(lag + 0.5))
+        return 1 - laws.chance[need.kind] * reached
+
+    lag = tick - loss.start
+    if lag > most or tick > min(loss.end + after_end, loss.until):
+        return 0.0
+    return math.log(spared(lag - 1) / spared(lag))
+
+
+def held_spans(losses, until):
+    """For each tick of a record in which the asset is held down, the last tick of that hold."""
+    spans = [
+        (loss.start + math.ceil(loss.need.backup), loss.end)
+        for loss in losses
+        if loss.followed and loss.until == until
+    ]
+    held = {}
+    for tick in range(until, -1, -1):
+        if ends := [end for start, end in spans if start <= tick <= end]:
+            held[tick] = max(ends) if max(ends) == tick or tick == until else held[tick + 1]
+    return held
+
+
+def endings(start, until, cause, held, laws):
+    """The chance of each last tick of an outage, and under NEVER of its outlasting the record."""
+    chances = defaultdict(float)
+
+    def add(tick, chance):
+        chances[max(tick, start) if tick <= until else NEVER] += chance
+
+    def restart(back, chance):
+        for error, share in clock_errors(laws).items():
+            add(back + error, chance * (1 - laws.restart_share) * share)
+        slow, stays = chance * laws.restart_share, math.exp(-laws.restart_rate)
+        for tick in range(back + 1, until + 1):
+            add(tick, slow * (1 - stays))
+            slow *= stays
+        add(NEVER, slow)
+
+    repairs, left = {}, 1.0
+    for tick in range(start, until + 1):
+        odds = ((tick - start + 0.5) / laws.repair_median) ** laws.repair_shape
+        repairs[tick] = left - (1 - laws.repair_none) / (1 + odds)
+        left -= repairs[tick]
+    repairs[NEVER], heeded = left, 1 - laws.stray
+    for tick, chance in repairs.items():
+        add(tick, laws.stray * chance)
+    if cause is not None and cause.followed:
+        back = cause.end
+        hold = held.get(min(back, until), back) if cause.until == until else back
+        restart(back, heeded * UNHELD)
+        restart(max(hold, back), heeded * (1 - UNHELD))
+        return chances
+    for tick, chance in repairs.items():
+        if tick in held:
+            restart(held[tick], heeded * chance)
+        else:
+            add(tick, heeded * chance)
+    return chances
