@@ -1,0 +1,106 @@
+"""Calibration of the model of outages, on logs that are drawn from its own priors.
+
+    python -m benchmarks.outage_calibration [--systems 200] [--seconds 300] [--seed 0]
+
+Each system has eight assets in two sectors, with coordinates, and is watched for 30 days. The
+parameters, links, needs and storms are drawn from the priors that the fit then uses.
+"""
+
+import argparse
+import time
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.model.scenarios import layered_nodes
+from ici_pymc.model.supply.logs import cascades_of, coming_log
+from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.model.supply.needs import BACKUP, KIND
+from ici_pymc.model.supply.prior_draws import draw_prior
+from ici_pymc.model.supply.scenarios import DAY, scattered
+from ici_pymc.model.supply.simulation import simulate_log
+from ici_pymc.model.supply.timeline import RESTORED, timeline_of
+from ici_pymc.readers.model_file import read_model
+from ici_pymc.sampling.run.budget import plan
+from ici_pymc.sampling.run.driver import refit
+from ici_pymc.system.system import System
+
+DAYS, USUAL_OUTAGES = 30, 200  # the second puts the priors on their scale
+MOST_OUTAGES = 1_500  # longer logs are left out, which biases nothing as it rests on the log alone
+BINS = (0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1)
+
+
+def blank_model(rng: np.random.Generator) -> OutageModel:
+    nodes = scattered(layered_nodes((4,), ("power", "water"), ("all",)), rng)
+    line = timeline_of(coming_log(nodes.names, DAYS * DAY))
+    start = np.linspace(1, line.n_ticks - 200, USUAL_OUTAGES).astype(int)
+    rows = np.arange(len(start)) % len(nodes), start, start + 180, np.full(len(start), RESTORED)
+    log = cascades_of(line.with_rows(*rows), nodes.names)
+    return OutageModel(System(nodes, read_model("outages")), log)
+
+
+def backups(needs: np.ndarray, source: int, target: int) -> np.ndarray:
+    """Of the need that holds a link, in each of the draws that have it."""
+    own = needs[..., target, :, :]
+    return own[(own[..., :KIND] == source).any(axis=-1)][:, BACKUP]
+
+
+def one_system(seed: list[int], chains: int, tune: int, draws: int) -> pd.DataFrame | None:
+    """Per candidate: whether it is a link, its probability, and its backup time's interval."""
+    rng = np.random.default_rng(seed)
+    blank = blank_model(rng)
+    truth = draw_prior(blank, rng)
+    model = blank.of_log(simulate_log(blank, truth, rng))
+    if len(model.timeline.outages.start) > MOST_OUTAGES:
+        return None
+    fit = refit(model, plan(model, chains, tune, draws, draws), int(rng.integers(2**31)))
+    table = pd.DataFrame({"true": truth["edges"], "probability": fit.probability})
+    table[["backup", "low", "high"]] = np.nan
+    candidates, needs = model.system.candidates, fit.stored["needs"].to_numpy()
+    for link in np.flatnonzero(truth["edges"]):
+        ends = candidates.source[link], candidates.target[link]
+        [backup], drawn = backups(truth["needs"], *ends), backups(needs, *ends)
+        # Given that there is a backup, as none is an atom that any interval from 0 would cover.
+        if backup and (drawn > 0).mean() * len(drawn) >= 0.5 * chains * draws:
+            interval = np.quantile(drawn[drawn > 0], (0.025, 0.975))
+            table.loc[link, ["backup", "low", "high"]] = backup, *interval
+    return table.assign(system=seed[1])
+
+
+def report(table: pd.DataFrame) -> None:
+    """Standard errors take each system as one observation, as its links go together."""
+
+    def mean_and_error(values: pd.Series) -> tuple[float, float]:
+        sums = (values - values.mean()).groupby(table["system"]).sum()
+        return values.mean(), (sums**2).sum() ** 0.5 / len(values)
+
+    rows = {}
+    for span, part in table.groupby(pd.cut(table["probability"], BINS, include_lowest=True)):
+        gap, error = mean_and_error(part["true"] - part["probability"])
+        rows[span] = len(part), part["probability"].mean(), part["true"].mean(), gap, error
+    bins = pd.DataFrame(rows, ["pairs", "stated", "true", "gap", "standard error"]).T
+    print(f"{table['system'].nunique()} systems, {table['true'].sum()} links\n{bins.round(3)}")
+    doubtful = bins[1:]
+    for name, part in (("all pairs", bins), (f"pairs above {BINS[1]}", doubtful)):
+        print(f"Mean gap, {name}: {np.average(part['gap'].abs(), weights=part['pairs']):.3f}")
+    timed = table.dropna()
+    share, error = mean_and_error(timed["backup"].between(timed["low"], timed["high"]))
+    print(f"95% intervals cover {share:.3f} (standard error {error:.3f}) of {len(timed)} backups")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 2, "tune": 100, "draws": 100}
+    for name, default in defaults.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    args, tables, began = parser.parse_args(), [], time.process_time()
+    for number in range(args.systems):
+        tables.append(one_system([args.seed, number], args.chains, args.tune, args.draws))
+        if time.process_time() - began > args.seconds:
+            break
+    print(f"{sum(table is None for table in tables)} logs were too long")
+    report(pd.concat(tables, ignore_index=True))
+
+
+if __name__ == "__main__":
+    main()
