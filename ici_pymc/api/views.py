@@ -70,6 +70,8 @@ class Views(Findings):
     def plot_cascade(self, id: str | int, *, ax: "Axes | None" = None) -> "Axes":
         """The cascade that the log calls `id`, with the probable causes of its failures.
 
+        Under the model `outages` it is a timeline, and `id` is an event's number or a time in it.
+
         Examples
         --------
         >>> ax = result.plot_cascade("1")

@@ -18,3 +18,4 @@ class Contents:
     summary: dict[str, Any]
     checks: Checks | None  # None where they did not finish
     reasons: list[str]  # for the level of trust, beyond the verdict and the warnings
+    tables: dict[str, pd.DataFrame]  # `needs` and `groups`, under the model of outages

@@ -1,16 +1,22 @@
-"""Fills the templates. A section is a file in `templates/sections` and a line in `SECTIONS`."""
+"""Fills the templates. A section is a file in `templates/sections` and a line in `SECTIONS`.
+
+Under the model of outages, a file of the same name in `templates/outages` takes its place.
+"""
 
 import base64
 import hashlib
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from ici_pymc.analysis.outages.reading import outage_facts
 from ici_pymc.analysis.parameters import reported
 from ici_pymc.decisions.influence import Influence
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.plots.style import figure_text
 from ici_pymc.report import wording
 from ici_pymc.report.contents import Contents
@@ -19,6 +25,8 @@ from ici_pymc.report.payload import build_payload
 SECTIONS = {
     "verdict": "Verdict",
     "network": "Network",
+    "needs": "Needs",
+    "groups": "Groups",
     "links": "Links",
     "ranking": "What matters most",
     "sectors": "Sectors",
@@ -27,6 +35,7 @@ SECTIONS = {
     "reading": "What was read",
     "settings": "Settings",
 }
+ONLY_OF_OUTAGES = ("needs", "groups")
 SCRIPTS = ("data.js", "painter.js", "network.js", "links.js")
 SURVEYED = 10  # links in the section on what to inspect
 
@@ -36,7 +45,7 @@ def render_report(contents: Contents, influence: Influence, survey: pd.DataFrame
     template = _environment().get_template("report.html")
     return template.render(
         vars(contents),
-        sections=SECTIONS,
+        **_of_model(contents),
         labels={name: parameter.label for name, parameter in reported(contents.fit).items()},
         payload=build_payload(contents.fit, contents.edges),
         influence=influence,
@@ -51,6 +60,19 @@ def render_report(contents: Contents, influence: Influence, survey: pd.DataFrame
 def render_card(contents: Contents) -> str:
     """A fragment with no script or style sheet, which notebook viewers would strip."""
     return _environment().get_template("card.html").render(vars(contents))
+
+
+def _of_model(contents: Contents) -> dict[str, Any]:
+    model = contents.fit.model
+    if isinstance(model, OutageModel):
+        return {
+            "sections": SECTIONS,
+            "folder": "outages",
+            "statuses": wording.STATUSES | wording.STATUSES_OF_OUTAGES,
+            "log_facts": outage_facts(model.timeline),
+        }
+    sections = {name: title for name, title in SECTIONS.items() if name not in ONLY_OF_OUTAGES}
+    return {"sections": sections, "folder": "sections", "statuses": wording.STATUSES}
 
 
 def _asset(name: str) -> str:

@@ -9,6 +9,15 @@ STATUSES = {
     "never tested": "The log never put it to the test. A low probability is no evidence here.",
     "given": "Fixed beforehand, as a known link or by the model's rules.",
 }
+STATUSES_OF_OUTAGES = {
+    "supported": "Almost certainly a provider, and it accounts for outages in the log.",
+    "uncertain": "The log does not decide. An asset that rode out every outage of another may "
+    "still have it as one of two feeds, or behind a long backup.",
+    "ruled out": "The target stayed up too often for there to be a link, even allowing for a "
+    "backup or a second feed.",
+    "never tested": "The source was never down, together with any partners and for long enough, "
+    "while the target was up. The probability is no evidence here.",
+}
 PREDICTORS = {
     "model": "This network",
     "counting": "Counting who follows whom",
@@ -28,6 +37,12 @@ def headline(summary: dict[str, Any]) -> tuple[str, str]:
     if (trust := summary["trust"]) is None:
         return "mixed", "Whether this log shows a network was not tested. `ici check` tests it."
     return {"good": "good", "weak": "mixed", "none": "bad"}[trust["level"]], trust["message"]
+
+
+def size_of_log(summary: dict[str, Any]) -> str:
+    if "outages" in summary:
+        return counted(summary["outages"]["count"], "outage")
+    return counted(summary["log"]["cascades"], "cascade")
 
 
 def counted(number: int, noun: str) -> str:

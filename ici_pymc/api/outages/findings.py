@@ -1,16 +1,20 @@
 """Needs, groups, links, figures and the page, for a result of the model of outages."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ici_pymc.analysis.outages.drawn_needs import model_of
+from ici_pymc.analysis.outages.events import EventId
 from ici_pymc.analysis.outages.groups import group_table
 from ici_pymc.analysis.outages.needs import need_table, needs_of_links
 from ici_pymc.analysis.outages.reading import joined_rows, outage_figures
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.reconstruction import Reconstruction
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class OutageFindings(Reconstruction):
@@ -42,6 +46,11 @@ class OutageFindings(Reconstruction):
             },
             "groups": {"count": self._groups["group"].nunique(), "nodes": len(self._groups)},
         }
+
+    def plot_cascade(self, id: EventId, *, ax: "Axes | None" = None) -> "Axes":
+        from ici_pymc.plots.timeline import plot_timeline
+
+        return plot_timeline(self.fit, id, ax)
 
     @property
     def _warnings(self) -> list[str]:
