@@ -66,7 +66,7 @@ def shared_data():
 @pytest.fixture
 def no_trust_refits(monkeypatch):
     """For tests that look at the links alone. The result's trust is that of an untested fit."""
-    monkeypatch.setattr("ici_pymc.api.judgements.run_trials", lambda *_: None)
+    monkeypatch.setattr("ici_pymc.api.judgements.Judgements._trials", lambda *_: None)
 
 
 @pytest.fixture(scope="module")

@@ -42,9 +42,9 @@ def causes_in(model: Model, min_steps: int = 1) -> list[Cause]:
         return [Cause("too few events", "The log holds no failures.")]
     ties = _ties(log)
     found = (
-        _stray_rows(model), _chatter(log), ties, _too_few_events(log, ties is not None),
-        _selection(log, min_steps), _unequal_rates(model), _storms(model),
-        _single_steps(model), _dropped_repeats(model),
+        stray_rows(log, model.system.spec.timing.streams), _chatter(log), ties,
+        _too_few_events(log, ties is not None), _selection(log, min_steps), _unequal_rates(model),
+        _storms(model), _single_steps(model), _dropped_repeats(model),
     )  # fmt: skip
     return [cause for cause in found if cause is not None]
 
@@ -65,8 +65,8 @@ def _listed(items: list[str], total: int) -> str:
     return ", ".join(items[:MOST_NAMED]) + (f" and {more:,} more" if more else "")
 
 
-def _stray_rows(model: Model) -> Cause | None:
-    log, stamps = model.cascades, _stamps(model.cascades)
+def stray_rows(log: Cascades, watched_throughout: bool) -> Cause | None:
+    stamps = _stamps(log)
     label = log.reading.choices.get("times", "")
     if stamps is None or len(stamps) < ENOUGH or not ("date" in label or "1970" in label):
         return None
@@ -84,8 +84,8 @@ def _stray_rows(model: Model) -> Cause | None:
         for at in stray[:MOST_NAMED]
     ]
     # Only a cascade that spans the pause takes it for years in which nothing failed.
-    spanned = model.clock.continuous and (np.fmax(log.end, log.last) > YEAR)[log.cascade[stray]]
-    late_end = model.system.spec.timing.streams and ordered[-1] > last
+    spanned = log.continuous and (np.fmax(log.end, log.last) > YEAR)[log.cascade[stray]]
+    late_end = watched_throughout and ordered[-1] > last
     everything = (SIZE, TAIL, DURATION, PACE, BURST, NODES)
     return Cause(
         "stray rows",

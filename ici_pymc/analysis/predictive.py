@@ -1,6 +1,7 @@
 """Predictive checks: do replayed cascades look like the logged ones?"""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +38,7 @@ class Checks:
 
     @property
     def nodes(self) -> pd.DataFrame:
-        """The same for each node's failures per cascade."""
+        """The same for each node's failures per cascade, or its outages in all."""
         names = {f"node_{name}": name for name in _COLUMNS}
         return self.data[list(names)].rename(names).to_dataframe()
 
@@ -56,8 +57,14 @@ class Checks:
         """What does not fit, and what to try. Empty where the model fits."""
         return json.loads(self.data.attrs["warnings"])
 
+    def with_warnings(self, warnings: list[str], runaways: int, **attrs: str) -> "Checks":
+        return Checks(
+            self.data.assign_attrs(warnings=json.dumps(warnings), runaways=runaways, **attrs)
+        )
+
     def __repr__(self) -> str:
-        verdict = self.warnings or ["Replayed cascades look like the logged ones."]
+        replayed = self.data.attrs.get("replayed", "cascades")
+        verdict = self.warnings or [f"Replayed {replayed} look like the logged ones."]
         return "\n".join([*verdict, self.table.round(3).to_string()])
 
 
@@ -100,23 +107,36 @@ def check(
             if len(runaways) >= RUNAWAY_SHARE * replays and len(rows) >= FEWEST_REPLAYS:
                 break
     observed = statistics(model, model.cascades)
-    overall = _compare(np.array(list(observed.values())), np.array(rows), 1 / len(model.cascades))
-    nodes = _compare(_node_rates(model.cascades), np.array(node_rows), 1 / len(model.cascades))
-    data = xr.Dataset(
-        {name: ("statistic", values) for name, values in overall.items()}
-        | {f"node_{name}": ("node", values) for name, values in nodes.items()}
-        | {"replays": (("replay", "statistic"), np.array(rows))},
-        {
-            "statistic": np.array(list(observed), object),
-            "node": np.array(model.cascades.nodes, object),
-        },
+    log, grain = model.cascades, 1 / len(model.cascades)
+    checks = compared(
+        observed, np.array(rows), grain, log.nodes, _node_rates(log), np.array(node_rows), grain
     )
-    checks = Checks(data)
     runaway = None
     if len(runaways) >= RUNAWAY_SHARE * replays:
         runaway = runaway_warning(runaways, len(rows), rng)
     advice = warnings_for(model, checks.table, checks.nodes, min_steps, runaway)
-    return Checks(data.assign_attrs(warnings=json.dumps(advice), runaways=len(runaways)))
+    return checks.with_warnings(advice, len(runaways))
+
+
+def compared(
+    observed: Mapping[str, float],
+    replays: np.ndarray,
+    grain: float | np.ndarray,
+    nodes: Sequence[str],
+    node_observed: np.ndarray,
+    node_replays: np.ndarray,
+    node_grain: float | np.ndarray,
+) -> Checks:
+    """The tables of the statistics and of the nodes, as yet without warnings."""
+    overall = _compare(np.array(list(observed.values())), replays, grain)
+    by_node = _compare(node_observed, node_replays, node_grain)
+    data = xr.Dataset(
+        {name: ("statistic", values) for name, values in overall.items()}
+        | {f"node_{name}": ("node", values) for name, values in by_node.items()}
+        | {"replays": (("replay", "statistic"), replays)},
+        {"statistic": np.array(list(observed), object), "node": np.array(nodes, object)},
+    )
+    return Checks(data)
 
 
 def statistics(model: Model, log: Cascades) -> dict[str, float]:
@@ -151,7 +171,9 @@ def _node_rates(log: Cascades) -> np.ndarray:
     return np.bincount(log.node, minlength=len(log.nodes)) / len(log)
 
 
-def _compare(observed: np.ndarray, replays: np.ndarray, grain: float) -> dict[str, np.ndarray]:
+def _compare(
+    observed: np.ndarray, replays: np.ndarray, grain: float | np.ndarray
+) -> dict[str, np.ndarray]:
     """A misfit lies beyond every replay, and further out than chance explains in so many tests.
 
     `grain` is what one failure adds, which keeps a near-constant statistic from crying wolf.

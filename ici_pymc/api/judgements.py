@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
+from ici_pymc.analysis.advice import Cause, causes_in
 from ici_pymc.analysis.convergence import Verdict, judge
 from ici_pymc.analysis.known import contradictions
 from ici_pymc.analysis.predictive import Checks, check
@@ -98,7 +99,7 @@ class Judgements:
 
     @cached_property
     def _contradictions(self) -> list[str]:
-        return contradictions(self.fit)
+        return self._contradicted()
 
     def _finish_judging(self, progress: bool = False) -> None:
         attrs = self.fit.trace.attrs
@@ -128,15 +129,26 @@ class Judgements:
 
     def _check(self, progress: bool = False) -> None:
         if "checks" not in self.fit.trace.children:
-            seed, min_steps = self.settings["seed"], self.settings["min_steps"]
-            self.fit.trace["checks"] = check(self.fit, seed, min_steps, progress=progress).data
+            self.fit.trace["checks"] = self._replay(progress).data
 
     def _trials(self, progress: bool) -> Trials | None:
-        if not self.fit.model.has_priors:
-            return None
-        return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
+        return self._run_trials(progress) if self.fit.model.has_priors else None
 
     def _store_trust(self, trials: Trials | None) -> None:
         misfits = None if self._known_checks is None else self._known_checks.warnings
-        trust = trust_of(self.fit, trials, self.verdict, misfits, self.settings["min_steps"])
+        trust = trust_of(self.fit, trials, self.verdict, misfits, self._causes())
         self.fit.trace.attrs[TRUST] = json.dumps(asdict(trust))
+
+    # The rest is what depends on the mechanism.
+
+    def _replay(self, progress: bool) -> Checks:
+        return check(self.fit, self.settings["seed"], self.settings["min_steps"], progress=progress)
+
+    def _run_trials(self, progress: bool) -> Trials:
+        return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
+
+    def _causes(self) -> list[Cause]:
+        return causes_in(self.fit.model, self.settings["min_steps"])
+
+    def _contradicted(self) -> list[str]:
+        return contradictions(self.fit)

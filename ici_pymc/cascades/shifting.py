@@ -15,8 +15,7 @@ LONGEST_PAUSE = 30  # days, or ten of the log's usual pauses if that is more
 
 
 @dataclass(frozen=True, eq=False)
-class Shifted:
-    cascades: Cascades
+class Shifts:
     shift: np.ndarray  # per node
     period: float  # what passes the end comes round to the start
     longest_delay: float
@@ -25,6 +24,11 @@ class Shifted:
         """Per pair of nodes, whether they moved so much alike that a link would still show."""
         apart = np.abs(self.shift[one] - self.shift[other])
         return np.minimum(apart, self.period - apart) <= self.longest_delay
+
+
+@dataclass(frozen=True, eq=False)
+class Shifted(Shifts):
+    cascades: Cascades
 
 
 def shifted(
@@ -61,7 +65,7 @@ def shifted(
         hazard=None if log.hazard is None else log.hazard[log.cascade],
         cascade_gap=gap, step_gap=gaps[1],
     )  # fmt: skip
-    return Shifted(group_events(events, timing), shift, period, longest_delay)
+    return Shifted(shift, period, longest_delay, group_events(events, timing))
 
 
 def _stamps(log: Cascades, gaps: tuple[float | None, float | None]) -> np.ndarray:

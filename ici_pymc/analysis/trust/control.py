@@ -24,6 +24,11 @@ class Control:
         return self.in_control is not None and self.in_control < ABOUT_AS_MANY * self.in_log
 
 
+def nothing_found(fit: Posterior) -> Control | None:
+    """Links that the user pinned leave the log nothing to find, and are no invention."""
+    return None if (fit.system.constraints.pinned & fit.is_link).any() else Control(0, None)
+
+
 def control_test(fit: Posterior, length: int, seed: int) -> Control | None:
     """None for a log with no time line."""
     system, log = refits.with_exact_records(refits.with_a_leak(fit.system)), fit.cascades
@@ -32,8 +37,7 @@ def control_test(fit: Posterior, length: int, seed: int) -> Control | None:
     if control is None:
         return None
     if not (in_log := int(clear_links(fit).sum())):
-        # Links that the user pinned leave the log nothing to find, and are no invention.
-        return None if (system.constraints.pinned & fit.is_link).any() else Control(0, None)
+        return nothing_found(fit)
     # Rules would force links on a log that has none.
     free = replace(system, spec=replace(system.spec, rules=Rules()))
     if (chosen := refits.with_own_candidates(free, control.cascades)) is None:

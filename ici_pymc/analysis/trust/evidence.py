@@ -37,5 +37,9 @@ def share_resolved(fit: Posterior) -> float:
 
 def clear_links(fit: Posterior) -> np.ndarray:
     """Per candidate, whether it is probable because of the log, and not of a dense prior."""
+    return findings(fit) & raised_by_log(fit)
+
+
+def raised_by_log(fit: Posterior) -> np.ndarray:
     prior, posterior = prior_probability(fit), fit.probability
-    return findings(fit) & (posterior * (1 - prior) >= CLEAR_FACTOR * prior * (1 - posterior))
+    return posterior * (1 - prior) >= CLEAR_FACTOR * prior * (1 - posterior)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ici_pymc.analysis.advice import causes_in
+from ici_pymc.analysis.advice import Cause
 from ici_pymc.analysis.convergence import Verdict
 from ici_pymc.analysis.trust.control import Control, control_test
 from ici_pymc.analysis.trust.evidence import share_resolved
@@ -33,6 +33,7 @@ class Trials:
 
     split: Split | None
     control: Control | None
+    whole: str = "cascade"  # what a split never cuts through
 
 
 def run_trials(fit: Posterior, tune: int, seed: int, progress: bool = False) -> Trials:
@@ -51,12 +52,11 @@ def trust_of(
     trials: Trials | None,
     verdict: Verdict,
     misfits: list[str] | None,
-    min_steps: int = 1,
+    causes: list[Cause],
 ) -> Trust:
     """`misfits` are the predictive checks' warnings. None stands for what did not finish."""
     tests = [] if trials is None else [t for t in (trials.split, trials.control) if t is not None]
     doubts = _doubts(fit, trials, verdict, misfits)
-    causes = causes_in(fit.model, min_steps)
     failed = [_account(test) for test in tests if not test.passed]
     passed = [_account(test) for test in tests if test.passed]
     if not failed and not doubts:
@@ -94,8 +94,8 @@ def _doubts(
     if (trials is None and fit.model.has_priors) or misfits is None:
         doubts["its tests did not finish"] = ["`ici check` finishes the tests of trust."]
     if trials is not None and trials.split is None:
-        doubts["one cascade cannot test a network"] = [
-            "With one cascade, nothing can be held out to test the links on."
+        doubts[f"one {trials.whole} cannot test a network"] = [
+            f"With one {trials.whole}, nothing can be held out to test the links on."
         ]
     if not verdict.good:
         doubts["the chains have not settled"] = [verdict.message]
@@ -110,7 +110,7 @@ def _doubts(
 
 def _account(test: Split | Control) -> str:
     if isinstance(test, Split):
-        held = f"{test.cascades:,} held-out cascade{'s' * (test.cascades > 1)}"
+        held = f"{test.held:,} held-out {test.unit.format('s' * (test.held > 1))}"
         verb = f"predict {held}" if test.passed else f"do not predict {held} clearly"
         return (
             f"The links {verb} better than the same background without links (log density "

@@ -22,9 +22,15 @@ FEWEST_DRAWS, MOST_DRAWS = 4, 30
 
 @dataclass(frozen=True)
 class Split:
-    cascades: int  # held out
+    held: int  # cascades, or blocks of time
     gain: float  # in log predictive density, over the background refitted without links
-    error: float  # its standard error, over cascades
+    error: float  # its standard error, over those
+    unit: str = "cascade{}"  # with a place for the plural
+
+    @classmethod
+    def of(cls, gains: np.ndarray, unit: str = unit) -> "Split":
+        error = gains.std(ddof=1) * math.sqrt(len(gains)) if len(gains) > 1 else 0.0
+        return cls(len(gains), float(gains.sum()), float(error), unit)
 
     @property
     def passed(self) -> bool:
@@ -56,6 +62,4 @@ def _compare(system: System, seen: Cascades, unseen: Cascades, length: int, seed
         draws = refits.short_fit(rival, seen, length, seed).draws(n_draws)
         return log_density(draws, Model(rival, unseen), seed)
 
-    gains = score(linked) - score(refits.without_links(linked))
-    error = gains.std(ddof=1) * math.sqrt(len(gains)) if len(gains) > 1 else 0.0
-    return Split(len(unseen), float(gains.sum()), float(error))
+    return Split.of(score(linked) - score(refits.without_links(linked)))

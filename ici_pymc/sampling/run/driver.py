@@ -97,10 +97,14 @@ def sample(
 
 
 def refit(
-    model: Model, budget: Budget, seed: int, machine: Machine = Machine(cores=1)
+    model: Model,
+    budget: Budget,
+    seed: int,
+    machine: Machine = Machine(cores=1),
+    warm: Sequence[WarmStart] = (),
 ) -> Posterior:
     """A fit that serves a test, and so is of no use unless it ends."""
-    fit = sample(sampler_for(model), budget, seed, machine)
+    fit = sample(sampler_for(model), budget, seed, machine, warm=warm)
     if fit.trace.attrs["stopped"] == "interrupted":
         raise KeyboardInterrupt
     return fit

@@ -1,0 +1,86 @@
+"""Blocks of time: where to cut a log, and the chance of a block given all that came before it."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ici_pymc.compiled import random_state
+from ici_pymc.model.parameters import Values
+from ici_pymc.model.supply import storms
+from ici_pymc.model.supply.likelihood import work_for
+from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.model.supply.timeline import Timeline
+from ici_pymc.sampling.posterior import Draw
+from ici_pymc.sampling.supply.storm_moves import ground_for, move_storms
+from ici_pymc.system.spec import Density
+
+LEEWAY = 0.3  # of a block's outages, by which a cut may move to find a quiet moment
+PROPOSALS_PER_STAGE = 10
+FEWEST_STAGES = 200
+NO_STORMS = np.zeros((0, len(storms.FIELDS)))
+
+
+def quiet_borders(line: Timeline, first_share: float, n_blocks: int) -> np.ndarray:
+    """The ticks that bound the blocks after the first share of the outages, the log's end last.
+
+    The blocks hold about as many outages each. There are fewer of them, or none, in a log with too
+    few pauses: no cut parts two stamps that may be of one moment.
+    """
+    start = line.by_time.start
+    record = line.record_of(start)
+    pause = np.where(np.diff(record) > 0, np.inf, np.diff(start))
+    cut = np.where(np.isinf(pause), line.borders[record[1:]], (start[:-1] + start[1:] + 1) // 2)
+    usable = np.flatnonzero(pause > 2 * line.reach)
+    if not len(usable):
+        return np.array([line.n_ticks])
+    size, chosen = (1 - first_share) * len(start) / n_blocks, []
+    for wanted in first_share * len(start) + size * np.arange(n_blocks):
+        off = np.abs(usable + 1 - wanted)
+        near = np.flatnonzero(off <= max(LEEWAY * size, off.min()))
+        chosen.append(usable[near[np.lexsort((off[near], -pause[usable[near]]))[0]]])
+    return np.unique(np.append(cut[chosen], line.n_ticks))
+
+
+def log_densities(
+    draws: list[Draw], line: Timeline, borders: np.ndarray, effort: int, seed: int
+) -> np.ndarray:
+    """Per block between two borders, the log of its mean chance over the draws.
+
+    `effort` is how many moves of the storms are made for each outage and draw.
+    """
+    model, rng = draws[0].model, np.random.default_rng(seed)
+    assert isinstance(model, OutageModel)
+    spec = replace(model.system.spec, density=Density(value=0.5))  # spares a prior that is not read
+    model = replace(model, system=replace(model.system, spec=spec))
+    logs = [
+        logsumexp([log_chance(before, after, draw.values, effort, rng) for draw in draws])
+        for before, after in pairwise(model.of_log(line.cut(stop)) for stop in borders.tolist())
+    ]
+    return np.array(logs) - np.log(len(draws))
+
+
+def log_chance(
+    before: OutageModel, after: OutageModel, values: Values, effort: int, rng: np.random.Generator
+) -> float:
+    """Of what the log `after` adds to the log `before`. Outages that were open go on in it.
+
+    The block's storms are new. Annealed importance sampling (Neal, 2001) integrates them out,
+    without bias in the chance itself. Its log falls short, by less with more effort.
+    """
+    history = before.log_likelihood({**values, "storms": NO_STORMS})
+    line, damage = after.timeline, after.parts.background
+    sky = damage.sky(values)._replace(first=before.timeline.n_ticks)
+    if not damage.classes:
+        return after.log_likelihood({**values, "storms": NO_STORMS}) - history
+    counts, random = rng.poisson(sky.frequency * (sky.stop - sky.first)), random_state(rng)
+    n_new = len(line.outages.start) - len(before.timeline.outages.start)
+    drawn = np.zeros((2 * counts.sum() + n_new + 50, len(storms.FIELDS)))
+    storms.draw_storms(sky, counts, drawn, random)
+    values, work = {**values, "storms": drawn}, work_for(line.outages)
+    at_first, hazards = after.log_likelihood(values, work), after.hazards(values)
+    calm = hazards.rate[line.outages.node] * hazards.cycle
+    ground = ground_for(line.outages, line.by_time, work, calm, hazards.storm)
+    heats = np.linspace(0, 1, max(effort * n_new // PROPOSALS_PER_STAGE, FEWEST_STAGES)) ** 1.5
+    return at_first + move_storms(drawn, PROPOSALS_PER_STAGE, sky, ground, heats, random) - history

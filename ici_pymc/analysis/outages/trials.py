@@ -1,0 +1,83 @@
+"""The tests of trust for a log of outages: later blocks of time, and the shifted control."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ici_pymc.analysis.outages import refits
+from ici_pymc.analysis.outages.blocks import log_densities, quiet_borders
+from ici_pymc.analysis.outages.drawn_needs import model_of
+from ici_pymc.analysis.outages.shifting import shifted
+from ici_pymc.analysis.trust.control import Control, nothing_found
+from ici_pymc.analysis.trust.evidence import clear_links, raised_by_log
+from ici_pymc.analysis.trust.level import Trials
+from ici_pymc.analysis.trust.split import Split
+from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.parallel import progress_bar
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, Budget
+from ici_pymc.system.spec import Rules
+
+SHORT = Budget(chains=1, tune=60, draws=20, max_draws=20, trace_megabytes=TRACE_MEGABYTES)
+SEEN_SHARE, BLOCKS = 0.6, 8
+SCORING_DRAWS, EFFORT = 4, 50
+BLOCK = "block{} of time"
+
+
+def run_trials(fit: Posterior, seed: int, progress: bool = False) -> Trials:
+    """One failed test decides the level, so none is run after it."""
+    model, in_log = model_of(fit), round(_clear(fit).sum())
+    if not in_log and (control := nothing_found(fit)):
+        return Trials(None, control, "event")
+    with progress_bar(progress) as bar:
+        task = bar.add_task("Testing against no network", total=2)
+        split = split_test(model, seed)
+        bar.advance(task)
+        needed = in_log and (split is None or split.passed)
+        control = control_test(model, in_log, seed) if needed else None
+        bar.advance(task)
+    return Trials(split, control, "event")
+
+
+def split_test(model: OutageModel, seed: int) -> Split | None:
+    """None for a log with no pause to cut it at."""
+    line = model.timeline
+    borders = quiet_borders(line, SEEN_SHARE, BLOCKS)
+    if len(borders) < 2:
+        return None
+    seen = refits.for_log(model, line.cut(int(borders[0])))
+    linked, unlinked = (
+        log_densities(fit(seen, SHORT, seed).draws(SCORING_DRAWS), line, borders, EFFORT, seed)
+        for fit in (refits.fit_links, refits.fit_no_network)
+    )
+    return Split.of(linked - unlinked, BLOCK)
+
+
+def control_test(model: OutageModel, in_log: int, seed: int) -> Control | None:
+    """None where the records are too short for a shift to undo a link."""
+    control = shifted(model.timeline, model.parts.mechanism.horizon, np.random.default_rng(seed))
+    if control is None:
+        return None
+    # Rules would force links on a log that has none.
+    free = replace(model.system, spec=replace(model.system.spec, rules=Rules()))
+    fit = refits.fit_links(
+        refits.for_log(replace(model, system=free), control.timeline), SHORT, seed
+    )
+    candidates = fit.system.candidates
+    aligned = control.aligned(candidates.source, candidates.target)
+    return Control(in_log, round(_clear(fit)[~aligned].sum()))
+
+
+def _clear(fit: Posterior) -> np.ndarray:
+    """Per candidate, how much of a clear link it is.
+
+    Assets that mostly fail together share their links' probability among both directions and all
+    their pairs, so that none need be probable. Those count by their probability.
+    """
+    model, candidates = model_of(fit), fit.system.candidates
+    outages, tied = np.diff(model.timeline.outages.first_row), model.coincidences.tied
+    busier = np.maximum(outages[candidates.source], outages[candidates.target])
+    together = (
+        (tied > 1) & (2 * tied > busier) & raised_by_log(fit) & ~fit.system.constraints.pinned
+    )
+    return np.where(together, fit.probability, clear_links(fit))
