@@ -42,7 +42,7 @@ def adopt(trace: xr.DataTree, draws: xr.Dataset, graph: pm.Model, terms: Terms) 
     arrays = {name: draws[variable.name].to_numpy() for name, variable in ours.items()}
     fit = assemble(trace, draws, graph, model, ours, arrays, groups)
     if model.parts.mechanism.spread.varies:
-        fit.trace["links"]["spread"] = "link", _spreads(fit)
+        fit.trace["links"]["spread"] = xr.DataArray(_spreads(fit), dims="link")
     if model.has_priors:
         readable = labelled_draws(model, draws, _readable(fit))
         fit.trace["posterior"] = fit.trace["posterior"].to_dataset().assign(readable)
