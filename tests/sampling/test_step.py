@@ -180,7 +180,7 @@ def test_sampling_state_restores_a_chain_draw_for_draw(settings):
     point = run(step, model.initial_point(), 25)[-1]  # warm-up is still tuning
     saved = pickle.loads(pickle.dumps(step.sampling_state))
     assert saved.chain["restless"] is not None
-    assert (saved.chain["ridge"] is None) == (settings == FIXED)
+    assert (saved.chain["tuning"] is None) == (settings == FIXED)
     expected = run(step, point, 30)
     assert len({draw["edges"].tobytes() for draw in expected}) > 1
     for other in (fresh, step):
