@@ -17,6 +17,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
+from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource
 from ici_pymc.readers.nodes import Links
 from ici_pymc.readers.options import LogOptions
@@ -32,6 +33,8 @@ def reconstruct(
     model: ModelSource | None = None,
     links: Links | None = None,
     known: NetworkSource | None = None,
+    map: MapSources | None = None,
+    map_exact: bool = False,
     density: float | None = None,
     spread: float | None = None,
     leak: float | None = None,
@@ -68,6 +71,13 @@ def reconstruct(
     known
         A `source,target,probability` table: 1 pins a link, 0 forbids it, between is its prior.
         Or a graph, whose edges are pinned unless they have a `probability`.
+    map
+        A map on file, or a list of them: a `source,target` table or a graph. It is a record of the
+        network whose errors are learned, for the pairs of sectors in which it shows a link. A dict
+        says more: `{"links": ..., "covers": ["power", "power:water"], "directed": False}`, and
+        also "exact" and "name".
+    map_exact
+        Take each map as complete and right where it speaks, and infer only the rest.
     density, spread, leak
         Fix what is otherwise learned.
     noisy
@@ -104,9 +114,9 @@ def reconstruct(
         chains, tune, draws, max_draws, trace_megabytes, seed,
         moves, min_steps,
     )  # fmt: skip
-    system, groupings = read_all(
-        log, nodes, model, links, known, LogOptions.of(log_options, reconstruct), check_gaps
-    )
+    options = LogOptions.of(log_options, reconstruct)
+    system, groupings = read_all(log, nodes, model, links, known, options, check_gaps)
+    system = with_maps(system, map, map_exact, options.encoding)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     path = None if checkpoint is None else Path(checkpoint)
     machine = Machine(cores, progress, scheduler, path, resume=True)

@@ -22,12 +22,13 @@ from ici_pymc.cli.options import (
     flag,
     option,
 )
+from ici_pymc.errors import InputError
 
 if TYPE_CHECKING:
     from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.readers.options import LogOptions
 
-MODEL, SAMPLING = "The model", "Sampling"
+MODEL, MAPS, SAMPLING = "The model", "Maps on file", "Sampling"
 CHECKPOINT = ".ici-checkpoint.npz"
 
 
@@ -39,6 +40,23 @@ def reconstruct(
     model: Model = None,
     link: Link = None,
     known: Known = None,
+    map: Annotated[
+        list[str] | None, option("A map, whose errors are learned. May be repeated.", "FILE", MAPS)
+    ] = None,
+    map_exact: Annotated[
+        bool, flag("--map-exact", "Maps are complete and right where they speak.", MAPS)
+    ] = False,
+    map_undirected: Annotated[
+        bool, flag("--map-undirected", "Maps say only which assets are adjacent.", MAPS)
+    ] = False,
+    map_covers: Annotated[
+        list[str] | None,
+        option(
+            "What maps speak for. May be repeated. Default: wherever one shows a link.",
+            "SECTOR[:SECTOR]",
+            MAPS,
+        ),
+    ] = None,
     density: Annotated[float | None, option("Fix the prior chance of a link.", "P", MODEL)] = None,
     spread: Annotated[
         float | None, option("Fix the chance that a link passes a failure on.", "Q", MODEL)
@@ -77,16 +95,22 @@ def reconstruct(
     from ici_pymc.api.fitting import Sampling, fit_groupings
     from ici_pymc.api.reconstruct import read_all
     from ici_pymc.api.results import result_of
+    from ici_pymc.readers.maps import with_maps
     from ici_pymc.sampling.run.driver import Machine
     from ici_pymc.storage.folder import check_result_folder
 
     check_result_folder(output)
+    if not map and (map_undirected or map_covers):
+        raise InputError("--map-undirected and --map-covers need a map. Give one with --map.")
     sampling = Sampling(chains, tune, draws, max_draws, trace_megabytes, seed, min_steps=min_steps)
     checkpoint = output / CHECKPOINT
     machine = Machine(cores, True, scheduler, checkpoint, resume)
     if resume and not checkpoint.exists():
         print(f"note: {output} holds no checkpoint, so the run starts afresh.", file=sys.stderr)
     system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
+    said = {"covers": map_covers or None, "directed": False if map_undirected else None}
+    maps = [{"links": path, **said} for path in map] if map else None
+    system = with_maps(system, maps, map_exact, options.encoding)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     check_result_folder(output, system)
     print_reading(groupings[0], system)

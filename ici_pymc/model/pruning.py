@@ -220,6 +220,8 @@ def _given_pairs(system: System) -> Iterator[Pairs]:
     if (known := system.known) is not None:
         allowed = system.block_pair_of(known.source, known.target) >= 0
         yield known.source[allowed], known.target[allowed]
+    source, target = system.mapped_pairs
+    yield source, target
 
 
 def _missing_causes(

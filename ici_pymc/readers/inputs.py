@@ -136,6 +136,7 @@ def _system_if_given(
             system,
             known=nodes.known if known is None else system.known,
             chosen=nodes.chosen if same_pairs else None,
+            maps=nodes.maps,
         ), system.spec
     usual = "utility" if nodes is None or is_bare_graph(nodes) else "paper"
     spec = read_model(usual if model is None else model)

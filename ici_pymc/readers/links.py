@@ -36,7 +36,7 @@ def read_links(source: NetworkSource, also: Sequence[str] = ()) -> pd.DataFrame:
 
     The columns in `also` come as text, which is blank where the table lacks them.
     """
-    table, ends = _read_ends(source, "the links", also=also)
+    table, ends = read_ends(source, "the links", also=also)
     links = pd.DataFrame(
         {
             name: np.array(column.texts, object)[column.codes]
@@ -60,7 +60,7 @@ def read_links(source: NetworkSource, also: Sequence[str] = ()) -> pd.DataFrame:
 
 def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
     """A `source,target,probability` table. A blank probability is a question not answered."""
-    table, ends = _read_ends(source, "the known links", encoding)
+    table, ends = read_ends(source, "the known links", encoding)
     sources, targets = (match_nodes(column, nodes) for column in ends)
     probability = _probabilities(table.column(PROBABILITY.require(table)))
     answered = ~np.isnan(probability)
@@ -86,7 +86,7 @@ def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None)
     return KnownLinks(sources[first], targets[first], probability[first], table.source, rows[first])
 
 
-def _read_ends(
+def read_ends(
     source: NetworkSource, what: str, encoding: str | None = None, also: Sequence[str] = ()
 ) -> tuple[Table, list[Column]]:
     table: Table | None

@@ -14,6 +14,7 @@ from ici_pymc.readers.columns.roles import NODE, Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
 from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
 from ici_pymc.readers.links import read_known
+from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
@@ -54,6 +55,8 @@ def read_system(
     *,
     links: Links | None = None,
     known: NetworkSource | None = None,
+    map: MapSources | None = None,
+    map_exact: bool = False,
 ) -> System:
     """Read the nodes under a model: a name, a model file, or a dict of such a file's tables.
 
@@ -62,7 +65,7 @@ def read_system(
 
     `links`, such as ["power:water"], replace the model's interdependencies. `known` is a table of
     `source,target,probability`: 1 pins a link, 0 forbids it, and anything between is its prior.
-    A graph will do for that table.
+    A graph will do for that table. `map` and `map_exact` are as for `ici.reconstruct`.
 
     Examples
     --------
@@ -71,7 +74,7 @@ def read_system(
     System(3 nodes, sectors ['all'], model 'mine')
     """
     spec = read_model(model)
-    return system_of(read_nodes(nodes, spec), spec, links, known)
+    return with_maps(system_of(read_nodes(nodes, spec), spec, links, known), map, map_exact)
 
 
 def system_of(

@@ -20,6 +20,7 @@ from ici_pymc.sampling.run.trace import labelled
 from ici_pymc.storage.labels import labels_from, stored_labels
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 
@@ -28,6 +29,7 @@ MAX_OBSERVED_GRID = 5_000_000
 PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp")
 PER_CASCADE = ("end", "hazard", "began", "site")
 PER_KNOWN = ("source", "target", "probability")
+ENDS = ("source", "target")  # of each map's links
 
 
 def data_groups(model: Model) -> dict[str, xr.Dataset]:
@@ -42,6 +44,8 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
         **{f"cascade_{name}": getattr(cascades, name) for name in PER_CASCADE},
         **{f"known_{name}": getattr(system.known, name, None) for name in PER_KNOWN},
     }
+    for i, map_ in enumerate(system.maps):
+        arrays |= {f"map{i}_{end}": getattr(map_, end) for end in ENDS}
     if nodes.position is not None:
         arrays["node_x"], arrays["node_y"] = nodes.position.T
     constant = labelled(
@@ -55,6 +59,15 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
         "geographic": nodes.geographic,
         "columns": list(nodes.columns),
         "labels": stored_labels(nodes),
+        "maps": [
+            {
+                "name": m.name,
+                "covered": m.covered.tolist(),
+                "directed": m.directed,
+                "exact": m.exact,
+            }
+            for m in system.maps
+        ],
         "gap": cascades.gap,
         "reading": {
             f.name: getattr(reading, f.name) for f in fields(reading) if f.name != "left_out"
@@ -109,7 +122,11 @@ def model_from(trace: xr.DataTree) -> Model:
         reading=Reading(**reading),
     )
     candidates = Candidates(get("link_source"), get("link_target"), len(names))
-    system = System(nodes, spec, known, candidates)
+    maps = tuple(
+        Map(**m | {"covered": np.array(m["covered"])} | {e: get(f"map{i}_{e}") for e in ENDS})
+        for i, m in enumerate(described.get("maps", ()))
+    )
+    system = System(nodes, spec, known, candidates, maps)
     if RATES not in trace.children:
         return model_for(system, cascades)
     cells, own = trace[RATES]["cell_of_link"].to_numpy(), tuple(described["own_variables"])

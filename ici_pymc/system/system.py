@@ -9,6 +9,7 @@ from ici_pymc.system.blocks import BlockPairs, allowed_block_pairs
 from ici_pymc.system.candidates import Candidates, all_candidates
 from ici_pymc.system.constraints import Constraints, build_constraints
 from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
@@ -27,6 +28,7 @@ class System:
     spec: ModelSpec
     known: KnownLinks | None = None
     chosen: Candidates | None = None  # None: every allowed pair is a candidate
+    maps: tuple[Map, ...] = ()
 
     def __post_init__(self) -> None:
         _ = self.block_pairs  # refuses rules that cannot be met
@@ -70,6 +72,12 @@ class System:
     def layer(self) -> np.ndarray:
         """Per candidate; -1 for a self link."""
         return np.append(self.block_pairs.layer, -1).astype(np.int32)[self.block_pair]
+
+    @cached_property
+    def mapped_pairs(self) -> np.ndarray:
+        """(source, target) rows: what any map shows and the model allows. Pruning keeps these."""
+        pairs = np.hstack([np.empty((2, 0), np.int32), *(map_.pairs for map_ in self.maps)])
+        return pairs[:, self.block_pair_of(*pairs) >= 0]
 
     @cached_property
     def given(self) -> np.ndarray:

@@ -61,12 +61,13 @@ def screen(system: System, timeline: Timeline) -> Screening | None:
 
 
 def _near_pairs(system: System) -> np.ndarray:
-    """(source, target) rows: neighbours, known links, and one pair so that there is a candidate."""
+    """(source, target) rows: neighbours, known and mapped links, and one pair in any case."""
     nodes, pairs = system.nodes, system.block_pairs
     senders, receivers = (
         np.flatnonzero(nodes.block == b[0]) for b in (pairs.sender, pairs.receiver)
     )
     found = [np.array([[senders[0]], [receivers[-1]]])]
+    found.append(system.mapped_pairs)
     if system.known is not None:
         found.append(np.stack((system.known.source, system.known.target)))
     for block in np.unique(pairs.sender) if nodes.points is not None else ():
