@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the row and the cause where there are any."""
 
 
+class NotOfThisModel(InputError, AttributeError):
+    """An attribute that only other models' results have. `hasattr` and `inspect` pass it by."""
+
+
 class ICIWarning(UserWarning):
     """Something about the data or the fit that the user should know."""
 

@@ -172,7 +172,7 @@ def _signature(name, function):
 def _members(name, value, internal=()):
     found = {}
     for member in dir(value):
-        if not member.startswith("_") and member not in internal:
+        if not member.startswith("_") and member not in internal and hasattr(value, member):
             part, label = getattr(value, member), f"{name}.{member}"
             if inspect.ismethod(part):
                 found |= _signature(label, part)

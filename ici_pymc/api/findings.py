@@ -11,7 +11,7 @@ from ici_pymc.analysis.links import link_table
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.api.labels import with_labels
 from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import ICIWarning, NotOfThisModel
 from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.system.system import System
 
@@ -73,8 +73,8 @@ class Findings(Judgements):
     def _groups(self) -> pd.DataFrame:
         raise self._only_for_outages("groups")
 
-    def _only_for_outages(self, what: str) -> InputError:
-        return InputError(
+    def _only_for_outages(self, what: str) -> NotOfThisModel:
+        return NotOfThisModel(
             f"Model {self.system.spec.name!r} finds no {what}. Reconstruct the log with "
             "--model outages."
         )

@@ -30,7 +30,7 @@ def plot_checks(checks: Checks, ax: Axes | None = None) -> Axes:
     if misfit.any():
         ax.plot(observed[misfit], rows[misfit], "X", ms=9, color=ALERT, label="does not fit")
 
-    ax.set_yticks(rows, [label(name) for name in table.index])
+    ax.set_yticks(rows, [label(name, 48) for name in table.index])
     reach = max(1.3, *np.abs(observed)) + 0.2
     ax.set(xlim=(-reach, reach), ylim=(len(table) - 0.4, -0.6))
     ticks = {-EDGE: "far lower", -1: "2.5%", 1: "97.5%", EDGE: "far higher"}
