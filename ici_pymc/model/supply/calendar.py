@@ -12,6 +12,7 @@ HOUR, DAY, MONTH = 3_600, 86_400, 365.25 * 86_400 / 12
 WEEKDAYS = ("Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed")  # 1970 began on a Thursday
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 OPENING = "opening"  # the first tick of a cascade, in which something fails by definition
+LEAD_IN = "lead_in"
 
 
 def factors_of(line: Timeline, cycles: bool) -> dict[str, tuple[str, ...]]:
@@ -23,6 +24,8 @@ def factors_of(line: Timeline, cycles: bool) -> dict[str, tuple[str, ...]]:
         factors |= {"weekday": WEEKDAYS, "month": MONTHS}
     if len(line.origins) > 1:
         factors[OPENING] = ("later", "first tick")
+    if line.lead_in:
+        factors[LEAD_IN] = ("log proper", "before it")
     return factors
 
 
@@ -42,6 +45,7 @@ class Calendar:
             "hour": hour % 24,
             "weekday": hour // 24 % 7,
             "month": hour * HOUR // MONTH % 12,
+            LEAD_IN: ticks < line.lead_in,
             OPENING: ticks == line.borders[line.record_of(ticks)],
         }
         cell = np.zeros(len(ticks), np.int64)
@@ -53,7 +57,7 @@ class Calendar:
     def stretches(self) -> tuple[np.ndarray, np.ndarray]:
         """The ticks at which the cell may change, with the end; and each stretch's cell."""
         line = self.timeline
-        cuts = [line.borders, line.borders[:-1] + 1]
+        cuts = [line.borders, line.borders[:-1] + 1, np.array([min(line.lead_in, line.n_ticks)])]
         if "weekday" in self.factors:
             step = max(HOUR, line.tick)
             for origin, first, stop in zip(

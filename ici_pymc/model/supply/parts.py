@@ -13,7 +13,7 @@ from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.parameters import LOGIT, Normal, Scale, Shown, Values
 from ici_pymc.model.part import Part
 from ici_pymc.model.supply import storms
-from ici_pymc.model.supply.calendar import OPENING, Calendar, factors_of
+from ici_pymc.model.supply.calendar import LEAD_IN, OPENING, Calendar, factors_of
 from ici_pymc.model.supply.need_prior import NeedPrior
 from ici_pymc.model.supply.needs import KINDS, LASTING, SUPPLY
 from ici_pymc.model.supply.storms import Sky
@@ -182,8 +182,8 @@ class Damage(Part):
         if leak.by_node:
             parameters += _pooled("rate", "node", n_nodes, 0.7)
         for name, phases in self.calendar.factors.items():
-            if name == OPENING:
-                parameters.append(Normal("opening_effect", 0.0, 3.0, name, len(phases)))
+            if name in (OPENING, LEAD_IN):
+                parameters.append(Normal(f"{name}_effect", 0.0, 3.0, name, len(phases)))
             else:
                 parameters += _pooled(name, name, len(phases), 0.3)
         self.classes, self.lengths = (

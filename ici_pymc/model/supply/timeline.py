@@ -20,6 +20,7 @@ TICKS = (86_400, 3_600, 1_800, 900, 600, 300, 60, 1)  # seconds
 FEWEST_STAMPS = 20  # fewer may all be on the hour by chance
 MOST_STEPS = 1_000  # whole numbers up to this, with no unit, are taken for steps
 QUIET_STEPS = 15
+STRAY_SHARE, STRAY_DAYS = 0.02, 30  # so few first rows, so long before the rest, are strays
 RARELY = 0.02  # if fewer earlier rows lack a restoration, an asset's last such row is still open
 PRESUMED_HOURS = 6.0  # how long an outage counts as lasting, where no restoration is logged
 REACH_MINUTES = 10.0  # how far apart the stamps of one moment can be
@@ -59,6 +60,7 @@ class Timeline:
     outages: Outages
     failure: np.ndarray  # per row, its place in the event list; -1 if it is not from one
     merged: int = 0  # rows that began while their asset was down, and prolong that outage
+    lead_in: int = 0  # the ticks before the log proper, which hold only a few stray rows
 
     @property
     def n_ticks(self) -> int:
@@ -162,7 +164,17 @@ def timeline_of(log: Cascades) -> Timeline:
     line = Timeline(
         len(log.nodes), kind, tick, hour, math.ceil(presumed), borders, origins, empty, nothing
     )
+    if kind == "clock" and len(origins) == 1:
+        line = replace(line, lead_in=_lead_in(start, hour))
     return line.with_rows(log.node, start, end, state, np.arange(len(start)))
+
+
+def _lead_in(start: np.ndarray, hour: float) -> int:
+    """An export for a period also lists what went down long before, and was still out."""
+    early = np.sort(start)[: int(STRAY_SHARE * len(start)) + 1]
+    usual = np.ptp(np.quantile(start, [0.1, 0.9])) / len(start) if len(start) else 0.0
+    pauses = np.flatnonzero(np.diff(early) > max(STRAY_DAYS * 24 * hour, 100 * usual))
+    return int(early[pauses[-1] + 1]) if len(pauses) else 0
 
 
 def _kind_of(log: Cascades) -> str:

@@ -20,12 +20,13 @@ from ici_pymc.sampling.supply.proposals import MOST_LAGS
 from ici_pymc.sampling.supply.rebuilding import rebuild
 from ici_pymc.sampling.supply.shortlist import shortlists_of, survey
 from ici_pymc.sampling.supply.storm_moves import ground_for, move_storms
-from ici_pymc.sampling.supply.tuning import Tuning
+from ici_pymc.sampling.supply.tuning import Tuning, usual_proposals
 from ici_pymc.sampling.supply.turns import turn_links
 
 CERTAIN = 1e6  # the logit that stands for a pinned link
 UNWANTED = 1e-300
-TURNS = 6  # proposals per asset and draw
+TURNS = 0.15  # proposals for each of an asset's own
+VISIT, ROUNDS = 40, 8  # proposals at a stretch; neighbours move in between, so many times at most
 START_SD = 0.3  # of each prior's own
 # Shares of warm-up. Until the first, only plain supply from one provider is sought: any other need
 # would let branches grow upside down. From the second on, slow links are noted.
@@ -53,6 +54,7 @@ class OutageSampler:
         }
         self.n_steps = sum(prior.size for group in self.walked.values() for prior in group)
         self.work = work_for(model.timeline.outages)
+        self.usual_proposals = usual_proposals(model.timeline)
         self.suspicion = model.coincidences.suspicion
 
     def start(
@@ -129,10 +131,13 @@ class OutageSampler:
         if progress < 1 and state.iteration - 1 in self._surveys(state.tune):
             rebuild(needs, scene)
         effects = {"rate_effect", "weakness_effect"} & values.keys()
-        proposals = tuning.proposals(candidates)
+        proposals = tuning.proposals(candidates, self.usual_proposals)
         holder = np.arange(0 if effects & self.fixed else len(needs))
-        moved, _ = move_needs(needs, np.arange(len(needs)), proposals, scene)
-        turned = turn_links(needs, TURNS * len(needs), scene, hazards, holder)
+        visits, moved, turned = np.clip(proposals // VISIT, 1, ROUNDS), 0, 0
+        for number in range(rounds := visits.max()):
+            nodes = np.flatnonzero(visits > number)
+            moved += move_needs(needs, nodes, (proposals // visits)[nodes], scene)[0]
+            turned += turn_links(needs, TURNS / rounds * proposals, scene, hazards, holder)
         for name in effects if len(holder) else ():
             values[name] = values[name][holder]
         before, state.edges = state.edges, edges_of(needs, candidates)
@@ -140,7 +145,7 @@ class OutageSampler:
             tuning.note(before, state.edges, proposals)
         return {
             "need_acceptance": moved / proposals.sum(),
-            "turn_acceptance": turned / (TURNS * len(needs)),
+            "turn_acceptance": turned / (TURNS * proposals.sum()),
         }
 
     def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:

@@ -25,7 +25,7 @@ PAIRED = 24  # suspects per asset
 LIKELIEST = 8  # by the prior: these count as suspects, for a need that is never lost
 WORST = -12.0  # log odds against the present needs, below which a rival is forgotten
 FLATNESS = 0.6  # rivals are suggested in proportion to this power of their odds
-TRIES = 6  # of a kind and a backup, for a rival that looks promising
+TRIES = 10  # of a kind and a backup, for a rival that looks promising
 
 
 def empty_scores(n_nodes: int) -> np.ndarray:

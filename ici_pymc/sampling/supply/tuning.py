@@ -4,12 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.model.supply.timeline import Timeline
 from ici_pymc.sampling.supply.shortlist import empty_scores
 from ici_pymc.system.candidates import Candidates
 
 FIRST_STEP = 0.3
-PROPOSALS = 50  # per asset and draw, on average
-LEAST_SHARE, MOST_SHARE = 0.2, 20.0  # of those, for one asset
+PROPOSALS = 50  # per asset and draw, on average, at most
+ROWS = 15  # per asset; with more, a proposal costs more and there is less doubt
+LEAST_SHARE, MOST_SHARE = 0.1, 40.0  # of those, for one asset
+
+
+def usual_proposals(timeline: Timeline) -> float:
+    rows = len(timeline.outages.start) / timeline.n_nodes
+    return PROPOSALS * max(ROWS / max(rows, ROWS), 0.4)
 
 
 class Tuning(NamedTuple):
@@ -40,7 +47,7 @@ class Tuning(NamedTuple):
         self.flips[:] += before != edges
         self.spent[:] += proposals
 
-    def proposals(self, candidates: Candidates) -> np.ndarray:
+    def proposals(self, candidates: Candidates, usual: float) -> np.ndarray:
         """Per asset, by how many its slowest link takes for the same Monte Carlo error."""
         moving = np.flatnonzero(self.flips)
         share = self.present[moving] / max(self.noted[0], 1)
@@ -50,4 +57,4 @@ class Tuning(NamedTuple):
         wanted = (slowness * self.spent) ** 0.75
         wanted = wanted / wanted.mean() if wanted.any() else np.ones(len(wanted))
         share = np.minimum(LEAST_SHARE + (1 - LEAST_SHARE) * wanted, MOST_SHARE)
-        return (PROPOSALS * share).astype(np.int64)
+        return np.ceil(usual * share).astype(np.int64)

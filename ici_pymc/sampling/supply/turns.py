@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ici_pymc.compiled import below, called_kernel, exponential, kernel, kernel_part, uniform
-from ici_pymc.model.supply.likelihood import log_alone
+from ici_pymc.model.supply.likelihood import Given, log_alone
 from ici_pymc.model.supply.model import Hazards
 from ici_pymc.model.supply.needs import (
     KIND,
@@ -19,10 +19,11 @@ from ici_pymc.model.supply.needs import (
     is_tight,
     on_tight_cycle,
 )
+from ici_pymc.model.supply.storms import place_in
 from ici_pymc.sampling.supply.need_moves import Scene, copy_needs, guide_for, log_score
 from ici_pymc.sampling.supply.proposals import REFUSED, put_in_order, remove_need, whole_need
 
-EXCHANGES = 0.2  # of the proposals; the rest are regrafts, most of which close no cycle and end
+EXCHANGES = 0.3  # of the proposals; the rest are regrafts, most of which close no cycle and end
 WITH_RATES = 0.6
 
 
@@ -98,27 +99,36 @@ def _regraft(needs: np.ndarray, node: int, kept: np.ndarray, scene: Scene) -> tu
 
 @called_kernel
 def _log_posterior_of(node: int, own: np.ndarray, hazards: Hazards, scene: Scene) -> float:
-    """An asset's share, with its rows' background brought up to date."""
-    rate, weakness, given = hazards.rate[node], hazards.weakness[node], scene.given
-    for row in range(given.rows.first_row[node], given.rows.first_row[node + 1]):
-        given.background[row] = rate * hazards.cycle[row] + weakness * hazards.storm[row]
-    survived = rate * hazards.cycle_exposure[node] + weakness * hazards.storm_exposure[node]
-    return log_alone(node, given) - survived + log_score(node, own, scene)
+    survived = hazards.rate[node] * hazards.cycle_exposure[node]
+    survived += hazards.weakness[node] * hazards.storm_exposure[node]
+    return log_alone(node, scene.given) - survived + log_score(node, own, scene)
 
 
-@kernel_part
-def _exchange_rates(hazards: Hazards, holder: np.ndarray, one: int, other: int) -> None:
+@called_kernel
+def _exchange_rates(
+    hazards: Hazards, given: Given, holder: np.ndarray, one: int, other: int
+) -> None:
     holder[one], holder[other] = holder[other], holder[one]
     for values in (hazards.rate, hazards.weakness):
         values[one], values[other] = values[other], values[one]
+    for node in (one, other):
+        rate, weakness = hazards.rate[node], hazards.weakness[node]
+        for row in range(given.rows.first_row[node], given.rows.first_row[node + 1]):
+            given.background[row] = rate * hazards.cycle[row] + weakness * hazards.storm[row]
 
 
 @called_kernel
 def _turn(
-    needs: np.ndarray, scene: Scene, hazards: Hazards, holder: np.ndarray, kept: np.ndarray
+    needs: np.ndarray,
+    effort: np.ndarray,
+    scene: Scene,
+    hazards: Hazards,
+    holder: np.ndarray,
+    kept: np.ndarray,
 ) -> bool:
     random, reach = scene.random, scene.given.laws.reach
-    one, with_rates = below(random, len(needs)), uniform(random) < WITH_RATES and len(holder) > 0
+    one = place_in(effort[1:-1], effort[-1] * uniform(random))
+    with_rates = uniform(random) < WITH_RATES and len(holder) > 0
     copy_needs(needs[one], kept[0])
     if uniform(random) < EXCHANGES:
         other, ratio = _exchange_places(needs, one, kept, scene), 0.0
@@ -128,11 +138,12 @@ def _turn(
         copy_needs(kept[0], needs[one])
         return False
     ends = one, other
+    ratio += math.log((effort[other + 1] - effort[other]) / (effort[one + 1] - effort[one]))
     for end in range(2):
         put_in_order(needs[ends[end]])
         ratio -= _log_posterior_of(ends[end], kept[end], hazards, scene)
     if with_rates:
-        _exchange_rates(hazards, holder, one, other)
+        _exchange_rates(hazards, scene.given, holder, one, other)
     for node in ends:
         ratio += _log_posterior_of(node, needs[node], hazards, scene)
     good = ratio > -exponential(random)
@@ -140,7 +151,7 @@ def _turn(
         good = good and not on_tight_cycle(needs, node, reach, scene.seen)
     if not good:
         if with_rates:
-            _exchange_rates(hazards, holder, one, other)
+            _exchange_rates(hazards, scene.given, holder, one, other)
         for end in range(2):
             copy_needs(kept[end], needs[ends[end]])
     return good
@@ -148,11 +159,15 @@ def _turn(
 
 @kernel
 def turn_links(
-    needs: np.ndarray, proposals: int, scene: Scene, hazards: Hazards, holder: np.ndarray
+    needs: np.ndarray, proposals: np.ndarray, scene: Scene, hazards: Hazards, holder: np.ndarray
 ) -> int:
-    """Returns how many were accepted. `holder`, a permutation of the assets, is exchanged along
-    with the rates; empty, the rates stay. Afterwards `scene.given` is out of date."""
-    kept, accepted = np.empty((2, *needs.shape[1:])), 0
-    for _ in range(proposals):
-        accepted += _turn(needs, scene, hazards, holder, kept)
+    """Make about so many proposals for each asset, and return how many were accepted.
+
+    `holder`, a permutation of the assets, is exchanged along with the rates; empty, they stay.
+    """
+    kept, effort, accepted = np.empty((2, *needs.shape[1:])), np.zeros(len(needs) + 1), 0
+    for node in range(len(needs)):
+        effort[node + 1] = effort[node] + proposals[node]
+    for _ in range(int(effort[-1]) + 1):
+        accepted += _turn(needs, effort, scene, hazards, holder, kept)
     return accepted
