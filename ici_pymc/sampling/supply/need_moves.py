@@ -18,6 +18,8 @@ class Scene(NamedTuple):
 
     into_start: np.ndarray
     source: np.ndarray
+    out_start: np.ndarray
+    dependants: np.ndarray  # the candidates' targets, by source
     logit: np.ndarray  # of the prior
     cumulative: np.ndarray  # within a target, of the chances of suggesting each
     shortlists: np.ndarray  # per asset

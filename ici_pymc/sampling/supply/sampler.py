@@ -55,6 +55,7 @@ class OutageSampler:
         self.n_steps = sum(prior.size for group in self.walked.values() for prior in group)
         self.work = work_for(model.timeline.outages)
         self.usual_proposals = usual_proposals(model.timeline)
+        self.dependants = model.system.candidates.target[model.system.candidates.by_source]
         self.suspicion = model.coincidences.suspicion
 
     def start(
@@ -114,8 +115,8 @@ class OutageSampler:
         logit = np.clip(links.cell_logits(values), -CERTAIN, CERTAIN)
         odds = np.exp(np.minimum(logit, 0))[links.cells.of_link]
         return Scene(
-            candidates.into_start, candidates.source, logit[links.cells.of_link],
-            suggestions(candidates.into_start, odds, self.suspicion),
+            candidates.into_start, candidates.source, candidates.out_start, self.dependants,
+            logit[links.cells.of_link], suggestions(candidates.into_start, odds, self.suspicion),
             shortlists_of(self.tuning_of(state).scores), model.parts.mechanism.prior(values),
             model.given(values, hazards), self.work, np.empty(MOST_LAGS),
             np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,

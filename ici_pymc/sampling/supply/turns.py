@@ -21,9 +21,9 @@ from ici_pymc.model.supply.needs import (
 )
 from ici_pymc.model.supply.storms import place_in
 from ici_pymc.sampling.supply.need_moves import Scene, copy_needs, guide_for, log_score
-from ici_pymc.sampling.supply.proposals import REFUSED, put_in_order, remove_need, whole_need
+from ici_pymc.sampling.supply.proposals import REFUSED, provides, put_in_order, remove_need, whole_need
 
-EXCHANGES = 0.3  # of the proposals; the rest are regrafts, most of which close no cycle and end
+EXCHANGES = 0.4  # of the proposals; the rest are regrafts, most of which close no cycle and end
 WITH_RATES = 0.6
 
 
@@ -35,13 +35,41 @@ def _exchange_places(needs: np.ndarray, target: int, kept: np.ndarray, scene: Sc
         return -1
     source = int(kept[0, slot, 0])
     copy_needs(needs[source], kept[1])
-    for one, other, own in ((source, target, kept[0]), (target, source, kept[1])):
-        copy_needs(own, needs[one])
-        for need in range(MOST_NEEDS):
-            for place in range(KIND):
-                if own[need, place] == one:
-                    needs[one, need, place] = other
+    for node, own in ((source, kept[0]), (target, kept[1])):
+        copy_needs(own, needs[node])
+        _relabel(needs[node], source, target)
     return source
+
+
+@called_kernel
+def _exchange_dependants(needs: np.ndarray, one: int, other: int, scene: Scene) -> float:
+    """Each takes over the other's dependants. Returns the change in their `log_score`s.
+
+    They are left listed in `scene.seen[0]`, whose last entry is their number.
+    """
+    queue, marked, count = scene.seen[0], scene.seen[1], 0
+    for end in (one, other):
+        for node in scene.dependants[scene.out_start[end] : scene.out_start[end + 1]]:
+            if node != one and node != other and not marked[node] and provides(needs[node], end):
+                queue[count], marked[node] = node, 1
+                count += 1
+    change = 0.0
+    for node in queue[:count]:
+        own, marked[node] = needs[node], 0
+        change -= log_score(node, own, scene)
+        _relabel(own, one, other)
+        change += log_score(node, own, scene)
+    scene.seen[0, -1] = count
+    return change
+
+
+@called_kernel
+def _relabel(own: np.ndarray, one: int, other: int) -> None:
+    for slot in range(MOST_NEEDS):
+        for place in range(KIND):
+            if own[slot, place] == one or own[slot, place] == other:
+                own[slot, place] = one + other - own[slot, place]
+    put_in_order(own)
 
 
 @kernel_part
@@ -130,7 +158,8 @@ def _turn(
     one = place_in(effort[1:-1], effort[-1] * uniform(random))
     with_rates = uniform(random) < WITH_RATES and len(holder) > 0
     copy_needs(needs[one], kept[0])
-    if uniform(random) < EXCHANGES:
+    choice = uniform(random)
+    if choice < EXCHANGES:
         other, ratio = _exchange_places(needs, one, kept, scene), 0.0
     else:
         other, ratio = _regraft(needs, one, kept, scene)
@@ -146,10 +175,15 @@ def _turn(
         _exchange_rates(hazards, scene.given, holder, one, other)
     for node in ends:
         ratio += _log_posterior_of(node, needs[node], hazards, scene)
+    dependants = choice < EXCHANGES / 2
+    if dependants:  # the whole network only changes its labels, so it gains no cycle
+        ratio += _exchange_dependants(needs, one, other, scene)
     good = ratio > -exponential(random)
     for node in ends:
-        good = good and not on_tight_cycle(needs, node, reach, scene.seen)
+        good = good and (dependants or not on_tight_cycle(needs, node, reach, scene.seen))
     if not good:
+        for node in scene.seen[0, : scene.seen[0, -1] * dependants]:
+            _relabel(needs[node], one, other)
         if with_rates:
             _exchange_rates(hazards, scene.given, holder, one, other)
         for end in range(2):
