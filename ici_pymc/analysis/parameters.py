@@ -44,5 +44,12 @@ def reported(fit: Posterior) -> dict[str, Reported]:
     return scalars | effects
 
 
+def short_name(fit: Posterior, name: str) -> str:
+    """Of a reported parameter, with its unit if it has one."""
+    shown = (prior.shown for prior in fit.model.parameters if prior.shown)
+    unit = next((one.unit for one in shown if one.name == name), "")
+    return name.replace("_", " ") + f", in {unit}" * bool(unit)
+
+
 def reported_draws(fit: Posterior) -> dict[str, np.ndarray]:
     return {name: parameter.draws for name, parameter in reported(fit).items()}

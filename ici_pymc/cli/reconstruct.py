@@ -163,6 +163,8 @@ def _was_interrupted(folder: Path) -> bool:
 
 
 def print_summary(result: "Reconstruction", folder: Path) -> None:
+    from ici_pymc.analysis.parameters import short_name
+
     summary = result.summary
     links = summary["links"]
     print("\n  ".join(result._trust_lines))
@@ -194,7 +196,7 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
         )
     for name, value in summary["parameters"].items():
         mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
-        print(f"  {name.replace('_', ' ')}: {mean} (95%: {low} to {high})")
+        print(f"  {short_name(result.fit, name)}: {mean} (95%: {low} to {high})")
     tables = ", ".join(str(folder / f"{name}.csv") for name in ("edges", *result._tables))
     print(f"Wrote {tables} and {folder / 'report.html'}.")
     for warning in summary["warnings"]:

@@ -74,6 +74,7 @@ class Shown:
     label: str  # in plain words
     scale: Scale = field(default=PLAIN, repr=False)
     plotted: bool = False  # by `plot_traces`
+    unit: str = ""  # for where the name stands without the label
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ici_pymc.analysis.outages.reading import outage_facts
-from ici_pymc.analysis.parameters import reported
+from ici_pymc.analysis.parameters import reported, short_name
 from ici_pymc.decisions.influence import Influence
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.plots.style import figure_text
@@ -89,7 +89,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    environment.globals["wording"] = wording
+    environment.globals |= {"wording": wording, "short_name": short_name}
     environment.filters |= {
         "figure": figure_text,
         "whole": "{:,}".format,

@@ -113,7 +113,8 @@ class Restoration(Part):
     def __init__(self, timeline: Timeline) -> None:
         times, hour = Times(timeline), timeline.hour
         self.logged = bool((timeline.outages.state == RESTORED).any())
-        repair = Shown("repair_time", f"Median time of a repair, in {times.unit}", times.scale)
+        label = f"Median time of a repair, in {times.unit}"
+        repair = Shown("repair_time", label, times.scale, unit=times.unit)
         self.of_rows = self.parameters = [
             Normal("repair_log", math.log(max(3 * hour, 1)), 2.0, shown=repair),
             Normal("repair_shape_log", 0.3, 0.7),
