@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.analysis.outages.events import EventId
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.labels import (
@@ -115,9 +116,11 @@ class Decisions(Findings):
         return self._labelled(upstream(self.fit, target, span, _generator(self)))
 
     def explain(
-        self, cascade: str | int | None = None, *, link: LinkLabel | None = None
+        self, cascade: EventId | None = None, *, link: LinkLabel | None = None
     ) -> pd.DataFrame:
         """Each failure's probable causes in a cascade, or the cascades for and against a link.
+
+        Under the model "outages" the cascades are events, found by their number or by a time.
 
         Examples
         --------
@@ -130,7 +133,7 @@ class Decisions(Findings):
             return link_support(self.fit, number)
         if link is not None or cascade is None:
             raise InputError("Give either a cascade or a link to explain.")
-        number = find_cascade(self.fit.cascades, cascade)
+        number = find_cascade(self.fit.cascades, str(cascade))
         self._warn_of_trust()
         return self._labelled(failure_causes(self.fit, number).drop(columns=SPONTANEOUS))
 
@@ -234,7 +237,7 @@ class Decisions(Findings):
         name = str(on_file) if isinstance(on_file, str | PathLike) else "the map"
         links = _respelled(links, self.fit.system.nodes, name)
         self._warn_of_trust()
-        return self._labelled(maps.differences(self._edges, links))
+        return self._labelled(self._differences(links))
 
     def export(
         self,
@@ -283,6 +286,9 @@ class Decisions(Findings):
         check_range("fdr", fdr, 0, 1, closed=True)
         return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
 
+    def _differences(self, on_file: pd.DataFrame) -> pd.DataFrame:
+        return maps.differences(self._edges, on_file)
+
     def _survey(self, budget: int) -> pd.DataFrame:
         return survey(self.fit, budget)
 
@@ -298,6 +304,14 @@ class Decisions(Findings):
         found = influence(self.fit, values, span, _generator(self))
         _warn(found.caveat)
         return found
+
+    @property
+    def _loss_unit(self) -> str:
+        return "nodes"
+
+    @property
+    def _loss_period(self) -> str:
+        return "cascade"
 
     @property
     def _shows_no_network(self) -> bool:

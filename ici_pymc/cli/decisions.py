@@ -59,10 +59,13 @@ def whatif(
     _print(forecast.sizes if sizes else forecast.nodes)
     span = "until it went quiet"
     if forecast.window is not None:
-        unit = "second(s) or the log's units" if result.cascades.continuous else "step(s)"
+        timed = result.cascades.continuous and result._loss_unit != "steps"
+        unit = "second(s) or the log's units" if timed else "step(s)"
         span = f"for {forecast.window:g} {unit} (--window)"
     _note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")
     _note(forecast.sectors.round(2).to_string(index=False))
+    if result._loss_unit == "hours" and not sizes:
+        _note("Times are in seconds from the first failure.")
 
 
 def upstream(
@@ -77,7 +80,15 @@ def upstream(
 
 def explain(
     folder: Result,
-    cascade: Annotated[str | None, option("Each failure's probable causes.", "ID")] = None,
+    cascade: Annotated[
+        str | None,
+        typer.Option(
+            "--cascade",
+            "--event",
+            metavar="ID",
+            help="Each failure's probable causes. An event of outages may be given by a time.",
+        ),
+    ] = None,
     link: Annotated[str | None, option("The cascades for and against.", "SOURCE:TARGET")] = None,
 ) -> None:
     """Why a cascade's failures happened, or what the log says about a link."""
@@ -92,14 +103,24 @@ def rank(
     weight: Weight = None,
     sectors: Annotated[bool, flag("--sectors", "How much each sector depends on each.")] = False,
     window: Window = None,
+    duration: For = None,
+    pairs: Annotated[
+        bool, flag("--pairs", "Two failures that only do harm together. Model outages only.")
+    ] = False,
 ) -> None:
     """Nodes by the loss to expect if each one fails."""
     if sectors and weight is not None:
         raise InputError("--sectors counts nodes, so --weight does not apply.")
+    if sectors and (pairs or duration is not None):
+        raise InputError("--sectors cannot be combined with --pairs or --for.")
     result = _load(folder)
-    _print(
-        result.sector_dependence(window=window) if sectors else result.rank(weight, window=window)
-    )
+    if sectors:
+        _print(result.sector_dependence(window=window))
+        return
+    table = result.rank(weight, window=window, duration=duration, pairs=pairs)
+    _print(table, "No two failures are likely to bring down more together than they do apart.")
+    if len(table):
+        _note_unit(result, weight)
 
 
 def harden(
@@ -108,16 +129,23 @@ def harden(
     weight: Weight = None,
     links: Annotated[bool, flag("--links", "Protect links instead of nodes.")] = False,
     window: Window = None,
+    backup: Annotated[
+        str | None,
+        option("Propose where to add this much backup, such as 8h. Model outages only.", "LENGTH"),
+    ] = None,
+    feeds: Annotated[bool, flag("--feeds", "Propose second feeds. Model outages only.")] = False,
 ) -> None:
     """The nodes or links whose protection most reduces the expected loss."""
     result = _load(folder)
-    table = result.harden(budget, weight, links=links, window=window)
+    table = result.harden(budget, weight, links=links, window=window, backup=backup, feeds=feeds)
     _print(table)
     if result._shows_no_network:
         _note("With no network to go on, these gains are no forecast of what protection saves.")
         return
     if len(table):
-        _note(f"Together they cut a cascade's expected loss by {table['reduction'].iloc[-1]:.0%}.")
+        period, cut = result._loss_period, table["reduction"].iloc[-1]
+        _note(f"Together they cut a {period}'s expected loss by {cut:.0%}.")
+        _note_unit(result, weight)
     if len(table) < budget:
         _note(f"After {len(table)} pick(s), protecting more would save nothing.")
 
@@ -204,9 +232,17 @@ def _load(folder: Path) -> "Reconstruction":
 def _print(table: "pd.DataFrame", if_empty: str | None = None) -> None:
     from ici_pymc.storage.spreadsheet import write_csv
 
-    write_csv(table.round(DECIMALS), sys.stdout)
+    write_csv(table.assign(**table.select_dtypes("float").round(DECIMALS)), sys.stdout)
     if if_empty and table.empty:
         _note(if_empty)
+
+
+def _note_unit(result: "Reconstruction", weight: str | None) -> None:
+    unit, times = result._loss_unit, f", times {weight}" if weight else ""
+    if unit == "outages":
+        _note(f"The log has no restorations, so loss is counted in outages{times}.")
+    elif unit != "nodes":
+        _note(f"Loss is time out of service, in {unit}{times}.")
 
 
 def _note(text: str) -> None:

@@ -47,18 +47,32 @@ def upstream(fit: Posterior, target: int, window: float, rng: np.random.Generato
         connected += reaching(network, np.ones(len(passing)), 1)
         halves[i] = [reaching(network, passing, half) for _ in range(2)]
 
-    cost, onward = _likeliest_routes(fit, passed, target)
+    cost, onward = likeliest_routes(fit, passed, target)
     order = np.lexsort((cost, -halves.mean(axis=(0, 1))))
     rows = order[((connected > 0) & (onward >= 0))[order]][:MOST_ROWS]
     halves = halves[:, :, rows]
     if len(rows) and not order_is_irrelevant(fit.model, window):
         halves = _simulated(fit, rows, target, window, rng)
+    return upstream_table(fit, target, rows, connected[rows] / n_draws, halves, onward, n_draws)
+
+
+def upstream_table(
+    fit: Posterior,
+    target: int,
+    rows: np.ndarray,
+    connected: np.ndarray,
+    halves: np.ndarray,
+    onward: np.ndarray,
+    n_draws: int,
+) -> pd.DataFrame:
+    """`halves` are (draw, half, row): how often a row's failure brings `target` down."""
+    system = fit.system
     direct = system.candidates.find(rows, np.full(len(rows), target))
     named = node_columns(system.nodes, rows)
     table = pd.DataFrame(
         {
             "node": named["node"],
-            "probability": connected[rows] / n_draws,
+            "probability": connected,
             "direct": np.where(direct >= 0, fit.probability[direct], 0.0),
             **summarised("impact", per_draw(halves)),
             **_paths(fit, rows, onward, n_draws),
@@ -70,7 +84,7 @@ def upstream(fit: Posterior, target: int, window: float, rng: np.random.Generato
     return table.sort_values("impact", ascending=False, kind="stable", ignore_index=True)
 
 
-def _likeliest_routes(
+def likeliest_routes(
     fit: Posterior, passed: np.ndarray, target: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per node, the cost of its route and the next node on it (negative where there is none)."""

@@ -17,6 +17,7 @@ from ici_pymc.decisions.networks import (
     share_out,
     without_repeats,
 )
+from ici_pymc.decisions.together import together
 from ici_pymc.decisions.windows import window_for
 from ici_pymc.errors import InputError
 from ici_pymc.sampling.posterior import Posterior
@@ -32,7 +33,7 @@ TOTAL = "total"
 class WhatIf:
     """A forecast. Sizes and times include the failures that it started from."""
 
-    # node, probability, low, high, time, time_low, time_high, together, sector. The model of
+    # node, probability, low, high, time, time_low, time_high, sector, together. The model of
     # outages adds restored, restored_low and restored_high.
     nodes: pd.DataFrame
     sectors: pd.DataFrame  # sector, and the mean, median, low and high of how many fail in it
@@ -57,7 +58,7 @@ def what_if(
 ) -> WhatIf:
     """`failing` nodes go down with the last failure of `so_far`, or open a new cascade."""
     model, nodes = fit.model, fit.system.nodes
-    window = window_for(model, window, leak)
+    given, window = window, window_for(model, window, leak)
     check_question(fit, failing, so_far, protected)
     history = history_of(fit, failing, so_far, window)
 
@@ -77,8 +78,13 @@ def what_if(
         sizes.append(np.bincount(cell, minlength=2 * half * n_sectors).reshape(-1, n_sectors))
         failed.append(drawn.node)
         times.append(drawn.time)
+    shared = np.full(len(nodes), np.nan)
+    if so_far is None:
+        shared = together(fit, failing, protected, given, rng.spawn(1)[0])
     return WhatIf(
-        _node_table(nodes, np.array(chances), np.concatenate(failed), np.concatenate(times)),
+        _node_table(
+            nodes, np.array(chances), np.concatenate(failed), np.concatenate(times), shared
+        ),
         *size_tables(nodes, np.concatenate(sizes)),
         window=None if np.isnan(window) else window,
         simulations=2 * half * n_draws,
@@ -139,13 +145,14 @@ def _copies(history: Cascades, count: int) -> Cascades:
 
 
 def _node_table(
-    nodes: Nodes, chances: np.ndarray, failed: np.ndarray, times: np.ndarray
+    nodes: Nodes, chances: np.ndarray, failed: np.ndarray, times: np.ndarray, shared: np.ndarray
 ) -> pd.DataFrame:
     counts = np.bincount(failed, minlength=len(nodes))
     when = time_columns("time", failed, times, len(nodes))
     named = node_columns(nodes, np.arange(len(nodes)))
     chance = summarised("probability", per_draw(chances))
     table = pd.DataFrame({"node": named["node"], **chance, **when, "sector": named["sector"]})
+    table["together"] = shared
     return table.iloc[np.lexsort((when["time"], -counts))].reset_index(drop=True)
 
 

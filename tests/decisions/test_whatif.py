@@ -129,3 +129,28 @@ def test_bad_questions_are_refused(posterior, arguments, message):
     system = fixed_system(3)
     with pytest.raises(ici.InputError, match=message):
         posterior(system, log_of(system, {0: 1}), [network(system)]).whatif(**arguments)
+
+
+def test_together_adds_the_causes_of_a_failure_that_is_seen(posterior):
+    """n0 opens every cascade with n3, and n1 can only have failed by n0."""
+    system = fixed_system(4)
+    log = log_of(system, {0: 1, 3: 1})
+    result = posterior(system, log, [network(system, (0, 1), (0, 2))] * 20)
+    assert by_node(result.whatif("n1"), "together") == pytest.approx([0, 1, SPREAD, 0], abs=0.04)
+    assert by_node(result.whatif("n3"), "together") == pytest.approx(
+        [1, SPREAD, SPREAD, 1], abs=0.04
+    )
+    unseen = posterior(system, log, [network(system)] * 20).whatif("n1")
+    assert unseen.nodes["together"].isna().all()
+
+
+def test_what_only_outages_have_is_refused(posterior):
+    system = fixed_system(2)
+    result = posterior(system, log_of(system, {0: 1}), [network(system)] * 20)
+    for ask in (
+        lambda: result.whatif("n0", duration="12h"),
+        lambda: result.rank(pairs=True),
+        lambda: result.harden(1, feeds=True),
+    ):
+        with pytest.raises(ici.InputError, match="--model outages"):
+            ask()

@@ -56,7 +56,7 @@ class Outlook:
         laws = self.model.laws(values)._replace(clock_tail=np.zeros(1), slack=1)
         return Plant(
             *wired(values["needs"]), laws, self._longest, self._unlogged, np.zeros(n_nodes, bool),
-            np.zeros(n_nodes * MOST_NEEDS), np.zeros(n_nodes * MOST_NEEDS, bool),
+            np.zeros(n_nodes * MOST_NEEDS), np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window,
         )  # fmt: skip
 
     def threat(self, draw: int) -> Threat:
@@ -87,14 +87,26 @@ class Outlook:
             return math.nan
         return math.inf if (state == OPEN).sum() > len(state) / 2 else float(self.line.presumed)
 
+    @property
+    def window(self) -> float:
+        """The default. Where nothing ever comes back, it is as long as any cascade was watched."""
+        return (
+            float(np.diff(self.line.borders).max() - 1) if self._unlogged == math.inf else math.inf
+        )
+
     @cached_property
     def _logged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Durations by asset and length, whether each is still open, and where an asset's begin."""
-        rows = self.line.outages
-        lasted, kept = rows.last - rows.start, np.flatnonzero(rows.state != UNKNOWN)
+        rows, log, failure = self.line.outages, self.model.cascades, self.line.failure
+        # The timeline ends with the last failure, and calls open what was restored after that.
+        stated = np.rint((log.restored - log.time)[failure] / self.line.tick)
+        known = np.isfinite(stated) & (failure >= 0)
+        is_open = (rows.state == OPEN) & ~known
+        lasted = np.maximum(rows.last - rows.start, np.where(known, stated, 0))
+        kept = np.flatnonzero(rows.state != UNKNOWN)
         kept = kept[np.lexsort((lasted[kept], rows.node[kept]))]
         first = np.searchsorted(rows.node[kept], np.arange(self.line.n_nodes + 1))
-        return lasted[kept], rows.state[kept] == OPEN, first
+        return lasted[kept], is_open[kept], first
 
     def durations(
         self,
@@ -159,10 +171,10 @@ class Outlook:
         steps = "steps" if self.line.in_steps else "units of the log's time"
         return "hours" if self.line.kind in ("clock", "seconds") else steps
 
-    def losses(self, downs: Downs, weight: np.ndarray, stop: float = math.inf) -> np.ndarray:
+    def losses(self, downs: Downs, weight: np.ndarray, stop: float | np.ndarray) -> np.ndarray:
         """Per outage, its time out of service before `stop`, by weight."""
         if not self.timed:
-            return weight[downs.node]
+            return weight[downs.node] * (downs.start <= stop)
         ticks = np.maximum(np.minimum(downs.end, stop) - downs.start, 0)
         per_tick = self.line.tick / 3_600 if self.unit == "hours" else self.line.tick
         return weight[downs.node] * ticks * per_tick

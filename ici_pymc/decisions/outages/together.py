@@ -62,7 +62,7 @@ def together(
     for number, draw in enumerate(draws):
         plant = outlook.protecting(outlook.plant(draw), *protected)
         slack = outlook.model.laws(outlook.draws[draw].values).slack
-        plant = plant._replace(laws=plant.laws._replace(slack=slack))
+        plant = plant._replace(laws=plant.laws._replace(slack=slack), stop=np.inf)
         found, weight, work = _in_draw(question, plant, outlook.threat(draw), tries, number)
         hits, total = hits + found, total + weight
         if work > 2 * WORK / len(draws):
