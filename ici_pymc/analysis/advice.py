@@ -1,12 +1,12 @@
 """Why a model may not suit a log, as far as the log itself shows, and what would mend that."""
 
-import shlex
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
 from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.chatter import chatter_in
 from ici_pymc.model.model import Model
 
 # Families of statistics in the predictive checks. A sign adds how the log differs from its replays.
@@ -18,7 +18,6 @@ MOST_NAMED = 3
 CHANCE = 0.001
 ENOUGH = 20  # failures, below which no pattern is claimed
 STRAY_SHARE, STRAY_GAPS = 0.02, 5  # so few rows, beyond so many of the rest's longest pause
-CHATTER_SHARE, CHATTER_REPEATS, CHATTER_RATIO = 0.05, 2, 10
 TIED_SHARE, FEW_LATER = 0.25, 0.125
 FEWEST_CASCADES = 5
 UNEQUAL_VARIATION = 0.5  # the standard deviation of the nodes' rates, over their mean
@@ -101,43 +100,11 @@ def _date(seconds: float) -> str:
     return str(np.datetime64(int(seconds // 86_400), "D"))
 
 
-def _dropped_by_node(log: Cascades) -> np.ndarray:
-    table, counts = log.reading.left_out, np.zeros(len(log.nodes), np.int64)
-    repeats = table["reason"].isin(["repeat within a cascade", "repeat within a step"])
-    if repeats.any():
-        by_name = table["detail"][repeats].value_counts().to_dict()
-        counts += [by_name.get(name, 0) for name in log.nodes]
-    return counts
-
-
 def _chatter(log: Cascades) -> Cause | None:
-    """A node that mostly follows itself where others do not, or that swamps all the others."""
-    if log.began is None or len(log.nodes) <= 2:
+    if (message := chatter_in(log)) is None:
         return None
-    dropped = _dropped_by_node(log)
-    rows = np.bincount(log.node, minlength=len(log.nodes)) + dropped
-    echoes = (np.diff(log.node) == 0) & (np.diff(log.cascade) == 0)
-    again = np.bincount(log.node[1:][echoes], minlength=len(rows)) + dropped
-    ratio = again / np.maximum(rows - again, 1)
-    chatters = ratio >= max(CHATTER_REPEATS, CHATTER_RATIO * np.median(ratio[rows > 0]))
-    chatters |= rows >= CHATTER_RATIO * np.partition(rows, -2)[-2]
-    found = np.flatnonzero(chatters & (rows >= max(ENOUGH, CHATTER_SHARE * rows.sum())))
-    if not len(found) or 2 * len(found) >= np.count_nonzero(rows):
-        return None
-    found = found[np.argsort(-rows[found], kind="stable")][:MOST_NAMED]
-    column, names = log.reading.choices.get("node column"), [log.nodes[node] for node in found]
-    flags = " ".join(f"--where {shlex.quote(f'{column}!={name}')}" for name in names)
-    one, n_again = len(found) == 1, again[found].sum()
-    return Cause(
-        "chattering node",
-        f"{', '.join(map(repr, names))} chatter{'s' * one}, with {rows[found].sum():,} of the "
-        f"log's {rows.sum():,} failures"
-        + (f", {n_again:,} of them repeats within a cascade" if n_again else "")
-        + f". That joins unrelated failures. Leave {'it' if one else 'them'} out"
-        + (f" with {flags}." if column else " of the log."),
-        signs((SIZE, TAIL, DURATION, NODES), (PACE, BURST, NODES)),
-        in_the_records=True,
-    )
+    shown = signs((SIZE, TAIL, DURATION, NODES), (PACE, BURST, NODES))
+    return Cause("chattering node", message, shown, in_the_records=True)
 
 
 def _sharing(cascade: np.ndarray, time: np.ndarray) -> np.ndarray:

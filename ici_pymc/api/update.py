@@ -1,26 +1,27 @@
 """Adding new cascades to a result. All cascades are fitted together, from a warm start."""
 
+import warnings
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.fitting import Fitted, Sampling, fit_cascades
-from ici_pymc.cascades.cascades import Cascades, Reading
-from ici_pymc.errors import InputError
+from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.model.model import Model
-from ici_pymc.readers.events import LogSource
+from ici_pymc.readers.advice import warn_of_poor_grouping
+from ici_pymc.readers.attributes import NODE_TABLE, extended
+from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.formats.arrays import is_array
-from ici_pymc.readers.inputs import read_inputs
+from ici_pymc.readers.inputs import group_like, read_inputs
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.updating import joined_cascades
 from ici_pymc.sampling.posterior import Draw
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.sampling.run.segments import LARGE_DIMS
 from ici_pymc.sampling.state import WarmStart
 from ici_pymc.system.networks import make_valid
-from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 
 WARM_TUNE = 100
@@ -32,17 +33,29 @@ def read_new(
     """The system and the new cascades. Without a node table, new names become new nodes."""
     earlier.fit.model.require_priors("An update")
     system, nodes = replace(earlier.system, chosen=None), earlier.system.nodes
-    if (
+    is_bare = (
         len(nodes.block_sizes) == 1
         and nodes.position is None
         and not nodes.columns
         and nodes.monitored is None
         and nodes.labels is None
-        and not is_array(log)
-    ):
-        _, log = read_inputs(log, model=system.spec, options=options)
-        names = nodes.names + tuple(name for name in log.nodes if name not in nodes.index)
-        system, options = replace(system, nodes=Nodes.unlabelled(names)), LogOptions()
+    )
+    may_grow = (is_bare or NODE_TABLE in earlier.cascades.reading.choices) and not is_array(log)
+    if not isinstance(log, Cascades):
+        asked = replace(options, names_only=options.names_only or is_bare)
+        events = read_events(log, None if may_grow else nodes, system.spec, asked)
+        log, options = group_like(events, system.spec, earlier.cascades), LogOptions()
+        warn_of_poor_grouping(events, log, system.spec.timing)
+    if may_grow:
+        names = [name for name in log.nodes if name not in nodes.index]
+        nodes, notes = extended(nodes, names, None if is_bare else log.node_table)
+        if system.spec.structure.levels and nodes.levels != system.nodes.levels:
+            raise InputError(f"{log.reading.source} gives no level for the new node {names[0]!r}.")
+        for note in notes:
+            warnings.warn(f"{log.reading.source}: {note}", ICIWarning, stacklevel=2)
+        added = len(nodes.sectors) - len(system.nodes.sectors)  # no map covers a new sector
+        maps = (replace(map_, covered=np.pad(map_.covered, (0, added))) for map_ in system.maps)
+        system = replace(system, nodes=nodes, maps=tuple(maps))
     return read_inputs(log, system, options=options)
 
 
@@ -60,7 +73,7 @@ def refit(
     )
     starts, rng = earlier.fit.draws(sampling.chains), np.random.default_rng(sampling.seed)
     return fit_cascades(
-        system, _joined(earlier.cascades, new), sampling, machine,
+        system, joined_cascades(earlier.cascades, new, system.spec.timing), sampling, machine,
         lambda model: [_carried_over(draw, model, rng) for draw in starts],
     )  # fmt: skip
 
@@ -73,59 +86,9 @@ def _carried_over(draw: Draw, model: Model, rng: np.random.Generator) -> WarmSta
     values = {
         prior.name: draw.values[prior.name].copy()
         for prior in model.parameters
-        if prior.dim not in LARGE_DIMS
+        if prior.dim not in LARGE_DIMS and prior.name in draw.values
+        # A new node may bring a new sector, or take away the coordinates.
+        if prior.dim is None
+        or np.array_equal(model.coords[prior.dim], draw.model.coords[prior.dim])
     }
     return WarmStart(make_valid(model.system, edges, rng), values)
-
-
-def _joined(old: Cascades, new: Cascades) -> Cascades:
-    seen = set(_identities(old))
-    for name, identity in zip(new.names, _identities(new), strict=True):
-        if identity in seen:
-            raise InputError(
-                f"{new.reading.source}: cascade {name!r} is already in the result, and would count "
-                "twice. Give only the new cascades."
-            )
-    taken, names = set(old.names), []
-    for name in new.names:
-        while name in taken:
-            name += " (new)"
-        taken.add(name)
-        names.append(name)
-
-    def both(field: str) -> Any:
-        parts = getattr(old, field), getattr(new, field)
-        return None if any(part is None for part in parts) else np.concatenate(parts)
-
-    fields = ("node", "time", "restored", "end", "hazard", "began", "row", "stamp", "site")
-    return replace(
-        new,
-        names=old.names + tuple(names),
-        cascade=np.concatenate((old.cascade, new.cascade + len(old))),
-        gap=max(old.gap, new.gap),
-        reading=_joined_reading(old.reading, new.reading),
-        **{field: both(field) for field in fields},
-    )
-
-
-def _identities(cascades: Cascades) -> list[tuple[Any, bytes, bytes]]:
-    """A cascade is known by when it began, or else its name, and by its failures."""
-    labels = cascades.names if cascades.began is None else cascades.began.tolist()
-    nodes, times = (
-        np.split(values, cascades.start[1:-1]) for values in (cascades.node, cascades.time)
-    )
-    return [
-        (label, n.tobytes(), t.tobytes()) for label, n, t in zip(labels, nodes, times, strict=True)
-    ]
-
-
-def _joined_reading(old: Reading, new: Reading) -> Reading:
-    marked = new.left_out.assign(detail=f"{new.source}: " + new.left_out["detail"].astype(str))
-    tables = [table for table in (old.left_out, marked) if len(table)]
-    return Reading(
-        f"{old.source} + {new.source}",
-        old.rows_read + new.rows_read,
-        old.choices | {f"{what} ({new.source})": choice for what, choice in new.choices.items()},
-        old.notes + new.notes,
-        pd.concat(tables, ignore_index=True) if tables else old.left_out,
-    )

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.system.candidates import offsets
+from ici_pymc.system.nodes import Nodes
 
 # In `Reading.choices`: "step", "plain" (an unknown unit), "seconds" or "clock" (since 1970).
 TIME_KIND = "kind of times"
+PERIOD = "failures from"  # the first and the last date
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +26,16 @@ class Reading:
     notes: tuple[str, ...] = ()
     left_out: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame({"row": [], "reason": [], "detail": []})
-    )
+    )  # of several logs, with `file` too
+    unlisted: dict[str, int] = field(default_factory=dict)  # snapshots, too many to list, by reason
+    examples: Sequence[str] = ()  # a few rows, as written and as understood
 
     @property
     def left_out_by_reason(self) -> dict[str, int]:
         counts = self.left_out["reason"].value_counts()
-        return {str(reason): int(count) for reason, count in counts.items() if count}
+        return {
+            str(reason): int(count) for reason, count in counts.items() if count
+        } | self.unlisted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +66,7 @@ class Cascades:
     reading: Reading = field(default_factory=Reading)
     stamp: np.ndarray | None = None  # per failure, its time in the log, where that is no step
     site: np.ndarray | None = None  # per cascade, the number of the site that it was cut from
+    node_table: Nodes | None = None  # what the log's rows say of the nodes, where none was given
 
     @classmethod
     def from_events(

@@ -10,6 +10,7 @@ from pandas.api.types import union_categoricals
 
 from ici_pymc.cascades.cascades import Cascades, Reading
 from ici_pymc.errors import InputError
+from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Timing
 
 CASCADE_GAP = 3600.0
@@ -36,6 +37,16 @@ class Events:
     step_gap: float | None = None
     reading: Reading = field(default_factory=Reading)
     observed_from: np.ndarray | None = None  # NaN: from the first failure
+    state: np.ndarray | None = None  # of snapshots, until the failures among them are found
+    part: np.ndarray | None = None  # of several logs, an index into `parts`
+    parts: tuple[str, ...] = ()
+    node_table: Nodes | None = None
+
+    def place(self, at: int | np.integer, short: bool = False) -> str:
+        """A failure's file and row. `short` leaves out the file where there is only one."""
+        if self.part is not None:
+            return f"{self.parts[self.part[at]]}, row {self.row[at]}"
+        return ("" if short else f"{self.reading.source}, ") + f"row {self.row[at]}"
 
     def only(self, which: np.ndarray) -> "Events":
         """Some of the failures. Cascades and sites that are left with none go."""
@@ -87,17 +98,35 @@ def joined_left_out(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if not parts:
         return left_out_rows(np.empty(0), "", [])
     joined = {"row": np.concatenate([part["row"] for part in parts])}
-    for name in ("reason", "detail"):
-        arrays = [part[name].array for part in parts]
+    has_files = all("file" in part for part in parts)
+    for name in ("reason", "detail", "file")[: 2 + has_files]:
+        arrays = [pd.Categorical(part[name]) for part in parts]
         joined[name] = union_categoricals([_categories(a.codes, a.categories) for a in arrays])
-    return pd.DataFrame(joined).sort_values("row", kind="stable", ignore_index=True)
+    order = ["file", "row"] if has_files else "row"
+    return pd.DataFrame(joined).sort_values(order, kind="stable", ignore_index=True)
 
 
-def leave_out(events: Events, dropped: np.ndarray, reason: str) -> Events:
+def left_out_of(
+    events: Events, which: np.ndarray, reason: str, detail: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Some of the failures, by mask or by number. The detail is the node unless one is given."""
+    nodes = _categories(events.node[which], events.nodes).remove_unused_categories()
+    rows = left_out_rows(events.row[which], reason, nodes if detail is None else detail)
+    if events.part is not None:
+        files = pd.Categorical(events.parts, list(dict.fromkeys(events.parts)))
+        rows["file"] = files.take(events.part[which])
+    return rows
+
+
+def leave_out(
+    events: Events, dropped: np.ndarray, reason: str, detail: Sequence[str] | None = None
+) -> Events:
     """Without the failures of a mask, which are recorded as left out."""
     if not dropped.any():
         return events
-    left_out = joined_left_out([events.reading.left_out, _left_out(events, dropped, reason)])
+    left_out = joined_left_out(
+        [events.reading.left_out, left_out_of(events, dropped, reason, detail)]
+    )
     return replace(events.only(~dropped), reading=replace(events.reading, left_out=left_out))
 
 
@@ -125,7 +154,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         if timing.repeats:
             first = _first_alike(runs.cascade, time, events.node[runs.event])
             kept, restored = _merged(first, restored)
-            left_out.append(_left_out(events, runs.event[~kept], "repeat within a step"))
+            left_out.append(left_out_of(events, runs.event[~kept], "repeat within a step"))
             runs, time = runs[kept], time[kept]
     else:
         if timing.streams:
@@ -169,6 +198,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         hazard=None if events.hazard is None else whole.largest(events.hazard),
         began=None if events.kind == "step" else began,
         reading=reading,
+        node_table=events.node_table,
         stamp=None if events.kind == "step" else events.time[runs.event],
         site=None if events.sites is None else events.sites[1][whole.event[whole.opens]],
     )
@@ -237,18 +267,14 @@ def _without_repeats(
     restored = np.full(len(runs.time), np.inf) if events.restored is None else events.restored
     first = _first_alike(runs.cascade, runs.time, events.node[runs.event])
     kept, restored = _merged(first, restored[runs.event])
-    left_out = [_left_out(events, runs.event[~kept], "duplicate")]
+    left_out = [left_out_of(events, runs.event[~kept], "duplicate")]
     runs = runs[kept]
     if not repeats:
         keys = runs.cascade.astype(np.int64) * len(events.nodes) + events.node[runs.event]
         again = pd.Index(keys).duplicated()
-        left_out.append(_left_out(events, runs.event[again], "repeat within a cascade"))
+        left_out.append(left_out_of(events, runs.event[again], "repeat within a cascade"))
         runs, restored = runs[~again], restored[~again]
     return runs, restored, left_out
-
-
-def _left_out(events: Events, which: np.ndarray, reason: str) -> pd.DataFrame:
-    return left_out_rows(events.row[which], reason, _categories(events.node[which], events.nodes))
 
 
 def _steps(runs: _Runs, gap: float) -> np.ndarray:
@@ -288,8 +314,7 @@ def _observed(events: Events, runs: _Runs, names: tuple[str, ...], side: str) ->
     ):
         for at in np.flatnonzero(wrong)[:1]:
             raise InputError(
-                f"{events.reading.source}, row {events.row[runs.event[at]]}: cascade "
-                f"{names[runs.cascade[at]]!r} {cause}."
+                f"{events.place(runs.event[at])}: cascade {names[runs.cascade[at]]!r} {cause}."
             )
     return bound
 

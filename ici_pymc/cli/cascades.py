@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ici_pymc.cli.log_options import print_reading, with_log_options
+from ici_pymc.cli.options import Log
 from ici_pymc.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 @with_log_options
 def cascades(
-    log: Annotated[str, typer.Argument(metavar="LOG", help="The failure log; - for stdin.")],
+    log: Log,
     nodes: Annotated[str | None, typer.Option(metavar="FILE", help="The node table.")] = None,
     model: Annotated[
         str | None,
@@ -38,10 +39,11 @@ def cascades(
     """Print the log as it was understood (cascade,node,step), and summarise its grouping."""
     from ici_pymc.readers.advice import describe_grouping
     from ici_pymc.readers.inputs import read_grouped_events
+    from ici_pymc.readers.sources import sources_of
     from ici_pymc.storage.spreadsheet import write_csv
 
     if left_out is not None:
-        _check_is_no_input(left_out, log, nodes, model)
+        _check_is_no_input(left_out, *map(str, sources_of(log)), nodes, model, options.aliases)
     events, grouped = read_grouped_events(log, nodes, model, link or None, options)
     print_reading(grouped)
     for what, spread in describe_grouping(events, grouped).items():

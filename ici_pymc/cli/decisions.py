@@ -38,7 +38,9 @@ Fdr = Annotated[float | None, option("All links up to this expected share of fal
 def whatif(
     folder: Result,
     fail: Annotated[list[str] | None, option("A node that fails. May be repeated.", "NODE")] = None,
-    so_far: Annotated[str | None, option("Continue the one cascade in this log.", "LOG")] = None,
+    so_far: Annotated[
+        list[str] | None, option("Continue the one cascade in this log. May be repeated.", "LOG")
+    ] = None,
     protect: Annotated[
         list[str] | None,
         option("A node or link that holds. May be repeated.", "NODE|SOURCE:TARGET"),

@@ -19,9 +19,21 @@ _OPTIONS = {
     "cascade_column": ("NAME", "A column that says which cascade a failure belongs to."),
     "site_column": ("NAME", "Group failures into cascades separately at each site."),
     "restored_column": ("NAME", "The column of restoration times, for models that use them."),
+    "duration_column": ("NAME", "How long each outage lasted, in place of its restoration time."),
+    "duration_unit": ("UNIT", "What bare durations count: ms, s, min, h or d."),
+    "state_column": ("NAME", "Read snapshots: this column has a status, or a count of outages."),
+    "down_at": ("N|WORD", "The count or status that is down. Default: above 0. May be repeated."),
+    "absent": ("up|unchanged", "What a node is in a snapshot that has no row for it."),
+    "split": ("CHARACTERS", "Split cells that list several nodes at any of these, such as ';'."),
+    "aliases": ("FILE", "alias,node: names in the log that stand for another node."),
     "cascade_gap": ("DURATION", "A longer gap starts a new cascade. Default: 1h."),
     "step_gap": ("DURATION", "A longer gap starts a new step. Default: 60s."),
-    "where": ("COLUMN=VALUE", "Keep only such rows; != leaves them out. May be repeated."),
+    "where": (
+        "COLUMN=VALUE",
+        "Keep only such rows. Also != < <= > >= ~ (contains) !~. May be repeated.",
+    ),
+    "skip_bad_rows": (None, "Leave out rows that cannot be read, and list them."),
+    "names_only": (None, "Take no coordinates, sector, kind or customers from the rows."),
     "observed_from": ("TIME", "When the log's observation began. Earlier failures are left out."),
     "observed_until": ("TIME", "When it ended; a date alone includes that day."),
     "timezone": ("ZONE", "The zone of times with no UTC offset, such as America/Chicago."),
@@ -30,9 +42,12 @@ _OPTIONS = {
     "time_unit": ("UNIT", "What numeric times count: step, excel, ns, us, ms, s, min, h or d."),
     "decimal": (".|,", "The decimal mark, where the numbers leave it open."),
     "encoding": ("NAME", "The encoding of files that are not Unicode, such as cp1251."),
-    "sheet": ("NAME", "The sheet of a workbook that holds the log."),
+    "sheet": ("NAME", "A sheet that holds the log, a pattern, or all. May be repeated."),
     "format": ("long|wide|netinf|failures", "The log's layout, where it is not recognised."),
 }
+# A column's flag is repeated where several logs call it differently.
+_REPEATED = ("where", "sheet", "down_at", *(name for name in _OPTIONS if name.endswith("_column")))
+PANEL = "Reading the log"
 
 
 def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -46,7 +61,7 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
         from ici_pymc.readers.options import LogOptions
 
         given = {name: keywords.pop(name, None) for name in _OPTIONS}
-        given["where"] = tuple(given["where"] or ())
+        given = {name: value for name, value in given.items() if value not in (None, [])}
         command(*arguments, **keywords, options=LogOptions(**given))
 
     with_options.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -56,6 +71,9 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
     """Say on standard error how the log was understood, and what was left out."""
+    from ici_pymc.cascades.cascades import TIME_KIND
+    from ici_pymc.cascades.chatter import chatter_in
+
     reading = cascades.reading
     lines = [
         f"{reading.source}: {reading.rows_read:,} rows, read as {len(cascades.node):,} failures in "
@@ -69,9 +87,10 @@ def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
         line = timeline_of(cascades)
         count, choices = len(line.outages.start), choices | outage_facts(line)
         lines = [f"{reading.source}: {reading.rows_read:,} rows, read as {count:,} outages"]
-    lines += [f"  {what}: {choice}" for what, choice in choices.items()]
+    lines += [f"  {what}: {made}" for what, made in choices.items() if what != TIME_KIND]
+    lines += [f"  {example}" for example in reading.examples]
     lines += [f"  left out, {why}: {count:,}" for why, count in reading.left_out_by_reason.items()]
-    lines += [f"  note: {note}" for note in reading.notes]
+    lines += [f"  note: {note}" for note in (*reading.notes, chatter_in(cascades)) if note]
     print("\n".join(lines), file=sys.stderr)
 
 
@@ -81,10 +100,11 @@ def _parameter(name: str) -> inspect.Parameter:
         "--" + name.replace("_", "-"),
         metavar=placeholder,
         help=help_text,
-        rich_help_panel="Reading the log",
+        rich_help_panel=PANEL,
         show_default=False,
     )
-    kind: Any = list[str] | None if name == "where" else str | None
+    kind: Any = list[str] | None if name in _REPEATED else str | None if placeholder else bool
+    default = None if placeholder else False
     return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
     )

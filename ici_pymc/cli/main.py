@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from ici_pymc.cli import cascades, decisions, findings, judging, paper, reconstruct, simulate
+from ici_pymc.cli.repeats import Command
 from ici_pymc.errors import ICIWarning, InputError
 
 BAD_INPUT = 2
@@ -38,7 +39,7 @@ for panel, commands in {
     "Experiments on simulated data": (paper.paper, paper.plan),
 }.items():
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(rich_help_panel=panel, cls=Command)(command)
 
 
 def main(arguments: list[str] | None = None) -> None:

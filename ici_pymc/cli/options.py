@@ -16,7 +16,10 @@ def flag(name: str, help_text: str, panel: str | None = None) -> Any:
     return typer.Option(name, help=help_text, rich_help_panel=panel)
 
 
-Log = Annotated[str, typer.Argument(metavar="LOG", help="The failure log; - for stdin.")]
+Log = Annotated[
+    list[str],
+    typer.Argument(metavar="LOG...", help="The failure log: files or a pattern; - for stdin."),
+]
 Result = Annotated[Path, typer.Argument(metavar="DIR", help="A folder from `ici reconstruct`.")]
 Output = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 NodeTable = Annotated[str | None, option("The node table: node,sector,level.", "FILE")]

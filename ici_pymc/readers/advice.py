@@ -5,17 +5,24 @@ import warnings
 import numpy as np
 
 from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.chatter import chatter_in
 from ici_pymc.cascades.grouping import Events, duration_text, one_label
 from ici_pymc.errors import ICIWarning
+from ici_pymc.readers.times.moments import DATES_ONLY
 from ici_pymc.system.spec import Timing
 
 _NEARLY_ALL = 0.9
+_DAY = 86400
 _ENOUGH_TO_JUDGE = 10  # failures
 
 
 def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) -> None:
     """Warn where the gaps leave nearly nothing to learn from."""
-    if events.kind == "step" or timing.streams:
+    if events.kind == "step":
+        return
+    if advice := _advice_for_dates(events, timing):
+        warnings.warn(f"{events.reading.source}: {advice}", ICIWarning, stacklevel=3)
+    if advice or timing.streams:
         return
     messages, sizes, n_failures = [], cascades.sizes, len(cascades.node)
     enough = len(events.node) >= _ENOUGH_TO_JUDGE
@@ -25,14 +32,17 @@ def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) ->
             lost = f", and {n_repeats:,} repeats are left out" if n_repeats else ""
             messages.append(
                 f"Nearly everything falls into one cascade ({sizes.max():,} of {n_failures:,} "
-                f"failures{lost}). Try a shorter --cascade-gap, or --site-column."
+                f"failures{lost}). "
+                + (chatter_in(cascades) or "Try a shorter --cascade-gap, or --site-column.")
             )
     accompanied = int(sizes[sizes > 1].sum())
     if enough and accompanied <= (1 - _NEARLY_ALL) * n_failures:
         advice = "Check --cascade-column" if events.cascades else "Try a longer --cascade-gap"
         messages.append(f"Nearly every failure is a cascade of its own. {advice}.")
     elif accompanied and (~cascades.is_first).sum() <= (1 - _NEARLY_ALL) * accompanied * enough:
-        advice = "" if timing.continuous else " Try a shorter --step-gap; 0 splits at every time."
+        advice = " Try a shorter --step-gap; 0 splits at every time."
+        if timing.continuous or (_has_dates_only(events) and (events.step_gap or 0) < _DAY):
+            advice = ""
         if events.kind == "plain" and not timing.continuous:
             advice += " If the numbers are steps, give --time-unit step."
         messages.append(
@@ -41,6 +51,30 @@ def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) ->
         )
     for message in messages:
         warnings.warn(f"{events.reading.source}: {message}", ICIWarning, stacklevel=3)
+
+
+def _has_dates_only(events: Events) -> bool:
+    kinds = events.reading.choices.get("times", "").split("; ")
+    return len(events.node) > 1 and all(DATES_ONLY in kind for kind in kinds)
+
+
+def _advice_for_dates(events: Events, timing: Timing) -> str | None:
+    """No shorter gap can part the failures of one day, and the usual one parts all days."""
+    kinds = events.reading.choices.get("times", "")
+    if DATES_ONLY in kinds and len(events.node) > 1 and not _has_dates_only(events):
+        return "Some logs have dates only. Their failures are put at midnight, before all others."
+    if not _has_dates_only(events):
+        return None
+    fact = "The log has dates only, so failures of one day are tied and cannot explain each other."
+    if timing.streams:
+        return fact
+    if events.cascades or (events.cascade_gap or 0) >= _DAY:
+        return None
+    gap = "25h" if "time zone" in events.reading.choices else "1d"  # one day a year is that long
+    return (
+        f"{fact} Each day is now a cascade of its own. Give --cascade-gap {gap} to let a day's "
+        "failures explain the next day's, or --time-column 'DATE+TIME' if the log has times too."
+    )
 
 
 def describe_grouping(events: Events, cascades: Cascades) -> dict[str, str]:

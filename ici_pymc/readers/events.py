@@ -1,41 +1,38 @@
-"""From a log's file to its failures, not yet grouped."""
+"""From a log's files to its failures, not yet grouped."""
 
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from os import PathLike
+from functools import partial
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from ici_pymc.cascades.cascades import TIME_KIND, Reading
-from ici_pymc.cascades.grouping import Events, joined_left_out
-from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.names import labels_of, match_nodes, own_names, require_filled
-from ici_pymc.readers.columns.numbers import required_numbers
-from ici_pymc.readers.columns.of_logs import (
-    OBSERVED_FROM,
-    OBSERVED_UNTIL,
-    LogColumns,
-    choose_columns,
-    is_wide,
-    log_vocabulary,
-    wide_label,
-)
+from ici_pymc.cascades.cascades import PERIOD, TIME_KIND
+from ici_pymc.cascades.grouping import Events
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.aliases import read_aliases
+from ici_pymc.readers.attributes import node_table_of
+from ici_pymc.readers.bad_rows import BAD_ROW, bad_among, refuse_bad_rows
+from ici_pymc.readers.columns.names import warn_of_lookalikes
+from ici_pymc.readers.columns.of_logs import log_vocabulary
 from ici_pymc.readers.formats.arrays import ArraySource, is_array, read_array
-from ici_pymc.readers.formats.detection import TableSource, read_table
-from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.formats.detection import TableSource
+from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading
+from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
+from ici_pymc.readers.parts import Context, Part, needed_columns, read_part
 from ici_pymc.readers.shapes.dense import long_form
-from ici_pymc.readers.shapes.filters import filtered
-from ici_pymc.readers.shapes.states import failures_among, state_column
-from ici_pymc.readers.shapes.wide import melt, remark_columns
+from ici_pymc.readers.shapes.snapshots import failures_among
 from ici_pymc.readers.shapes.window import within_window
+from ici_pymc.readers.sifting import SKIP_ADVICE
+from ici_pymc.readers.sources import sources_of, tables_of
 from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import TEXT, listing, tidy
-from ici_pymc.readers.times.moments import Scale, read_times
+from ici_pymc.readers.text import squeeze
+from ici_pymc.readers.times.clock import OpenDateOrder
+from ici_pymc.readers.times.moments import ZONES_READ, Scale
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
-type LogSource = TableSource | ArraySource
+type LogSource = TableSource | Sequence[TableSource] | ArraySource
 
 
 def read_events(
@@ -44,119 +41,143 @@ def read_events(
     if is_array(log):
         array = read_array(log)
         table, nodes, options = long_form(array, nodes, spec, options)
-        rows_read, wide = len(array.values), False
+        context = Context(nodes, spec, options)
+        part = read_part(table, context)
+        parts = [replace(part, reading=replace(part.reading, rows_read=len(array.values)))]
     else:
-        table = _read_log_table(log, options)
-        rows_read = len(table) + sum(map(len, table.left_out))
-        if table.listed_nodes:  # a row of that format holds a whole cascade
-            rows_read = len(np.unique(table.rows))
-        wide = is_wide(table, options, nodes)
-    table, notes = filtered(table, options)
-    if wide:
-        label, carried = wide_label(table, options), _carried(table, options, spec)
-        remarks = [n for n in remark_columns(table, nodes) if n not in (label, *carried)]
-        if remarks:
-            names = listing([table.headers[number] for number in remarks])
-            notes.append(f"Column {names} holds no failure times, so it is not taken for a node.")
-        table = melt(table, label, [*carried, *remarks], options)
-        options = replace(
-            options, cascade_column=None, node_column="node", time_column=table.headers[2]
+        context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
+        needed = partial(needed_columns, context=context)
+        vocabulary = replace(log_vocabulary(options), needed=needed)
+        parts = _read_parts(tables_of(sources_of(log), vocabulary, options), context)
+    events, scale = _joined(parts, context), _common_scale(parts, options)
+    events = within_window(_as_assets(events, parts, context), scale, options, spec.timing)
+    reading, choices, notes = events.reading, {TIME_KIND: events.kind}, list[str]()
+    if events.kind == "clock":
+        ends = (events.time.min(), events.time.max())
+        choices[PERIOD] = " to ".join(scale.spelled(time, options.zone()) for time in ends)
+    if context.wants_attributes:
+        attributes = [part.attributes for part in parts]
+        nodes, used, notes = node_table_of(attributes, events.nodes, spec, reading.source)
+        events, choices = replace(events, node_table=nodes), choices | used
+    if n_twice := reading.left_out_by_reason.get(OVERLAP):
+        notes.append(f"The logs overlap: {n_twice:,} row(s) are in another too, and count once.")
+    if n_bad := reading.left_out_by_reason.get(BAD_ROW):
+        first = bad_among(reading.left_out).iloc[0]
+        warnings.warn(
+            f"{reading.source}: left out {n_bad:,} bad row(s), such as row {first['row']}"
+            f"{f' of {first["file"]}' if 'file' in first else ''}: {first['detail']}",
+            ICIWarning,
+            stacklevel=2,
         )
-    state = None if table.listed_nodes else state_column(table, options, spec)
-    columns = choose_columns(table, options, spec, nodes, state)
-    events, scale = _events_in(table, columns, nodes, options)
-    if state is not None:
-        events = failures_among(events, table.column(state), spec)
-    events = within_window(events, scale, options, spec.timing)
-    _refuse_unmonitored(events, nodes, table.source)
-    chosen = {} if table.listed_nodes else columns.choices(table)
-    choices = table.choices | chosen | events.reading.choices
-    left_out = joined_left_out([*table.left_out, events.reading.left_out])
-    reading = Reading(table.source, rows_read, choices, (*notes, *columns.notes), left_out)
+    reading = replace(reading, choices=reading.choices | choices, notes=(*reading.notes, *notes))
     return replace(events, reading=reading)
 
 
-def _read_log_table(log: object, options: LogOptions) -> Table:
-    if not isinstance(log, str | PathLike | pd.DataFrame):
-        kind = type(log).__name__
-        raise InputError(f"Give the log as a path, a DataFrame or an array, not {kind}.")
-    table = read_table(
-        log,
-        "the log",
-        log_vocabulary(options),
-        sheet=options.sheet,
-        encoding=options.encoding,
-        netinf=None if options.format is None else options.format == "netinf",
-    )
-    if not len(table):
-        raise InputError(f"{table.source} holds no failures: it has no rows below its header.")
-    return table
-
-
-def _carried(table: Table, options: LogOptions, spec: ModelSpec) -> list[int]:
-    """The columns of a wide table that describe a cascade, and are no nodes."""
-    names = [spec.leak.hazard, options.site_column, *(name for name, _, _ in options.conditions())]
-    numbers = {table.named(name) for name in names if name}
-    numbers |= {OBSERVED_FROM.find(table), OBSERVED_UNTIL.find(table)}
-    return sorted(n for n in numbers if n is not None and n != wide_label(table, options))
-
-
-def _events_in(
-    table: Table, columns: LogColumns, nodes: Nodes | None, options: LogOptions
-) -> tuple[Events, Scale]:
-    names, node = _nodes_in(table, columns.node, nodes)
-    until = () if columns.observed_until is None else (columns.observed_until,)
-    since = () if columns.observed_from is None else (columns.observed_from,)
-    moments = {"time": columns.time, "restored": columns.restored, "from": since, "until": until}
-    moments = {role: numbers for role, numbers in moments.items() if numbers}
-    times = read_times(
-        [tuple(map(table.column, numbers)) for numbers in moments.values()],
-        replace(options, time_unit="step") if columns.in_steps else options,
-        None if columns.zone is None else table.column(columns.zone),
-    )
-    values = dict(zip(moments, times.values, strict=True))
-    restored, hazard = values.get("restored"), None
-    if restored is not None:
-        restored = np.where(np.isnan(restored), np.inf, restored)
-        for at in np.flatnonzero(restored < values["time"])[:1]:
-            raise InputError(
-                f"{table.source}, row {table.rows[at]}: {names[node[at]]!r} is restored before it "
-                "fails."
+def _read_parts(tables: Iterable[Table], context: Context) -> list[Part]:
+    """A month's dates may leave day and month open, where another export of its kind does not."""
+    read: list[Part | tuple[Table, OpenDateOrder]] = []
+    for table in tables:
+        try:
+            read.append(read_part(table, context))
+        except OpenDateOrder as error:
+            read.append((table, error))
+    settled, parts = [part for part in read if isinstance(part, Part)], []
+    for part in read:
+        if not isinstance(part, Part):
+            table, doubt = part
+            alike = (
+                p for p in settled if {*map(squeeze, p.headers)} == {*map(squeeze, table.headers)}
             )
-    if columns.hazard is not None:
-        column = table.column(columns.hazard)
-        hazard = required_numbers(column, options.decimal)[column.codes]
-    cascade_gap, step_gap = options.gaps(times.scale.unit)
-    return Events(
-        nodes=names,
-        node=node,
-        time=values["time"],
-        row=table.rows,
-        kind=times.scale.kind,
-        cascades=None if columns.cascade is None else labels_of(table.column(columns.cascade)),
-        sites=None if columns.site is None else labels_of(table.column(columns.site)),
-        restored=restored,
-        observed_from=values.get("from"),
-        observed_until=values.get("until"),
-        hazard=hazard,
-        cascade_gap=cascade_gap,
-        step_gap=step_gap,
-        reading=Reading(table.source, choices=times.choices | {TIME_KIND: times.scale.kind}),
-    ), times.scale
+            if len(orders := {other.scale.order for other in alike} - {None}) != 1:
+                raise doubt
+            options = replace(context.options, date_order=orders.pop())
+            part = read_part(table, replace(context, options=options))
+        parts.append(part)
+    _check_names_are_used(parts, context.options)
+    return parts
 
 
-def _nodes_in(table: Table, number: int, nodes: Nodes | None) -> tuple[tuple[str, ...], np.ndarray]:
-    column = table.column(number)
-    require_filled(column)
-    if nodes is None:
-        return own_names(column, tidy(pa.array(table.listed_nodes, TEXT)).to_pylist())
-    return nodes.names, match_nodes(column, nodes)
+def _check_names_are_used(parts: list[Part], options: LogOptions) -> None:
+    headers = {squeeze(header) for part in parts for header in part.headers}
+    for option in COLUMN_OPTIONS:
+        if (given := getattr(options, option)) and "|" in given and squeeze(given) not in headers:
+            for name in given.split("|"):
+                if not {squeeze(name), squeeze(name.split("+")[0])} & headers:
+                    raise InputError(f"No log has a column {name!r} ({flag(option)}).")
 
 
-def _refuse_unmonitored(events: Events, nodes: Nodes | None, source: str) -> None:
-    if nodes is not None and nodes.monitored is not None:
-        for at in np.flatnonzero(~nodes.monitored[events.node])[:1]:
+def _joined(parts: list[Part], context: Context) -> Events:
+    """All parts' failures. Snapshots are joined first, as an outage may run into the next file."""
+    options, reading = context.options, joined_reading([part.reading for part in parts])
+    sources = tuple(part.reading.source for part in parts)
+    tables = [
+        events
+        if len(parts) == 1
+        else replace(events, parts=sources, part=np.full(len(events.node), number, np.int16))
+        for number, part in enumerate(parts)
+        if (events := part.events) is not None
+    ]
+    with_rows = [part for part in parts if part.events is not None or part.misses] or parts
+    misses = {
+        condition: sentence
+        for condition, sentence in with_rows[0].misses.items()
+        if all(condition in part.misses for part in with_rows if condition.column or part.events)
+    }
+    if not (options.skip_bad_rows and tables):
+        refuse_bad_rows(reading.left_out, reading.source, SKIP_ADVICE if tables else "")
+    if not tables:
+        if not reading.left_out_by_reason.get("filtered by --where"):
             raise InputError(
-                f"{source}, row {events.row[at]}: {nodes.names[events.node[at]]!r} fails, but the "
-                "node table says that it is not monitored."
+                f"{reading.source} holds no failures: it has no rows below its header."
             )
+        wanted = [sentence for condition, sentence in misses.items() if condition.sign[0] != "!"]
+        raise InputError(f"{reading.source}: {wanted[-1] if wanted else '--where leaves no rows.'}")
+    empty = [f"{p.reading.source} has no rows to use." for p in parts if p.events is None]
+    reading = replace(reading, notes=(*misses.values(), *empty, *reading.notes))
+    if records := [events for events in tables if events.state is not None]:
+        failures = failures_among(joined_events(records, reading), context.spec, options)
+        tables, reading = [failures, *(e for e in tables if e.state is None)], failures.reading
+        if not options.skip_bad_rows:
+            refuse_bad_rows(reading.left_out, reading.source, SKIP_ADVICE)
+    return joined_events(tables, reading)
+
+
+def _common_scale(parts: list[Part], options: LogOptions) -> Scale:
+    first, *others = (part for part in parts if part.events is not None)
+
+    def clock(part: Part) -> tuple[bool, str]:
+        zone = part.reading.choices.get(ZONES_READ, "")
+        return part.scale.is_absolute, "" if part.scale.is_absolute else zone
+
+    for other in others if first.scale.kind == "clock" and options.timezone is None else ():
+        if clock(other) != clock(first):
+            local, placed = (other, first) if first.scale.is_absolute else (first, other)
+            raise InputError(
+                f"{local.reading.source} has times in no known zone, so they cannot be set beside "
+                f"those of {placed.reading.source}. Give --timezone."
+            )
+    for other in others:
+        if options.gaps(other.scale.unit) != options.gaps(first.scale.unit):
+            raise InputError("The logs count time in different units, so give each gap a unit.")
+    offsets = [part.scale.offsets for part in (first, *others) if part.scale.offsets is not None]
+    if not offsets:
+        return first.scale
+    times, shifts = map(np.concatenate, zip(*offsets, strict=True))
+    return replace(first.scale, offsets=(times, shifts))
+
+
+def _as_assets(events: Events, parts: list[Part], context: Context) -> Events:
+    """With aliases rolled up, and the nodes numbered as in the node table, or else by name."""
+    assets = {name: asset for part in parts for name, asset in part.assets.items()}
+    reading = events.reading
+    if context.nodes is None:
+        names = tuple(sorted(set(assets.values())))
+        warn_of_lookalikes(reading.source, reading.choices.get("node column", "node"), names)
+    else:
+        names = context.nodes.names
+    if context.aliases:
+        n_rolled = sum(name != asset for name, asset in assets.items())
+        reading = replace(reading, choices=reading.choices | {"aliases": f"{n_rolled:,} in use"})
+    index = {name: number for number, name in enumerate(names)}
+    numbers = np.array([index[assets[name]] for name in events.nodes], np.int32)
+    return replace(events, nodes=names, node=numbers[events.node], reading=reading)

@@ -10,6 +10,7 @@ from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.cascades.grouping import Events, group_events
 from ici_pymc.errors import InputError
 from ici_pymc.readers.advice import warn_of_poor_grouping
+from ici_pymc.readers.attributes import NODE_TABLE
 from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.log import read_log
@@ -36,7 +37,7 @@ def read_inputs(
     system, spec = _system_if_given(log, nodes, model, links, known, options)
     if not isinstance(log, Cascades):
         cascades = read_log(log, None if system is None else system.nodes, spec, options)
-    elif options != _NO_OPTIONS:
+    elif not options.is_default:
         raise InputError("These cascades are already read; give the log options to read_cascades.")
     elif log.continuous != spec.timing.continuous:
         raise InputError(
@@ -46,7 +47,7 @@ def read_inputs(
     else:
         cascades = log if system is None else _among(log, system.nodes)
     if system is None:
-        system = system_of(Nodes.unlabelled(cascades.nodes), spec, links, known, options.encoding)
+        system = _system_of_log(cascades, spec, links, known, options)
     return system, cascades
 
 
@@ -76,7 +77,7 @@ def read_regroupings(
         if factor == 1:
             warn_of_poor_grouping(events, cascades, spec.timing)
     if system is None:
-        system = system_of(Nodes.unlabelled(events.nodes), spec, links, known, options.encoding)
+        system = _system_of_log(groupings[0], spec, links, known, options)
     return system, groupings
 
 
@@ -91,6 +92,8 @@ def read_grouped_events(
     system, spec = _system_if_given(log, nodes, model, links, None, options)
     events = read_events(log, None if system is None else system.nodes, spec, options)
     cascades = group_events(events, spec.timing)
+    if system is None:
+        _own_nodes(cascades, spec, links)
     warn_of_poor_grouping(events, cascades, spec.timing)
     return events, cascades
 
@@ -101,14 +104,44 @@ def read_like(
     """More of a log. Times are grouped as the `fitted` ones were, so that a step means the same."""
     if isinstance(log, Cascades):
         return read_inputs(log, system, options=options)[1]
-    events = read_events(log, system.nodes, system.spec, options)
+    return group_like(read_events(log, system.nodes, system.spec, options), system.spec, fitted)
+
+
+def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:
     cascade_gap, step_gap = LogOptions.grouping_of(fitted.reading.choices).gaps()
-    events = replace(
-        events,
-        cascade_gap=cascade_gap if events.cascade_gap is None else events.cascade_gap,
-        step_gap=step_gap if events.step_gap is None else events.step_gap,
-    )
-    return group_events(events, system.spec.timing)
+    is_timed = events.kind != "step"
+    if events.cascade_gap is None and (
+        spec.timing.continuous or (is_timed and not events.cascades)
+    ):
+        events = replace(events, cascade_gap=cascade_gap)
+    if events.step_gap is None and step_gap is not None and is_timed:
+        events = replace(events, step_gap=min(step_gap, events.cascade_gap or step_gap))
+    return group_events(events, spec.timing)
+
+
+def _system_of_log(
+    cascades: Cascades,
+    spec: ModelSpec,
+    links: Links | None,
+    known: NetworkSource | None,
+    options: LogOptions,
+) -> System:
+    """With no node table but what the log's rows say."""
+    return system_of(_own_nodes(cascades, spec, links), spec, links, known, options.encoding)
+
+
+def _own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Nodes:
+    nodes = cascades.node_table
+    if nodes is None or nodes.names != cascades.nodes:
+        nodes = Nodes.unlabelled(cascades.nodes)
+    if links and nodes.sectors == ("all",):
+        raise InputError("--link needs a node table with sectors. Give one with --nodes.")
+    if set(spec.structure.levels) - set(nodes.levels):
+        raise InputError(
+            f"Model {spec.name!r} needs each node's sector and level. Give a node table with "
+            "--nodes, or use --model utility."
+        )
+    return nodes
 
 
 def _system_if_given(
@@ -119,7 +152,8 @@ def _system_if_given(
     known: NetworkSource | None,
     options: LogOptions,
 ) -> tuple[System | None, ModelSpec]:
-    if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in (log, nodes, known)) > 1:
+    files = (*(log if isinstance(log, list | tuple) else [log]), nodes, known, options.aliases)
+    if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in files) > 1:
         raise InputError("Only one file can come from standard input.")
     if isinstance(nodes, System):
         if model is None and links is None and known is None:
@@ -143,18 +177,15 @@ def _system_if_given(
     if nodes is not None:
         table = read_nodes(nodes, spec, options.encoding)
         return system_of(table, spec, links, known, options.encoding), spec
-    if links:
-        raise InputError("--link needs a node table with sectors. Give one with --nodes.")
-    if spec.structure.levels:
-        raise InputError(
-            f"Model {spec.name!r} needs each node's sector and level. Give a node table with "
-            "--nodes, or use --model utility."
-        )
     return None, spec
 
 
 def _among(cascades: Cascades, nodes: Nodes) -> Cascades:
     """The same failures, with the nodes numbered as in the system."""
+    if cascades.node_table is not None and cascades.node_table is not nodes:
+        choices = {k: v for k, v in cascades.reading.choices.items() if k != NODE_TABLE}
+        reading = replace(cascades.reading, choices=choices)
+        cascades = replace(cascades, node_table=None, reading=reading)
     if cascades.nodes == nodes.names:
         return cascades
     numbers = np.zeros(len(cascades.nodes), np.int32)

@@ -14,6 +14,7 @@ from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_n
 from ici_pymc.readers.columns.roles import Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
 from ici_pymc.readers.formats.graphs import graph_links, is_graph
+from ici_pymc.readers.formats.netinf import read_netinf_links
 from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import matches
@@ -93,7 +94,7 @@ def read_ends(
     if is_graph(source):
         table = graph_links(source, lambda key: key in also or PROBABILITY.rank(key) is not None)
     elif (table := read_network(source, "links")) is None:
-        table = read_table(source, what, _VOCABULARY, encoding=encoding)
+        table = read_table(source, what, _VOCABULARY, encoding=encoding, netinf=read_netinf_links)
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
     for column in ends:
         require_filled(column, filterable=False)

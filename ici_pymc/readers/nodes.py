@@ -13,6 +13,7 @@ from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, required
 from ici_pymc.readers.columns.roles import NODE, Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
 from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
+from ici_pymc.readers.formats.netinf import read_netinf_nodes
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource, read_model
@@ -100,18 +101,26 @@ def read_nodes(source: NetworkSource, spec: ModelSpec, encoding: str | None = No
     if is_graph(source):
         table = graph_nodes(source)
     elif (table := read_network(source, "nodes")) is None:
-        table = read_table(source, "the node table", _VOCABULARY, encoding=encoding)
+        table = read_table(
+            source, "the node table", _VOCABULARY, encoding=encoding, netinf=read_netinf_nodes
+        )
+    if spec.structure.levels and is_bare_graph(source):
+        raise InputError(
+            f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
+            "those attributes, or use model='utility'."
+        )
+    nodes = nodes_in(table, spec)
+    labels = tuple(source) if is_graph(source) else nodes.names
+    return replace(nodes, labels=None if labels == nodes.names else labels)
+
+
+def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
     node = NODE.require(table)
     if not len(table):
         raise InputError(f"{table.source} holds no nodes.")
     names = _distinct_names(table.column(node))
     sector, level = SECTOR.find(table), LEVEL.find(table)
     if spec.structure.levels:
-        if is_bare_graph(source):
-            raise InputError(
-                f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
-                "those attributes, or use model='utility'."
-            )
         sector = SECTOR.require(table)
         level = LEVEL_IF_NEEDED.require(table) if level is None else level
     else:
@@ -131,10 +140,8 @@ def read_nodes(source: NetworkSource, spec: ModelSpec, encoding: str | None = No
     monitored = MONITORED.find(table)
     used = {node, sector, level, monitored, *axes}
     warn_of_left_out(table)
-    labels = tuple(source) if is_graph(source) else names
     return replace(
         nodes,
-        labels=None if labels == names else labels,
         position=position,
         geographic=geographic,
         monitored=None if monitored is None else _monitored(table.column(monitored)),

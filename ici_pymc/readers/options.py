@@ -7,10 +7,13 @@ import re
 import zoneinfo
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cache
 from numbers import Real
 from typing import Any
 
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.conditions import Condition, parse_condition, parse_threshold
+from ici_pymc.readers.formats.typed import cell_text
 
 Duration = str | float | datetime.timedelta
 Instant = str | float | datetime.date
@@ -36,14 +39,20 @@ _CHOICES = {
     "repeated_hour": ("first", "second"),
     "decimal": (".", ","),
     "format": ("long", "wide", "netinf", "failures"),
+    "duration_unit": ("ms", "s", "min", "h", "d"),
+    "absent": ("up", "unchanged"),
 }
 _ALIASES = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd", "steps": "step"}
+_ALIASES |= {"seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 
 
 @dataclass(frozen=True)
 class LogOptions:
-    """How to read a log. Whatever is not given is found in the file, or asked for."""
+    """How to read a log. Whatever is not given is found in the file, or asked for.
+
+    Where several logs call a column differently, give a list of its names, or "Asset|Equipment".
+    """
 
     node_column: str | None = None
     time_column: str | None = None  # or two, as "Date+Time"
@@ -59,10 +68,19 @@ class LogOptions:
     repeated_hour: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None  # names, patterns such as "2024-*", or "all"
     format: str | None = None
     observed_from: Instant | None = None
     observed_until: Instant | None = None
+    state_column: str | None = None
+    down_at: str | float | Sequence[str | float] | None = None
+    absent: str | None = None  # what a node with no row in a snapshot is
+    duration_column: str | None = None
+    duration_unit: str | None = None
+    split: str | None = None  # each of its characters parts the names in one cell
+    aliases: Any = None  # a table of `alias,node`, or a dict
+    skip_bad_rows: bool = False
+    names_only: bool = False  # no node table is made from the rows
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -73,9 +91,10 @@ class LogOptions:
                         f"{flag(name)} must be {' or '.join(map(repr, choices))}, not {given!r}."
                     )
                 object.__setattr__(self, name, word)
-        for name in (f.name for f in fields(self) if f.name.endswith(("_column", "sheet"))):
-            if (given := getattr(self, name)) is not None:
-                object.__setattr__(self, name, str(given))  # a DataFrame's may be numbers
+        for name in COLUMN_OPTIONS:
+            object.__setattr__(self, name, "|".join(_texts(getattr(self, name))) or None)
+        if self.split is not None and not (isinstance(self.split, str) and self.split):
+            raise InputError("--split takes the characters between names, such as ';'.")
         try:
             "a".encode(self.encoding or "utf-8")
         except LookupError:
@@ -83,6 +102,18 @@ class LogOptions:
         object.__setattr__(self, "where", self.where or ())
         # A bad setting is refused before a long file is read.
         _ = self.gaps(), self.conditions(), self.zone()
+
+    @property
+    def is_default(self) -> bool:
+        return self.aliases is None and self == LogOptions()
+
+    @property
+    def sheets(self) -> list[str]:
+        return _texts(self.sheet)
+
+    def thresholds(self) -> list[Condition]:
+        """What counts as down in the state column."""
+        return [parse_threshold(text) for text in _texts(self.down_at)]
 
     @classmethod
     def of(cls, given: Mapping[str, Any], function: Callable[..., Any]) -> "LogOptions":
@@ -110,20 +141,16 @@ class LogOptions:
             _seconds(self.step_gap, "step_gap", unit),
         )
 
-    def conditions(self) -> list[tuple[str, bool, Any]]:
-        """Each filter as a column, whether rows must equal the value, and the value."""
+    def conditions(self, headers: Sequence[str] | None = None) -> list[Condition]:
+        """The filters of `where`, as they read beside a table's headers."""
         if isinstance(self.where, Mapping):
             return [
-                (str(column), True, value)
+                Condition(str(column), "=", cell_text(value))
                 for column, values in self.where.items()
                 for value in (values if isinstance(values, list | tuple | set) else [values])
             ]
-        conditions = []
-        for text in [self.where] if isinstance(self.where, str) else self.where:
-            if not (parts := re.fullmatch(r"([^=]+?)(!=|==?)(.*)", str(text), re.DOTALL)):
-                raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, not {text!r}.")
-            conditions.append((parts[1].strip(), parts[2] != "!=", parts[3].strip()))
-        return conditions
+        texts = [self.where] if isinstance(self.where, str) else self.where
+        return [parse_condition(str(text), headers) for text in texts]
 
     def zone(self) -> datetime.tzinfo | None:
         if self.timezone is None:
@@ -131,13 +158,32 @@ class LogOptions:
         name = str(self.timezone).strip().replace(" ", "_")
         if (offset := utc_offset(name)) is not None:
             return datetime.timezone(datetime.timedelta(seconds=offset))
-        known = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
-        if name.casefold() not in known:
+        if (zone := named_zone(name)) is None:
             raise InputError(
                 f"--timezone: {name!r} is not a zone such as America/Chicago."
-                + suggestion(name, known.values())
+                + suggestion(name, _zone_names().values())
             )
-        return zoneinfo.ZoneInfo(known[name.casefold()])
+        return zone
+
+
+COLUMN_OPTIONS = tuple(f.name for f in fields(LogOptions) if f.name.endswith("_column"))
+
+
+def named_zone(name: str) -> datetime.tzinfo | None:
+    """A zone of the IANA database, in any case."""
+    key = _zone_names().get(name.strip().replace(" ", "_").casefold())
+    return None if key is None else zoneinfo.ZoneInfo(key)
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+
+
+def _texts(given: Any) -> list[str]:
+    """One value or several. A DataFrame's column names may be numbers."""
+    values = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    return list(dict.fromkeys(map(str, values)))
 
 
 def flag(option: str) -> str:
@@ -148,7 +194,8 @@ def utc_offset(text: str) -> float | None:
     """The seconds east of Greenwich in "Z", "+01:00" or "UTC-5"."""
     if text.casefold() in ("z", "utc", "gmt"):
         return 0.0
-    parts = re.fullmatch(r"(?i:utc|gmt)? ?([-+])(1[0-4]|0?\d)(?::?([0-5]\d))?", text)
+    text = text.replace("\u2212", "-")
+    parts = re.fullmatch(r"(?i:utc|gmt)? ?([-+])(1[0-4]|0?\d)(?::?([0-5]\d)(?::00)?)?", text)
     if not parts:
         return None
     return float(f"{parts[1]}1") * (int(parts[2]) * 3600 + int(parts[3] or 0) * 60)

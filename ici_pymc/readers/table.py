@@ -1,9 +1,9 @@
 """A table of text, whatever file it came from, that remembers the user's row numbers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ici_pymc.cascades.grouping import left_out_rows
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.bad_rows import BadRows
 from ici_pymc.readers.text import TEXT, listing, matches, squeeze, tidy, unescape
 
 _CLEARLY_DECIMAL = r"-?(0[{0}]\d+|\d+[{0}](\d\d?|\d{{4,}}))"
@@ -42,37 +43,55 @@ class Column:
         return f"{self.source}, row {self.rows[np.argmax(self.codes == value)]}"
 
     def fail(self, value: int | np.integer, cause: str) -> NoReturn:
-        text = self.values[int(value)].as_py()
-        cell = f"{text[:60]!r} in column" if text else "the blank cell in column"
-        raise InputError(f"{self.place(value)}: {cell} {self.header!r} {cause}")
+        raise InputError(
+            f"{self.place(value)}: {self._cell(self.values[int(value)].as_py())} {cause}"
+        )
 
     def refuse(self, bad: np.ndarray, cause: str) -> None:
-        """Raise for the first of the distinct values that is bad, if any is."""
+        """Raise for the first bad one of the distinct values, which puts the column in doubt."""
         if bad.any():
             self.fail(int(np.argmax(bad)), cause)
+
+    def reject(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
+        """Raise for all rows that hold a bad one of the distinct values. The others are sound."""
+        if bad.any():
+            self.reject_rows(bad[self.codes], cause)
+
+    def reject_rows(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
+        if len(positions := np.flatnonzero(bad)):
+            codes, values = pd.factorize(self.codes[positions])
+            causes = [
+                f"{self._cell(text)} {cause if isinstance(cause, str) else cause(value)}"
+                for value, text in zip(values, self.values.take(values).to_pylist(), strict=True)
+            ]
+            raise BadRows.at(self.source, self.rows, positions, pd.Categorical(causes).take(codes))
+
+    def _cell(self, text: str) -> str:
+        return f"{repr(text[:60]) if text else 'the blank cell'} in column {self.header!r}"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     source: str
     headers: tuple[str, ...]
-    cells: tuple[pa.ChunkedArray, ...]  # raw text, per column
+    cells: tuple[pa.ChunkedArray, ...]  # per column: raw text, maybe in a dictionary, or `unread`
     rows: np.ndarray
     separator: str = ""
     escaped: bool = False  # may have been written by `write_csv`
     choices: dict[str, str] = field(default_factory=dict)
     left_out: tuple[pd.DataFrame, ...] = ()
     listed_nodes: tuple[str, ...] = ()  # named by the file, whether or not they fail
+    sheets: tuple[str, ...] = ()  # of a workbook: its own, and those that were passed over
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def column(self, number: int) -> Column:
-        raw = self.cells[number].combine_chunks().dictionary_encode()
-        values, codes = tidy(raw.dictionary), raw.indices.to_numpy()
+        raw, codes = _distinct(self.cells[number])
+        values = tidy(raw)
         if self.escaped:
             values = unescape(values)
-        if not values.equals(raw.dictionary):
+        if not values.equals(raw):
             merged = values.dictionary_encode()
             values, codes = merged.dictionary, merged.indices.to_numpy()[codes]
         header = self.headers[number]
@@ -102,13 +121,33 @@ class Table:
                 return found[0]
         return None
 
+    def among(self, names: str, asked_by: str) -> str:
+        """The one that this table has of "Asset|Equipment": a column's names in several logs."""
+        if "|" not in names or names.strip() in self.headers:
+            return names
+        found = {
+            numbers: name
+            for name in names.split("|")
+            for parts in ([name] if self.named(name) is not None else name.split("+"),)
+            if None not in (numbers := tuple(map(self.named, parts)))
+        }
+        if len(found) != 1:
+            cause = "more than one" if found else "none"
+            raise InputError(
+                f"{self.source} has {cause} of the columns {listing(names.split('|'))} "
+                f"({asked_by}). Each log needs one. Its columns are {listing(self.headers)}."
+            )
+        return found.popitem()[1]
+
     def require(self, name: str, asked_by: str) -> int:
         if (number := self.named(name)) is None:
             hint = suggestion(name, self.headers) or f" Its columns are {listing(self.headers)}."
             raise InputError(f"{self.source} has no column {name!r} ({asked_by}).{hint}")
         return number
 
-    def without(self, dropped: np.ndarray, reason: str, detail: Sequence[str]) -> "Table":
+    def without(
+        self, dropped: np.ndarray, reason: str, detail: Sequence[str] | pd.Categorical
+    ) -> "Table":
         """Leave rows out, by position, and keep a record of them."""
         if not len(dropped):
             return self
@@ -129,6 +168,31 @@ class Vocabulary:
 
     role_of: Callable[[str], str | None]  # what a column of this name would hold
     min_columns: int = 2
+    # Given the start of a long table, the columns to keep. None: all.
+    needed: Callable[[Table], Collection[int]] | None = None
+
+
+def unread(count: int) -> pa.ChunkedArray:
+    """Stands for a column that is not needed: blank, and of no size."""
+    return pa.chunked_array([pa.Array.from_buffers(pa.null(), count, [None])])
+
+
+def is_unread(cells: pa.ChunkedArray) -> bool:
+    return pa.types.is_null(cells.type)
+
+
+def as_text(cells: Any) -> Any:
+    """An array of a table's cells as plain text, however they are held."""
+    return cells if cells.type == TEXT else cells.cast(TEXT).fill_null("")
+
+
+def _distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, np.ndarray]:
+    if not pa.types.is_dictionary(cells.type) or not len(cells):
+        encoded = as_text(cells).dictionary_encode().combine_chunks()
+        return encoded.dictionary, encoded.indices.to_numpy()
+    encoded = cells.combine_chunks()
+    codes, used = pd.factorize(encoded.indices.to_numpy())  # rows may have been left out since
+    return encoded.dictionary.take(used), codes.astype(np.int32)
 
 
 def taken(cells: pa.ChunkedArray, positions: np.ndarray) -> pa.Array:
@@ -137,7 +201,7 @@ def taken(cells: pa.ChunkedArray, positions: np.ndarray) -> pa.Array:
     for chunk in cells.chunks:
         low, high = np.searchsorted(positions, [start, start + len(chunk)])
         if high > low:
-            parts.append(chunk.take(positions[low:high] - start))
+            parts.append(as_text(chunk.take(positions[low:high] - start)))
         start += len(chunk)
     return pa.concat_arrays(parts)
 

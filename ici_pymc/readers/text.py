@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -73,7 +74,9 @@ def natural_order(labels: list[str]) -> list[int]:
     return sorted(range(len(labels)), key=key)
 
 
-def listing(names: list[str] | tuple[str, ...], limit: int = 8) -> str:
+def listing(
+    names: list[str] | tuple[str, ...], limit: int = 8, show: Callable[[str], str] | None = None
+) -> str:
     """Some names for a message."""
-    shown = ", ".join(f"{name!r:.40}" for name in names[:limit])
+    shown = ", ".join(show(name) if show else f"{name!r:.40}" for name in names[:limit])
     return shown + (f" and {len(names) - limit:,} more" if len(names) > limit else "")

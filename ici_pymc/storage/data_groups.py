@@ -82,7 +82,7 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
     if len(table := reading.left_out):
         texts = {
             name: ("entry", table[name].astype(str).to_numpy(object))
-            for name in ("reason", "detail")
+            for name in table.columns.drop("row")
         }
         groups["left_out"] = xr.Dataset({"row": ("entry", table["row"].to_numpy()), **texts})
     return groups

@@ -1,3 +1,6 @@
+import io
+
+import openpyxl
 import pytest
 
 from ici_pymc.readers.log import read_cascades
@@ -32,3 +35,22 @@ def steps():
         return found
 
     return steps_of
+
+
+@pytest.fixture(scope="session")
+def book():
+    """The bytes of a workbook, from each sheet's rows. `merged` applies to the first sheet."""
+
+    def book_of(merged=(), **sheets):
+        workbook, buffer = openpyxl.Workbook(), io.BytesIO()
+        workbook.remove(workbook.active)
+        for title, rows in sheets.items():
+            sheet = workbook.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        for cells in merged:
+            workbook.worksheets[0].merge_cells(cells)
+        workbook.save(buffer)
+        return buffer.getvalue()
+
+    return book_of

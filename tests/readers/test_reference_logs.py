@@ -54,3 +54,27 @@ def test_alarms(shared_data):
     assert cascades.reading.choices["time column"] == "start_timestamp"
     assert len(cascades.nodes) == 18
     assert len(cascades.node) + len(cascades.reading.left_out) == 34_838
+
+
+@pytest.mark.filterwarnings("ignore::ici_pymc.errors.ICIWarning")
+@pytest.mark.parametrize(
+    ("files", "options", "right"),
+    [
+        ("voltages.csv", {"where": "kV>=230"}, [{"B": 1, "C": 2}]),
+        ("merged.xlsx", {"where": "type=Auto"}, [{"A": 1, "B": 2}]),
+        ("january.csv february.csv", {}, [{"a": 1, "b": 2, "c": 3}] * 2),
+        (
+            "snapshots.csv",
+            {"node_column": "county", "state_column": "customers_out"},
+            [{"North": 1}],
+        ),
+        ("zone-in-brackets.csv", {}, [{"A": 1, "B": 2}]),
+        ("zone-letters.csv", {}, [{"A": 1, "B": 2}]),
+        ("zone-column.csv", {}, [{"A": 1, "B": 2}]),
+        ("zone-china.csv", {"timezone": "Asia/Shanghai"}, [{"A": 1, "B": 2}]),
+        ("offset-minutes.csv", {}, [{"A": 1, "B": 1}]),
+    ],
+)
+def test_the_faults_of_the_release(files, options, right, shared_data, steps):
+    logs = [shared_data / "faults" / name for name in files.split()]
+    assert steps(read_cascades(logs, **options)) == right

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ici_pymc.errors import ICIWarning, suggestion
+from ici_pymc.readers.bad_rows import IN_FULL
 from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.columns.roles import NODE
+from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import fold, listing, matches, natural_order
 from ici_pymc.system.nodes import Nodes
@@ -32,19 +34,24 @@ def match_nodes(column: Column, nodes: Nodes) -> np.ndarray:
                 column.fail(value, f"could be any of the nodes {listing(fitting)}.")
             if fitting:
                 numbers[value] = nodes.index[fitting[0]]
-    if len(unknown := np.flatnonzero(numbers < 0)):
-        others = f" (nor are {len(unknown) - 1:,} more names)" if len(unknown) > 1 else ""
-        hint = _nearest(column.texts[unknown[0]], nodes)
-        column.fail(unknown[0], f"is an unknown node: it is not in the node table{others}.{hint}")
+    if (numbers < 0).any():
+        numbers = _by_other_names(column, nodes, numbers)
+    first = np.flatnonzero(numbers < 0)[:IN_FULL]
+    hints = {value: _nearest(column.texts[value], nodes) for value in first}
+    cause = "is an unknown node: it is not in the node table."
+    column.reject(numbers < 0, lambda value: cause + hints.get(value, ""))
     return numbers[column.codes]
 
 
-def own_names(column: Column, listed: Sequence[str] = ()) -> tuple[tuple[str, ...], np.ndarray]:
-    """The column's names and any further `listed` ones, sorted, and each row's number in them."""
-    names = sorted({*column.texts, *listed})
-    _warn_of_lookalikes(column, names)
-    index = {name: number for number, name in enumerate(names)}
-    return tuple(names), np.array([index[text] for text in column.texts], np.int32)[column.codes]
+def _by_other_names(column: Column, nodes: Nodes, numbers: np.ndarray) -> np.ndarray:
+    """A graph file has an id and a name for each node, and a log may use either throughout."""
+    for header, values in nodes.columns.items():
+        if header.casefold() in ("name", "label", "id") and (numbers < 0).all():
+            index = {fold(cell_text(value)): number for number, value in enumerate(values)}
+            found = np.array([index.get(fold(text), -1) for text in column.texts], np.int32)
+            if len(index) == len(nodes) and (found >= 0).all():
+                return found
+    return numbers
 
 
 def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
@@ -54,7 +61,7 @@ def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     # Among numbers, "n/a" is no label: it would gather unrelated failures into one cascade.
     unlabelled = matches(column.values, rf"{NO_VALUE}|-?inf|#[A-Z/0]+[!?]")
     if not unlabelled.all() and matches(column.values, r"[\d.]+")[~unlabelled].all():
-        column.refuse(
+        column.reject(
             unlabelled, "is not a number, as the others are. Give it one, or use --where."
         )
     # A spreadsheet may have turned 12 into 12.0 or 1.2E+01. But 012 and 1.10 are names.
@@ -65,7 +72,7 @@ def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
         if (numbers % 1 == 0).all() and numbers.max() < 1e15:
             labels, rank = np.unique(numbers.astype(np.int64), return_inverse=True)
             return tuple(map(str, labels.tolist())), rank.astype(np.int32)[column.codes]
-    _warn_of_lookalikes(column, texts)
+    warn_of_lookalikes(column.source, column.header, texts)
     order = natural_order(texts)
     return tuple(texts[i] for i in order), np.argsort(order).astype(np.int32)[column.codes]
 
@@ -74,7 +81,7 @@ def require_filled(column: Column, filterable: bool = True) -> None:
     advice = f" To leave such rows out: --where '{column.header}!='." if filterable else ""
     if column.source.startswith("the "):  # a DataFrame
         advice += " (pandas reads the name NA as blank unless keep_default_na=False.)"
-    column.refuse(column.blank, f"needs a name.{advice}")
+    column.reject(column.blank, f"needs a name.{advice}")
 
 
 def _nearest(name: str, nodes: Nodes) -> str:
@@ -87,11 +94,11 @@ def _nearest(name: str, nodes: Nodes) -> str:
     return suggestion(name, nodes.names)
 
 
-def _warn_of_lookalikes(column: Column, names: Sequence[str]) -> None:
+def warn_of_lookalikes(source: str, header: str, names: Sequence[str]) -> None:
     if groups := [group for group in by_fold(names).values() if len(group) > 1]:
         others = f" ({len(groups) - 1:,} more such cases)" if len(groups) > 1 else ""
         warnings.warn(
-            f"{column.source}: {listing(groups[0])} in column {column.header!r} differ only in "
+            f"{source}: {listing(groups[0])} in column {header!r} differ only in "
             f"case or spacing, and are kept apart{others}. If they are one, spell them alike; a "
             "node table also unites the names of nodes.",
             ICIWarning,

@@ -10,6 +10,8 @@ from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import matches
 
 NO_VALUE = r"|-+|\x{2013}|\x{2014}|\?|n/?a|#n/a|nan|nat|null|none|<na>|\\N"
+_STILL_OPEN = rf"{NO_VALUE}|\+?inf(inity)?|[\pL .]*(out|open|ongoing|pending|active|down|not .*)"
+_STILL_OPEN += "|never|unknown|tbd|unrestored|in progress"
 YES, NO = r"y|yes|true|t|ja|oui|s[ií]|1([.,]0*)?", r"n|no|false|f|nein|non|0([.,]0*)?"
 
 
@@ -52,13 +54,18 @@ def required_numbers(
 ) -> np.ndarray:
     """Per distinct value, a finite number; anything else is refused."""
     numbers = parse_numbers(column, decimal, largest)
-    column.refuse(~np.isfinite(numbers), "is not a number.")
+    column.reject(~np.isfinite(numbers), "is not a number.")
     return numbers
 
 
 def is_missing(column: Column) -> np.ndarray:
     """Per distinct value, whether it is blank or a usual way to say so. Not for names."""
     return matches(column.values, NO_VALUE)
+
+
+def is_open(column: Column) -> np.ndarray:
+    """Per distinct value, whether it says that an outage has not ended."""
+    return matches(column.values, _STILL_OPEN)
 
 
 def yes_or_no(column: Column) -> np.ndarray:

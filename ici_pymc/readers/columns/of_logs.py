@@ -1,13 +1,20 @@
 """What each column of a log is for."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
+from ici_pymc.cascades.grouping import Events
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.of_times import content_kind, find_moment, time_role
+from ici_pymc.readers.columns.of_times import content_kind, find_moment, is_duration, time_role
+from ici_pymc.readers.columns.of_zones import zone_column, zone_columns
 from ici_pymc.readers.columns.roles import NODE, Usual, missing_column, role_among
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.shapes.wide import remark_columns
-from ici_pymc.readers.table import Table, Vocabulary
+from ici_pymc.readers.table import Table, Vocabulary, is_unread
 from ici_pymc.readers.text import fold, listing, squeeze
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -21,7 +28,6 @@ EPISODE = Usual.of(
 )
 STEP = Usual.of("step", "step timestep failurestep", "generation round tick hop stage wave schritt")
 SITE = Usual.of("site", "site")
-ZONE = Usual.of("timezone", "timezone tz utcoffset")
 OBSERVED_FROM = Usual.of("observedfrom", "observedfrom")
 OBSERVED_UNTIL = Usual.of("observeduntil", "observeduntil")
 
@@ -42,6 +48,13 @@ class LogColumns:
     zone: int | None
     state: int | None
     notes: tuple[str, ...]
+    duration: int | None = None
+    restored_zone: int | None = None
+
+    @property
+    def used(self) -> set[int]:
+        numbers = (n for n in vars(self).values() if type(n) is int)
+        return {*numbers, *self.time, *self.restored}
 
     def choices(self, table: Table) -> dict[str, str]:
         numbers = {
@@ -51,6 +64,7 @@ class LogColumns:
             "state": (self.state,),
             "site": (self.site,),
             "restored": self.restored or (None,),
+            "duration": (self.duration,),
             "observed-from": (self.observed_from,),
             "observed-until": (self.observed_until,),
             "hazard": (self.hazard,),
@@ -66,8 +80,8 @@ class LogColumns:
 def log_vocabulary(options: LogOptions) -> Vocabulary:
     given = {
         squeeze(part): role
-        for role in ("node", "time", "cascade", "site")
-        for part in (getattr(options, f"{role}_column") or "").split("+")
+        for role in ("node", "time", "cascade", "site", "state")
+        for part in re.split("[+|]", getattr(options, f"{role}_column") or "")
         if part
     }
 
@@ -93,6 +107,8 @@ def wide_label(table: Table, options: LogOptions) -> int | None:
 def is_wide(table: Table, options: LogOptions, nodes: Nodes | None) -> bool:
     if options.format is not None or options.node_column or options.time_column:
         return options.format == "wide"
+    if options.state_column or any(map(is_unread, table.cells)):
+        return False
     has_time = STEP.best(table) or any(map(time_role, table.headers))
     if (has_time and NODE.best(table)) or not any(table.headers):
         return False
@@ -120,11 +136,21 @@ def choose_columns(
         return None if name is None else table.require(name, f"--{role}-column")
 
     node, cascade, site = given("node"), given("cascade"), given("site")
-    since, until, zone = OBSERVED_FROM.find(table), OBSERVED_UNTIL.find(table), ZONE.find(table)
+    since, until = OBSERVED_FROM.find(table), OBSERVED_UNTIL.find(table)
     hazard = (
         table.require(spec.leak.hazard, "the model's leak.hazard") if spec.leak.hazard else None
     )
-    taken = {node, cascade, site, since, until, zone, hazard, state}
+    taken = {
+        node,
+        cascade,
+        site,
+        since,
+        until,
+        hazard,
+        state,
+        given("duration"),
+        *zone_columns(table),
+    }
     time, in_steps = _time_columns(table, options, spec, taken)
     taken |= set(time)
     if node is None:
@@ -138,29 +164,74 @@ def choose_columns(
         cascade = (EPISODE if in_steps else CASCADE).find(table, taken, "--cascade-column")
     taken.add(cascade)
     restored: tuple[int, ...] = ()
+    duration = None
     if spec.reads_restorations:
-        restored = find_moment(table, "restored", options.restored_column, taken)
-        if spec.timing.until_restored and not restored and state is None:
+        restored, duration = _end_columns(table, options, time, taken)
+        if spec.timing.until_restored and not restored and duration is None and state is None:
             raise InputError(
                 f"{table.source} has no column of restoration times, which model {spec.name!r} "
-                "needs (timing.until_restored). Name it with --restored-column."
+                "needs (timing.until_restored). Name it with --restored-column, or one of "
+                "durations with --duration-column."
             )
-        if 0 < len(restored) < len(time) and content_kind(table, restored[0]) == "clock":
-            restored = (time[0], *restored)
-    taken |= set(restored)
+    taken |= {*restored, duration}
+    zone, restored_zone = (
+        zone_column(table, table.headers[moment[-1]]) if moment else None
+        for moment in (time, restored)
+    )
     unused = [n for n, header in enumerate(table.headers) if header and n not in taken]
     if in_steps and cascade is None and site is None and unused:
         raise missing_column(table, "cascade", "--cascade-column")
     notes = []
-    if options.restored_column is not None and not restored:
-        notes.append("--restored-column was ignored: the model does not set timing.until_restored.")
+    for role in ("restored", "duration"):
+        if getattr(options, f"{role}_column") and not spec.reads_restorations:
+            notes.append(
+                f"--{role}-column was ignored: the model does not set timing.until_restored."
+            )
     for kind, flag in ((EPISODE, "--cascade-column"), (SITE, "--site-column")):
         if cascade is None and site is None and (spare := kind.best(table, taken)):
             names = listing([table.headers[number] for number in spare])
             notes.append(f"Column {names} was not used. To group by it, give {flag}.")
     return LogColumns(
-        node, time, in_steps, cascade, site, restored, since, until, hazard, zone, state, (*notes,)
+        node,
+        time,
+        in_steps,
+        cascade,
+        site,
+        restored,
+        since,
+        until,
+        hazard,
+        zone,
+        state,
+        (*notes,),
+        duration,
+        restored_zone,
     )
+
+
+def _end_columns(
+    table: Table, options: LogOptions, time: tuple[int, ...], taken: set[int | None]
+) -> tuple[tuple[int, ...], int | None]:
+    """The columns of the restoration time, or else that of the duration."""
+    if options.duration_column is not None:
+        if options.restored_column is not None:
+            raise InputError("Give --restored-column or --duration-column, not both.")
+        return (), table.require(options.duration_column, "--duration-column")
+    lengths = [n for n in range(len(table.headers)) if n not in taken and is_duration(table, n)]
+    # "Restored (min)" is a length beside dates, but a time beside "Failed (min)".
+    if content_kind(table, time[0]) == "number":
+        lengths = [number for number in lengths if not time_role(table.headers[number])]
+    restored = find_moment(table, "restored", options.restored_column, taken | set(lengths))
+    if 0 < len(restored) < len(time) and content_kind(table, restored[0]) == "clock":
+        restored = (time[0], *restored)
+    if restored or not lengths:
+        return restored, None
+    if len(lengths) > 1:
+        raise InputError(
+            f"{table.source}: the duration could be any of "
+            f"{listing([table.headers[n] for n in lengths])}. Choose with --duration-column."
+        )
+    return (), lengths[0]
 
 
 def _time_columns(
@@ -195,15 +266,48 @@ def _node_column(table: Table, nodes: Nodes | None, taken: set[int | None]) -> i
             ]
             if len(fitting) == 1:
                 return fitting[0]
-    number = NODE.find(table, taken, "--node-column")
+    best = NODE.best(table, taken)
+    tickets = [number for number in best if _numbers_the_rows(table, number)]
+    number = NODE.find(
+        table, {*taken, *tickets} if len(tickets) < len(best) else taken, "--node-column"
+    )
     if number is None:
         error = missing_column(table, "node", "--node-column")
         raise InputError(f"{error} For a column per node, give --format wide.")
-    n_unused = sum(bool(header) and n not in taken for n, header in enumerate(table.headers))
-    is_vague = squeeze(table.headers[number]) == "id" and n_unused > 1
-    if is_vague and len(table.column(number).values) == len(table):
-        raise InputError(
-            f"{table.source}: column {table.headers[number]!r} differs in every row, so it may "
-            "number the rows and not name nodes. Choose the node with --node-column."
-        )
+    if number in tickets and (others := _other_texts(table, {*taken, number})):
+        raise _not_a_node(table, number, "differs in nearly every row", others)
     return number
+
+
+def refuse_if_tickets(table: Table, columns: LogColumns, events: Events) -> None:
+    """A ticket may have several rows, but all at about one time. A node fails now and then."""
+    if not _is_vague(table.headers[columns.node]) or events.kind == "step" or events.cascades:
+        return
+    times = pd.Series(events.time).groupby(events.node).agg(["min", "max", "size"])
+    spans = (times["max"] - times["min"])[times["size"] > 1]
+    is_brief = (spans <= 0.05 * np.ptp(events.time)).mean() >= 0.9
+    if len(times) >= 10 and is_brief and (others := _other_texts(table, columns.used)):
+        raise _not_a_node(table, columns.node, "has each value at about one time only", others)
+
+
+def _is_vague(header: str) -> bool:
+    """Such a column numbers outages or rows as often as assets."""
+    return bool(re.fullmatch(r"(outage|object)?id(s|no|nr|num|number)?", squeeze(header)))
+
+
+def _numbers_the_rows(table: Table, number: int) -> bool:
+    return _is_vague(table.headers[number]) and len(table.column(number).values) > 0.8 * len(table)
+
+
+def _other_texts(table: Table, taken: Collection[int | None]) -> list[str]:
+    """The headers of the columns that could name the nodes, the likeliest first."""
+    free = [n for n, header in enumerate(table.headers) if header and n not in taken]
+    free = [number for number in free if not time_role(table.headers[number])]
+    return [table.headers[n] for n in sorted(free, key=lambda n: content_kind(table, n) != "text")]
+
+
+def _not_a_node(table: Table, number: int, why: str, others: list[str]) -> InputError:
+    return InputError(
+        f"{table.source}: column {table.headers[number]!r} {why}, so it may number tickets and not "
+        f"name nodes. Choose the node with --node-column: that one, or {listing(others, 5)}."
+    )

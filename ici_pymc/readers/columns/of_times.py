@@ -35,6 +35,8 @@ _NEUTRAL = _set(
 _NO_MOMENT = _set(
     "duration zone timezone offset estimated expected planned scheduled etr observed length total"
 )
+_LENGTH = _set("duration dur downtime ttr dauer duree duracion")
+_NO_LENGTH = _set("customer customers cust estimated est expected planned average mean start")
 _TIME_OF_DAY = (_TIME - _DATE) | {"hour"}
 _NUMERIC_CLOCK = re.compile(r"[01]|0[.,]\d+|\d{4}|\d{6}")
 _GLUED = re.compile("|".join(sorted(_TIME | _START | _END | _NEUTRAL | {"in"}, key=len)[::-1]))
@@ -62,6 +64,18 @@ def time_role(header: str) -> tuple[str, int] | None:
     if named & _END or (named & _WEAK_END and not named & _START and not unknown):
         return "restored", bool(unknown)
     return "time", 2 * bool(unknown) + (not named & _START)
+
+
+def is_duration(table: Table, number: int) -> bool:
+    """Whether a column says how long outages lasted, as "Duration" and "Minutes Out" do."""
+    named = set(words(table.headers[number]))
+    if named & _NO_LENGTH:
+        return False
+    if named & _LENGTH or "".join(words(table.headers[number])).endswith("duration"):
+        return True
+    has_unit = any(word in SECONDS and len(word) > 1 for word in named) or "h" in named
+    is_of_outages = named & (_END | {"outage", "out", "down", "interruption"})
+    return bool(has_unit and is_of_outages) and content_kind(table, number) == "number"
 
 
 def content_kind(table: Table, number: int) -> str:

@@ -2,9 +2,11 @@
 
 import sys
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.of_logs import EPISODE, STEP
@@ -33,7 +35,18 @@ class Array:
 
 
 def is_array(source: object) -> bool:
-    return isinstance(source, np.ndarray | list | tuple) or _is_xarray(source)
+    if isinstance(source, list | tuple):
+        return not any(map(_is_table, source))
+    return isinstance(source, np.ndarray) or _is_xarray(source)
+
+
+def _is_table(item: object) -> bool:
+    """One of several logs. A DataFrame of nothing but 0 and 1 is one cascade's states."""
+    if isinstance(item, pd.DataFrame):
+        return (
+            not (item.head(100).isin([0, 1]) | item.head(100).isna()).all(axis=None) or item.empty
+        )
+    return isinstance(item, str | PathLike)
 
 
 def _is_xarray(source: object) -> bool:

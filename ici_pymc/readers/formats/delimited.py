@@ -3,9 +3,12 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +16,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.bad_rows import BAD_ROW
 from ici_pymc.readers.formats.layout import HEAD_ROWS, blanks, columns_of, find_header, table_in
 from ici_pymc.readers.formats.source import check_rows
 from ici_pymc.readers.table import Table, Vocabulary
@@ -24,32 +28,81 @@ _HEAD_BYTES = 2**20
 _MAX_RAGGED_ROWS = 1000  # beyond this, patching Arrow's result is slower than not using it
 
 
+class Dialect(NamedTuple):
+    separator: str
+    above: list[list[str]]  # the header, and the rows above it
+    usual_width: int
+
+
 def read_delimited(data: bytes, name: str, vocabulary: Vocabulary) -> Table:
     """The table in UTF-8 text. Rows are numbered as a spreadsheet shows them."""
-    n_lines = data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
-    n_lines += not data.endswith((b"\n", b"\r"))
-    check_rows(n_lines - 1, name)
-    separator = _find_separator(data[:_HEAD_BYTES], vocabulary)
-    head = _head(data[:_HEAD_BYTES], separator)
+    return read_block(data, name, dialect_of(data, name, vocabulary))[0]
+
+
+def dialect_of(data: bytes, name: str, vocabulary: Vocabulary) -> Dialect:
+    with _long_fields():
+        separator = _find_separator(data[:_HEAD_BYTES], vocabulary)
+        head = _head(data[:_HEAD_BYTES], separator)
     header, _ = find_header(head, vocabulary)
     if not any(head):
         raise InputError(f"{name} holds no table.")
-    grid = _read_quickly(data, separator, len(head[-1]) or len(head[header]) or 1, n_lines)
-    if grid is None:
-        grid = columns_of(_checked_records(data, separator, name), name)
-        if len(grid[0]) < n_lines:  # a cell holds a line break, or a quote was left open
-            for _ in _checked_records(data, separator, name, strict=True):
-                pass
-    table = table_in(name, grid, header, separator)
-    width = len(head[header])
+    # The last row of the head may be cut short, and a few may be titles or footers.
+    widths = Counter(len(row) for row in head[header:] if row)
+    return Dialect(separator, head[: header + 1], max(widths, key=widths.__getitem__, default=1))
+
+
+def read_block(
+    data: bytes, name: str, dialect: Dialect, n_before: int = 0, is_last: bool = True
+) -> tuple[Table, int]:
+    """The table in whole records that follow `n_before` others, and their number."""
+    separator, above, usual_width = dialect
+    n_lines = data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
+    n_lines += not data.endswith((b"\n", b"\r"))
+    check_rows(n_lines - 1, name)
+    with _long_fields():
+        grid = _read_quickly(data, separator, usual_width, n_lines)
+        if grid is None:
+            grid = columns_of(_checked_records(data, separator, name, n_before), name)
+            if grid and len(grid[0]) < n_lines:  # a cell holds a line break, or a quote is open
+                for _ in _checked_records(data, separator, name, n_before, strict=True):
+                    pass
+    n_records, n_above = len(grid[0]) if grid else n_lines, len(above)
+    if n_before:  # the layout is told by the header, so a later block is put below it again
+        both = _as_wide((columns_of(above, name), n_above), (grid, n_records))
+        grid = [pa.chunked_array(a.chunks + b.chunks) for a, b in zip(*both, strict=True)]
+    table = table_in(name, grid, n_above - 1, separator, is_first=not n_before, is_last=is_last)
+    if n_before:
+        own = [part[part["row"] > n_above] for part in table.left_out]
+        left_out = tuple(part.assign(row=part["row"] + n_before - n_above) for part in own)
+        table = replace(table, rows=table.rows + n_before - n_above, left_out=left_out)
+    width, overfull = len(above[-1]), np.zeros(len(table), bool)
     for cells in table.cells[width:]:
-        if (at := pc.index(pc.equal(pc.utf8_trim_whitespace(cells), ""), False).as_py()) >= 0:
-            raise InputError(
-                f"{name}, row {table.rows[at]}: more cells than the {width} that the header in row "
-                f"{header + 1} names. Put quotes around a value that holds {separator!r}."
-            )
+        overfull |= pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy()
+    cause = (
+        f"more cells than the {width} that the header in row {n_above} names. Put quotes around a "
+        f"value that holds {separator!r}."
+    )
     choices = {} if separator == "," else {"separator": SEPARATORS[separator]}
-    return replace(table, headers=table.headers[:width], cells=table.cells[:width], choices=choices)
+    table = replace(
+        table, headers=table.headers[:width], cells=table.cells[:width], choices=choices
+    )
+    return table.without(np.flatnonzero(overfull), BAD_ROW, [cause] * overfull.sum()), n_records
+
+
+def _as_wide(*grids: tuple[list[pa.ChunkedArray], int]) -> list[list[pa.ChunkedArray]]:
+    """Grids, each with its number of rows, padded to one width."""
+    width = max(len(grid) for grid, _ in grids)
+    return [grid + [pa.chunked_array([blanks(n)])] * (width - len(grid)) for grid, n in grids]
+
+
+@contextmanager
+def _long_fields() -> Iterator[None]:
+    """A quoted cell may hold the outline of an area. Python's limit is one for the process."""
+    limit = csv.field_size_limit(2**31 - 1)
+    try:
+        yield
+    finally:
+        csv.field_size_limit(limit)
 
 
 def _records(data: bytes, separator: str, strict: bool = False) -> Iterator[list[str]]:
@@ -58,9 +111,9 @@ def _records(data: bytes, separator: str, strict: bool = False) -> Iterator[list
 
 
 def _checked_records(
-    data: bytes, separator: str, name: str, strict: bool = False
+    data: bytes, separator: str, name: str, n_before: int, strict: bool = False
 ) -> Iterator[list[str]]:
-    row = 1
+    row = n_before + 1
     try:
         for record in _records(data, separator, strict):
             yield record
@@ -103,7 +156,8 @@ def _read_quickly(
     data: bytes, separator: str, width: int, n_lines: int
 ) -> list[pa.ChunkedArray] | None:
     """The columns by Arrow's parser, or None where only Python's reads the file rightly."""
-    if separator == " " or re.search(rb"%s +\"" % re.escape(separator.encode()), data):
+    spaced_quote = rb'%s +"' % re.escape(separator.encode())
+    if separator == " " or (b' "' in data and re.search(spaced_quote, data)):
         return None
     ragged: dict[int, str] = {}
 

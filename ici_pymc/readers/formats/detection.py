@@ -1,20 +1,27 @@
 """Any supported source as a table. The content tells the format, never the file's name."""
 
+import codecs
 import re
 import warnings
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from os import PathLike
+from itertools import chain
+from os import PathLike, fspath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ici_pymc.cascades.grouping import joined_left_out
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.bad_rows import refuse_bad_rows
+from ici_pymc.readers.formats.blocks import read_in_blocks
 from ici_pymc.readers.formats.delimited import read_delimited
 from ici_pymc.readers.formats.json_records import is_json, read_json
-from ici_pymc.readers.formats.netinf import is_netinf, read_netinf
-from ici_pymc.readers.formats.source import name_of, read_bytes, to_utf8, without_fence
-from ici_pymc.readers.formats.typed import read_frame, read_parquet, read_workbook
+from ici_pymc.readers.formats.netinf import is_netinf
+from ici_pymc.readers.formats.source import joined, name_of, read_pieces, to_utf8, without_fence
+from ici_pymc.readers.formats.typed import read_frame, read_parquet
+from ici_pymc.readers.formats.workbooks import is_workbook, read_workbook
 from ici_pymc.readers.table import Table, Vocabulary
 
 if TYPE_CHECKING:
@@ -22,6 +29,9 @@ if TYPE_CHECKING:
 
 type TableSource = str | PathLike[str] | pd.DataFrame
 type NetworkSource = TableSource | nx.Graph  # of nodes, or of links
+type NetInfReader = Callable[[bytes, str], Table]
+
+_MARKUP = re.compile(rb"\s*(<\?xml|<!doctype|<html|<table|%PDF)", re.IGNORECASE)
 
 
 def read_table(
@@ -29,38 +39,80 @@ def read_table(
     what: str,
     vocabulary: Vocabulary,
     *,
-    sheet: str | None = None,
     encoding: str | None = None,
-    netinf: bool | None = False,
+    netinf: NetInfReader | None = None,
 ) -> Table:
-    """`what` names a DataFrame in messages. `netinf=None` recognises that format by itself."""
+    """The one table of a file that is no log."""
+    (table,) = read_tables(source, what, vocabulary, encoding=encoding, netinf=netinf)
+    refuse_bad_rows(joined_left_out(table.left_out), table.source)
+    return table
+
+
+def read_tables(
+    source: TableSource,
+    what: str,
+    vocabulary: Vocabulary,
+    *,
+    sheets: Sequence[str] = (),
+    encoding: str | None = None,
+    netinf: NetInfReader | None = None,
+    force_netinf: bool = False,
+) -> Iterator[Table]:
+    """A table, or one for each of the `sheets`. Bad rows are among those that it has left out.
+
+    `what` names a DataFrame in messages. `netinf` reads text that is in that format.
+    """
     if isinstance(source, pd.DataFrame):
-        return read_frame(source, what)
+        yield read_frame(source, what, vocabulary.needed)
+        return
     if not isinstance(source, str | PathLike):
         kind = type(source).__name__
         raise InputError(f"Give {what} as a path, a DataFrame or a NetworkX graph, not {kind}.")
-    name, data = name_of(source), read_bytes(source)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return read_workbook(data, name, vocabulary, sheet)
-    if sheet is not None:
-        raise InputError(f"{name} is not a workbook, so --sheet does not apply.")
-    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
-        return read_parquet(data, name)
-    data, found_encoding = to_utf8(data, name, encoding)
-    data = without_fence(data)
+    name, pieces = name_of(source), read_pieces(source)
+    first, second = next(pieces, b""), next(pieces, b"")
+    rest = chain([second], pieces)
+    if is_workbook(first):
+        yield from read_workbook(joined(chain([first], rest)), name, vocabulary, sheets)
+    elif first.startswith(b"PAR1") and (first.endswith(b"PAR1") or b"\0" in first[:4096]):
+        stored = _plain_parquet(source) or joined(chain([first], rest))
+        yield read_parquet(stored, name, vocabulary.needed)
+    elif second and vocabulary.needed and not force_netinf and _is_plain_csv(first):
+        yield read_in_blocks(first, rest, name, vocabulary, encoding)
+    else:
+        data, found_encoding = to_utf8(joined(chain([first], rest)), name, encoding)
+        table = _read_text(without_fence(data), name, vocabulary, netinf, force_netinf)
+        del data
+        choices = {"encoding": found_encoding} if found_encoding else {}
+        yield replace(table, choices=choices | table.choices)
+
+
+def _read_text(
+    data: bytes, name: str, vocabulary: Vocabulary, netinf: NetInfReader | None, force_netinf: bool
+) -> Table:
     if not re.search(rb"\S", data):
         raise InputError(f"{name} is empty.")
-    if re.match(rb"\s*(<\?xml|<!doctype|<html|<table|%PDF)", data, re.IGNORECASE):
+    if _MARKUP.match(data):
         raise InputError(f"{name} is a web page, XML or PDF. Export the table as CSV or xlsx.")
-    if netinf or (netinf is None and is_netinf(data)):
-        table = read_netinf(data, name)
-    elif is_json(data):
-        table = read_json(data, name, vocabulary)
-    else:
-        table = read_delimited(data, name, vocabulary)
-    if found_encoding:
-        table = replace(table, choices={"encoding": found_encoding, **table.choices})
-    return table
+    if netinf is not None and (force_netinf or is_netinf(data)):
+        return netinf(data, name)
+    return (read_json if is_json(data) else read_delimited)(data, name, vocabulary)
+
+
+def _is_plain_csv(start: bytes) -> bool:
+    """Whether text that starts so can be cut into blocks at its line ends."""
+    start = start.removeprefix(codecs.BOM_UTF8)
+    is_other = _MARKUP.match(start) or is_json(start) or is_netinf(start)
+    has_lines = b"\n" in start or b"\r" in start
+    return has_lines and not (is_other or b"\0" in start[:4096] or start.startswith(b"```"))
+
+
+def _plain_parquet(source: str | PathLike[str]) -> Path | None:
+    """The file, if its columns can be read from the disk one by one."""
+    path = Path(source).expanduser()
+    if fspath(source) == "-" or not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return path if file.read(4) == b"PAR1" else None
 
 
 def warn_of_left_out(table: Table) -> None:

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ici_pymc.errors import InputError
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.formats.geometry import with_place
 from ici_pymc.readers.formats.source import read_bytes, to_utf8, without_fence
 from ici_pymc.readers.text import TEXT, fold, tidy, unescape
 
@@ -59,10 +61,21 @@ def _graphml(data: bytes, name: str) -> Graph:
         root = ElementTree.fromstring(data.lstrip())
     except (ElementTree.ParseError, LookupError, ValueError) as error:
         raise InputError(f"{name} is not valid GraphML: {error}.") from None
-    titles = {k.get("id"): k.get("attr.name") for k in root.iterfind("{*}key")}
+    keys = root.findall("{*}key")
+    titles = {key.get("id"): key.get("attr.name") for key in keys}
+    defaults = {
+        tag: {
+            key.get("attr.name"): default.text
+            for key in keys
+            if key.get("for", "all") in (tag, "all")
+            for default in key.iterfind("{*}default")
+        }
+        for tag in ("node", "edge")
+    }
 
     def record(element: ElementTree.Element, **identity: str | None) -> dict[str, Any]:
-        values = {titles.get(d.get("key")): d.text for d in element.iterfind("{*}data")}
+        values = defaults["node" if "node" in identity else "edge"].copy()
+        values |= {titles.get(d.get("key")): d.text for d in element.iterfind("{*}data")}
         return identity | {key: v for key, v in values.items() if key and key not in identity}
 
     nodes, links = [], []
@@ -73,25 +86,49 @@ def _graphml(data: bytes, name: str) -> Graph:
             links.append(link := record(edge, source=edge.get("source"), target=edge.get("target")))
             if edge.get("directed", default) in ("false", "0"):
                 links.append(link | {"source": link["target"], "target": link["source"]})
+    if "node0" not in titles:  # in our own exports, the id is always the name
+        _rename_counted(nodes, links, name)
     return pd.DataFrame(nodes or {"node": []}), _links(links)
 
 
+def _rename_counted(nodes: list[dict[str, Any]], links: list[dict[str, Any]], source: str) -> None:
+    """igraph and Gephi number the nodes n0, n1, ... and keep their names in an attribute."""
+    ids = [node["node"] or "" for node in nodes]
+    numbers = sorted(int(i.removeprefix("n")) for i in ids if re.fullmatch(r"n?\d{1,9}", i))
+    if numbers not in (list(range(len(ids))), list(range(1, len(ids) + 1))):
+        return
+    titles = {key.casefold(): key for node in nodes for key in node}
+    if (title := titles.get("name") or titles.get("label")) is None:
+        return
+    names = {i: (node.get(title) or "").strip() for i, node in zip(ids, nodes, strict=True)}
+    if not all(names.values()) or len(set(names.values())) < len(ids):
+        message = f"{source}: not every node has a {title} of its own, so the ids name the nodes."
+        warnings.warn(message, ICIWarning, stacklevel=2)
+        return
+    for node in nodes:
+        node |= {"id": node["node"], "node": names[node["node"]]}
+        del node[title]
+    for link in links:
+        link |= {end: names.get(link[end], link[end]) for end in ("source", "target")}
+
+
 def _geojson(data: bytes, name: str) -> Graph | None:
-    """Only where every feature is a `node`, or a link with `source` and `target`."""
+    """Features with two ends are links, and all others nodes. None for a plain table of them."""
     nodes, links = [], []
     try:
         for feature in json.loads(data, parse_int=str, parse_float=str)["features"]:
-            properties, geometry = feature["properties"], feature.get("geometry") or {}
-            if properties.get("node") is not None:
-                if geometry.get("type") == "Point" and not properties.keys() & {"lon", "x"}:
-                    properties |= dict(zip(("lon", "lat"), geometry["coordinates"], strict=False))
-                nodes.append({key: value for key, value in properties.items() if value is not None})
-            elif properties.keys() >= {"source", "target"}:
-                links.append({key: value for key, value in properties.items() if value is not None})
-            else:
-                return None
+            own = {k: v for k, v in (feature["properties"] or {}).items() if v is not None}
+            keys = {key.casefold() for key in own}
+            if "node" not in own and (keys >= {"source", "target"} or keys >= {"from", "to"}):
+                links.append(own)
+                continue
+            if "node" not in own and "id" not in keys and "id" in feature:
+                own["id"] = feature["id"]
+            nodes.append(with_place(own, feature.get("geometry")))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return None  # the reader of JSON tables explains why
+    if not links and not all("node" in node for node in nodes):
+        return None
     return pd.DataFrame(nodes or {"node": []}), _links(links)
 
 

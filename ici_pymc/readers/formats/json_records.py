@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.formats.geometry import with_place
 from ici_pymc.readers.formats.layout import columns_of
 from ici_pymc.readers.table import Table, Vocabulary, distinct_headers
 from ici_pymc.readers.text import listing
@@ -100,6 +101,15 @@ def _zipped(keys: list[Any], rows: Iterable[Any], name: str) -> list[Any]:
         raise InputError(f"{name}: not every row has one value for each column.") from None
 
 
+def _located(record: dict[str, Any]) -> dict[str, Any]:
+    """A feature's geometry as two of its properties."""
+    wrapper = "attributes" if "attributes" in record else "properties"
+    if "geometry" not in record or not isinstance(record.get(wrapper), dict):
+        return record
+    others = {key: value for key, value in record.items() if key not in ("geometry", "type")}
+    return others | {wrapper: with_place(record[wrapper], record["geometry"])}
+
+
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
     flat: dict[str, str] = {}
     for key, value in record.items():
@@ -122,7 +132,7 @@ def _table_of(records: Iterable[Any], name: str) -> Table:
         for row, record in enumerate(records, start=1):
             if not isinstance(record, dict):
                 raise InputError(f"{name}, row {row}: {record!r:.40} is not a record with keys.")
-            flat = _flat(record)
+            flat = _flat(_located(record))
             if flat.keys() != paths.keys():
                 paths.update(dict.fromkeys(flat))
             yield [flat.get(path, "") for path in paths]

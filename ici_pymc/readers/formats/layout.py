@@ -83,8 +83,19 @@ def _may_be_header(cell: str) -> bool:
     return len(cell) < 80 and not cell.endswith(":") and any(map(str.isalpha, cell))
 
 
-def table_in(name: str, grid: list[pa.ChunkedArray], header: int, separator: str = "") -> Table:
-    """The rows below the header that hold data. All others are recorded as left out."""
+def table_in(
+    name: str,
+    grid: list[pa.ChunkedArray],
+    header: int,
+    separator: str = "",
+    *,
+    is_first: bool = True,
+    is_last: bool = True,
+) -> Table:
+    """The rows below the header that hold data. All others are recorded as left out.
+
+    Of a table that is read in blocks, only the first has units, and only the last a footer.
+    """
     headers = pa.array([cells[header].as_py().strip() for cells in grid], TEXT)
     table = Table(
         name,
@@ -101,11 +112,14 @@ def table_in(name: str, grid: list[pa.ChunkedArray], header: int, separator: str
     filled = np.flatnonzero(~blank)
     reasons = dict.fromkeys(filled[filled < header].tolist(), "above the header")
     body = filled[filled > header]
-    reasons |= _units_row(table, body[:1])
-    reasons |= _totals_and_headers(table, suspects[suspects > header], above, filled[-1])
-    reasons |= _footers(table, body[-_FOOTER_ROWS:], blank, reasons)
+    last = filled[-1] if is_last else len(table)
+    if is_first:
+        reasons |= _units_row(table, body[:1])
+    reasons |= _totals_and_headers(table, suspects[suspects > header], above, last)
+    if is_last:
+        reasons |= _footers(table, body[-_FOOTER_ROWS:], blank, reasons)
     # Blank lines at the end are no rows to anyone, so they are not counted.
-    inner_blanks = np.flatnonzero(blank[: filled[-1]])
+    inner_blanks = np.flatnonzero(blank[:last])
     left_out = [left_out_rows(inner_blanks + 1, "blank row", [""] * len(inner_blanks))]
     for reason in dict.fromkeys(reasons.values()):
         positions = np.array(sorted(at for at, why in reasons.items() if why == reason))

@@ -1,4 +1,7 @@
-"""SNAP NetInf's format: `id,name` lines, a blank line, then `id,time,id,time...` per cascade."""
+"""SNAP NetInf's format: `id,name` lines, a blank line, then `id,time,id,time...` per cascade.
+
+Its network file has `id,id` per link in their place.
+"""
 
 import csv
 import re
@@ -19,7 +22,7 @@ def is_netinf(data: bytes) -> bool:
 
 def read_netinf(data: bytes, name: str) -> Table:
     """One row per failure, numbered by its cascade's line."""
-    lines = enumerate(re.split(r"\r\n|\r|\n", data.decode()), start=1)
+    lines = _lines(data)
     names = _read_names(lines, name)
     rows: list[int] = []
 
@@ -41,6 +44,33 @@ def read_netinf(data: bytes, name: str) -> Table:
         raise InputError(f"{name} has no cascades after its list of nodes and a blank line.")
     table = Table(name, ("cascade", "node", "time"), tuple(cells), np.array(rows))
     return replace(table, choices={"format": "NetInf"}, listed_nodes=tuple(names.values()))
+
+
+def read_netinf_links(data: bytes, name: str) -> Table:
+    """A third number on a line, such as NetRate's rate, says nothing of whether the link exists."""
+    lines = _lines(data)
+    names, links = _read_names(lines, name), {}
+    for row, line in lines:
+        if text := line.strip(" \t,;"):
+            fields = [field.strip() for field in text.split(",")]
+            if len(fields) not in (2, 3):
+                raise InputError(f"{name}, row {row}: a link is two ids, not {text!r:.40}.")
+            for node in fields[:2]:
+                if node not in names:
+                    raise InputError(f"{name}, row {row}: id {node!r} is not in the list of nodes.")
+            links[row] = names[fields[0]], names[fields[1]]
+    cells = columns_of(links.values(), name)
+    return Table(name, ("source", "target"), tuple(cells), np.array(list(links)))
+
+
+def read_netinf_nodes(data: bytes, name: str) -> Table:
+    names = _read_names(_lines(data), name).values()
+    cells = columns_of(([node] for node in names), name)
+    return Table(name, ("node",), tuple(cells), np.arange(1, len(names) + 1))
+
+
+def _lines(data: bytes) -> Iterator[tuple[int, str]]:
+    return enumerate(re.split(r"\r\n|\r|\n", data.decode()), start=1)
 
 
 def _read_names(lines: Iterator[tuple[int, str]], name: str) -> dict[str, str]:

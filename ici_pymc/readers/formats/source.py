@@ -7,16 +7,19 @@ import io
 import lzma
 import re
 import sys
-import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 from ici_pymc.errors import InputError
 
 MAX_BYTES = 4 * 2**30
 MAX_ROWS = 30_000_000
+PIECE_BYTES = 2**23
 
 _CHUNK = 2**24
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
@@ -39,23 +42,35 @@ def name_of(path: str | PathLike[str]) -> str:
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
     """A file's content, or standard input's for "-", unpacked if it is compressed."""
+    return joined(read_pieces(path))
+
+
+def read_pieces(path: str | PathLike[str]) -> Iterator[bytes]:
+    """The same, a piece at a time."""
     name = name_of(path)
-    try:
-        if fspath(path) == "-":
-            data = _read_within_limit(sys.stdin.buffer, name)
-        else:
-            file = Path(path).expanduser()
-            _check_size(file.stat().st_size, name)
-            with file.open("rb") as stream:
-                data = _read_within_limit(stream, name)
-    except FileNotFoundError:
-        raise InputError(f"{name}: no such file.") from None
-    except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
-    try:
-        return _unpacked(data, name)
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as why:
-        raise InputError(f"{name} is damaged, locked or cut short: {why}.") from None
+    with ExitStack() as stack:
+        try:
+            stream: Any = sys.stdin.buffer
+            if fspath(path) != "-":
+                file = Path(path).expanduser()
+                _check_size(file.stat().st_size, name)
+                stream = stack.enter_context(file.open("rb"))
+            if fspath(path) == "-" or not stream.seekable():
+                stream = io.BytesIO(joined(_within_limit(stream, name)))
+        except FileNotFoundError:
+            raise InputError(f"{name}: no such file.") from None
+        except OSError as error:
+            raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
+        try:
+            yield from _within_limit(_unpacked(stream, name), name)
+        except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile) as why:
+            raise InputError(f"{name} is damaged, locked or cut short: {why}.") from None
+
+
+def joined(pieces: Iterable[bytes]) -> bytes:
+    buffer = io.BytesIO()  # unlike bytes.join, it never holds the content twice
+    buffer.writelines(pieces)
+    return buffer.getvalue()
 
 
 def check_rows(count: int, name: str) -> None:
@@ -65,7 +80,9 @@ def check_rows(count: int, name: str) -> None:
         )
 
 
-def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
+def to_utf8(
+    data: bytes, name: str, encoding: str | None = None, lines_before: int = 0
+) -> tuple[bytes, str | None]:
     """The text as UTF-8, and the encoding that it had if that was another.
 
     `encoding` applies to text that is not Unicode, so one setting serves all of a run's files.
@@ -84,7 +101,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes,
         raise InputError(f"{name} is not text, a workbook or Parquet. Export it as CSV.")
     text = data.decode("cp1252", errors="replace")
     if odd := _NOT_WESTERN.search(text):
-        line = text.count("\n", 0, odd.start()) + 1
+        line = text.count("\n", 0, odd.start()) + 1 + lines_before
         raise InputError(
             f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252. Save the file as "
             "UTF-8, or give its encoding, such as --encoding cp1251."
@@ -117,31 +134,33 @@ def _unicode_encoding(data: bytes) -> str | None:
     return "utf-8"
 
 
-def _unpacked(data: bytes, name: str) -> bytes:
-    if data.startswith(b"\x1f\x8b"):
-        return _read_within_limit(gzip.open(io.BytesIO(data)), name)
-    if re.match(rb"BZh\d1AY", data):
-        return _read_within_limit(bz2.open(io.BytesIO(data)), name)
-    if data.startswith(b"\xfd7zXZ"):
-        return _read_within_limit(lzma.open(io.BytesIO(data)), name)
-    if not data.startswith(b"PK\x03\x04"):
-        return data
-    archive = zipfile.ZipFile(io.BytesIO(data))
+def _unpacked(stream: Any, name: str) -> Any:
+    start = stream.read(8)
+    stream.seek(0)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.open(stream)
+    if re.match(rb"BZh\d1AY", start):
+        return bz2.open(stream)
+    if start.startswith(b"\xfd7zXZ"):
+        return lzma.open(stream)
+    if not start.startswith(b"PK\x03\x04"):
+        return stream
+    archive = ZipFile(stream)
     _check_size(sum(member.file_size for member in archive.infolist()), name)
     members = [m for m in archive.namelist() if not m.endswith("/") and "__MACOSX" not in m]
     if "[Content_Types].xml" in members or "mimetype" in members:
-        return data  # a workbook
+        stream.seek(0)
+        return stream  # a workbook
     if len(members) != 1:
-        raise InputError(f"{name} holds {len(members)} files. Unpack the one to read.")
-    return archive.read(members[0])
+        raise InputError(f"{name} holds {len(members)} files. Unpack those to read.")
+    return archive.open(members[0])
 
 
-def _read_within_limit(stream: Any, name: str) -> bytes:
-    buffer = io.BytesIO()
-    while chunk := stream.read(_CHUNK):
-        buffer.write(chunk)
-        _check_size(buffer.tell(), name)
-    return buffer.getvalue()
+def _within_limit(stream: Any, name: str) -> Iterator[bytes]:
+    size = 0
+    while piece := stream.read(PIECE_BYTES):
+        _check_size(size := size + len(piece), name)
+        yield piece
 
 
 def _check_size(size: int, name: str) -> None:

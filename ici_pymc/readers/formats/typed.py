@@ -1,8 +1,8 @@
-"""Sources whose cells have types (DataFrames, Parquet, workbooks), turned into text."""
+"""Sources whose cells have types (DataFrames, Parquet), turned into text."""
 
 import datetime
-from dataclasses import replace
-from io import BytesIO
+import json
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,74 +10,111 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import parquet
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.formats.layout import HEAD_ROWS, columns_of, find_header, table_in
+from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.source import check_rows
-from ici_pymc.readers.table import Table, Vocabulary, distinct_headers
-from ici_pymc.readers.text import TEXT, fold, listing
+from ici_pymc.readers.table import Table, distinct_headers, unread
+from ici_pymc.readers.text import TEXT
 
+LONG_TABLE = 200_000  # rows, above which columns that are not needed are left unread
 _EXACT_FLOATS = 2**63
 
+type Needed = Callable[[Table], Collection[int]] | None
 
-def read_frame(frame: pd.DataFrame, name: str) -> Table:
-    """Rows are numbered from 1, by position. A named index counts as columns."""
+
+def read_frame(frame: pd.DataFrame, name: str, needed: Needed = None) -> Table:
+    """Rows are numbered from 1, by position. An index counts if it has a name or holds times."""
     check_rows(len(frame), name)
     columns = [(header, frame.iloc[:, number]) for number, header in enumerate(frame.columns)]
+    levels = [frame.index.get_level_values(number) for number in range(frame.index.nlevels)]
     indexes = [
-        (header, frame.index.get_level_values(number))
-        for number, header in enumerate(frame.index.names)
-        if header is not None and header not in frame.columns
+        ("index" if level.name is None else level.name, level)
+        for level in levels
+        if (_holds_times(level) if level.name is None else level.name not in frame.columns)
     ]
-    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-        indexes = [("index", frame.index)]
-    headers = [cell_text(header) for header, _ in indexes + columns]
-    cells = tuple(_series_text(values) for _, values in indexes + columns)
-    return Table(name, distinct_headers(headers), cells, np.arange(1, len(frame) + 1))
+    kept: Collection[int] = range(len(indexes + columns))
+    if needed is not None and len(frame) > LONG_TABLE:
+        kept = needed(read_frame(frame.iloc[:LONG_TABLE], name))
+    cells = [
+        _series_text(values) if number in kept else unread(len(frame))
+        for number, (_, values) in enumerate(indexes + columns)
+    ]
+    return _table(name, [cell_text(header) for header, _ in indexes + columns], cells, len(frame))
 
 
-def read_parquet(data: bytes, name: str) -> Table:
+def read_parquet(source: Any, name: str, needed: Needed = None) -> Table:
+    """`source` is a path, or the bytes of the file."""
     try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        check_rows(file.metadata.num_rows, name)
-        stored = file.read().flatten()
+        with parquet.ParquetFile(
+            pa.BufferReader(source) if isinstance(source, bytes) else source
+        ) as file:
+            check_rows(file.metadata.num_rows, name)
+            return _parquet_table(file, name, needed)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{name} is not a readable Parquet file: {error}") from None
-    stored = stored.drop_columns([h for h in stored.column_names if h.startswith("__index_level")])
-    cells = tuple(_arrow_text(values) for values in stored.columns)
-    return Table(name, distinct_headers(stored.column_names), cells, np.arange(1, len(stored) + 1))
 
 
-def read_workbook(data: bytes, name: str, vocabulary: Vocabulary, sheet: str | None) -> Table:
-    """The named sheet, or the one whose header fits best."""
-    try:
-        book = CalamineWorkbook.from_filelike(BytesIO(data))
-        sheets = {
-            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            for title in _sheet_titles(book, name, sheet)
-        }
-    except CalamineError as error:
-        raise InputError(f"{name} is not a readable workbook: {error}.") from None
-    fits = {
-        title: find_header([list(map(cell_text, row)) for row in rows[:HEAD_ROWS]], vocabulary)
-        for title, rows in sheets.items()
-        if any(rows)
-    }
-    if not fits:
-        raise InputError(f"{name} is empty.")
-    most = max(n_roles for _, n_roles in fits.values())
-    title, *rivals = (title for title, (_, n_roles) in fits.items() if n_roles == most)
-    if rivals:
-        raise InputError(
-            f"{name}: the table could be on any of the sheets {listing([title, *rivals])}. "
-            "Name a log's sheet with --sheet, or save the sheet as a file of its own."
-        )
-    grid = columns_of((list(map(cell_text, row)) for row in sheets[title]), name)
-    choice = title + (
-        f" (not {listing([t for t in fits if t != title])})" if fits.keys() - {title} else ""
-    )
-    return replace(table_in(name, grid, fits[title][0]), choices={"sheet": choice})
+def _parquet_table(file: parquet.ParquetFile, name: str, needed: Needed) -> Table:
+    fields = [
+        field
+        for field in file.schema_arrow.empty_table().flatten().schema
+        if not field.name.startswith("__index_level")
+        or pa.types.is_temporal(field.type)
+        or _frequency(field)
+    ]
+    headers = ["index" if f.name.startswith("__index_level") else f.name for f in fields]
+    count = file.metadata.num_rows
+
+    def texts(batch: pa.RecordBatch, wanted: Sequence[pa.Field]) -> list[pa.ChunkedArray]:
+        flat = pa.Table.from_batches([batch]).flatten()
+        return [_field_text(field, flat[field.name]) for field in wanted]
+
+    kept = fields
+    if needed is not None and count > LONG_TABLE:
+        head = next(file.iter_batches(LONG_TABLE))
+        numbers = needed(_table(name, headers, texts(head, fields), len(head)))
+        kept = [field for number, field in enumerate(fields) if number in numbers]
+    chunks: dict[str, list[pa.Array]] = {field.name: [] for field in kept}
+    for batch in file.iter_batches(LONG_TABLE, columns=list(chunks)):
+        for own, values in zip(chunks.values(), texts(batch, kept), strict=True):
+            own += (values.dictionary_encode() if count > LONG_TABLE else values).chunks
+    cells = [
+        pa.chunked_array(chunks[f.name]) if chunks.get(f.name) else unread(count) for f in fields
+    ]
+    # pandas stores an index that counts evenly as a remark, and not as a column.
+    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index["name"] not in (None, *headers):
+            values = np.arange(index["start"], index["stop"], index["step"])
+            if len(values) == count:
+                headers.append(str(index["name"]))
+                cells.append(_arrow_text(pa.chunked_array([values])))
+    return _table(name, headers, cells, count)
+
+
+def _table(name: str, headers: list[str], cells: list[pa.ChunkedArray], count: int) -> Table:
+    return Table(name, distinct_headers(headers), tuple(cells), np.arange(1, count + 1))
+
+
+def _holds_times(index: pd.Index) -> bool:
+    kinds = ("datetime64", "datetime", "date", "period", "timedelta64")
+    return index.inferred_type in kinds
+
+
+def _frequency(field: pa.Field) -> str | None:
+    """Of a column of pandas periods, which holds only their numbers."""
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        return str(field.type.freq)
+    remarks = field.metadata or {}
+    if remarks.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(remarks[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def _field_text(field: pa.Field, values: pa.ChunkedArray) -> pa.ChunkedArray:
+    if (frequency := _frequency(field)) is None:
+        return _arrow_text(values)
+    ordinals = values.cast(pa.int64()).fill_null(pd.NaT.value).to_numpy()
+    return _series_text(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency))
 
 
 def cell_text(value: Any) -> str:
@@ -94,6 +131,8 @@ def cell_text(value: Any) -> str:
         )
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():.6f} s"
+    if isinstance(value, pd.Period):
+        return str(value.start_time)
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(_plain(value) if isinstance(value, tuple) else value)
@@ -106,20 +145,11 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _sheet_titles(book: CalamineWorkbook, name: str, sheet: str | None) -> list[str]:
-    if sheet is None:
-        return [
-            about.name
-            for about in book.sheets_metadata
-            if about.typ == SheetTypeEnum.WorkSheet and about.visible == SheetVisibleEnum.Visible
-        ]
-    if titles := [title for title in book.sheet_names if fold(title) == fold(sheet)]:
-        return titles
-    hint = suggestion(sheet, book.sheet_names) or f" It has {listing(book.sheet_names)}."
-    raise InputError(f"{name} has no sheet {sheet!r}.{hint}")
-
-
 def _series_text(values: pd.Series | pd.Index) -> pa.ChunkedArray:
+    if isinstance(values.dtype, pd.CategoricalDtype) and _holds_times(values.dtype.categories):
+        values = values.astype(values.dtype.categories.dtype)
+    if isinstance(values.dtype, pd.PeriodDtype):  # a period stands for its start
+        values = pd.PeriodIndex(values).to_timestamp()
     # Arrow would read a mixture of objects, such as times with and without a zone, as one type.
     if values.dtype != object or pd.api.types.infer_dtype(values) == "string":
         try:

@@ -22,7 +22,7 @@ from ici_pymc.system.spec import ModelSpec
 
 _FOR_TABLES = (
     "node_column", "time_column", "cascade_column", "restored_column", "date_order", "decimal",
-    "sheet", "format",
+    "sheet", "format", "state_column", "down_at", "absent", "duration_column", "split", "aliases",
 )  # fmt: skip
 _MANY_CUT_SHORT = 0.25  # of the cascades; an array as long as its longest cascade has a few
 

@@ -1,47 +1,147 @@
 """The rows that `--where` keeps."""
 
+import operator
+import re
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.formats.typed import cell_text
-from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import fold, listing
+from ici_pymc.readers.columns.numbers import is_open, parse_numbers
+from ici_pymc.readers.columns.of_times import content_kind, is_duration, time_role
+from ici_pymc.readers.columns.of_zones import zone_column
+from ici_pymc.readers.conditions import RANGES, Condition
+from ici_pymc.readers.options import SECONDS, LogOptions
+from ici_pymc.readers.sifting import sifted
+from ici_pymc.readers.table import Column, Table
+from ici_pymc.readers.text import TEXT, fold, listing, matches
+from ici_pymc.readers.times.bounds import read_bound
+from ici_pymc.readers.times.durations import header_unit, read_durations, spelled_seconds
+from ici_pymc.readers.times.moments import read_times
+
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_WITH_UNIT = r"^(.*\d) ?([A-Za-z%°]+)$"
+
+type Misses = dict[Condition, str]  # the values that no row has, each with a sentence to say so
 
 
-def filtered(table: Table, options: LogOptions) -> tuple[Table, list[str]]:
-    """The rows that meet the filters on every column, and notes on values that no row has.
+def filtered(table: Table, options: LogOptions) -> tuple[Table, Misses]:
+    """The rows that meet the filters on every column.
 
-    Several wanted values for one column are alternatives.
+    Several wanted texts for one column are alternatives. Every limit must hold.
     """
-    filters: dict[tuple[int, bool], list[str]] = {}
-    for name, equal, value in options.conditions():
-        filters.setdefault((table.require(name, "--where"), equal), []).append(cell_text(value))
-    notes, whole, kept = [], table, np.ones(len(table), bool)
-    for (number, equal), values in filters.items():
+    texts: dict[tuple[int, bool], list[Condition]] = {}
+    limits = []
+    for condition in options.conditions(table.headers):
+        number = table.require(table.among(condition.column, "--where"), "--where")
+        if condition.sign in RANGES:
+            limits.append((number, condition))
+        else:
+            texts.setdefault((number, condition.sign[0] != "!"), []).append(condition)
+    misses: Misses = {}
+    whole, kept = table, np.ones(len(table), bool)
+    for (number, wanted), conditions in texts.items():
         column = whole.column(number)
-        if any(values):
-            keys = np.array([_key(text) for text in column.texts], object)
-        else:  # only blanks are asked about, often in a column of a million different times
-            keys = np.where(column.blank, "", "filled")
-        listed = np.zeros(len(keys), bool)
-        for value in values:
-            listed |= (found := keys == _key(value))
-            if value and not found.any():
-                hint = suggestion(value, column.texts[:1000]) or f" It has {listing(column.texts)}."
-                notes.append(f"No row has {value!r} in column {column.header!r} (--where).{hint}")
-        if equal and not listed.any() and any(values):
-            raise InputError(f"{table.source}: {notes[-1]}")
-        meets = (listed == equal)[column.codes]
-        codes, dropped = pd.factorize(column.codes[kept & ~meets])
-        details = [f"{column.header} = {text}" for text in column.values.take(dropped).to_pylist()]
-        detail = pd.Categorical.from_codes(codes, pd.Index(details, dtype=object))
-        table = table.without(np.flatnonzero(~meets[kept]), "filtered by --where", detail)
+        meets = (holds_any(column, conditions, misses, "--where") == wanted)[column.codes]
+        table = _without(table, replace(column, codes=column.codes[kept]), ~meets[kept])
         kept &= meets
-    if not len(table):
-        raise InputError(f"{table.source}: --where leaves no rows.")
-    return table, notes
+    for number, condition in limits:  # last, as the rows that are gone need not hold a number
+        if len(table):
+            within = partial(_within, number=number, limit=condition, options=options)
+            table, meets = sifted(table, within, options)
+            table = _without(table, table.column(number), ~meets)
+    return table, misses
+
+
+def holds_any(column: Column, conditions: list[Condition], misses: Misses, flag: str) -> np.ndarray:
+    """Per distinct value, whether it is one of the conditions' values, or contains one."""
+    if any(condition.value for condition in conditions):
+        keys = pa.array([_key(text) for text in column.texts], TEXT)
+    else:  # only blanks are asked about, often in a column of a million different times
+        keys = column.values
+    listed = np.zeros(len(keys), bool)
+    for condition in conditions:
+        value, is_part = condition.value, condition.sign.endswith("~")
+        found = pc.match_substring(keys, _key(value)) if is_part else pc.equal(keys, _key(value))
+        listed |= (found := found.to_numpy(zero_copy_only=False))
+        if value and not found.any():
+            hint = suggestion(value, column.texts[:1000]) or f" It has {listing(column.texts)}."
+            if value[0] in "<>":
+                hint = f" To compare, write {value[0]}= and not ={value[0]}."
+            misses[condition] = f"No row has {value!r} in column {column.header!r} ({flag}).{hint}"
+    return listed
+
+
+def compared(column: Column, limit: Condition, options: LogOptions, flag: str) -> np.ndarray:
+    """Per distinct value, whether it is a number within the limit. A blank is within none."""
+    given = Column(flag, "", pa.array([limit.value], TEXT), np.zeros(1, int), np.zeros(1, int))
+    numbers, unit = _amounts(column, options)
+    marks = [options.decimal] if options.decimal else [".", ","]
+    readings = [_amounts(given, replace(options, decimal=mark)) for mark in marks]
+    bounds = [number[0] for number, _ in readings if np.isfinite(number[0])]
+    if not bounds or readings[0][1] not in ("", unit or readings[0][1]):
+        raise InputError(
+            f"{flag}: {limit.value!r} is not a number{f' of {unit}' if unit else ''}, so it cannot "
+            f"be compared with column {column.header!r} of {column.source}."
+        )
+    if readings[0][1] and not unit and readings[0][1] not in column.header.casefold():
+        raise InputError(f"{flag}: give {limit.value!r} as a bare number, as the column has them.")
+    column.reject(np.isnan(numbers) & ~is_open(column), f"is not a number ({flag}).")
+    return _COMPARISONS[limit.sign](numbers, bounds[0])
+
+
+def _amounts(column: Column, options: LogOptions) -> tuple[np.ndarray, str]:
+    """Numbers, and the unit that follows them, as in "230 kV". One in another unit is none."""
+    units = pc.utf8_lower(pc.extract_regex(column.values, r"\d ?(?P<u>[A-Za-z%°]+)$").flatten()[0])
+    counts = pd.Series(units.drop_null().to_pylist(), dtype=object).value_counts()
+    if not len(counts):
+        return parse_numbers(column, options.decimal), ""
+    bare = pc.replace_substring_regex(column.values, _WITH_UNIT, r"\1")
+    is_usual = pc.equal(units, counts.index[0]).fill_null(False)
+    column = replace(column, values=pc.if_else(is_usual, bare, column.values))
+    return parse_numbers(column, options.decimal), counts.index[0]
+
+
+def _within(table: Table, number: int, limit: Condition, options: LogOptions) -> np.ndarray:
+    column, compare = table.column(number), _COMPARISONS[limit.sign]
+    missing, kind = is_open(column), content_kind(table, number)
+    if missing.all():
+        return np.zeros(len(table), bool)
+    is_bare = bool(re.fullmatch(r"[-+\d.,]*\d(e[-+]?\d+)?", limit.value))
+    is_bare &= not re.search(r"\d[-.]\d+[-.]\d", limit.value)
+    if is_duration(table, number) and not (is_bare and kind == "number"):
+        unit = options.duration_unit or header_unit(column.header) or ""
+        bound = spelled_seconds(limit.value + unit * is_bare)
+        if np.isnan(bound):
+            raise InputError(f"--where: {limit.value!r} is not a duration such as 5min or 2h.")
+        return compare(read_durations(column, options, None), bound)[column.codes]
+    is_time = kind in ("stamp", "date", "clock") or (time_role(column.header) and not is_bare)
+    if not is_time:
+        if kind == "text" and not matches(column.values, r".*\d.*").any():
+            column.fail(np.argmin(missing), f"is not a number or a time, for --where {limit.sign}.")
+        return compared(column, limit, options, "--where")[column.codes]
+    filled = pc.if_else(missing, column.values[int(np.argmin(missing))], column.values)
+    zone = None if kind == "clock" else zone_column(table, column.header)
+    own_unit = options.time_unit if kind == "number" and options.time_unit in SECONDS else None
+    options = replace(options, time_unit="s" if kind == "clock" else own_unit)
+    times = read_times(
+        [(replace(column, values=filled),)], options, [None if zone is None else table.column(zone)]
+    )
+    start, end = read_bound(limit.value, times.scale, options, "--where")
+    if end > start and limit.sign in ("<=", ">"):  # a date alone is the whole day
+        compare, start = _COMPARISONS["<" if limit.sign == "<=" else ">="], end
+    return compare(times.values[0], start) & ~missing[column.codes]
+
+
+def _without(table: Table, column: Column, dropped: np.ndarray) -> Table:
+    codes, values = pd.factorize(column.codes[dropped])
+    details = [f"{column.header} = {text}" for text in column.values.take(values).to_pylist()]
+    detail = pd.Categorical.from_codes(codes, pd.Index(details, dtype=object))
+    return table.without(np.flatnonzero(dropped), "filtered by --where", detail)
 
 
 def _key(text: str) -> str:

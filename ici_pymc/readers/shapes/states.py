@@ -1,38 +1,63 @@
-"""A long table of states: a row says whether a node is down, and it fails when that begins."""
+"""The column that says whether a node is down, in words, as 0 and 1, or as a count."""
 
+import re
 import warnings
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ici_pymc.cascades.grouping import Events, joined_left_out, left_out_rows, one_label
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.readers.columns.numbers import yes_or_no
+from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
 from ici_pymc.readers.columns.of_logs import STEP
 from ici_pymc.readers.columns.of_times import time_role
 from ici_pymc.readers.columns.roles import Usual
-from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.shapes.spells import review_spells
+from ici_pymc.readers.conditions import RANGES, Condition
+from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
+from ici_pymc.readers.shapes.filters import Misses, compared, holds_any
 from ici_pymc.readers.table import Column, Table
-from ici_pymc.readers.text import matches
+from ici_pymc.readers.text import matches, words
 from ici_pymc.system.spec import ModelSpec
+
+# A row's state. SLIGHT is up, with a count above 0 that is too small to be down.
+NO_READING, CLEAR, SLIGHT, DOWN = -1, 0, 1, 2
 
 STATE = Usual.of(
     "state",
     "state nodestate failurestate failedstate zustand",
     "failed isfailed hasfailed down isdown infected",
 )
-# In these 1 may as well mean working, so they are never taken for states.
-_UNCLEAR = Usual.of("status", "status up isup working online active inservice value failure")
+# In these 1 may as well mean working, so they are never taken for states unasked.
+_UNCLEAR = Usual.of(
+    "status",
+    "status up isup working online active inservice value failure",
+    prefixes=("device", "asset", "node", "power", "oper", "operating", "link"),
+)
+_OF_WORKING = re.compile(r"\b(up|working|online|in ?service|available|energi[sz]ed|running|ok)\b")
 _DOWN, _UP = "failed|down|out", "working|up|ok|normal|restored"
+_ALSO_DOWN = (
+    "off|off-? ?line|outage|fault(ed|y)?|fail(ure)?|tripped|de-?energi[sz]ed|unavailable|dead"
+    "|out[ _-]of[ _-]service|unreachable|disconnected|stopped|alarm|raised"
+)
+_ALSO_UP = (
+    "on|on-? ?line|energi[sz]ed|available|in[ _-]?service|reachable|connected|running|operational"
+    "|healthy|good|clear(ed)?"
+)
 
 
 def state_column(table: Table, options: LogOptions, spec: ModelSpec) -> int | None:
     """The column that says whether a node is down. Where all rows say so, each is a failure."""
+    if options.state_column is not None:
+        if options.format == "failures":
+            raise InputError("--format failures reads no states, so --state-column does not apply.")
+        return table.require(options.state_column, "--state-column")
+    for given, flag in ((options.down_at, "--down-at"), (options.absent, "--absent")):
+        if given is not None:
+            raise InputError(
+                f"{flag} needs --state-column, to name the column of states or counts."
+            )
     if options.format == "failures":
         return None
-    claimed = [name for key, name in vars(options).items() if key.endswith("_column")]
+    claimed = [getattr(options, name) for name in COLUMN_OPTIONS]
     taken = {table.named(name) for name in (*claimed, spec.leak.hazard) if name}
     for number in sorted(
         (n for n, header in enumerate(table.headers) if STATE.rank(header) is not None),
@@ -43,16 +68,67 @@ def state_column(table: Table, options: LogOptions, spec: ModelSpec) -> int | No
     for number, header in enumerate(table.headers):
         is_named = STATE.rank(header) == 0 or _UNCLEAR.rank(header) is not None
         if is_named and number not in taken:
-            down = _down(table.column(number))
-            if {0, 1} <= set(down) and (STATE.rank(header) == 0 or not np.isnan(down).any()):
+            down = _down(column := table.column(number), widely=True)
+            is_clear = np.isnan(down)[column.codes].mean() < 0.1
+            if {0, 1} <= set(down) and (STATE.rank(header) == 0 or is_clear):
                 warnings.warn(
                     f"{table.source}: every row is read as a failure, whatever column {header!r} "
-                    "says. If it holds states, name it 'state', with 1 for failed and 0 for "
-                    "working. If not, --format failures says so.",
+                    f"says. If it holds states, give --state-column {header!r}. If not, --format "
+                    "failures says so.",
                     ICIWarning,
                     stacklevel=2,
                 )
     return None
+
+
+def may_hold_states(header: str) -> bool:
+    return STATE.rank(header) is not None or _UNCLEAR.rank(header) is not None
+
+
+def read_states(column: Column, options: LogOptions, misses: Misses) -> tuple[np.ndarray, str]:
+    """Each row's state, and in words what counted as down."""
+    if options.state_column is None:
+        down = _down(column)
+        column.reject(
+            np.isnan(down),
+            "is not 1 (failed) or 0 (working). If every row is a failure, give --format failures.",
+        )
+        return (DOWN * down.astype(np.int8))[column.codes], ""
+    missing, thresholds = is_missing(column), options.thresholds()
+    is_number = matches(column.values, r"[-+(]?[\d.,' \x{ff10}-\x{ff19}]+(e[-+]?\d+)?\)? ?%?")
+    is_count = is_number[column.codes].sum() >= (~missing)[column.codes].sum() / 2
+    is_plain = is_count or not np.isnan(yes_or_no(column)[~missing]).any()
+    if is_plain and not thresholds and _OF_WORKING.search(" ".join(words(column.header))):
+        raise InputError(
+            f"{column.source}: in column {column.header!r}, 1 or yes seems to mean working. Say "
+            "what is down, such as --down-at =0 or --down-at no."
+        )
+    if is_count and not thresholds:
+        column.reject(matches(column.values, r"-[\d.,]*[1-9].*"), "is not a count: it is below 0.")
+        thresholds = [Condition("", ">", "0")]
+    if thresholds:
+        is_down = np.any([_meets(column, t, options, misses) for t in thresholds], axis=0)
+        how = " or ".join(f"{t.sign} {t.value}".removeprefix("= ") for t in thresholds)
+    else:
+        down = _down(column, widely=True)
+        column.reject(
+            np.isnan(down) & ~missing, "is no known state. Name all that are down with --down-at."
+        )
+        is_down = down == 1
+        how = " or ".join(text for text, yes in zip(column.texts, is_down, strict=True) if yes)
+    is_slight = np.zeros(len(missing), bool)
+    if is_count and all(threshold.sign[0] == ">" for threshold in thresholds):
+        is_slight = parse_numbers(replace(column, mark=column.mark or "."), options.decimal) != 0
+    states = np.select([missing, is_down, is_slight], [NO_READING, DOWN, SLIGHT], CLEAR)
+    return states.astype(np.int8)[column.codes], how
+
+
+def _meets(column: Column, threshold: Condition, options: LogOptions, misses: Misses) -> np.ndarray:
+    if threshold.sign == ">=" and not threshold.value.strip("0.,%"):
+        raise InputError("--down-at 0 would make every row down. For 0 alone, give --down-at =0.")
+    if threshold.sign in RANGES:
+        return compared(column, threshold, options, "--down-at")
+    return holds_any(column, [threshold], misses, "--down-at") != (threshold.sign[0] == "!")
 
 
 def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
@@ -64,7 +140,8 @@ def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
     if not (down == 0).any():
         return False
     if not (down == 1).any():  # "OK" may be Oklahoma, and --where may have picked the failures
-        is_filtered = any(table.named(name) == number for name, _, _ in options.conditions())
+        filters = options.conditions(table.headers)
+        is_filtered = any(table.named(name) == number for name, _, _ in filters)
         is_plain = matches(column.values, r"0([.,]0*)?|false").all()
         return bool(is_plain) and not is_filtered and STATE.rank(column.header) == 0
     if STATE.rank(column.header) != 0:  # "failed" may be a time, and "down" a count
@@ -72,58 +149,8 @@ def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
     return bool(unclear[column.codes].mean() < 0.5)
 
 
-def _down(column: Column) -> np.ndarray:
+def _down(column: Column, widely: bool = False) -> np.ndarray:
     """Per distinct value: 1 for down, 0 for working, NaN for anything else."""
-    words = [matches(column.values, pattern) for pattern in (_DOWN, _UP)]
-    return np.select(words, [1.0, 0.0], yes_or_no(column))
-
-
-def failures_among(records: Events, column: Column, spec: ModelSpec) -> Events:
-    """`records` has an entry for every row. Those in which a node goes down are kept."""
-    source, answers = column.source, _down(column)
-    column.refuse(
-        np.isnan(answers),
-        "is not 1 (failed) or 0 (working). If every row is a failure, give --format failures.",
-    )
-    if not answers.any():
-        raise InputError(
-            f"{source} holds no failures: column {column.header!r} is 0 in every row. If every "
-            "row is a failure, give --format failures."
-        )
-    _, group = records.cascades or records.sites or one_label(records)
-    order = np.lexsort((records.time, records.node, group))
-    series = group[order].astype(np.int64) * len(records.nodes) + records.node[order]
-    down, time, row = answers[column.codes][order] == 1, records.time[order], records.row[order]
-    opens = np.diff(series, prepend=-1) != 0
-    changes = np.diff(down, prepend=down[0]) & ~opens
-    for at in np.flatnonzero(changes & (np.diff(time, prepend=np.nan) == 0))[:1]:
-        raise InputError(
-            f"{source}, row {row[at]}: {records.nodes[records.node[order[at]]]!r} has another "
-            f"state at the same time in row {row[at - 1]}."
-        )
-    fails = np.flatnonzero(down & (opens | changes))
-    borders = np.flatnonzero(opens | changes)
-    after = np.append(borders[1:], 0)[np.searchsorted(borders, fails)]
-    ends, in_steps = ~opens[after], records.kind == "step"
-    if in_steps or records.cascades:  # in a running log of states, all nodes come back in the end
-        review_spells(
-            source,
-            spec.timing,
-            series=series[fails],
-            n_series=int(opens.sum()),
-            from_the_start=opens[fails],
-            length=np.where(ends, after - fails, np.inf),
-            example=f"row {row[after[np.argmax(ends)]]}",
-        )
-    kept = records.only(order[fails])
-    if spec.reads_restorations and kept.restored is None:
-        # In steps, a restoration is the last step at which the node is down.
-        kept = replace(kept, restored=np.where(ends, time[after] - in_steps, np.inf))
-    if spec.timing.streams and kept.observed_until is None:
-        kept = replace(kept, observed_until=np.full(len(fails), time.max()))
-    node = pd.Categorical.from_codes(records.node[order], pd.Index(records.nodes, dtype=object))
-    left_out = [
-        left_out_rows(row[which], reason, node[which])
-        for reason, which in (("working", ~down), ("still down", down & ~opens & ~changes))
-    ]
-    return replace(kept, reading=replace(records.reading, left_out=joined_left_out(left_out)))
+    patterns = (f"{_DOWN}|{_ALSO_DOWN}", f"{_UP}|{_ALSO_UP}") if widely else (_DOWN, _UP)
+    found = [matches(column.values, rf"(?:{pattern})\.?") for pattern in patterns]
+    return np.select(found, [1.0, 0.0], yes_or_no(column))

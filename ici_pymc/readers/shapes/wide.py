@@ -12,7 +12,7 @@ from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.columns.of_times import content_kind, time_role
 from ici_pymc.readers.formats.layout import TOTAL
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.table import Table, distinct_headers, taken
+from ici_pymc.readers.table import Table, as_text, distinct_headers, taken
 from ici_pymc.readers.text import TEXT, fold, matches, tidy
 from ici_pymc.system.nodes import Nodes
 
@@ -44,7 +44,7 @@ def melt(table: Table, label: int | None, carried: Collection[int], options: Log
     ]
     names, positions, cells = [], [], []
     for number in node_columns:
-        texts = tidy(table.cells[number].combine_chunks())
+        texts = tidy(as_text(table.cells[number]).combine_chunks())
         failed = np.flatnonzero(~matches(texts, _NEVER_FAILED))
         if table.headers[number]:
             names.append(table.headers[number])

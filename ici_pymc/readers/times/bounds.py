@@ -1,6 +1,7 @@
 """A time that the user gives in a flag, on the scale of a log's times."""
 
 import re
+from collections.abc import Callable
 from typing import NoReturn
 
 import numpy as np
@@ -15,16 +16,22 @@ from ici_pymc.readers.text import TEXT, tidy
 from ici_pymc.readers.times.clock import DAY, date_order_of, split_stamps, to_utc
 from ici_pymc.readers.times.dates import EXCEL_EPOCH
 from ici_pymc.readers.times.moments import Scale
+from ici_pymc.readers.times.zones import UNSTATED, Zones
 
 
 class _Given(Column):
+    """A flag's value, twice: for its start and its end. It has no rows to name."""
+
     def fail(self, value: int | np.integer, cause: str) -> NoReturn:
         raise InputError(f"{self.source}: {self.texts[0]!r} {cause}")
+
+    def reject_rows(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
+        self.refuse(bad.any(keepdims=True), str(cause))
 
 
 def read_bound(given: object, scale: Scale, options: LogOptions, flag: str) -> tuple[float, float]:
     """When it begins and ends. The two differ for a date alone, which is the whole day."""
-    first = np.zeros(1, int)
+    first = np.zeros(2, int)
     column = _Given(flag, "", tidy(pa.array([cell_text(given)], TEXT)), first, first)
     text = column.texts[0]
     if scale.kind != "clock" or (scale.counts and not re.fullmatch(r"(19|20)\d{6}", text)):
@@ -33,7 +40,7 @@ def read_bound(given: object, scale: Scale, options: LogOptions, flag: str) -> t
         number = float(parse_numbers(column, options.decimal or ".")[0])
         if np.isfinite(number) and scale.counts == "excel":
             wall = np.array([round((number - EXCEL_EPOCH) * DAY)] * 2, float)
-            return _placed(wall, np.nan, column, scale, options)
+            return _placed(wall, Zones.all_in(UNSTATED, 2), column, scale, options)
         if np.isfinite(number):
             number *= SECONDS.get(scale.counts or "", 1.0)
             return number, number
@@ -48,21 +55,17 @@ def read_bound(given: object, scale: Scale, options: LogOptions, flag: str) -> t
     if np.isnan(start) or re.fullmatch(r"\d{5}", text):
         column.fail(0, "is not a date and time, such as 2024-03-14 or '2024-03-14 21:05'.")
     wall = np.array([start, start + (0 if stamps.has_clock[0] else DAY)])
-    return _placed(wall, stamps.offset[0], column, scale, options)
+    return _placed(wall, stamps.zones(options.zone()), column, scale, options)
 
 
 def _placed(
-    wall: np.ndarray, offset: float, column: Column, scale: Scale, options: LogOptions
+    wall: np.ndarray, zones: Zones, column: Column, scale: Scale, options: LogOptions
 ) -> tuple[float, float]:
-    """With no offset and no --timezone, a time is on the clock of the log's nearest row."""
+    """With no zone and no --timezone, a time is on the clock of the log's nearest row."""
     if options.timezone is None:
-        if np.isnan(offset):
-            offset = scale.offset_near(wall[0])
+        if not zones.stated.any():
+            zones = Zones.all_in(scale.offset_near(wall[0]), 2)
         elif not scale.is_absolute:
             column.fail(0, "has a UTC offset, but the log's times have none. Give --timezone.")
-
-    def refuse(bad: np.ndarray, cause: str) -> None:
-        column.refuse(bad.any(keepdims=True), cause)
-
-    start, end = to_utc(wall, np.full(2, offset), options, refuse)
+    start, end = to_utc(wall, zones, options, column)
     return float(start), float(end)

@@ -1,17 +1,20 @@
 """Dates and times of day, as text, into seconds since 1970."""
 
+import datetime
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ici_pymc.errors import InputError
 from ici_pymc.readers.options import LogOptions, utc_offset
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.times.dates import day_number, settle_order
+from ici_pymc.readers.times.dates import AMBIGUOUS, day_number, settle_order
+from ici_pymc.readers.times.zones import NOT_A_ZONE, UNSTATED, Zones, zone_after_clock
 
 DAY = 86400.0
 
@@ -22,6 +25,7 @@ _RESPELLINGS = (
     (r"^(\d{8})[T _]?(\d\d)(\d\d)($|[Z+-])", r"\1 \2:\3\4"),
     (r"^(\d\d[A-Za-z]{3}\d{2,4}):", r"\1 "),
     (r"^(\d\d/[A-Za-z]{3}/\d{4}):", r"\1 "),
+    (r"^(\d{4}-\d\d-\d\d)(Z|[-+]\d\d:\d\d)$", r"\1 0:00\2"),
     (r"(\d[ T])(\d{1,2})\.(\d\d)\.(\d\d)", r"\1\2:\3:\4"),
     (r"(^|\d )(\d{1,2})h(\d\d)$", r"\1\2:\3"),
     (r"(\d )(\d{1,2})\.(\d\d)( ?[AaPp][Mm])?$", r"\1\2:\3\4"),
@@ -29,12 +33,6 @@ _RESPELLINGS = (
     (r"^([A-Za-z]{3} [A-Za-z]{3} +\d+) (\d+:[\d:.]+)( [A-Z]+)? (\d{4})$", r"\1 \4 \2\3"),
 )
 _USUAL = r"^\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}(?:,?[ T]\d{1,2}:[\d:.]+(?: ?[AP]M)?)?$"
-_ZONE_HOURS = {
-    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-    "akst": -9, "akdt": -8, "hst": -10, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2,
-    "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12,
-    "nzdt": 13,
-}  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +43,28 @@ class Stamps:
     dates: list[str]  # distinct; "" where a text has none
     date: np.ndarray  # per text, an index into `dates`
     seconds: np.ndarray  # per text, to add to its date; NaN: unreadable
-    offset: np.ndarray  # per text, seconds east of Greenwich; NaN: not stated
+    endings: list[str]  # distinct: what follows the time of day, such as a zone
+    ending: np.ndarray  # per text, an index into `endings`
     has_clock: np.ndarray
 
     def days(self, order: str) -> np.ndarray:
         return np.array([day_number(text, order) for text in self.dates])[self.date]
+
+    def zones(self, home: datetime.tzinfo | None) -> Zones:
+        """Per row. An ending that looks like a zone is asked about; any other is a bad row."""
+        zones = [zone_after_clock(text, home) for text in self.endings]
+        unknown = np.array([zone is None for zone in zones])
+        is_zone = [bool(re.fullmatch(r"\W?([A-Z]{1,4}T|\w+/[\w/]+)\W?", t)) for t in self.endings]
+        self.column.reject((unknown & ~np.array(is_zone))[self.ending], "is not a date and time.")
+        self.column.refuse(unknown[self.ending], NOT_A_ZONE)
+        known = [UNSTATED if zone is None else zone for zone in zones]
+        if len(known) == 1:
+            return Zones.all_in(known[0], len(self.column.codes))
+        return Zones.of(known, self.ending[self.column.codes])
+
+
+class OpenDateOrder(InputError):
+    """The dates of a table can be read in two orders. Other rows or files may settle it."""
 
 
 def split_stamps(column: Column) -> Stamps:
@@ -66,8 +81,10 @@ def split_stamps(column: Column) -> Stamps:
     date, clock, fraction, rest = (part.cast(texts.type) for part in parts.flatten())
     dates = pc.utf8_trim_whitespace(pc.coalesce(date, texts)).dictionary_encode()
     seconds = _each(clock.fill_null("0:00"), _clock_seconds)
-    rest = rest.fill_null("")
-    half, offset = (_each(rest, lambda text, i=i: _after_clock(text)[i]) for i in (0, 1))
+    rests = rest.fill_null("").dictionary_encode()
+    halves, endings = zip(*map(_after_clock, rests.dictionary.to_pylist()), strict=True)
+    ending = rests.indices.to_numpy()
+    half = np.array(halves)[ending]
     # 12 AM is midnight, and "13:00 AM" is nothing.
     seconds = np.select(
         [half == 0, (half == 1) & (seconds < 13 * 3600), (half == 2) & (seconds < DAY)],
@@ -76,54 +93,64 @@ def split_stamps(column: Column) -> Stamps:
     )
     digits = pc.replace_substring_regex(fraction.fill_null(""), "^[.,:]?(.*)$", r"0.\1")
     seconds += digits.cast(pa.float64()).to_numpy()
-    return Stamps(
-        column, dates.dictionary.to_pylist(), dates.indices.to_numpy(), seconds, offset, has_clock
-    )
+    days, day = dates.dictionary.to_pylist(), dates.indices.to_numpy()
+    return Stamps(column, days, day, seconds, list(endings), ending, has_clock)
 
 
 def date_order_of(all_stamps: Sequence[Stamps]) -> str | None:
     def refuse(date: str, cause: str) -> None:
         for stamps in all_stamps:
             if date in stamps.dates:
-                stamps.column.refuse(stamps.date == stamps.dates.index(date), cause)
+                try:
+                    stamps.column.refuse(stamps.date == stamps.dates.index(date), cause)
+                except InputError as error:
+                    raise (OpenDateOrder(*error.args) if AMBIGUOUS in cause else error) from None
 
     return settle_order(list(dict.fromkeys(d for s in all_stamps for d in s.dates)), refuse)
 
 
-def zone_offset(text: str) -> float:
-    """The seconds east of Greenwich in an offset or a usual abbreviation, or NaN."""
-    offset = utc_offset(text)
-    return _ZONE_HOURS.get(text.casefold(), np.nan) * 3600 if offset is None else offset
-
-
-def to_utc(
-    wall: np.ndarray,
-    offset: np.ndarray,
-    options: LogOptions,
-    refuse: Callable[[np.ndarray, str], None],
-) -> np.ndarray:
-    """Wall-clock seconds as seconds since 1970. `refuse` is given a mask and its fault."""
-    local = np.isnan(offset) & np.isfinite(wall)
-    seconds = wall - np.nan_to_num(offset)
-    if (zone := options.zone()) is None:
-        if (np.isfinite(offset) & np.isfinite(wall)).any():
-            refuse(local, "has no UTC offset, though other times have. Give --timezone.")
-        return seconds
-    # Clocks change on the minute, and a log has far fewer minutes than times.
-    codes, minutes = pd.factorize(np.floor(wall[local] / 60).astype(np.int64) * 60)
-    naive = pd.DatetimeIndex(minutes.astype("datetime64[s]"))
-    shifts = np.zeros((2, len(wall)))
-    for shift, is_summer in zip(shifts, (True, False), strict=True):
-        placed = naive.tz_localize(zone, np.full(len(naive), is_summer), nonexistent="NaT")
-        shift[local] = (placed.tz_convert(None) - naive).total_seconds().to_numpy()[codes]
-    refuse(np.isnan(shifts[0]), f"does not exist in {zone}: the clocks went forward over it.")
-    if options.repeated_hour is None:
-        refuse(
-            shifts[0] != shifts[1],
-            f"came twice in {zone}, when the clocks went back. Give --repeated-hour first or "
-            "--repeated-hour second, or add UTC offsets.",
+def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) -> np.ndarray:
+    """Wall-clock seconds as seconds since 1970, per row of the column that they are from."""
+    is_time, stated, home = np.isfinite(wall), zones.stated, options.zone()
+    if home is not None:
+        zones = zones.otherwise(Zones.all_in(home, len(wall)))
+    elif not (stated & is_time).any():
+        return wall
+    else:
+        cause = "has no UTC offset, though other times have. Give --timezone."
+        refuse_row(column, is_time & ~stated, cause)
+    seconds = wall - np.nan_to_num(zones.offset)
+    for number, zone in enumerate(zones.regions):
+        local = (zones.region == number) & is_time
+        # Clocks change on the minute, and a log has far fewer minutes than times.
+        codes, minutes = pd.factorize(np.floor(wall[local] / 60).astype(np.int64) * 60)
+        naive = pd.DatetimeIndex(minutes.astype("datetime64[s]"))
+        placed = (
+            naive.tz_localize(zone, np.full(len(naive), is_summer), nonexistent="NaT")
+            for is_summer in (True, False)
         )
-    return seconds + (shifts.max(0) if options.repeated_hour == "second" else shifts.min(0))
+        shifts = np.array([(p.tz_convert(None) - naive).total_seconds() for p in placed])
+        skipped, twice = np.zeros((2, len(wall)), bool)
+        skipped[local], twice[local] = np.isnan(shifts[0])[codes], (shifts[0] != shifts[1])[codes]
+        column.reject_rows(skipped, f"does not exist in {zone}: the clocks went forward over it.")
+        if options.repeated_hour is None:
+            refuse_row(
+                column,
+                twice,
+                f"came twice in {zone}, when the clocks went back. Give --repeated-hour first or "
+                "--repeated-hour second, or add UTC offsets.",
+            )
+        shift = shifts.max(0) if options.repeated_hour == "second" else shifts.min(0)
+        seconds[local] += shift[codes]
+    return seconds
+
+
+def refuse_row(column: Column, bad: np.ndarray, cause: str) -> None:
+    """As `Column.refuse`, for a mask of rows."""
+    if bad.any():
+        at = int(np.argmax(bad))
+        alone = replace(column, codes=column.codes[at : at + 1], rows=column.rows[at : at + 1])
+        alone.fail(column.codes[at], cause)
 
 
 def _iso_stamps(column: Column) -> Stamps | None:
@@ -139,15 +166,13 @@ def _iso_stamps(column: Column) -> Stamps | None:
         dates = days.astype("datetime64[D]").astype(str).tolist()
         has_clock = pc.binary_length(column.values).to_numpy() > len("2024-01-31")
         if zone is None:
-            return Stamps(column, dates, date, within / 1e9, np.full(len(day), np.nan), has_clock)
-        offset = _each(pc.utf8_slice_codeunits(column.values, -6), _offset_at_end)
-        return Stamps(column, dates, date, within / 1e9 + offset, offset, has_clock)
+            return Stamps(column, dates, date, within / 1e9, [""], np.zeros_like(date), has_clock)
+        ends = pc.utf8_slice_codeunits(column.values, -6)
+        ends = pc.replace_substring_regex(ends, r"^.*(Z|[-+][\d:]+)$", r"\1").dictionary_encode()
+        endings, ending = ends.dictionary.to_pylist(), ends.indices.to_numpy()
+        seconds = within / 1e9 + np.array([utc_offset(text) or 0 for text in endings])[ending]
+        return Stamps(column, dates, date, seconds, endings, ending, has_clock)
     return None
-
-
-def _offset_at_end(text: str) -> float:
-    found = re.search(r"[-+][\d:]+$", text)
-    return (found and utc_offset(found[0])) or 0.0
 
 
 def _each(texts: pa.Array, parse: Callable[..., float]) -> np.ndarray:
@@ -162,13 +187,9 @@ def _clock_seconds(text: str) -> float:
     return seconds if minute < 60 and second <= 60 and seconds <= DAY else np.nan
 
 
-def _after_clock(text: str) -> tuple[float, float]:
-    """0 for a 24-hour clock, 1 for AM, 2 for PM or NaN for nonsense; and the UTC offset."""
-    text = re.sub(r"\(.*\)$|\[.*\]$|uhr$|hrs$|h$", "", text.casefold().strip()).strip()
-    half = 0
-    if marked := re.match(r"([ap])\.? ?m\b\.?", text):
-        half, text = 1 + (marked[1] == "p"), text[marked.end() :].strip()
-    offset = zone_offset(re.sub(r"(?<=\d) [a-z]+$", "", text))
-    # These name a region's wall clock, whichever offset it has on the day.
-    is_understood = np.isfinite(offset) or text in ("", "local", "et", "ct", "mt", "pt")
-    return (half if is_understood else np.nan), offset
+def _after_clock(text: str) -> tuple[int, str]:
+    """0 for a 24-hour clock, 1 for AM or 2 for PM; and what follows that."""
+    text = re.sub(r"(?i)^(uhr|hrs|h)\b|\b(uhr|hrs|h)$", "", text.strip()).strip()
+    if marked := re.match(r"(?i)([ap])\.? ?m\b\.?", text):
+        return 1 + (marked[1] in "pP"), text[marked.end() :].strip()
+    return 0, text

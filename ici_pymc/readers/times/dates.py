@@ -9,6 +9,7 @@ import numpy as np
 from ici_pymc.readers.text import words
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+AMBIGUOUS = "is ambiguous"
 EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch
@@ -91,7 +92,7 @@ def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | 
         if (differs := days[first] != days[other]).any():
             refuse(
                 texts[np.argmax(differs)],
-                f"is ambiguous: {'day and year' if other == 'ymd' else 'day and month'} cannot be "
+                f"{AMBIGUOUS}: {'day and year' if other == 'ymd' else 'day and month'} cannot be "
                 f"told apart. Give --date-order {first} ({ORDER_NAMES[first]}) or "
                 f"--date-order {other} ({ORDER_NAMES[other]}).",
             )

@@ -1,14 +1,14 @@
 """A log's time columns on one scale: steps, plain numbers, or seconds since 1970."""
 
+import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 import pyarrow.compute as pc
 
-from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
+from ici_pymc.readers.columns.numbers import is_open, parse_numbers
 from ici_pymc.readers.options import SECONDS, LogOptions
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import matches, words
@@ -16,16 +16,18 @@ from ici_pymc.readers.times.clock import (
     DAY,
     Stamps,
     date_order_of,
+    refuse_row,
     split_stamps,
     to_utc,
-    zone_offset,
 )
 from ici_pymc.readers.times.dates import EXCEL_EPOCH, ORDER_NAMES, is_date
+from ici_pymc.readers.times.zones import Zones, column_zones, zone_in_header
 
 MAX_STEP = 2**53
+DATES_ONLY = "dates with no time of day"
+ZONES_READ = "time zones"  # a key of the choices
 
-_STILL_OPEN = rf"{NO_VALUE}|\+?inf(inity)?|[\pL .]*(out|open|ongoing|pending|active|down|not .*)"
-_STILL_OPEN += "|never|unknown|tbd|unrestored|in progress"
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _SERIAL_DAYS = (29221, 54789)  # 1980 to 2050
 
@@ -53,6 +55,19 @@ class Scale:
             return np.nan
         return float(self.offsets[1][np.argmin(np.abs(self.offsets[0] - time))])
 
+    def spelled(self, time: float, home: datetime.tzinfo | None) -> str:
+        """On the log's own clock, and with the month's name, so that a wrong order is seen."""
+        zone = home or datetime.timezone(
+            datetime.timedelta(0, np.nan_to_num(self.offset_near(time)))
+        )
+        try:
+            moment = (_EPOCH + datetime.timedelta(seconds=time)).astimezone(zone)
+        except (OverflowError, ValueError):
+            return f"{time:,.0f} s since 1970"
+        clock = f" {moment:%H:%M:%S}".removesuffix(":00")
+        name = f" {moment.tzname()}" if home or self.is_absolute else ""
+        return f"{moment.day} {moment:%b} {moment.year}{clock}{name}"
+
 
 @dataclass(frozen=True, eq=False)
 class Times:
@@ -61,23 +76,28 @@ class Times:
     choices: dict[str, str] = field(default_factory=dict)
 
 
-def read_times(moments: Sequence[Moment], options: LogOptions, zone: Column | None = None) -> Times:
-    """The failure time, which every row needs, and then other moments on the same scale."""
+def read_times(
+    moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None] = ()
+) -> Times:
+    """The failure time, which every row needs, and then other moments on the same scale.
+
+    `zones` are the moments' columns of time zones. The first serves those that have none.
+    """
     first = moments[0][0]
     for column in moments[0]:
-        column.refuse(
+        column.reject(
             column.blank, f"is not a time. To leave such rows out: --where '{column.header}!='."
         )
     if len(moments[0]) == 1:
         if matches(first.values[:100], r"[-\d.e+]+ s").all():  # durations, from a typed source
             moments = [(_without_unit(moment[0]),) for moment in moments]
-            return _read_numbers(moments, replace(options, time_unit="s"))
+            return _read_numbers(moments, replace(options, time_unit="s"), ())
         head = parse_numbers(replace(first, values=first.values[:100]), options.decimal or ".")
         other = parse_numbers(replace(first, values=first.values[:100]), ",")
         is_numeric = np.mean(np.isfinite(head) | np.isfinite(other)) >= 0.5
         if options.time_unit == "step" or (is_numeric and not _is_compact_date(first, options)):
-            return _read_numbers(moments, options)
-    return _read_clock(moments, options, zone)
+            return _read_numbers(moments, options, zones)
+    return _read_clock(moments, options, zones)
 
 
 def _without_unit(column: Column) -> Column:
@@ -90,32 +110,29 @@ def _is_compact_date(column: Column, options: LogOptions) -> bool:
     return options.time_unit is None and matches(column.values[:1000], pattern).mean() > 0.9
 
 
-def _is_open(column: Column) -> np.ndarray:
-    return matches(column.values, _STILL_OPEN)
-
-
-def _read_numbers(moments: Sequence[Moment], options: LogOptions) -> Times:
+def _read_numbers(
+    moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None]
+) -> Times:
     columns = [moment[0] for moment in moments]
     numbers = [parse_numbers(column, options.decimal) for column in columns]
     what = "a step number" if options.time_unit == "step" else "a number, as the other times are"
     for column, values in zip(columns, numbers, strict=True):
-        excused = _is_open(column) if column is not columns[0] else False
-        column.refuse(~(np.isfinite(values) | excused), f"is not {what}.")
+        excused = is_open(column) if column is not columns[0] else False
+        column.reject(~(np.isfinite(values) | excused), f"is not {what}.")
     unit = options.time_unit or _unit_of(columns[0], numbers[0])
     kind, scale, label = "plain", 1.0, "plain numbers"
     if unit == "step":
         kind, label = "step", "steps"
         for column, values in zip(columns, numbers, strict=True):
-            column.refuse(
-                (values % 1 > 0) | (values < 0) | (values >= MAX_STEP),
-                "is not a step: a whole number of 0 or more. For times, give --time-unit.",
+            bad = (values % 1 > 0) | (values < 0) | (values >= MAX_STEP)
+            (column.refuse if bad.mean() > 0.5 else column.reject)(
+                bad, "is not a step: a whole number of 0 or more. For times, give --time-unit."
             )
     elif unit == "excel":
-        kind, label = "clock", "Excel serial dates"
-        numbers = [
-            to_utc(_serial_seconds(c, values), np.full(len(values), np.nan), options, c.refuse)
-            for c, values in zip(columns, numbers, strict=True)
-        ]
+        walls = [_serial_seconds(c, v)[c.codes] for c, v in zip(columns, numbers, strict=True)]
+        label = "Excel serial " + ("dates" if (walls[0] % DAY).any() else DATES_ONLY)
+        unstated = [None] * len(walls)
+        return _placed(moments, walls, unstated, zones, options, Scale("clock", 1.0, unit), label)
     elif unit is not None:
         numbers = [values * SECONDS[unit] for values in numbers]
         kind, scale, label = "seconds", SECONDS[unit], f"numbers, in {unit}"
@@ -138,7 +155,7 @@ def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
     for unit in ("s", "ms", "us", "ns"):
         low, high = (seconds / SECONDS[unit] for seconds in _EPOCH_SECONDS)
         if low <= middle < high:
-            column.refuse(
+            column.reject(
                 (numbers >= high * 10) | ((numbers < low) & (unit != "s")),
                 f"is not in {unit} since 1970, as the other times are. If none are, give "
                 "--time-unit.",
@@ -151,7 +168,7 @@ def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
     on_the_second = np.abs(seconds - np.round(seconds)).max() <= DAY / 2 / 10**decimals + 1e-3
     says_date = re.search("date|datum|fecha|serial", "".join(named))
     if says_date or (on_the_second and decimals >= (7 if outside.any() else 4)):
-        column.refuse(outside, "is not an Excel date, as the other times are.")
+        column.reject(outside, "is not an Excel date, as the other times are.")
         return "excel"
     if not outside.any():
         column.fail(
@@ -173,69 +190,87 @@ def _serial_seconds(column: Column, days: np.ndarray, epoch: int = EXCEL_EPOCH) 
     return np.round(seconds, 0 if _decimals(column) <= 8 else 3)
 
 
-def _read_clock(moments: Sequence[Moment], options: LogOptions, zone: Column | None) -> Times:
+def _read_clock(
+    moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None]
+) -> Times:
     dated = [split_stamps(moment[0]) for moment in moments]
     if len(moments[0]) == 1 and not any(map(is_date, dated[0].dates[:100])):
-        return _read_times_of_day(dated, options)
+        return _read_times_of_day(dated, options, zones)
     order = options.date_order or date_order_of(dated)
-    stated = np.nan if zone is None else _zone_offsets(zone, options)
-    values: list[np.ndarray] = []
-    zoned, offsets = [], None
+    walls: list[np.ndarray] = []
+    stated: list[Zones | None] = []
     for moment, stamps in zip(moments, dated, strict=True):
         column = moment[0]
         days = stamps.days(order or "dmy")
         wall = days * DAY + stamps.seconds
-        excused = _is_open(column) if values else False
+        excused = is_open(column) if walls else False
         asked = f" in the order {options.date_order}" if options.date_order else ""
-        column.refuse(~(np.isfinite(wall) | excused), f"is not a date and time{asked}.")
-        wall, offset = wall[column.codes], stamps.offset[column.codes]
+        column.reject(~(np.isfinite(wall) | excused), f"is not a date and time{asked}.")
+        wall, own = wall[column.codes], stamps.zones(options.zone())
         if len(moment) == 2:
             needed = np.isfinite(wall)
-            if values and column.header == moments[0][0].header:  # one date for out and in
-                needed &= ~_is_open(moment[1])[moment[1].codes]
-            seconds, offset = _time_of_day(moment[1], needed)
-            wall = days[column.codes] * DAY + seconds
-        offset = np.where(np.isnan(offset), stated, offset)
-        values.append(to_utc(wall, offset, options, partial(_refuse_row, moment[-1])))
-        zoned.append(np.isfinite(offset).any())
-        if zoned == [True]:
-            some = slice(None, None, max(1, len(offset) // 10_000))
-            offsets = values[0][some].copy(), offset[some].copy()
-        if options.timezone is None and zoned[-1] != zoned[0]:
+            if walls and column.header == moments[0][0].header:  # one date for out and in
+                needed &= ~is_open(moment[1])[moment[1].codes]
+            seconds, clock = _time_of_day(moment[1], needed)
+            wall, own = (
+                days[column.codes] * DAY + seconds,
+                clock.zones(options.zone()).otherwise(own),
+            )
+        walls.append(wall)
+        stated.append(own)
+    label = "dates and times" if (walls[0] % DAY).any() else DATES_ONLY
+    label += f", {ORDER_NAMES[order]}" if order else ""
+    return _placed(moments, walls, stated, zones, options, Scale("clock", order=order), label)
+
+
+def _placed(
+    moments: Sequence[Moment],
+    walls: list[np.ndarray],
+    stated: Sequence[Zones | None],
+    columns: Sequence[Column | None],
+    options: LogOptions,
+    scale: Scale,
+    label: str,
+) -> Times:
+    """Wall clocks as UTC. A time's own zone counts first, then its header's, then its row's."""
+    home, choices = options.zone(), {"times": label}
+    by_row: list[Zones | None] = [None] * len(moments)
+    for number, column in enumerate(columns):
+        if column is not None:
+            by_row[number], how = column_zones(column, home)
+            choices |= {ZONES_READ: how} if how else {}
+    headed = [zone_in_header(" ".join(c.header for c in moment), home) for moment in moments]
+    values: list[np.ndarray] = []
+    zoned = []
+    for moment, wall, own, row, head in zip(moments, walls, stated, by_row, headed, strict=True):
+        zones = Zones.all_in(head, len(wall))
+        zones = (zones if own is None else own.otherwise(zones)).otherwise(row).otherwise(by_row[0])
+        if home is None:  # "Start (UTC)" beside a plain "End"
+            zones = zones.otherwise(Zones.all_in(headed[0], len(wall)))
+        values.append(to_utc(wall, zones, options, moment[-1]))
+        zoned.append(zones.stated.any())
+        if home is None and zoned[-1] != zoned[0]:
             cause = "differs from the failure times in having a UTC offset or not. Give --timezone."
-            _refuse_row(column, np.isfinite(wall), cause)
-    has_clock = len(moments[0]) == 2 or dated[0].has_clock.any()
-    label = "dates and times" if has_clock else "dates with no time of day"
-    choices = {"times": label + (f", {ORDER_NAMES[order]}" if order else "")}
-    if options.timezone is not None:
-        choices["time zone"] = str(options.zone())
-    return Times(values, Scale("clock", order=order, offsets=offsets), choices)
+            refuse_row(moment[0], np.isfinite(wall), cause)
+    if zoned[0]:
+        some = slice(None, None, max(1, len(walls[0]) // 10_000))
+        offsets = np.round(walls[0][some] - values[0][some])
+        scale = replace(scale, offsets=(values[0][some].copy(), offsets))
+    if home is not None:
+        choices["time zone"] = str(home)
+    return Times(values, scale, choices)
 
 
-def _refuse_row(column: Column, bad: np.ndarray, cause: str) -> None:
-    if bad.any():
-        at = int(np.argmax(bad))
-        alone = replace(column, codes=column.codes[at : at + 1], rows=column.rows[at : at + 1])
-        alone.fail(column.codes[at], cause)
-
-
-def _zone_offsets(zone: Column, options: LogOptions) -> np.ndarray:
-    offsets = np.array([zone_offset(text) for text in zone.texts])
-    unknown = np.isnan(offsets) & ~zone.blank
-    if unknown.sum() > 1 or (unknown.any() and len(offsets) > 1 and options.timezone is None):
-        zone.refuse(unknown, "is not a UTC offset or a usual abbreviation such as EST.")
-    return offsets[zone.codes]
-
-
-def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Per row, the seconds since midnight and the UTC offset."""
-    filled = ~_is_open(column)
+def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, Stamps]:
+    """Per row, the seconds since midnight; and the texts taken apart."""
+    filled = ~is_open(column)
     for pattern, spelling in (
         (r"(\d\d)(\d\d)", r"\1:\2"),
         (r"(\d\d)(\d\d)(\d\d)", r"\1:\2:\3"),
         (r"(\d?\d)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),
     ):
-        if matches(column.values, pattern)[filled].all():
+        fits = matches(column.values, pattern)
+        if fits[filled & matches(column.values, r"[\d.,]+")].all() and fits.any():
             spelled = pc.replace_substring_regex(column.values, f"^{pattern}$", spelling)
             column = replace(column, values=spelled)
     stamps = split_stamps(column)
@@ -243,19 +278,32 @@ def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, np.nda
     if not stamps.has_clock.any():
         fraction = parse_numbers(column, largest=1)  # of a day, as a spreadsheet stores a time
         seconds = _serial_seconds(column, np.where(abs(fraction - 0.5) <= 0.5, fraction, np.nan), 0)
-    advice = "" if np.isfinite(seconds).any() else " If the column holds none, give --time-column."
-    _refuse_row(column, needed & np.isnan(seconds)[column.codes], f"is not a time of day.{advice}")
-    return seconds[column.codes], stamps.offset[column.codes]
+    bad = needed & np.isnan(seconds)[column.codes]
+    if not np.isfinite(seconds).any():
+        refuse_row(
+            column, bad, "is not a time of day. If the column holds none, give --time-column."
+        )
+    column.reject_rows(bad, "is not a time of day.")
+    return seconds[column.codes], stamps
 
 
-def _read_times_of_day(all_stamps: list[Stamps], options: LogOptions) -> Times:
+def _read_times_of_day(
+    all_stamps: list[Stamps], options: LogOptions, zones: Sequence[Column | None]
+) -> Times:
     values: list[np.ndarray] = []
     for stamps in all_stamps:
         column = stamps.column
         is_bare = np.array([not date for date in stamps.dates])[stamps.date] & stamps.has_clock
         seconds = np.where(is_bare, stamps.seconds, np.nan)
-        excused = _is_open(column) if values else False
-        column.refuse(~(np.isfinite(seconds) | excused), "is not a date and time.")
+        excused = is_open(column) if values else False
+        column.reject(~(np.isfinite(seconds) | excused), "is not a date and time.")
+        own = stamps.zones(options.zone())
+        if zones and zones[0] is not None:
+            own = own.otherwise(column_zones(zones[0], options.zone())[0])
+        is_time = np.isfinite(seconds)[column.codes]
+        keys = np.where(own.stated, np.nan_to_num(own.offset) + own.region / 1000, np.inf)
+        cause = "is in another zone than other times of day, so it needs a date."
+        refuse_row(column, is_time & (keys != keys[np.argmax(is_time)]), cause)
         values.append(seconds[column.codes])
     if options.time_unit != "s":
         all_stamps[0].column.fail(

@@ -1,0 +1,24 @@
+"""A flag that takes one value, but is given twice, would lose the first in silence."""
+
+import warnings
+from collections import Counter
+from typing import Any
+
+from typer.core import TyperCommand
+
+from ici_pymc.cli.log_options import PANEL
+from ici_pymc.errors import ICIWarning, InputError
+
+
+class Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, count in Counter(given).items():
+            if count == 1 or option.multiple or getattr(option, "is_flag", False):
+                continue
+            said = f"{option.opts[0]} is given {count} times, but takes one value."
+            # A script may override a setting so. But half of the input is never what was meant.
+            if option.metavar == "FILE" or getattr(option, "rich_help_panel", None) == PANEL:
+                raise InputError(said)
+            warnings.warn(f"{said} The last is used.", ICIWarning, stacklevel=2)
+        return super().parse_args(ctx, args)

@@ -1,0 +1,231 @@
+"""Several files or sheets as one log. What two of them hold counts once."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.cascades.cascades import Reading
+from ici_pymc.cascades.grouping import Events, Labels, joined_left_out, leave_out, one_label
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.text import listing, natural_order
+
+OVERLAP = "overlap"  # a reason in `Reading.left_out`
+DAY = 86400.0
+
+_KINDS = {
+    "step": "steps",
+    "plain": "plain numbers",
+    "seconds": "times with no date",
+    "clock": "dates",
+}
+_ENOUGH_TIMES = 10  # on the minute, to tell that a log has dropped its seconds
+
+
+def joined_reading(readings: Sequence[Reading]) -> Reading:
+    if len(readings) == 1:
+        return readings[0]
+    sources = [reading.source for reading in readings]
+    choices = {"logs": listing([f"{r.source} ({r.rows_read:,} rows)" for r in readings], 12, str)}
+    for what in dict.fromkeys(what for reading in readings for what in reading.choices):
+        made = dict.fromkeys(r.choices[what] for r in readings if what in r.choices)
+        choices[what] = ("|" if what.endswith("column") else "; ").join(made)  # as flags take them
+    examples = [f"{r.source}, {text}" for r in readings for text in r.examples[:1]]
+    return Reading(
+        " + ".join(sources) if len(sources) < 4 else f"{sources[0]} and {len(sources) - 1} more",
+        sum(reading.rows_read for reading in readings),
+        choices,
+        tuple(dict.fromkeys(note for reading in readings for note in reading.notes)),
+        joined_left_out([with_file(reading.left_out, reading.source) for reading in readings]),
+        examples=tuple(examples[:12]),
+    )
+
+
+def with_file(left_out: pd.DataFrame, source: str) -> pd.DataFrame:
+    if "file" in left_out:
+        return left_out
+    return left_out.assign(file=pd.Categorical([source]).take(np.zeros(len(left_out), int)))
+
+
+def joined_events(tables: Sequence[Events], reading: Reading) -> Events:
+    """Each has its `part` set, and all the same `parts`."""
+    if len(tables) == 1:
+        return replace(tables[0], reading=reading)
+    _check_alike(tables)
+    notes: list[str] = []
+    if tables[0].cascades is not None:
+        tables, notes = _numbered_together(tables)
+    nodes, node = _united([(events.nodes, events.node) for events in tables])
+    joined: dict[str, Any] = {}
+    for name in (
+        "time",
+        "row",
+        "part",
+        "state",
+        "hazard",
+        "restored",
+        "observed_from",
+        "observed_until",
+    ):
+        if any(getattr(events, name) is not None for events in tables):
+            joined[name] = np.concatenate([_per_failure(events, name) for events in tables])
+    for name in ("cascades", "sites"):
+        if getattr(tables[0], name) is not None:
+            joined[name] = _united([getattr(events, name) for events in tables])
+    reading = replace(reading, notes=(*reading.notes, *notes))
+    events = replace(tables[0], nodes=nodes, node=node, reading=reading, **joined)
+    return without_overlaps(with_widest_periods(events))
+
+
+def without_overlaps(events: Events) -> Events:
+    """Of rows that several parts hold, the first part's stay. Any of them may know the end."""
+    assert events.part is not None
+    spans = pd.Series(events.time).groupby(events.part).agg(["min", "max"])
+    starts, ends = np.sort(spans["min"]) - 60, np.sort(spans["max"]) + 60
+    n_parts = np.searchsorted(starts, events.time, "right") - np.searchsorted(ends, events.time)
+    if not len(at := np.flatnonzero(n_parts > 1)):
+        return events
+    rows = pd.DataFrame(
+        {
+            "cascade": (events.cascades or one_label(events))[1][at],
+            "site": (events.sites or one_label(events))[1][at],
+            "node": events.node[at],
+            "state": 0 if events.state is None else events.state[at],
+            "time": np.round(events.time[at], 4) if events.kind == "clock" else events.time[at],
+        }
+    )
+    rank = events.part[at].astype(np.int64)
+    if events.kind == "clock":
+        rank += len(events.parts) * _to_finer_times(rows, events, at)
+    same = rows.groupby(list(rows), sort=False).ngroup().to_numpy()
+    repeats = rank > pd.Series(rank).groupby(same).transform("min").to_numpy()
+    if events.restored is not None:
+        # An outage that one export left open is closed in the next.
+        known = (
+            pd.Series(events.restored[at]).replace(np.inf, np.nan).groupby(same).transform("max")
+        )
+        is_shared = np.isin(same, same[repeats])
+        restored = events.restored.copy()
+        restored[at[is_shared]] = known.fillna(np.inf).to_numpy()[is_shared]
+        events = replace(events, restored=np.maximum(restored, events.time))
+    dropped = np.zeros(len(events.node), bool)
+    dropped[at[repeats]] = True
+    return leave_out(events, dropped, OVERLAP)
+
+
+def with_widest_periods(events: Events) -> Events:
+    """A stream or cascade that several parts hold was observed for as long as any of them says."""
+    _, group = events.cascades or events.sites or one_label(events)
+    for name, widest in (("observed_from", "min"), ("observed_until", "max")):
+        if (stated := getattr(events, name)) is not None:
+            is_shared = pd.Series(events.part).groupby(group).transform("nunique").to_numpy() > 1
+            bound = pd.Series(stated).groupby(group).transform(widest).to_numpy()
+            edge = pd.Series(events.time).groupby(group).transform(widest).to_numpy()
+            is_passed = edge < bound if widest == "min" else edge > bound
+            united = np.where(is_shared, np.where(is_passed, np.nan, bound), stated)
+            events = replace(events, **{name: united})  # type: ignore[arg-type]
+    return events
+
+
+def _to_finer_times(rows: pd.DataFrame, events: Events, at: np.ndarray) -> np.ndarray:
+    """Give a row that is to the minute the time of its twin with seconds. Marks such rows."""
+    assert events.part is not None
+    has_seconds = np.bincount(events.part, events.time % 60 != 0) > 0
+    is_coarse = (~has_seconds & (np.bincount(events.part) >= _ENOUGH_TIMES))[events.part[at]]
+    fine = rows[has_seconds[events.part[at]]]
+    if is_coarse.any() and len(fine):
+        minutes = (fine["time"] // 60 * 60, (fine["time"] + 30) // 60 * 60)  # cut, or rounded
+        twins = pd.concat(fine.assign(time=minute, exact=fine["time"]) for minute in minutes)
+        exact = rows[is_coarse].merge(twins.drop_duplicates(list(rows)), how="left")
+        rows.loc[is_coarse, "time"] = exact["exact"].fillna(exact["time"]).to_numpy()
+    return is_coarse & has_seconds.any()
+
+
+def _per_failure(events: Events, name: str) -> np.ndarray:
+    values = getattr(events, name)
+    blank = np.inf if name == "restored" else np.nan
+    return np.full(len(events.node), blank) if values is None else values
+
+
+def _united(labels: Sequence[Labels]) -> Labels:
+    found = list(dict.fromkeys(name for names, _ in labels for name in names))
+    index = {found[at]: number for number, at in enumerate(natural_order(found))}
+    numbers = [np.array([index[name] for name in names], np.int32)[own] for names, own in labels]
+    return tuple(index), np.concatenate(numbers)
+
+
+def _source(events: Events) -> str:
+    assert events.part is not None
+    return events.parts[events.part[0]]
+
+
+def _check_alike(tables: Sequence[Events]) -> None:
+    first = tables[0]
+    for other in tables[1:]:
+        if other.kind != first.kind:
+            raise InputError(
+                f"{_source(first)} has {_KINDS[first.kind]}, but {_source(other)} has "
+                f"{_KINDS[other.kind]}, so they make no one log. See --time-column and --time-unit."
+            )
+        if (first.cascades is None) != (other.cascades is None):
+            has, lacks = (first, other) if first.cascades else (other, first)
+            raise InputError(
+                f"{_source(has)} says which cascade a failure belongs to, but {_source(lacks)} "
+                "does not. Name its column with --cascade-column."
+            )
+
+
+def _numbered_together(tables: Sequence[Events]) -> tuple[list[Events], list[str]]:
+    """One label is one cascade, unless the failures show that each file counts from its own 1."""
+    done, notes = list[Events](), []
+    seen = pd.DataFrame({"label": [], "node": [], "time": []}).astype(
+        {"label": object, "node": object}
+    )
+    for events in tables:
+        assert events.cascades is not None
+        labels, number = events.cascades
+        own = pd.DataFrame(
+            {
+                "label": np.array(labels, object)[number],
+                "node": np.array(events.nodes, object)[events.node],
+                "time": events.time,
+            }
+        )
+        if shared := sorted(set(labels) & set(seen["label"].unique())):
+            said = f"{_source(events)} has {len(shared):,} cascade name(s) of an earlier log"
+            if _are_others(seen, own, events):
+                labels = tuple(f"{label} ({_source(events)})" for label in labels)
+                own["label"] = np.array(labels, object)[number]
+                events = replace(events, cascades=(labels, number))
+                notes.append(f"{said}, with other failures. Its cascades are kept apart.")
+            else:
+                notes.append(f"{said}, such as {shared[0]!r}. Each name is taken for one cascade.")
+                if events.kind != "clock" and len(shared) > 1 and not len(own.merge(seen)):
+                    warnings.warn(notes[-1], ICIWarning, stacklevel=2)
+        seen = pd.concat([seen, own], ignore_index=True)
+        done.append(events)
+    return done, notes
+
+
+def _are_others(seen: pd.DataFrame, own: pd.DataFrame, events: Events) -> bool:
+    theirs, ours = (rows.groupby("label")["time"].agg(["min", "max"]) for rows in (seen, own))
+    theirs, ours = theirs.align(ours, join="inner")
+    apart = np.maximum(theirs["min"] - ours["max"], ours["min"] - theirs["max"])
+    if events.kind == "clock":
+        return bool((apart > max(DAY, events.cascade_gap or 0)).mean() > 0.5)
+    # Where both tell of the same stretch of a cascade, they should tell the same.
+    start, end = np.maximum(theirs["min"], ours["min"]), np.minimum(theirs["max"], ours["max"])
+    both = [
+        rows[rows["time"].between(rows["label"].map(start), rows["label"].map(end))]
+        for rows in (seen, own)
+    ]
+    n_same = len(both[0].drop_duplicates().merge(both[1].drop_duplicates()))
+    if n_same >= 0.75 * min(map(len, both)):
+        return False
+    if len(theirs) == 1:  # a file may end within a step, and then no node is on both sides
+        return len(seen[["label", "node"]].merge(own[["label", "node"]])) > n_same
+    # Logs that each have nodes of their own, as of two sectors, cannot contradict each other.
+    return bool(own["node"].isin(seen["node"].unique()).any())

@@ -1,0 +1,67 @@
+"""The tables that a log is made of: files, patterns of files, sheets and DataFrames."""
+
+import glob
+from collections.abc import Iterator, Sequence
+from os import PathLike, fspath
+from pathlib import Path
+
+import pandas as pd
+
+from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.formats.detection import TableSource, read_tables
+from ici_pymc.readers.formats.netinf import read_netinf
+from ici_pymc.readers.formats.source import name_of
+from ici_pymc.readers.formats.workbooks import is_sheet
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.table import Table, Vocabulary
+from ici_pymc.readers.text import natural_order
+
+
+def sources_of(log: object) -> list[TableSource]:
+    """A pattern is expanded here too, as Python and the shells of Windows do not do it."""
+    sources: list[TableSource] = []
+    for source in log if isinstance(log, list | tuple) else [log]:
+        if not isinstance(source, str | PathLike | pd.DataFrame):
+            kind = type(source).__name__
+            raise InputError(f"Give the log as a path, a DataFrame or an array, not {kind}.")
+        sources += [source] if isinstance(source, pd.DataFrame) else _matching(source)
+    return sources
+
+
+def tables_of(
+    sources: Sequence[TableSource], vocabulary: Vocabulary, options: LogOptions
+) -> Iterator[Table]:
+    """One at a time, so that only one is held as text."""
+    titles: list[str] = []
+    for number, source in enumerate(sources, start=1):
+        for table in read_tables(
+            source,
+            "the log" if len(sources) == 1 else f"the log number {number}",
+            vocabulary,
+            sheets=options.sheets,
+            encoding=options.encoding,
+            netinf=read_netinf if options.format in (None, "netinf") else None,
+            force_netinf=options.format == "netinf",
+        ):
+            titles += table.sheets
+            if number == len(sources) and options.sheets and not titles:
+                raise InputError(f"{table.source} is not a workbook, so --sheet does not apply.")
+            yield table
+    for asked in options.sheets:
+        if not any(is_sheet(title, asked) for title in titles):
+            names = " + ".join(name_of(s) for s in sources[:3] if not isinstance(s, pd.DataFrame))
+            raise InputError(f"{names} has no sheet {asked!r}.{suggestion(asked, titles)}")
+
+
+def _matching(path: str | PathLike[str]) -> Sequence[str | PathLike[str]]:
+    file = Path(path).expanduser()
+    if not set("*?[") & set(fspath(path)) or file.exists():
+        return [path]
+    found = [
+        name
+        for name in glob.glob(fspath(file), recursive=True)
+        if Path(name).is_file() and not Path(name).name.startswith("~$")  # Excel's lock files
+    ]
+    if not found:
+        raise InputError(f"{fspath(path)}: no such file, and none that matches.")
+    return [found[at] for at in natural_order(found)]

@@ -1,0 +1,256 @@
+"""A result's cascades and more of its log, as one. Failures that both hold count once."""
+
+import re
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.cascades.cascades import PERIOD, TIME_KIND, Cascades, Reading
+from ici_pymc.cascades.grouping import Events, group_events, joined_left_out
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.joining import DAY, OVERLAP, with_file, with_widest_periods, without_overlaps
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.system.spec import Timing
+
+
+def joined_cascades(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
+    """`new` has the nodes of `old` first. Cascades that meet across the two are grouped anew."""
+    old, reading = replace(old, nodes=new.nodes), _joined_reading(old.reading, new.reading)
+    group = _meetings(old, new, timing)
+    of_old, of_new = group[: len(old)], group[len(old) :]
+    met_old, met_new = np.isin(of_old, of_new), np.isin(of_new, of_old)
+    _refuse_twins(old, new.select(~met_new))
+    if not met_new.any():
+        return replace(_appended(old, new, timing), reading=reading)
+    pieces = old.select(met_old), new.select(met_new)
+    merged = _regrouped(pieces, np.append(of_old[met_old], of_new[met_new]), timing)
+    if met_new.all() and _content(merged) == _content(pieces[0]):
+        raise _already_there(new, new.names[0])
+    n_twice = merged.reading.left_out_by_reason.get(OVERLAP, 0)
+    note = (
+        f"{new.reading.source} overlaps or continues {met_old.sum():,} cascade(s) of the result, "
+        f"which are grouped anew. {n_twice:,} failure(s) were there already, and count once."
+    )
+    warnings.warn(note, ICIWarning, stacklevel=2)
+    left_out = joined_left_out([reading.left_out, merged.reading.left_out])
+    whole = _appended(_appended(old.select(~met_old), merged, timing), new.select(~met_new), timing)
+    return replace(whole, reading=replace(reading, notes=(*reading.notes, note), left_out=left_out))
+
+
+def _meetings(old: Cascades, new: Cascades, timing: Timing) -> np.ndarray:
+    """A number for each old and then each new cascade, which those that are one share."""
+    choices, apart = new.reading.choices, np.arange(len(old) + len(new))
+    kind = choices.get(TIME_KIND)
+    if old.reading.choices.get(TIME_KIND, kind) != kind or (old.began is None) != (
+        new.began is None
+    ):
+        return apart
+    is_named = "cascade column" in choices
+    if kind != "clock" and is_named and not timing.streams:
+        return _by_name(old, new) if _are_timed(old, new) or new.began is None else apart
+    if new.began is None or ("format" in choices and kind != "clock"):
+        return apart
+    gap = 0.0 if timing.streams else DAY if is_named else _gaps(old, new)[0] or 0.0
+    spans = pd.concat([_spans(c, timing, is_named, gap) for c in (old, new)], ignore_index=True)
+    spans = spans.sort_values(["key", "start"])
+    reach = spans.groupby("key")["end"].cummax().groupby(spans["key"]).shift()
+    group = (~(spans["start"] - reach <= gap)).cumsum().sort_index().to_numpy()
+    if not _are_timed(old, new):
+        _refuse_untimed(old, new, group)
+        return apart
+    return group if kind == "clock" or _repeats_the_past(old, new) else apart
+
+
+def _spans(cascades: Cascades, timing: Timing, is_named: bool, gap: float) -> pd.DataFrame:
+    assert cascades.began is not None
+    if (stamps := _stamps(cascades)) is None:  # each further step began within a gap
+        end = cascades.began + (cascades.last - 2) * gap
+    else:
+        end = np.maximum.reduceat(stamps, cascades.start[:-1])
+    if timing.streams:
+        end = np.fmax(end, cascades.began + cascades.end)
+    keys = _first_names(cascades) if is_named else _sites(cascades, timing)
+    return pd.DataFrame({"key": keys, "start": cascades.began, "end": end})
+
+
+def _first_names(cascades: Cascades) -> list[str]:
+    return [re.sub(r"( \(new\))+$", "", name) for name in cascades.names]
+
+
+def _sites(cascades: Cascades, timing: Timing) -> list[str]:
+    """A site's name is kept only in those of its cascades, as in "3 at North"."""
+    names = _first_names(cascades)
+    return names if timing.streams else [name.partition(" at ")[2] for name in names]
+
+
+def _stamps(cascades: Cascades) -> np.ndarray | None:
+    """The first release kept only when each cascade began."""
+    if cascades.stamp is None and cascades.began is not None and cascades.continuous:
+        return cascades.began[cascades.cascade] + cascades.time
+    return cascades.stamp
+
+
+def _are_timed(*logs: Cascades) -> bool:
+    return all(_stamps(cascades) is not None for cascades in logs)
+
+
+def _times(cascades: Cascades) -> np.ndarray:
+    stamps = _stamps(cascades)
+    return cascades.time if stamps is None else stamps
+
+
+def _by_name(old: Cascades, new: Cascades) -> np.ndarray:
+    """With no dates, a name is one cascade only if one log always has all that the other has."""
+    group, numbers = np.arange(len(old) + len(new)), {n: i for i, n in enumerate(old.names)}
+    shared = [(numbers[name], at) for at, name in enumerate(new.names) if name in numbers]
+    times = _times(old), _times(new)
+    for pair in shared:
+        first, second = (
+            set(zip(log.node[own].tolist(), time[own].tolist(), strict=True))
+            for log, time, at in zip((old, new), times, pair, strict=True)
+            for own in [slice(log.start[at], log.start[at + 1])]
+        )
+        if not (first <= second or second <= first):
+            return group
+    for theirs, own in shared:
+        group[len(old) + own] = theirs
+    return group
+
+
+def _repeats_the_past(old: Cascades, new: Cascades) -> bool:
+    """Times with no date may count from 0 again, in which case the same time is no overlap."""
+    before, now = _times(old), _times(new)
+    past = now <= before.max()
+    again = np.isin(new.node[past] + 1j * now[past], old.node + 1j * before)
+    return not past.any() or bool(again.mean() > 0.5)
+
+
+def _gaps(old: Cascades, new: Cascades) -> tuple[float | None, float | None]:
+    return LogOptions.grouping_of(old.reading.choices | new.reading.choices).gaps()
+
+
+def _regrouped(pieces: tuple[Cascades, Cascades], group: np.ndarray, timing: Timing) -> Cascades:
+    """The cascades of each group as one, under the name of its first."""
+    old, new = pieces
+    both = _appended(replace(old, stamp=_stamps(old)), new, timing)
+    number, _ = pd.factorize(group)
+    first = np.unique(number, return_index=True)[1]
+    time, began = _times(both), np.zeros(len(both)) if both.began is None else both.began
+    restored, until = both.restored, both.end
+    if both.began is not None and both.continuous:
+        restored, until = restored + began[both.cascade], until + began
+    elif both.began is not None:  # from steps: just after the last failure of that step
+        steps = both.cascade + 1j * both.time
+        ends = both.cascade + 1j * np.minimum(restored, both.last[both.cascade])
+        last_of_step = pd.Series(time).groupby([both.cascade, both.time]).transform("max")
+        just_after = np.nextafter(last_of_step.to_numpy(), np.inf)[np.searchsorted(steps, ends)]
+        restored = np.where(np.isfinite(restored), just_after, np.inf)
+        until = np.where(np.isnan(until), np.nan, np.maximum.reduceat(time, both.start[:-1]))
+    cascade_gap, step_gap = _gaps(old, new)
+    events = Events(
+        nodes=both.nodes,
+        node=both.node,
+        time=time,
+        row=np.zeros(len(time), int) if both.row is None else both.row,
+        kind=new.reading.choices[TIME_KIND],
+        cascades=(tuple(both.names[at] for at in first), number[both.cascade]),
+        restored=restored,
+        observed_from=began[both.cascade] if timing.streams else None,
+        observed_until=until[both.cascade],
+        hazard=None if both.hazard is None else both.hazard[both.cascade],
+        cascade_gap=cascade_gap,
+        step_gap=step_gap,
+        part=(both.cascade >= len(old)).astype(np.int16),
+        parts=(old.reading.source, new.reading.source),
+    )
+    merged = group_events(without_overlaps(with_widest_periods(events)), timing)
+    return replace(merged, gap=both.gap, site=None if both.site is None else both.site[first])
+
+
+def _appended(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
+    taken, names = set(old.names), []
+    for name in new.names:
+        while name in taken:
+            name += " (new)"
+        taken.add(name)
+        names.append(name)
+
+    def both(field: str) -> Any:
+        parts = getattr(old, field), getattr(new, field)
+        return None if any(part is None for part in parts) else np.concatenate(parts)
+
+    fields = ("node", "time", "restored", "end", "hazard", "began", "row", "stamp", "site")
+    joined = replace(
+        new,
+        names=old.names + tuple(names),
+        cascade=np.concatenate((old.cascade, new.cascade + len(old))),
+        gap=max(old.gap, new.gap),
+        **{field: both(field) for field in fields},
+    )
+    if joined.site is not None and all(sites := _sites(joined, timing)):  # each log numbers its own
+        joined = replace(joined, site=pd.factorize(np.array(sites, object))[0].astype(np.int32))
+    return joined
+
+
+def _identities(cascades: Cascades) -> list[tuple[Any, bytes, bytes]]:
+    """A cascade is known by when it began, or else its name, and by its failures."""
+    labels = cascades.names if cascades.began is None else cascades.began.tolist()
+    return [
+        (label, cascades.node[start:end].tobytes(), cascades.time[start:end].tobytes())
+        for label, start, end in zip(labels, cascades.start[:-1], cascades.start[1:], strict=True)
+    ]
+
+
+def _content(cascades: Cascades) -> list[bytes]:
+    return [getattr(cascades, name).tobytes() for name in ("node", "time", "restored", "end")]
+
+
+def _refuse_twins(old: Cascades, new: Cascades) -> None:
+    seen = set(_identities(old))
+    for name, identity in zip(new.names, _identities(new), strict=True):
+        if identity in seen:
+            raise _already_there(new, name)
+
+
+def _already_there(new: Cascades, name: str) -> InputError:
+    return InputError(
+        f"{new.reading.source}: cascade {name!r} is already in the result, and would count twice. "
+        "Give only the new cascades."
+    )
+
+
+def _refuse_untimed(old: Cascades, new: Cascades, group: np.ndarray) -> None:
+    failed = (
+        group[log.cascade + skip] + 1j * log.node for log, skip in ((new, len(old)), (old, 0))
+    )
+    for at in np.flatnonzero(np.isin(*failed))[:1]:
+        row = "" if new.row is None else f", row {new.row[at]}"
+        raise InputError(
+            f"{new.reading.source}{row}: this failure "
+            "may be in the result already, which was stored without the times to tell. Leave out "
+            "the overlap with --observed-from, or reconstruct from both logs."
+        )
+
+
+def _joined_reading(old: Reading, new: Reading) -> Reading:
+    choices = old.choices | {f"{what} ({new.source})": made for what, made in new.choices.items()}
+    choices.pop(f"{TIME_KIND} ({new.source})", None)
+    if PERIOD in old.choices:  # it is that of the first log alone
+        choices[f"{PERIOD} ({old.source})"] = choices.pop(PERIOD)
+    if TIME_KIND in new.choices:
+        choices.setdefault(TIME_KIND, new.choices[TIME_KIND])
+    return Reading(
+        f"{old.source} + {new.source}",
+        old.rows_read + new.rows_read,
+        choices,
+        old.notes + new.notes,
+        joined_left_out([with_file(part.left_out, part.source) for part in (old, new)]),
+        {
+            why: old.unlisted.get(why, 0) + new.unlisted.get(why, 0)
+            for why in old.unlisted | new.unlisted
+        },
+        (*old.examples, *(f"{new.source}, {text}" for text in new.examples)),
+    )
