@@ -116,7 +116,7 @@ def reconstruct(
     )  # fmt: skip
     options = LogOptions.of(log_options, reconstruct)
     system, groupings = read_all(log, nodes, model, links, known, options, check_gaps)
-    system = with_maps(system, map, map_exact, options.encoding)
+    system = with_maps(system, map, map_exact, options.encoding, listed=nodes is not None)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     path = None if checkpoint is None else Path(checkpoint)
     machine = Machine(cores, progress, scheduler, path, resume=True)

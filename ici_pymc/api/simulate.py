@@ -40,6 +40,7 @@ from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import is_graph
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.model_file import ModelSource, read_model
+from ici_pymc.readers.networks.recognition import is_field_network
 from ici_pymc.readers.nodes import Links, read_nodes, system_of
 from ici_pymc.storage.atomic import SIGNATURE, check_output, staged
 from ici_pymc.storage.node_table import node_table
@@ -158,7 +159,7 @@ def simulate(
     check_range("The number of cascades", cascades, 0)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
     rng, spec = np.random.default_rng(seed), read_model(model)
-    if edges is None and is_graph(nodes) and nodes.number_of_edges():
+    if edges is None and (is_field_network(nodes) or (is_graph(nodes) and nodes.number_of_edges())):
         edges = nodes
     if nodes is None:
         nodes = layered_nodes(sizes, sectors, spec.structure.levels or LEVELS)

@@ -110,7 +110,7 @@ def reconstruct(
     system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
     said = {"covers": map_covers or None, "directed": False if map_undirected else None}
     maps = [{"links": path, **said} for path in map] if map else None
-    system = with_maps(system, maps, map_exact, options.encoding)
+    system = with_maps(system, maps, map_exact, options.encoding, listed=nodes is not None)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     check_result_folder(output, system)
     print_reading(groupings[0], system)

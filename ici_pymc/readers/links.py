@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.names import match_nodes, require_filled
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
-from ici_pymc.readers.columns.roles import Usual, role_among
+from ici_pymc.readers.columns.roles import SOURCE, TARGET, Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
 from ici_pymc.readers.formats.graphs import graph_links, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_links
@@ -21,23 +21,20 @@ from ici_pymc.readers.text import matches
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.nodes import Nodes
 
-SOURCE = Usual.of(
-    "source", "source sourcenode", "from fromnode src parent cause sender upstream supplier origin"
-)
-TARGET = Usual.of(
-    "target", "target targetnode", "to tonode dst dest destination child effect receiver downstream"
-)
 PROBABILITY = Usual.of("probability", "probability", "prob p prior present exists")
 
 _VOCABULARY = Vocabulary(lambda header: role_among(header, SOURCE, TARGET, PROBABILITY))
 
 
-def read_links(source: NetworkSource, also: Sequence[str] = ()) -> pd.DataFrame:
+def read_links(
+    source: NetworkSource, also: Sequence[str] = (), among: Nodes | None = None
+) -> pd.DataFrame:
     """`source`, `target` and, where the table has it, `probability`, indexed by row number.
 
-    The columns in `also` come as text, which is blank where the table lacks them.
+    The columns in `also` come as text, which is blank where the table lacks them. Lines that are
+    only drawn join the nodes `among`.
     """
-    table, ends = read_ends(source, "the links", also=also)
+    table, ends = read_ends(source, "the links", also=also, among=among)
     links = pd.DataFrame(
         {
             name: np.array(column.texts, object)[column.codes]
@@ -61,7 +58,7 @@ def read_links(source: NetworkSource, also: Sequence[str] = ()) -> pd.DataFrame:
 
 def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
     """A `source,target,probability` table. A blank probability is a question not answered."""
-    table, ends = read_ends(source, "the known links", encoding)
+    table, ends = read_ends(source, "the known links", encoding, among=nodes)
     sources, targets = (match_nodes(column, nodes) for column in ends)
     probability = _probabilities(table.column(PROBABILITY.require(table)))
     answered = ~np.isnan(probability)
@@ -88,18 +85,29 @@ def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None)
 
 
 def read_ends(
-    source: NetworkSource, what: str, encoding: str | None = None, also: Sequence[str] = ()
+    source: NetworkSource,
+    what: str,
+    encoding: str | None = None,
+    also: Sequence[str] = (),
+    among: Nodes | None = None,
 ) -> tuple[Table, list[Column]]:
     table: Table | None
     if is_graph(source):
         table = graph_links(source, lambda key: key in also or PROBABILITY.rank(key) is not None)
-    elif (table := read_network(source, "links")) is None:
+    elif (table := read_network(source, "links", encoding, among)) is None:
         table = read_table(source, what, _VOCABULARY, encoding=encoding, netinf=read_netinf_links)
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
     for column in ends:
         require_filled(column, filterable=False)
     warn_of_left_out(table)
     return table, ends
+
+
+def is_probable(table: Table) -> np.ndarray:
+    """Per row of a map or a truth, whether it shows a link: not if its probability is below 0.5."""
+    if (number := PROBABILITY.find(table)) is None:
+        return np.ones(len(table), bool)
+    return ~(_probabilities(table.column(number)) < 0.5)
 
 
 def _probabilities(column: Column) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from ici_pymc.errors import ICIWarning, InputError, suggestion
 from ici_pymc.readers.columns.names import require_filled
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
-from ici_pymc.readers.columns.roles import NODE, Usual, role_among
+from ici_pymc.readers.columns.roles import NODE, SECTOR, Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
 from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_nodes
@@ -26,7 +26,6 @@ from ici_pymc.system.system import System
 
 Links = str | Sequence[str | Sequence[str]]
 
-SECTOR = Usual.of("sector", "sector sektor secteur", "infrastructure system network utility")
 LEVEL = Usual.of("level", "level ebene niveau nivel", "tier role layer")
 # These may be anything, so they are the level only where a model cannot do without one.
 LEVEL_IF_NEEDED = Usual.of("level", "type nodetype assettype class category kind")
@@ -100,7 +99,7 @@ def read_nodes(source: NetworkSource, spec: ModelSpec, encoding: str | None = No
     table: Table | None
     if is_graph(source):
         table = graph_nodes(source)
-    elif (table := read_network(source, "nodes")) is None:
+    elif (table := read_network(source, "nodes", encoding)) is None:
         table = read_table(
             source, "the node table", _VOCABULARY, encoding=encoding, netinf=read_netinf_nodes
         )

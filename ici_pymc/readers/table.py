@@ -82,6 +82,7 @@ class Table:
     left_out: tuple[pd.DataFrame, ...] = ()
     listed_nodes: tuple[str, ...] = ()  # named by the file, whether or not they fail
     sheets: tuple[str, ...] = ()  # of a workbook: its own, and those that were passed over
+    directed: bool = True  # False for links of which some are listed each way, for want of one
 
     def __len__(self) -> int:
         return len(self.rows)

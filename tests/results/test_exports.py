@@ -101,6 +101,21 @@ def test_the_tables_have_the_published_layout(export):
     )
 
 
+def test_the_tables_hold_what_dec2py_reads(export):
+    """As `load_infrastructure_array_format_extended` in its codes/infrastructure.py asks."""
+    demand = {"demand": np.array([3.0, -3, 1, 0, -1])}
+    folder = export("tables", replace(NODES, sectors=("telecom", "electricity"), columns=demand))
+    for sector in ("Telecommunication", "Power"):
+        nodes, arcs = (pd.read_csv(folder / f"{sector}{part}.csv") for part in ("Nodes", "Arcs"))
+        assert nodes[["q (complete DS)", "Mp", "Mm"]].astype(float).isna().all(axis=None)
+        assert arcs[["c", "f", "u"]].astype(float).isna().all(axis=None)
+    assert nodes[["ID", "Demand"]].values.tolist() == [[0, 1], [1, 0], [2, -1]]
+    between = pd.read_csv(folder / "Interdep.csv").iloc[0, :5].tolist()
+    assert between == [0, 1, "Power", "Telecommunication", "Physical"]
+    read = ici.read_system(folder, "utility").nodes
+    assert set(read.sectors) == {"telecom", "electricity"} and list(read.columns) == ["Demand"]
+
+
 @pytest.mark.parametrize("format", FORMATS)
 def test_a_file_is_replaced_only_when_asked(export, format):
     path = export(format)

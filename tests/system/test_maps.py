@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.readers.maps import with_maps
 
 NODES = pd.DataFrame({"node": list("abcde"), "sector": ["power"] * 3 + ["water"] * 2})
 
@@ -34,6 +35,22 @@ def test_a_graph_without_directions_shows_both():
     assert first.shows(*ends).tolist() == [True, True]
     assert second.shows(*ends).tolist() == [False, True]
     assert first.name != second.name
+
+
+def test_an_improbable_link_is_not_on_the_map():
+    (map_,) = system_with(links("ab", "bc").assign(probability=[0.2, 0.9])).maps
+    assert map_.pairs.tolist() == [[1], [2]]
+
+
+def test_only_without_a_node_table_may_a_map_hold_other_assets():
+    system = system_with(None)
+    with pytest.warns(ici.ICIWarning, match="left out 2 link.s. of 1 asset.s. .* such as 'z'"):
+        (map_,) = with_maps(system, links("az", "Ab", "zc"), listed=False).maps
+    assert map_.pairs.tolist() == [[0], [1]]
+    with pytest.raises(ici.InputError, match="no link joins two assets of the log"):
+        with_maps(system, links("yz"), listed=False)
+    with pytest.raises(ici.InputError, match=r"'z' .* is an unknown node"):
+        with_maps(system, links("az", "ab"))
 
 
 @pytest.mark.parametrize(

@@ -88,3 +88,10 @@ NODE = Usual.of(
     "id site location tag label",
     prefixes=("failed", "affected", "tripped", "outaged", "outage"),
 )
+SECTOR = Usual.of("sector", "sector sektor secteur", "infrastructure system network utility")
+SOURCE = Usual.of(
+    "source", "source sourcenode", "from fromnode src parent cause sender upstream supplier origin"
+)
+TARGET = Usual.of(
+    "target", "target targetnode", "to tonode dst dest destination child effect receiver downstream"
+)

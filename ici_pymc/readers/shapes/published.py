@@ -8,7 +8,6 @@ import re
 import warnings
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,8 +18,10 @@ from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_n
 from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
 from ici_pymc.readers.formats.graph_files import Graph, read_graph_file
 from ici_pymc.readers.formats.typed import read_frame
+from ici_pymc.readers.networks.recognition import Part, read_field_network
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import fold, listing, squeeze
+from ici_pymc.system.nodes import Nodes
 
 PLANAR = "planar"  # in a `Coordinates` column: X and Y are not longitude and latitude
 LEVELS = ("supply", "transmission", "demand")
@@ -30,17 +31,20 @@ FACILITIES = {
     "demand": "demand|substation|distribution|delivery|^other$",
 }
 NODE_HEADERS = ("ID", "X", "Y", "Node Type", "Node", "Sector", "Level", "Coordinates")
+COSTS_OF_NODES = ("Demand", "q (complete DS)", "Mp", "Mm")  # our export may leave them blank
 ARC_ENDS = ("Start Node", "End Node")
 INTERDEPENDENCY_ENDS = (
     ("Dependee Node", "Dependee Network"),
     ("Depender Node", "Depender Network"),
 )
 
-type Part = Literal["nodes", "links"]
 
-
-def read_network(source: TableSource, part: Part) -> Table | None:
-    """The nodes or links of a folder of tables or a graph file. None for any other source."""
+def read_network(
+    source: TableSource, part: Part, encoding: str | None = None, among: Nodes | None = None
+) -> Table | None:
+    """The nodes or links of a folder of tables or a network's file. None for any other source."""
+    if (table := read_field_network(source, part, among, encoding)) is not None:
+        return table
     if not isinstance(source, str | PathLike) or fspath(source) == "-":
         return None
     path, graph = Path(source).expanduser(), None
@@ -150,7 +154,8 @@ def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
     if "Coordinates" in text:
         columns["Coordinates"] = text["Coordinates"]
     for number, header in enumerate(table.headers):
-        if header and number not in at.values():
+        unfilled = header in COSTS_OF_NODES and table.column(number).blank.all()
+        if header and number not in at.values() and not unfilled:
             columns[header] = _values(table, number)
     return pd.DataFrame(columns, index=ids)
 

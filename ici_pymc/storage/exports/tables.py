@@ -11,12 +11,19 @@ from scipy.sparse import csr_array
 from ici_pymc.analysis.outages.needs import OF_LINKS
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.graph_files import CORNER
-from ici_pymc.readers.shapes.published import PLANAR
+from ici_pymc.readers.shapes.published import COSTS_OF_NODES, PLANAR
 from ici_pymc.storage.node_table import node_table
 from ici_pymc.storage.spreadsheet import write_csv
 from ici_pymc.system.nodes import Nodes
 
 MAX_MATRIX_NODES = 5000
+# Dec2py's reader knows four sectors, by these names, and stops at a table that lacks its costs.
+DEC2PY_SECTORS = {
+    "Power": "electric|electricity|electricpower",
+    "Gas": "naturalgas",
+    "Telecommunication": "telecoms?|telecommunications|communications?",
+}
+COSTS_OF_ARCS = ("u", "f", "c")
 
 
 def matrix(nodes: Nodes, links: pd.DataFrame) -> Iterator[str]:
@@ -59,14 +66,14 @@ def sector_tables(nodes: Nodes, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
         length = {"Length (km)": metres.round() / 1000}
     arcs = pd.DataFrame(
         {"Start Node": ids[source], "End Node": ids[target], **length, "Directed": "yes", **about}
-    )
+    ).assign(**dict.fromkeys(COSTS_OF_ARCS, np.nan))
     between = pd.DataFrame(
         {
             "Dependee Node": ids[source],
             "Depender Node": ids[target],
             "Dependee Network": stems[nodes.sector[source]],
             "Depender Network": stems[nodes.sector[target]],
-            "Type": "Inferred",
+            "Type": "Physical",  # Dec2py skips every other type
             **about,
         }
     )
@@ -95,14 +102,24 @@ def _node_table(nodes: Nodes, ids: np.ndarray) -> pd.DataFrame:
         table["Coordinates"] = np.full(len(nodes), PLANAR)
     taken = {name.casefold() for name in (*table, "X", "Y", "Coordinates")}
     further = given.rename(columns=lambda c: f"{c} in node table" if c.casefold() in taken else c)
+    for cost in COSTS_OF_NODES:
+        own = next((c for c in further if c.casefold() == cost.casefold()), None)
+        further = (
+            further.assign(**{cost: np.nan}) if own is None else further.rename(columns={own: cost})
+        )
     return pd.DataFrame(table).join(further)
 
 
 def _file_stems(sectors: tuple[str, ...]) -> list[str]:
     """Such as `Power`: safe in any file system, and distinct in any letter case."""
     stems = ["".join(word.title() for word in re.findall(r"[^\W_]+", s))[:40] for s in sectors]
-    if all(stems) and len({stem.casefold() for stem in stems}) == len(stems):
-        return stems
+    usual = [
+        next((name for name, words in DEC2PY_SECTORS.items() if re.fullmatch(words, s.lower())), s)
+        for s in stems
+    ]
+    for names in (usual, stems):
+        if all(names) and len({name.casefold() for name in names}) == len(names):
+            return names
     return [f"Sector{number + 1}_{stem}" for number, stem in enumerate(stems)]
 
 
