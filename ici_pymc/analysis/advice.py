@@ -13,6 +13,7 @@ from ici_pymc.model.model import Model
 SIZE, TAIL, DURATION, PACE, BURST, NODES = "size", "tail", "duration", "pace", "burst", "nodes"
 Sign = tuple[str, bool]  # the family, and whether the log is the higher
 
+USE_OUTAGES = 'Use --model outages (model="outages" in Python)'
 YEAR = 365 * 86_400.0
 MOST_NAMED = 3
 CHANCE = 0.001
@@ -134,8 +135,8 @@ def _ties(log: Cascades) -> Cause | None:
     )
     blind = (
         "This model sees only links that act after a delay that the log shows. It cannot see what "
-        "fails together at once, so a missing link between such assets says nothing, and no "
-        "setting mends that."
+        "fails together at once, so a missing link between such assets says nothing. "
+        f"{USE_OUTAGES}, which has links with no delay."
     )
     gap = log.reading.choices.get("step gap", "0 s")
     if log.continuous or log.began is None or gap.split()[0] == "0":

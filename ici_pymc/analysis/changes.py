@@ -30,33 +30,46 @@ def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> pd
         counts[len(turnovers) // draws][np.arange(len(states)), states] += 1
         turnovers.append(turnover)
     _, vanished, appeared, kept = (counts.sum(axis=0) / len(turnovers)).T
-    names = np.array(fit.system.nodes.names, object)
+    _warn_if_stuck(fit, np.ptp(counts[..., 1:3], axis=0).max(axis=1) * fit.is_link / draws)
+    before, after = kept + vanished, kept + appeared
+    return change_table(fit, appeared, vanished, before, after, float(np.mean(turnovers)))
+
+
+def change_table(
+    fit: Posterior,
+    appeared: np.ndarray,
+    vanished: np.ndarray,
+    before: np.ndarray,
+    after: np.ndarray,
+    turnover: float,
+) -> pd.DataFrame:
+    names, candidates = np.array(fit.system.nodes.names, object), fit.system.candidates
     table = pd.DataFrame(
         {
             "source": names[candidates.source],
             "target": names[candidates.target],
             "appeared": appeared,
             "vanished": vanished,
-            "before": kept + vanished,
-            "after": kept + appeared,
+            "before": before,
+            "after": after,
         }
     )
-    _warn_if_stuck(table, np.ptp(counts[..., 1:3], axis=0).max(axis=1) * fit.is_link / draws)
     order = np.argsort(-appeared - vanished, kind="stable")
     table = table.iloc[order[fit.is_link[order]]].reset_index(drop=True)
-    table.attrs["turnover"] = float(np.mean(turnovers))
+    table.attrs["turnover"] = turnover
     return table
 
 
-def _warn_if_stuck(table: pd.DataFrame, apart: np.ndarray) -> None:
+def _warn_if_stuck(fit: Posterior, apart: np.ndarray) -> None:
     """`apart` is, per link, how far the chains differ on its having appeared or vanished."""
     if stuck := np.count_nonzero(apart >= STUCK):
-        worst = table.iloc[int(np.argmax(apart))]
+        names, candidates, worst = fit.system.nodes.names, fit.system.candidates, np.argmax(apart)
         warnings.warn(
             f"The chains disagree on whether {stuck} link(s) changed, most of all "
-            f"{worst['source']} -> {worst['target']}. Do not rely on those rows.",
+            f"{names[candidates.source[worst]]} -> {names[candidates.target[worst]]}. "
+            "Do not rely on those rows.",
             ICIWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -102,9 +115,14 @@ def _cut_streams(streams: Cascades, began: np.ndarray, at: float) -> tuple[Casca
     later = streams.time >= border[streams.cascade]
     before = replace(keep_failures(streams, ~later), end=np.minimum(streams.end, border))
     after = keep_failures(streams, later)
+    began = began[after.sizes > 0]
     before, after = before.select(before.sizes > 0), after.select(after.sizes > 0)
     opening = after.time[after.start[:-1]]
     moved = opening[after.cascade]
     return before, replace(
-        after, time=after.time - moved, restored=after.restored - moved, end=after.end - opening
+        after,
+        time=after.time - moved,
+        restored=after.restored - moved,
+        end=after.end - opening,
+        began=began + opening,
     )

@@ -10,6 +10,7 @@ from ici_pymc.model.delays.tables import delay_tables
 from ici_pymc.model.mechanisms.likelihood import exposures_survived, failure_hazards, link_exposure
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.posterior import Draw, Posterior
+from ici_pymc.system.system import System
 
 FALSE_ALARM = 0.01  # the chance of accusing any link, where all the known links are right
 MOST_DRAWS = 41
@@ -41,7 +42,9 @@ def contradictions(fit: Posterior) -> list[str]:
     order = np.argsort(-against, kind="stable")
     suspects = links[order[against[order] > bar]]
     cleared = _explained_away(fit, suspects[constraints.forbidden[suspects]], bar, least)
-    return _warnings(fit, suspects[~np.isin(suspects, cleared)])
+    evidence = fit.model.evidence
+    survived = exposures_survived(evidence, fit.model.clock, len(fit.system.nodes))
+    return described(fit.system, suspects[~np.isin(suspects, cleared)], evidence.explains, survived)
 
 
 def _explained_away(fit: Posterior, suspects: np.ndarray, bar: float, least: float) -> np.ndarray:
@@ -108,30 +111,31 @@ def _runs(start: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     return owner, np.arange(len(owner)) + (start[which + 1] - np.cumsum(lengths))[owner]
 
 
-def _warnings(fit: Posterior, links: np.ndarray) -> list[str]:
-    system, evidence = fit.system, fit.model.evidence
-    survived = exposures_survived(evidence, fit.model.clock, len(system.nodes))
-    described, others = list[str](), list[str]()
+def described(
+    system: System, links: np.ndarray, explains: np.ndarray, survived: np.ndarray, unless: str = ""
+) -> list[str]:
+    """Warnings of these links. `unless` says how a pinned one could still be true."""
+    found, others = list[str](), list[str]()
     for link in links[:MOST_NAMED]:
         source = system.nodes.names[system.candidates.source[link]]
         target = system.nodes.names[system.candidates.target[link]]
         kind = "pinned" if system.constraints.pinned[link] else "forbidden"
-        if len(described) == MOST_DESCRIBED:
+        if len(found) == MOST_DESCRIBED:
             others.append(f"{source} -> {target} ({kind})")
             continue
-        followed, stayed_up = evidence.explains[link], survived[link]
+        followed, stayed_up = explains[link], survived[link]
         cause = (
             f"after {source} failed, {target} stayed up {stayed_up:,} time(s) and followed "
-            f"{followed:,} time(s)"
+            f"{followed:,} time(s){unless}"
             if kind == "pinned"
             else f"{target} followed {source} {followed:,} time(s), which this link would explain "
             "far better than any other cause"
         )
-        described.append(
+        found.append(
             f"The log contradicts the {kind} link {source} -> {target}: {cause}. Check it, or "
             "take it out of --known."
         )
     if others:
         more = f", and {len(links) - MOST_NAMED:,} others" if len(links) > MOST_NAMED else ""
-        described.append(f"The log also contradicts these known links: {', '.join(others)}{more}.")
-    return described
+        found.append(f"The log also contradicts these known links: {', '.join(others)}{more}.")
+    return found

@@ -30,6 +30,7 @@ class Judgements:
     """The judgements of a `Reconstruction`. They are made on every run, and stored in its trace."""
 
     fit: Posterior
+    _held_out_unit = "cascades"
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -99,7 +100,7 @@ class Judgements:
 
     @cached_property
     def _contradictions(self) -> list[str]:
-        return self._contradicted()
+        return contradictions(self.fit)
 
     def _finish_judging(self, progress: bool = False) -> None:
         attrs = self.fit.trace.attrs
@@ -149,6 +150,3 @@ class Judgements:
 
     def _causes(self) -> list[Cause]:
         return causes_in(self.fit.model, self.settings["min_steps"])
-
-    def _contradicted(self) -> list[str]:
-        return contradictions(self.fit)

@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from ici_pymc.analysis import held_out
+from ici_pymc.analysis.outages import held_out as over_time
 from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.results import result_of
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
@@ -150,7 +152,8 @@ def compare(
 ) -> pd.DataFrame:
     """Rank models of one log by how well they predict held-out cascades, best first.
 
-    Latent failure steps are integrated out. Models of different observed data are refused.
+    Models of outages are ranked on blocks of time. Latent failure steps and new storms are
+    integrated out. Models of different observed data are refused.
 
     Examples
     --------
@@ -159,11 +162,18 @@ def compare(
     """
     if len(results) < 2:
         raise InputError("Give at least two results to compare.")
-    models = held_out.on_common_windows({name: r.fit.model for name, r in results.items()})
-    scores = {
-        name: held_out.cross_validate(model, folds, results[name].settings["seed"], Machine(cores))
-        for name, model in models.items()
-    }
+    models = {name: result.fit.model for name, result in results.items()}
+    seeds, machine = {name: r.settings["seed"] for name, r in results.items()}, Machine(cores)
+    if any(isinstance(model, OutageModel) for model in models.values()):
+        scores = {
+            name: over_time.cross_validate(model, folds, seeds[name], machine, baselines={})
+            for name, model in over_time.of_one_log(models).items()
+        }
+    else:
+        scores = {
+            name: held_out.cross_validate(model, folds, seeds[name], machine)
+            for name, model in held_out.on_common_windows(models).items()
+        }
     return held_out.ranking(
         pd.DataFrame({name: s.by_cascade[held_out.MODEL] for name, s in scores.items()})
     )

@@ -78,16 +78,16 @@ class Reconstruction(Views, Decisions):
     def cross_validate(self, folds: int = 5, cores: int | None = None) -> holding_out.HeldOut:
         """Refit without each fold of cascades and score it, beside two baselines.
 
+        Under the model of outages, a fold is a period, scored by a fit to all that came before it.
+
         Examples
         --------
         >>> scores = result.cross_validate(folds=5)  # doctest: +SKIP
         """
-        scores = holding_out.cross_validate(
-            self.fit.model, folds, self.settings["seed"], Machine(cores)
-        )
+        scores = self._cross_validate(folds, Machine(cores))
         table = scores.by_cascade
         labels = {
-            "cascade": table.index.to_numpy(object),
+            str(table.index.name): table.index.to_numpy(object),
             "predictor": table.columns.to_numpy(object),
         }
         self.trace["held_out"] = xr.Dataset(
@@ -108,8 +108,7 @@ class Reconstruction(Views, Decisions):
         ['model', 'no network', 'counting']
         """
         options = LogOptions.of(log_options, self.predict)
-        new = read_like(cascades, self.system, self.cascades, options)
-        return holding_out.predict(self.fit, new, self.settings["seed"])
+        return self._predict(read_like(cascades, self.system, self.cascades, options))
 
     def changes(
         self, *, at: str | float | datetime | None = None, from_cascade: str | None = None
@@ -122,9 +121,9 @@ class Reconstruction(Views, Decisions):
         --------
         >>> result.changes(from_cascade="21").nlargest(5, "appeared")  # doctest: +SKIP
         """
-        later = split(self.fit, at, from_cascade)
+        periods = self._periods(at, from_cascade)
         self._warn_of_trust()
-        return with_labels(changes(self.fit, later, self.settings["seed"]), self.system.nodes)
+        return with_labels(self._changes(periods), self.system.nodes)
 
     def update(
         self,
@@ -229,6 +228,20 @@ class Reconstruction(Views, Decisions):
         from ici_pymc.report.page import SURVEYED, render_report
 
         return render_report(self._contents(), self._influence(), self._survey(SURVEYED))
+
+    def _cross_validate(self, folds: int, machine: Machine) -> holding_out.HeldOut:
+        return holding_out.cross_validate(self.fit.model, folds, self.settings["seed"], machine)
+
+    def _predict(self, new: Cascades) -> holding_out.HeldOut:
+        return holding_out.predict(self.fit, new, self.settings["seed"])
+
+    def _periods(
+        self, at: str | float | datetime | None, from_cascade: str | None
+    ) -> tuple[Cascades, Cascades]:
+        return split(self.fit, at, from_cascade)
+
+    def _changes(self, periods: tuple[Cascades, Cascades]) -> pd.DataFrame:
+        return changes(self.fit, periods, self.settings["seed"])
 
     def _repr_html_(self) -> str:
         from ici_pymc.report.page import render_card

@@ -45,7 +45,8 @@ def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
     print("\n  ".join(result._trust_lines))
     print(f"{result.verdict}\n\n{result.checks}\n", flush=True)
     if result.fit.model.has_priors:
-        print(f"Held-out cascades, {folds} folds:\n{result.cross_validate(folds, cores)}")
+        scores = result.cross_validate(folds, cores)
+        print(f"Held-out {result._held_out_unit}, {folds} folds:\n{scores}")
     else:
         print("No held-out scores: a model that was written in PyMC cannot be refitted here.")
     result.save(folder)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.analysis.outages import refits
 from ici_pymc.model.supply.logs import coming_log, log_frame
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.model.supply.needs import Need, needs_array
@@ -82,3 +84,17 @@ def town_result(town):
             town.log, town.nodes, model="outages", chains=2, tune=100, draws=100, seed=1, cores=1,
             progress=False,
         )  # fmt: skip
+
+
+@pytest.fixture(scope="session")
+def judged(town_result):
+    """The same fit with a trace of its own, for tests that add to it."""
+    return type(town_result)(replace(town_result.fit, trace=town_result.fit.trace.copy()))
+
+
+@pytest.fixture
+def brief_refits(monkeypatch):
+    """The town's links show after a few draws."""
+    brief = replace(refits.SHORT, tune=30, draws=10, max_draws=10)
+    monkeypatch.setattr(refits, "SHORT", brief)
+    monkeypatch.setattr(refits, "THOROUGH", brief)

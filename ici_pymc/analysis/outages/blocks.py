@@ -54,28 +54,34 @@ def log_densities(
     assert isinstance(model, OutageModel)
     spec = replace(model.system.spec, density=Density(value=0.5))  # spares a prior that is not read
     model = replace(model, system=replace(model.system, spec=spec))
+    cuts = (model.of_log(line.cut(stop)) if stop else None for stop in borders.tolist())
     logs = [
         logsumexp([log_chance(before, after, draw.values, effort, rng) for draw in draws])
-        for before, after in pairwise(model.of_log(line.cut(stop)) for stop in borders.tolist())
+        for before, after in pairwise(cuts)
+        if after is not None
     ]
     return np.array(logs) - np.log(len(draws))
 
 
 def log_chance(
-    before: OutageModel, after: OutageModel, values: Values, effort: int, rng: np.random.Generator
+    before: OutageModel | None,
+    after: OutageModel,
+    values: Values,
+    effort: int,
+    rng: np.random.Generator,
 ) -> float:
     """Of what the log `after` adds to the log `before`. Outages that were open go on in it.
 
     The block's storms are new. Annealed importance sampling (Neal, 2001) integrates them out,
     without bias in the chance itself. Its log falls short, by less with more effort.
     """
-    history = before.log_likelihood({**values, "storms": NO_STORMS})
+    history = before.log_likelihood({**values, "storms": NO_STORMS}) if before else 0.0
     line, damage = after.timeline, after.parts.background
-    sky = damage.sky(values)._replace(first=before.timeline.n_ticks)
+    sky = damage.sky(values)._replace(first=before.timeline.n_ticks if before else 0)
     if not damage.classes:
         return after.log_likelihood({**values, "storms": NO_STORMS}) - history
     counts, random = rng.poisson(sky.frequency * (sky.stop - sky.first)), random_state(rng)
-    n_new = len(line.outages.start) - len(before.timeline.outages.start)
+    n_new = int(np.count_nonzero(line.outages.start >= sky.first))
     drawn = np.zeros((2 * counts.sum() + n_new + 50, len(storms.FIELDS)))
     storms.draw_storms(sky, counts, drawn, random)
     values, work = {**values, "storms": drawn}, work_for(line.outages)

@@ -8,7 +8,6 @@ from ici_pymc.model.supply.needs import MOST_NEEDS, SUPPLY, Need
 from ici_pymc.model.supply.timeline import Timeline
 
 LEAST_SHARE = 0.4  # of a provider's outages, in which its dependant fails
-LEAST_COUNT = 1
 FIRST_VARIATION = 0.3
 
 
@@ -17,7 +16,7 @@ def counted_needs(model: OutageModel) -> list[Need]:
     cycle, or if the asset's other providers already account for most of what it would."""
     line, counts, candidates = model.timeline, model.coincidences, model.system.candidates
     tried = counts.explains + counts.survived
-    often = (counts.explains >= LEAST_COUNT) & (counts.explains >= LEAST_SHARE * tried)
+    often = (counts.explains > 0) & (counts.explains >= LEAST_SHARE * tried)
     links = np.flatnonzero(often & ~model.system.constraints.forbidden)
     # Ties count twice, so that a direct provider comes before whatever is down for long.
     support = (counts.explains + counts.tied)[links] * counts.explains[links] / tried[links]
@@ -25,9 +24,9 @@ def counted_needs(model: OutageModel) -> list[Need]:
     explained, listed = np.zeros(len(line.outages.start), bool), []
     for link in links[np.argsort(-support, kind="stable")].tolist():
         source, target = int(candidates.source[link]), int(candidates.target[link])
-        rows, lags = _followed(line, source, target)
+        rows, lags = followed_rows(line, source, target)
         fresh = ~explained[rows]
-        if 2 * fresh.sum() <= len(rows) or fresh.sum() < LEAST_COUNT:
+        if 2 * fresh.sum() <= len(rows):
             continue
         if len(providers[target]) == MOST_NEEDS or _depends(providers, source, target):
             continue
@@ -41,7 +40,7 @@ def counted_needs(model: OutageModel) -> list[Need]:
     return listed
 
 
-def _followed(line: Timeline, source: int, target: int) -> tuple[np.ndarray, np.ndarray]:
+def followed_rows(line: Timeline, source: int, target: int) -> tuple[np.ndarray, np.ndarray]:
     """The target's rows that start in an outage of the source, and how far into it."""
     rows = line.outages
     causes, own = (np.arange(*rows.first_row[k : k + 2]) for k in (source, target))

@@ -16,7 +16,7 @@ PLANNED = "If the log holds planned work, leave that out with --where."
 def causes_in(model: OutageModel) -> list[Cause]:
     """What may hide a network from this model."""
     rows = model.timeline.outages
-    n_failing = np.count_nonzero(np.diff(rows.first_row))
+    n_failing = len(np.unique(rows.node))
     if len(rows.start) >= max(2 * n_failing, ENOUGH):
         return []
     message = (

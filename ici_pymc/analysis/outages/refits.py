@@ -11,7 +11,7 @@ from ici_pymc.model.supply.needs import edges_of, needs_array
 from ici_pymc.model.supply.pruning import screen
 from ici_pymc.model.supply.timeline import Timeline
 from ici_pymc.sampling.posterior import Posterior
-from ici_pymc.sampling.run.budget import Budget
+from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, Budget
 from ici_pymc.sampling.run.driver import Machine, refit
 from ici_pymc.sampling.state import WarmStart
 from ici_pymc.system.candidates import Candidates
@@ -20,6 +20,8 @@ from ici_pymc.system.spec import Density, Rules
 from ici_pymc.system.system import System
 
 ALONE = Machine(cores=1)
+SHORT = Budget(chains=1, tune=60, draws=20, max_draws=20, trace_megabytes=TRACE_MEGABYTES)
+THOROUGH = Budget(chains=2, tune=75, draws=30, max_draws=30, trace_megabytes=TRACE_MEGABYTES)
 
 
 def for_log(model: OutageModel, line: Timeline) -> OutageModel:

@@ -1,6 +1,6 @@
 """The figures by which a log of outages is compared with its replays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
         total = max(len(which), 1)
         return Statistic(float(which.sum() / total), max(SHARE_GRAIN, 1 / total), family)
 
-    def count(value: float, family: str) -> Statistic:
+    def count(value: Any, family: str) -> Statistic:
         return Statistic(float(value), max(COUNT_GRAIN * float(value), 1), family)
 
     opens = np.ones(len(start), bool)

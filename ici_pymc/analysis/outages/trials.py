@@ -15,12 +15,10 @@ from ici_pymc.analysis.trust.split import Split
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.parallel import progress_bar
 from ici_pymc.sampling.posterior import Posterior
-from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, Budget
 from ici_pymc.system.spec import Rules
 
-SHORT = Budget(chains=1, tune=60, draws=20, max_draws=20, trace_megabytes=TRACE_MEGABYTES)
-SEEN_SHARE, BLOCKS = 0.6, 8
-SCORING_DRAWS, EFFORT = 4, 50
+SEEN_SHARE, BLOCKS = 0.6, 12
+SCORING_DRAWS, EFFORT = 5, 100
 BLOCK = "block{} of time"
 
 
@@ -47,7 +45,9 @@ def split_test(model: OutageModel, seed: int) -> Split | None:
         return None
     seen = refits.for_log(model, line.cut(int(borders[0])))
     linked, unlinked = (
-        log_densities(fit(seen, SHORT, seed).draws(SCORING_DRAWS), line, borders, EFFORT, seed)
+        log_densities(
+            fit(seen, refits.SHORT, seed).draws(SCORING_DRAWS), line, borders, EFFORT, seed
+        )
         for fit in (refits.fit_links, refits.fit_no_network)
     )
     return Split.of(linked - unlinked, BLOCK)
@@ -61,7 +61,7 @@ def control_test(model: OutageModel, in_log: int, seed: int) -> Control | None:
     # Rules would force links on a log that has none.
     free = replace(model.system, spec=replace(model.system.spec, rules=Rules()))
     fit = refits.fit_links(
-        refits.for_log(replace(model, system=free), control.timeline), SHORT, seed
+        refits.for_log(replace(model, system=free), control.timeline), refits.SHORT, seed
     )
     candidates = fit.system.candidates
     aligned = control.aligned(candidates.source, candidates.target)

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.cascades.cascades import TIME_KIND, Cascades
+from ici_pymc.errors import InputError
 from ici_pymc.system.candidates import offsets
 
 RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what the log says of an outage's end
 NEVER = 2**60  # the end of an outage that is still open
 
+TIMES = {"clock": "dates", "seconds": "times with no date", "plain": "numbers", "step": "steps"}
 TICKS = (86_400, 3_600, 1_800, 900, 600, 300, 60, 1)  # seconds
 FEWEST_STAMPS = 20  # fewer may all be on the hour by chance
 MOST_STEPS = 1_000  # whole numbers up to this, with no unit, are taken for steps
@@ -144,10 +146,20 @@ class Timeline:
         return shorter.with_rows(*(column[rows.start < stop] for column in columns))
 
 
-def timeline_of(log: Cascades) -> Timeline:
+def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
+    """With the ticks and scales of `like`, a model of that log can be applied to this one."""
     kind = _kind_of(log)
+    if like is not None and kind != like.kind:
+        if {kind, like.kind} != {"step", "plain"}:
+            raise InputError(
+                f"{log.reading.source or 'This log'} has {TIMES[kind]}, but the result is of a log "
+                f"with {TIMES[like.kind]}."
+            )
+        kind = like.kind
     record, time, restored, origins, spans = _records(log, kind)
-    tick = _tick(kind, np.concatenate((time, restored[np.isfinite(restored)])))
+    tick = (
+        like.tick if like else _tick(kind, np.concatenate((time, restored[np.isfinite(restored)])))
+    )
     lengths = np.rint(spans / tick).astype(np.int64) + 1
     borders = np.append(0, lengths.cumsum())
     logged = np.isfinite(restored)
@@ -158,6 +170,7 @@ def timeline_of(log: Cascades) -> Timeline:
     durations = (end - start)[logged]
     hour = _hour(kind, tick, start, durations)
     presumed = np.median(durations) if len(durations) else PRESUMED_HOURS * hour
+    hour, presumed = (like.hour, like.presumed) if like else (hour, presumed)
     state = np.where(logged, RESTORED, _unlogged_ends(log.node, record, time, logged))
     nothing = np.empty(0, np.int64)
     empty = Outages(*[nothing] * len(Outages._fields))

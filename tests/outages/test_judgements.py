@@ -1,0 +1,114 @@
+"""Trust, predictive checks, contradicted links and changes, under the model of outages."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ici_pymc as ici
+from ici_pymc.analysis.outages import changes, known, predictive, refits, trials
+from ici_pymc.analysis.outages.shifting import shifted
+from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.system.known import KnownLinks
+
+pytestmark = pytest.mark.usefixtures("brief_refits")
+DAY = 1_440
+
+
+@pytest.fixture(autouse=True)
+def few_replays(monkeypatch):
+    monkeypatch.setattr(predictive, "REPLAYS", 60)
+
+
+def test_the_town_passes_both_tests_and_the_checks(judged):
+    reasons = " ".join(judged.trust.reasons)
+    assert judged.trust.level != "none"
+    assert "The links predict 12 held-out blocks of time better" in reasons
+    assert "The log shows 5 clear links" in reasons and "no true link, it shows" in reasons
+    checks = judged.checks
+    assert checks.warnings == [] and repr(checks).startswith("Replayed outages look like")
+    assert checks.table["observed"]["outages"] == checks.nodes["observed"].sum()
+    assert judged.plot_checks().get_yticklabels()[0].get_text() == "outages"
+
+
+def test_a_log_with_no_links_has_no_trust(town):
+    apart = town.log.copy()
+    weeks = pd.to_timedelta(7 * pd.factorize(apart["asset"])[0], "D")
+    apart["out"], apart["restored"] = apart["out"] + weeks, apart["restored"] + weeks
+    apart = apart[apart["out"].between("2024-03-01", "2024-12-01")].dropna()
+    with pytest.warns(ici.ICIWarning) as caught:
+        result = ici.reconstruct(
+            apart, model="outages", chains=1, tune=40, draws=40, seed=1, progress=False
+        )
+    assert result.trust.level == "none"
+    assert str(caught[0].message).startswith("Trust is none: the log shows no network, so")
+
+
+def test_the_split_gains_little_without_links(town_result):
+    model = town_result.fit.model
+    apart = shifted(model.timeline, 3 * DAY, np.random.default_rng(1)).timeline
+    assert trials.split_test(model.of_log(apart), 1).gain < 10
+
+
+def test_the_checks_name_what_the_model_lacks(town_result):
+    fit, line = town_result.fit, town_result.fit.model.timeline
+    rows = line.outages
+
+    def warnings_for(node, start, end):
+        other = line.with_rows(node, start, end, np.zeros(len(node), int))
+        return " ".join(predictive.check(replace(fit, model=fit.model.of_log(other)), 1).warnings)
+
+    slow = warnings_for(rows.node, rows.start, rows.start + 4 * (rows.last - rows.start))
+    assert "median duration, in minutes" in slow and "one law of repair" in slow
+    again = np.minimum(rows.last + 5, line.n_ticks - 1)
+    flapping = warnings_for(
+        np.tile(rows.node, 2), np.append(rows.start, again), np.append(rows.last, again + 1)
+    )
+    assert "share that soon recur" in flapping and "Join such rows" in flapping
+
+
+def with_known(model, *links):
+    number = model.system.nodes.names.index
+    source, target, probability = zip(*links, strict=True)
+    source, target = (np.array([number(name) for name in names]) for names in (source, target))
+    given = KnownLinks(source, target, np.array(probability, float))
+    return OutageModel(replace(model.system, known=given), model.cascades)
+
+
+def test_only_wrong_known_links_are_contradicted(town_result):
+    right = ("east", "pump", 1), ("west", "pump", 1), ("grid", "mast", 1), ("east", "west", 0)
+    model = town_result.fit.model
+    assert known.contradictions(with_known(model, *right), 1) == []
+    wrong = ("west", "depot", 1), ("feeder", "tower", 0)
+    bystander = "grid", "tower", 0  # the tower follows it, but only through the feeder
+    pinned, forbidden = known.contradictions(with_known(model, *right, *wrong, bystander), 1)
+    assert pinned.startswith("The log contradicts the pinned link west -> depot")
+    assert forbidden.startswith("The log contradicts the forbidden link feeder -> tower")
+
+
+def test_a_mast_that_moves_to_another_feed_is_the_only_change(town, town_result, monkeypatch):
+    monkeypatch.setattr(changes, "plan", lambda *_, **__: refits.SHORT)
+    monkeypatch.setattr(changes, "TESTED_DRAWS", refits.SHORT.draws)
+    log, later = town.log, town.log["out"] >= "2024-07-01"
+    moved = log[later & (log["asset"] == "east")].assign(asset="mast")
+    moved["out"] += pd.Timedelta(minutes=30)
+    log = pd.concat([log[~later | (log["asset"] != "mast")], moved.query("out < restored")])
+    system, fit = town_result.system, town_result.fit
+    model = OutageModel(system, ici.read_cascades(log, system))
+    result = type(town_result)(replace(fit, model=model))
+    table = result.changes(at="2024-07-01").set_index(["source", "target"])
+    assert table["vanished"]["grid", "mast"] > 0.9
+    assert table["appeared"]["east", "mast"] > 0.9
+    kept = table.loc[[("grid", "feeder"), ("feeder", "tower"), ("east", "pump")]]
+    assert kept[["appeared", "vanished"]].to_numpy().max() < 0.1
+    assert kept[["before", "after"]].to_numpy().min() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [({"check_gaps": True}, "no gaps to vary"), ({"min_steps": 2}, "--min-steps counts steps")],
+)
+def test_options_of_cascades_are_refused(town, option, message):
+    with pytest.raises(ici.InputError, match=message):
+        ici.reconstruct(town.log, model="outages", **option)
