@@ -53,7 +53,7 @@ def warnings_for(
             f"{odd['mean'][name]:,.0f}. {advice}"
         )
     stray = stray_rows(model.cascades, watched_throughout=True)
-    return [stray.message, *found] if stray else found
+    return [stray.message, *found] if stray and not model.timeline.lead_in else found
 
 
 def _figure(value: float) -> str:

@@ -22,7 +22,8 @@ def shifted(line: Timeline, longest_delay: int, rng: np.random.Generator) -> Shi
 
     None where the records are too short for a shift to undo a link.
     """
-    rows, lengths = line.outages, np.diff(line.borders)
+    rows, borders = line.outages, np.maximum(line.borders, line.lead_in)
+    lengths = np.diff(borders)
     record = line.record_of(rows.start)
     typical = record[np.argsort(lengths[record], kind="stable")[len(record) // 2]]
     if lengths[typical] < SHORTEST_RECORD * longest_delay:
@@ -34,8 +35,9 @@ def shifted(line: Timeline, longest_delay: int, rng: np.random.Generator) -> Shi
     def shift(node: np.ndarray, record: np.ndarray) -> np.ndarray:
         return turn[node] * steps[record] // line.n_nodes * step[record]
 
-    first, period = line.borders[record], steps * step
+    first, period = borders[record], steps * step
     start = first + (rows.start - first + shift(rows.node, record)) % period[record]
+    start = np.where(rows.start < line.lead_in, rows.start, start)
     # An outage that was open at the end would, once moved, take up all the rest of its record.
     state = np.where(rows.state == OPEN, UNKNOWN, rows.state)
     columns = rows.node, start, start + rows.last - rows.start, state

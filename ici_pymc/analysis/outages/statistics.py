@@ -55,7 +55,7 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
         )
         found |= _durations(line)
     if len(line.origins) == 1:
-        found["share in the later half"] = share(2 * start >= line.n_ticks, TREND)
+        found["share in the later half"] = share(2 * start >= line.lead_in + line.n_ticks, TREND)
     if line.kind == "clock" and line.tick <= HOUR:
         hour = (line.time_of(start) // HOUR % 24).astype(np.int64)
         found["share from 06 to 18 h"] = share((hour >= 6) & (hour < 18), DAYTIME)

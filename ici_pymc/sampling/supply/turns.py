@@ -21,7 +21,13 @@ from ici_pymc.model.supply.needs import (
 )
 from ici_pymc.model.supply.storms import place_in
 from ici_pymc.sampling.supply.need_moves import Scene, copy_needs, guide_for, log_score
-from ici_pymc.sampling.supply.proposals import REFUSED, provides, put_in_order, remove_need, whole_need
+from ici_pymc.sampling.supply.proposals import (
+    REFUSED,
+    provides,
+    put_in_order,
+    remove_need,
+    whole_need,
+)
 
 EXCHANGES = 0.4  # of the proposals; the rest are regrafts, most of which close no cycle and end
 WITH_RATES = 0.6
