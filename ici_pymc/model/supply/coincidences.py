@@ -20,6 +20,7 @@ class Coincidences(NamedTuple):
     explains: np.ndarray  # j's failures during an outage of k, or just after one
     survived: np.ndarray  # k's outages that found j up, and left it so
     tied: np.ndarray  # j's failures with the same stamp as one of k's, within the clocks' reach
+    lead: np.ndarray  # of those, how many more were stamped after k's than before
     suspicion: np.ndarray  # how much of j's outages k would account for; it only guides a search
 
 
@@ -29,7 +30,7 @@ def linger_of(timeline: Timeline) -> int:
 
 def coincidences(timeline: Timeline, candidates: Candidates) -> Coincidences:
     rows, spans = timeline.outages, (timeline.reach, linger_of(timeline))
-    explains, survived, tied = _count(rows, candidates.source, candidates.target, *spans)
+    explains, survived, tied, lead = _count(rows, candidates.source, candidates.target, *spans)
     suspicion = np.zeros(len(candidates))
     for node, found, score in suspects(timeline):
         low, high = candidates.into_start[node : node + 2]
@@ -37,7 +38,7 @@ def coincidences(timeline: Timeline, candidates: Candidates) -> Coincidences:
             place = low + np.searchsorted(candidates.source[low : high - 1], found)
             listed = candidates.source[place] == found
             suspicion[place[listed]] = score[listed]
-    return Coincidences(explains, survived, tied, suspicion)
+    return Coincidences(explains, survived, tied, lead, suspicion)
 
 
 def suspects(timeline: Timeline) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -91,7 +92,7 @@ def _suspect(
 def _count(
     rows: Outages, source: np.ndarray, target: np.ndarray, reach: int, linger: int
 ) -> np.ndarray:
-    counts = np.zeros((3, len(source)), np.int32)
+    counts = np.zeros((4, len(source)), np.int32)
     for link in range(len(source)):
         row, stop = rows.first_row[target[link]], rows.first_row[target[link] + 1]
         explained = tied = row  # the rows before these are counted already
@@ -109,5 +110,6 @@ def _count(
                     explained = max(explained, effect + 1)
                     if rows.start[effect] <= start + reach and effect >= tied:
                         counts[2, link] += 1
+                        counts[3, link] += np.sign(rows.start[effect] - start)
                         tied = effect + 1
     return counts

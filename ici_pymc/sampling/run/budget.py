@@ -15,7 +15,7 @@ EFFORT_PER_SECOND = 50_000_000
 FIRST_EFFORT = 14_000_000  # per chain, before the first look at convergence
 MOST_EFFORT = 1_200_000_000
 TRACE_MEGABYTES = 200
-OUTAGE_TUNE, OUTAGE_DRAWS = 200, 400
+OUTAGE_TUNE, OUTAGE_DRAWS = 160, 200
 
 
 @dataclass(frozen=True)

@@ -150,10 +150,12 @@ class OutageSampler:
         }
 
     def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
-        """Of two assets that fail at once, the provider is then the one with fewer outages."""
+        """Of two assets that fail at once, the provider is then the one that is stamped first as a
+        rule, or else the one with fewer outages."""
         candidates, counts = self.model.system.candidates, self.model.coincidences
         outages = np.diff(self.model.timeline.outages.first_row)
         upward = outages[candidates.source] > outages[candidates.target]
+        upward = np.where(counts.lead**2.0 > 6 * counts.tied, counts.lead < 0, upward)
         scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
         scene.prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
         return scene._replace(prior=scene.prior._replace(join_same=UNWANTED, join_other=UNWANTED))

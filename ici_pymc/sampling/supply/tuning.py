@@ -9,14 +9,16 @@ from ici_pymc.sampling.supply.shortlist import empty_scores
 from ici_pymc.system.candidates import Candidates
 
 FIRST_STEP = 0.3
-PROPOSALS = 50  # per asset and draw, on average, at most
+PROPOSALS = 50  # per asset and draw, on average
+FEWEST = 4_000  # per draw: the rest of a draw costs as much, however small the system
 ROWS = 15  # per asset; with more, a proposal costs more and there is less doubt
-LEAST_SHARE, MOST_SHARE = 0.1, 40.0  # of those, for one asset
+LEAST_SHARE, MOST_SHARE = 0.25, 40.0  # of those, for one asset
 
 
 def usual_proposals(timeline: Timeline) -> float:
     rows = len(timeline.outages.start) / timeline.n_nodes
-    return PROPOSALS * max(ROWS / max(rows, ROWS), 0.4)
+    usual = max(PROPOSALS, min(FEWEST / timeline.n_nodes, 10 * PROPOSALS))
+    return usual * max(ROWS / max(rows, ROWS), 0.4)
 
 
 class Tuning(NamedTuple):
