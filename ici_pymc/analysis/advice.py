@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.cascades import UNREAD_END, Cascades
 from ici_pymc.cascades.chatter import chatter_in
 from ici_pymc.model.model import Model
 
@@ -47,6 +47,34 @@ def causes_in(model: Model, min_steps: int = 1) -> list[Cause]:
         _storms(model), _single_steps(model), _dropped_repeats(model),
     )  # fmt: skip
     return [cause for cause in found if cause is not None]
+
+
+def for_outages(model: Model) -> str | None:
+    """Why the model of outages would make more of this log, if it would."""
+    log, facts = model.cascades, []
+    if len(log.node) < ENOUGH:
+        return None
+    tied = _sharing_a_stamp(log).mean()
+    if tied >= TIED_SHARE and _ties(log):
+        facts.append(f"{tied:.0%} of its failures share their time with another")
+    if column := log.reading.choices.get(UNREAD_END):
+        facts.append(f"column {column!r} says when failures ended")
+    elif log.began is not None and np.isfinite(log.restored).any():
+        facts.append("it says when failures ended")
+    if not facts:
+        return None
+    return (
+        f"This looks like a log of outages: {', and '.join(facts)}. {USE_OUTAGES}, which learns "
+        "from failures at one moment, and from assets that come back together."
+    )
+
+
+def _sharing_a_stamp(log: Cascades) -> np.ndarray:
+    """Steps are no stamps: there, the failures that one cause brings share theirs by design."""
+    if log.stamp is None:
+        return np.zeros(len(log.node), bool)
+    order = np.lexsort((log.stamp, log.cascade))
+    return _sharing(log.cascade[order], log.stamp[order])
 
 
 def signs(higher: tuple[str, ...] = (), lower: tuple[str, ...] = ()) -> frozenset[Sign]:

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from ici_pymc.analysis.advice import Cause, causes_in
+from ici_pymc.analysis.advice import Cause, causes_in, for_outages
 from ici_pymc.analysis.convergence import Verdict, judge
 from ici_pymc.analysis.known import contradictions
 from ici_pymc.analysis.predictive import Checks, check
@@ -14,7 +14,7 @@ from ici_pymc.sampling.posterior import Posterior
 
 # Attributes of the trace. The second says why a judgement did not finish.
 TRUST, UNFINISHED = "trust", "unfinished"
-REMARKS = "remarks"  # warnings about how the trace was drawn
+REMARKS = "remarks"  # warnings about how the trace was drawn, or with what model
 GIVEN = "given"  # in place of why sampling stopped, for a trace that the user drew
 
 
@@ -114,6 +114,8 @@ class Judgements:
         attrs, trials, patient = self.fit.trace.attrs, None, not self.interrupted
         stage = "The predictive checks"
         try:
+            if advice := self._other_model():
+                remark(self.fit, advice)
             if patient:
                 self._check(progress)
                 stage = "The tests of trust"
@@ -147,6 +149,9 @@ class Judgements:
 
     def _run_trials(self, progress: bool) -> Trials:
         return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
+
+    def _other_model(self) -> str | None:
+        return for_outages(self.fit.model)
 
     def _causes(self) -> list[Cause]:
         return causes_in(self.fit.model, self.settings["min_steps"])

@@ -7,9 +7,11 @@ import numpy as np
 
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.fitting import Fitted, Sampling, fit_cascades
+from ici_pymc.api.outages import update as outages
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.model.model import Model
+from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.attributes import NODE_TABLE, extended
 from ici_pymc.readers.events import LogSource, read_events
@@ -72,10 +74,15 @@ def refit(
         min_steps=settings["min_steps"],
     )
     starts, rng = earlier.fit.draws(sampling.chains), np.random.default_rng(sampling.seed)
-    return fit_cascades(
-        system, joined_cascades(earlier.cascades, new, system.spec.timing), sampling, machine,
-        lambda model: [_carried_over(draw, model, rng) for draw in starts],
-    )  # fmt: skip
+    join = outages.continued if isinstance(earlier.fit.model, OutageModel) else joined_cascades
+
+    def warm(model: Model) -> list[WarmStart]:
+        if isinstance(model, OutageModel):
+            return list(filter(None, (outages.carried_over(draw, model) for draw in starts)))
+        return [_carried_over(draw, model, rng) for draw in starts]
+
+    log = join(earlier.cascades, new, system.spec.timing)
+    return fit_cascades(system, log, sampling, machine, warm)
 
 
 def _carried_over(draw: Draw, model: Model, rng: np.random.Generator) -> WarmStart:

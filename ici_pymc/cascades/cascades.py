@@ -13,6 +13,7 @@ from ici_pymc.system.nodes import Nodes
 
 # In `Reading.choices`: "step", "plain" (an unknown unit), "seconds" or "clock" (since 1970).
 TIME_KIND = "kind of times"
+UNREAD_END = "ends, not read"  # a column of restorations or durations that the model has no use for
 PERIOD = "failures from"  # the first and the last date
 
 

@@ -282,5 +282,7 @@ def _examples(
             for number in (columns.node, *columns.time)
         )
         understood = scale.spelled(time[at], options.zone())
-        found.append(f"row {table.rows[at]}: {name[:60]!r} at {' '.join(written)!r} is {understood}")
+        found.append(
+            f"row {table.rows[at]}: {name[:60]!r} at {' '.join(written)!r} is {understood}"
+        )
     return tuple(found)

@@ -8,12 +8,14 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import pdtrc
 
 from ici_pymc.analysis.known import FALSE_ALARM, described
 from ici_pymc.analysis.links import SURE
 from ici_pymc.analysis.outages import refits
 from ici_pymc.analysis.outages.counting import followed_rows
 from ici_pymc.analysis.outages.drawn_needs import losses_of
+from ici_pymc.model.supply.coincidences import linger_of
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.model.supply.needs import KINDS
 from ici_pymc.system.known import KnownLinks
@@ -33,6 +35,7 @@ def contradictions(model: OutageModel, seed: int) -> list[str]:
     enough = math.log(FALSE_ALARM / n_known) / math.log1p(-weakest)
     outlasted = _without_pairs(model, pinned & (counts.survived >= enough), enough)
     followed = forbidden & (counts.explains >= FEWEST_FOLLOWED) & ~_either_way(model)
+    followed &= _by_chance(model) < FALSE_ALARM / n_known
     if not (outlasted | followed).any():
         return []
     probability = refits.fit_links(
@@ -42,6 +45,16 @@ def contradictions(model: OutageModel, seed: int) -> list[str]:
     links = np.flatnonzero((outlasted & (probability < 1 - SURE)) | wanted)
     clearest = np.argsort(-np.where(pinned, counts.survived, counts.explains)[links], kind="stable")
     return described(system, links[clearest], counts.explains, counts.survived, UNLESS)
+
+
+def _by_chance(model: OutageModel) -> np.ndarray:
+    """Per candidate, the chance that so many of its target's outages begin in its source's."""
+    line, candidates = model.timeline, model.system.candidates
+    rows = line.outages
+    spans = np.minimum(rows.end, rows.until) - rows.start + 1 + line.reach + linger_of(line)
+    down = np.bincount(rows.node, spans, line.n_nodes) / line.n_ticks
+    expected = down[candidates.source] * np.diff(rows.first_row)[candidates.target]
+    return pdtrc(np.maximum(model.coincidences.explains - 1, 0), expected)
 
 
 def _without_pairs(model: OutageModel, suspects: np.ndarray, enough: float) -> np.ndarray:

@@ -30,10 +30,11 @@ def shifted(line: Timeline, longest_delay: int, rng: np.random.Generator) -> Shi
         return None
     day = max(round(24 * line.hour), 1) if line.kind in ("clock", "seconds") else 1
     step = np.where(lengths >= FEWEST_DAYS * day, day, 1)
-    steps, turn = -(-lengths // step), rng.permutation(line.n_nodes)
+    steps, rank = -(-lengths // step), rng.permutation(line.n_nodes)
+    turn = (rank + rng.uniform(0, 0.5, len(rank))) / len(rank)  # apart, but not evenly
 
     def shift(node: np.ndarray, record: np.ndarray) -> np.ndarray:
-        return turn[node] * steps[record] // line.n_nodes * step[record]
+        return (turn[node] * steps[record]).astype(np.int64) * step[record]
 
     first, period = borders[record], steps * step
     start = first + (rows.start - first + shift(rows.node, record)) % period[record]

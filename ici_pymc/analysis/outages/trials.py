@@ -8,7 +8,7 @@ from ici_pymc.analysis.outages import refits
 from ici_pymc.analysis.outages.blocks import log_densities, quiet_borders
 from ici_pymc.analysis.outages.drawn_needs import model_of
 from ici_pymc.analysis.outages.shifting import shifted
-from ici_pymc.analysis.trust.control import Control, nothing_found
+from ici_pymc.analysis.trust.control import ABOUT_AS_MANY, Control, nothing_found
 from ici_pymc.analysis.trust.evidence import clear_links, raised_by_log
 from ici_pymc.analysis.trust.level import Trials
 from ici_pymc.analysis.trust.split import Split
@@ -19,6 +19,7 @@ from ici_pymc.system.spec import Rules
 
 SEEN_SHARE, BLOCKS = 0.6, 12
 SCORING_DRAWS, EFFORT = 5, 100
+FAR_WEAKER = 0.5
 BLOCK = "block{} of time"
 
 
@@ -32,7 +33,7 @@ def run_trials(fit: Posterior, seed: int, progress: bool = False) -> Trials:
         split = split_test(model, seed)
         bar.advance(task)
         needed = in_log and (split is None or split.passed)
-        control = control_test(model, in_log, seed) if needed else None
+        control = control_test(fit, seed) if needed else None
         bar.advance(task)
     return Trials(split, control, "event")
 
@@ -53,19 +54,31 @@ def split_test(model: OutageModel, seed: int) -> Split | None:
     return Split.of(linked - unlinked, BLOCK)
 
 
-def control_test(model: OutageModel, in_log: int, seed: int) -> Control | None:
+def control_test(fit: Posterior, seed: int) -> Control | None:
     """None where the records are too short for a shift to undo a link."""
+    model = model_of(fit)
     control = shifted(model.timeline, model.parts.mechanism.horizon, np.random.default_rng(seed))
     if control is None:
         return None
     # Rules would force links on a log that has none.
     free = replace(model.system, spec=replace(model.system.spec, rules=Rules()))
-    fit = refits.fit_links(
+    other = refits.fit_links(
         refits.for_log(replace(model, system=free), control.timeline), refits.SHORT, seed
     )
-    candidates = fit.system.candidates
-    aligned = control.aligned(candidates.source, candidates.target)
-    return Control(in_log, round(_clear(fit)[~aligned].sum()))
+    candidates = other.system.candidates
+    in_log = _clear(fit)
+    in_control = _clear(other) * ~control.aligned(candidates.source, candidates.target)
+    strength = _strength(model)
+    typical = np.quantile(strength, 0.5, weights=in_log, method="inverted_cdf")
+    rivals = in_control[_strength(model_of(other)) >= FAR_WEAKER * typical].sum()
+    far_weaker = rivals < ABOUT_AS_MANY * in_log[strength >= typical].sum()
+    return Control(round(in_log.sum()), round(in_control.sum()), bool(far_weaker))
+
+
+def _strength(model: OutageModel) -> np.ndarray:
+    """Per candidate, the outages that it explains, times the share of the time that it does."""
+    counts = model.coincidences
+    return counts.explains**2.0 / np.maximum(counts.explains + counts.survived, 1)
 
 
 def _clear(fit: Posterior) -> np.ndarray:

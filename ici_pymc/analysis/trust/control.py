@@ -18,9 +18,18 @@ ABOUT_AS_MANY = 0.5
 class Control:
     in_log: int  # clear links
     in_control: int | None  # None: the log has none, so no control was needed
+    far_weaker: bool = False  # whether the control's links are, beside the log's stronger half
 
     @property
     def passed(self) -> bool:
+        return self.shows_few or self.far_weaker
+
+    @property
+    def only_weaker(self) -> bool:
+        return self.far_weaker and not self.shows_few
+
+    @property
+    def shows_few(self) -> bool:
         return self.in_control is not None and self.in_control < ABOUT_AS_MANY * self.in_log
 
 

@@ -97,6 +97,10 @@ def _doubts(
         doubts[f"one {trials.whole} cannot test a network"] = [
             f"With one {trials.whole}, nothing can be held out to test the links on."
         ]
+    if trials is not None and trials.control and trials.control.only_weaker:
+        doubts["its weaker links may be chance"] = [
+            "Assets that fail to a timetable look linked. Rely on links that explain many outages."
+        ]
     if not verdict.good:
         doubts["the chains have not settled"] = [verdict.message]
     if (resolved := share_resolved(fit)) < LEAST_RESOLVED:
@@ -120,8 +124,9 @@ def _account(test: Split | Control) -> str:
         return "The log makes no link probable."
     return (
         f"The log shows {test.in_log:,} clear link{'s' * (test.in_log > 1)}. With each node's "
-        f"record shifted in time, which leaves no true link, it {'' if test.passed else 'still '}"
-        f"shows {test.in_control:,}."
+        "record shifted in time, which leaves no true link, it "
+        f"{'still ' * (not test.shows_few)}shows "
+        f"{test.in_control:,}{', but far weaker' * test.only_weaker}."
     )
 
 

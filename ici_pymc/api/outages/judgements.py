@@ -31,6 +31,9 @@ class OutageJudgements(Reconstruction):
         self.fit.trace.attrs[CONTRADICTIONS] = json.dumps(found)
         return trials.run_trials(self.fit, self.settings["seed"], progress)
 
+    def _other_model(self) -> None:
+        return None
+
     def _causes(self) -> list[Cause]:
         return misfits.causes_in(model_of(self.fit))
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ici_pymc.cascades.cascades import UNREAD_END
 from ici_pymc.cascades.grouping import Events
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.of_times import content_kind, find_moment, is_duration, time_role
@@ -50,6 +51,7 @@ class LogColumns:
     notes: tuple[str, ...]
     duration: int | None = None
     restored_zone: int | None = None
+    unread_end: str | None = None  # the name of a column of restorations or durations
 
     @property
     def used(self) -> set[int]:
@@ -74,7 +76,7 @@ class LogColumns:
             f"{role} column": " + ".join(table.headers[n] for n in columns if n is not None)
             for role, columns in numbers.items()
             if None not in columns
-        }
+        } | ({UNREAD_END: self.unread_end} if self.unread_end else {})
 
 
 def log_vocabulary(options: LogOptions) -> Vocabulary:
@@ -174,6 +176,7 @@ def choose_columns(
                 "durations with --duration-column."
             )
     taken |= {*restored, duration}
+    unread = None if spec.reads_restorations else _unread_end(table, options, time, taken)
     zone, restored_zone = (
         zone_column(table, table.headers[moment[-1]]) if moment else None
         for moment in (time, restored)
@@ -206,6 +209,21 @@ def choose_columns(
         (*notes,),
         duration,
         restored_zone,
+        unread,
+    )
+
+
+def _unread_end(
+    table: Table, options: LogOptions, time: tuple[int, ...], taken: set[int | None]
+) -> str | None:
+    """The column that a model which uses restorations would read."""
+    try:
+        restored, duration = _end_columns(table, options, time, taken)
+    except InputError:  # this model has no need to choose
+        return None
+    number = restored[-1] if restored else duration
+    return (
+        None if number is None or content_kind(table, number) == "text" else table.headers[number]
     )
 
 

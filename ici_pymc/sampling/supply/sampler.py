@@ -71,6 +71,9 @@ class OutageSampler:
 
     def warm_start(self, state: ChainState, earlier: WarmStart) -> None:
         state.edges, state.values = earlier.edges, state.values | earlier.values
+        state.iteration = math.ceil(
+            SEARCH * state.tune
+        )  # the search would undo all but plain needs
 
     def draw(self, state: ChainState) -> dict[str, float]:
         """Advance `state` in place, and return the statistics."""
