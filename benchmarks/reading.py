@@ -4,6 +4,7 @@
 
 Each reading runs in a fresh process. Time is CPU time; memory is the peak resident size above
 what the imports take. Growth is the ratio to the size before, so 10 is linear. Needs Unix.
+"snapshots+" is "snapshots" with ten more columns that are not used.
 """
 
 import argparse
@@ -20,17 +21,36 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyarrow import csv
 
 from ici_pymc.readers.log import read_cascades
 from ici_pymc.storage.spreadsheet import write_csv
 
-FORMS = ("steps", "iso", "us", "epoch", "parquet", "jsonl")
+FORMS = ("steps", "iso", "us", "epoch", "parquet", "jsonl", "snapshots", "snapshots+")
 N_NODES = 5000
 CASCADE_SIZE = 50
 
 
+def write_snapshots(path: Path, n_unused: int, n_rows: int) -> None:
+    """Customers out at each node every 15 minutes. One reading in fifty is above 0."""
+    rng = np.random.default_rng(1)
+    names = pa.array([f"County {number}" for number in range(N_NODES)])
+    with path.open("wb") as file:
+        for start in range(0, n_rows, 100_000):
+            row = np.arange(start, min(start + 100_000, n_rows))
+            columns = {
+                "name": names.take(row % N_NODES),
+                "customers_out": rng.integers(1, 5000, len(row)) * (rng.random(len(row)) < 0.02),
+                "time": (946_684_800 + row // N_NODES * 900).astype("datetime64[s]"),
+            } | {f"remark {n}": rng.integers(10**11, 10**12, len(row)) for n in range(n_unused)}
+            options = csv.WriteOptions(include_header=start == 0, quoting_style="none")
+            csv.write_csv(pa.table(columns), file, options)
+
+
 def write_log(path: Path, form: str, n_rows: int) -> None:
     """Shuffled rows whose times all differ, which is the slowest case."""
+    if form.startswith("snapshots"):
+        return write_snapshots(path, 10 * form.endswith("+"), n_rows)
     rng = np.random.default_rng(1)
     cascade, place = np.divmod(rng.permutation(n_rows), CASCADE_SIZE)
     step = place // 10 + 1
@@ -56,13 +76,15 @@ def write_log(path: Path, form: str, n_rows: int) -> None:
         write_csv(log, path)
 
 
-def measure(path: Path, n_rows: int) -> tuple[float, float]:
+def measure(path: Path, form: str, n_rows: int) -> tuple[float, float]:
     """Seconds and megabytes."""
     before, start = peak_megabytes(), time.process_time()
-    cascades = read_cascades(path)
+    is_series = form.startswith("snapshots")
+    options = {"state_column": "customers_out", "model": "outages"} if is_series else {}
+    cascades = read_cascades(path, **options)
     seconds = time.process_time() - start
-    assert len(cascades.node) + len(cascades.reading.left_out) == n_rows
-    assert len(cascades) == -(-n_rows // CASCADE_SIZE)
+    assert len(cascades.node) + sum(cascades.reading.left_out_by_reason.values()) == n_rows
+    assert is_series or len(cascades) == -(-n_rows // CASCADE_SIZE)
     return seconds, peak_megabytes() - before
 
 
@@ -81,16 +103,16 @@ def main() -> None:
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--forms", nargs="+", choices=FORMS, default=FORMS)
     arguments = parser.parse_args()
-    print(f"{'form':8}{'rows':>12}{'seconds':>9}{'MB':>7}   growth in time, memory")
+    print(f"{'form':11}{'rows':>12}{'seconds':>9}{'MB':>7}   growth in time, memory")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log"
         for form in arguments.forms:
             last = None
             for n_rows in arguments.rows:
                 in_fresh_process(write_log, path, form, n_rows)
-                seconds, megabytes = in_fresh_process(measure, path, n_rows)
+                seconds, megabytes = in_fresh_process(measure, path, form, n_rows)
                 growth = f"{seconds / last[0]:.1f}, {megabytes / last[1]:.1f}" if last else ""
-                print(f"{form:8}{n_rows:12,}{seconds:9.2f}{megabytes:7.0f}   {growth}", flush=True)
+                print(f"{form:11}{n_rows:12,}{seconds:9.2f}{megabytes:7.0f}   {growth}", flush=True)
                 last = seconds, max(megabytes, 1)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.numbers import is_missing, parse_numbers
+from ici_pymc.readers.columns.numbers import is_missing, mark_of_counts, parse_numbers
 from ici_pymc.readers.columns.of_times import content_kind
 from ici_pymc.readers.columns.roles import Usual
 from ici_pymc.readers.formats.typed import read_frame
@@ -85,9 +85,12 @@ def attributes_in(
     numbers, texts, notes = {}, {}, []
     for role, number in columns.items():
         column = table.column(number)
-        if role in ("sector", "level", "kind") or content_kind(table, number) == "text":
+        is_number = role in (*_AXES[0], *_AXES[1]) or content_kind(table, number) != "text"
+        if role in ("sector", "level", "kind") or not is_number:
             spelling: dict[str, str] = {}
-            alike = np.array([spelling.setdefault(fold(t), t) for t in column.texts], object)
+            alike = np.array(
+                [spelling.setdefault(fold(t).rstrip("."), t) for t in column.texts], object
+            )
             pairs = pd.DataFrame({"node": node, "text": column.codes})
             counts = pairs[~is_missing(column)[column.codes]].value_counts()
             own, text = (counts.index.get_level_values(n).to_numpy(int) for n in (0, 1))
@@ -95,7 +98,7 @@ def attributes_in(
             continue
         limit = {"lon": 360, "lat": 90}.get(role, np.inf)
         try:
-            values = parse_numbers(column, options.decimal, limit)
+            values = parse_numbers(column, options.decimal or mark_of_counts(column), limit)
         except InputError:
             notes.append(f"Column {column.header!r} was not used: its decimal mark is in doubt.")
             continue

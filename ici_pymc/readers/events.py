@@ -17,7 +17,7 @@ from ici_pymc.readers.columns.names import warn_of_lookalikes
 from ici_pymc.readers.columns.of_logs import log_vocabulary
 from ici_pymc.readers.formats.arrays import ArraySource, is_array, read_array
 from ici_pymc.readers.formats.detection import TableSource
-from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading
+from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading, note_of_holes
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
 from ici_pymc.readers.parts import Context, Part, needed_columns, read_part
 from ici_pymc.readers.shapes.dense import long_form
@@ -132,8 +132,9 @@ def _joined(parts: list[Part], context: Context) -> Events:
             )
         wanted = [sentence for condition, sentence in misses.items() if condition.sign[0] != "!"]
         raise InputError(f"{reading.source}: {wanted[-1] if wanted else '--where leaves no rows.'}")
+    holes = note_of_holes(tables) if context.spec.timing.streams else []
     empty = [f"{p.reading.source} has no rows to use." for p in parts if p.events is None]
-    reading = replace(reading, notes=(*misses.values(), *empty, *reading.notes))
+    reading = replace(reading, notes=(*misses.values(), *empty, *holes, *reading.notes))
     if records := [events for events in tables if events.state is not None]:
         failures = failures_among(joined_events(records, reading), context.spec, options)
         tables, reading = [failures, *(e for e in tables if e.state is None)], failures.reading

@@ -80,6 +80,22 @@ def joined_events(tables: Sequence[Events], reading: Reading) -> Events:
     return without_overlaps(with_widest_periods(events))
 
 
+def note_of_holes(tables: Sequence[Events]) -> list[str]:
+    """A stream takes the time between two logs for quiet, which is wrong if one is missing."""
+    if len(tables) < 2 or tables[0].kind != "clock":
+        return []
+    longest = max(np.diff(np.unique(events.time)).max(initial=DAY) for events in tables)
+    first, *later = sorted(tables, key=lambda events: events.time.min())
+    for events in later:
+        if (hole := events.time.min() - first.time.max()) > 3 * longest:
+            return [
+                f"No log has a row in the {hole / DAY:,.0f} days between {_source(first)} and "
+                f"{_source(events)}. They count as observed and quiet."
+            ]
+        first = max(first, events, key=lambda events: events.time.max())
+    return []
+
+
 def without_overlaps(events: Events) -> Events:
     """Of rows that several parts hold, the first part's stay. Any of them may know the end."""
     assert events.part is not None

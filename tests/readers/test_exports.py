@@ -120,8 +120,8 @@ def test_a_bare_duration_needs_its_unit(read):
 def test_the_rows_make_a_node_table(saved):
     log = saved(
         "asset,time,Latitude,Longitude,Sector,Asset Type,Customers Affected,Type\n"
-        f"A,{EARLY},35.1,-90,Power,feeder,120,Auto\nB,{LATE},35.3,-89,water,pump,,Auto\n"
-        "A,2024-04-01 10:00,0,0,power,feeder,300,Plan\n"
+        f"A,{EARLY},35.1,-90,Power,feeder,120,Auto\nB,{LATE},35.3,\u221289,water,pump,,Auto\n"
+        "A,2024-04-01 10:00,0,0,power.,feeder,300,Plan\n"
     )
     system, cascades = read_inputs(log, links="power:water")
     nodes = system.nodes
@@ -206,8 +206,9 @@ def test_graphml_defaults_and_names(saved, read, steps):
     assert steps(read(f"node,time\nn0,{EARLY}\nn1,{LATE}\n", system)) == IN_TURN
 
 
-def test_a_netinf_network(saved):
-    path = saved("1,well\n2,pump\n3,tap\n\n1,2\n2,3\n")
+@pytest.mark.parametrize(("old", "new"), [("", ""), (",", ";"), (",", "\t"), ("l\n", "l\n \n")])
+def test_a_netinf_network(old, new, saved):
+    path = saved("1,well\n2,pump\n3,tap\n\n1,2\n2,3\n".replace(old, new))
     assert read_links(path).values.tolist() == [["well", "pump"], ["pump", "tap"]]
     assert read_system(path, "utility").nodes.names == ("well", "pump", "tap")
     with pytest.raises(InputError, match="row 4: a link is two ids"):

@@ -92,6 +92,11 @@ def test_an_open_outage_is_closed_by_a_later_export_with_seconds(saved):
     assert (len(streams.node), streams.restored[0]) == (10, 1800)
 
 
+def test_a_missing_month_is_pointed_out_in_streams(saved):
+    files = [saved(f"node,time\np,2023-0{month}-13 10:00\n", str(month)) for month in (1, 3)]
+    assert "59 days between" in read_cascades(files, model="alarms").reading.notes[0]
+
+
 def test_cascade_names_across_files(saved, steps):
     def of(*bodies):
         files = [saved("cascade,node,step\n" + rows, str(n)) for n, rows in enumerate(bodies)]

@@ -57,6 +57,11 @@ def test_a_feed_that_lists_only_outages(outages):
     assert outages(series(keep=bool), absent="unchanged") == [("Hill", 2, np.inf), OUTAGES[2]]
 
 
+@pytest.mark.parametrize("count", ['"1,700"', "1.700"])
+def test_a_count_is_whole(count, outages):
+    assert outages(series(COUNTS | {"Dale": [count, 0]}), down_at=1000) == [("Dale", 0, 1)]
+
+
 def test_missed_readings_change_nothing(outages):
     counts = COUNTS | {"Hill": [0, 0, 40, "", 3, 0, 0, 0]}
     expected = [("Hill", 2, 5), OUTAGES[2]]

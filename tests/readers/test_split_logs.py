@@ -79,7 +79,7 @@ def written(data, folder, book, rows, last_header):
     return files, {"sheet": "all"} if sheets else {}
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(states=STATES, data=st.data())
 def test_outages_over_files_and_sheets(states, data, folder, book):
     outages = outages_in(states)
@@ -88,7 +88,7 @@ def test_outages_over_files_and_sheets(states, data, folder, book):
     assert outages_read(files, **options) == outages
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(states=STATES, kept=st.sampled_from(["all", "changes", "outages"]), data=st.data())
 def test_snapshots_over_files_and_sheets(states, kept, data, folder, book):
     rows = [

@@ -95,12 +95,15 @@ def _nearest(name: str, nodes: Nodes) -> str:
 
 
 def warn_of_lookalikes(source: str, header: str, names: Sequence[str]) -> None:
-    if groups := [group for group in by_fold(names).values() if len(group) > 1]:
+    alike = defaultdict(list)
+    for name in names:
+        alike[fold(name).rstrip(".")].append(name)
+    if groups := [group for group in alike.values() if len(group) > 1]:
         others = f" ({len(groups) - 1:,} more such cases)" if len(groups) > 1 else ""
         warnings.warn(
             f"{source}: {listing(groups[0])} in column {header!r} differ only in "
-            f"case or spacing, and are kept apart{others}. If they are one, spell them alike; a "
-            "node table also unites the names of nodes.",
+            f"case, spacing or a full stop, and are kept apart{others}. If they are one, spell "
+            "them alike; a node table or --aliases also unites the names of nodes.",
             ICIWarning,
             stacklevel=2,
         )

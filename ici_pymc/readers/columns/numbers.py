@@ -7,11 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.text import matches
+from ici_pymc.readers.text import matches, words
 
 NO_VALUE = r"|-+|\x{2013}|\x{2014}|\?|n/?a|#n/a|nan|nat|null|none|<na>|\\N"
 _STILL_OPEN = rf"{NO_VALUE}|\+?inf(inity)?|[\pL .]*(out|open|ongoing|pending|active|down|not .*)"
 _STILL_OPEN += "|never|unknown|tbd|unrestored|in progress"
+# Digits of any width, with marks and signs as spreadsheets write them.
+NUMERIC = r"[-+(\x{2212}\x{ff0d}]?[\pN.,' \x{ff0e}]+(e[-+]?\d+|[-)])?"
 YES, NO = r"y|yes|true|t|ja|oui|s[ií]|1([.,]0*)?", r"n|no|false|f|nein|non|0([.,]0*)?"
 
 
@@ -47,6 +49,19 @@ def parse_numbers(
         "in a comma-separated file, or for a log give --decimal . or --decimal ,",
     )
     return by_point
+
+
+def mark_of_counts(column: Column) -> str | None:
+    """Customers are whole, so in a column of them 1,700 and 1.700 both hold a thousands mark."""
+    named = set(words(column.header))
+    if named & {"customers", "cust", "meters", "count", "sum"} and not named & {"percent", "pct"}:
+        for mark, other in (".,", ",."):
+            numbers = _with_mark(_in_ascii(column.values), mark)
+            is_read = np.isfinite(numbers) | np.isnan(_with_mark(_in_ascii(column.values), other))
+            has_mark = matches(column.values, rf".*[{mark}]\d{{3}}").any()
+            if is_read.all() and not (numbers % 1 > 0).any() and not has_mark:
+                return mark
+    return None
 
 
 def required_numbers(

@@ -1,6 +1,7 @@
 """Which columns say when a node failed, and when it was restored."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
@@ -95,6 +96,7 @@ def content_kind(table: Table, number: int) -> str:
 
 
 def _kind(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if re.fullmatch(r"(1899-12-3[01] |1900-01-01 )?\d\d?(:\d\d|h\d\d| ?[AaPp][Mm]).*", text):
         return "clock"
     if re.search(r"\d:\d\d|\d{8}T\d", text):

@@ -9,21 +9,38 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.layout import columns_of
 from ici_pymc.readers.table import Table
+from ici_pymc.readers.text import TEXT
 
 
 def is_netinf(data: bytes) -> bool:
+    if not re.match(rb'\s*"?\d+"?[,;\t]', data):
+        return False
+    data = _with_commas(data)
     listed = re.match(rb"\s*(?:\d+,[^\r\n]*+(?:\r\n|\r|\n))++[ \t,]*[\r\n]\s*", data)
-    return bool(listed and re.compile(rb"(\w+;)?\d+, *[-\d.]").match(data, listed.end()))
+    later = re.compile(rb"(?:\A|[\r\n])(\w+;)?\d+, *[-\d.]")
+    return bool(listed and later.search(data, listed.end() - 1))
+
+
+def _with_commas(data: bytes) -> bytes:
+    """A spreadsheet may have saved the file with other separators, or with quotes."""
+    if not (other := re.match(rb'\s*(?:"\d+"([,;\t])|\d+([;\t]))', data)):
+        return data
+    lines = re.split(r"\r\n|\r|\n", data.decode(errors="replace"))
+    try:
+        rows = csv.reader(lines, delimiter=(other[1] or other[2]).decode())
+        return "\n".join(",".join(row) for row in rows).encode()
+    except csv.Error:
+        return data
 
 
 def read_netinf(data: bytes, name: str) -> Table:
     """One row per failure, numbered by its cascade's line."""
-    lines = _lines(data)
-    names = _read_names(lines, name)
+    names, lines = _parts(data, name)
     rows: list[int] = []
 
     def failures() -> Iterator[tuple[str, str, str]]:
@@ -48,8 +65,7 @@ def read_netinf(data: bytes, name: str) -> Table:
 
 def read_netinf_links(data: bytes, name: str) -> Table:
     """A third number on a line, such as NetRate's rate, says nothing of whether the link exists."""
-    lines = _lines(data)
-    names, links = _read_names(lines, name), {}
+    (names, lines), links = _parts(data, name), {}
     for row, line in lines:
         if text := line.strip(" \t,;"):
             fields = [field.strip() for field in text.split(",")]
@@ -59,29 +75,30 @@ def read_netinf_links(data: bytes, name: str) -> Table:
                 if node not in names:
                     raise InputError(f"{name}, row {row}: id {node!r} is not in the list of nodes.")
             links[row] = names[fields[0]], names[fields[1]]
-    cells = columns_of(links.values(), name)
+    cells = columns_of(links.values(), name) or [pa.chunked_array([], TEXT)] * 2
     return Table(name, ("source", "target"), tuple(cells), np.array(list(links)))
 
 
 def read_netinf_nodes(data: bytes, name: str) -> Table:
-    names = _read_names(_lines(data), name).values()
+    names = _parts(data, name)[0].values()
     cells = columns_of(([node] for node in names), name)
     return Table(name, ("node",), tuple(cells), np.arange(1, len(names) + 1))
 
 
-def _lines(data: bytes) -> Iterator[tuple[int, str]]:
-    return enumerate(re.split(r"\r\n|\r|\n", data.decode()), start=1)
-
-
-def _read_names(lines: Iterator[tuple[int, str]], name: str) -> dict[str, str]:
+def _parts(data: bytes, name: str) -> tuple[dict[str, str], list[tuple[int, str]]]:
+    """The nodes' names by their ids, and the numbered lines that follow them."""
+    lines = list(enumerate(re.split(r"\r\n|\r|\n", _with_commas(data).decode()), start=1))
     names: dict[str, str] = {}
+    after_blank = False
     for row, line in lines:
         if not line.strip(" \t,"):
-            if names:
-                break
+            after_blank = bool(names)
             continue
         number, _, label = (part.strip() for part in line.rstrip(",").partition(","))
+        # A stray blank line may lie among the names.
+        if after_blank and (number in names or re.fullmatch(r"[-+\d.,;eE ]*", label)):
+            return names, lines[row - 1 :]
         if not label or number in names:
             raise InputError(f"{name}, row {row}: expected a new id and a name, not {line!r:.40}.")
         names[number] = next(csv.reader([label]))[0] if re.fullmatch('".*"', label) else label
-    return names
+    return names, []

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.columns.numbers import is_open, parse_numbers
+from ici_pymc.readers.columns.numbers import is_open, mark_of_counts, parse_numbers
 from ici_pymc.readers.columns.of_times import content_kind, is_duration, time_role
 from ici_pymc.readers.columns.of_zones import zone_column
 from ici_pymc.readers.conditions import RANGES, Condition
@@ -79,8 +79,9 @@ def holds_any(column: Column, conditions: list[Condition], misses: Misses, flag:
 def compared(column: Column, limit: Condition, options: LogOptions, flag: str) -> np.ndarray:
     """Per distinct value, whether it is a number within the limit. A blank is within none."""
     given = Column(flag, "", pa.array([limit.value], TEXT), np.zeros(1, int), np.zeros(1, int))
-    numbers, unit = _amounts(column, options)
-    marks = [options.decimal] if options.decimal else [".", ","]
+    own_mark = options.decimal or mark_of_counts(column)
+    numbers, unit = _amounts(column, replace(options, decimal=own_mark))
+    marks = [options.decimal or ".", ".", ","]
     readings = [_amounts(given, replace(options, decimal=mark)) for mark in marks]
     bounds = [number[0] for number, _ in readings if np.isfinite(number[0])]
     if not bounds or readings[0][1] not in ("", unit or readings[0][1]):

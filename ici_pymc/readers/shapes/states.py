@@ -2,12 +2,12 @@
 
 import re
 import warnings
-from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
+from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
 from ici_pymc.readers.columns.of_logs import STEP
 from ici_pymc.readers.columns.of_times import time_role
 from ici_pymc.readers.columns.roles import Usual
@@ -95,7 +95,7 @@ def read_states(column: Column, options: LogOptions, misses: Misses) -> tuple[np
         )
         return (DOWN * down.astype(np.int8))[column.codes], ""
     missing, thresholds = is_missing(column), options.thresholds()
-    is_number = matches(column.values, r"[-+(]?[\d.,' \x{ff10}-\x{ff19}]+(e[-+]?\d+)?\)? ?%?")
+    is_number = matches(column.values, NUMERIC + " ?%?")
     is_count = is_number[column.codes].sum() >= (~missing)[column.codes].sum() / 2
     is_plain = is_count or not np.isnan(yes_or_no(column)[~missing]).any()
     if is_plain and not thresholds and _OF_WORKING.search(" ".join(words(column.header))):
@@ -118,7 +118,7 @@ def read_states(column: Column, options: LogOptions, misses: Misses) -> tuple[np
         how = " or ".join(text for text, yes in zip(column.texts, is_down, strict=True) if yes)
     is_slight = np.zeros(len(missing), bool)
     if is_count and all(threshold.sign[0] == ">" for threshold in thresholds):
-        is_slight = parse_numbers(replace(column, mark=column.mark or "."), options.decimal) != 0
+        is_slight = ~matches(column.values, r"[0.,]+(e[-+]?0+)? ?%?")
     states = np.select([missing, is_down, is_slight], [NO_READING, DOWN, SLIGHT], CLEAR)
     return states.astype(np.int8)[column.codes], how
 
@@ -152,5 +152,8 @@ def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
 def _down(column: Column, widely: bool = False) -> np.ndarray:
     """Per distinct value: 1 for down, 0 for working, NaN for anything else."""
     patterns = (f"{_DOWN}|{_ALSO_DOWN}", f"{_UP}|{_ALSO_UP}") if widely else (_DOWN, _UP)
-    found = [matches(column.values, rf"(?:{pattern})\.?") for pattern in patterns]
+    found = [
+        matches(pc.utf8_normalize(column.values, "NFKC"), rf"(?:{pattern})\.?")
+        for pattern in patterns
+    ]
     return np.select(found, [1.0, 0.0], yes_or_no(column))

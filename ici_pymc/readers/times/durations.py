@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from ici_pymc.readers.columns.numbers import is_open, parse_numbers
+from ici_pymc.readers.columns.numbers import NUMERIC, is_open, parse_numbers
 from ici_pymc.readers.options import SECONDS, LogOptions
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import matches, words
@@ -31,7 +31,7 @@ def read_durations(column: Column, options: LogOptions, own_unit: float | None) 
     `own_unit` is the seconds in the log's own unit, where its times are counts and not dates.
     """
     unit = options.duration_unit or header_unit(column.header)
-    is_bare = matches(column.values, r"[-+(]?[\d.,' \x{ff10}-\x{ff19}]+(e[-+]?\d+)?\)?")
+    is_bare = matches(column.values, NUMERIC)
     numbers = replace(column, values=pc.if_else(is_bare, column.values, ""))
     seconds = parse_numbers(numbers, options.decimal)
     if unit is None and own_unit is None:

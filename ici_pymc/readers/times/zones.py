@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pyarrow.compute as pc
 
-from ici_pymc.readers.columns.numbers import is_missing, parse_numbers
+from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, parse_numbers
 from ici_pymc.readers.options import named_zone, utc_offset
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import matches, words
@@ -131,7 +131,10 @@ def zone_in_header(header: str, home: datetime.tzinfo | None) -> Zone:
 def column_zones(column: Column, home: datetime.tzinfo | None) -> tuple[Zones, str | None]:
     """Per row, from a column of zones; and how it was read, where that needs saying."""
     missing = is_missing(column)
-    if not missing.all() and matches(column.values, r"[-+\x{2212}]?[\d.,]+( s)?")[~missing].all():
+    if (
+        not missing.all()
+        and matches(column.values, NUMERIC + "( s)?")[~missing].all()
+    ):
         offsets, unit = _numeric_offsets(column, missing)
         return Zones.of(offsets.tolist(), column.codes), f"{unit} east of UTC"
     zones = [
