@@ -96,6 +96,6 @@ def _carried_over(draw: Draw, model: Model, rng: np.random.Generator) -> WarmSta
         if prior.dim not in LARGE_DIMS and prior.name in draw.values
         # A new node may bring a new sector, or take away the coordinates.
         if prior.dim is None
-        or np.array_equal(model.coords[prior.dim], draw.model.coords[prior.dim])
+        or np.array_equal(model.coords.get(prior.dim, ()), draw.model.coords.get(prior.dim, ()))
     }
     return WarmStart(make_valid(model.system, edges, rng), values)
