@@ -108,11 +108,14 @@ class Threat:
 
 def threat_of(model: OutageModel, values: Values, plant: Plant, rng: np.random.Generator) -> Threat:
     damage, storms = model.parts.background, np.asarray(values["storms"], float)
-    stretches, cell = damage.calendar.stretches
-    exposure = np.append(0, (np.diff(stretches) * damage.cycles(values)[cell]).cumsum())
+    (stretches, cell), line = damage.calendar.stretches, model.timeline
+    # The years before a log proper, with their few stray rows, are no guide to the future.
+    ticks = np.diff(np.maximum(stretches, line.lead_in))
+    exposure = np.append(0, (ticks * damage.cycles(values)[cell]).cumsum())
+    storms = storms[(storms[:, LENGTH] > 0) & (storms[:, START] >= line.lead_in)]
     threat = Threat(
-        plant, model.timeline.borders, damage.rates(values), stretches, exposure,
-        damage.sky(values), storms[storms[:, LENGTH] > 0], Strikes(*np.empty((4, 0))),
+        plant, np.maximum(line.borders, line.lead_in), damage.rates(values), stretches, exposure,
+        damage.sky(values), storms, Strikes(*np.empty((4, 0))),
     )  # fmt: skip
     span, _ = threat.strikes(np.arange(model.timeline.n_nodes), None, rng)
     order = np.argsort(span.time)

@@ -131,7 +131,7 @@ def period_of(outlook: Outlook) -> tuple[str, float]:
     """What a loss is counted over, and how many of those the log's span holds."""
     line = outlook.line
     if line.kind == "clock":
-        return "year", line.n_ticks * line.tick / YEAR
+        return "year", (line.n_ticks - line.lead_in) * line.tick / YEAR
     if len(line.origins) == 1:
         return "whole log", 1
     return "cascade" if outlook.model.cascades.site is None else "site", len(line.origins)

@@ -77,7 +77,8 @@ class Outlook:
     @cached_property
     def _longest(self) -> int:
         """The law of repairs may have no mean, so it is cut off where the log's evidence ends."""
-        return int((self.line.outages.last - self.line.outages.start).max(initial=0))
+        lasted, is_open, _ = self._logged
+        return int(lasted[~is_open].max(initial=0))
 
     @cached_property
     def _unlogged(self) -> float:

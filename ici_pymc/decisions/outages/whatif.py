@@ -156,7 +156,7 @@ def _with_leak(
     runs = int(blows.run[-1]) + 1
     lasts = np.zeros(runs)
     np.maximum.at(lasts, downs.run, np.minimum(downs.end, plant.stop) - plant.now)
-    first, stop = threat.record_at(rng.random(runs) * threat.borders[-1])
+    first, stop = threat.record_at(rng.uniform(threat.borders[0], threat.borders[-1], runs))
     moment = first + np.floor(rng.random(runs) * np.maximum(stop - first - lasts, 0))
     run, place = threat.between(moment + 1, np.minimum(moment + 1 + lasts, stop))
     others = threat.blows(run, place, moment[run] - plant.now)
