@@ -1,7 +1,7 @@
 """A power grid that feeds a water network, each run by its own simulator. All faults are simulated.
 
-The grid is pandapower's `mv_oberrhein`. The water network is ky10, a Kentucky system from
-WNTR's library, under EPANET's pressure-driven hydraulics. Laid over one another, each pump takes its power
+The grid is pandapower's `mv_oberrhein`. The water network is ky10 from WNTR's library, under
+EPANET's pressure-driven hydraulics. They are laid over one another, and each pump takes its power
 from the nearest bus with a load.
 """
 
@@ -55,7 +55,7 @@ class Coupled:
         return self.places.loc[self.water.get_link(self.pumps[pump]).start_node_name]
 
     def _gauges(self) -> list[str]:
-        """Junctions with customers, spread over the town, that have pressure in an ordinary week."""
+        """Junctions with customers, spread over the town, with pressure in an ordinary week."""
         served = [name for name, junction in self.water.junctions() if junction.base_demand > 0]
         lowest = np.full(len(served), np.inf)
         for _, psi in self._pressures([], served, 7 * DAY):
@@ -93,7 +93,8 @@ class Coupled:
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Every few minutes. A pump with no power is closed, and its controls cannot open it."""
         changes = sorted(
-            [(out, 1, pump) for pump, out, _ in stopped] + [(back, -1, pump) for pump, _, back in stopped],
+            [(out, 1, pump) for pump, out, _ in stopped]
+            + [(back, -1, pump) for pump, _, back in stopped],
             reverse=True,
         )
         with self._epanet() as epanet:
@@ -110,7 +111,12 @@ class Coupled:
                     for c in (c for c in controls if c["linkindex"] == links[pump]):
                         setting = c["setting"] * runs
                         epanet.ENsetcontrol(
-                            c["index"], c["type"], c["linkindex"], setting, c["nodeindex"], c["level"]
+                            c["index"],
+                            c["type"],
+                            c["linkindex"],
+                            setting,
+                            c["nodeindex"],
+                            c["level"],
                         )
                 epanet.ENrunH()
                 if minute % STEP == 0 and minute >= 0:

@@ -1,9 +1,9 @@
 """Links and what-ifs on a log from simulators that we did not write: see `benchmarks.coupled`.
 
-    python -m benchmarks.water_and_power [--folder DIR] [--seed N] [--cores N]
+    python -m benchmarks.water_and_power [--folder DIR] [--seed N] [--cores N] [--draws N]
 
-It needs the extras `power` and `water`. DIR keeps the log, the truth and the results, and whatever
-is there already is used again.
+It needs the extras `power` and `water`. DIR keeps the log and the truth for the next run. With
+--draws, each fit has two chains of that length; otherwise it runs until it converges.
 """
 
 import argparse
@@ -72,7 +72,9 @@ def simulators_whatifs(town: Coupled, rng: np.random.Generator) -> Said:
         dark = town.dark("bus", [int(bus.split()[1])]) | {bus}
         said[bus] = dark | {pump for pump, feed in town.feeds.items() if feed in dark}
     stopped = {asset: tuple(sorted(down & town.pumps.keys())) for asset, down in said.items()}
-    trials = [(pumps, hour) for pumps in sorted(set(stopped.values()) - {()}) for hour in TRIAL_HOURS]
+    trials = [
+        (pumps, hour) for pumps in sorted(set(stopped.values()) - {()}) for hour in TRIAL_HOURS
+    ]
     starts = [i * TRIAL_DAYS * DAY + hour * HOUR for i, (_, hour) in enumerate(trials)]
     begun = list(zip((pumps for pumps, _ in trials), starts, strict=True))
     dry = town.dry(
@@ -97,7 +99,8 @@ def prepare(folder: Path, seed: int) -> None:
     print(f"With no fault, no district loses water in {QUIET_DAYS} days.", flush=True)
     town.nodes.to_csv(folder / "nodes.csv", index=False)
     simulated_log(town, rng).to_csv(folder / "log.csv", index=False)
-    whatifs = {asset: sorted(down) for asset, down in simulators_whatifs(town, rng).items()}
+    said = simulators_whatifs(town, np.random.default_rng([seed, 1]))
+    whatifs = {asset: sorted(down) for asset, down in said.items()}
     (folder / "truth.json").write_text(json.dumps({"feeds": town.feeds, "whatifs": whatifs}))
 
 
@@ -113,9 +116,16 @@ def scores(
         "true": sum(truth["feeds"][j] == k for k, j in links),
         "pumps with the true bus or a twin": len(twins),
     }
-    for name, kind in {"what-if F1": "", "pumps only": "pump", "districts only": "district"}.items():
+    for name, kind in {
+        "what-if F1": "",
+        "pumps only": "pump",
+        "districts only": "district",
+    }.items():
         ours, true = (
-            {asset: {a for a in one.get(asset, ()) if a.startswith(kind)} for asset in truth["whatifs"]}
+            {
+                asset: {a for a in one.get(asset, ()) if a.startswith(kind)}
+                for asset in truth["whatifs"]
+            }
             for one in (said, truth["whatifs"])
         )
         found[name] = whatif_f1(ours, true)
@@ -137,6 +147,8 @@ def main() -> None:
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
+    parser.add_argument("--draws", type=int)
+    parser.add_argument("--models", nargs="*", default=["outages", "utility"])
     given = parser.parse_args()
     warnings.simplefilter("ignore", ici.ICIWarning)
     folder = given.folder or Path(tempfile.mkdtemp())
@@ -146,18 +158,19 @@ def main() -> None:
     log, truth = pd.read_csv(folder / "log.csv"), json.loads((folder / "truth.json").read_text())
     show("Outages in the log", log["asset"].str.split().str[0].value_counts())
 
-    # Counting calls a link from the bus in most of whose outages a pump fails, and that has most.
+    # Counting links a pump to the bus with the most outages, of those that it often fails during.
     during, outages = counted(log), log["asset"].value_counts()
     buses = [asset for asset in outages.index if asset.startswith("bus")]
     links = {(next((b for b in buses if pump in during[b]), ""), pump) for pump in truth["feeds"]}
     rows = {"counting": scores(links, during, truth, log)}
-    for model, length in (("outages", {"duration": f"{HOURS}h"}), ("utility", {})):
-        if not (folder / model).exists():
-            ici.reconstruct(
-                folder / "log.csv", folder / "nodes.csv", model=model, seed=given.seed,
-                cores=given.cores, progress=False,
-            ).save(folder / model)  # fmt: skip
-        result = ici.load(folder / model)
+    budget = {} if given.draws is None else {"chains": 2, "tune": given.draws, "draws": given.draws}
+    for model in given.models:
+        result = ici.reconstruct(
+            folder / "log.csv", folder / "nodes.csv", model=model, seed=given.seed,
+            cores=given.cores, progress=False, **budget,
+        )  # fmt: skip
+        print(f"\n{model}: {result.verdict.message}", flush=True)
+        length = {"duration": f"{HOURS}h"} if model == "outages" else {}
         rows[model] = scores(*answers(result, list(truth["whatifs"]), **length), truth, log)
     show(f"{len(truth['feeds'])} pumps, {len(truth['whatifs'])} what-ifs", pd.DataFrame(rows))
 
