@@ -2,7 +2,7 @@
 
     python -m benchmarks.outage_calibration [--systems 200] [--seconds 300] [--seed 0]
 
-Each system has eight assets in two sectors, with coordinates, and is watched for 30 days. The
+Each system has 16 assets in two sectors, with coordinates, and is watched for 30 days. The
 parameters, links, needs and storms are drawn from the priors that the fit then uses.
 """
 
@@ -25,13 +25,13 @@ from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import refit
 from ici_pymc.system.system import System
 
-DAYS, USUAL_OUTAGES = 30, 200  # the second puts the priors on their scale
+DAYS, USUAL_OUTAGES = 30, 300  # the second puts the priors on their scale
 MOST_OUTAGES = 1_500  # longer logs are left out, which biases nothing as it rests on the log alone
 BINS = (0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1)
 
 
 def blank_model(rng: np.random.Generator) -> OutageModel:
-    nodes = scattered(layered_nodes((4,), ("power", "water"), ("all",)), rng)
+    nodes = scattered(layered_nodes((8,), ("power", "water"), ("all",)), rng)
     line = timeline_of(coming_log(nodes.names, DAYS * DAY))
     start = np.linspace(1, line.n_ticks - 200, USUAL_OUTAGES).astype(int)
     rows = np.arange(len(start)) % len(nodes), start, start + 180, np.full(len(start), RESTORED)
@@ -60,8 +60,8 @@ def one_system(seed: list[int], chains: int, tune: int, draws: int) -> pd.DataFr
     for link in np.flatnonzero(truth["edges"]):
         ends = candidates.source[link], candidates.target[link]
         [backup], drawn = backups(truth["needs"], *ends), backups(needs, *ends)
-        # Given that there is a backup, as none is an atom that any interval from 0 would cover.
-        if backup and (drawn > 0).mean() * len(drawn) >= 0.5 * chains * draws:
+        # Only where a backup is likelier than not, and given that there is one.
+        if backup and (drawn > 0).sum() >= 0.5 * chains * draws:
             interval = np.quantile(drawn[drawn > 0], (0.025, 0.975))
             table.loc[link, ["backup", "low", "high"]] = backup, *interval
     return table.assign(system=seed[1])
@@ -90,7 +90,7 @@ def report(table: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 2, "tune": 100, "draws": 100}
+    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 2, "tune": 100, "draws": 150}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     args, tables, began = parser.parse_args(), [], time.process_time()

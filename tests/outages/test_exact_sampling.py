@@ -21,7 +21,7 @@ LINKED = CALM | {"density": {"value": 0.3}}
 # Name: the model file's tables, and how the names of the free parameters begin.
 CASES = {
     "needs and turns": (LINKED, ()),
-    "storms": (UNLINKED, ("storm_", "weakness_")),
+    "storms": (UNLINKED, ("storm_size", "weakness_")),
     "background": (UNLINKED | CALM, ("rate_", "hour_")),
     "shared parameters": (LINKED, ("spread", "stray", "restart", "clock", "instant", "backup")),
 }

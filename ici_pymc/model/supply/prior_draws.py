@@ -1,6 +1,9 @@
 """Draws from the prior of the model of outages: needs, storms, and all of it together."""
 
 import math
+from bisect import bisect
+from collections.abc import Iterable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -27,7 +30,10 @@ def draw_needs(
     candidates, prior = model.system.candidates, model.parts.mechanism.prior(values)
     chosen, listed = np.flatnonzero(edges), []
     source, target = candidates.source[chosen], candidates.target[chosen]
-    for node in np.unique(target).tolist():
+    counts = np.bincount(target)
+    if counts.max(initial=0) > MOST_NEEDS * prior.most_providers:
+        return None
+    for node in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
         groups = _grouped(source[target == node].tolist(), prior, rng)
         if len(groups) > MOST_NEEDS:
             return None
@@ -35,41 +41,34 @@ def draw_needs(
     return needs_array(candidates.n_nodes, listed)
 
 
-def _pick(weights: Any, rng: np.random.Generator) -> int:
-    total = np.cumsum(weights)
-    return int(np.searchsorted(total, rng.random() * total[-1], "right"))
+def _pick(weights: Iterable[float], rng: np.random.Generator) -> int:
+    total = list(accumulate(weights))
+    return bisect(total, rng.random() * total[-1])
+
+
+def _joining(group: list[int], provider: int, prior: NeedPrior) -> float:
+    if len(group) == prior.most_providers:
+        return 0.0
+    same = prior.block[group[0]] == prior.block[provider]
+    return (prior.join_same if same else prior.join_other) * (THIRD if len(group) > 1 else 1.0)
 
 
 def _grouped(providers: list[int], prior: NeedPrior, rng: np.random.Generator) -> list[list[int]]:
     groups: list[list[int]] = []
     for provider in providers:
-        weights = [
-            (
-                prior.join_same
-                if prior.block[group[0]] == prior.block[provider]
-                else prior.join_other
-            )
-            * (len(group) < prior.most_providers)
-            * (THIRD if len(group) > 1 else 1.0)
-            for group in groups
-        ]
-        joined = _pick([*weights, 1.0], rng)
+        joined = _pick([*(_joining(group, provider, prior) for group in groups), 1.0], rng)
         if joined == len(groups):
             groups.append([])
         groups[joined].append(provider)
-        if len(groups) > MOST_NEEDS:
-            break
     return groups
 
 
 def _traits(prior: NeedPrior, rng: np.random.Generator) -> tuple[int, float, float]:
-    kind = _pick(prior.kind, rng)
+    kind = _pick(prior.kind.tolist(), rng)
     if rng.random() < prior.instant:
         return kind, 0.0, 0.0
-    backup, variation = rng.normal(
-        (prior.log_backup, prior.log_variation), (BACKUP_SD, VARIATION_SD)
-    )
-    return kind, math.exp(backup), math.exp(variation)
+    backup = rng.lognormal(prior.log_backup, BACKUP_SD)
+    return kind, backup, rng.lognormal(prior.log_variation, VARIATION_SD)
 
 
 def draw_storms(model: OutageModel, values: Values, rng: np.random.Generator) -> np.ndarray:
