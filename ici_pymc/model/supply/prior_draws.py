@@ -1,6 +1,5 @@
 """Draws from the prior of the model of outages: needs, storms, and all of it together."""
 
-import math
 from bisect import bisect
 from collections.abc import Iterable
 from itertools import accumulate
