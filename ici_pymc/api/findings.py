@@ -8,6 +8,7 @@ import xarray as xr
 
 from ici_pymc.analysis.held_out import HeldOut
 from ici_pymc.analysis.links import link_table
+from ici_pymc.analysis.placement import block_table
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.api.labels import with_labels
 from ici_pymc.cascades.cascades import Cascades
@@ -66,6 +67,21 @@ class Findings(Judgements):
         return with_labels(self._groups, self.system.nodes)
 
     @cached_property
+    def blocks(self) -> pd.DataFrame:
+        """For each node whose sector or level was learned, the probability of each that it may
+        have. Empty where the node table left nothing blank.
+
+        Examples
+        --------
+        >>> result.blocks.drop_duplicates("node")  # the most probable  # doctest: +SKIP
+        """
+        return with_labels(self._blocks, self.system.nodes)
+
+    @cached_property
+    def _blocks(self) -> pd.DataFrame:
+        return block_table(self.fit)
+
+    @cached_property
     def _needs(self) -> pd.DataFrame:
         raise self._only_for_outages("needs")
 
@@ -82,7 +98,7 @@ class Findings(Judgements):
     @property
     def _tables(self) -> dict[str, pd.DataFrame]:
         """By name, those that the folder and the report hold beside the links."""
-        return {}
+        return {"blocks": self._blocks} if len(self._blocks) else {}
 
     def _with_needs(self, links: pd.DataFrame) -> pd.DataFrame:
         """Links by the nodes' names, with the need that each lies in if the model has needs."""

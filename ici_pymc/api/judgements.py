@@ -8,6 +8,7 @@ from typing import Any
 from ici_pymc.analysis.advice import Cause, causes_in, for_outages
 from ici_pymc.analysis.convergence import Verdict, judge
 from ici_pymc.analysis.known import contradictions
+from ici_pymc.analysis.map_errors import disagreements
 from ici_pymc.analysis.predictive import Checks, check
 from ici_pymc.analysis.trust.level import Trials, Trust, run_trials, trust_of
 from ici_pymc.sampling.posterior import Posterior
@@ -89,7 +90,7 @@ class Judgements:
     def _warnings(self) -> list[str]:
         misfits = [] if self._known_checks is None else self._known_checks.warnings
         unfinished = self.fit.trace.attrs.get(UNFINISHED)
-        found = [*_remarks(self.fit), *self._contradictions, *misfits]
+        found = [*_remarks(self.fit), *self._disagreements, *self._contradictions, *misfits]
         return [*found, unfinished] if unfinished else found
 
     @property
@@ -97,6 +98,10 @@ class Judgements:
         """The sentence, and those reasons that the verdict and the warnings do not give."""
         elsewhere = self.verdict.message, *self._warnings
         return [self.trust.message, *(why for why in self.trust.reasons if why not in elsewhere)]
+
+    @cached_property
+    def _disagreements(self) -> list[str]:
+        return disagreements(self.fit) if self.fit.system.maps else []
 
     @cached_property
     def _contradictions(self) -> list[str]:

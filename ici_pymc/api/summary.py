@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
+from ici_pymc.analysis.links import OPTIONAL, SURE, link_counts, never_tested, probable
 from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.findings import Findings
@@ -57,6 +57,9 @@ def summarise(result: Findings) -> dict[str, Any]:
             summary["model"][name] = {"written_in": "PyMC"}
     if "pruning" in result.trace.attrs:
         summary["pruning"] = json.loads(result.trace.attrs["pruning"])
+    if system.placing is not None:
+        best = result._blocks.drop_duplicates("node")["probability"]
+        summary["blocks"] = {"learned_for": len(best), "sure": int((best >= SURE).sum())}
     if result.held_out is not None:
         summary["held_out"] = result.held_out.table.to_dict("index")
     if OPTIONAL[-1] in links:
@@ -85,7 +88,7 @@ def _normaliser_forms(model: Model, values: dict[str, Any]) -> dict[str, str]:
     """Per layer with rules, which form of the prior's normaliser holds at a posterior draw."""
     rules, log_absent = (
         model.system.spec.rules,
-        -np.logaddexp(0, model.parts.links.cell_logits(values)),
+        -np.logaddexp(0, model.parts.links.unmapped_cell_logits(values)),
     )
     if not (rules.sends or rules.receives):
         return {}

@@ -70,11 +70,13 @@ def link_chances(system: System, density: float) -> tuple[np.ndarray | float, di
     effects = {name: LINK_EFFECTS[name.split()[0]] for name in links.covariates.names}
     if not effects:
         return density, {}
-    values = {
-        "density_logit": np.full(len(system.block_pairs), logit(density)),
+    values = {prior.name: np.zeros(prior.size) for prior in links.parameters} | {
+        "density_logit": np.full(len(links.coords["block_pair"]), logit(density)),
         "density_effect": np.array(list(effects.values())),
     }
-    return expit(links.cell_logits(values)[links.cells.of_link]), {"density_effect": effects}
+    return expit(links.unmapped_cell_logits(values)[links.cells.of_link]), {
+        "density_effect": effects
+    }
 
 
 @dataclass(frozen=True, eq=False)

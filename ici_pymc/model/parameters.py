@@ -42,6 +42,10 @@ def sigmoid(logit: Any, xp: Any) -> Any:
     return expit(logit) if xp is np else xp.sigmoid(logit)
 
 
+def softplus(value: Any, xp: Any) -> Any:
+    return np.logaddexp(0, value) if xp is np else xp.softplus(value)
+
+
 def _logit(chance: Any, xp: Any) -> Any:
     return xp.log(chance) - xp.log1p(-chance)
 

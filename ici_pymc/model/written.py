@@ -21,6 +21,7 @@ from ici_pymc.model.records.exact import ExactRecords
 from ici_pymc.model.records.missed_or_late import MissedOrLate
 from ici_pymc.model.translation import Parts
 from ici_pymc.system.spec import Density, Leak, ModelSpec, Records, Spread
+from ici_pymc.system.system import System
 
 MILDEST = 1e-6  # of the mean factor: what stands for a factor of 0 on the log scale
 
@@ -33,6 +34,11 @@ def _each(value: Any, size: int) -> np.ndarray:
 class StoredLinks(BlockDensities):
     cell_of_link: np.ndarray
 
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self.membership = self.senders = self.maps = None
+        self.terms = []
+
     @cached_property
     def cells(self) -> Cells:
         none = np.empty(0, np.int32)
@@ -40,6 +46,8 @@ class StoredLinks(BlockDensities):
 
     def cell_logits(self, values: Values) -> np.ndarray:
         return np.array(values["logit"], float)
+
+    unmapped_cell_logits = cell_logits  # the stored logits hold all that the maps said
 
 
 class StoredCauses(IndependentCauses):

@@ -20,8 +20,8 @@ from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import fold, listing
-from ici_pymc.system.nodes import Nodes
-from ici_pymc.system.spec import ModelSpec, Structure
+from ici_pymc.system.nodes import BLANK, Nodes
+from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
 
 Links = str | Sequence[str | Sequence[str]]
@@ -127,13 +127,12 @@ def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
     nodes = Nodes.unlabelled(names)
     if sector is not None:
         column = table.column(sector)
-        require_filled(column, filterable=False)
         sectors, index = _united(
-            [unicodedata.normalize("NFKC", text).rstrip(".") for text in column.texts]
+            [unicodedata.normalize("NFKC", text).rstrip(".") for text in _blocks(column, spec)]
         )
         nodes = replace(nodes, sectors=sectors, sector=index[column.codes])
     if level is not None:
-        levels, index = _levels(table.column(level), spec.structure)
+        levels, index = _levels(table.column(level), spec)
         nodes = replace(nodes, levels=levels, level=index)
     axes, position, geographic = _position(table, needed=spec.density.distance)
     monitored = MONITORED.find(table)
@@ -179,8 +178,16 @@ def _united(texts: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
     return tuple(texts[index.index(n)] for n in range(len(numbers))), np.array(index, np.int32)
 
 
-def _levels(column: Column, structure: Structure) -> tuple[tuple[str, ...], np.ndarray]:
-    require_filled(column, filterable=False)
+def _blocks(column: Column, spec: ModelSpec) -> list[str]:
+    """The distinct sectors or levels. A model that can learn a blank one takes it."""
+    if not spec.learns_blocks:
+        column.refuse(column.blank, "needs a name. Fill it in, or let --model utility learn it.")
+    blanks = zip(column.texts, column.blank, strict=True)
+    return [BLANK if blank else text for text, blank in blanks]
+
+
+def _levels(column: Column, spec: ModelSpec) -> tuple[tuple[str, ...], np.ndarray]:
+    structure = spec.structure
 
     def key(text: str) -> str:
         return fold(text).rstrip(".")
@@ -193,7 +200,7 @@ def _levels(column: Column, structure: Structure) -> tuple[tuple[str, ...], np.n
     meanings |= {key(word): level for word, level in structure.level_names.items()}
     named = [
         meanings.get(key(text)) or meanings.get(key(text).removesuffix("s")) or text
-        for text in column.texts
+        for text in _blocks(column, spec)
     ]
     if not structure.levels:
         levels, index = _united(named)

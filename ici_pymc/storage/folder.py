@@ -16,7 +16,7 @@ from ici_pymc.system.system import System
 
 FORMAT_VERSION = 2
 FILES = ("edges.csv", "trace.nc", "summary.json", "report.html", "left_out.csv")
-OF_OUTAGES = ("needs.csv", "groups.csv")
+OF_OUTAGES, OF_BLOCKS = ("needs.csv", "groups.csv"), ("blocks.csv",)
 SIGNIFICANT_DECIMALS = 5
 MOSTLY_BLANK = ("needs", "storms")  # other floats do not repay compression
 
@@ -26,6 +26,8 @@ def check_result_folder(folder: Path, system: System | None = None) -> None:
     check_output(folder, FILES, marker="summary.json")
     if system is not None and system.spec.mechanism == "supply":
         check_output(folder, OF_OUTAGES, marker="summary.json", key="outages")
+    if system is not None and system.placing is not None:
+        check_output(folder, OF_BLOCKS, marker="summary.json", key="blocks")
 
 
 def write_folder(
@@ -36,7 +38,8 @@ def write_folder(
     report: str,
 ) -> None:
     check_result_folder(folder, fit.system)
-    earlier = OF_OUTAGES if is_ours(folder / "summary.json", "outages") else ()
+    earlier = [*OF_OUTAGES] if is_ours(folder / "summary.json", "outages") else []
+    earlier += OF_BLOCKS if is_ours(folder / "summary.json", "blocks") else ()
     with staged(folder) as scratch:
         # What is written now may hold more than the format that the result was read from.
         fit.trace.attrs["format_version"] = FORMAT_VERSION

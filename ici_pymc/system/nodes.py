@@ -9,6 +9,7 @@ import numpy as np
 from ici_pymc.errors import InputError, suggestion
 
 EARTH_RADIUS_KM = 6371.0
+BLANK = "(blank)"  # the sector or level of a node whose own is to be learned
 
 
 @dataclass(frozen=True, eq=False)

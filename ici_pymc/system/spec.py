@@ -7,6 +7,7 @@ from typing import Literal
 from ici_pymc.errors import InputError
 
 Pairs = tuple[tuple[str, str], ...] | Literal["all"]
+MOST_LEARNED_BLOCKS = 30
 
 
 class _Table:
@@ -73,12 +74,15 @@ class Density(_Table):
     nearest: bool = False  # the same, by the source's rank in nearness among those of its block
     same: tuple[str, ...] = ()  # node columns: 1 where source and target agree
     difference: tuple[str, ...] = ()  # numeric node columns: their absolute difference
+    senders: bool = False  # an effect per node on all that it sends, so that hubs are expected
+    blocks: int = 0  # learn this many, for nodes that have none
 
     def __post_init__(self) -> None:
         check_range("density", self.value, 0, 1)
         check_range("density.mean", self.mean, -math.inf)
         check_range("density.sd", self.sd, 0)
         check_range("density.block_sd", self.block_sd, 0)
+        check_range("density.blocks", self.blocks, 0, MOST_LEARNED_BLOCKS + 1, closed=True)
 
 
 @dataclass(frozen=True)
@@ -227,6 +231,24 @@ class ModelSpec(_Table):
             }
         for setting in (name for name, used in unsupported.items() if used):
             raise InputError(f'Mechanism "{self.mechanism}" does not take {setting}.')
+        if self.density.senders and not self.links_are_independent:
+            raise InputError("density.senders needs a model with no rules, and two-way links.")
+        if self.density.blocks and not self.learns_blocks:
+            raise InputError(
+                "density.blocks needs a model with no levels or rules, such as one with "
+                'extends = "utility".'
+            )
+
+    @property
+    def links_are_independent(self) -> bool:
+        return self.rules == Rules() and self.structure.two_way
+
+    @property
+    def learns_blocks(self) -> bool:
+        """Whether blocks only make links more or less likely, so that a node's can be learned."""
+        structure = self.structure
+        open_ = structure.within == structure.between == "all" and not structure.levels
+        return open_ and self.links_are_independent
 
     @property
     def reads_restorations(self) -> bool:

@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ici_pymc.errors import InputError
 from ici_pymc.system.blocks import BlockPairs, allowed_block_pairs
 from ici_pymc.system.candidates import Candidates, all_candidates
 from ici_pymc.system.constraints import Constraints, build_constraints
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.placing import Placing, placing_of
 from ici_pymc.system.spec import ModelSpec
 
 
@@ -31,7 +33,7 @@ class System:
     maps: tuple[Map, ...] = ()
 
     def __post_init__(self) -> None:
-        _ = self.block_pairs  # refuses rules that cannot be met
+        _ = self.placing, self.block_pairs  # refuse what cannot be learned, or met
         if self.known is not None:
             self.known.check(self.nodes, self.block_pair_of(self.known.source, self.known.target))
 
@@ -45,6 +47,11 @@ class System:
     def block_pairs(self) -> BlockPairs:
         return allowed_block_pairs(self.nodes, self.spec)
 
+    @cached_property
+    def placing(self) -> Placing | None:
+        """The blocks that are to be learned, if any."""
+        return placing_of(self.nodes, self.spec)
+
     @property
     def self_links(self) -> bool:
         """In a stream each node also excites itself, through a link that is always present."""
@@ -52,9 +59,12 @@ class System:
 
     @cached_property
     def candidates(self) -> Candidates:
-        if self.chosen is not None:
-            return self.chosen
-        return all_candidates(self.nodes, self.block_pairs, self.self_links)
+        if (chosen := self.chosen) is None:
+            return all_candidates(self.nodes, self.block_pairs, self.self_links)
+        if not self.maps or (chosen.find(*self.mapped_pairs) >= 0).all():
+            return chosen
+        source, target = np.hstack(((chosen.source, chosen.target), self.mapped_pairs))
+        return Candidates.of(source, target, len(self.nodes))
 
     def block_pair_of(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The block pair of each pair of nodes, or -1 where the model allows no such link."""
@@ -80,13 +90,29 @@ class System:
         return pairs[:, self.block_pair_of(*pairs) >= 0]
 
     @cached_property
-    def given(self) -> np.ndarray:
-        """Per candidate, the prior probability that the user gave, or NaN."""
+    def stated(self) -> np.ndarray:
+        """Per candidate, its probability among the known links, or NaN. No map changes that."""
         given = np.where(self.block_pair < 0, 1.0, np.nan)
         if self.known is not None:
             found = self.candidates.find(self.known.source, self.known.target)
             listed = (found >= 0) & (self.known.source != self.known.target)
             given[found[listed]] = self.known.probability[listed]
+        return given
+
+    @cached_property
+    def given(self) -> np.ndarray:
+        """Per candidate, the prior probability from the known links or an exact map, or NaN."""
+        given, ends = self.stated.copy(), (self.candidates.source, self.candidates.target)
+        for map_ in (map_ for map_ in self.maps if map_.exact):
+            shown = map_.shows(*ends)
+            settled = map_.covers(self.nodes, *ends) & np.isnan(self.stated)
+            settled &= map_.directed | ~shown  # of two adjacent assets, either may feed the other
+            for link in np.flatnonzero(settled & (given == ~shown))[:1]:
+                raise InputError(
+                    f"{map_.name} and an earlier map disagree on {self.link_names[link]}, so they "
+                    "cannot both be exact."
+                )
+            given[settled] = shown[settled]
         return given
 
     @cached_property

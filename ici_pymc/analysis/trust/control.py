@@ -34,8 +34,9 @@ class Control:
 
 
 def nothing_found(fit: Posterior) -> Control | None:
-    """Links that the user pinned leave the log nothing to find, and are no invention."""
-    return None if (fit.system.constraints.pinned & fit.is_link).any() else Control(0, None)
+    """Links that the user pinned or mapped leave the log nothing to find, and are no invention."""
+    given = fit.system.maps or (fit.system.constraints.pinned & fit.is_link).any()
+    return None if given else Control(0, None)
 
 
 def control_test(fit: Posterior, length: int, seed: int) -> Control | None:

@@ -28,7 +28,7 @@ class OutageFindings(Reconstruction):
 
     @property
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {"needs": self._needs, "groups": self._groups}
+        return {"needs": self._needs, "groups": self._groups} | super()._tables
 
     def _with_needs(self, links: pd.DataFrame) -> pd.DataFrame:
         return needs_of_links(self.fit, links)

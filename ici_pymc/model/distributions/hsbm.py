@@ -15,12 +15,11 @@ from ici_pymc.errors import InputError
 from ici_pymc.model.distributions.graphs import ContextRV, add_coords, segment_sum, without_batch
 from ici_pymc.model.distributions.ranges import check_computed, checked_tensor
 from ici_pymc.model.links.normaliser import MIN_SUM, Normaliser, build_normaliser
+from ici_pymc.model.links.records import CERTAIN
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import Values
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
-
-CERTAIN = 1e3  # the logit that stands for a pinned link; infinity would poison gradients
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,11 +127,14 @@ def network_variable(prior: NetworkPrior, learned: Any, given: np.ndarray, **kwa
 def built_in_network(model: Model, values: Values) -> Any:
     """Add the network, under the model file's prior, and its counts to the current model."""
     system, cells = model.system, model.parts.links.cells
-    logits = model.parts.links.learned_logits(values)
+    logits = model.parts.links.learned_logits(values, pt)
     prior = NetworkPrior(system, cells.of_link, built_in=model)
     network = network_variable(prior, logits, cells.given_logit)
     edges = pm.modelcontext(None).register_rv(network, "edges", dims=("link",))
-    if cells.pruned.any():
+    if system.maps:
+        maps = pm.Potential("maps", _log_chance_of_maps(prior, model, values, logits))
+        maps.tag.of_network = True
+    elif cells.pruned.any():
         pruned = pm.Potential("pruned_pairs", -pt.sum(cells.pruned * pt.softplus(logits)))
         pruned.tag.of_network = True
     links = np.flatnonzero(system.layer >= 0)
@@ -140,6 +142,22 @@ def built_in_network(model: Model, values: Values) -> Any:
     pm.Deterministic("edges_per_layer", per_layer.astype("int64"), dims=("layer",))
     pm.Deterministic("edge_count", per_layer.sum().astype("int64"))
     return edges
+
+
+def _log_chance_of_maps(prior: NetworkPrior, model: Model, values: Values, logits: Any) -> Any:
+    """With the network summed out and pruned pairs absent. The network is drawn given the maps, so
+    the two terms add up to its prior and the maps' likelihood."""
+    links = model.parts.links
+    assert links.maps is not None
+    unmapped, pairs = links.unmapped_logits(values, pt), links.pairs_in_cell
+    total = pt.sum(pairs * (links.maps.log_likelihoods(values, pt)[0] - pt.softplus(unmapped)))
+    total += pt.sum((pairs - links.cells.pruned) * pt.softplus(logits))
+    given = np.clip(links.cells.given_logit, -CERTAIN, CERTAIN)
+    after, before = (
+        _log_normaliser(prior.normaliser, -pt.softplus(pt.concatenate([learned, given])))
+        for learned in (logits, unmapped)
+    )
+    return total + after - before
 
 
 class HSBM(pm.Discrete):
@@ -178,6 +196,11 @@ class HSBM(pm.Discrete):
     ) -> Any:
         if (density is None) == (link_density is None):
             raise InputError("HSBM takes either density or link_density.")
+        if not all(map_.exact and map_.directed for map_ in system.maps):
+            raise InputError(
+                "With a density of your own, a map must be exact and have directions. For others, "
+                "use ici.build_model."
+            )
         per_link = density is None
         cell = np.arange(len(system.candidates)) if per_link else system.block_pair.copy()
         n_cells = len(cell) if per_link else len(system.block_pairs)

@@ -1,5 +1,6 @@
 """Candidates sorted into cells that share one prior: a block pair and its covariate values."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,43 +24,58 @@ class Cells(NamedTuple):
     given_logit: np.ndarray  # per given cell
 
 
-def build_cells(system: System, covariates: Covariates) -> Cells:
-    candidates, learned = system.candidates, np.isnan(system.given)
-    grid = covariates.grid(candidates.source[learned], candidates.target[learned])
-    pruned_rows, pruned_weight = _pruned_pairs(system, covariates)
-    rows = np.concatenate((np.column_stack((system.block_pair[learned], grid)), pruned_rows))
+class Examples(NamedTuple):
+    """One pair of each learned cell."""
+
+    source: np.ndarray
+    target: np.ndarray
+
+
+type Key = Callable[[np.ndarray, np.ndarray], np.ndarray]  # a whole number for each pair
+
+
+def build_cells(
+    system: System, covariates: Covariates, keys: Sequence[Key] = ()
+) -> tuple[Cells, Examples]:
+    """Pairs that differ in one of the `keys` lie in different cells too."""
+    candidates, learned = system.candidates, np.isnan(system.stated)
+    pruned, pruned_weight = _pruned_pairs(system, alike=not (covariates.names or keys))
+    source, target = np.hstack(((candidates.source[learned], candidates.target[learned]), pruned))
+    rows = np.column_stack((system.block_pair_of(source, target), covariates.grid(source, target)))
+    n_learned = int(learned.sum())
     # Number the distinct rows one column at a time: far quicker than sorting whole rows.
     cell, first = np.zeros(len(rows), np.int64), np.empty(0, np.int64)
-    for column in rows.T:
+    for column in (*rows.T, *(key(source, target) for key in keys)):
         shifted = column - column.min(initial=0)
         key = cell * (shifted.max(initial=0) + 1) + shifted
         _, first, cell = np.unique(key, return_index=True, return_inverse=True)
-    given, given_cell = np.unique(system.given[~learned], return_inverse=True)
+    given, given_cell = np.unique(system.stated[~learned], return_inverse=True)
     of_link = np.empty(len(candidates), np.int32)
-    of_link[learned], of_link[~learned] = cell[: len(grid)], len(first) + given_cell
+    of_link[learned], of_link[~learned] = cell[:n_learned], len(first) + given_cell
     block_pair = rows[first, 0].astype(np.int32)
-    return Cells(
+    cells = Cells(
         of_link,
         offsets(block_pair, len(system.block_pairs)),
         block_pair,
         np.ascontiguousarray(rows[first, 1:] * RESOLUTION),
-        np.bincount(cell[len(grid) :], pruned_weight, len(first)).astype(float),
+        np.bincount(cell[n_learned:], pruned_weight, len(first)).astype(float),
         logit(given),
     )
+    return cells, Examples(source[first], target[first])
 
 
-def _pruned_pairs(system: System, covariates: Covariates) -> tuple[np.ndarray, np.ndarray]:
+def _pruned_pairs(system: System, alike: bool) -> tuple[np.ndarray, np.ndarray]:
     """A sample of the allowed pairs that are no candidates, and how many each stands for."""
     pairs, block = system.block_pairs, system.nodes.block
     kept = np.bincount(system.block_pair[system.block_pair >= 0], minlength=len(pairs))
-    rows, weights = [np.empty((0, 1 + len(covariates.names)), np.int32)], [np.empty(0)]
+    ends, weights = [np.empty((2, 0), np.int32)], [np.empty(0)]
     rng = np.random.default_rng(0)
-    n_sampled = min(SAMPLED_PAIRS // len(pairs), 200_000 if covariates.names else 1000)
+    n_sampled = min(SAMPLED_PAIRS // len(pairs), 1000 if alike else 200_000)
     for pair in np.flatnonzero(pairs.size > kept):
         source = rng.choice(np.flatnonzero(block == pairs.sender[pair]), n_sampled)
         target = rng.choice(np.flatnonzero(block == pairs.receiver[pair]), n_sampled)
         pruned = (source != target) & (system.candidates.find(source, target) < 0)
-        grid = covariates.grid(source[pruned], target[pruned])
-        rows.append(np.column_stack((np.full(len(grid), pair), grid)))
-        weights.append(np.full(len(grid), (pairs.size[pair] - kept[pair]) / max(len(grid), 1)))
-    return np.concatenate(rows), np.concatenate(weights)
+        ends.append(np.array((source[pruned], target[pruned]), np.int32))
+        found = int(pruned.sum())
+        weights.append(np.full(found, (pairs.size[pair] - kept[pair]) / max(found, 1)))
+    return np.hstack(ends), np.concatenate(weights)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from ici_pymc.system.placing import Placing
 from ici_pymc.system.system import System
 
 # Covariates are rounded to this grid, so that the density's update costs the number of distinct
@@ -32,6 +33,18 @@ class Ranks:
             rank += nearest[block, target] < distance * (1 - 1e-6)
         ratio = (distance + 0.1) / (self.nearest[-1][block, target] + 0.1)
         return np.maximum(rank, (rank > EXACT_RANKS) * EXACT_RANKS * ratio**2)
+
+
+class RanksWithBlanks(Ranks):
+    """A source whose block is unknown is ranked among all nodes, of which a block is a share."""
+
+    def __init__(self, points: np.ndarray, placing: Placing) -> None:
+        super().__init__(points, placing.block)
+        self.placing, self.among_all = placing, Ranks(points, np.zeros(len(points), int))
+
+    def of(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        shared = np.maximum(self.among_all.of(source, target) / len(self.placing.names), 1)
+        return np.where(self.placing.block[source] < 0, shared, super().of(source, target))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +80,10 @@ def covariates_of(system: System) -> Covariates:
         return Covariates((), None, (), ())
     scaled = in_neighbour_units(nodes.points) if density.distance or density.nearest else None
     points = scaled if density.distance else None
-    ranks = Ranks(scaled, nodes.block) if scaled is not None and density.nearest else None
+    ranks = None
+    if scaled is not None and density.nearest:
+        placing = system.placing
+        ranks = Ranks(scaled, nodes.block) if placing is None else RanksWithBlanks(scaled, placing)
     names = ("log distance",) * (points is not None)
     names += ("log rank in nearness",) * (ranks is not None)
     names += tuple(f"same {name}" for name in density.same)

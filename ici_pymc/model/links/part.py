@@ -1,20 +1,28 @@
-"""The prior over networks: a logit per block pair, pooled, plus the effects of covariates."""
+"""The prior over networks: a logit per block pair, pooled, plus the effects of covariates.
+
+Where a system calls for them, it has three more terms: learned blocks, senders, and maps on file.
+"""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import logit
 
 from ici_pymc.cascades.evidence import Evidence
-from ici_pymc.model.links.cells import Cells, build_cells
+from ici_pymc.compiled import uniform
+from ici_pymc.model.links.cells import Cells, Examples, Key, build_cells
 from ici_pymc.model.links.covariates import covariates_of
 from ici_pymc.model.links.idle import redraw
+from ici_pymc.model.links.membership import Membership
 from ici_pymc.model.links.normaliser import Normaliser, build_normaliser
+from ici_pymc.model.links.records import Records, keys_of
+from ici_pymc.model.links.senders import Senders
 from ici_pymc.model.links.updates import log_edge_prior, update_densities
 from ici_pymc.model.parameters import EFFECT_PRIOR, LOGIT, Normal, Shown, Values
 from ici_pymc.model.part import Part, Sweep
+from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
 
 LINKS_PER_NODE = 2.0  # the prior's centre where a model file gives none
@@ -29,10 +37,21 @@ class BlockDensities(Part):
 
     def __init__(self, system: System) -> None:
         self.system, self.covariates = system, covariates_of(system)
-        spec, pairs = system.spec.density, system.block_pairs
         self.common: Normal | None = None
-        if spec.value is not None:
-            return
+        self.membership = self.senders = self.maps = None
+        if system.placing is not None:
+            self.membership = Membership(system.placing, self._sorted[1])
+        if system.spec.density.senders and system.spec.density.value is None:
+            self.senders = Senders(len(system.nodes), self._sorted[1].source)
+        if system.maps:
+            self.maps = Records(system, *self._sorted, self._pairs_of(self._sorted[0]))
+        self.terms = [term for term in (self.membership, self.senders, self.maps) if term]
+        if system.spec.density.value is None:
+            self._declare_densities()
+        self.parameters = [*self.parameters, *(p for term in self.terms for p in term.parameters)]
+
+    def _declare_densities(self) -> None:
+        spec, pairs = self.system.spec.density, self._pair_names
         typical, block_sd = self._expectations()
         mean = float(logit(typical)) if spec.mean is None else spec.mean
         self.common = Normal("density_mean", mean, spec.sd)
@@ -54,9 +73,24 @@ class BlockDensities(Part):
             system.spec.density.block_sd,
         )
 
+    @property
+    def _pair_names(self) -> tuple[str, ...]:
+        return self.membership.pair_names if self.membership else self.system.block_pairs.names
+
+    @cached_property
+    def _sorted(self) -> tuple[Cells, Examples]:
+        system = self.system
+        keys: list[Key] = [partial(keys_of, system, map_) for map_ in system.maps]
+        if system.spec.density.senders:
+            keys.append(lambda source, target: source)
+        if system.placing is not None:
+            own = np.where(system.placing.block < 0, np.arange(len(system.nodes)), -1)
+            keys += [lambda source, target: own[source], lambda source, target: own[target]]
+        return build_cells(system, self.covariates, keys)
+
     @cached_property
     def cells(self) -> Cells:
-        return build_cells(self.system, self.covariates)
+        return self._sorted[0]
 
     @cached_property
     def normaliser(self) -> Normaliser:
@@ -65,41 +99,77 @@ class BlockDensities(Part):
     @cached_property
     def pairs_in_cell(self) -> np.ndarray:
         """Per learned cell, pruned pairs included."""
+        return self._pairs_of(self.cells)
+
+    @staticmethod
+    def _pairs_of(cells: Cells) -> np.ndarray:
+        n_learned = len(cells.pruned)
+        return np.bincount(cells.of_link, None, n_learned)[:n_learned] + cells.pruned
+
+    def _present(self, edges: np.ndarray) -> np.ndarray:
+        """Per learned cell, its links."""
         n_learned = len(self.cells.pruned)
-        return np.bincount(self.cells.of_link, None, n_learned)[:n_learned] + self.cells.pruned
+        return np.bincount(self.cells.of_link[edges > 0], None, n_learned)[:n_learned].astype(float)
 
     @property
     def coords(self) -> Mapping[str, Sequence[str]]:
-        return {"block_pair": self.system.block_pairs.names, "covariate": self.covariates.names}
+        coords = {"block_pair": self._pair_names, "covariate": self.covariates.names}
+        if self.membership:
+            names = self.system.nodes.names
+            coords["unplaced"] = tuple(names[node] for node in self.membership.placing.unplaced)
+        return {**coords, **(self.maps.coords if self.maps else {})}
 
     @property
     def data(self) -> Sequence[Any]:
-        return self.cells
+        placed = (self.membership.place, self.membership.cuts) if self.membership else ()
+        return *self.cells, *placed, *(self.maps.data if self.maps else ())
 
     def effort(self, evidence: Evidence) -> int:
-        return 20 * len(self.cells.block_pair) if self.parameters else 0
+        return (20 + 10 * len(self.terms)) * len(self.cells.block_pair) if self.parameters else 0
 
-    def learned_logits(self, values: Values) -> Any:
-        """The prior logit of each learned cell."""
+    def unmapped_logits(self, values: Values, xp: Any = np) -> Any:
+        """The prior logit of each learned cell, before any map is seen."""
         cells = self.cells
         if self.common is None:
             return np.full(len(cells.block_pair), logit(self.system.spec.density.value))
-        logits = values["density_logit"][cells.block_pair]
+        pair = self.membership.block_pairs(values, xp) if self.membership else cells.block_pair
+        logits = values["density_logit"][pair]
         if self.covariates.names:
             logits = logits + (values["density_effect"] * cells.covariates).sum(axis=1)
-        return logits
+        return logits + self.senders.logits(values) if self.senders else logits
+
+    def learned_logits(self, values: Values, xp: Any = np) -> Any:
+        """The same given the maps. It is finite even where one is exact."""
+        logits = self.unmapped_logits(values, xp)
+        if self.maps is None:
+            return logits
+        absent, present = self.maps.log_likelihoods(values, xp)
+        return present - absent + logits
 
     def cell_logits(self, values: Values) -> np.ndarray:
-        learned, given = self.learned_logits(values), self.cells.given_logit
+        """Of every cell, given the maps: what moves on the network need."""
+        learned = self.unmapped_logits(values)
+        return self._with_given(learned + self.maps.log_ratios(values) if self.maps else learned)
+
+    def unmapped_cell_logits(self, values: Values) -> np.ndarray:
+        return self._with_given(self.unmapped_logits(values))
+
+    def _with_given(self, learned: np.ndarray) -> np.ndarray:
+        given = self.cells.given_logit
         return np.concatenate((learned, given)) if len(given) else learned
 
     def log_prior(self, values: Values, edges: np.ndarray) -> float:
-        """Of a valid network."""
-        return log_edge_prior(self.cells, self.normaliser, self.cell_logits(values), edges)
+        """Of a valid network, and of the maps given it."""
+        logits = self.unmapped_cell_logits(values)
+        total = log_edge_prior(self.cells, self.normaliser, logits, edges)
+        if self.maps is None:
+            return total
+        (if_absent, if_present), present = self.maps.log_likelihoods(values), self._present(edges)
+        return total + (self.pairs_in_cell - present) @ if_absent + present @ if_present
 
     def shift(self, values: dict[str, Any], by: float) -> None:
         """Move every learned logit, and their common value, alike."""
-        for prior in self.parameters[:2]:
+        for prior in self.parameters[:2] if self.common else ():
             values[prior.name] = values[prior.name] + by
 
     def disperse(self, values: dict[str, Any], rng: np.random.Generator) -> None:
@@ -112,15 +182,33 @@ class BlockDensities(Part):
         if len(idle.link):
             survived = sweep.exposures.at_delay(sweep.delay(values))[1][idle.example]
             log_survival = -sweep.strength(values)[idle.example] * survived
+            if self.maps:  # what the maps say of a link costs it just as its survivals do
+                log_survival += self.maps.log_ratios(values)[self.cells.of_link[idle.example]]
         groups = idle.cell_start, idle.size, log_survival
         logits = self._redraw(values, sweep.edges, sweep.active, groups, sweep.random)
         if len(idle.link):
             redraw(idle, log_survival, logits, sweep.edges, sweep.random)
+        self._redraw_terms(values, sweep.edges, sweep.random)
 
     def redraw(self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray) -> None:
         """The same given a whole network, with nothing summed out."""
         no_groups = np.zeros(1, np.int64), NOTHING, NOTHING
         self._redraw(values, edges, np.flatnonzero(edges), no_groups, random)
+        self._redraw_terms(values, edges, random)
+
+    def _redraw_terms(self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray) -> None:
+        if not self.terms:
+            return
+        present, pairs = self._present(edges), self.pairs_in_cell
+        rng = np.random.default_rng(int(uniform(random) * 2**52))
+        if self.membership:
+            self.membership.redraw(
+                values, self.unmapped_logits(values), present, pairs, rng, random
+            )
+        if self.senders:
+            self.senders.redraw(values, self.unmapped_logits(values), present, pairs, random)
+        if self.maps:
+            self.maps.redraw(values, present, rng, random)
 
     def _redraw(
         self,
@@ -130,14 +218,38 @@ class BlockDensities(Part):
         groups: tuple[np.ndarray, ...],
         random: np.ndarray,
     ) -> np.ndarray:
-        """Returns the cells' new logits."""
-        logits = self.cell_logits(values)  # the update keeps these in step
-        if self.common is not None:
-            mean = np.array([values["density_mean"]], float)
-            update_densities(
-                self.cells, self.normaliser, self.system.block_pairs.layer, self._prior,
-                (mean, values["density_logit"], values.get("density_effect", NOTHING)), logits,
-                edges, active, groups, self.pairs_in_cell, random,
-            )  # fmt: skip
-            values["density_mean"] = mean[0]
-        return logits
+        """Returns the cells' new logits, before any map is seen."""
+        logits = self.unmapped_cell_logits(values)  # the update keeps these in step
+        if self.common is None:
+            return logits
+        cells, total, layer = self.cells, self.pairs_in_cell, self.system.block_pairs.layer
+        if self.membership:  # the kernel needs each block pair's cells side by side
+            cells, new, first = self.membership.regrouped(values, cells, self._kind)
+            logits, total = np.append(logits[first], 0.0), np.bincount(new, total, len(first))
+            layer = np.zeros(len(self._pair_names), layer.dtype)  # there are no rules
+            groups = _regrouped(groups, new, len(first))
+        mean = np.array([values["density_mean"]], float)
+        update_densities(
+            cells, self.normaliser, layer, self._prior,
+            (mean, values["density_logit"], values.get("density_effect", NOTHING)), logits,
+            edges, active, groups, total, random,
+        )  # fmt: skip
+        values["density_mean"] = mean[0]
+        return self.unmapped_cell_logits(values) if self.membership else logits
+
+    @cached_property
+    def _kind(self) -> np.ndarray:
+        """Per learned cell, a number for all that its logit depends on but its blocks."""
+        sender = self._sorted[1].source * bool(self.senders)
+        rows = np.column_stack((self.cells.covariates, sender))
+        return np.unique(rows, axis=0, return_inverse=True)[1]
+
+
+def _regrouped(groups: tuple[np.ndarray, ...], new: np.ndarray, n_cells: int) -> Any:
+    """The groups of idle links, sorted by the `new` cell of each old one."""
+    start, size, log_survival = groups
+    if not len(size):
+        return groups
+    cell = np.repeat(new, np.diff(start))
+    order = np.argsort(cell, kind="stable")
+    return offsets(cell, n_cells), size[order], log_survival[order]

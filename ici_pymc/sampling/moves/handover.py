@@ -60,6 +60,7 @@ class Terms(NamedTuple):
 
     evidence: Evidence
     logit: np.ndarray  # per cell
+    unmapped: np.ndarray  # the same before any map is seen
     log_survival: np.ndarray  # per candidate
     hazard: np.ndarray  # per pair
     floor_level: np.ndarray  # per failure, its level with no cause present
@@ -73,7 +74,7 @@ def _log_without_active(
     idle, table, total = ground.idle, ground.normaliser, 0.0
     for cell, logit in enumerate(terms.logit):
         learned = cell < len(ground.pairs)
-        log_absent[cell] = -softplus(logit + shift * learned)
+        log_absent[cell] = -softplus(terms.unmapped[cell] + shift * learned)
         if learned:
             total += ground.pairs[cell] * log_absent[cell]
             for group in range(idle.cell_start[cell], idle.cell_start[cell + 1]):
@@ -189,8 +190,8 @@ def _blank_links(ground: Ground, terms: Terms, edges: np.ndarray) -> Links:
 
 @kernel
 def ridge_terms(
-    evidence: Evidence, continuous: bool, logit: np.ndarray, rates: Rates, density: np.ndarray,
-    exposure: np.ndarray, extra_leak: float,
+    evidence: Evidence, continuous: bool, logit: np.ndarray, unmapped: np.ndarray, rates: Rates,
+    density: np.ndarray, exposure: np.ndarray, extra_leak: float,
 ) -> Terms:  # fmt: skip
     """log survival = -strength * exposure, and a pair's hazard = strength * density(lag)."""
     hazard, level = np.empty(len(evidence.pair_failure)), np.empty(len(evidence.failure_node))
@@ -202,7 +203,7 @@ def ridge_terms(
     for failure, node in enumerate(evidence.failure_node):
         total = background(rates, node, evidence.failure_cascade[failure]) + extra_leak
         level[failure] = total if continuous else math.exp(-total)
-    return Terms(evidence, logit, log_survival, hazard, level)
+    return Terms(evidence, logit, unmapped, log_survival, hazard, level)
 
 
 @kernel

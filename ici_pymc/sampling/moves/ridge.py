@@ -56,8 +56,10 @@ class RidgeMove:
         model, links, values = self.model, self.model.parts.links, state.values
         rates = model.rates(values)
         density, exposure = exposures.at_delay(rates.delay)
+        logits = links.cell_logits(values)
+        unmapped = links.unmapped_cell_logits(values) if links.maps else logits
         terms = ridge_terms(
-            exposures.evidence, model.clock.continuous, links.cell_logits(values), rates, density,
+            exposures.evidence, model.clock.continuous, logits, unmapped, rates, density,
             exposure, extra_leak,
         )  # fmt: skip
         position = np.array([values[prior.name] if prior else 0.0 for prior in self.priors])

@@ -9,7 +9,7 @@ import numpy as np
 from ici_pymc.sampling.state import ChainState, Stepper
 
 # Variables along these dimensions grow with the data, so their stored draws may be thinned.
-LARGE_DIMS = frozenset({"link", "node", "cascade", "storm"})
+LARGE_DIMS = frozenset({"link", "node", "cascade", "storm", "unplaced", "adjacency"})
 
 
 @dataclass(frozen=True)

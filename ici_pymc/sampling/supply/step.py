@@ -93,7 +93,7 @@ class OutageStep(ChainStep):
         found = {name: np.array(a, float) for name, a in zip(self.fixed, arrays, strict=True)}
         if "logit" in found:
             check_computed(logit=(logit := found["logit"]))
-            logit[np.abs(logit) >= CERTAIN] *= np.inf  # no evidence outweighs a known link
+            logit[np.abs(logit) >= CERTAIN / 2] *= np.inf  # no evidence outweighs what is known
         for name in self.sampler.fixed:
             if not np.isfinite(found[name]).all():
                 raise InputError(f"The model gave {name} a value outside its range.")
