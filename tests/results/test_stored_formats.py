@@ -26,3 +26,22 @@ def test_a_stored_result_opens_whole(version, tmp_path):
     assert result.system.nodes.columns["customers"].tolist() == [7] * 12
     assert len(result.held_out.by_cascade) == 12
     assert result.whatif("=1+1").nodes.set_index("node")["probability"]["007"] > 0.1
+
+
+def test_a_stored_result_of_outages_opens_whole():
+    """Of five assets of examples/town, which is simulated."""
+    stored = Path(__file__).parent / "stored" / "format_2_outages"
+    result = ici.load(stored)
+    for name in ("edges", "needs", "groups"):
+        then = (
+            pd.read_csv(stored / f"{name}.csv")
+            .dropna(axis=1)
+            .drop(columns="status", errors="ignore")
+        )
+        now = getattr(result, name)[then.columns]
+        pd.testing.assert_frame_equal(now, then, check_dtype=False, atol=1e-5)
+    summary = json.loads((stored / "summary.json").read_text(encoding="utf-8"))
+    assert summary["outages"].items() <= result.summary["outages"].items()
+    assert result.summary["trust"] == summary["trust"]
+    forecast = result.whatif("South line", duration="12h").nodes.set_index("node")
+    assert forecast["probability"]["Radio mast"] > 0.8
