@@ -198,3 +198,33 @@ def test_a_fitted_town(town_result):
     assert alone.loc["pump", "probability"] < 0.1 < 0.9 < both.loc["pump", "probability"]
     mast = table(town_result, "grid", duration="6h").loc["mast"]
     assert mast["probability"] > 0.9 and mast["time"] == pytest.approx(1_800, rel=0.15)
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    for method in ("_judge", "_warn_of_faults"):
+        monkeypatch.setattr(ici.Reconstruction, method, lambda *_: None)
+    budget = {"chains": 1, "tune": 60, "draws": 40, "cores": 1, "progress": False}
+    return lambda log: ici.reconstruct(log, model="outages", seed=1, **budget)
+
+
+def test_two_feeds_are_learned_from_steps(fitted):
+    kinds = [("A", 1)], [("B", 1)], [("A", 1), ("B", 1), ("pump", 2)]
+    rows = [(cascade, *row) for cascade in range(120) for row in kinds[cascade % 3]]
+    result = fitted(pd.DataFrame(rows, columns=["cascade", "node", "step"]))
+    chances = [table(result, fail).loc["pump", "probability"] for fail in ("A", "B", ["A", "B"])]
+    assert chances == pytest.approx([0, 0, 1], abs=0.08)
+    assert {*result.rank(pairs=True).loc[0, ["node", "other"]]} == {"A", "B"}
+
+
+def test_a_battery_of_four_hours_is_learned(fitted):
+    rng, rows = np.random.default_rng(3), []
+    for start in np.arange(40) * 6 * DAY + rng.integers(DAY, size=40):
+        lasts, battery = rng.integers(300, 700), round(rng.normal(240, 10))
+        rows += [("feed", start, lasts), ("mast", start + battery, lasts - battery)]
+        rows += [("other", start + rng.integers(DAY, 4 * DAY), rng.integers(60, 700))]
+    result = fitted(log_of(rows))
+    mast = table(result, "feed", duration="12h").loc["mast"]
+    assert mast["probability"] > 0.9 and mast["time"] == pytest.approx(4 * HOUR, rel=0.03)
+    assert mast["restored"] == 12 * HOUR
+    assert table(result, "feed", duration="3h").loc["mast", "probability"] < 0.05
