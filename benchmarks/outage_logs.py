@@ -34,6 +34,30 @@ def unlinked_log(
     return _table(np.concatenate(assets), np.concatenate(times))
 
 
+def local_storms_log(
+    seed: int, n_assets: int = 100, days: int = 1095, n_storms: int = 18
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`asset,out,restored` and a node table, with no link: each asset breaks about twice a year,
+    and a storm breaks up to half of those near its centre, which then wait longer for repair."""
+    rng = np.random.default_rng(seed)
+    place, rate = rng.uniform(0, 30, (n_assets, 2)), rng.lognormal(0, 0.6, n_assets)
+    count = rng.poisson(2 * n_assets * days / 365)
+    assets = [rng.choice(n_assets, count, p=rate / rate.sum())]
+    times, repairs = [rng.uniform(0, days * DAY, count)], [rng.lognormal(9.3, 0.9, count)]
+    for _ in range(n_storms):
+        away = np.linalg.norm(place - rng.uniform(0, 30, 2), axis=1) / rng.uniform(4, 12)
+        assets.append(np.flatnonzero(rng.random(n_assets) < 0.5 * np.exp(-(away**2) / 2)))
+        length, count = rng.uniform(1, 8) * 3600, len(assets[-1])
+        times.append(rng.uniform(0, days - 1) * DAY + length * rng.random(count))
+        repairs.append(rng.lognormal(10.2, 0.8, count))
+    asset, out, repair = map(np.concatenate, (assets, times, repairs))
+    order = np.argsort(out)
+    log = _table(asset[order], out[order]).rename(columns={"time": "out"})
+    log["restored"] = log["out"] + pd.to_timedelta(repair[order] // 60, unit="min")
+    names = [f"asset {number:03d}" for number in range(n_assets)]
+    return log, pd.DataFrame({"node": names, "x": place[:, 0], "y": place[:, 1]})
+
+
 def with_links(
     log: pd.DataFrame, n_links: int, seed: int, chance: float = 0.6
 ) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -24,6 +24,7 @@ class Tests(NamedTuple):
     explains: np.ndarray
     survived: np.ndarray
     untested: np.ndarray
+    supported: np.ndarray
 
 
 _TESTS: WeakKeyDictionary[Posterior, Tests] = WeakKeyDictionary()
@@ -32,6 +33,11 @@ _TESTS: WeakKeyDictionary[Posterior, Tests] = WeakKeyDictionary()
 def never_tested(fit: Posterior) -> np.ndarray:
     """Per candidate, whether only the prior speaks of it: neither the log nor the user does."""
     return _tests(fit).untested & fit.is_link & ~_given(fit)
+
+
+def supported(fit: Posterior) -> np.ndarray:
+    """Per candidate, whether it is nearly sure, and failures of the log bear it out."""
+    return _tests(fit).supported
 
 
 def probable(fit: Posterior) -> np.ndarray:
@@ -61,7 +67,7 @@ def link_table(fit: Posterior) -> pd.DataFrame:
         [
             _given(fit),
             never_tested(fit),
-            (probability >= SURE) & (tests.explains > 0),
+            tests.supported,
             (probability <= 1 - SURE) & _refuted(fit),
         ],
         range(4),
@@ -85,15 +91,20 @@ def link_table(fit: Posterior) -> pd.DataFrame:
 
 
 def _tests(fit: Posterior) -> Tests:
-    model = fit.model
+    model, sure = fit.model, fit.probability >= SURE
     if isinstance(model, OutageModel):
         if fit not in _TESTS:  # it reads every draw
             counted = model.coincidences
-            _TESTS[fit] = Tests(counted.explains, counted.survived, under_supply.untested(fit))
+            _TESTS[fit] = Tests(
+                counted.explains,
+                counted.survived,
+                under_supply.untested(fit),
+                under_supply.borne_out(fit, sure),
+            )
         return _TESTS[fit]
     explains = model.evidence.explains
     survived = exposures_survived(model.evidence, model.clock, len(fit.system.nodes))
-    return Tests(explains, survived, explains + survived == 0)
+    return Tests(explains, survived, explains + survived == 0, sure & (explains > 0))
 
 
 def _refuted(fit: Posterior) -> np.ndarray:

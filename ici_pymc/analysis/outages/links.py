@@ -3,14 +3,17 @@
 import numpy as np
 from scipy.special import expit, ndtri
 
+from ici_pymc.analysis.outages.causes import shares_of
 from ici_pymc.analysis.outages.drawn_needs import drawn_needs, model_of, tests_of
 from ici_pymc.model.parameters import Values
+from ici_pymc.model.supply.likelihood import work_for
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.model.supply.need_prior import BACKUP_SD, NeedPrior
 from ici_pymc.model.supply.needs import LASTING
 from ici_pymc.sampling.posterior import Posterior
 
 NEGLIGIBLE = 0.05  # too few draws hold such a link to tell in what needs it lies
+ALONE = 0.9  # of an outage's causes
 PRIOR_DRAWS, BACKUP_POINTS = 8, 20
 
 
@@ -24,6 +27,27 @@ def untested(fit: Posterior) -> np.ndarray:
     votes = np.bincount(drawn.distinct, 2.0 * idle - 1, len(links))
     mostly_idle = np.bincount(links[listed], votes[np.nonzero(listed)[0]], len(candidates)) > 0
     return mostly_idle | (model.coincidences.explains + model.coincidences.survived == 0)
+
+
+def borne_out(fit: Posterior, wanted: np.ndarray) -> np.ndarray:
+    """Which of the `wanted` candidates alone explain two outages or more.
+
+    One is not enough, however probable it makes the link: where the row of the true provider was
+    lost, a bystander that failed for the same reason looks just like a provider.
+    """
+    model, candidates, draws = model_of(fit), fit.system.candidates, fit.draws(PRIOR_DRAWS)
+    outages, explained = model.timeline.outages, np.zeros(len(candidates))
+    rows, work = np.flatnonzero(np.isin(outages.node, candidates.target[wanted])), work_for(outages)
+    for draw in draws:
+        pairs = [
+            (provider, outages.node[row])
+            for (row, _, providers), share in shares_of(model, draw.values, rows, work)
+            for provider in providers
+            if share > ALONE
+        ]
+        links = candidates.find(*np.array(pairs, np.int64).reshape(-1, 2).T)
+        explained += np.bincount(links[links >= 0], minlength=len(candidates)) >= 2
+    return wanted & (2 * explained > len(draws))
 
 
 def share_left(fit: Posterior) -> np.ndarray:

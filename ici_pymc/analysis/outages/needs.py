@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.links import SURE
+from ici_pymc.analysis.links import SURE, supported
 from ici_pymc.analysis.outages.drawn_needs import (
     DrawnNeeds,
     distinct_rows,
@@ -42,8 +42,9 @@ def need_table(fit: Posterior) -> pd.DataFrame:
     form = means.index.to_numpy()
     probability, providers = forms.probability[form], forms.providers[form]
     backups, names = _backups(fit, forms, form), np.array([*fit.system.nodes.names, None], object)
+    first_link = fit.system.candidates.find(providers[:, 0], forms.target[form])
     status = np.select(
-        [means["idle"] > 0.5, (probability >= SURE) & (counts["followed"] > 0)],
+        [means["idle"] > 0.5, (probability >= SURE) & supported(fit)[first_link]],
         ["never tested", "supported"],
         "uncertain",
     )

@@ -1,0 +1,99 @@
+"""The model of outages on logs that it did not make, beside counting, and on logs with no links.
+
+    python -m benchmarks.outages [FOLDER ...] [--poorer] [--unlinked N] [--results DIR]
+
+A FOLDER holds log.csv (`asset,out,restored`), nodes.csv and edges.csv. `--poorer` also fits each
+with no node table, and with half and all of the restorations blank. Results are saved under DIR.
+"""
+
+import argparse
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ici_pymc as ici
+from benchmarks.common import show
+from benchmarks.outage_decisions import counted
+from benchmarks.outage_logs import STORMS, local_storms_log, unlinked_log
+
+
+def fitted(log: pd.DataFrame, nodes: pd.DataFrame | None) -> tuple[ici.Reconstruction, dict]:
+    began = time.monotonic()
+    result = ici.reconstruct(log, nodes, model="outages", seed=1, progress=False)
+    return result, {
+        "seconds": round(time.monotonic() - began),
+        "draws": result.summary["sampling"]["draws"],
+        "converged": result.verdict.good,
+        "unsettled": result.verdict.n_unsettled,
+        "trust": result.trust.level,
+    }
+
+
+def pairs(table: pd.DataFrame) -> set[tuple[str, str]]:
+    return set(zip(table["source"], table["target"], strict=True))
+
+
+def link_scores(result: ici.Reconstruction, log: pd.DataFrame, truth: pd.DataFrame) -> dict:
+    edges, true = result.edges, pairs(truth)
+    called, sure = (pairs(edges.query(q)) for q in ("probability >= 0.5", "status == 'supported'"))
+    by_count = {(source, target) for source, said in counted(log).items() for target in said}
+    scores = {
+        "F1": 2 * len(called & true) / (len(called) + len(true)),
+        "counting": 2 * len(by_count & true) / (len(by_count) + len(true)),
+        "supported": len(sure),
+        "of them true": len(sure & true) / len(sure) if sure else np.nan,
+    }
+    if "need" not in truth:
+        return scores
+    redundant = pairs(truth[truth.duplicated("need", keep=False)])
+    single = truth[~truth.duplicated("need", keep=False)].query("backup_minutes > 0")
+    needs = result.needs.query("not redundant and probability >= 0.5")
+    both = single.merge(needs, left_on=["source", "target"], right_on=["provider_1", "node"])
+    return scores | {
+        "single found": len(called & (true - redundant)) / len(true - redundant),
+        "redundant found": len(called & redundant) / len(redundant),
+        "backup error": (both["backup"] / both["backup_minutes"] - 1).abs().median(),
+        "covered": both["backup_minutes"].between(both["backup_low"], both["backup_high"]).mean(),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--poorer", action="store_true")
+    parser.add_argument("--unlinked", type=int, default=0)
+    parser.add_argument("--results", type=Path)
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", ici.ICIWarning)
+    for folder in given.folders:
+        log, nodes, truth = (pd.read_csv(folder / f"{n}.csv") for n in ("log", "nodes", "edges"))
+        cases = {"as given": (log, nodes)}
+        if given.poorer:
+            kept = np.random.default_rng(0).random(len(log)) < 0.5
+            cases |= {
+                "no node table": (log, None),
+                "half restored": (log.assign(restored=log["restored"].where(kept)), nodes),
+                "no restorations": (log.drop(columns="restored"), nodes),
+            }
+        for name, inputs in cases.items():
+            result, run = fitted(*inputs)
+            show(f"{folder.name}, {name}", pd.DataFrame([link_scores(result, log, truth) | run]))
+            if given.results and name == "as given":
+                result.save(given.results / folder.name)
+    rows = {}
+    for seed in range(given.unlinked):
+        storms = (*STORMS, "local")[seed % (len(STORMS) + 1)]
+        local = storms == "local"
+        inputs = local_storms_log(seed) if local else (unlinked_log(seed, storms=storms), None)
+        result, run = fitted(*inputs)
+        probability = result.edges["probability"]
+        rows[seed, storms] = {"called": (probability >= 0.5).sum(), "top": probability.max()} | run
+    if rows:
+        show("No links", pd.DataFrame(rows).T)
+
+
+if __name__ == "__main__":
+    main()
