@@ -40,11 +40,10 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
     sizes = np.bincount(np.cumsum(opens) - 1)
     again = np.zeros(len(start), bool)
     again[1:] = (np.diff(rows.node) == 0) & (np.diff(rows.until) == 0)
-    again[1:] &= rows.start[1:] - rows.last[:-1] <= linger
+    again[1:] &= (rows.start[1:] - rows.last[:-1] <= linger) & (rows.state[:-1] == RESTORED)
     found = {
         "outages": count(len(start), COUNT),
         "share that start together": share(_together(line, start), TOGETHER),
-        "share that soon recur": share(again, REPEATS),
         "size of an outage's event": count(sizes @ sizes / max(len(start), 1), EVENTS),
         "largest event": count(sizes.max(initial=0), EVENTS),
     }
@@ -53,6 +52,7 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
         found["share that end together"] = share(
             _together(line, np.sort(rows.last[restored])), ENDS
         )
+        found["share that soon recur"] = share(again, REPEATS)
         found |= _durations(line)
     if len(line.origins) == 1:
         found["share in the later half"] = share(2 * start >= line.lead_in + line.n_ticks, TREND)
