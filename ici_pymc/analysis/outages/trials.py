@@ -8,7 +8,7 @@ from ici_pymc.analysis.outages import refits
 from ici_pymc.analysis.outages.blocks import log_densities, quiet_borders
 from ici_pymc.analysis.outages.drawn_needs import model_of
 from ici_pymc.analysis.outages.shifting import shifted
-from ici_pymc.analysis.trust.control import ABOUT_AS_MANY, Control, nothing_found
+from ici_pymc.analysis.trust.control import Control, nothing_found
 from ici_pymc.analysis.trust.evidence import clear_links, raised_by_log
 from ici_pymc.analysis.trust.level import Trials
 from ici_pymc.analysis.trust.split import Split
@@ -68,10 +68,8 @@ def control_test(fit: Posterior, seed: int) -> Control | None:
     candidates = other.system.candidates
     in_log = _clear(fit)
     in_control = _clear(other) * ~control.aligned(candidates.source, candidates.target)
-    strength = _strength(model)
-    typical = np.quantile(strength, 0.5, weights=in_log, method="inverted_cdf")
-    rivals = in_control[_strength(model_of(other)) >= FAR_WEAKER * typical].sum()
-    far_weaker = rivals < ABOUT_AS_MANY * in_log[strength >= typical].sum()
+    rival = _strength(model_of(other))[in_control > 0].max(initial=0)
+    far_weaker = rival < FAR_WEAKER * _strength(model)[in_log > 0].max()
     return Control(round(in_log.sum()), round(in_control.sum()), bool(far_weaker))
 
 

@@ -18,7 +18,7 @@ ABOUT_AS_MANY = 0.5
 class Control:
     in_log: int  # clear links
     in_control: int | None  # None: the log has none, so no control was needed
-    far_weaker: bool = False  # whether the control's links are, beside the log's stronger half
+    far_weaker: bool = False  # whether the control's links are, beside the log's strongest
 
     @property
     def passed(self) -> bool:
