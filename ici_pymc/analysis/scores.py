@@ -25,6 +25,11 @@ class Score:
     expected_links: float
     not_candidates: int
 
+    @property
+    def without_given(self) -> "Score | None":
+        """The same over the pairs that no known link or map had named, if any had."""
+        return None
+
 
 def precision_recall(probability: np.ndarray, truth: np.ndarray, missed: int = 0) -> pd.DataFrame:
     """One row per distinct threshold, highest first. Tied links are called together."""
@@ -67,13 +72,16 @@ def score(probability: np.ndarray, truth: np.ndarray, missed: int = 0) -> Score:
     )
 
 
-def align(edges: pd.DataFrame, true_links: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, int]:
-    """From two link tables: each candidate's probability and truth, and the true links missed."""
+def true_pairs(true_links: pd.DataFrame) -> pd.DataFrame:
     if "probability" in true_links:
         true_links = true_links[true_links["probability"] >= THRESHOLD]
-    true_links = true_links[true_links["source"] != true_links["target"]]
+    return true_links.loc[true_links["source"] != true_links["target"], ["source", "target"]]
+
+
+def align(edges: pd.DataFrame, true_links: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, int]:
+    """From two link tables: each candidate's probability and truth, and the true links missed."""
     candidates, true = (
-        pd.MultiIndex.from_frame(t[["source", "target"]]) for t in (edges, true_links)
+        pd.MultiIndex.from_frame(t[["source", "target"]]) for t in (edges, true_pairs(true_links))
     )
     if candidates.has_duplicates:
         source, target = candidates[candidates.duplicated()][0]

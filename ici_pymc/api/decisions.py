@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
+from functools import cached_property
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -12,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.analysis.map_errors import map_errors
 from ici_pymc.analysis.outages.events import EventId
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.labels import (
     LinkLabel,
@@ -26,6 +27,7 @@ from ici_pymc.api.labels import (
 )
 from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.decisions import leaning, maps
+from ici_pymc.decisions.audit import Audit, audit, findings_of
 from ici_pymc.decisions.harden import harden
 from ici_pymc.decisions.influence import Influence, influence
 from ici_pymc.decisions.naming import find_link, find_protected, weights
@@ -41,6 +43,7 @@ from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.inputs import read_like
 from ici_pymc.readers.links import read_links
+from ici_pymc.readers.maps import read_whole_map
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.exports.writing import find_format, write_export
@@ -222,22 +225,34 @@ class Decisions(Findings):
         self._warn_of_map(links)
         return self._labelled(links)
 
-    def compare_map(self, on_file: NetworkSource) -> pd.DataFrame:
+    def compare_map(self, on_file: NetworkSource | None = None) -> pd.DataFrame:
         """The links that a map probably lacks, and those that the log doubts.
 
-        The map is a graph, or a table of `source,target`.
+        The map is a graph, a network's file, or a table of `source,target`. With none, the maps
+        that the fit was given are audited, each within what it covers; see also `map_errors`.
 
         Examples
         --------
         >>> lacking = result.compare_map(small.edges.head(70))
         """
-        links = read_links(on_file)
-        if "probability" in links:
-            links = links[links["probability"] >= THRESHOLD]
-        name = str(on_file) if isinstance(on_file, str | PathLike) else "the map"
-        links = _respelled(links, self.fit.system.nodes, name)
+        if on_file is None:
+            found = self._audit.findings.copy()
+        else:
+            map_ = read_whole_map(on_file, self.system.nodes)
+            found = findings_of(map_, self.fit, self._edges, self._differences)
         self._warn_of_trust()
-        return self._labelled(self._differences(links))
+        return self._labelled(found)
+
+    @cached_property
+    def map_errors(self) -> pd.DataFrame:
+        """For each map that the fit was given, overall and by layer: the share of real links that
+        it omits, and of its own links that are false, with 95% intervals. An exact map has none.
+
+        Examples
+        --------
+        >>> overall = result.map_errors.query("layer == 'all'")
+        """
+        return map_errors(self.fit)
 
     def export(
         self,
@@ -256,7 +271,8 @@ class Decisions(Findings):
         >>> result.export("network.graphml", "graphml")
         """
         nodes = self.fit.system.nodes
-        links = _respelled(read_links(self._map() if links is None else links), nodes, "links")
+        links = read_links(self._map() if links is None else links, among=nodes)
+        links = _respelled(links, nodes, "links")
         format = find_format(format)
         self._warn_of_map(links)
         write_export(nodes, self._with_needs(links), format, Path(path), overwrite)
@@ -286,8 +302,17 @@ class Decisions(Findings):
         check_range("fdr", fdr, 0, 1, closed=True)
         return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
 
-    def _differences(self, on_file: pd.DataFrame) -> pd.DataFrame:
-        return maps.differences(self._edges, on_file)
+    def _differences(self, edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
+        return maps.differences(edges, on_file)
+
+    @cached_property
+    def _audit(self) -> Audit:
+        if not self.system.maps:
+            raise InputError(
+                "This result was fitted without a map. Name the map to compare it with, or "
+                "reconstruct with --map."
+            )
+        return audit(self.fit, self._edges, self._differences)
 
     def _survey(self, budget: int) -> pd.DataFrame:
         return survey(self.fit, budget)

@@ -13,8 +13,9 @@ import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
 from ici_pymc.analysis.changes import changes, split
+from ici_pymc.analysis.given import score_with_and_without_given
 from ici_pymc.analysis.links import link_counts
-from ici_pymc.analysis.scores import Score, align, score
+from ici_pymc.analysis.scores import Score
 from ici_pymc.api import trace_groups as groups
 from ici_pymc.api.decisions import Decisions
 from ici_pymc.api.fitting import pymc_model_of
@@ -172,12 +173,15 @@ class Reconstruction(Views, Decisions):
     def score(self, true_links: NetworkSource) -> Score:
         """Compare with a known network: a graph, or a table of `source,target`.
 
+        If the fit had known links or a map, `without_given` holds the same figures for the rest.
+
         Examples
         --------
         >>> result.score(small.edges).true_links
         81
         """
-        return score(*align(self._edges, read_links(true_links)))
+        true = read_links(true_links, among=self.system.nodes)
+        return score_with_and_without_given(self.system, self._edges, true)
 
     def to_networkx(self, threshold: float = 0.5) -> "nx.DiGraph":
         """Every node, and the links whose probability is at least `threshold`.
@@ -227,7 +231,8 @@ class Reconstruction(Views, Decisions):
         """
         from ici_pymc.report.page import SURVEYED, render_report
 
-        return render_report(self._contents(), self._influence(), self._survey(SURVEYED))
+        audit = self._audit if self.system.maps else None
+        return render_report(self._contents(), self._influence(), self._survey(SURVEYED), audit)
 
     def _cross_validate(self, folds: int, machine: Machine) -> holding_out.HeldOut:
         return holding_out.cross_validate(self.fit.model, folds, self.settings["seed"], machine)

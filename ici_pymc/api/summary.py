@@ -45,6 +45,7 @@ def summarise(result: Findings) -> dict[str, Any]:
             "nodes": len(system.nodes),
             "sectors": list(system.nodes.sectors),
             "known_links": 0 if system.known is None else len(system.known.source),
+            "maps": [map_.name for map_ in system.maps],
             "normaliser": _normaliser_forms(fit.model, fit.draws(1)[0].values),
         },
         "sampling": result.settings

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ici_pymc.cli.bare_flags import OWN_MAPS
 from ici_pymc.cli.options import Result, flag, option
 from ici_pymc.errors import InputError
 
@@ -166,13 +167,20 @@ def map(
     folder: Result,
     fdr: Fdr = None,
     against: Annotated[
-        str | None, option("Print how this map (source,target) differs from the result.", "MAP")
+        str | None,
+        option("Audit a map: this one, or with no file those that the fit was given.", "[MAP]"),
     ] = None,
 ) -> None:
     """The best network that meets the rules, or how the map on file differs."""
     if against is not None and fdr is not None:
         raise InputError("Give either --fdr or --against.")
     result = _load(folder)
+    if against == OWN_MAPS:
+        _print(result.compare_map())
+        _note("\n".join(result._audit.sentences))
+        if len(errors := result.map_errors) > 2 * len(result.system.maps):
+            _note(errors.round(2).to_string(index=False))
+        return
     if against is not None:
         _print(result.compare_map(against), "The log gives no reason to change this map.")
         return

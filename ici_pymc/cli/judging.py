@@ -4,12 +4,15 @@ import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ici_pymc.cli.options import Cores, Folds, Result, flag, option
 from ici_pymc.errors import InputError
+
+if TYPE_CHECKING:
+    from ici_pymc.analysis.scores import Score
 
 SCORE_LABELS = {
     "f1": "F1 at 0.5",
@@ -84,20 +87,48 @@ def score(
     truth: Annotated[str, typer.Argument(metavar="EDGES", help="The true links: source,target.")],
     as_json: Annotated[bool, flag("--json", "Print JSON.")] = False,
 ) -> None:
-    """Compare a result with known links."""
+    """Compare a result with the true links, with and without those that it was given."""
+    whole = _score(result, truth)
+    figures = {name: getattr(whole, name) for name in SCORE_LABELS}
+    rest = whole.without_given and asdict(whole.without_given)
+    if as_json:
+        print(json.dumps(figures | ({"without_given": rest} if rest else {}), indent=2))
+        return
+    _print_figures(figures)
+    if rest and not rest["true_links"]:
+        print("\nEvery true link was given, as a known link or on a map.")
+    elif rest:
+        print("\nWithout the links that were given, as known links or on a map:")
+        _print_figures(rest, indent="  ")
+
+
+def _score(result: Path, truth: str) -> "Score":
+    """From edges.csv alone, which is far quicker, unless the fit was given links."""
     from ici_pymc.analysis import scores
     from ici_pymc.readers.links import read_links
 
+    if _was_given_links(result):
+        from ici_pymc.api.results import load
+
+        return load(result).score(truth)
     path = result / "edges.csv" if result.is_dir() else result
     edges = read_links(path)
     if "probability" not in edges:
         raise InputError(
             f"{path} has no probability column. Give the result first, then the truth."
         )
-    figures = asdict(scores.score(*scores.align(edges, read_links(truth))))
-    if as_json:
-        print(json.dumps(figures, indent=2))
-        return
-    for name, value in figures.items():
-        decimals = 5 if name == "brier" else 3 if isinstance(value, float) else 0
-        print(f"{SCORE_LABELS[name]}: {value:.{decimals}f}")
+    return scores.score(*scores.align(edges, read_links(truth)))
+
+
+def _was_given_links(folder: Path) -> bool:
+    try:
+        system = json.loads((folder / "summary.json").read_bytes())["system"]
+        return bool(system.get("known_links") or system.get("maps"))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return False
+
+
+def _print_figures(figures: dict[str, Any], indent: str = "") -> None:
+    for name, label in SCORE_LABELS.items():
+        decimals = 5 if name == "brier" else 3 if isinstance(figures[name], float) else 0
+        print(f"{indent}{label}: {figures[name]:.{decimals}f}")

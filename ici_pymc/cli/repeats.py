@@ -6,12 +6,14 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from ici_pymc.cli.bare_flags import with_values
 from ici_pymc.cli.log_options import PANEL
 from ici_pymc.errors import ICIWarning, InputError
 
 
 class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = with_values(self.name, args)
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for option, count in Counter(given).items():
             if count == 1 or option.multiple or getattr(option, "is_flag", False):

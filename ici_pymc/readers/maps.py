@@ -80,6 +80,14 @@ def read_map(
     return map_
 
 
+def read_whole_map(source: NetworkSource, nodes: Nodes) -> Map:
+    """A map that answers for every pair, even if it is empty."""
+    table, ends = read_ends(source, "the map", among=nodes)
+    sources, targets = (match_nodes(column, nodes)[is_probable(table)] for column in ends)
+    covered = np.ones((len(nodes.sectors),) * 2, bool)
+    return Map.of(table.source, nodes, sources, targets, covered=covered, directed=table.directed)
+
+
 def _among_logged(table: Table, ends: list[Column], nodes: Nodes) -> Table:
     """A map rightly holds assets that never failed. Without a node table they are no nodes."""
     logged = {fold(name) for name in nodes.names}

@@ -15,6 +15,7 @@ from markupsafe import Markup
 
 from ici_pymc.analysis.outages.reading import outage_facts
 from ici_pymc.analysis.parameters import reported, short_name
+from ici_pymc.decisions.audit import Audit
 from ici_pymc.decisions.influence import Influence
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.plots.style import figure_text
@@ -25,6 +26,7 @@ from ici_pymc.report.payload import build_payload
 SECTIONS = {
     "verdict": "Verdict",
     "network": "Network",
+    "audit": "The map on file",
     "needs": "Needs",
     "groups": "Groups",
     "links": "Links",
@@ -40,7 +42,9 @@ SCRIPTS = ("data.js", "painter.js", "network.js", "links.js")
 SURVEYED = 10  # links in the section on what to inspect
 
 
-def render_report(contents: Contents, influence: Influence, survey: pd.DataFrame) -> str:
+def render_report(
+    contents: Contents, influence: Influence, survey: pd.DataFrame, audit: Audit | None = None
+) -> str:
     script = "\n".join(map(_asset, SCRIPTS))
     template = _environment().get_template("report.html")
     return template.render(
@@ -50,6 +54,7 @@ def render_report(contents: Contents, influence: Influence, survey: pd.DataFrame
         payload=build_payload(contents.fit, contents.edges),
         influence=influence,
         survey=survey,
+        audit=audit,
         style=Markup(_asset("report.css")),
         script=Markup(script),
         # The page's security policy admits this one script, and no request of any kind.
@@ -63,15 +68,16 @@ def render_card(contents: Contents) -> str:
 
 
 def _of_model(contents: Contents) -> dict[str, Any]:
-    model = contents.fit.model
+    model, has_map = contents.fit.model, bool(contents.fit.system.maps)
+    sections = {name: title for name, title in SECTIONS.items() if name != "audit" or has_map}
     if isinstance(model, OutageModel):
         return {
-            "sections": SECTIONS,
+            "sections": sections,
             "folder": "outages",
             "statuses": wording.STATUSES | wording.STATUSES_OF_OUTAGES,
             "log_facts": outage_facts(model.timeline),
         }
-    sections = {name: title for name, title in SECTIONS.items() if name not in ONLY_OF_OUTAGES}
+    sections = {name: title for name, title in sections.items() if name not in ONLY_OF_OUTAGES}
     return {"sections": sections, "folder": "sections", "statuses": wording.STATUSES}
 
 

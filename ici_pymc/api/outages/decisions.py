@@ -137,8 +137,8 @@ class OutageDecisions(Reconstruction):
             return super()._map(fdr)
         return map_table(self.fit, maps.best_network(self.fit))
 
-    def _differences(self, on_file: pd.DataFrame) -> pd.DataFrame:
-        return maps.differences(self.fit, self._edges, on_file)
+    def _differences(self, edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
+        return maps.differences(self.fit, edges, on_file)
 
     def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
         values = weights(self.system.nodes, weight)

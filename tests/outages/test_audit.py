@@ -1,0 +1,126 @@
+"""The audit of maps, and scores without given links, on posteriors that are made by hand."""
+
+import json
+from dataclasses import asdict
+
+import networkx as nx
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import ici_pymc as ici
+from ici_pymc.cli.bare_flags import with_values
+from ici_pymc.cli.main import app
+from ici_pymc.model.supply.needs import OWN_RESTART
+from tests.outages.made import made, need, quiet_log
+
+pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+NODES = pd.DataFrame({"node": list("abcdef"), "sector": ["power"] * 4 + ["water"] * 2})
+TRUE = "ab", "bc", "bd", "de", "ef"
+NETWORK = [need(target, source) for source, target in TRUE]
+
+
+def links(*pairs):
+    return pd.DataFrame([tuple(pair) for pair in pairs], columns=["source", "target"])
+
+
+def given(*networks, **inputs):
+    return made(quiet_log("abcdef"), *networks or [NETWORK], nodes=NODES, inputs=inputs)
+
+
+def found(table):
+    wrong = table["finding"].where(table["finding"] == "missing", "wrong")
+    return dict(zip(table["source"] + table["target"], wrong, strict=True))
+
+
+@pytest.fixture(scope="module")
+def result():
+    """The power company hangs d on c, and not on b. It does not map water."""
+    return given(map={"links": links("ab", "bc", "cd"), "name": "<b>grid"})
+
+
+def test_a_map_answers_only_for_what_it_covers(result):
+    table = result.compare_map()
+    assert found(table) == {"bd": "missing", "cd": "wrong"} and set(table["map"]) == {"<b>grid"}
+    overall = result.map_errors.iloc[0]
+    assert [overall["miss_rate"], overall["false_rate"]] == pytest.approx([1 / 3, 1 / 3])
+    assert set(found(result.compare_map(links("ab", "bc", "cd")))) == {"bd", "cd", "de", "ef"}
+
+
+def test_each_map_is_audited_and_an_exact_one_is_not_faulted():
+    water = {"links": links("ef"), "exact": True, "name": "pipes"}
+    result = given(map=[{"links": links("ab", "bc"), "name": "grid"}, water])
+    assert result.compare_map()[["source", "target", "map"]].values.tolist() == [["b", "d", "grid"]]
+    assert "taken as exact" in result._audit.sentences[1]
+
+
+def test_without_directions_a_pair_counts_once_whichever_way_it_is_linked():
+    ab, ba, cd, dc = (need(j, k, 120, kind=OWN_RESTART) for k, j in ("ab", "ba", "cd", "dc"))
+    # a and b are linked in four draws of five, but in neither direction in half of them.
+    draws = [ab, need("b", "c")], [ab, cd, dc], [ba, cd, dc], [ba], []
+    table = given(*draws, map=nx.Graph(["dc", "ca"])).compare_map().set_index("finding")
+    assert table["probability"].tolist() == pytest.approx([0.8, 0, 0.4])
+    assert [set(pair) for pair in table[["source", "target"]].values] == [
+        set("ab"), set("ac"), set("cd"),
+    ]  # fmt: skip
+    assert table.index[0] == "missing"
+    assert given(map=nx.Graph(["ba", "cb", "db"])).compare_map().empty
+
+
+def test_an_audit_needs_a_map():
+    assert given().map_errors.empty
+    with pytest.raises(ici.InputError, match="fitted without a map"):
+        given().compare_map()
+
+
+def test_scores_without_the_given_links(result):
+    truth = links(*TRUE, "af", "az")  # the last is of a node that the fit does not have
+    whole, rest = result.score(truth), result.score(truth).without_given
+    assert (whole.true_links, whole.recall) == (7, 5 / 7)
+    assert (rest.true_links, rest.recall, rest.precision, rest.not_candidates) == (5, 0.6, 1, 1)
+    known = links("ab", "af").assign(probability=[1, 0])
+    assert given(known=known).score(truth).without_given.recall == 4 / 5
+    exact = given(map=links("ab", "bc", "bd"), map_exact=True).score(links(*TRUE, "ca"))
+    assert (exact.without_given.true_links, exact.without_given.f1) == (2, 1)
+    assert given().score(truth).without_given is None
+
+
+def test_the_commands(result, monkeypatch, tmp_path):
+    monkeypatch.setattr("ici_pymc.api.results.load", lambda _: result)
+    links(*TRUE).to_csv(truth := tmp_path / "true.csv", index=False)
+    (tmp_path / "summary.json").write_text(json.dumps({"system": {"maps": ["grid"]}}))
+
+    def run(*words):
+        return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+
+    audit = run("map", tmp_path, "--against")
+    assert audit.stdout.splitlines()[1].startswith("b,d,missing,1,")
+    assert "finds 1 missing, and doubts 1. It is estimated to omit 33%" in audit.stderr
+    assert "no reason to change" in run("map", tmp_path, "--against", truth).stderr
+    figures = json.loads(run("score", tmp_path, truth, "--json").stdout)
+    assert figures["true_links"] == 5
+    assert figures["without_given"] == asdict(result.score(truth).without_given)
+    assert "\n  true links: 3\n" in run("score", tmp_path, truth).stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "expected"),
+    [
+        ("out --against", "out,--against,"),
+        ("--against out", "--against,,out"),
+        ("out --against --fdr 0.1", "out,--against,,--fdr,0.1"),
+        ("--against map.csv out", "--against,map.csv,out"),
+        ("out --against -", "out,--against,-"),
+    ],
+)
+def test_against_may_name_no_file(words, expected):
+    assert with_values("map", words.split()) == expected.split(",")
+
+
+def test_the_reports_section(result):
+    from ici_pymc.report.page import _environment
+
+    section = _environment().get_template("sections/audit.html").render(audit=result._audit)
+    missing, wrong = section.split("Probably wrong")
+    assert "&lt;b&gt;grid shows 3 link(s)" in section and "<b>" not in section
+    assert "<td>b</td>" in missing and "<td>c</td>" in wrong
