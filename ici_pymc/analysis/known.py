@@ -131,9 +131,12 @@ def described(
             else f"{target} followed {source} {followed:,} time(s), which this link would explain "
             "far better than any other cause"
         )
+        remedy = (
+            "leave out --map-exact" if np.isnan(system.stated[link]) else "take it out of --known"
+        )
         found.append(
             f"The log contradicts the {kind} link {source} -> {target}: {cause}. Check it, or "
-            "take it out of --known."
+            f"{remedy}."
         )
     if others:
         more = f", and {len(links) - MOST_NAMED:,} others" if len(links) > MOST_NAMED else ""

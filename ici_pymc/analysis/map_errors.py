@@ -59,20 +59,26 @@ def _share(part: np.ndarray, whole: np.ndarray) -> list[float]:
     return [float(shares.mean()), *np.quantile(shares, [0.025, 0.975]).tolist()]
 
 
+def _called(name: str) -> str:
+    """A table that came from Python is named "the map" already."""
+    return name.removeprefix("the ") if name.startswith("the ") else f"map {name}"
+
+
 def disagreements(fit: Posterior) -> list[str]:
     """Warnings. Where the log contradicts an exact map, that is told as for any known link."""
     found, system = [], fit.system
     for row in map_errors(fit).query("layer == 'all'").to_dict("records"):
+        name = _called(row["map"])
         if row["false_rate"] >= MOSTLY and row["false_low"] >= SURELY:
             found.append(
-                f"The map {row['map']} disagrees with the log: about {row['false_rate']:.0%} of "
+                f"The {name} disagrees with the log: about {row['false_rate']:.0%} of "
                 f"its links look false (95%: {row['false_low']:.0%} to {row['false_high']:.0%}), "
                 "so it counted for little. Check its names, and that its links point from provider "
                 "to dependant."
             )
         elif row["miss_rate"] >= MOSTLY and row["miss_low"] >= SURELY:
             found.append(
-                f"The map {row['map']} lacks about {row['miss_rate']:.0%} of the links in what it "
+                f"The {name} lacks about {row['miss_rate']:.0%} of the links in what it "
                 f"covers (95%: {row['miss_low']:.0%} to {row['miss_high']:.0%})."
             )
     for map_ in system.maps:
@@ -80,7 +86,7 @@ def disagreements(fit: Posterior) -> list[str]:
         if len(barred := np.flatnonzero(~allowed.any(axis=0))):
             first = (system.nodes.names[end[barred[0]]] for end in (map_.source, map_.target))
             found.append(
-                f"Model {system.spec.name!r} does not allow {len(barred):,} link(s) of the map "
-                f"{map_.name}, such as {' -> '.join(first)}. They were left out."
+                f"Model {system.spec.name!r} does not allow {len(barred):,} link(s) of the "
+                f"{_called(map_.name)}, such as {' -> '.join(first)}. They were left out."
             )
     return found

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.analysis.outages import known
 from ici_pymc.model.distributions.build import model_of
 from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.sampling.run.driver import sampler_for
@@ -30,3 +31,12 @@ def test_the_sampler_moves_them_all_and_agrees_with_pymc(town):
     expected = model.log_prior(state.values) + model.log_likelihood(state.values)
     terms = model_of(model).compile_logp(sum=False, mode="FAST_COMPILE")(point)
     assert sum(map(np.sum, terms)) == pytest.approx(expected)
+
+
+def test_the_log_contradicts_a_wrong_link_of_an_exact_map(town, brief_refits):
+    links = pd.DataFrame({"source": ["grid", "grid"], "target": ["feeder", "east"]})
+    system = ici.read_system(town.nodes, "outages", map=links, map_exact=True)
+    (found,) = known.contradictions(
+        OutageModel(system, ici.read_cascades(town.log, system)), seed=1
+    )
+    assert "pinned link grid -> east" in found and "--map-exact" in found

@@ -92,9 +92,9 @@ def _either_way(model: OutageModel) -> np.ndarray:
 
 
 def _freed(model: OutageModel, links: np.ndarray) -> OutageModel:
-    known = model.system.known
-    assert known is not None
-    found = model.system.candidates.find(known.source, known.target)
-    kept = (found >= 0) & ~links[found]
-    rest = KnownLinks(known.source[kept], known.target[kept], known.probability[kept])
-    return replace(model, system=replace(model.system, known=rest))
+    """What exact maps settle becomes known links, so that some of it can be left out."""
+    system, kept = model.system, ~np.isnan(model.system.given) & ~links
+    source, target = system.candidates.source[kept], system.candidates.target[kept]
+    rest = KnownLinks(source, target, system.given[kept])
+    noisy = tuple(map_ for map_ in system.maps if not map_.exact)
+    return replace(model, system=replace(system, known=rest, maps=noisy))

@@ -131,10 +131,7 @@ def zone_in_header(header: str, home: datetime.tzinfo | None) -> Zone:
 def column_zones(column: Column, home: datetime.tzinfo | None) -> tuple[Zones, str | None]:
     """Per row, from a column of zones; and how it was read, where that needs saying."""
     missing = is_missing(column)
-    if (
-        not missing.all()
-        and matches(column.values, NUMERIC + "( s)?")[~missing].all()
-    ):
+    if not missing.all() and matches(column.values, NUMERIC + "( s)?")[~missing].all():
         offsets, unit = _numeric_offsets(column, missing)
         return Zones.of(offsets.tolist(), column.codes), f"{unit} east of UTC"
     zones = [
