@@ -28,10 +28,10 @@ def log_likelihood(model, values):
         needs = [need for need in needs_listed(values["needs"]) if need.target == node]
         losses = [loss for need in needs for loss in losses_of(need, line)]
         own = {start: (last, state) for asset, start, last, state in rows if asset == node}
-        tick = 0
+        tick, live = 0, losses
         while tick < line.n_ticks:
             causes = [(background(node, tick), None)]
-            causes += [(hazard(loss, tick, laws), loss) for loss in losses]
+            causes += [(hazard(loss, tick, laws), loss) for loss in live]
             whole = sum(rate for rate, _ in causes)
             if tick not in own:
                 total, tick = total - whole, tick + 1
@@ -45,6 +45,9 @@ def log_likelihood(model, values):
                     for rate, loss in causes
                     if rate
                 )
+            else:
+                early = len(laws.clock_tail) // 2
+                live = [one for one in live if tick < one.start - early * (not one.need.backup)]
             total, tick = total + math.log(chance), last + 1
     return total
 

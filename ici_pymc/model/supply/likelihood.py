@@ -2,7 +2,8 @@
 
 A need is *lost* while all its providers are down. In each tick, an asset that is up fails with
 chance 1 - exp(-(background + a hazard per loss)), and the failure is put down to each in
-proportion. A loss's hazard is that of `not_yet`.
+proportion. A loss's hazard is that of `not_yet`. A failure whose end is unknown spends the losses
+under way, as the asset may well stay down through them.
 
 An outage that is put down to a need that it follows ends when that supply is back, after a
 restart. Any other ends with a repair. Either end is put off while the asset is *held*: while a
@@ -238,7 +239,7 @@ def log_gain(node: int, own: np.ndarray, given: Given, work: Work) -> float:
             slot, ahead = losses[loss, SLOT], low
             least, most, after_end = lags_of(need, laws)
         began, ended = losses[loss, START], losses[loss, END]
-        tick = max(began + least, 0)
+        tick = max(began + min(least, 0), 0)
         final = min(began + most, ended + after_end, losses[loss, UNTIL])
         while ahead < high and rows.last[ahead] < tick:
             ahead += 1
@@ -255,10 +256,12 @@ def log_gain(node: int, own: np.ndarray, given: Given, work: Work) -> float:
                     ratio, hazard = before / after, math.log(before / after)
                 ending = work.unforced[row]
                 follows = FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]
-                if follows and rows.state[row] != UNKNOWN:
+                if follows and hazard > 0 and rows.state[row] != UNKNOWN:
                     ending = _forced(given, row, ended, work.held, n_held)
                 work.hazard[row] += hazard
                 work.weighted[row] += hazard * ending
+                if rows.state[row] == UNKNOWN:
+                    break
             tick = rows.last[row] + 1
             row += 1
         if product < 1e-100:

@@ -289,11 +289,15 @@ def _simulate_asset(
     if count == len(times):
         return -1
     _sort(times, causes, count)
-    first, last = row, -1
+    first, last, unknown = row, -1, -NEVER  # the start of the last outage with an unknown end
     for blow in range(count):
         start, loss, back = int(times[blow]), causes[blow], DAMAGE
         if start <= last or start >= world.borders[-1]:
             continue
+        if loss != DAMAGE:
+            least = lags_of(own[losses[loss, SLOT]], laws)[0]
+            if unknown >= losses[loss, START] + min(least, 0):
+                continue
         if row == len(rows.start):
             return -1
         until = world.borders[storms.place_in(world.borders, start + 1)] - 1
@@ -301,7 +305,7 @@ def _simulate_asset(
             back = losses[loss, END] if FOLLOWS[int(own[losses[loss, SLOT], KIND])] else DAMAGE
         _key(random, world, node, MOST_NEEDS, start)
         if uniform(random) < world.blank[node]:
-            state, last, end = UNKNOWN, start, start + world.presumed
+            state, last, end, unknown = UNKNOWN, start, start + world.presumed, start
         else:
             last = _last_tick(laws, start, until, back, work.held, n_held, random)
             state, last, end = (OPEN, until, NEVER) if last > until else (RESTORED, last, last)
