@@ -61,7 +61,7 @@ def real_network(folder: Path, case: str, seed: int) -> dict[str, Any]:
     found: dict[str, Any] = {"case": case} | figures(fit, made.edges)
     if links is not None:
         errors = map_errors(fit).iloc[0]
-        found["warned"] = float(any("disagrees" in text for text in disagreements(fit)))
+        found["warned"] = float(any("look false" in text for text in disagreements(fit)))
         for rate in ("miss", "false") if system.maps[0].directed else ():
             found[rate] = errors[f"{rate}_rate"]
             low, high = errors[f"{rate}_low"], errors[f"{rate}_high"]

@@ -79,7 +79,9 @@ def disagreements(fit: Posterior) -> list[str]:
         elif row["miss_rate"] >= MOSTLY and row["miss_low"] >= SURELY:
             found.append(
                 f"The {name} lacks about {row['miss_rate']:.0%} of the links in what it "
-                f"covers (95%: {row['miss_low']:.0%} to {row['miss_high']:.0%})."
+                f"covers (95%: {row['miss_low']:.0%} to {row['miss_high']:.0%}). If it should be "
+                "nearly whole, it disagrees with the log and may have misled the fit: fit again "
+                "without it."
             )
     for map_ in system.maps:
         allowed = (system.block_pair_of(*map_.pairs) >= 0).reshape(2 - map_.directed, -1)

@@ -175,6 +175,8 @@ class BlockDensities(Part):
     def disperse(self, values: dict[str, Any], rng: np.random.Generator) -> None:
         if self.covariates.spatial:
             values["density_effect"][0] = rng.uniform(-3, -1)  # a sparse start in a large system
+        if self.maps:
+            self.maps.doubt(values)
 
     def update(self, sweep: Sweep) -> None:
         """The idle links are summed out, and then redrawn."""
@@ -188,7 +190,7 @@ class BlockDensities(Part):
         logits = self._redraw(values, sweep.edges, sweep.active, groups, sweep.random)
         if len(idle.link):
             redraw(idle, log_survival, logits, sweep.edges, sweep.random)
-        self._redraw_terms(values, sweep.edges, sweep.random)
+        self._redraw_terms(values, sweep.edges, sweep.random, tempered=sweep.extra_leak > 0)
 
     def redraw(self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray) -> None:
         """The same given a whole network, with nothing summed out."""
@@ -196,7 +198,9 @@ class BlockDensities(Part):
         self._redraw(values, edges, np.flatnonzero(edges), no_groups, random)
         self._redraw_terms(values, edges, random)
 
-    def _redraw_terms(self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray) -> None:
+    def _redraw_terms(
+        self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray, tempered: bool = False
+    ) -> None:
         if not self.terms:
             return
         present, pairs = self._present(edges), self.pairs_in_cell
@@ -207,7 +211,7 @@ class BlockDensities(Part):
             )
         if self.senders:
             self.senders.redraw(values, self.unmapped_logits(values), present, pairs, random)
-        if self.maps:
+        if self.maps and not tempered:  # until the log counts in full, it cannot judge a map
             self.maps.redraw(values, present, rng, random)
 
     def _redraw(

@@ -28,6 +28,7 @@ CERTAIN = 1e3  # the logit that stands for a pinned link; infinity would poison 
 NEARLY_NEVER = 1e-5
 ERROR_PRIOR = float(logit(0.15)), 1.75  # of the logit of either rate
 LAYER_SD = 0.6
+DOUBT = float(logit(0.9))  # both rates, as a chain starts
 SILENT, PAIRED = 0, 3  # keys; those between are 1 + OMITTED and 1 + SHOWN
 DIRECTION = "map_direction"
 
@@ -188,6 +189,15 @@ class Records:
     def log_ratios(self, values: Values) -> np.ndarray:
         absent, present = self.log_likelihoods(values)
         return present - absent + self.settled
+
+    def doubt(self, values: dict[str, Any]) -> None:
+        """Start by believing no map. A good one soon earns trust, whereas a wrong one that is
+        believed drags the spread down until the log can no longer refute it."""
+        for record in (record for record in self.each if record.parameters):
+            miss, false, _, _, *effect = (prior.name for prior in record.parameters)
+            values[miss] = values[false] = np.float64(DOUBT)
+            for name in effect:
+                values[name] = values["density_effect"].copy()
 
     def redraw(
         self, values: dict[str, Any], present: np.ndarray, rng: np.random.Generator,
