@@ -68,6 +68,9 @@ def test_a_graph_of_sectors_gives_the_interdependencies():
     assert system.link_names.tolist() == ["a -> b"]
 
 
+GAS_SUPPLY = {"sector": "gas", "level": "supply"}
+
+
 def with_attributes(**by_node):
     graph = nx.Graph()
     graph.add_nodes_from(by_node.items())
@@ -81,7 +84,12 @@ def with_attributes(**by_node):
         (nx.Graph([(" ", "a")]), "utility", None, "label ' ' is blank"),
         (nx.Graph(), "utility", None, "the graph holds no nodes"),
         (nx.path_graph(3), "paper", None, "those attributes, or use model='utility'"),
-        (with_attributes(a={"sector": "gas"}, b={}), "utility", None, r"node 'b'.*'sector'"),
+        (
+            with_attributes(a=GAS_SUPPLY, b={"level": "demand"}),
+            "paper",
+            None,
+            r"node 'b'.*'sector'",
+        ),
         (with_attributes(a={"pos": "here"}), "utility", None, r"node 'a': pos must be \(x, y\)"),
         (nx.path_graph(3), "utility", nx.DiGraph([(0, 5)]), "'5' in column 'target' is an unknown"),
         (nx.path_graph(3), "utility", nx.DiGraph([(0, 1, {"probability": 2})]), "not a probab"),
