@@ -25,7 +25,6 @@ from ici_pymc.sampling.supply.turns import turn_links
 
 CERTAIN = 1e6  # the logit that stands for a pinned link
 UNWANTED = 1e-300
-TURNS = 0.15  # proposals for each of an asset's own
 VISIT, ROUNDS = 40, 8  # proposals at a stretch; neighbours move in between, so many times at most
 START_SD = 0.3  # of each prior's own
 # Shares of warm-up. Until the first, only plain supply from one provider is sought: any other need
@@ -138,18 +137,19 @@ class OutageSampler:
         proposals = tuning.proposals(candidates, self.usual_proposals)
         holder = np.arange(0 if effects & self.fixed else len(needs))
         visits, moved, turned = np.clip(proposals // VISIT, 1, ROUNDS), 0, 0
+        turns = tuning.turns() * proposals
         for number in range(rounds := visits.max()):
             nodes = np.flatnonzero(visits > number)
             moved += move_needs(needs, nodes, (proposals // visits)[nodes], scene)[0]
-            turned += turn_links(needs, TURNS / rounds * proposals, scene, hazards, holder)
+            turned += turn_links(needs, turns / rounds, scene, hazards, holder)
         for name in effects if len(holder) else ():
             values[name] = values[name][holder]
         before, state.edges = state.edges, edges_of(needs, candidates)
         if NOTING <= progress < 1:
-            tuning.note(before, state.edges, proposals)
+            tuning.note(before, state.edges, proposals, turned / turns.sum())
         return {
             "need_acceptance": moved / proposals.sum(),
-            "turn_acceptance": turned / (TURNS * proposals.sum()),
+            "turn_acceptance": turned / turns.sum(),
         }
 
     def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
