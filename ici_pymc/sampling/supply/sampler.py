@@ -30,6 +30,7 @@ START_SD = 0.3  # of each prior's own
 # Shares of warm-up. Until the first, only plain supply from one provider is sought: any other need
 # would let branches grow upside down. From the second on, slow links are noted.
 SEARCH, NOTING = 0.1, 0.4
+SEARCHING = 200  # proposals per asset: one left with its grandparent can come to feed its parent
 SURVEYS = 0.15, 0.35, 0.7
 ACCEPTANCE = 0.4  # what warm-up tunes the steps of the shared parameters to
 UNTEMPERED = np.ones(1)
@@ -134,7 +135,8 @@ class OutageSampler:
         if progress < 1 and state.iteration - 1 in self._surveys(state.tune):
             rebuild(needs, scene)
         effects = {"rate_effect", "weakness_effect"} & values.keys()
-        proposals = tuning.proposals(candidates, self.usual_proposals)
+        usual = max(self.usual_proposals, SEARCHING * (progress < SEARCH))
+        proposals = tuning.proposals(candidates, usual)
         holder = np.arange(0 if effects & self.fixed else len(needs))
         visits, moved, turned = np.clip(proposals // VISIT, 1, ROUNDS), 0, 0
         turns = tuning.turns() * proposals
