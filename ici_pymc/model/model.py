@@ -29,9 +29,12 @@ class Model:
     has_priors: ClassVar[bool] = True  # whether it can be fitted here, to this log or another
 
     def __post_init__(self) -> None:
+        self._require_same_nodes()
+        object.__setattr__(self, "cascades", self.records.cascades)
+
+    def _require_same_nodes(self) -> None:
         if self.cascades.nodes != self.system.nodes.names:
             raise InputError("These cascades were read for other nodes than this system's.")
-        object.__setattr__(self, "cascades", self.records.cascades)
 
     @cached_property
     def clock(self) -> Clock:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ici_pymc.errors import InputError
 from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import Values
@@ -54,8 +53,7 @@ class OutageModel(Model):
     other_log: Timeline | None = None  # in place of the cascades, which still scale the priors
 
     def __post_init__(self) -> None:
-        if self.cascades.nodes != self.system.nodes.names:
-            raise InputError("These cascades were read for other nodes than this system's.")
+        self._require_same_nodes()
 
     def of_log(self, timeline: Timeline) -> "OutageModel":
         """The same parameters and priors, for other outages of the same assets."""

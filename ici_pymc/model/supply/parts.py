@@ -190,13 +190,16 @@ class Damage(Part):
         self.classes, self.lengths = (
             _storm_classes(timeline) if leak.storms else ((), np.ones(1, int))
         )
+        self.of_storms: list[Normal] = []
         if self.classes:
             often, n_classes = math.log((n_outages / 200 + 0.3) / n_ticks), len(self.classes)
-            parameters += [
+            self.of_storms = [
                 Normal("storm_frequency_log", often, 1.5, "storm_class", n_classes),
                 Normal("storm_size_log", 0.0, 0.6, "storm_class", n_classes),
-                *_pooled("weakness", "node", n_nodes, 0.5) * leak.by_node,
             ]
+            parameters += self.of_storms
+            if leak.by_node:
+                parameters += _pooled("weakness", "node", n_nodes, 0.5)
         self.parameters = parameters
         self.room = (n_outages // 2 + 200) * bool(self.classes)  # the most storms in a draw
 

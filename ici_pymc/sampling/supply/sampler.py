@@ -45,9 +45,8 @@ class OutageSampler:
         """The `fixed` parameters keep their values, so that another step can move them."""
         self.model, self.fixed = model, frozenset(fixed)
         _, mechanism, damage, restoration, stamps = model.parts
-        of_storms = [p for p in damage.parameters if p.name.startswith("storm_")]
         of_rows = mechanism.of_rows + restoration.of_rows + stamps.of_rows
-        groups = {"rows": of_rows, "needs": mechanism.of_needs, "storms": of_storms}
+        groups = {"rows": of_rows, "needs": mechanism.of_needs, "storms": damage.of_storms}
         self.walked = {
             name: [prior for prior in group if prior.name not in self.fixed]
             for name, group in groups.items()
@@ -71,9 +70,8 @@ class OutageSampler:
 
     def warm_start(self, state: ChainState, earlier: WarmStart) -> None:
         state.edges, state.values = earlier.edges, state.values | earlier.values
-        state.iteration = math.ceil(
-            SEARCH * state.tune
-        )  # the search would undo all but plain needs
+        # The search would undo all but plain needs.
+        state.iteration = math.ceil(SEARCH * state.tune)
 
     def draw(self, state: ChainState) -> dict[str, float]:
         """Advance `state` in place, and return the statistics."""
@@ -174,7 +172,6 @@ class OutageSampler:
         self, state: ChainState, hazards: Hazards, tuning: bool, rng: np.random.Generator
     ) -> None:
         model, values, rows = self.model, state.values, self.model.timeline.outages
-        assert state.tuning is not None
         background, (_, mechanism, damage, _, _) = hazards.at_rows(rows.node), model.parts
         terms: dict[str, Callable[[], float]] = {
             "rows": lambda: log_rows(
@@ -183,7 +180,7 @@ class OutageSampler:
             "needs": lambda: log_prior_of_needs(values["needs"], mechanism.prior(values)),
             "storms": lambda: storms.log_prior_of_storms(damage.sky(values), values["storms"]),
         }
-        steps = state.tuning
+        steps = self.tuning_of(state).steps
         for name, group in self.walked.items():
             now = terms[name]() if group else 0.0
             for prior, index, number in self._steps(name, state.iteration):
