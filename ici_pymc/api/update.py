@@ -8,7 +8,7 @@ import numpy as np
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.fitting import Sampling, fit_cascades
 from ici_pymc.api.outages import update as outages
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.cascades.cascades import TIME_KIND, Cascades, Reading
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.model.model import Model
 from ici_pymc.model.supply.model import OutageModel
@@ -48,6 +48,7 @@ def read_new(
         events = read_events(log, None if may_grow else nodes, system.spec, asked)
         log, options = group_like(events, system.spec, earlier.cascades), LogOptions()
         warn_of_poor_grouping(events, log, system.spec.timing)
+    _warn_of_unknown_zone(earlier.cascades.reading, log.reading)
     if may_grow:
         names = [name for name in log.nodes if name not in nodes.index]
         nodes, notes = extended(nodes, names, None if is_bare else log.node_table)
@@ -59,6 +60,15 @@ def read_new(
         maps = (replace(map_, covered=np.pad(map_.covered, (0, added))) for map_ in system.maps)
         system = replace(system, nodes=nodes, maps=tuple(maps))
     return read_inputs(log, system, options=options)
+
+
+def _warn_of_unknown_zone(old: Reading, new: Reading) -> None:
+    if old.zone and not new.zone and new.choices.get(TIME_KIND) == "clock":
+        note = (
+            f"{new.source} has times in no known zone. They are taken for {old.zone}, in which the "
+            "result keeps its own. Give --timezone if they are local."
+        )
+        warnings.warn(note, ICIWarning, stacklevel=4)
 
 
 def refit(

@@ -15,6 +15,7 @@ from ici_pymc.system.nodes import Nodes
 TIME_KIND = "kind of times"
 UNREAD_END = "ends, not read"  # a column of restorations or durations that the model has no use for
 PERIOD = "failures from"  # the first and the last date
+RESULT_ZONE = "results give times in"  # absent where the log's own clock is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,12 @@ class Reading:
     )  # of several logs, with `file` too
     unlisted: dict[str, int] = field(default_factory=dict)  # snapshots, too many to list, by reason
     examples: Sequence[str] = ()  # a few rows, as written and as understood
+
+    @property
+    def zone(self) -> str:
+        """Of the dates in results: "UTC", or "" where the log's times are in no known zone."""
+        # Format 1 records only a zone that the user named.
+        return self.choices.get(RESULT_ZONE, "UTC" if "time zone" in self.choices else "")
 
     @property
     def left_out_by_reason(self) -> dict[str, int]:

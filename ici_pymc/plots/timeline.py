@@ -65,7 +65,8 @@ def plot_timeline(fit: Posterior, id: EventId, ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(len(assets)), names, fontsize=8.5 if len(assets) <= 40 else 7)
     ax.set_xlim(origin - 0.06 * scale * width, origin + 1.02 * scale * width)
     ax.set_ylim(len(assets) - 0.4, -0.6)
-    _frame(ax, line, unit, _title(line, events.names[event], began, len(whole)))
+    zone = fit.model.cascades.reading.zone
+    _frame(ax, line, unit, _title(line, events.names[event], began, len(whole), zone))
     drawing.add_legend(ax, entries, drop=4)
     return ax
 
@@ -116,10 +117,11 @@ def _mark(ax: Axes, xy: np.ndarray, name: str, marker: str, face: str, edge: str
     return [drawing.key(name, marker, face, edge)]
 
 
-def _title(line: Timeline, name: str, began: int, count: int) -> str:
+def _title(line: Timeline, name: str, began: int, count: int, zone: str) -> str:
     when = ""
     if line.kind == "clock":
         when = f", {pd.Timestamp(shown_times(line, np.array([began]))[0]):%Y-%m-%d %H:%M}"
+        when = f"{when} {zone}".rstrip()
     cut = f"the first {MOST_OUTAGES} of " * (count > MOST_OUTAGES)
     return (
         f"Event {label(name)}{when}: {cut}{count:,} outage{'s' * (count != 1)} and probable causes"

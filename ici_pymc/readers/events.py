@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import PERIOD, TIME_KIND
+from ici_pymc.cascades.cascades import PERIOD, RESULT_ZONE, TIME_KIND
 from ici_pymc.cascades.grouping import Events
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.aliases import read_aliases
@@ -55,6 +55,8 @@ def read_events(
     if events.kind == "clock":
         ends = (events.time.min(), events.time.max())
         choices[PERIOD] = " to ".join(scale.spelled(time, options.zone()) for time in ends)
+        if scale.is_absolute or options.timezone:
+            choices[RESULT_ZONE] = "UTC"
     if context.wants_attributes:
         attributes = [part.attributes for part in parts]
         nodes, used, notes = node_table_of(attributes, events.nodes, spec, reading.source)

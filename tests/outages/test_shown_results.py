@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,7 +11,10 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.analysis.outages.events import events_of
+from ici_pymc.api.update import read_new
 from ici_pymc.cli.main import main
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.report.data.record import record_of
 from ici_pymc.storage.folder import check_result_folder
 
 pytestmark = [
@@ -30,6 +34,7 @@ def folder(town, tmp_path_factory):
     twin = log[log["asset"] == "depot"].assign(asset="annex")
     pd.concat([log, twin, again]).to_csv(scratch / "log.csv", index=False)
     short = "--model=outages", "--chains=2", "--tune=60", "--draws=40", "--seed=1", "--cores=1"
+    short += ("--timezone=Asia/Tokyo",)
     with (
         pytest.MonkeyPatch.context() as patch,
         (scratch / "printed").open("w", encoding="utf-8") as printed,
@@ -74,6 +79,22 @@ def test_the_folder_holds_what_a_loaded_result_and_the_commands_give(folder, cap
         assert capsys.readouterr().out == (folder / f"{table}.csv").read_text(encoding="utf-8")
     assert f"\n'{MARKUP}" in (folder / "needs.csv").read_text(encoding="utf-8")
     assert re.search(r"Reconstruction\(9 nodes, \d+ outages", repr(result))
+
+
+def test_dates_that_were_moved_to_utc_say_so(folder, town_result):
+    result, log = ici.load(folder), pd.read_csv(folder.parent / "log.csv", parse_dates=["out"])
+    first = log["out"].min() - pd.Timedelta(hours=9)
+    assert "results give times in: UTC" in (folder.parent / "printed").read_text(encoding="utf-8")
+    assert f"{first:%Y-%m-%d %H:%M} UTC:" in result.plot_cascade("1").get_title()
+    assert record_of(result.fit).facts["zone"] == "UTC"
+    assert "UTC" not in town_result.plot_cascade("1").get_title()
+    plt.close("all")
+    later = log.head(5).assign(out=log["out"] + pd.Timedelta(days=121), restored=None)
+    with pytest.warns(ici.ICIWarning, match="no known zone. They are taken for UTC"):
+        read_new(result, later, LogOptions())
+    with warnings.catch_warnings(record=True, action="always") as said:
+        read_new(result, later, LogOptions(timezone="Asia/Tokyo"))
+    assert not [warning for warning in said if "zone" in str(warning.message)]
 
 
 def test_needs_can_be_asked_for_one_asset(folder, capsys):

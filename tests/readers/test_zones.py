@@ -17,6 +17,19 @@ def stamps(read):
     return stamps_of
 
 
+@pytest.mark.parametrize(
+    ("time", "options", "zone"),
+    [
+        ("2024-06-20 08:00", {}, ""),
+        ("2024-06-20 08:00", {"timezone": "America/New_York"}, "UTC"),
+        ("2024-06-20 08:00-04:00", {}, "UTC"),
+        ("1718884800", {}, "UTC"),
+    ],
+)
+def test_the_reading_says_whether_results_are_in_utc(read, time, options, zone):
+    assert read(f"node,time\na,{time}\nb,{time}\n", model=MODEL, **options).reading.zone == zone
+
+
 def test_zones_after_the_time(stamps):
     clocks = [
         *("08:00 (EDT)", "07:00 (EST)", "07:00 [America/Chicago]", "08:00 ET", "7:00 AM CT"),

@@ -1,6 +1,6 @@
 """The log's failures by event, each with its probable causes, in one form for every model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,8 @@ class Record:
 
 def record_of(fit: Posterior) -> Record:
     model = fit.model
-    return _of_outages(fit, model) if isinstance(model, OutageModel) else _of_cascades(fit)
+    record = _of_outages(fit, model) if isinstance(model, OutageModel) else _of_cascades(fit)
+    return replace(record, facts=record.facts | {"zone": model.cascades.reading.zone})
 
 
 def pack_record(record: Record, room: float) -> str:

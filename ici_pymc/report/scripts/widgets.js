@@ -17,7 +17,8 @@ export function toLink(link, text = decimal(links.probability[link])) {
 
 export function eventTitle(event) {
   const began = events.began[event];
-  return `Event ${events.names[event]}${began === null ? "" : `, ${dateOf(began)}`}`;
+  const when = began === null ? "" : `, ${dateOf(began)} ${events.zone}`.trimEnd();
+  return `Event ${events.names[event]}${when}`;
 }
 
 export const toEvent = (event) => h("a", { href: toAddress({ event }) }, eventTitle(event));
