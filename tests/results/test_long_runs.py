@@ -1,6 +1,8 @@
+import gc
 import json
 import subprocess
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from ici_pymc.paper.experiments import QUICK, cells_for
 from ici_pymc.paper.workers import as_they_finish
 from ici_pymc.sampling.run import chains as run
 from ici_pymc.sampling.run import workers
+from ici_pymc.sampling.run.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 MADE = ici.simulate(sizes=(1, 2, 2), cascades=60, seed=1)
@@ -25,6 +28,25 @@ def reconstruct(cascades=MADE.cascades, **settings):
 def assert_same(one, other):
     for group in ("posterior", "sample_stats", "links"):
         assert one.trace[group].to_dataset().equals(other.trace[group].to_dataset())
+
+
+def test_checkpoints_and_verdicts_leave_no_copy_of_the_draws_behind(tmp_path, monkeypatch):
+    """The command seldom collects garbage, so what is caught in a cycle piles up."""
+    copies = []
+
+    def save(checkpoint):
+        checkpoint.save()
+        copies.extend(weakref.ref(joined) for joined in checkpoint.run.draws.get("edges", []))
+
+    monkeypatch.setattr(Checkpoint, "save_if_due", save)
+    gc.disable()
+    try:
+        result = reconstruct(draws=20, checkpoint=tmp_path / "checkpoint", cores=1)
+        alive = {id(copy()) for copy in copies if copy() is not None}
+    finally:
+        gc.enable()
+    assert result.summary["sampling"]["draws"] > 20 and len(copies) > 8
+    assert len(alive) == 1
 
 
 def test_a_killed_command_resumes_to_the_result_of_an_unbroken_one(tmp_path):

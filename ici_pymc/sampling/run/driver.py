@@ -88,6 +88,7 @@ def sample(
                     stopped = "budget"
                 else:
                     run.target = budget.after(run.target)
+                    fit.trace.children = {}  # a tree is a cycle, so it would outlive its name
             checkpoint.save()  # what follows may be killed too
         except KeyboardInterrupt:
             checkpoint.save()

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import fields, is_dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,26 +16,24 @@ def flatten(value: Any, arrays: list[np.ndarray], without: Collection[str] = ())
 
     Dataclasses and named tuples go field by field, but for those `without`, as "Class.field".
     """
-
-    def walk(item: Any) -> Any:
-        if isinstance(item, np.ndarray | np.generic):
-            if item.dtype.hasobject:
-                return {"objects": walk(item.tolist())}
-            arrays.append(np.asarray(item))
-            return {"array" if isinstance(item, np.ndarray) else "scalar": len(arrays) - 1}
-        if item is None or isinstance(item, str | int | float):
-            return item
-        if (names := _field_names(kind := type(item))) is not None:
-            kept = (name for name in names if f"{kind.__name__}.{name}" not in without)
-            found = {name: walk(getattr(item, name)) for name in kept}
-            return {"record": [kind.__module__, kind.__name__, found]}
-        if isinstance(item, Mapping):
-            return {"dict": [walk(pair) for pair in item.items()]}
-        if isinstance(item, list | tuple):
-            return {"list" if isinstance(item, list) else "tuple": [walk(part) for part in item]}
-        raise TypeError(f"A {kind.__name__} is not plain data.")
-
-    return walk(value)
+    # A closure that called itself would be a cycle, and keep each checkpoint's arrays alive.
+    walk = partial(flatten, arrays=arrays, without=without)
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.hasobject:
+            return {"objects": walk(value.tolist())}
+        arrays.append(np.asarray(value))
+        return {"array" if isinstance(value, np.ndarray) else "scalar": len(arrays) - 1}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if (names := _field_names(kind := type(value))) is not None:
+        kept = (name for name in names if f"{kind.__name__}.{name}" not in without)
+        found = {name: walk(getattr(value, name)) for name in kept}
+        return {"record": [kind.__module__, kind.__name__, found]}
+    if isinstance(value, Mapping):
+        return {"dict": [walk(pair) for pair in value.items()]}
+    if isinstance(value, list | tuple):
+        return {"list" if isinstance(value, list) else "tuple": [walk(part) for part in value]}
+    raise TypeError(f"A {kind.__name__} is not plain data.")
 
 
 def restore(plain: Any, arrays: Sequence[np.ndarray]) -> Any:
