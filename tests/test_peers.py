@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.peers.briefing import share_of_largest
+from benchmarks.peers.briefing import brief, share_of_largest
 from benchmarks.peers.cases import load_case
 from benchmarks.peers.judging import figures, progress, race, time_to
 from benchmarks.peers.launching import why_not
+from benchmarks.peers.methods import links_only
 from benchmarks.peers.recording import Record, record_chain
 from ici_pymc.paper.baselines import who_follows_whom
 from ici_pymc.system.candidates import Candidates
@@ -46,6 +47,12 @@ def test_a_scripted_chain_gets_the_figures_worked_out_by_hand(tmp_path):
     assert race(curve, peer)["share of that"] == 0.5
     assert np.isnan(time_to(0.9, peer))
     assert "cap" in why_not(-signal.SIGPROF, "")
+
+
+@pytest.mark.parametrize("name", ["30", "60"], ids=["paper", "a city under utility"])
+def test_the_stock_samplers_have_only_the_links_to_sample(name):
+    case = load_case(name)
+    assert [free.name for free in links_only(brief(case), case.cascades).free_RVs] == ["edges"]
 
 
 def test_counting_on_the_candidates_is_the_baseline():

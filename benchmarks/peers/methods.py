@@ -5,14 +5,17 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import ici_pymc as ici
 from benchmarks.peers.briefing import (
     LEAK,
+    Briefing,
     Job,
     numbers_of,
     pruned,
@@ -29,6 +32,7 @@ from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState
 from ici_pymc.system.candidates import Candidates
+from ici_pymc.system.spec import Leak
 
 OURS = "ici_pymc"
 SEED = 1
@@ -53,13 +57,17 @@ def ours(job: Job) -> Record:
     return record
 
 
+def links_only(told: Briefing, cascades: Cascades) -> Any:
+    """With one leak for all nodes and no storms, nothing else is left to sample."""
+    system = replace(told.system, spec=replace(told.system.spec, leak=Leak(LEAK)))
+    return ici.build_model(cascades, system, density=told.density, spread=SPREAD)
+
+
 def stock(gibbs: bool, job: Job) -> Record:
     import pymc as pm  # only these methods should pay for its memory
 
     told = job.told
-    model = ici.build_model(
-        job.cascades, told.system, density=told.density, spread=SPREAD, leak=LEAK
-    )
+    model = links_only(told, job.cascades)
     point = {"edges": told.start}
     options = {"model": model, "rng": np.random.default_rng(SEED), "initial_point": point}
     if gibbs:
