@@ -75,7 +75,8 @@ def report(table: pd.DataFrame) -> None:
         return values.mean(), (sums**2).sum() ** 0.5 / len(values)
 
     rows = {}
-    for span, part in table.groupby(pd.cut(table["probability"], BINS, include_lowest=True)):
+    spans = pd.cut(table["probability"], BINS, include_lowest=True)
+    for span, part in table.groupby(spans, observed=False):
         gap, error = mean_and_error(part["true"] - part["probability"])
         rows[span] = len(part), part["probability"].mean(), part["true"].mean(), gap, error
     bins = pd.DataFrame(rows, ["pairs", "stated", "true", "gap", "standard error"]).T
