@@ -5,7 +5,6 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import ici_pymc as ici
+from benchmarks.common import changed
 from benchmarks.peers.briefing import (
     LEAK,
     Briefing,
@@ -59,7 +59,7 @@ def ours(job: Job) -> Record:
 
 def links_only(told: Briefing, cascades: Cascades) -> Any:
     """With one leak for all nodes and no storms, nothing else is left to sample."""
-    system = replace(told.system, spec=replace(told.system.spec, leak=Leak(LEAK)))
+    system = changed(told.system, leak=Leak(LEAK))
     return ici.build_model(cascades, system, density=told.density, spread=SPREAD)
 
 
