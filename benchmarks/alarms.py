@@ -18,8 +18,8 @@ import pandas as pd
 from benchmarks.common import on_every_core, quick_fit, show
 from ici_pymc.analysis.held_out import MODEL, predict
 from ici_pymc.analysis.scores import align, score
-from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.model.scenarios import simulate_log
+from ici_pymc.families.cascades.model.scenarios import simulate_log
+from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.readers.options import LogOptions

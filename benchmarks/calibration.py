@@ -15,11 +15,11 @@ from scipy.stats import chisquare
 
 from benchmarks.common import on_every_core, show
 from ici_pymc.analysis.scores import calibration
-from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.model.model import Model
-from ici_pymc.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.readers.model_file import read_model
-from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
 
@@ -30,10 +30,10 @@ THINNINGS = (12, 24, 48, 96, 192, 384)
 
 def from_the_prior(
     rng: np.random.Generator, sizes: tuple[int, ...] = (2, 3, 5), n_cascades: int = 15
-) -> tuple[Model, dict[str, Any], np.ndarray]:
+) -> tuple[CascadeModel, dict[str, Any], np.ndarray]:
     """A model, and the parameters and the network behind its log."""
     system = System(layered_nodes(sizes), read_model("paper"))
-    blank = Model(system, simulate_log(system, fullest_network(system), 1, rng))
+    blank = CascadeModel(system, simulate_log(system, fullest_network(system), 1, rng))
     values = blank.draw_values(rng)
     edges = draw_network(system, special.expit(blank.link_logits(values)), rng)
     rates = blank.rates(values)
@@ -41,7 +41,7 @@ def from_the_prior(
         system, edges, n_cascades, rng,
         spread=probability_of(rates.strength), leak=probability_of(rates.leak),
     )  # fmt: skip
-    return Model(system, cascades), values, edges
+    return CascadeModel(system, cascades), values, edges
 
 
 def one_system(

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from loky import cpu_count, get_reusable_executor
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.model import Model
-from ici_pymc.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import sample, sampler_for
+from ici_pymc.sampling.run.driver import sample
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.system import System
 
@@ -38,7 +39,7 @@ def quick_fit(
     system: System, cascades: Cascades, seed: int, draws: int = 400, **budget: Any
 ) -> Posterior:
     """The default sampler, with two chains of a fixed length."""
-    model = Model(system, cascades)
+    model = CascadeModel(system, cascades)
     return sample(sampler_for(model), plan(model, 2, draws=draws, **budget), seed)
 
 

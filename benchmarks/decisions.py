@@ -15,11 +15,11 @@ import xarray as xr
 
 from benchmarks.common import on_every_core, paper_case, quick_fit, show
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.cascades.dynamics import Rates, hazard_of
-from ici_pymc.decisions.networks import lone_openings, openings
-from ici_pymc.model.mechanisms.simulation import keep_failures, simulate_cascades
-from ici_pymc.model.model import Model
-from ici_pymc.model.scenarios import simulate_log
+from ici_pymc.families.cascades.decisions.networks import lone_openings, openings
+from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures, simulate_cascades
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.scenarios import simulate_log
+from ici_pymc.logs.dynamics import Rates, hazard_of
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.known import KnownLinks
@@ -149,7 +149,7 @@ def city(n_nodes: int, n_draws: int = 60, per_node: int = 30) -> Reconstruction:
         "posterior": xr.Dataset({"edges": (("chain", "draw", "link"), edges[None])}),
         "links": xr.Dataset({"probability": ("link", probability)}),
     }
-    model = Model(system, simulate_log(system, truth, 300, rng, first=0.02))
+    model = CascadeModel(system, simulate_log(system, truth, 300, rng, first=0.02))
     return as_result(Posterior(model, xr.DataTree.from_dict(groups)), 0)
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 import ici_pymc as ici
-from ici_pymc.model.supply.logs import coming_log, log_frame
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import Need, needs_array
-from ici_pymc.model.supply.prior_draws import draw_storms
-from ici_pymc.model.supply.simulation import simulate_log
+from ici_pymc.families.outages.model.logs import coming_log, log_frame
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import Need, needs_array
+from ici_pymc.families.outages.model.prior_draws import draw_storms
+from ici_pymc.families.outages.model.simulation import simulate_log
 
 FOLDER = Path(__file__).parents[1] / "examples" / "town"
 DAY, DAYS, PLANNED = 1_440, 730, 30

@@ -13,10 +13,10 @@ from arviz_stats.base import array_stats
 
 from benchmarks.common import paper_case, show
 from benchmarks.speed import uncertain_links
-from ici_pymc.model.model import Model
-from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.moves.edges import MOVES_IF_FIXED, MOVES_IF_LEARNED
-from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.sampling.builtin import BuiltInParameters
+from ici_pymc.families.cascades.sampling.moves.edges import MOVES_IF_FIXED, MOVES_IF_LEARNED
+from ici_pymc.families.cascades.sampling.sampler import Sampler
 
 MIXES = (
     {"tnt": 1},
@@ -29,7 +29,7 @@ MIXES = (
 CASES = {(30, 5): 3000, (30, 40): 3000, (120, 40): 800, (120, 200): 600}
 
 
-def rates(model: Model, draws: int) -> pd.DataFrame:
+def rates(model: CascadeModel, draws: int) -> pd.DataFrame:
     runs = {}
     for moves in MIXES:
         sampler = Sampler(model, BuiltInParameters(model), moves, latent=False)
@@ -56,7 +56,7 @@ if __name__ == "__main__":
     for (n_nodes, n_cascades), n_draws in CASES.items():
         system, _, cascades = paper_case(n_nodes, n_cascades, seed=0)
         for label, fixed in (("fixed", (0.5, 0.4, 0.0)), ("learned", ())):
-            model = Model(replace(system, spec=system.spec.fixing(*fixed)), cascades)
+            model = CascadeModel(replace(system, spec=system.spec.fixing(*fixed)), cascades)
             tables[n_nodes, n_cascades, label] = rates(model, n_draws)
     show("By nodes, cascades and parameters", pd.concat(tables))
     logs = np.log(pd.concat(tables))

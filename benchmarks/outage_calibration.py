@@ -12,14 +12,15 @@ import time
 import numpy as np
 import pandas as pd
 
-from ici_pymc.model.scenarios import layered_nodes
-from ici_pymc.model.supply.logs import cascades_of, coming_log
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import BACKUP, KIND
-from ici_pymc.model.supply.prior_draws import draw_prior
-from ici_pymc.model.supply.scenarios import DAY, scattered
-from ici_pymc.model.supply.simulation import simulate_log
-from ici_pymc.model.supply.timeline import RESTORED, timeline_of
+from ici_pymc.families.cascades.model.scenarios import layered_nodes
+from ici_pymc.families.outages.model.logs import cascades_of, coming_log
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import BACKUP, KIND
+from ici_pymc.families.outages.model.prior_draws import draw_prior
+from ici_pymc.families.outages.model.scenarios import DAY, scattered
+from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.timeline import RESTORED, timeline_of
+from ici_pymc.families.registry import sampler_for
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import refit
@@ -53,7 +54,9 @@ def one_system(seed: list[int], chains: int, tune: int, draws: int) -> pd.DataFr
     model = blank.of_log(simulate_log(blank, truth, rng))
     if len(model.timeline.outages.start) > MOST_OUTAGES:
         return None
-    fit = refit(model, plan(model, chains, tune, draws, draws), int(rng.integers(2**31)))
+    fit = refit(
+        sampler_for(model), plan(model, chains, tune, draws, draws), int(rng.integers(2**31))
+    )
     table = pd.DataFrame({"true": truth["edges"], "probability": fit.probability})
     table[["backup", "low", "high"]] = np.nan
     candidates, needs = model.system.candidates, fit.stored["needs"].to_numpy()

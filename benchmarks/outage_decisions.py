@@ -18,9 +18,9 @@ import pandas as pd
 
 import ici_pymc as ici
 from benchmarks.common import show
-from ici_pymc.decisions.outages.forward import run_forward
-from ici_pymc.decisions.outages.outlook import first_outages, new_seed
-from ici_pymc.decisions.outages.together import together
+from ici_pymc.families.outages.decisions.forward import run_forward
+from ici_pymc.families.outages.decisions.outlook import first_outages, new_seed
+from ici_pymc.families.outages.decisions.together import together
 
 HOURS = 12
 RUNS = 10  # in each of 100 draws

@@ -14,7 +14,7 @@ import ici_pymc as ici
 from benchmarks.common import changed, on_every_core, paper_case, quick_fit, show
 from ici_pymc.analysis.links import link_table
 from ici_pymc.analysis.scores import align, score
-from ici_pymc.model.scenarios import logged_noisily, simulate_log
+from ici_pymc.families.cascades.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.spec import Leak, Records
 from ici_pymc.system.system import System

@@ -13,7 +13,7 @@ from arviz_stats.base import array_stats
 
 from benchmarks.calibration import from_the_prior
 from benchmarks.common import on_every_core, show
-from ici_pymc.sampling.run.driver import sampler_for
+from ici_pymc.families.registry import sampler_for
 
 TUNE, PILOT_DRAWS, DRAWS = 400, 2000, 12_000
 QUANTITIES = ["spread", "edge count"]

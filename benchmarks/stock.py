@@ -4,8 +4,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grid import NEVER, to_grid
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grid import NEVER, to_grid
 from ici_pymc.system.networks import fullest_network
 from ici_pymc.system.system import System
 

@@ -8,24 +8,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.folders import house_libraries as _house_libraries
+from ici_pymc.runtime.folders import house_libraries as _house_libraries
 
 if TYPE_CHECKING:
+    from ici_pymc.api.compare import compare
     from ici_pymc.api.examples import example
     from ici_pymc.api.from_trace import from_trace
-    from ici_pymc.api.reconstruct import compare, reconstruct
+    from ici_pymc.api.reconstruct import reconstruct
     from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.api.results import load
     from ici_pymc.api.simulate import simulate
-    from ici_pymc.cascades.cascades import Cascades
-    from ici_pymc.model.distributions.build import build_model
-    from ici_pymc.model.distributions.hsbm import HSBM
-    from ici_pymc.model.distributions.noisy_records import NoisyRecords
-    from ici_pymc.model.distributions.outages import Outages
-    from ici_pymc.model.distributions.si_cascades import SICascades
+    from ici_pymc.distributions.build import build_model
+    from ici_pymc.distributions.hsbm import HSBM
+    from ici_pymc.distributions.noisy_records import NoisyRecords
+    from ici_pymc.distributions.outages import Outages
+    from ici_pymc.distributions.si_cascades import SICascades
+    from ici_pymc.distributions.step import EdgeMetropolis
+    from ici_pymc.logs.cascades import Cascades
     from ici_pymc.readers.log import read_cascades
     from ici_pymc.readers.nodes import read_system
-    from ici_pymc.sampling.step import EdgeMetropolis
     from ici_pymc.system.system import System
 
 __all__ = [
@@ -51,16 +52,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Cascades": "cascades.cascades",
-    "EdgeMetropolis": "sampling.step",
-    "HSBM": "model.distributions.hsbm",
-    "NoisyRecords": "model.distributions.noisy_records",
-    "Outages": "model.distributions.outages",
+    "Cascades": "logs.cascades",
+    "EdgeMetropolis": "distributions.step",
+    "HSBM": "distributions.hsbm",
+    "NoisyRecords": "distributions.noisy_records",
+    "Outages": "distributions.outages",
     "Reconstruction": "api.reconstruction",
-    "SICascades": "model.distributions.si_cascades",
+    "SICascades": "distributions.si_cascades",
     "System": "system.system",
-    "build_model": "model.distributions.build",
-    "compare": "api.reconstruct",
+    "build_model": "distributions.build",
+    "compare": "api.compare",
     "example": "api.examples",
     "from_trace": "api.from_trace",
     "load": "api.results",
@@ -75,8 +76,8 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     _house_libraries()
-    if _HOMES[name].startswith("model."):
-        import_module("ici_pymc.sampling.step")  # registers the step that pm.sample then picks
+    if _HOMES[name].startswith("distributions."):
+        import_module("ici_pymc.distributions.step")  # registers the step that pm.sample then picks
     return getattr(import_module(f"ici_pymc.{_HOMES[name]}"), name)
 
 

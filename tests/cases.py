@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.cascades.model.scenarios import layered_nodes, simulate_log
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.networks import draw_network

@@ -9,11 +9,11 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.api import first_run
 from ici_pymc.api.fitting import Sampling, fit_cascades
-from ici_pymc.compiled import kernel, kernel_part
-from ici_pymc.compiling import cache
-from ici_pymc.compiling.scouting import compile_backwards, interpreted
-from ici_pymc.parallel import process_pool
 from ici_pymc.readers.model_file import read_model
+from ici_pymc.runtime.compiled import kernel, kernel_part
+from ici_pymc.runtime.compiling import cache
+from ici_pymc.runtime.compiling.scouting import compile_backwards, interpreted
+from ici_pymc.runtime.parallel import process_pool
 from ici_pymc.sampling.run.driver import Machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")

@@ -10,13 +10,13 @@ from pathlib import Path
 import pytest
 
 import ici_pymc
-from ici_pymc import folders
-from ici_pymc.compiling import cache
+from ici_pymc.runtime import folders
+from ici_pymc.runtime.compiling import cache
 
 INNER = """
 from typing import NamedTuple
 from numba.extending import overload
-from ici_pymc.compiled import kernel_part
+from ici_pymc.runtime.compiled import kernel_part
 STEP = 1
 class Pair(NamedTuple):
     left: int
@@ -33,7 +33,7 @@ def step(value):
     return value + STEP
 """
 OUTER = '''
-from ici_pymc.compiled import kernel
+from ici_pymc.runtime.compiled import kernel
 from made_up import inner
 from made_up.inner import weight
 @kernel
@@ -118,8 +118,8 @@ def test_a_damaged_or_unwritable_cache_only_costs_time(run, kept):
 LAWS = """
 import sys
 import numpy as np
-from ici_pymc.compiled import kernel
-from ici_pymc.model.delays.law import cdf, law_named
+from ici_pymc.runtime.compiled import kernel
+from ici_pymc.families.cascades.model.delays.law import cdf, law_named
 @kernel
 def share(law, delay):
     return cdf(law, delay, 2.0)
@@ -148,7 +148,7 @@ BARE = """
 import ici_pymc as ici
 ici.System
 import matplotlib, pytensor.link.numba.cache
-from ici_pymc.compiled import softplus
+from ici_pymc.runtime.compiled import softplus
 print(softplus(0.0), matplotlib.get_cachedir())
 """
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.peers.cases import SPREAD, Case
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grid import NEVER, to_grid
-from ici_pymc.model.pruning import prune
+from ici_pymc.families.cascades.model.pruning import prune
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grid import NEVER, to_grid
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.networks import make_valid
 from ici_pymc.system.system import System

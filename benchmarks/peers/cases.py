@@ -9,7 +9,7 @@ import pandas as pd
 import ici_pymc as ici
 from benchmarks.cities import city
 from benchmarks.common import SIZES, paper_case
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.links import read_links
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System

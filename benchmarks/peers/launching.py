@@ -15,7 +15,7 @@ from benchmarks.peers.briefing import LEAK, Briefing, Job
 from benchmarks.peers.cases import SPREAD, Case
 from benchmarks.peers.methods import METHODS, OURS, SEED
 from benchmarks.peers.recording import MEMORY_BYTES, OUT_OF_MEMORY, Record
-from ici_pymc.cascades.grid import to_grid
+from ici_pymc.logs.grid import to_grid
 from ici_pymc.system.system import System
 
 GRAPH_TOOL = {"graph-tool": True, "graph-tool, empty start": False}  # whether it gets the start

@@ -7,13 +7,13 @@ import numpy as np
 
 from benchmarks.peers.briefing import LEAK, Briefing
 from benchmarks.peers.cases import SPREAD
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.compiled import kernel, random_state
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.variants.chain import Parts, propose_until_accepted
 from ici_pymc.paper.variants.graph import Graph, graph_of
 from ici_pymc.paper.variants.likelihoods import log_likelihood, log_of
 from ici_pymc.paper.variants.table import M1
 from ici_pymc.paper.variants.validation import NONE, validator_of
+from ici_pymc.runtime.compiled import kernel, random_state
 
 PROPOSALS_PER_DRAW = 100
 

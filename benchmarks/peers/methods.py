@@ -25,11 +25,11 @@ from benchmarks.peers.briefing import (
 from benchmarks.peers.cases import SPREAD
 from benchmarks.peers.m1 import m1_chain
 from benchmarks.peers.recording import Record, Tally, record_capped, run_limited, summed
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.sampling.sampler import Sampler
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import sampler_for
-from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import ChainState
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.spec import Leak
@@ -43,7 +43,7 @@ def ours(job: Job) -> Record:
     """One chain with the default warm-up schedule, and nothing fixed."""
 
     def set_up() -> tuple[Sampler, ChainState]:
-        model = Model(pruned(job.system, job.cascades), job.cascades)
+        model = CascadeModel(pruned(job.system, job.cascades), job.cascades)
         sampler = sampler_for(model)
         return sampler, sampler.start(np.random.default_rng(SEED), plan(model).tune)
 

@@ -8,13 +8,18 @@ import pandas as pd
 import scipy
 from scipy.special import logsumexp
 
-from ici_pymc.analysis.annealing import Annealing, Scenario
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, observed_until
 from ici_pymc.errors import InputError
-from ici_pymc.model.background.new_shocks import log_likelihood_over_shocks
-from ici_pymc.model.mechanisms.likelihood import exposures_survived, log_likelihood, node_exposure
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis.annealing import Annealing, Scenario
+from ici_pymc.families.cascades.model.background.new_shocks import log_likelihood_over_shocks
+from ici_pymc.families.cascades.model.mechanisms.likelihood import (
+    exposures_survived,
+    log_likelihood,
+    node_exposure,
+)
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.sampling.builtin import builtin_sampler
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.dynamics import Rates, observed_until
 from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import Machine, refit
@@ -57,11 +62,14 @@ def pointwise_log_likelihood(fit: Posterior) -> np.ndarray:
             "This model has latent failure steps, so a draw has no exact likelihood for a cascade. "
             "Score it with cross_validate() or ici.compare, which integrate them out."
         )
-    rows = [log_likelihood(model.evidence, model.clock, d.edges, d.rates) for d in fit.draws()]
+    rows = [
+        log_likelihood(model.evidence, model.clock, d.edges, d.model.rates(d.values))
+        for d in fit.draws()
+    ]
     return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(model.cascades)))
 
 
-def log_density(draws: list[Draw], new: Model, seed: int) -> np.ndarray:
+def log_density(draws: list[Draw], new: CascadeModel, seed: int) -> np.ndarray:
     """Per new cascade, the log of its mean likelihood over the draws."""
     logs = _annealed(draws, new, seed) if new.records.latent else _exact(draws, new)
     return logsumexp(logs, axis=0) - np.log(len(draws))
@@ -69,7 +77,7 @@ def log_density(draws: list[Draw], new: Model, seed: int) -> np.ndarray:
 
 def predict(fit: Posterior, cascades: Cascades, seed: int) -> HeldOut:
     """Score cascades that `fit` has not seen. Only latent steps need the seed."""
-    new = Model(fit.system, cascades)
+    new = CascadeModel(fit.system, cascades)
     everything = np.ones(len(fit.system.candidates), np.int8)
     columns = {MODEL: log_density(fit.draws(SCORING_DRAWS), new, seed)}
     for name, rates in _baselines(fit.model).items():
@@ -78,7 +86,7 @@ def predict(fit: Posterior, cascades: Cascades, seed: int) -> HeldOut:
     return HeldOut(pd.DataFrame(columns, index=pd.Index(cascades.names, name="cascade")))
 
 
-def cross_validate(model: Model, folds: int, seed: int, machine: Machine) -> HeldOut:
+def cross_validate(model: CascadeModel, folds: int, seed: int, machine: Machine) -> HeldOut:
     """K-fold over cascades. The folds depend on the log alone, so models can be compared."""
     model.require_priors("Cross-validation")
     cascades = model.cascades
@@ -87,14 +95,14 @@ def cross_validate(model: Model, folds: int, seed: int, machine: Machine) -> Hel
     fold = np.random.default_rng(0).permutation(len(cascades)) % folds
     scores = []
     for number in range(folds):
-        seen = Model(model.system, cascades.select(fold != number))
+        seen = CascadeModel(model.system, cascades.select(fold != number))
         budget = plan(seen, chains=2, draws=SCORING_DRAWS)
-        fit = refit(seen, budget, seed + number, machine)
+        fit = refit(builtin_sampler(seen), budget, seed + number, machine)
         scores.append(predict(fit, cascades.select(fold == number), seed).by_cascade)
     return HeldOut(pd.concat(scores).iloc[np.argsort(np.argsort(fold, kind="stable"))])
 
 
-def on_common_windows(models: Mapping[str, Model]) -> dict[str, Model]:
+def on_common_windows(models: Mapping[str, CascadeModel]) -> dict[str, CascadeModel]:
     """The models, of one and the same data, or a refusal.
 
     Models wait for different quiet spells before a cascade is over; all get the shortest.
@@ -118,14 +126,14 @@ def _same_failures(one: Cascades, other: Cascades) -> bool:
     )
 
 
-def _rates_for(draw: Draw, new: Model) -> tuple[Rates, tuple[float, float]]:
+def _rates_for(draw: Draw, new: CascadeModel) -> tuple[Rates, tuple[float, float]]:
     """A draw's rates with each new cascade's median shock and storm, and the sds of their logs."""
     (shock, sd), *storms = draw.model.parts.background.in_new_cascades(draw.values, new.cascades)
     storm, storm_sd = storms[0] if storms else (np.empty(0), 0.0)
-    return draw.rates._replace(shock=shock, storm=storm), (sd, storm_sd)
+    return draw.model.rates(draw.values)._replace(shock=shock, storm=storm), (sd, storm_sd)
 
 
-def _exact(draws: list[Draw], new: Model) -> list[np.ndarray]:
+def _exact(draws: list[Draw], new: CascadeModel) -> list[np.ndarray]:
     phases = np.arange(len(draws)) * GOLDEN % 1
     return [
         log_likelihood_over_shocks(new.evidence, new.clock, d.edges, *_rates_for(d, new), phase)
@@ -133,7 +141,7 @@ def _exact(draws: list[Draw], new: Model) -> list[np.ndarray]:
     ]
 
 
-def _annealed(draws: list[Draw], new: Model, seed: int) -> list[np.ndarray]:
+def _annealed(draws: list[Draw], new: CascadeModel, seed: int) -> list[np.ndarray]:
     def scenario(draw: Draw) -> Scenario:
         rates, sds = _rates_for(draw, new)
         noise = draw.model.records.noise(draw.values)
@@ -145,7 +153,7 @@ def _annealed(draws: list[Draw], new: Model, seed: int) -> list[np.ndarray]:
     return [annealing.log_likelihood(scenario(draw), stages) for draw in draws]
 
 
-def _baselines(model: Model) -> dict[str, Rates]:
+def _baselines(model: CascadeModel) -> dict[str, Rates]:
     """No network: a failure rate per node. Counting: every candidate as strong as the share of
     its source's failures that its target followed, with the scales fitted by maximum likelihood."""
     evidence, clock, n_nodes = model.evidence, model.clock, len(model.system.nodes)

@@ -6,10 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.outages import links as under_supply
 from ici_pymc.analysis.scores import THRESHOLD
-from ici_pymc.model.mechanisms.likelihood import exposures_survived
-from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.families.cascades.model.mechanisms.likelihood import exposures_survived
+from ici_pymc.families.outages.analysis import links as under_supply
+from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 
 SURE = 0.95
@@ -112,7 +112,9 @@ def _refuted(fit: Posterior) -> np.ndarray:
     """Under a sparse prior an untested link is improbable too. Only survivals can rule one out."""
     if isinstance(fit.model, OutageModel):
         return under_supply.share_left(fit) < 1 - SURE
-    return (1 - fit.typical_spread) ** _tests(fit).survived < 1 - SURE
+    return (
+        1 - fit.model.parts.mechanism.typical_spread([draw.values for draw in fit.draws(20)])
+    ) ** _tests(fit).survived < 1 - SURE
 
 
 def _given(fit: Posterior) -> np.ndarray:

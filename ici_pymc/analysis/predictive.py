@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ici_pymc.analysis.misfits import FALSE_ALARM, runaway_warning, warnings_for
-from ici_pymc.analysis.replay import bounded_replay
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import Model
-from ici_pymc.parallel import progress_bar
+from ici_pymc.families.cascades.analysis.misfits import FALSE_ALARM, runaway_warning, warnings_for
+from ici_pymc.families.cascades.analysis.replay import bounded_replay
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.runtime.parallel import progress_bar
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.limits import Limit
 
@@ -138,7 +138,7 @@ def compared(
     return Checks(data)
 
 
-def statistics(model: Model, log: Cascades) -> dict[str, float]:
+def statistics(model: CascadeModel, log: Cascades) -> dict[str, float]:
     nodes, later = model.system.nodes, ~log.is_first
     # A moment is a step, or in continuous time a stretch as long as the typical gap.
     moment = np.ceil(log.time / model.typical_gap)

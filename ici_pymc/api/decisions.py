@@ -11,9 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
 from ici_pymc.analysis.map_errors import map_errors
-from ici_pymc.analysis.outages.events import EventId
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.labels import (
     LinkLabel,
@@ -24,18 +22,21 @@ from ici_pymc.api.labels import (
     node_or_link_names,
     with_labels,
 )
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.decisions import leaning, maps
+from ici_pymc.decisions import maps
+from ici_pymc.decisions import untested as leaning
 from ici_pymc.decisions.audit import Audit, audit, findings_of
-from ici_pymc.decisions.harden import harden
 from ici_pymc.decisions.influence import Influence, influence
 from ici_pymc.decisions.naming import find_link, find_protected, weights
-from ici_pymc.decisions.support import link_support
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
 from ici_pymc.decisions.whatif import WhatIf, history_of, what_if
-from ici_pymc.decisions.windows import window_for
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.families.cascades.decisions.harden import harden
+from ici_pymc.families.cascades.decisions.support import link_support
+from ici_pymc.families.cascades.decisions.windows import window_for
+from ici_pymc.families.outages.analysis.events import EventId
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource

@@ -4,9 +4,9 @@ import json
 
 from ici_pymc.api.simulate import Simulation
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.folders import shipped_folder
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.links import read_links
+from ici_pymc.runtime.folders import shipped_folder
 from ici_pymc.storage.file_sets import DIGESTS, SIGNATURE
 
 SHIPPED = shipped_folder("examples")

@@ -11,8 +11,8 @@ from ici_pymc.analysis.links import link_table
 from ici_pymc.analysis.placement import block_table
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.api.labels import with_labels
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import ICIWarning, NotOfThisModel
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.system.system import System
 

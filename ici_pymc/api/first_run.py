@@ -17,8 +17,13 @@ from typing import Any
 from ici_pymc.api.fitting import Sampling, fit_cascades
 from ici_pymc.api.results import result_of
 from ici_pymc.api.simulate import simulate
-from ici_pymc.compiling.scouting import Call, at_first_compile, compile_backwards, interpreted
-from ici_pymc.parallel import ProcessPool, cores_to_use, process_pool
+from ici_pymc.runtime.compiling.scouting import (
+    Call,
+    at_first_compile,
+    compile_backwards,
+    interpreted,
+)
+from ici_pymc.runtime.parallel import ProcessPool, cores_to_use, process_pool
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.system.spec import Density, ModelSpec, Structure

@@ -12,13 +12,13 @@ import numpy as np
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.api.judgements import SKIPPED, UNFINISHED, remark
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.choice import Choice, pruned_model
+from ici_pymc.families.registry import Pruned, pruned_model, sampler_for
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import TRACE_MEGABYTES, plan
 from ici_pymc.sampling.run.checkpoint import saved_seed
-from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
+from ici_pymc.sampling.run.driver import Machine, sample
 from ici_pymc.sampling.state import WarmStart
 from ici_pymc.storage.data_groups import data_groups
 from ici_pymc.storage.folder import FORMAT_VERSION
@@ -51,8 +51,8 @@ class Sampling:
 def pymc_model_of(model: Model) -> "pm.Model":
     """PyMC loads only here, so that neither a fit nor what reads a result waits for it."""
     model.require_priors("Building the PyMC model again")
-    import_module("ici_pymc.sampling.step")  # registers the step that pm.sample then picks
-    from ici_pymc.model.distributions.build import model_of
+    import_module("ici_pymc.distributions.step")  # registers the step that pm.sample then picks
+    from ici_pymc.distributions.build import model_of
 
     return model_of(model)
 
@@ -122,7 +122,7 @@ def fit_cascades(
 
 
 def describe(
-    fit: Posterior, settings: dict[str, Any], sampling: Sampling, pruning: Choice | None
+    fit: Posterior, settings: dict[str, Any], sampling: Sampling, pruning: Pruned | None
 ) -> None:
     """Put the settings and the data into the trace, so that it stands on its own."""
     settings = settings | {"seed": sampling.seed, "min_steps": sampling.min_steps}
@@ -132,7 +132,7 @@ def describe(
         "settings": json.dumps(settings, default=lambda number: number.item()),
     }
     if pruning is not None:
-        report = pruning.report(fit.probability, fit.typical_spread)
+        report = pruning.report(fit)
         fit.trace.attrs["pruning"] = json.dumps(report)
     for name, group in data_groups(fit.model).items():
         fit.trace[name] = group

@@ -8,13 +8,13 @@ from ici_pymc.api.fitting import Sampling, describe
 from ici_pymc.api.judgements import GIVEN, remark
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.results import result_of
+from ici_pymc.distributions.cascade_trace import adopt
+from ici_pymc.distributions.given_trace import observed_terms, posterior_of
+from ici_pymc.distributions.origin import origin_of
+from ici_pymc.distributions.outage_terms import has_outages, outage_terms
+from ici_pymc.distributions.outage_trace import adopt_outages
+from ici_pymc.distributions.terms import Terms
 from ici_pymc.errors import InputError
-from ici_pymc.model.distributions.origin import origin_of
-from ici_pymc.sampling.adoption import adopt
-from ici_pymc.sampling.given_trace import observed_terms, posterior_of
-from ici_pymc.sampling.supply.adoption import adopt_outages
-from ici_pymc.sampling.supply.terms import has_outages, outage_terms
-from ici_pymc.sampling.terms import Terms
 
 
 def from_trace(

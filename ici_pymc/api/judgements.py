@@ -5,13 +5,13 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from ici_pymc.analysis.advice import Cause, causes_in, for_outages
 from ici_pymc.analysis.convergence import Verdict, judge
-from ici_pymc.analysis.known import contradictions
 from ici_pymc.analysis.map_errors import disagreements
 from ici_pymc.analysis.predictive import Checks, check
 from ici_pymc.analysis.trust.level import Trials, Trust, run_trials, trust_of
-from ici_pymc.interrupts import interruptible
+from ici_pymc.families.cascades.analysis.advice import Cause, causes_in, for_outages
+from ici_pymc.families.cascades.analysis.known import contradictions
+from ici_pymc.runtime.interrupts import interruptible
 from ici_pymc.sampling.posterior import Posterior
 
 # Attributes of the trace. The second says why a judgement did not finish.

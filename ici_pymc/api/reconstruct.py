@@ -6,17 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
-from ici_pymc.analysis import held_out
-from ici_pymc.analysis.outages import held_out as over_time
 from ici_pymc.api.first_run import compiling_ahead
 from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.results import result_of
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.errors import InputError
-from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
@@ -147,36 +141,3 @@ def read_all(
         return read_regroupings(log, nodes, **given, factors=(1, *REGROUPINGS.values()))
     system, cascades = read_inputs(log, nodes, **given)
     return system, [cascades]
-
-
-def compare(
-    results: Mapping[str, Reconstruction], folds: int = 5, cores: int | None = None
-) -> pd.DataFrame:
-    """Rank models of one log by how well they predict held-out cascades, best first.
-
-    Models of outages are ranked on blocks of time. Latent failure steps and new storms are
-    integrated out. Models of different observed data are refused.
-
-    Examples
-    --------
-    >>> other = ici.reconstruct(small.cascades, small.system, spread=0.9)  # doctest: +SKIP
-    >>> ici.compare({"learned": result, "fixed": other})  # doctest: +SKIP
-    """
-    check_limits(folds=folds)
-    if len(results) < 2:
-        raise InputError("Give at least two results to compare.")
-    models = {name: result.fit.model for name, result in results.items()}
-    seeds, machine = {name: r.settings["seed"] for name, r in results.items()}, Machine(cores)
-    if any(isinstance(model, OutageModel) for model in models.values()):
-        scores = {
-            name: over_time.cross_validate(model, folds, seeds[name], machine, baselines={})
-            for name, model in over_time.of_one_log(models).items()
-        }
-    else:
-        scores = {
-            name: held_out.cross_validate(model, folds, seeds[name], machine)
-            for name, model in held_out.on_common_windows(models).items()
-        }
-    return held_out.ranking(
-        pd.DataFrame({name: s.by_cascade[held_out.MODEL] for name, s in scores.items()})
-    )

@@ -12,7 +12,6 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
-from ici_pymc.analysis.changes import changes, split
 from ici_pymc.analysis.given import score_with_and_without_given
 from ici_pymc.analysis.links import link_counts
 from ici_pymc.analysis.scores import Score
@@ -23,15 +22,16 @@ from ici_pymc.api.labels import with_labels
 from ici_pymc.api.summary import summarise
 from ici_pymc.api.update import read_new, refit
 from ici_pymc.api.views import Views
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.interrupts import interruptible
+from ici_pymc.families.cascades.analysis.changes import changes, split
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.inputs import read_like
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.report.contents import Contents
+from ici_pymc.runtime.interrupts import interruptible
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.storage.folder import check_result_folder, rescuing, write_folder

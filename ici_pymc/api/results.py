@@ -9,7 +9,7 @@ from ici_pymc.api.outages.draws import OutageDraws
 from ici_pymc.api.outages.findings import OutageFindings
 from ici_pymc.api.outages.judgements import OutageJudgements
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.folder import read_folder
 

@@ -22,9 +22,8 @@ from ici_pymc.api.true_values import (
     usual_noise,
     usual_spread,
 )
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.scenarios import (
+from ici_pymc.families.cascades.model.scenarios import (
     LEVELS,
     SECTORS,
     layered_nodes,
@@ -32,9 +31,10 @@ from ici_pymc.model.scenarios import (
     quiet_spell,
     simulate_at,
 )
-from ici_pymc.model.supply.logs import cascades_of, log_frame
-from ici_pymc.model.supply.scenarios import scattered
-from ici_pymc.model.supply.timeline import Timeline
+from ici_pymc.families.outages.model.logs import cascades_of, log_frame
+from ici_pymc.families.outages.model.scenarios import scattered
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import is_graph
 from ici_pymc.readers.links import read_links

@@ -8,9 +8,9 @@ import xarray as xr
 from scipy.special import expit
 
 from ici_pymc.analysis.held_out import pointwise_log_likelihood
-from ici_pymc.analysis.replay import bounded_replay
-from ici_pymc.cascades.grid import occurrence, to_grid
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.families.cascades.analysis.replay import bounded_replay
+from ici_pymc.logs.grid import occurrence, to_grid
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.segments import LARGE_DIMS

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.records.missed_or_late import NOISE_PRIOR
+from ici_pymc.families.cascades.model.scenarios import CONTINUOUS_DELAY, quiet_spell
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.dynamics import Rates
 from ici_pymc.model.links.part import BlockDensities
-from ici_pymc.model.model import Model
-from ici_pymc.model.records.missed_or_late import NOISE_PRIOR
-from ici_pymc.model.scenarios import CONTINUOUS_DELAY, quiet_spell
 from ici_pymc.readers.model_file import read_model, shipped_models
 from ici_pymc.system.spec import Density, ModelSpec, Records
 from ici_pymc.system.system import System
@@ -119,7 +119,7 @@ def draw_rates(
     return TrueRates(rates, hazard, described)
 
 
-def _model_of_rates(system: System, n_cascades: int, hazard: np.ndarray | None) -> Model:
+def _model_of_rates(system: System, n_cascades: int, hazard: np.ndarray | None) -> CascadeModel:
     """The model of a log that is yet to come, without its parts for the network and the records."""
     timing = system.spec.timing
     spec = replace(system.spec, density=Density(value=DENSITY), records=Records())
@@ -133,4 +133,4 @@ def _model_of_rates(system: System, n_cascades: int, hazard: np.ndarray | None) 
         gap=quiet_spell(timing),
         hazard=hazard,
     )
-    return Model(System(nodes, spec, chosen=system.candidates), blank)
+    return CascadeModel(System(nodes, spec, chosen=system.candidates), blank)

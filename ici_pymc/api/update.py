@@ -7,23 +7,19 @@ import numpy as np
 
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.fitting import Sampling, fit_cascades
-from ici_pymc.api.outages import update as outages
-from ici_pymc.cascades.cascades import TIME_KIND, Cascades, Reading
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.families.registry import family_of
+from ici_pymc.logs.cascades import TIME_KIND, Cascades, Reading
 from ici_pymc.model.model import Model
-from ici_pymc.model.supply.model import OutageModel
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.attributes import NODE_TABLE, extended
 from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.inputs import group_like, read_inputs
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.updating import joined_cascades
-from ici_pymc.sampling.posterior import Draw, Posterior
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
-from ici_pymc.sampling.run.segments import LARGE_DIMS
 from ici_pymc.sampling.state import WarmStart
-from ici_pymc.system.networks import make_valid
 from ici_pymc.system.system import System
 
 WARM_TUNE = 100
@@ -84,28 +80,10 @@ def refit(
         min_steps=settings["min_steps"],
     )
     starts, rng = earlier.fit.draws(sampling.chains), np.random.default_rng(sampling.seed)
-    join = outages.continued if isinstance(earlier.fit.model, OutageModel) else joined_cascades
+    fitting = family_of(system).fitting
 
     def warm(model: Model) -> list[WarmStart]:
-        if isinstance(model, OutageModel):
-            return list(filter(None, (outages.carried_over(draw, model) for draw in starts)))
-        return [_carried_over(draw, model, rng) for draw in starts]
+        return list(filter(None, (fitting.carried_over(draw, model, rng) for draw in starts)))
 
-    log = join(earlier.cascades, new, system.spec.timing)
+    log = fitting.joined(earlier.cascades, new, system.spec.timing)
     return fit_cascades(system, log, sampling, machine, warm)
-
-
-def _carried_over(draw: Draw, model: Model, rng: np.random.Generator) -> WarmStart:
-    old, candidates = draw.model.system.candidates, model.system.candidates
-    found = candidates.find(old.source[draw.edges > 0], old.target[draw.edges > 0])
-    edges = np.zeros(len(candidates), np.int8)
-    edges[found[found >= 0]] = 1
-    values = {
-        prior.name: draw.values[prior.name].copy()
-        for prior in model.parameters
-        if prior.dim not in LARGE_DIMS and prior.name in draw.values
-        # A new node may bring a new sector, or take away the coordinates.
-        if prior.dim is None
-        or np.array_equal(model.coords.get(prior.dim, ()), draw.model.coords.get(prior.dim, ()))
-    }
-    return WarmStart(make_valid(model.system, edges, rng), values)

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ici_pymc.analysis.causes import find_cascade
 from ici_pymc.analysis.scores import align
 from ici_pymc.api.findings import Findings
+from ici_pymc.families.cascades.analysis.causes import find_cascade
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_links
 

@@ -62,7 +62,7 @@ def whatif(
     _print(forecast.sizes if sizes else forecast.nodes)
     span = "until it went quiet"
     if forecast.window is not None:
-        from ici_pymc.cascades.cascades import TIME_KIND
+        from ici_pymc.logs.cascades import TIME_KIND
 
         timed = result.cascades.continuous and result._loss_unit != "steps"
         timed &= result.cascades.reading.choices.get(TIME_KIND) != "step"

@@ -75,13 +75,13 @@ def compare(
     cores: Cores = None,
 ) -> None:
     """Rank models of one log by how well they predict held-out cascades."""
-    from ici_pymc.api import reconstruct
+    from ici_pymc.api.compare import compare as rank_models
     from ici_pymc.api.results import load
     from ici_pymc.readers.formats.source import name_of
     from ici_pymc.storage.spreadsheet import write_csv
 
     results = {name_of(folder): load(folder) for folder in folders}
-    table = reconstruct.compare(results, folds, cores)
+    table = rank_models(results, folds, cores)
     write_csv(table.round(2).rename_axis("result").reset_index(), sys.stdout)
 
 

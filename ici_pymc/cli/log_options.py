@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from ici_pymc.cascades.cascades import Cascades
+    from ici_pymc.logs.cascades import Cascades
     from ici_pymc.system.system import System
 
 # Each field of LogOptions, with its placeholder and help.
@@ -71,8 +71,8 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
     """Say on standard error how the log was understood, and what was left out."""
-    from ici_pymc.cascades.cascades import TIME_KIND
-    from ici_pymc.cascades.chatter import chatter_in
+    from ici_pymc.logs.cascades import TIME_KIND
+    from ici_pymc.logs.chatter import chatter_in
 
     reading = cascades.reading
     lines = [
@@ -81,8 +81,8 @@ def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
     ]
     choices = reading.choices
     if system is not None and system.spec.mechanism == "supply":
-        from ici_pymc.analysis.outages.reading import outage_facts
-        from ici_pymc.model.supply.timeline import timeline_of
+        from ici_pymc.families.outages.analysis.reading import outage_facts
+        from ici_pymc.families.outages.model.timeline import timeline_of
 
         line = timeline_of(cascades)
         count, choices = len(line.outages.start), choices | outage_facts(line)

@@ -13,8 +13,8 @@ from ici_pymc.cli.command import Command, Group
 from ici_pymc.cli.options import INTERRUPTED
 from ici_pymc.cli.streams import forgiving_streams
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.folders import house_libraries
-from ici_pymc.interrupts import interruptible
+from ici_pymc.runtime.folders import house_libraries
+from ici_pymc.runtime.interrupts import interruptible
 
 BAD_INPUT = 2
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ici_pymc.compiled import random_state
 from ici_pymc.decisions.intervals import per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.decisions.networks import (
+from ici_pymc.families.cascades.decisions.networks import (
     FEWEST_DRAWS,
     Cuts,
     Network,
@@ -19,8 +18,9 @@ from ici_pymc.decisions.networks import (
     share_out,
     without_repeats,
 )
-from ici_pymc.decisions.reach import reach_of_every_node
-from ici_pymc.decisions.windows import order_is_irrelevant
+from ici_pymc.families.cascades.decisions.reach import reach_of_every_node
+from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
+from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.posterior import Posterior
 
 TOP = 10

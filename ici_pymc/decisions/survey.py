@@ -11,8 +11,8 @@ large, where all answers together would soon give each stored draw a cell of its
 import numpy as np
 import pandas as pd
 
-from ici_pymc.compiled import kernel
 from ici_pymc.decisions.naming import link_columns
+from ici_pymc.runtime.compiled import kernel
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates, offsets
 

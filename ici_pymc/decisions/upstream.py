@@ -5,10 +5,9 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ici_pymc.compiled import random_state
 from ici_pymc.decisions.intervals import per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.decisions.networks import (
+from ici_pymc.families.cascades.decisions.networks import (
     Network,
     effort_of,
     lone_openings,
@@ -16,8 +15,9 @@ from ici_pymc.decisions.networks import (
     pilot_networks,
     share_out,
 )
-from ici_pymc.decisions.reach import chance_to_reach
-from ici_pymc.decisions.windows import order_is_irrelevant
+from ici_pymc.families.cascades.decisions.reach import chance_to_reach
+from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
+from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_ROWS = 1000

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.decisions.intervals import ENDS, per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.decisions.networks import (
+from ici_pymc.errors import InputError
+from ici_pymc.families.cascades.decisions.networks import (
     Network,
     effort_of,
     networks,
@@ -17,9 +17,9 @@ from ici_pymc.decisions.networks import (
     share_out,
     without_repeats,
 )
-from ici_pymc.decisions.together import together
-from ici_pymc.decisions.windows import window_for
-from ici_pymc.errors import InputError
+from ici_pymc.families.cascades.decisions.together import together
+from ici_pymc.families.cascades.decisions.windows import window_for
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import Rates
-from ici_pymc.cascades.evidence import Evidence
+from ici_pymc.families.cascades.model.evidence import Evidence
+from ici_pymc.families.cascades.model.mechanisms.blows import Attribution, Exposures, attribute
+from ici_pymc.logs.dynamics import Rates
 from ici_pymc.model.links.idle import Idle
-from ici_pymc.model.mechanisms.blows import Blows, Exposures, attribute
 from ici_pymc.model.parameters import Derived, Normal, Values
 
 
@@ -31,11 +31,11 @@ class Sweep:
     active: np.ndarray  # the others
 
     @cached_property
-    def blows(self) -> Blows:
+    def blows(self) -> Attribution:
         """What was behind each failure. Drawn once, for all the parts that learn a hazard."""
         exposures = self.exposures
         density, summed, _ = exposures.at_delay(self.rates.delay)
-        return Blows._make(
+        return Attribution._make(
             attribute(
                 exposures.evidence, exposures.clock.continuous, self.edges, self.rates, density,
                 summed, self.extra_leak, self.random,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.compiled import exponential, kernel_part, uniform
 from ici_pymc.model.parameters import FLOOR_SD
+from ici_pymc.runtime.compiled import exponential, kernel_part, uniform
 
 MAX_STEPS = 200
 START, LEFT, RIGHT, SHRINK = range(4)  # the stages: the level, stepping out each way, shrinking

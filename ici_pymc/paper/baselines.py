@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grid import NEVER, to_grid
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grid import NEVER, to_grid
 from ici_pymc.system.system import System
 
 

@@ -6,8 +6,14 @@ from functools import cache
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.scenarios import LEVELS, SECTORS, layered_nodes, logged_noisily, simulate_log
+from ici_pymc.families.cascades.model.scenarios import (
+    LEVELS,
+    SECTORS,
+    layered_nodes,
+    logged_noisily,
+    simulate_log,
+)
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.generator import sicin
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.networks import draw_network

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, hazard_of
-from ici_pymc.cascades.evidence import build_evidence
 from ici_pymc.errors import InputError
-from ici_pymc.model.delays.tables import clock_for
-from ici_pymc.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.families.cascades.model.delays.tables import clock_for
+from ici_pymc.families.cascades.model.evidence import build_evidence
+from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.dynamics import Rates, hazard_of
 from ici_pymc.system.system import System
 
 MOST_NETWORKS = 2**20

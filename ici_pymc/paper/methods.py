@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.baselines import every_candidate, who_follows_whom
 from ici_pymc.paper.data import SPREAD, Case, Data
 from ici_pymc.paper.variants.chain import ChainSettings, run_variant
@@ -44,9 +45,9 @@ Method = Callable[[Case, Data, Effort, np.random.Generator], Estimate]
 def default_probabilities(
     system: System, cascades: Cascades, effort: Effort, rng: np.random.Generator
 ) -> np.ndarray:
-    model = Model(system, cascades)
+    model = CascadeModel(system, cascades)
     budget = plan(model, chains=2, tune=effort.tune, draws=effort.draws)
-    return refit(model, budget, int(rng.integers(2**31))).probability
+    return refit(sampler_for(model), budget, int(rng.integers(2**31))).probability
 
 
 def _variant(

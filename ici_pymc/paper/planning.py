@@ -8,11 +8,11 @@ import pandas as pd
 
 from ici_pymc.analysis.scores import Score, score
 from ici_pymc.errors import InputError
+from ici_pymc.families.cascades.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.model.links.part import LINKS_PER_NODE
-from ici_pymc.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.paper.methods import Effort, default_probabilities
 from ici_pymc.paper.workers import as_they_finish
-from ici_pymc.parallel import cores_to_use, progress_bar
+from ici_pymc.runtime.parallel import cores_to_use, progress_bar
 from ici_pymc.system.limits import check_limits
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.system import System

@@ -18,7 +18,7 @@ from ici_pymc.paper.experiments import FIRST, FULL, NOISE, Scale, cells_for
 from ici_pymc.paper.page import render_page
 from ici_pymc.paper.store import run_cells
 from ici_pymc.paper.tables import comparison, sensitivity, summarise, weighted_scores
-from ici_pymc.parallel import cores_to_use
+from ici_pymc.runtime.parallel import cores_to_use
 from ici_pymc.storage.file_sets import SIGNATURE, FileSet, write_text
 from ici_pymc.storage.spreadsheet import write_csv
 

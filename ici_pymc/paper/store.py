@@ -8,7 +8,7 @@ from typing import Any
 
 from ici_pymc.paper.cells import Cell, Outcome, run_cell
 from ici_pymc.paper.workers import as_they_finish
-from ici_pymc.parallel import progress_bar
+from ici_pymc.runtime.parallel import progress_bar
 from ici_pymc.storage.atomic import staged
 
 

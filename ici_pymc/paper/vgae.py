@@ -14,8 +14,8 @@ import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from scipy.special import expit
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grid import NEVER, to_grid
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grid import NEVER, to_grid
 from ici_pymc.paper.baselines import who_follows_whom
 from ici_pymc.system.system import System
 

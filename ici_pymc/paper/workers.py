@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import as_completed
 from typing import Any
 
-from ici_pymc.parallel import connected, process_pool
+from ici_pymc.runtime.parallel import connected, process_pool
 
 
 def as_they_finish[Job, Result](

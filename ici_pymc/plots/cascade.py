@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ici_pymc.analysis.causes import SPONTANEOUS, failure_causes
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.plots import drawing
 from ici_pymc.plots.style import ALERT, WASH, label
 from ici_pymc.sampling.posterior import Posterior

@@ -6,11 +6,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ici_pymc.analysis.outages.causes import DAMAGE, STORM, outage_causes
-from ici_pymc.analysis.outages.drawn_needs import model_of
-from ici_pymc.analysis.outages.durations import readable_unit, unit_of
-from ici_pymc.analysis.outages.events import EventId, events_of, shown_times
-from ici_pymc.model.supply.timeline import OPEN, UNKNOWN, Timeline
+from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, outage_causes
+from ici_pymc.families.outages.analysis.drawn_needs import model_of
+from ici_pymc.families.outages.analysis.durations import readable_unit, unit_of
+from ici_pymc.families.outages.analysis.events import EventId, events_of, shown_times
+from ici_pymc.families.outages.model.timeline import OPEN, UNKNOWN, Timeline
 from ici_pymc.plots import drawing
 from ici_pymc.plots.style import INK, MUTED, RULE, WASH, colour, label
 from ici_pymc.sampling.posterior import Posterior

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.chatter import chatter_in
-from ici_pymc.cascades.grouping import Events, duration_text, one_label
 from ici_pymc.errors import ICIWarning
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.chatter import chatter_in
+from ici_pymc.logs.grouping import Events, duration_text, one_label
 from ici_pymc.readers.times.clock import DAY
 from ici_pymc.readers.times.moments import DATES_ONLY
 from ici_pymc.system.spec import Timing

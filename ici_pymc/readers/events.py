@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import PERIOD, RESULT_ZONE, TIME_KIND
-from ici_pymc.cascades.grouping import Events
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.cascades import PERIOD, RESULT_ZONE, TIME_KIND
+from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.aliases import read_aliases
 from ici_pymc.readers.attributes import node_table_of
 from ici_pymc.readers.bad_rows import BAD_ROW, bad_among, refuse_bad_rows

@@ -6,9 +6,9 @@ from os import PathLike, fspath
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grouping import Events, group_events
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grouping import Events, group_events
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.attributes import NODE_TABLE
 from ici_pymc.readers.events import LogSource, read_events

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.cascades import Reading
-from ici_pymc.cascades.grouping import Events, Labels, joined_left_out, leave_out, one_label
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.cascades import Reading
+from ici_pymc.logs.grouping import Events, Labels, joined_left_out, leave_out, one_label
 from ici_pymc.readers.text import listing, natural_order
 from ici_pymc.readers.times.clock import DAY
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grouping import group_events
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grouping import group_events
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.model_file import ModelSource, read_model

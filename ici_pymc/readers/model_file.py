@@ -16,8 +16,8 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.folders import shipped_folder
 from ici_pymc.readers.formats.source import name_of, path_of, read_pieces, to_utf8, without_fence
+from ici_pymc.runtime.folders import shipped_folder
 from ici_pymc.system.spec import ModelSpec
 
 ModelSource = str | PathLike[str] | Mapping[str, Any] | ModelSpec

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ici_pymc.cascades.cascades import TIME_KIND, Reading
-from ici_pymc.cascades.grouping import Events, joined_left_out
 from ici_pymc.errors import ICIWarning
+from ici_pymc.logs.cascades import TIME_KIND, Reading
+from ici_pymc.logs.grouping import Events, joined_left_out
 from ici_pymc.readers.attributes import Attributes, attribute_columns, attributes_in
 from ici_pymc.readers.bad_rows import BadRows
 from ici_pymc.readers.columns.names import labels_of, match_nodes, require_filled

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from ici_pymc.cascades.grouping import joined_left_out
 from ici_pymc.errors import InputError
+from ici_pymc.logs.grouping import joined_left_out
 from ici_pymc.readers.bad_rows import BAD_ROW, BadRows, refuse_bad_rows
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table

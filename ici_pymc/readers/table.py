@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ici_pymc.cascades.grouping import left_out_rows
 from ici_pymc.errors import InputError
+from ici_pymc.logs.grouping import left_out_rows
 from ici_pymc.readers.bad_rows import BadRows
 from ici_pymc.readers.text import TEXT, listing, matches, nearest_or_all, squeeze, tidy, unescape
 

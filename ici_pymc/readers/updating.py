@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.cascades import PERIOD, TIME_KIND, Cascades, Reading
-from ici_pymc.cascades.grouping import Events, group_events, joined_left_out
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.cascades import PERIOD, TIME_KIND, Cascades, Reading
+from ici_pymc.logs.grouping import Events, group_events, joined_left_out
 from ici_pymc.readers.joining import OVERLAP, with_file, with_widest_periods, without_overlaps
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.times.clock import DAY

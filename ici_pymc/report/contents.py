@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ici_pymc.analysis.predictive import Checks
-from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 
 UNLIKELY = 0.01

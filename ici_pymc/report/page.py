@@ -12,11 +12,11 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from ici_pymc.analysis.outages.drawn_needs import model_of
-from ici_pymc.analysis.outages.reading import outage_facts
 from ici_pymc.analysis.parameters import reported, short_name
 from ici_pymc.decisions.audit import Audit
 from ici_pymc.decisions.influence import Influence
+from ici_pymc.families.outages.analysis.drawn_needs import model_of
+from ici_pymc.families.outages.analysis.reading import outage_facts
 from ici_pymc.plots.style import colour, figure_text, shortened
 from ici_pymc.report import wording
 from ici_pymc.report.contents import Contents

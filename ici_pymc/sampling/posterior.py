@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
@@ -16,26 +15,17 @@ RATES = "rates"  # the group that holds the rates of a model that was written in
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Draw[M: Model]:
     """One network from the posterior, with the parameters that go with it."""
 
-    model: Model
+    model: M
     edges: np.ndarray
     values: dict[str, Any]
 
-    @property
-    def rates(self) -> Rates:
-        return self.model.rates(self.values)
-
-    @property
-    def cascades(self) -> Cascades:
-        """What truly failed in this draw: the log itself, unless it is modelled as imperfect."""
-        return self.model.records.true_cascades(self.values)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior:
-    model: Model
+class Posterior[M: Model]:
+    model: M
     trace: xr.DataTree
 
     @property
@@ -56,10 +46,6 @@ class Posterior:
         """Per candidate. False for a stream's self links, which are never reported."""
         return self.system.block_pair >= 0
 
-    @property
-    def typical_spread(self) -> float:
-        return self.model.parts.mechanism.typical_spread([d.values for d in self.draws(20)])
-
     @cached_property
     def stored(self) -> xr.Dataset:
         """The draws that include the network: `edges`, and the values that the model reads."""
@@ -73,7 +59,7 @@ class Posterior:
             posterior = networks.assign(posterior.sel(draw=networks["draw"]).data_vars)
         return posterior[names + [prior.name for prior in self.model.parameters]]
 
-    def draws(self, at_most: int | None = None) -> list[Draw]:
+    def draws(self, at_most: int | None = None) -> list[Draw[M]]:
         """Stored draws, evenly spaced over all chains, chain by chain."""
         chains, per_chain = self.stored["edges"].shape[:2]
         arrays = {str(name): array.to_numpy() for name, array in self.stored.items()}

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ici_pymc.cascades.dynamics import Noise, Rates
+from ici_pymc.families.cascades.sampling.moves.common_rates import NONE_LEARNED, Common
+from ici_pymc.families.cascades.sampling.moves.edges import EdgeMoves
+from ici_pymc.logs.dynamics import Noise, Rates
 from ici_pymc.model.model import Model
-from ici_pymc.sampling.moves.common_rates import NONE_LEARNED, Common
-from ici_pymc.sampling.moves.edges import EdgeMoves
 from ici_pymc.sampling.slowness import Slowness
 
 

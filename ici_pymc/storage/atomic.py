@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from ici_pymc.errors import ICIWarning
-from ici_pymc.interrupts import uninterrupted
+from ici_pymc.runtime.interrupts import uninterrupted
 
 SCRATCH = ".ici-writing-"
 LOCKING_SECONDS = 0.2  # ample for a writer to lock the scratch folder that it has just made

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ici_pymc.cascades.cascades import Cascades, Reading
-from ici_pymc.cascades.grid import to_grid
-from ici_pymc.model.choice import model_for
+from ici_pymc.families.registry import family_of, model_for
+from ici_pymc.logs.cascades import Cascades, Reading
+from ici_pymc.logs.grid import to_grid
 from ici_pymc.model.model import Model
-from ici_pymc.model.supply.written import WrittenOutageModel
 from ici_pymc.model.written import WrittenModel
 from ici_pymc.readers.model_file import spec_from_dict
 from ici_pymc.sampling.posterior import RATES
@@ -130,5 +129,5 @@ def model_from(trace: xr.DataTree) -> Model:
     if RATES not in trace.children:
         return model_for(system, cascades)
     cells, own = trace[RATES]["cell_of_link"].to_numpy(), tuple(described["own_variables"])
-    kind = WrittenOutageModel if spec.mechanism == "supply" else WrittenModel
+    kind = family_of(system).fitting.written_model
     return kind(system, cascades, cell_of_link=cells, own_variables=own)

@@ -10,7 +10,7 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from ici_pymc.interrupts import uninterrupted
+from ici_pymc.runtime.interrupts import uninterrupted
 
 MOSTLY_BLANK = ("needs", "storms")  # other floats do not repay compression
 UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # in HDF5's text

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.common import changed
 from benchmarks.outage_logs import unlinked_log
-from ici_pymc.analysis.advice import causes_in, for_outages
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis.advice import causes_in, for_outages
+from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.spec import Leak, Timing
@@ -20,7 +20,7 @@ LOG = unlinked_log(0, n_assets=30)
 
 
 def problem_of(log, model=None, **options):
-    return Model(*read_inputs(log, model=model, options=LogOptions(**options)))
+    return CascadeModel(*read_inputs(log, model=model, options=LogOptions(**options)))
 
 
 def messages(model, **settings):
@@ -34,7 +34,7 @@ def with_rows(log, asset, times):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_well_specified_log_shows_no_cause(seed):
     system = paper_system((2, 3, 5), ("water", "power", "gas"))
-    assert messages(Model(system, simulated(system, 40, seed)[1]), min_steps=3) == {}
+    assert messages(CascadeModel(system, simulated(system, 40, seed)[1]), min_steps=3) == {}
 
 
 def test_what_the_model_already_has_is_not_advised():
@@ -46,7 +46,7 @@ def test_what_the_model_already_has_is_not_advised():
     full = changed(model.system, leak=Leak(by_node=True, shocks=True))
     assert list(messages(replace(model, system=full))) == ["single steps"]
     timed = changed(full, timing=Timing(delay="lognormal"))
-    assert messages(Model(*read_inputs(LOG, timed))) == {}
+    assert messages(CascadeModel(*read_inputs(LOG, timed))) == {}
 
 
 def test_stray_rows_are_named_on_either_side():
@@ -68,7 +68,7 @@ def test_a_log_of_two_distant_years_has_no_stray_rows():
 def test_the_advised_flag_removes_a_chattering_node(repeats):
     log = with_rows(LOG, "O'Hare relay", pd.date_range("2030-03-01", periods=300, freq="5min"))
     system = changed(problem_of(log).system, timing=Timing(repeats=repeats))
-    first = causes_in(Model(*read_inputs(log, system)))[0]
+    first = causes_in(CascadeModel(*read_inputs(log, system)))[0]
     assert first.name == "chattering node"
     assert "with 300 of" in first.message
     where = shlex.split(first.message.split("--where")[1].removesuffix("."))
@@ -91,7 +91,7 @@ def test_a_stream_is_advised_neither_against_repeats_nor_towards_outages():
 
 def test_selected_cascades_are_noticed_until_they_are_declared():
     system = open_system(12)
-    model = Model(system, simulated(system, 30, density=0.2, min_steps=4)[1])
+    model = CascadeModel(system, simulated(system, 30, density=0.2, min_steps=4)[1])
     assert "--min-steps 4" in messages(model)["selected cascades"]
     assert "selected cascades" not in messages(model, min_steps=4)
 
@@ -100,7 +100,7 @@ def test_one_cascade_is_too_little_evidence():
     system = open_system(60)
     log = simulated(system, 1, density=0.1, first=0.02, spread=0.7)[1]
     assert len(log.node) > 40
-    assert "too little evidence" in causes_in(Model(system, log))[0].message
+    assert "too little evidence" in causes_in(CascadeModel(system, log))[0].message
 
 
 def test_repeats_that_were_left_out_are_counted():

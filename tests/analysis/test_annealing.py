@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp
 
-from ici_pymc.analysis import annealing
-from ici_pymc.analysis.annealing import Annealing, Scenario
-from ici_pymc.cascades.dynamics import Noise, Rates, hazard_of
-from ici_pymc.cascades.grid import from_grid
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis import annealing
+from ici_pymc.families.cascades.analysis.annealing import Annealing, Scenario
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.dynamics import Noise, Rates, hazard_of
+from ici_pymc.logs.grid import from_grid
 from ici_pymc.system.spec import Records
 from tests import reference
 from tests.cases import TIMINGS, open_system, simulated
@@ -26,7 +26,7 @@ NOISES = {
 def problem_of(records, timing="one step"):
     system = open_system(3, timing=TIMINGS[timing], records=Records(0.1))
     like = simulated(system, len(records), window=END)[1]
-    return Model(system, from_grid(np.array(records), like))
+    return CascadeModel(system, from_grid(np.array(records), like))
 
 
 def scenario(n_cascades, noise, shock_sd=0.0):

@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 
 import ici_pymc as ici
-from ici_pymc.analysis.causes import failure_causes, find_cascade
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis.causes import failure_causes, find_cascade
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
+from ici_pymc.sampling.run.driver import Machine, sample
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Leak, ModelSpec, Records, Spread, Timing
 
@@ -36,7 +37,7 @@ def fitted(spec, n_cascades=6, size=4):
         NAMES, np.repeat(np.arange(n_cascades), size), np.ravel(node), time.ravel(),
         continuous=timing.continuous, gap=3.0,
     )  # fmt: skip
-    model = Model(ici.System(Nodes.unlabelled(NAMES), spec), cascades)
+    model = CascadeModel(ici.System(Nodes.unlabelled(NAMES), spec), cascades)
     return sample(sampler_for(model), plan(model, 1, tune=20, draws=40), 1, Machine(1))
 
 
@@ -64,12 +65,12 @@ def plain_shares(fit, number):
         return NAMES[node], logged.get(node, -1) if fit.model.records.latent else time
 
     for i, draw in enumerate(draws):
-        rates = draw.rates
-        for node, time in events(draw.cascades):
+        rates = draw.model.rates(draw.values)
+        for node, time in events(draw.model.true_cascades(draw.values)):
             if label(node, time)[1] <= fit.cascades.origin:
                 continue
             hazards = {("spontaneous", -1): rates.leak[node] * rates.shock[number]}
-            for source, earlier in events(draw.cascades):
+            for source, earlier in events(draw.model.true_cascades(draw.values)):
                 if (link := link_of.get((source, node))) is not None and draw.edges[link]:
                     delay = rates.delay[-2:] if source == node else rates.delay
                     weight = weight_at(time - earlier, fit.system.spec.timing, delay)

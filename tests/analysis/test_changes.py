@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.common import quick_fit
-from ici_pymc.analysis.changes import changes, split
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.model.scenarios import simulate_log
-from ici_pymc.sampling.periods import TURNOVER, sample_periods
+from ici_pymc.families.cascades.analysis.changes import changes, split
+from ici_pymc.families.cascades.model.scenarios import simulate_log
+from ici_pymc.families.cascades.sampling.periods import TURNOVER, sample_periods
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.spec import Leak, Records, Rules, Structure
 from tests import reference
 from tests.cases import TIMINGS, open_system, paper_system, simulated
@@ -84,7 +84,7 @@ def test_chains_that_disagree_on_a_change_are_named(monkeypatch):
         for state in (2, 3):
             yield from [(np.array([3, state]), 0.1)] * draws
 
-    monkeypatch.setattr("ici_pymc.analysis.changes.sample_periods", stuck_apart)
+    monkeypatch.setattr("ici_pymc.families.cascades.analysis.changes.sample_periods", stuck_apart)
     with pytest.warns(ICIWarning, match=f"1 link.* {system.link_names[1]}"):
         table = changes(fit, split(fit, None, "3"), seed=1)
     assert table["appeared"].tolist() == [0.5, 0]

@@ -6,15 +6,18 @@ import pytest
 
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.parameters import reported_draws
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import sample, sampler_for
+from ici_pymc.sampling.run.driver import sample
 from ici_pymc.system.spec import Density, Leak, Records
 from tests.cases import TIMINGS, knowing, open_system, paper_system, simulated
 
 
 def fixed_model(system):
-    return Model(replace(system, spec=system.spec.fixing(0.5, 0.4, 0.05)), simulated(system, 4)[1])
+    return CascadeModel(
+        replace(system, spec=system.spec.fixing(0.5, 0.4, 0.05)), simulated(system, 4)[1]
+    )
 
 
 def test_a_healthy_run_passes_and_a_constant_link_is_no_alarm():
@@ -84,7 +87,7 @@ def test_every_reported_parameter_is_judged_and_one_narrow_chain_fails(tables):
     system = open_system(3, **tables)
     nodes = replace(system.nodes, columns={"depth": np.array([1.0, 1, 2])})
     log = replace(simulated(system, 4)[1], hazard=np.arange(4.0))
-    model, rng = Model(replace(system, nodes=nodes), log), np.random.default_rng(0)
+    model, rng = CascadeModel(replace(system, nodes=nodes), log), np.random.default_rng(0)
     fit = sample(sampler_for(model), plan(model, draws=200, tune=0), seed=1)
     posterior = fit.trace["posterior"]
     scalars = [name for name in posterior if posterior[name].ndim == 2 and "_log" not in name]

@@ -12,8 +12,8 @@ from ici_pymc.analysis.held_out import (
     ranking,
 )
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import Model
-from ici_pymc.model.scenarios import logged_noisily
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.scenarios import logged_noisily
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.system.spec import Leak, Records
@@ -46,7 +46,7 @@ def test_a_new_cascade_is_scored_by_its_mean_likelihood_over_draws():
 def test_the_model_beats_counting_which_beats_no_network(tables):
     system = open_system(10, **tables)
     _, log = simulated(system, 80, density=0.2, spread=0.6, leak=0.002)
-    scores = cross_validate(Model(system, log), 2, seed=1, machine=Machine(1))
+    scores = cross_validate(CascadeModel(system, log), 2, seed=1, machine=Machine(1))
     assert list(scores.table.index) == ["model", "counting", "no network"]
     assert tuple(scores.by_cascade.index) == log.names
 
@@ -54,18 +54,18 @@ def test_the_model_beats_counting_which_beats_no_network(tables):
 def test_only_models_of_the_same_observed_data_are_compared():
     system = open_system(4)
     _, log = simulated(system, 6)
-    plain = Model(system, log)
-    slow = Model(changed(system, timing=TIMINGS["three steps"]), log)
+    plain = CascadeModel(system, log)
+    slow = CascadeModel(changed(system, timing=TIMINGS["three steps"]), log)
     assert (on_common_windows({"a": plain, "b": slow})["b"].cascades.end == log.last + 1).all()
     with pytest.raises(InputError, match="same observed data"):
-        on_common_windows({"a": plain, "b": Model(system, log.select(range(5)))})
+        on_common_windows({"a": plain, "b": CascadeModel(system, log.select(range(5)))})
 
 
 def test_with_hardly_any_noise_latent_steps_score_as_observed_ones_do():
     system = paper_system()
     _, log = simulated(system, 12, leak=0.05, window=5)
     fit, new = quick_fit(system, log.select(range(8)), 1, draws=50), log.select(range(8, 12))
-    faint = Model(changed(system, records=Records(1e-9, 1e-9)), fit.cascades)
+    faint = CascadeModel(changed(system, records=Records(1e-9, 1e-9)), fit.cascades)
     trace = fit.trace.copy()
     posterior = trace["posterior"].to_dataset()
     trace["posterior"] = posterior.assign(
@@ -86,7 +86,9 @@ def test_held_out_cascades_tell_whether_the_records_are_imperfect(rate, best):
     _, log = simulated(system, 150, spread=0.7, first=0.3)
     log = logged_noisily(log, system.nodes, rate, np.random.default_rng(0))
     noisy = changed(system, records=Records(0.25, 0.25))
-    models = on_common_windows({"plain": Model(system, log), "noisy": Model(noisy, log)})
+    models = on_common_windows(
+        {"plain": CascadeModel(system, log), "noisy": CascadeModel(noisy, log)}
+    )
     scores = {
         name: cross_validate(model, 2, seed=1, machine=Machine(1)).by_cascade["model"]
         for name, model in models.items()

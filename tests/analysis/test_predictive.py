@@ -4,11 +4,11 @@ import pytest
 
 from benchmarks.common import changed, quick_fit
 from benchmarks.outage_logs import unlinked_log, with_links
-from ici_pymc.analysis.misfits import NO_CAUSE, warnings_for
 from ici_pymc.analysis.predictive import check
-from ici_pymc.analysis.replay import replay
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis.misfits import NO_CAUSE, warnings_for
+from ici_pymc.families.cascades.analysis.replay import replay
+from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.system.spec import Leak, Records, Spread, Timing
 from ici_pymc.system.system import System
@@ -45,7 +45,7 @@ def test_links_outside_the_candidates_suggest_the_utility_model():
 
 def test_failures_that_the_leak_is_truly_behind_are_no_misfit():
     _, log = simulated(SYSTEM, 100, density=0.3, spread=0.3, first=0.1, leak=0.005)
-    assert len(Model(SYSTEM, log).uncaused) > 0.05 * (~log.is_first).sum()
+    assert len(CascadeModel(SYSTEM, log).uncaused) > 0.05 * (~log.is_first).sum()
     assert checked(SYSTEM, log).warnings == []
 
 
@@ -86,7 +86,7 @@ def test_a_misfit_is_not_put_down_to_a_cause_that_would_push_the_other_way():
 
     def warning(replayed, system=system):
         table = pd.DataFrame({"observed": 30, "mean": replayed, "misfit": True}, ["largest burst"])
-        (only,) = warnings_for(Model(system, log), table, table[:0], 1)
+        (only,) = warnings_for(CascadeModel(system, log), table, table[:0], 1)
         return only
 
     assert "leak.shocks = true" in warning(10)
@@ -98,14 +98,14 @@ def test_stray_rows_are_warned_of_although_the_replays_fit():
     log = unlinked_log(0, n_assets=30)
     log.loc[0, "time"] = pd.Timestamp("2003-01-01")
     fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
-    (warning,) = warnings_for(Model(*read_inputs(log)), fitting, fitting, 1)
+    (warning,) = warnings_for(CascadeModel(*read_inputs(log)), fitting, fitting, 1)
     assert "(2003-01-01)" in warning
 
 
 @pytest.mark.filterwarnings("ignore::ici_pymc.errors.ICIWarning")
 def test_a_log_of_nothing_but_ties_is_told_so():
     days = pd.date_range("2030-01-01", periods=20).repeat(2)
-    model = Model(*read_inputs(pd.DataFrame({"asset": ["A", "B"] * 20, "time": days})))
+    model = CascadeModel(*read_inputs(pd.DataFrame({"asset": ["A", "B"] * 20, "time": days})))
     fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
     (warning,) = warnings_for(model, fitting, fitting, 1)
     assert warning.startswith("No failure follows another") and "'A' and 'B', 20 times" in warning

@@ -8,12 +8,12 @@ import pytest
 import xarray as xr
 
 from ici_pymc.analysis.predictive import FEWEST_REPLAYS, Checks, check
-from ici_pymc.analysis.replay import bounded_replay
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.trace_groups import posterior_predictive_group
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import ICIWarning
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis.replay import bounded_replay
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.spec import Density, Leak, Spread, Timing
 from tests.cases import open_system
@@ -34,7 +34,7 @@ def fixed_fit(spread, leak, timing=REPEATS, n_nodes=6):
     }
     trace = xr.DataTree.from_dict(groups)
     trace.attrs["settings"] = json.dumps({"seed": 1})
-    return Posterior(Model(system, log), trace)
+    return Posterior(CascadeModel(system, log), trace)
 
 
 @pytest.mark.parametrize("min_steps", [1, 2])
@@ -92,7 +92,7 @@ def test_the_predictive_group_says_what_was_cut():
     ids=["whatif", "upstream", "harden"],
 )
 def test_a_decision_warns_once_where_cut_cascades_shape_it(ask, monkeypatch):
-    monkeypatch.setattr("ici_pymc.decisions.networks.BATCH_FAILURES", 1000)
+    monkeypatch.setattr("ici_pymc.families.cascades.decisions.networks.BATCH_FAILURES", 1000)
     for name in ("whatif", "upstream", "harden"):
         monkeypatch.setattr(f"ici_pymc.decisions.{name}.MOST_RUNS", 200)
     result = Reconstruction(fixed_fit(0.9, 0.001))
@@ -103,7 +103,7 @@ def test_a_decision_warns_once_where_cut_cascades_shape_it(ask, monkeypatch):
 
 
 def test_the_ranking_carries_the_caveat_to_the_report(monkeypatch):
-    monkeypatch.setattr("ici_pymc.decisions.networks.BATCH_FAILURES", 1000)
+    monkeypatch.setattr("ici_pymc.families.cascades.decisions.networks.BATCH_FAILURES", 1000)
     found = Reconstruction(fixed_fit(0.9, 0.001))._influence(window=10**6)
     assert "were cut short" in found.caveat
     assert found.loss.mean() == pytest.approx(6, abs=0.05)

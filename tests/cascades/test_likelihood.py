@@ -3,17 +3,20 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ici_pymc.cascades import evidence
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, hazard_of
-from ici_pymc.model.mechanisms.likelihood import exposures_survived, log_likelihood
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model import evidence
+from ici_pymc.families.cascades.model.mechanisms.likelihood import (
+    exposures_survived,
+    log_likelihood,
+)
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.dynamics import Rates, hazard_of
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
 
 
 def compiled(system, cascades, edges, spread, leak, shock):
-    model = Model(system, cascades)
+    model = CascadeModel(system, cascades)
     rates = Rates(hazard_of(spread), hazard_of(leak), shock, DELAY)
     return log_likelihood(model.evidence, model.clock, edges, rates)
 
@@ -61,9 +64,9 @@ def test_the_lags_of_a_dense_log_are_rounded_by_no_more_than_is_stated(monkeypat
         continuous=True, end=[20.0],
     )  # fmt: skip
     given = np.ones(4, np.int8), np.full(4, 0.3), np.full(2, 0.1), np.ones(1)
-    rounded, value = Model(system, log).evidence, compiled(system, log, *given)
+    rounded, value = CascadeModel(system, log).evidence, compiled(system, log, *given)
     monkeypatch.setattr(evidence, "EXACT_LAGS", np.inf)
-    exact = Model(system, log).evidence
+    exact = CascadeModel(system, log).evidence
     assert len(rounded.lags) < 0.2 * len(exact.lags)
     np.testing.assert_allclose(rounded.lags[rounded.hit_lag], exact.lags[exact.hit_lag], rtol=2e-3)
     assert rounded.lags.max() == exact.lags.max() == 5.0
@@ -73,7 +76,7 @@ def test_the_lags_of_a_dense_log_are_rounded_by_no_more_than_is_stated(monkeypat
 def test_evidence_counts_what_a_link_could_explain_and_what_it_survived():
     system = open_system(3)
     cascades = Cascades.from_events(system.nodes.names, [0, 0, 1], [0, 1, 0], [1, 2, 1])
-    model = Model(system, cascades)
+    model = CascadeModel(system, cascades)
     survived = exposures_survived(model.evidence, model.clock, 3)
     found = dict(
         zip(system.link_names, zip(model.evidence.explains, survived, strict=True), strict=True)
@@ -88,6 +91,6 @@ def test_evidence_counts_what_a_link_could_explain_and_what_it_survived():
 def test_a_step_of_a_billion_costs_no_memory(timing):
     system = open_system(2, timing=TIMINGS[timing])
     cascades = Cascades.from_events(system.nodes.names, [0, 0], [0, 1], [1, 1e9])
-    evidence = Model(system, cascades).evidence
+    evidence = CascadeModel(system, cascades).evidence
     assert sum(array.nbytes for array in evidence) < 1000
     assert evidence.window[0] == 1e9

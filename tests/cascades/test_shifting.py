@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ici_pymc.cascades.grouping import Events, group_events
-from ici_pymc.cascades.shifting import DAY, shifted
+from ici_pymc.logs.grouping import Events, group_events
+from ici_pymc.logs.shifting import DAY, shifted
 from ici_pymc.system.spec import Timing
 from tests.cases import open_system, simulated
 

@@ -3,18 +3,18 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Rates, hazard_of
-from ici_pymc.cascades.grid import from_grid, to_grid
-from ici_pymc.model.delays.tables import clock_for
-from ici_pymc.model.mechanisms.likelihood import log_likelihood
-from ici_pymc.model.mechanisms.simulation import (
+from ici_pymc.families.cascades.model.delays.tables import clock_for
+from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.families.cascades.model.mechanisms.simulation import (
     BLOW_COST,
     Limits,
     simulate_cascades,
     simulate_within,
 )
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.dynamics import Rates, hazard_of
+from ici_pymc.logs.grid import from_grid, to_grid
 from ici_pymc.system.spec import Timing
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
@@ -36,7 +36,7 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
     """Under the true rates, the likelihood ratio to any nearby rates has a mean of 1."""
     system = open_system(3, timing=TIMINGS[timing])
     edges, log = simulated(system, 6000, density=0.6, spread=0.3, leak=0.03, window=6)
-    model = Model(system, log)
+    model = CascadeModel(system, log)
     true = Rates(
         np.full(len(edges), hazard_of(0.3)), np.full(3, hazard_of(0.03)), np.ones(6000), DELAY
     )

@@ -8,11 +8,11 @@ import pytest
 from scipy.special import logsumexp
 
 import ici_pymc as ici
-from ici_pymc.cascades.dynamics import Rates, hazard_of, probability_of
-from ici_pymc.model.background.new_shocks import log_likelihood_over_shocks
-from ici_pymc.model.mechanisms.likelihood import log_likelihood
-from ici_pymc.model.mechanisms.simulation import first_failures, simulate_cascades
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.background.new_shocks import log_likelihood_over_shocks
+from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.families.cascades.model.mechanisms.simulation import first_failures, simulate_cascades
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.dynamics import Rates, hazard_of, probability_of
 from tests import reference
 from tests.cases import DELAY, TIMINGS, open_system, simulated
 
@@ -37,7 +37,7 @@ def plain(system, log, edges, shock=SHOCK, storm=STORM):
 def test_the_compiled_and_the_pymc_likelihood_are_the_plain_one(timing):
     system = open_system(3, timing=TIMINGS[timing])
     edges, log = simulated(system, 3, leak=0.1, window=4)
-    model, expected = Model(system, log), plain(system, log, edges)
+    model, expected = CascadeModel(system, log), plain(system, log, edges)
     found = log_likelihood(model.evidence, model.clock, edges, rates_for(edges))
     np.testing.assert_allclose(found, expected)
     with pm.Model() as built:
@@ -53,10 +53,13 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
     """Under the true rates, the likelihood ratio to any nearby rates has a mean of 1."""
     system, count = open_system(3, timing=TIMINGS[timing]), 6000
     edges, log = simulated(system, count, density=0.3, window=4)
-    true, clock = rates_for(edges).of_cascades(np.arange(count) % 3), Model(system, log).clock
+    true, clock = (
+        rates_for(edges).of_cascades(np.arange(count) % 3),
+        CascadeModel(system, log).clock,
+    )
     rng = np.random.default_rng(0)
     log = simulate_cascades(first_failures(log), system.candidates, clock, edges, true, rng)
-    evidence = Model(system, log).evidence
+    evidence = CascadeModel(system, log).evidence
     for name, node in product(("leak", "frailty"), range(3)):
         other = true._replace(**{name: getattr(true, name) * (1 + 0.3 * (np.arange(3) == node))})
         logs = [log_likelihood(evidence, clock, edges, rates) for rates in (other, true)]
@@ -69,7 +72,7 @@ def test_the_simulator_and_the_likelihood_are_one_model(timing):
 def test_new_shocks_and_storms_are_integrated_out(timing, sds):
     system = open_system(3, timing=TIMINGS[timing])
     edges, log = simulated(system, 3, leak=0.12, window=30, seed=2)
-    model, (scores, weights) = Model(system, log), np.polynomial.hermite_e.hermegauss(40)
+    model, (scores, weights) = CascadeModel(system, log), np.polynomial.hermite_e.hermegauss(40)
     at_points = [
         np.log(a * b / weights.sum() ** 2)
         + log_likelihood(

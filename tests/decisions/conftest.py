@@ -5,10 +5,11 @@ import pytest
 import xarray as xr
 
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import sample, sampler_for
+from ici_pymc.sampling.run.driver import sample
 
 
 @pytest.fixture
@@ -16,7 +17,7 @@ def posterior():
     """A result whose draws are the given networks, for a model with fixed rates."""
 
     def build(system, cascades, networks, **values):
-        model, networks = Model(system, cascades), np.array(networks, np.int8)
+        model, networks = CascadeModel(system, cascades), np.array(networks, np.int8)
         shape = 1, len(networks)
         draws = {"edges": (("chain", "draw", "link"), networks[None])} | {
             p.name: (("chain", "draw"), np.full(shape, values[p.name])) for p in model.parameters
@@ -33,7 +34,7 @@ def posterior():
 @pytest.fixture
 def fitted():
     def build(system, cascades, draws=20):
-        model = Model(system, cascades)
+        model = CascadeModel(system, cascades)
         fit = sample(sampler_for(model), plan(model, 1, tune=50, draws=draws), 1)
         fit.trace.attrs["settings"] = json.dumps({"seed": 1})
         return Reconstruction(fit)

@@ -8,7 +8,7 @@ from math import inf, prod
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.spec import Density, Leak, Spread
 from tests.cases import open_system
 from tests.reference import links_of

@@ -14,8 +14,13 @@ MODELS = {name: open_system(4, timing=timing) for name, timing in TIMINGS.items(
 
 @pytest.fixture(autouse=True)
 def fewer_runs(monkeypatch):
-    for name in ("whatif", "upstream", "influence", "harden"):
-        module = import_module(f"ici_pymc.decisions.{name}")
+    for name in (
+        "decisions.whatif",
+        "decisions.upstream",
+        "decisions.influence",
+        "families.cascades.decisions.harden",
+    ):
+        module = import_module(f"ici_pymc.{name}")
         monkeypatch.setattr(module, "MOST_RUNS", 4000)
 
 

@@ -2,9 +2,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from ici_pymc.decisions.networks import networks, openings
-from ici_pymc.decisions.threats import threats_of
-from ici_pymc.decisions.worlds import joined, savings, worlds_of
+from ici_pymc.families.cascades.decisions.networks import networks, openings
+from ici_pymc.families.cascades.decisions.threats import threats_of
+from ici_pymc.families.cascades.decisions.worlds import joined, savings, worlds_of
 from tests.cases import TIMINGS
 from tests.decisions.plain import chances, fixed_system, log_of, network, with_columns
 from tests.reference import links_of

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.compiled import random_state
 from ici_pymc.decisions import influence
-from ici_pymc.decisions.reach import SKETCH, reach_of_every_node
+from ici_pymc.families.cascades.decisions.reach import SKETCH, reach_of_every_node
+from ici_pymc.runtime.compiled import random_state
 from ici_pymc.system.candidates import Candidates
 from tests.cases import TIMINGS
 from tests.decisions.plain import chances, fixed_system, log_of, network, with_columns

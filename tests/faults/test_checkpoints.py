@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.cascades.cascades import Reading
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.cascades import Reading
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.chains import Run
 from ici_pymc.sampling.run.checkpoint import Checkpoint, fingerprint
-from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.sampling.run.plain import flatten, restore
 from ici_pymc.sampling.state import ChainState, WarmStart
 
@@ -22,7 +22,7 @@ LOG = pd.DataFrame({"cascade": [1, 1, 2], "node": list("abc"), "step": [1, 2, 1]
 @pytest.fixture(scope="module")
 def run():
     system = ici.read_system(NODES, "utility")
-    model = Model(system, ici.read_cascades(LOG, system))
+    model = CascadeModel(system, ici.read_cascades(LOG, system))
     return Run.begin(sampler_for(model), plan(model, 2, 0, 8), 0)
 
 

@@ -11,9 +11,9 @@ from functools import partial
 
 import pytest
 
-from ici_pymc import parallel
-from ici_pymc.interrupts import interruptible
-from ici_pymc.parallel import connected, process_pool
+from ici_pymc.runtime import parallel
+from ici_pymc.runtime.interrupts import interruptible
+from ici_pymc.runtime.parallel import connected, process_pool
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and pipes")
 
@@ -39,7 +39,7 @@ def test_no_worker_outlives_its_parent_even_on_a_bare_machine(ending, request):
     script = f"""
 import os, sys, time
 sys.modules["psutil"] = None
-from ici_pymc.parallel import process_pool
+from ici_pymc.runtime.parallel import process_pool
 with process_pool(2) as pool:
     busy = pool.submit(time.sleep, 3600)
     print(pool.submit(abs, -7).result(), flush=True)

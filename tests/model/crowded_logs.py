@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.candidates import Candidates
 
 N = 600

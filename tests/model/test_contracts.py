@@ -17,18 +17,18 @@ from scipy.integrate import quad
 from scipy.special import expit
 
 import ici_pymc.model
-from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.cascades.grid import to_grid
+from ici_pymc.distributions.build import model_of
 from ici_pymc.errors import InputError
+from ici_pymc.families.cascades.model.delays.law import lag_at, mass_until
+from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.families.cascades.model.mechanisms.simulation import first_failures, simulate_cascades
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.sampling.moves.flips import recount, toggle
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.dynamics import probability_of
+from ici_pymc.logs.grid import to_grid
 from ici_pymc.model import written
-from ici_pymc.model.delays.law import lag_at, mass_until
-from ici_pymc.model.distributions.build import model_of
-from ici_pymc.model.mechanisms.likelihood import log_likelihood
-from ici_pymc.model.mechanisms.simulation import first_failures, simulate_cascades
-from ici_pymc.model.model import Model
 from ici_pymc.model.part import Part
-from ici_pymc.sampling.moves.flips import recount, toggle
-from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.spec import Spread, Timing
 from tests import reference
 from tests.cases import open_system, simulated
@@ -73,7 +73,7 @@ EXACT = [name for name, system in SYSTEMS.items() if not system.spec.records.noi
 
 def model_for(name, n_cascades=3):
     log = simulated(SYSTEMS[name], n_cascades, seed=5, density=0.7, leak=0.05, window=4)[1]
-    return Model(SYSTEMS[name], log)
+    return CascadeModel(SYSTEMS[name], log)
 
 
 def chain_of(model, n_draws=2):
@@ -124,7 +124,7 @@ def test_they_agree_at_any_unit_of_time(name, unit):
     log, spec = usual.cascades, usual.system.spec
     times = {key: unit * getattr(log, key) for key in ("time", "restored", "end", "gap")}
     spec = replace(spec, timing=replace(spec.timing, horizon=unit * spec.timing.horizon))
-    model = Model(replace(usual.system, spec=spec), replace(log, **times))
+    model = CascadeModel(replace(usual.system, spec=spec), replace(log, **times))
     (sampler, state), (_, same) = chain_of(model), chain_of(usual)
     found = sampler.parameters.log_posterior(state, sampler.moves, sampler.rates)
     assert found == pytest.approx(
@@ -158,7 +158,7 @@ def test_the_simulator_and_the_likelihood_are_one_model(name):
         first_failures(model.cascades), model.system.candidates, model.clock, edges, true, rng,
         repairs=np.array([1.0]),
     )  # fmt: skip
-    evidence = Model(model.system, log).evidence
+    evidence = CascadeModel(model.system, log).evidence
     at_truth = log_likelihood(evidence, model.clock, edges, true)
     for prior in model.parameters:
         other = model.rates(values | {prior.name: values[prior.name] + 0.15})
@@ -174,7 +174,7 @@ def test_the_updates_keep_the_joint_distribution(name):
     blank, rng, changes = model_for(name, 2), np.random.default_rng(0), []
     system, latent = blank.system, bool(blank.records.latent)
     if system.self_links:  # keeps a stream from feeding itself without end
-        blank = Model(
+        blank = CascadeModel(
             replace(system, spec=replace(system.spec, spread=Spread(0.1))), blank.cascades
         )
     for _ in range(150):
@@ -191,7 +191,7 @@ def test_the_updates_keep_the_joint_distribution(name):
             opening, system.candidates, blank.clock, edges, blank.rates(values), rng,
             repairs=np.array([1.0]),
         )  # fmt: skip
-        model = Model(blank.system, blank.records.recorded(true, values, rng))
+        model = CascadeModel(blank.system, blank.records.recorded(true, values, rng))
         if len(true.node) > 500:
             continue
         for prior, own in zip(blank.parameters, model.parameters, strict=True):
@@ -266,7 +266,7 @@ def test_where_links_toss_once_the_size_of_a_cascade_is_that_of_percolation():
         log = model.cascades.from_events(
             model.cascades.nodes, 0 * node, node, np.array((1, *steps))[node]
         )
-        one = Model(model.system, log)
+        one = CascadeModel(model.system, log)
         found = log_likelihood(one.evidence, one.clock, np.ones(6, np.int8), rates.of_cascades([0]))
         by_steps[frozenset(node.tolist())] = by_steps.get(frozenset(node.tolist()), 0) + np.exp(
             found[0]
@@ -311,7 +311,7 @@ def test_a_model_file_sets_the_priors_of_spread_and_leak():
     spec = replace(
         spec, spread=Spread(median=0.2, sd=0.3), leak=replace(spec.leak, median=0.01, sd=0.5)
     )
-    model = Model(replace(SYSTEMS["plain"], spec=spec), model_for("plain").cascades)
+    model = CascadeModel(replace(SYSTEMS["plain"], spec=spec), model_for("plain").cascades)
     found = {p.name: (probability_of(np.exp(p.mean)), p.sd) for p in model.parameters[2:]}
     assert found["spread_log_hazard"] == pytest.approx((0.2, 0.3))
     assert found["leak_log_hazard"] == pytest.approx((0.01, 0.5))

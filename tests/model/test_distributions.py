@@ -4,8 +4,8 @@ import pytensor.tensor as pt
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.cascades.grid import from_grid, to_grid
-from ici_pymc.model.distributions import si_cascades
+from ici_pymc.distributions import si_cascades
+from ici_pymc.logs.grid import from_grid, to_grid
 from ici_pymc.system.spec import Structure
 from tests import reference
 from tests.cases import DELAY, TIMINGS, knowing, open_system, paper_system, simulated

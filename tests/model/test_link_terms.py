@@ -10,16 +10,16 @@ from scipy.special import expit, logsumexp, ndtr
 
 import ici_pymc as ici
 from ici_pymc.analysis.placement import matched_shares
-from ici_pymc.model import pruning
-from ici_pymc.model.distributions.build import model_of
-from ici_pymc.model.mechanisms.likelihood import log_likelihood
-from ici_pymc.model.model import Model
-from ici_pymc.model.supply import pruning as screening
-from ici_pymc.model.supply.timeline import timeline_of
+from ici_pymc.distributions.build import model_of
+from ici_pymc.families.cascades.model import pruning
+from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.outages.model import pruning as screening
+from ici_pymc.families.outages.model.timeline import timeline_of
+from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.chains import Run
 from ici_pymc.sampling.run.checkpoint import fingerprint
-from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.maps import Map
 from ici_pymc.system.spec import Leak, Spread
@@ -67,7 +67,7 @@ FURTHER = {
 
 
 def model_for(system):
-    return Model(system, simulated(system, 3, seed=2, density=0.4, leak=0.05, window=4)[1])
+    return CascadeModel(system, simulated(system, 3, seed=2, density=0.4, leak=0.05, window=4)[1])
 
 
 def plain_log_prior(system, links, values, edges):
@@ -210,7 +210,7 @@ def test_a_checkpoint_tells_maps_and_blanks_apart():
     log = model_for(system_of()).cascades
     other = mapped(system_of(), (1, 0), (1, 2), (3, 2))
     systems = [*SYSTEMS.values(), other, system_of(BLANK.assign(sector=["p", "", "", "w"]))]
-    models = [Model(system, log) for system in systems]
+    models = [CascadeModel(system, log) for system in systems]
     prints = {fingerprint(Run.begin(sampler_for(m), plan(m, 1, 0, 8), 0)) for m in models}
     assert len(prints) == len(systems)
 

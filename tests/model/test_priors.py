@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, stats
 
 import ici_pymc as ici
-from ici_pymc.model.distributions.prior_variables import prior_variable
-from ici_pymc.model.model import Model
+from ici_pymc.distributions.prior_variables import prior_variable
+from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.model.parameters import FLOOR_SD, Normal
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.system import System
@@ -34,7 +34,7 @@ def test_a_floored_prior_is_the_cut_normal_with_a_total_of_one():
 
 def learned(spec):
     system = System(open_system(3).nodes, spec)
-    model = Model(system, simulated(open_system(3), 4)[1])
+    model = CascadeModel(system, simulated(open_system(3), 4)[1])
     return set(model.readable(model.draw_values(np.random.default_rng(0))))
 
 

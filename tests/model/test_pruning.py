@@ -8,8 +8,9 @@ import pytest
 from benchmarks.city_networks import simulate_city
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.following import (
+from ici_pymc.errors import InputError
+from ici_pymc.families.cascades.model import pruning
+from ici_pymc.families.cascades.model.following import (
     chance_unexplained,
     company_of,
     following_in,
@@ -18,11 +19,10 @@ from ici_pymc.cascades.following import (
     surprise,
     surprising_pairs,
 )
-from ici_pymc.cascades.hubs import find_hubs
-from ici_pymc.errors import InputError
-from ici_pymc.model import pruning
-from ici_pymc.model.model import Model
-from ici_pymc.model.scenarios import simulate_log
+from ici_pymc.families.cascades.model.hubs import find_hubs
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.scenarios import simulate_log
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.candidates import Candidates
@@ -59,7 +59,7 @@ def kept(system, links):
 def test_surprising_pairs_are_those_of_a_plain_count(timing):
     system = open_system(12, timing=TIMINGS[timing])
     log = simulated(system, 60, density=0.1)[1]
-    clock, follows = Model(system, log).clock, Counter()
+    clock, follows = CascadeModel(system, log).clock, Counter()
     events = list(zip(log.cascade, log.node, log.time, strict=True))
     for cascade, effect, later in events:
         follows.update(
@@ -111,9 +111,7 @@ def test_links_lost_are_estimated_where_only_evidence_can_keep_them():
         (~kept(chosen.system, links)).sum(),
     )
     assert lost > 30
-    assert (
-        0.5 < chosen.report(fit.probability, fit.typical_spread)["estimated_links_lost"] / lost < 2
-    )
+    assert 0.5 < chosen.report(fit)["estimated_links_lost"] / lost < 2
 
 
 @pytest.mark.parametrize("located", [True, False])
@@ -126,7 +124,7 @@ def test_rules_known_links_and_uncaused_failures_keep_candidates(located):
     assert len(chosen.candidates) < len(whole.candidates)
     assert chosen.constraints.n_rules == whole.constraints.n_rules
     assert (chosen.given == 0.5).sum() == 1
-    assert len(Model(chosen, log).uncaused) == 0
+    assert len(CascadeModel(chosen, log).uncaused) == 0
 
 
 def test_a_large_log_with_nothing_to_choose_candidates_by_is_refused():
@@ -139,7 +137,7 @@ def test_a_large_log_with_nothing_to_choose_candidates_by_is_refused():
 def test_what_surrounds_a_failure_is_that_of_a_plain_count(timing):
     system = open_system(12, timing=TIMINGS[timing])
     log, rng = simulated(system, 30, density=0.1)[1], np.random.default_rng(0)
-    clock, candidates = Model(system, log).clock, system.candidates
+    clock, candidates = CascadeModel(system, log).clock, system.candidates
     lag = np.where(log.cascade[:, None] == log.cascade, log.time - log.time[:, None], np.nan)
     causes = (lag > 0) & (lag <= clock.horizon)  # (cause, effect)
     following, values = following_in(log, clock), rng.random(len(log.node))
@@ -159,7 +157,7 @@ def test_what_surrounds_a_failure_is_that_of_a_plain_count(timing):
 def told_the_truth(chosen, links, spread=0.6):
     """The report after a fit that found just the true links among the candidates."""
     truth = kept(replace(chosen.system, chosen=links), chosen.system.candidates)
-    return chosen.report(truth.astype(float), spread)
+    return chosen.losses(truth.astype(float), spread)
 
 
 @pytest.mark.parametrize("storms", [0, 30])
@@ -188,7 +186,7 @@ def test_a_hub_is_kept_when_its_effects_are_spread_over_time(timing):
 
 def test_a_hub_keeps_only_the_followers_that_the_model_allows():
     log = crowded_log(*HUBS["one"])[1]
-    clock, block = Model(open_system(N), log).clock, np.arange(N) % 2
+    clock, block = CascadeModel(open_system(N), log).clock, np.arange(N) % 2
     hubs = find_hubs(following_in(log, clock), company_of(log, clock), block, np.eye(2) > 0, 10.0)
     follows = Counter(log.node[(log.cascade < 40) & (log.node > 0) & (log.node % 2 == 0)])
     assert set(hubs.links.source) == {0}
@@ -203,7 +201,7 @@ def test_children_that_never_followed_their_hub_are_estimated(failures, spread):
     assert lost == 500 - len(set(log.node[log.cascade < failures]) - {0}) > 50
     assert 0.5 < told_the_truth(chosen, links)["estimated_links_lost"] / lost < 2
     rejected = np.zeros(len(chosen.system.candidates))
-    assert 0.5 < chosen.report(rejected, 0.6)["estimated_links_lost"] / lost < 2
+    assert 0.5 < chosen.losses(rejected, 0.6)["estimated_links_lost"] / lost < 2
 
 
 def test_a_hub_that_failed_once_cannot_be_told_from_a_storm_and_the_report_says_so():
@@ -229,7 +227,7 @@ def test_storms_alone_make_no_hub_and_no_lost_links(kind):
     chosen = pruning.prune(open_system(N), crowded_log([], list(range(N)) * 2, 30, kind)[1])
     assert len(chosen.hubs.links) == 0
     undecided = np.full(len(chosen.system.candidates), 0.01)
-    assert chosen.report(undecided, 0.01)["estimated_links_lost"] == 0
+    assert chosen.losses(undecided, 0.01)["estimated_links_lost"] == 0
 
 
 def test_nodes_that_happen_to_open_storms_do_not_inflate_the_estimate():
@@ -254,4 +252,4 @@ def test_the_reference_hub_is_recovered(shared_data, place):
     fit = quick_fit(chosen.system, log, 1, draws=50, tune=150)
     truth = kept(replace(system, chosen=links), chosen.system.candidates)
     assert score(fit.probability, truth, 0).f1 >= 0.97
-    assert chosen.report(fit.probability, fit.typical_spread)["estimated_links_lost"] < 5
+    assert chosen.report(fit)["estimated_links_lost"] < 5

@@ -2,9 +2,14 @@
 
 import numpy as np
 
-from ici_pymc.compiled import uniform
-from ici_pymc.model.mechanisms import blows
-from ici_pymc.model.mechanisms.series import SMALL, TINY, expm1_of_small, expm1_of_tiny
+from ici_pymc.families.cascades.model.mechanisms import blows
+from ici_pymc.families.cascades.model.mechanisms.series import (
+    SMALL,
+    TINY,
+    expm1_of_small,
+    expm1_of_tiny,
+)
+from ici_pymc.runtime.compiled import uniform
 
 
 def test_the_series_leave_only_rounding():

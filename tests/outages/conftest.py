@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.outages import refits
-from ici_pymc.model.supply.logs import coming_log, log_frame
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import Need, needs_array
-from ici_pymc.model.supply.prior_draws import draw_storms
-from ici_pymc.model.supply.simulation import simulate_log
+from ici_pymc.families.outages.analysis import refits
+from ici_pymc.families.outages.model.logs import coming_log, log_frame
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import Need, needs_array
+from ici_pymc.families.outages.model.prior_draws import draw_storms
+from ici_pymc.families.outages.model.simulation import simulate_log
 
 DAY = 1_440  # minutes
 ASSETS = {  # name: sector, x, y, and days from one damage to the next

@@ -8,9 +8,9 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.api.results import result_of
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import SUPPLY, Need, edges_of, needs_array
-from ici_pymc.model.supply.storms import FIELDS
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import SUPPLY, Need, edges_of, needs_array
+from ici_pymc.families.outages.model.storms import FIELDS
 from ici_pymc.sampling.posterior import Posterior
 
 DAY = 1_440  # minutes

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import ici_pymc as ici
 from ici_pymc.cli.bare_flags import with_values
 from ici_pymc.cli.main import app
-from ici_pymc.model.supply.needs import OWN_RESTART
+from ici_pymc.families.outages.model.needs import OWN_RESTART
 from tests.outages.made import made, need, quiet_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")

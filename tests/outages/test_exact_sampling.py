@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from arviz_stats.base import array_stats
 
-from ici_pymc.model.supply import storms
-from ici_pymc.model.supply.needs import (
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.needs import (
     BACKUP,
     FOLLOWS,
     KIND,
@@ -14,10 +14,10 @@ from ici_pymc.model.supply.needs import (
     edges_of,
     needs_listed,
 )
-from ici_pymc.model.supply.prior_draws import draw_prior
-from ici_pymc.model.supply.simulation import simulate_log
-from ici_pymc.model.supply.timeline import OPEN, RESTORED, UNKNOWN
-from ici_pymc.sampling.supply.sampler import OutageSampler
+from ici_pymc.families.outages.model.prior_draws import draw_prior
+from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN
+from ici_pymc.families.outages.sampling.sampler import OutageSampler
 from tests.outages.tiny import on_log, tiny_model, values_for
 
 ROWS = [
@@ -99,7 +99,7 @@ def test_the_draws_are_those_of_weighing_the_prior_by_the_likelihood(name, scale
 
 @pytest.mark.parametrize("few", [0, 1])
 def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, monkeypatch):
-    monkeypatch.setattr("ici_pymc.sampling.supply.sampler.FEW_LOSSES", few)
+    monkeypatch.setattr("ici_pymc.families.outages.sampling.sampler.FEW_LOSSES", few)
     rows = [(0, 2, 6, RESTORED), (0, 9, 9, RESTORED), (1, 4, 6, RESTORED), (2, 15, 16, RESTORED)]
     model, rng = on_log(tiny_model(4, **LINKED), [20], rows), np.random.default_rng(0)
     values = values_for(model, rate_log=-2.5, repair_log=1.0, backup_log=1.0, redundancy_log=[1, 0])

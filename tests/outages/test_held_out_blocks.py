@@ -9,15 +9,15 @@ import pytest
 from scipy.special import logsumexp
 
 import ici_pymc as ici
-from ici_pymc.analysis.outages import held_out
-from ici_pymc.analysis.outages.blocks import NO_STORMS, log_chance, quiet_borders
-from ici_pymc.analysis.outages.counting import counted_needs
-from ici_pymc.analysis.outages.shifting import shifted
-from ici_pymc.compiled import random_state
-from ici_pymc.model.model import Model
-from ici_pymc.model.supply import storms
-from ici_pymc.model.supply.needs import has_tight_cycle, needs_array
-from ici_pymc.model.supply.timeline import RESTORED
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.outages.analysis import held_out
+from ici_pymc.families.outages.analysis.blocks import NO_STORMS, log_chance, quiet_borders
+from ici_pymc.families.outages.analysis.counting import counted_needs
+from ici_pymc.families.outages.analysis.shifting import shifted
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.needs import has_tight_cycle, needs_array
+from ici_pymc.families.outages.model.timeline import RESTORED
+from ici_pymc.runtime.compiled import random_state
 
 DAY = 1_440
 
@@ -64,11 +64,16 @@ def test_annealing_agrees_with_a_plain_mean_over_storms_from_the_prior(town):
     before, after = town.model.of_log(line.cut(100)), town.model.of_log(line)
     values = town.values | {"needs": needs_array(8), "rate_log": -3.0, "rate_effect": np.zeros(8)}
     values["storm_frequency_log"] = np.log([0.03, 0.01, 0.003, 0.001])
-    rng, sky = np.random.default_rng(1), after.parts.background.sky(values)._replace(first=100)
+    rng, storm_prior = (
+        np.random.default_rng(1),
+        after.parts.background.storm_prior(values)._replace(first=100),
+    )
     plain = []
     for _ in range(2_000):
         drawn = np.zeros((30, len(storms.FIELDS)))
-        storms.draw_storms(sky, rng.poisson(100 * sky.frequency), drawn, random_state(rng))
+        storms.draw_storms(
+            storm_prior, rng.poisson(100 * storm_prior.frequency), drawn, random_state(rng)
+        )
         plain.append(after.log_likelihood(values | {"storms": drawn}))
     history = before.log_likelihood(values | {"storms": NO_STORMS})
     expected = logsumexp(plain) - math.log(len(plain)) - history
@@ -134,4 +139,4 @@ def test_models_are_compared_only_on_the_same_outages(town_result, few_blocks):
     with pytest.raises(ici.InputError, match="outages or periods of observation differ"):
         ici.compare({"whole": town_result, "part": shorter})
     with pytest.raises(ici.InputError, match="first failures as given"):
-        ici.compare({"old": under(Model(fit.system, fit.cascades)), "new": town_result})
+        ici.compare({"old": under(CascadeModel(fit.system, fit.cascades)), "new": town_result})

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.outages import changes, known, predictive, refits, trials
-from ici_pymc.analysis.outages.shifting import shifted
-from ici_pymc.model.supply.model import OutageModel
+from ici_pymc.families.outages.analysis import changes, known, predictive, refits, trials
+from ici_pymc.families.outages.analysis.shifting import shifted
+from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.system.known import KnownLinks
 
 pytestmark = pytest.mark.usefixtures("brief_refits")

@@ -10,11 +10,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import chi2
 
-from ici_pymc.model.supply.likelihood import given_for, log_rows, work_for
-from ici_pymc.model.supply.needs import BACKUP, KINDS, OWN_RESTART, SUPPLY, VARIATION, Need
-from ici_pymc.model.supply.prior_draws import draw_storms
-from ici_pymc.model.supply.simulation import simulate_log
-from ici_pymc.model.supply.timeline import OPEN, RESTORED, UNKNOWN, Outages
+from ici_pymc.families.outages.model.likelihood import buffers_for, log_rows, row_inputs_for
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    KINDS,
+    OWN_RESTART,
+    SUPPLY,
+    VARIATION,
+    Need,
+)
+from ici_pymc.families.outages.model.prior_draws import draw_storms
+from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, Outages
 from tests.outages import tick_by_tick
 from tests.outages.tiny import line_of, on_log, plain_model, rows_of, values_for
 
@@ -96,11 +103,11 @@ def total_chance(model, values, blank):
         weight = math.exp(-hazard * up) * chance_of_blanks(rows.state, blank)
         tables.append((np.array(rows[1:]), weight))
     full = [(j, t, t, RESTORED) for j in range(line.n_nodes) for t in range(line.n_ticks)]
-    work, total = work_for(line_of(line, [line.n_ticks], full).outages), 0.0
+    work, total = buffers_for(line_of(line, [line.n_ticks], full).outages), 0.0
     for assets in product(tables, repeat=line.n_nodes):
         columns, weights = zip(*assets, strict=True)
         rows = Outages(np.cumsum([0, *(c.shape[1] for c in columns)]), *np.hstack(columns))
-        given = given_for(rows, laws, np.full(len(rows.start), hazard))
+        given = row_inputs_for(rows, laws, np.full(len(rows.start), hazard))
         total += math.prod(weights) * math.exp(log_rows(values["needs"], given, work))
     return total
 

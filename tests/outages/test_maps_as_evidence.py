@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.outages import known
-from ici_pymc.model.distributions.build import model_of
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.sampling.run.driver import sampler_for
+from ici_pymc.distributions.build import model_of
+from ici_pymc.families.outages.analysis import known
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.registry import sampler_for
 
 
 def test_the_sampler_moves_them_all_and_agrees_with_pymc(town):

@@ -11,13 +11,13 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.analysis.links import findings, link_counts
-from ici_pymc.analysis.outages.drawn_needs import losses_of
-from ici_pymc.analysis.outages.durations import spoken, spoken_backup
-from ici_pymc.analysis.outages.reading import joined_rows, outage_facts
 from ici_pymc.api.reconstruct import read_all
 from ici_pymc.api.results import result_of
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import KINDS, OWN_RESTART, Need, edges_of, needs_array
+from ici_pymc.families.outages.analysis.drawn_needs import losses_of
+from ici_pymc.families.outages.analysis.durations import spoken, spoken_backup
+from ici_pymc.families.outages.analysis.reading import joined_rows, outage_facts
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import KINDS, OWN_RESTART, Need, edges_of, needs_array
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.trace import labelled

@@ -10,11 +10,11 @@ from typer.testing import CliRunner
 
 import ici_pymc as ici
 from benchmarks.outage_decisions import our_whatifs, related_and_found, true_whatifs, whatif_f1
-from ici_pymc.analysis.outages.causes import shares_of
-from ici_pymc.analysis.outages.events import events_of
 from ici_pymc.cli.main import app
-from ici_pymc.model.supply.likelihood import work_for
-from ici_pymc.model.supply.needs import OWN_RESTART
+from ici_pymc.families.outages.analysis.causes import shares_of
+from ici_pymc.families.outages.analysis.events import events_of
+from ici_pymc.families.outages.model.likelihood import buffers_for
+from ici_pymc.families.outages.model.needs import OWN_RESTART
 from tests.outages.made import DAY, log_of, made, need, quiet_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -36,8 +36,8 @@ NEEDS = [
 @pytest.fixture(autouse=True)
 def less_work(monkeypatch):
     for module in ("influence", "pairs", "upstream"):
-        monkeypatch.setattr(f"ici_pymc.decisions.outages.{module}.MOST_RUNS", 200)
-    monkeypatch.setattr("ici_pymc.decisions.outages.harden.MOST_SPANS", 2)
+        monkeypatch.setattr(f"ici_pymc.families.outages.decisions.{module}.MOST_RUNS", 200)
+    monkeypatch.setattr("ici_pymc.families.outages.decisions.harden.MOST_SPANS", 2)
 
 
 @pytest.fixture(scope="module")
@@ -162,7 +162,7 @@ def test_the_shares_are_the_likelihoods_own():
     needs = [need("d", "a", 30, 0.3), need("d", "b", 20, 0.3), need("d", "c", 15, 0.9, 3)]
     result = made(log_of(rows), needs, spread_logit=1.0, stray_logit=-1.0, repair_shape_log=0.0)
     model, values = result.fit.model, result.fit.draws(1)[0].values
-    work, hazards = work_for(model.timeline.outages), model.hazards(values)
+    work, hazards = buffers_for(model.timeline.outages), model.hazards(values)
     shares = {cause[1]: share for cause, share in shares_of(model, values, np.array([3]), work)}
     model.log_likelihood(values, work)
     damage = model.given(values, hazards).background[3] * work.unforced[3]

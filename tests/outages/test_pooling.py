@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from ici_pymc.model.supply.needs import Need, edges_of, needs_array, needs_listed
+from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array, needs_listed
+from ici_pymc.families.outages.sampling.proposals import WEIGHT
+from ici_pymc.families.outages.sampling.sampler import OutageSampler
 from ici_pymc.sampling.slowness import Slowness
-from ici_pymc.sampling.supply.proposals import WEIGHT
-from ici_pymc.sampling.supply.sampler import OutageSampler
 
 
 def reviewed(town, iteration):

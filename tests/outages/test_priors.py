@@ -11,10 +11,9 @@ from scipy.integrate import dblquad
 from scipy.special import expit
 from scipy.stats import chisquare, kstest, norm
 
-from ici_pymc.compiled import random_state
-from ici_pymc.model.supply import storms
-from ici_pymc.model.supply.need_prior import BACKUP_SD, VARIATION_SD, log_prior_of_needs
-from ici_pymc.model.supply.needs import (
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.need_prior import BACKUP_SD, VARIATION_SD, log_prior_of_needs
+from ici_pymc.families.outages.model.needs import (
     KINDS,
     OWN_RESTART,
     SUPPLY,
@@ -24,7 +23,8 @@ from ici_pymc.model.supply.needs import (
     needs_array,
     needs_listed,
 )
-from ici_pymc.model.supply.prior_draws import draw_needs, draw_prior, draw_storms
+from ici_pymc.families.outages.model.prior_draws import draw_needs, draw_prior, draw_storms
+from ici_pymc.runtime.compiled import random_state
 from tests.outages.tiny import on_log, plain_model, tiny_model, values_for
 
 
@@ -149,7 +149,7 @@ def test_storms_are_drawn_from_their_density():
     other = values | {
         name: values[name] - 0.4 for name in ("storm_frequency_log", "storm_size_log")
     }
-    ours, theirs = (model.parts.background.sky(v) for v in (values, other))
+    ours, theirs = (model.parts.background.storm_prior(v) for v in (values, other))
     draws = [draw_storms(model, values, rng) for _ in range(2_000)]
     logs = [
         storms.log_prior_of_storms(theirs, d) - storms.log_prior_of_storms(ours, d) for d in draws

@@ -9,9 +9,9 @@ import pytest
 from scipy.special import logit
 
 import ici_pymc as ici
-from ici_pymc.model.supply.needs import Need, edges_of, needs_array
-from ici_pymc.model.supply.prior_draws import draw_prior
-from ici_pymc.sampling.supply.step import OutageStep
+from ici_pymc.distributions.outage_step import OutageStep
+from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array
+from ici_pymc.families.outages.model.prior_draws import draw_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}

@@ -5,11 +5,12 @@ from contextlib import suppress
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.outages import predictive
-from ici_pymc.model.supply import pruning
+from ici_pymc.families.outages.analysis import predictive
+from ici_pymc.families.outages.model import pruning
+from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.chains import Run
-from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
+from ici_pymc.sampling.run.driver import Machine, sample
 
 
 def drawn(model, **machine):

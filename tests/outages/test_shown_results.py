@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.outages.events import events_of
 from ici_pymc.api.update import read_new
 from ici_pymc.cli.main import main
+from ici_pymc.families.outages.analysis.events import events_of
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.report.data.record import record_of
 from ici_pymc.storage.folder import check_result_folder
@@ -39,8 +39,8 @@ def folder(town, tmp_path_factory):
         pytest.MonkeyPatch.context() as patch,
         (scratch / "printed").open("w", encoding="utf-8") as printed,
     ):
-        patch.setattr("ici_pymc.analysis.outages.trials.run_trials", lambda *_: None)
-        patch.setattr("ici_pymc.analysis.outages.predictive.REPLAYS", 20)
+        patch.setattr("ici_pymc.families.outages.analysis.trials.run_trials", lambda *_: None)
+        patch.setattr("ici_pymc.families.outages.analysis.predictive.REPLAYS", 20)
         for stream in ("stdout", "stderr"):
             patch.setattr(f"sys.{stream}", printed)
         run("reconstruct", scratch / "log.csv", "-o", scratch / "out", *short)

@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 import ici_pymc as ici
 from ici_pymc.cli.main import app
-from ici_pymc.model.supply.needs import Need, needs_array
-from ici_pymc.model.supply.simulation import _providers_first
-from ici_pymc.model.supply.timeline import timeline_of
+from ici_pymc.families.outages.model.needs import Need, needs_array
+from ici_pymc.families.outages.model.simulation import _providers_first
+from ici_pymc.families.outages.model.timeline import timeline_of
 
 NODES = pd.DataFrame({"node": ["a", "b", "c", "d"]})
 COLUMNS = ["source", "target", "need", "backup_minutes"]

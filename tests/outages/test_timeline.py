@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ici_pymc as ici
-from ici_pymc.model.supply.coincidences import coincidences, linger_of
-from ici_pymc.model.supply.logs import cascades_of, log_frame
-from ici_pymc.model.supply.storms import rows_within
-from ici_pymc.model.supply.timeline import OPEN, RESTORED, UNKNOWN, timeline_of
+from ici_pymc.families.outages.model.coincidences import coincidences, linger_of
+from ici_pymc.families.outages.model.logs import cascades_of, log_frame
+from ici_pymc.families.outages.model.storms import rows_within
+from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, timeline_of
 from tests.outages.tiny import line_of, plain_model, rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.advice import for_outages
 from ici_pymc.api import fitting
-from ici_pymc.api.outages.update import carried_over, continued
-from ici_pymc.model.model import Model
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.timeline import timeline_of
+from ici_pymc.families.cascades.analysis.advice import for_outages
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.timeline import timeline_of
+from ici_pymc.families.outages.updating import carried_over, continued
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.sampling.run.budget import Budget
 
@@ -85,7 +85,7 @@ def test_an_update_keeps_the_needs_and_takes_in_a_new_asset(town, monkeypatch):
 
 def advice_for(log):
     with warnings.catch_warnings(action="ignore"):
-        return for_outages(Model(*read_inputs(log)))
+        return for_outages(CascadeModel(*read_inputs(log)))
 
 
 def test_other_models_recommend_this_one_for_restorations_or_ties(town):

@@ -9,9 +9,9 @@ import pytest
 from scipy.stats import norm
 
 import ici_pymc as ici
-from ici_pymc.decisions.outages.forward import blows_of, run_forward
-from ici_pymc.model.supply.needs import OWN_RESTART, SUPPLY
-from ici_pymc.model.supply.simulation import simulate_log
+from ici_pymc.families.outages.decisions.forward import blows_of, run_forward
+from ici_pymc.families.outages.model.needs import OWN_RESTART, SUPPLY
+from ici_pymc.families.outages.model.simulation import simulate_log
 from tests.outages.made import DAY, log_of, made, need, quiet_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -27,7 +27,7 @@ NEEDS = [
 
 @pytest.fixture(autouse=True)
 def fewer_runs(monkeypatch):
-    monkeypatch.setattr("ici_pymc.decisions.outages.whatif.MOST_RUNS", 4_000)
+    monkeypatch.setattr("ici_pymc.families.outages.decisions.whatif.MOST_RUNS", 4_000)
 
 
 @pytest.fixture(scope="module")

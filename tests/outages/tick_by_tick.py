@@ -7,9 +7,9 @@ from itertools import product
 from statistics import NormalDist
 from typing import NamedTuple
 
-from ici_pymc.model.supply.laws import FAR_TAIL, UNHELD
-from ici_pymc.model.supply.needs import KINDS, Need, needs_listed
-from ici_pymc.model.supply.timeline import NEVER, OPEN, RESTORED, UNKNOWN
+from ici_pymc.families.outages.model.laws import FAR_TAIL, UNHELD
+from ici_pymc.families.outages.model.needs import KINDS, Need, needs_listed
+from ici_pymc.families.outages.model.timeline import NEVER, OPEN, RESTORED, UNKNOWN
 from tests.outages.tiny import rows_of
 
 
@@ -57,7 +57,7 @@ def last_of_record(line, tick):
 
 
 def background_of(model, values):
-    line, points = model.timeline, model.parts.background.sky(values).points.T.tolist()
+    line, points = model.timeline, model.parts.background.storm_prior(values).points.T.tolist()
 
     def near(node, centre, radius):
         return (1 + (math.dist(points[node], points[int(centre)]) / radius) ** 2) ** -2

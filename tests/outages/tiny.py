@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 import ici_pymc as ici
-from ici_pymc.model.supply import storms
-from ici_pymc.model.supply.logs import BEGAN, cascades_of, coming_log
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import needs_array
-from ici_pymc.model.supply.timeline import RESTORED, timeline_of
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.logs import BEGAN, cascades_of, coming_log
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import needs_array
+from ici_pymc.families.outages.model.timeline import RESTORED, timeline_of
 
 PLACES = [("power", 0, 0), ("power", 1, 0), ("water", 0, 2), ("power", 3, 1), ("water", 2, 2)]
 # Far from any edge, so that every way of failing and of coming back has some weight.

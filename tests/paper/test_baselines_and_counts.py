@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.baselines import follow_counts
 from ici_pymc.paper.enumeration import (
     appendix_counts,

@@ -4,8 +4,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.data import Case, data_of
 from ici_pymc.paper.enumeration import exact_probabilities
 from ici_pymc.paper.variants import likelihoods, validation

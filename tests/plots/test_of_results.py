@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.analysis.causes import failure_causes
 from ici_pymc.analysis.predictive import Checks
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis.causes import failure_causes
+from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.plots.checks import plot_checks
 from ici_pymc.plots.layout import _ring, lay_out
 from ici_pymc.system.nodes import Nodes
@@ -43,7 +43,7 @@ def stream():
 
 def with_nodes(result, **changes):
     system = replace(result.system, nodes=replace(result.system.nodes, **changes))
-    return ici.Reconstruction(replace(result.fit, model=Model(system, result.cascades)))
+    return ici.Reconstruction(replace(result.fit, model=CascadeModel(system, result.cascades)))
 
 
 def arrows(ax):

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ici_pymc.cascades.chatter import chatter_in
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.chatter import chatter_in
 from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.formats.merged import open_document_ranges
 from ici_pymc.readers.inputs import read_inputs

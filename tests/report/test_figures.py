@@ -11,8 +11,8 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.decisions.influence import Influence
-from ici_pymc.model.model import Model
-from ici_pymc.model.supply.needs import OWN_RESTART
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.outages.model.needs import OWN_RESTART
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.nodes import Nodes
@@ -30,7 +30,7 @@ STORED = Path(__file__).parents[1] / "results" / "stored"
 
 
 def by_hand(system, log, networks, **values):
-    model, shape = Model(system, log), (1, len(networks))
+    model, shape = CascadeModel(system, log), (1, len(networks))
     draws = {
         p.name: (("chain", "draw"), np.full(shape, values.get(p.name, 0.0)))
         for p in model.parameters

@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 import ici_pymc as ici
-from ici_pymc.cascades.dynamics import hazard_of
-from ici_pymc.model import pruning
-from ici_pymc.sampling import adoption
+from ici_pymc.distributions import cascade_trace as adoption
+from ici_pymc.families.cascades.model import pruning
+from ici_pymc.logs.dynamics import hazard_of
 from ici_pymc.system.spec import Density
 from tests import reference
 from tests.cases import TIMINGS, open_system, paper_system, simulated
@@ -201,7 +201,9 @@ def test_rates_are_thinned_to_fit_and_probabilities_are_not(monkeypatch):
     assert 1 < kept.sizes["draw"] < 20
     draws = result.fit.draws()
     np.testing.assert_array_equal([draw.edges for draw in draws], kept["net"][0])
-    np.testing.assert_allclose([d.rates.strength for d in draws], hazard_of(kept["q"].values[0]))
+    np.testing.assert_allclose(
+        [d.model.rates(d.values).strength for d in draws], hazard_of(kept["q"].values[0])
+    )
     assert result.edges["spread"].std() > 0
     model.set_data("distance", np.ones(8))
     with pytest.raises(ici.InputError, match="other data as 'distance'"):

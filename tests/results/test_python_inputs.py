@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.cascades.grid import to_grid
 from ici_pymc.cli.main import main
+from ici_pymc.logs.grid import to_grid
 
 QUICK = {"chains": 2, "draws": 100, "tune": 100, "seed": 1, "cores": 1, "progress": False}
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")

@@ -11,7 +11,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.api import fitting
-from ici_pymc.sampling import step
+from ici_pymc.distributions import step
 from ici_pymc.storage import folder
 from ici_pymc.storage.node_table import node_table
 

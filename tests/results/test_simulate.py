@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.cascades.grid import to_grid
 from ici_pymc.cli.main import main
+from ici_pymc.logs.grid import to_grid
 
 NODES = pd.DataFrame({"node": range(20), "x": range(20), "y": 0, "age": range(20)})
 NODES["owner"] = NODES["node"] % 2

@@ -10,11 +10,11 @@ import pytest
 
 import ici_pymc as ici
 from benchmarks.outage_logs import STORMS, unlinked_log, with_links
-from ici_pymc.analysis.trust import refits
 from ici_pymc.analysis.trust.control import control_test
 from ici_pymc.api import judgements
 from ici_pymc.cli.main import main
-from ici_pymc.model import pruning
+from ici_pymc.families.cascades.analysis import refits
+from ici_pymc.families.cascades.model import pruning
 from ici_pymc.sampling.run import workers
 from tests.cases import TIMINGS, open_system, simulated
 

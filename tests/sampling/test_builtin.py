@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from ici_pymc.cascades.grid import from_grid, to_grid
-from ici_pymc.model.distributions.build import model_of
-from ici_pymc.model.mechanisms.likelihood import log_likelihood
-from ici_pymc.model.model import Model
-from ici_pymc.sampling.run.driver import sampler_for
+from ici_pymc.distributions.build import model_of
+from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.grid import from_grid, to_grid
 from ici_pymc.system.spec import Density, Leak, Records, Rules, Spread, Structure
 from tests import reference
 from tests.cases import TIMINGS, open_system, paper_system, simulated
@@ -51,7 +51,7 @@ SYSTEMS = {
 
 def model_for(name):
     _, log = simulated(SYSTEMS[name], 3, seed=5, density=0.7, spread=0.5, window=4)
-    return Model(SYSTEMS[name], replace(log, hazard=np.array([0.0, 3, 1])))
+    return CascadeModel(SYSTEMS[name], replace(log, hazard=np.array([0.0, 3, 1])))
 
 
 def features(values, edges):
@@ -92,7 +92,7 @@ def test_the_posterior_matches_importance_sampling(name):
 def test_the_log_posterior_is_the_pymc_models(name):
     if name == "noisy":
         system = paper_system(records=Records("learn", "learn"))
-        model = Model(system, simulated(system, 3)[1])
+        model = CascadeModel(system, simulated(system, 3)[1])
     else:
         model = model_for(name)
     sampler, logp = sampler_for(model), model_of(model).compile_logp(mode="FAST_COMPILE")
@@ -126,7 +126,7 @@ def test_latent_steps_match_enumeration(timing, records, monitored):
         nodes=replace(system.nodes, monitored=monitored),
     )
     recorded = np.array([[1, -1, 3]])
-    model = Model(system, from_grid(recorded, simulated(system, 1, window=3)[1]))
+    model = CascadeModel(system, from_grid(recorded, simulated(system, 1, window=3)[1]))
 
     rng, states, weights = np.random.default_rng(0), [], []
     rates = [

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.special import expit, logit
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.dynamics import Noise, Rates, hazard_of
-from ici_pymc.cascades.grid import NEVER, from_grid
+from ici_pymc.families.cascades.sampling.moves import common_rates, latent, shifts
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.dynamics import Noise, Rates, hazard_of
+from ici_pymc.logs.grid import NEVER, from_grid
 from ici_pymc.model.links.wiring import wiring_of
 from ici_pymc.model.parameters import Normal
-from ici_pymc.sampling.moves import common_rates, latent, shifts
 from ici_pymc.system.spec import Structure
 from tests import reference
 from tests.cases import TIMINGS, open_system, paper_system

@@ -3,18 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import Model
-from ici_pymc.sampling.builtin import BuiltInParameters
-from ici_pymc.sampling.moves.edges import (
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.sampling.builtin import BuiltInParameters
+from ici_pymc.families.cascades.sampling.moves.edges import (
     MOVES_IF_FIXED,
     MOVES_IF_LARGE,
     MOVES_IF_LEARNED,
     checked_weights,
 )
-from ici_pymc.sampling.moves.flips import ACCEPTED, FOCUS, SHORT
-from ici_pymc.sampling.sampler import Sampler
+from ici_pymc.families.cascades.sampling.moves.flips import ACCEPTED, FOCUS, SHORT
+from ici_pymc.families.cascades.sampling.sampler import Sampler
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.spec import Structure
 from tests import reference
 from tests.cases import knowing, open_system, paper_system, simulated
@@ -38,7 +38,7 @@ MIXES = {
 
 
 def fixed_sampler(system, log, leak, moves):
-    model = Model(replace(system, spec=system.spec.fixing(0.35, 0.4, leak)), log)
+    model = CascadeModel(replace(system, spec=system.spec.fixing(0.35, 0.4, leak)), log)
     return Sampler(model, BuiltInParameters(model), moves, latent=False)
 
 
@@ -93,7 +93,7 @@ def test_unequal_rates_match_enumeration(spread, leak, mix):
 def test_long_evidence_and_remote_links_match_enumeration(density, spread):
     system = open_system(3)
     _, log = simulated(system, 300, seed=5, spread=spread, leak=0.4, first=0.3)
-    model = Model(replace(system, spec=system.spec.fixing(density, spread, 0.4)), log)
+    model = CascadeModel(replace(system, spec=system.spec.fixing(density, spread, 0.4)), log)
     exact = reference.marginals(system, log, density, spread, 0.4)
     assert (model.evidence.explains[(exact > 0.1) & (exact < 0.9)] > SHORT).any()
     sampler = Sampler(model, BuiltInParameters(model), None, latent=False)
@@ -140,7 +140,7 @@ def test_warm_up_focuses_on_rival_parents():
         np.tile(range(4), 12),
         np.tile([1, 1, 2, 3], 12),
     )
-    model = Model(replace(system, spec=system.spec.fixing(1e-6, 0.9, 1e-6)), log)
+    model = CascadeModel(replace(system, spec=system.spec.fixing(1e-6, 0.9, 1e-6)), log)
     sampler = Sampler(model, BuiltInParameters(model), MOVES_IF_LARGE, latent=False)
     state = sampler.start(np.random.default_rng(0), tune=40)
     draws(sampler, state, 40)

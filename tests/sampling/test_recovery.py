@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from benchmarks.common import quick_fit
 from ici_pymc.analysis.scores import score
-from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.model.model import Model
-from ici_pymc.model.scenarios import logged_noisily, simulate_log
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.scenarios import logged_noisily, simulate_log
+from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.system.spec import Density, Leak, Records, Spread
 from tests.cases import DELAY, TIMINGS, open_system, paper_system, simulated
 
@@ -74,7 +74,9 @@ def test_spread_by_link_and_leak_by_node():
     spread, leak = rng.uniform(0.15, 0.85, 56), np.geomspace(0.005, 0.1, 8)
     edges, log = simulated(system, 600, density=0.25, spread=spread, leak=leak)
     fit = fitted(system, log)
-    drawn = np.array([probability_of(draw.rates.strength) for draw in fit.draws()])[:, edges > 0]
+    drawn = np.array(
+        [probability_of(draw.model.rates(draw.values).strength) for draw in fit.draws()]
+    )[:, edges > 0]
     error = fit.trace["links"]["spread"].values[edges > 0] - spread[edges > 0]
     np.testing.assert_array_less(np.abs(error), 3.5 * drawn.std(axis=0))
     np.testing.assert_array_less(drawn.std(axis=0), 0.06)
@@ -102,7 +104,7 @@ def test_distance_and_a_pair_covariate():
         system.nodes, position=rng.random((50, 2)), columns={"owner": rng.choice(list("abc"), 50)}
     )
     system, truth = replace(system, nodes=nodes), np.array([-2.0, 1.5])
-    blank = Model(system, simulated(system, 1)[1])
+    blank = CascadeModel(system, simulated(system, 1)[1])
     density = expit(blank.link_logits({"density_logit": np.array([-2.0]), "density_effect": truth}))
     log = simulate_log(system, rng.random(len(density)) < density, 150, rng, first=0.1)
     assert_recovers(fitted(system, log), "density_effect", truth, 0.3)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from ici_pymc.cascades.dynamics import probability_of
-from ici_pymc.model.delays.tables import delay_tables
+from ici_pymc.families.cascades.model.delays.tables import delay_tables
+from ici_pymc.families.cascades.model.mechanisms.likelihood import link_exposure
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.sampling.moves.idle import idle_candidates
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.model.links.idle import redraw, survivals_of
-from ici_pymc.model.mechanisms.likelihood import link_exposure
-from ici_pymc.model.model import Model
-from ici_pymc.sampling.moves.idle import idle_candidates
-from ici_pymc.sampling.run.driver import sampler_for
 from ici_pymc.system.spec import Density, Leak, Spread, Structure
 from tests import reference
 from tests.cases import DELAY, TIMINGS, knowing, open_system, paper_system, simulated
@@ -74,7 +74,7 @@ def test_the_move_alone_samples_the_exact_posterior(name):
     system, rng = SYSTEMS[name], np.random.default_rng(0)
     n_cascades = 1 if system.spec.timing.continuous else 3
     log = simulated(system, n_cascades, seed=5, density=0.7, spread=0.5, window=4)[1]
-    model = Model(system, log)
+    model = CascadeModel(system, log)
     sampler = sampler_for(model)
     parameters, state = sampler.parameters, sampler.start(rng, tune=300)
     expected, chain = exact_means(model, state.values), []
@@ -101,7 +101,7 @@ def test_the_move_alone_samples_the_exact_posterior(name):
 def test_the_move_is_kept_for_thin_evidence_and_dropped_for_rich():
     system, gains = paper_system((2, 3, 5), ("water", "power", "gas")), []
     for n_cascades, spread in ((10, 0.1), (300, 0.4)):
-        sampler = sampler_for(Model(system, simulated(system, n_cascades, spread=spread)[1]))
+        sampler = sampler_for(CascadeModel(system, simulated(system, n_cascades, spread=spread)[1]))
         state = sampler.start(np.random.default_rng(0), tune=300)
         for _ in range(300):
             sampler.draw(state)
@@ -115,7 +115,7 @@ def test_the_move_is_kept_for_thin_evidence_and_dropped_for_rich():
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_idle_links_of_one_group_have_one_exposure_under_any_delay(timing):
     system = open_system(12, timing=TIMINGS[timing])
-    model = Model(system, simulated(system, 6, density=0.05, first=0.1)[1])
+    model = CascadeModel(system, simulated(system, 6, density=0.05, first=0.1)[1])
     idle, evidence = idle_candidates(model, allowed=True), model.evidence
     exposure = link_exposure(evidence, delay_tables(model.clock, DELAY, evidence)[1], 12)
     assert set(idle.link) == set(np.flatnonzero((evidence.explains == 0) & (system.layer >= 0)))
@@ -125,7 +125,9 @@ def test_idle_links_of_one_group_have_one_exposure_under_any_delay(timing):
 
 def test_the_series_for_small_odds_is_the_plain_sum():
     system = open_system(12)
-    idle = idle_candidates(Model(system, simulated(system, 20, density=0.05)[1]), allowed=True)
+    idle = idle_candidates(
+        CascadeModel(system, simulated(system, 20, density=0.05)[1]), allowed=True
+    )
     log_survival = -np.random.default_rng(0).exponential(size=len(idle.size))
     survivals = survivals_of(idle.cell_start, idle.size, log_survival)
     for odds in (1e-9, 1e-3, 0.049):
@@ -135,7 +137,7 @@ def test_the_series_for_small_odds_is_the_plain_sum():
 
 
 def test_links_under_rules_are_never_summed_out():
-    model = Model(SYSTEMS["rules"], simulated(SYSTEMS["rules"], 1)[1])
+    model = CascadeModel(SYSTEMS["rules"], simulated(SYSTEMS["rules"], 1)[1])
     assert (model.evidence.explains == 0).any()
     assert len(idle_candidates(model, allowed=True).link) == 0
     free = replace(model, system=open_system(4), cascades=simulated(open_system(4), 1)[1])

@@ -4,19 +4,20 @@ import numpy as np
 import pytest
 
 from ici_pymc.analysis.convergence import judge
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.run import chains as run
 from ici_pymc.sampling.run import workers
 from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import Machine, sample, sampler_for
+from ici_pymc.sampling.run.driver import Machine, sample
 from ici_pymc.sampling.slowness import Slowness
 from ici_pymc.system.spec import Records, Spread
 from tests import reference
 from tests.cases import knowing, open_system, paper_system, simulated
 
 SYSTEM = paper_system(spread=Spread(by="link"))
-PROBLEM = Model(SYSTEM, simulated(SYSTEM, 8)[1])
+PROBLEM = CascadeModel(SYSTEM, simulated(SYSTEM, 8)[1])
 
 
 def fit_of(model=PROBLEM, cores=1, **budget):
@@ -26,7 +27,7 @@ def fit_of(model=PROBLEM, cores=1, **budget):
 
 @pytest.mark.parametrize("records", [Records(), Records("learn", "learn")])
 def test_the_result_depends_on_neither_cores_nor_segments(records, monkeypatch):
-    model = Model(paper_system(records=records), PROBLEM.cascades)
+    model = CascadeModel(paper_system(records=records), PROBLEM.cascades)
     reviewed = {"tune": 43, "draws": 90}  # long enough for the effort to be reviewed
     alone = fit_of(model, **reviewed).trace
     assert alone.identical(fit_of(model, cores=2, **reviewed).trace)
@@ -53,7 +54,7 @@ def test_chains_that_stick_apart_between_one_parent_and_two_get_the_effort_to_co
     log = Cascades.from_events(
         system.nodes.names, np.repeat([0, 1], 3), [0, 1, 3, 0, 2, 3], [1, 1, 2] * 2
     )
-    model, exact = Model(system, log), reference.marginals(system, log, 1e-12, 0.5, 1e-14)
+    model, exact = CascadeModel(system, log), reference.marginals(system, log, 1e-12, 0.5, 1e-14)
     assert exact.max() == pytest.approx(0.5, abs=0.01)
 
     def fit(focus):

@@ -10,7 +10,7 @@ from pymc.sampling.mcmc import assign_step_methods
 from pymc.step_methods.state import equal_dataclass_values
 
 import ici_pymc as ici
-from ici_pymc.cascades.grid import to_grid
+from ici_pymc.logs.grid import to_grid
 from tests import reference
 from tests.cases import paper_system, simulated
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ici_pymc.analysis.trust import refits
 from ici_pymc.analysis.trust.evidence import clear_links
-from ici_pymc.cascades.shifting import shifted
+from ici_pymc.families.cascades.analysis import refits
+from ici_pymc.logs.shifting import shifted
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.spec import Rules

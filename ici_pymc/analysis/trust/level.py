@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ici_pymc.analysis.advice import Cause
 from ici_pymc.analysis.convergence import Verdict
 from ici_pymc.analysis.trust.control import Control, control_test
 from ici_pymc.analysis.trust.evidence import share_resolved
-from ici_pymc.analysis.trust.refits import refit_length
 from ici_pymc.analysis.trust.split import Split, split_test
-from ici_pymc.parallel import progress_bar
+from ici_pymc.families.cascades.analysis.advice import Cause
+from ici_pymc.families.cascades.analysis.refits import refit_length
+from ici_pymc.runtime.parallel import progress_bar
 from ici_pymc.sampling.posterior import Posterior
 
 LEAST_RESOLVED = 0.5

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ici_pymc.analysis.held_out import log_density
-from ici_pymc.analysis.trust import refits
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.errors import InputError
-from ici_pymc.model.model import Model
+from ici_pymc.families.cascades.analysis import refits
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.system import System
 
 BLOCKS = 12  # of consecutive cascades, so that one troubled week is not on both sides
@@ -37,7 +37,7 @@ class Split:
         return self.gain > max(LEAST_GAIN, self.error)
 
 
-def split_test(model: Model, length: int, seed: int) -> Split | None:
+def split_test(model: CascadeModel, length: int, seed: int) -> Split | None:
     """None for a log of one cascade."""
     log, system = model.cascades, refits.with_a_leak(model.system)
     if len(log) < 2:
@@ -60,6 +60,6 @@ def _compare(system: System, seen: Cascades, unseen: Cascades, length: int, seed
 
     def score(rival: System) -> np.ndarray:
         draws = refits.short_fit(rival, seen, length, seed).draws(n_draws)
-        return log_density(draws, Model(rival, unseen), seed)
+        return log_density(draws, CascadeModel(rival, unseen), seed)
 
     return Split.of(score(linked) - score(refits.without_links(linked)))

@@ -9,25 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.outages.events import EventId, events_of
 from ici_pymc.api.decisions import _generator, _warn
 from ici_pymc.api.labels import LinkLabel, NodeLabel, link_name, name_of
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.cascades.cascades import Cascades
 from ici_pymc.decisions.influence import Influence
-from ici_pymc.decisions.leaning import of_links
 from ici_pymc.decisions.maps import map_table
 from ici_pymc.decisions.naming import find_link, weights
-from ici_pymc.decisions.outages import explain, leaning, maps
-from ici_pymc.decisions.outages.harden import harden, period_of, plan_table
-from ici_pymc.decisions.outages.influence import influence
-from ici_pymc.decisions.outages.measures import options
-from ici_pymc.decisions.outages.outlook import Outlook
-from ici_pymc.decisions.outages.pairs import harmful_pairs
-from ici_pymc.decisions.outages.upstream import upstream
-from ici_pymc.decisions.outages.whatif import what_if
+from ici_pymc.decisions.untested import of_links
 from ici_pymc.decisions.whatif import WhatIf
 from ici_pymc.errors import InputError
+from ici_pymc.families.outages.analysis.events import EventId, events_of
+from ici_pymc.families.outages.decisions import explain, maps
+from ici_pymc.families.outages.decisions import untested as leaning
+from ici_pymc.families.outages.decisions.harden import harden, period_of, plan_table
+from ici_pymc.families.outages.decisions.influence import influence
+from ici_pymc.families.outages.decisions.measures import options
+from ici_pymc.families.outages.decisions.outlook import Outlook
+from ici_pymc.families.outages.decisions.pairs import harmful_pairs
+from ici_pymc.families.outages.decisions.upstream import upstream
+from ici_pymc.families.outages.decisions.whatif import what_if
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.system.limits import STEPS, TIME, Limit, check_limits

@@ -9,12 +9,12 @@ import xarray as xr
 from ici_pymc.api.reconstruction import PRIOR_DRAWS, Reconstruction
 from ici_pymc.api.trace_groups import check_size, prior_dataset, with_draws_of
 from ici_pymc.errors import ICIWarning
+from ici_pymc.families.outages.model.likelihood import buffers_for, log_gain
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.prior_draws import draw_prior
+from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.model.parameters import Values
-from ici_pymc.model.supply.likelihood import log_gain, work_for
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.prior_draws import draw_prior
-from ici_pymc.model.supply.simulation import simulate_log
-from ici_pymc.model.supply.timeline import Timeline
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.trace import labelled
 
@@ -54,11 +54,13 @@ def _by_asset(line: Timeline) -> dict[str, np.ndarray]:
 
 def _terms(model: OutageModel, values: Values) -> np.ndarray:
     """Per asset, the log-likelihood of its outages given its providers'."""
-    hazards, work = model.hazards(values), work_for(model.timeline.outages)
+    hazards, buffers = model.hazards(values), buffers_for(model.timeline.outages)
     given = model.given(values, hazards)
     alone = np.log(-np.expm1(-given.background) * given.repair)
     terms = np.bincount(given.rows.node, alone, len(hazards.rate))
-    terms = terms + [log_gain(node, own, given, work) for node, own in enumerate(values["needs"])]
+    terms = terms + [
+        log_gain(node, own, given, buffers) for node, own in enumerate(values["needs"])
+    ]
     return terms - hazards.rate * hazards.cycle_exposure - hazards.weakness * hazards.storm_exposure
 
 

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ici_pymc.analysis.outages.drawn_needs import model_of
-from ici_pymc.analysis.outages.events import EventId
-from ici_pymc.analysis.outages.groups import group_table
-from ici_pymc.analysis.outages.needs import need_table, needs_of_links
-from ici_pymc.analysis.outages.reading import joined_rows, outage_figures
 from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.reconstruction import Reconstruction
+from ici_pymc.families.outages.analysis.drawn_needs import model_of
+from ici_pymc.families.outages.analysis.events import EventId
+from ici_pymc.families.outages.analysis.groups import group_table
+from ici_pymc.families.outages.analysis.needs import need_table, needs_of_links
+from ici_pymc.families.outages.analysis.reading import joined_rows, outage_figures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,16 +5,16 @@ from datetime import datetime
 
 import pandas as pd
 
-from ici_pymc.analysis.advice import Cause
-from ici_pymc.analysis.changes import split
 from ici_pymc.analysis.held_out import HeldOut
-from ici_pymc.analysis.outages import changes, held_out, known, misfits, predictive, trials
-from ici_pymc.analysis.outages.drawn_needs import model_of
-from ici_pymc.analysis.outages.events import events_of
 from ici_pymc.analysis.predictive import Checks
 from ici_pymc.analysis.trust.level import Trials
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.cascades.cascades import Cascades
+from ici_pymc.families.cascades.analysis.advice import Cause
+from ici_pymc.families.cascades.analysis.changes import split
+from ici_pymc.families.outages.analysis import changes, held_out, known, misfits, predictive, trials
+from ici_pymc.families.outages.analysis.drawn_needs import model_of
+from ici_pymc.families.outages.analysis.events import events_of
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.run.driver import Machine
 
 CONTRADICTIONS = "contradictions"  # an attribute of the trace, as they can take a refit

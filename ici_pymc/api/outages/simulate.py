@@ -7,13 +7,13 @@ import pandas as pd
 
 from ici_pymc.api.labels import with_labels
 from ici_pymc.errors import InputError
-from ici_pymc.model.supply import scenarios, storms
-from ici_pymc.model.supply.logs import coming_log
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import KINDS, SUPPLY, Need, needs_listed
-from ici_pymc.model.supply.prior_draws import draw_storms
-from ici_pymc.model.supply.simulation import simulate_log
-from ici_pymc.model.supply.timeline import Timeline
+from ici_pymc.families.outages.model import scenarios, storms
+from ici_pymc.families.outages.model.logs import coming_log
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import KINDS, SUPPLY, Need, needs_listed
+from ici_pymc.families.outages.model.prior_draws import draw_storms
+from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_links
 from ici_pymc.system.candidates import Candidates

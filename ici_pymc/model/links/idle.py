@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.compiled import kernel, kernel_part, softplus, uniform
+from ici_pymc.runtime.compiled import kernel, kernel_part, softplus, uniform
 
 TERMS = 12
 SMALL = 0.05  # below these odds, TERMS terms of the series of log(1 + odds) leave only rounding

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ici_pymc.compiled import kernel, uniform
 from ici_pymc.model.links.cells import Cells, Examples
 from ici_pymc.model.parameters import Normal, Values
+from ici_pymc.runtime.compiled import kernel, uniform
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.nodes import as_end
 from ici_pymc.system.placing import Placing

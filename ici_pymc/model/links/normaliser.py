@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ici_pymc.compiled import hot_kernel, kernel_part, log1mexp
+from ici_pymc.runtime.compiled import hot_kernel, kernel_part, log1mexp
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
 

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from ici_pymc.cascades.evidence import Evidence
-from ici_pymc.compiled import uniform
+from ici_pymc.families.cascades.model.evidence import Evidence
 from ici_pymc.model.links.cells import Cells, Examples, Key, build_cells
 from ici_pymc.model.links.covariates import covariates_of
 from ici_pymc.model.links.idle import redraw
@@ -23,6 +22,7 @@ from ici_pymc.model.links.senders import Senders
 from ici_pymc.model.links.updates import log_edge_prior, update_densities
 from ici_pymc.model.parameters import EFFECT_PRIOR, LOGIT, Normal, Shown, Values
 from ici_pymc.model.part import Part, Sweep
+from ici_pymc.runtime.compiled import uniform
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
 

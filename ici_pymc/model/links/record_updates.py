@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ici_pymc.compiled import kernel, kernel_part, normal, softplus
 from ici_pymc.model.slicing import log_prior, slice_shift
+from ici_pymc.runtime.compiled import kernel, kernel_part, normal, softplus
 
 OMITTED, SHOWN, PARTNER = range(3)  # what a map says of a pair
 MISS, FALSE = range(2)

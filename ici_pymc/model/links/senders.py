@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.compiled import kernel, kernel_part
 from ici_pymc.model.parameters import LOG, Normal, Shown, Values
 from ici_pymc.model.slicing import slice_shift
+from ici_pymc.runtime.compiled import kernel, kernel_part
 from ici_pymc.system.candidates import offsets
 
 SD_PRIOR = math.log(0.8), 0.6  # of the log of the sd among senders

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.compiled import called_kernel, kernel, kernel_part, normal, softplus, total_of
 from ici_pymc.model.links.cells import Cells
 from ici_pymc.model.links.idle import log_summed_out, survivals_of
 from ici_pymc.model.links.normaliser import Normaliser, layer_log_normaliser, one_way_log_normaliser
 from ici_pymc.model.slicing import slice_shift
+from ici_pymc.runtime.compiled import called_kernel, kernel, kernel_part, normal, softplus, total_of
 
 
 @kernel_part

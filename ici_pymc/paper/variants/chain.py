@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.compiled import exponential, hot_kernel, kernel_part, random_state
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.baselines import follow_counts
 from ici_pymc.paper.variants.graph import Graph, graph_of, is_present
 from ici_pymc.paper.variants.likelihoods import Log, log_likelihood, log_of
 from ici_pymc.paper.variants.proposals import propose
 from ici_pymc.paper.variants.table import Variant
 from ici_pymc.paper.variants.validation import Validator, flip, is_valid_after, validator_of
+from ici_pymc.runtime.compiled import exponential, hot_kernel, kernel_part, random_state
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.limits import CHANCE_OR_0, Limit, check_limits
 from ici_pymc.system.networks import make_valid

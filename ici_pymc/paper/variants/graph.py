@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.compiled import hot_kernel
+from ici_pymc.runtime.compiled import hot_kernel
 from ici_pymc.system.candidates import Candidates
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from ici_pymc.cascades.cascades import Cascades
-from ici_pymc.cascades.grid import NEVER, to_grid
-from ici_pymc.compiled import hot_kernel, kernel_part
+from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.grid import NEVER, to_grid
 from ici_pymc.paper.variants.graph import Graph
+from ici_pymc.runtime.compiled import hot_kernel, kernel_part
 
 EDGE_LIST, DENSE = range(2)
 STAYS_UP = 2**30

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ici_pymc.compiled import below, hot_kernel, kernel_part, uniform
 from ici_pymc.paper.variants.graph import Graph
+from ici_pymc.runtime.compiled import below, hot_kernel, kernel_part, uniform
 
 FLIP, TNT, TNT_AS_SYMMETRIC = range(3)
 

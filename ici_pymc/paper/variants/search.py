@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.compiled import hot_kernel, kernel_part
 from ici_pymc.paper.variants.graph import Graph
+from ici_pymc.runtime.compiled import hot_kernel, kernel_part
 from ici_pymc.system.system import System
 
 SUPPLY, TRANSMISSION, DEMAND = range(3)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.compiled import hot_kernel
 from ici_pymc.paper.variants.graph import Graph, is_present, toggle
 from ici_pymc.paper.variants.search import Blocks, blocks_of, broken_constraint
+from ici_pymc.runtime.compiled import hot_kernel
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.cascades import UNREAD_END
-from ici_pymc.cascades.grouping import Events
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import UNREAD_END
+from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.columns.of_times import content_kind, find_moment, is_duration, time_role
 from ici_pymc.readers.columns.of_zones import zone_column, zone_columns
 from ici_pymc.readers.columns.roles import NODE, Usual, missing_column, role_among

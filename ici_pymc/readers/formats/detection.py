@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ici_pymc.cascades.grouping import joined_left_out
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.grouping import joined_left_out
 from ici_pymc.readers.bad_rows import refuse_bad_rows
 from ici_pymc.readers.formats.blocks import read_in_blocks
 from ici_pymc.readers.formats.delimited import read_delimited

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ici_pymc.cascades.grouping import left_out_rows
 from ici_pymc.errors import InputError
+from ici_pymc.logs.grouping import left_out_rows
 from ici_pymc.readers.formats.sizes import check_cells, check_rows
 from ici_pymc.readers.table import Table, Vocabulary, distinct_headers, taken
 from ici_pymc.readers.text import TEXT, matches, unescape

@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ici_pymc.cascades.grid import NEVER
-from ici_pymc.cascades.grouping import left_out_rows
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.grid import NEVER
+from ici_pymc.logs.grouping import left_out_rows
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.columns.of_logs import OBSERVED_UNTIL
 from ici_pymc.readers.formats.arrays import SOURCE, Array

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ici_pymc.cascades.grouping import (
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.grouping import (
     Events,
     duration_text,
     joined_left_out,
@@ -13,7 +14,6 @@ from ici_pymc.cascades.grouping import (
     left_out_of,
     one_label,
 )
-from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.bad_rows import BAD_ROW
 from ici_pymc.readers.columns.of_times import content_kind
 from ici_pymc.readers.options import LogOptions

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.cascades.grouping import Events, leave_out
 from ici_pymc.errors import InputError
+from ici_pymc.logs.grouping import Events, leave_out
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.times.bounds import read_bound
 from ici_pymc.readers.times.moments import Scale

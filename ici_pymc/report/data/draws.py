@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.analysis.links import never_tested
-from ici_pymc.analysis.outages.drawn_needs import drawn_needs
 from ici_pymc.decisions import whatif
-from ici_pymc.decisions.networks import Network, networks
-from ici_pymc.decisions.outages import whatif as outage_whatif
-from ici_pymc.decisions.outages.outlook import FEWEST_LOGGED, Outlook
-from ici_pymc.decisions.windows import order_is_irrelevant, window_for
-from ici_pymc.model.delays.tables import mass_at
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import FOLLOWS, LASTING
+from ici_pymc.families.cascades.decisions.networks import Network, networks
+from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant, window_for
+from ici_pymc.families.cascades.model.delays.tables import mass_at
+from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs
+from ici_pymc.families.outages.decisions import whatif as outage_whatif
+from ici_pymc.families.outages.decisions.outlook import FEWEST_LOGGED, Outlook
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import FOLLOWS, LASTING
 from ici_pymc.report.data.packing import finite, fitted, log_coded, pack
 from ici_pymc.sampling.posterior import Posterior
 

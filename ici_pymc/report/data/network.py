@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.outages.needs import PROVIDERS
+from ici_pymc.families.outages.analysis.needs import PROVIDERS
 from ici_pymc.plots.style import colour, shortened
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.packing import fitted, pack, parts

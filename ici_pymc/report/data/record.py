@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.causes import log_causes
-from ici_pymc.analysis.outages.causes import STORM, outage_causes
-from ici_pymc.analysis.outages.durations import unit_of
-from ici_pymc.analysis.outages.events import events_of
-from ici_pymc.cascades.cascades import TIME_KIND
-from ici_pymc.cascades.evidence import LINK
-from ici_pymc.model.supply.coincidences import linger_of
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.model.supply.needs import MOST_PROVIDERS
-from ici_pymc.model.supply.timeline import RESTORED, UNKNOWN
+from ici_pymc.families.cascades.analysis.causes import log_causes
+from ici_pymc.families.cascades.model.evidence import LINK
+from ici_pymc.families.outages.analysis.causes import STORM, outage_causes
+from ici_pymc.families.outages.analysis.durations import unit_of
+from ici_pymc.families.outages.analysis.events import events_of
+from ici_pymc.families.outages.model.coincidences import linger_of
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import MOST_PROVIDERS
+from ici_pymc.families.outages.model.timeline import RESTORED, UNKNOWN
+from ici_pymc.logs.cascades import TIME_KIND
 from ici_pymc.plots.style import shortened
 from ici_pymc.report.data.packing import finite, fitted, pack
 from ici_pymc.report.names import LONGEST_NAME

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ici_pymc.interrupts import uninterrupted
-from ici_pymc.sampling.run.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
+from ici_pymc.model.pace import EFFORT_PER_SECOND
+from ici_pymc.runtime.interrupts import uninterrupted
+from ici_pymc.sampling.run.budget import Budget
 from ici_pymc.sampling.run.segments import Segment, is_large
 from ici_pymc.sampling.run.workers import Advance
 from ici_pymc.sampling.slowness import Slowness
@@ -61,7 +62,7 @@ class Run:
         target = self.target
         with uninterrupted():
             self._make_room(target)
-        longest = max(5, EFFORT_PER_SECOND // 2 // effort_per_draw(self.sampler.model))
+        longest = max(5, EFFORT_PER_SECOND // 2 // self.sampler.model.pace.effort)
         while (done := self.n_draws) < target:
             to_border = self._batch_at(done)[2]
             segments = advance(self.states, min(longest, to_border, target - done), self.thin)

@@ -1,6 +1,6 @@
 """Sampling a model until it has converged or the budget ends."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,20 +8,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ici_pymc.interrupts import interruptible
-from ici_pymc.model.model import Model
-from ici_pymc.model.supply.model import OutageModel
-from ici_pymc.parallel import cores_to_use, progress_bar
-from ici_pymc.sampling.builtin import BuiltInParameters
+from ici_pymc.model.pace import EFFORT_PER_SECOND
+from ici_pymc.runtime.interrupts import interruptible
+from ici_pymc.runtime.parallel import cores_to_use, progress_bar
 from ici_pymc.sampling.posterior import Posterior
-from ici_pymc.sampling.run.budget import EFFORT_PER_SECOND, Budget, effort_per_draw
+from ici_pymc.sampling.run.budget import Budget
 from ici_pymc.sampling.run.chains import Run
 from ici_pymc.sampling.run.checkpoint import Checkpoint
 from ici_pymc.sampling.run.trace import trace_of
 from ici_pymc.sampling.run.workers import Advance, in_processes, in_this_process, on_cluster
-from ici_pymc.sampling.sampler import Sampler
 from ici_pymc.sampling.state import Stepper, WarmStart
-from ici_pymc.sampling.supply.sampler import OutageSampler, refuse_moves
 from ici_pymc.system.limits import check_limits
 
 WORTH_PROCESSES = 4 * EFFORT_PER_SECOND  # below this, starting them takes longer than it saves
@@ -39,14 +35,6 @@ class Machine:
 
     def __post_init__(self) -> None:
         check_limits(cores=self.cores)
-
-
-def sampler_for(model: Model, moves: Mapping[str, float] | None = None) -> Stepper:
-    """What `EdgeMetropolis` holds for a built-in model, without a PyMC graph."""
-    if isinstance(model, OutageModel):
-        refuse_moves(moves)
-        return OutageSampler(model)
-    return Sampler(model, BuiltInParameters(model), moves, bool(model.records.latent))
 
 
 @interruptible()
@@ -100,14 +88,14 @@ def sample(
 
 
 def refit(
-    model: Model,
+    sampler: Stepper,
     budget: Budget,
     seed: int,
     machine: Machine = Machine(cores=1),
     warm: Sequence[WarmStart] = (),
 ) -> Posterior:
     """A fit that serves a test, and so is of no use unless it ends."""
-    fit = sample(sampler_for(model), budget, seed, machine, warm=warm)
+    fit = sample(sampler, budget, seed, machine, warm=warm)
     if fit.trace.attrs["stopped"] == "interrupted":
         raise KeyboardInterrupt
     return fit
@@ -118,7 +106,7 @@ def _workers(run: Run, machine: Machine, cleanup: ExitStack) -> Advance | None:
     if machine.scheduler is not None:
         return cleanup.enter_context(on_cluster(run.sampler, machine.scheduler))
     cores = min(cores_to_use(machine.cores), run.budget.chains)
-    effort = effort_per_draw(run.sampler.model) * (run.target - run.n_draws) * run.budget.chains
+    effort = run.sampler.model.pace.effort * (run.target - run.n_draws) * run.budget.chains
     if cores == 1 or (machine.cores is None and effort < WORTH_PROCESSES):
         return None
     return cleanup.enter_context(in_processes(run.sampler, cores))

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from ici_pymc.parallel import connected, process_pool
+from ici_pymc.runtime.parallel import connected, process_pool
 from ici_pymc.sampling.run.segments import Segment, advance
 from ici_pymc.sampling.state import ChainState, Stepper
 

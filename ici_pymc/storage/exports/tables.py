@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from ici_pymc.analysis.outages.needs import OF_LINKS
 from ici_pymc.errors import InputError
+from ici_pymc.families.outages.analysis.needs import OF_LINKS
 from ici_pymc.readers.formats.graph_files import CORNER
 from ici_pymc.readers.shapes.published import COSTS_OF_NODES, PLANAR
 from ici_pymc.storage.node_table import node_table

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ici_pymc.analysis.outages.needs import OF_LINKS
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.families.outages.analysis.needs import OF_LINKS
 from ici_pymc.storage.atomic import staged, whole_file
 from ici_pymc.storage.exports.geojson import geojson
 from ici_pymc.storage.exports.graphml import graphml

@@ -1,4 +1,4 @@
-// Failures that pass along links by chance. This is `model/mechanisms/simulation.py` with no leak.
+// Failures that pass along links by chance. This is `families/cascades/model/mechanisms/simulation.py` with no leak.
 
 import { groupBy, lazy, offsets, owners } from "../arrays.js";
 import { assetCount, draws } from "../data.js";

@@ -1,4 +1,4 @@
-// How many ticks things take under loss of supply: `model/supply/laws.py`, with true clocks.
+// How many ticks things take under loss of supply: `families/outages/model/laws.py`, with true clocks.
 
 import { lazy, offsets } from "../arrays.js";
 import { draws } from "../data.js";

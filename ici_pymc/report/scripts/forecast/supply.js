@@ -1,4 +1,4 @@
-// Assets that go down when a need is lost. This is `decisions/outages/forward.py`.
+// Assets that go down when a need is lost. This is `families/outages/decisions/forward.py`.
 
 import { groupBy, offsets, owners } from "../arrays.js";
 import { assetCount, draws } from "../data.js";

@@ -1,0 +1,133 @@
+"""The variables of a PyMC model of outages, and which of them the compiled sampler may move."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.basic import Constant
+
+from ici_pymc.distributions.hsbm import HSBMRV
+from ici_pymc.distributions.origin import origin_of
+from ici_pymc.distributions.outage_variables import NeedsRV, OutagesRV, StormsRV
+from ici_pymc.distributions.terms import dependents, inputs_of, is_a
+from ici_pymc.errors import InputError
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.written import WrittenOutageModel
+
+
+def role_of(variable: Any) -> str | None:
+    """What `ici.Outages` made a variable for. None for any other."""
+    return getattr(variable.tag, "of_outages", None)
+
+
+def has_outages(graph: pm.Model) -> bool:
+    return any(is_a(variable, OutagesRV) for variable in graph.basic_RVs)
+
+
+def _inputs(variable: Any) -> dict[str, Any]:
+    return dict(zip(variable.owner.op.context.names, variable.owner.inputs[2:], strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class OutageTerms:
+    graph: pm.Model
+    outages: Any
+    latent: dict[str, Any]  # edges, needs and, if the model has them, storms
+    tensors: dict[str, Any]  # by parameter, but for the links' own, which give `logit`
+    model: OutageModel
+
+    @property
+    def edges(self) -> Any:
+        return self.latent["edges"]
+
+    @cached_property
+    def written(self) -> WrittenOutageModel:
+        """The model that takes its links' prior from `logit`."""
+        model, cells = self.model, self.edges.owner.op.context.cell_of_link
+        return WrittenOutageModel(model.system, model.cascades, model.other_log, cell_of_link=cells)
+
+    def movable(self, offered: list[Any]) -> dict[str, Any]:
+        """The built-in parameters, among these variables, whose compiled updates stay exact."""
+        graph, model = self.graph, self.model
+        ours = {self.outages, *self.latent.values()}
+        ours |= {term for term in graph.potentials if hasattr(term.tag, "of_network")}
+        ours |= {term for term in graph.observed_RVs if role_of(term) == "valid"}
+        found = {
+            prior.name: variable
+            for prior in model.parameters
+            for variable in offered
+            if role_of(variable) == prior.name
+        }
+        others = [t for t in (*graph.basic_RVs, *graph.potentials) if t not in ours]
+        touched = inputs_of(
+            graph,
+            [
+                tensor
+                for term in others
+                if term not in found.values()
+                for tensor in ([term] if term in graph.potentials else term.owner.inputs)
+            ],
+        )
+        found = {name: variable for name, variable in found.items() if variable not in touched}
+        values = model.draw_values(np.random.default_rng(0))
+        of_links = [prior.name for prior in model.parts.links.parameters]
+        kept = {
+            name: variable
+            for name, variable in found.items()
+            if name not in of_links
+            and self._gives(self.tensors[name], {variable: values[name]}, values[name])
+        }
+        if of_links and set(of_links) <= set(found):
+            given = {found[name]: values[name] for name in of_links}
+            logits = model.parts.links.learned_logits(values)
+            if self._gives(self.tensors["logit"][: len(logits)], given, logits):
+                kept |= {name: found[name] for name in of_links}
+        for prior in reversed(model.parameters):  # a vector's sd is drawn given that vector
+            if prior.name not in kept:
+                for parent in (prior.mean, prior.sd):
+                    kept.pop(str(parent), None)
+        return kept
+
+    def _gives(self, tensor: Any, given: Mapping[Any, Any], expected: Any) -> bool:
+        """Whether an input is still what the model file makes it: `pm.do` may have set it."""
+        if origin_of(self.edges) or tensor in given:
+            return True
+        used = inputs_of(self.graph, [tensor]) & set(self.graph.basic_RVs)
+        if not used <= set(given):
+            return False
+        value = tensor.eval({variable: given[variable] for variable in used}, mode="FAST_COMPILE")
+        return bool(np.allclose(value, expected))
+
+
+def outage_terms(graph: pm.Model) -> OutageTerms:
+    logs = [variable for variable in graph.observed_RVs if is_a(variable, OutagesRV)]
+    if len(logs) != 1 or not isinstance(rows := graph.rvs_to_values[logs[0]], Constant):
+        raise InputError("The model needs one ici.Outages, observed as constant data.")
+    [outages] = logs
+    tensors, model = _inputs(outages), outages.owner.op.context.model_at(rows.data)
+    latent = {"needs": tensors.pop("needs"), "storms": tensors.pop("storms")}
+    if not model.parts.background.room:
+        del latent["storms"]
+    for variable in latent.values():
+        if is_a(variable, NeedsRV) or is_a(variable, StormsRV):
+            tensors |= _inputs(variable)
+    latent = {"edges": tensors.pop("edges", None)} | latent
+    kinds = zip(latent.values(), (HSBMRV, NeedsRV, StormsRV), strict=False)
+    if not all(v in graph.free_RVs and is_a(v, kind) for v, kind in kinds):
+        raise InputError(
+            "The links, needs and storms of ici.Outages are sampled together, so none of them can "
+            "be set or observed. To pin links, read the system with known=."
+        )
+    for term in dependents(graph, list(latent.values())):
+        if term is not outages and term is not latent["needs"] and role_of(term) != "valid":
+            raise InputError(
+                f"{term.name!r} depends on the links, needs or storms of ici.Outages, which the "
+                "compiled step cannot honour. Use known=, or the link_density of ici.HSBM."
+            )
+    tensors["logit"] = latent["edges"].owner.inputs[2]
+    if inputs_of(graph, tensors.values()) & set(latent.values()):
+        raise InputError("A parameter of ici.Outages cannot depend on its links.")
+    return OutageTerms(graph, outages, latent, tensors, model)

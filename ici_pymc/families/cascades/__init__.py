@@ -1,0 +1,1 @@
+"""Cascades: each failure passes to its neighbours by chance, as in the paper."""

@@ -1,0 +1,1 @@
+"""What the shared analyses need to know of cascades."""

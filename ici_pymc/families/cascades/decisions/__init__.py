@@ -1,0 +1,1 @@
+"""Cascades run forward, for the shared decisions."""

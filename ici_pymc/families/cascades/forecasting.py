@@ -1,0 +1,5 @@
+"""The primitives of forecasting for cascades."""
+
+
+class CascadeForecasting:
+    pass

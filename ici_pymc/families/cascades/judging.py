@@ -1,0 +1,5 @@
+"""The primitives of judging for cascades."""
+
+
+class CascadeJudging:
+    pass

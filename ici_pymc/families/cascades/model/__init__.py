@@ -1,0 +1,1 @@
+"""The parts, the likelihood and the simulator of cascades."""

@@ -1,0 +1,1 @@
+"""One draw of a chain under a model of cascades."""

@@ -1,0 +1,1 @@
+"""Outages: an asset goes down when it is damaged, or when it loses a supply that it needs."""

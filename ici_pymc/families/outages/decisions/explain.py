@@ -1,0 +1,115 @@
+"""Why an event's outages happened, and the events that speak for a link or against it."""
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.decisions.intervals import summarised
+from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, outage_causes
+from ici_pymc.families.outages.analysis.drawn_needs import model_of
+from ici_pymc.families.outages.analysis.events import Events, shown_times
+from ici_pymc.families.outages.model.likelihood import buffers_for, log_gain, row_inputs_for
+from ici_pymc.families.outages.model.needs import (
+    KIND,
+    MOST_NEEDS,
+    SUPPLY,
+    Need,
+    needs_array,
+    needs_listed,
+)
+from ici_pymc.families.outages.model.timeline import RESTORED, Outages
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.system.candidates import offsets
+
+MOST_DRAWS, FEWEST_DRAWS = 100, 8
+WORK = 20_000  # events times draws
+NEGLIGIBLE = 1e-3
+
+
+def event_causes(fit: Posterior, events: Events, event: int) -> pd.DataFrame:
+    line, names = events.timeline, np.array(fit.system.nodes.names, object)
+    rows, found = line.outages, outage_causes(fit, events.rows(event))
+    row, cause = found["row"].to_numpy(int), found["cause_row"].to_numpy(int)
+    provider, unlinked = np.maximum(cause, 0), [cause == DAMAGE, cause == STORM]
+    return pd.DataFrame(
+        {
+            "node": names[rows.node[row]],
+            "time": shown_times(line, rows.start[row]),
+            "cause": np.select(unlinked, ["damage", "storm"], names[rows.node[provider]]),
+            "cause_time": shown_times(line, np.where(cause < 0, -1, rows.start[provider])),
+            **found[["probability", "low", "high"]],
+            "need": [" or ".join(names[list(providers)]) for providers in found["providers"]],
+            "restored": shown_times(line, np.where(rows.state == RESTORED, rows.last, -1)[row]),
+            "cascade": events.names[event],
+        }
+    )
+
+
+def link_support(fit: Posterior, events: Events, link: int) -> pd.DataFrame:
+    """A row per event that bears on the link: the log of how much likelier the link makes it, given
+    the log before it and the rest of each draw. They sum to the ratio for the whole log."""
+    model, candidates = model_of(fit), fit.system.candidates
+    source, target = int(candidates.source[link]), int(candidates.target[link])
+    line, rows = events.timeline, events.timeline.outages
+    draws = fit.draws(MOST_DRAWS)
+    owns = [np.array(draw.values["needs"][target], float) for draw in draws]
+    with_it = [need for own in owns for need in needs_listed(own[None]) if source in need.providers]
+    involved = np.isin(rows.node, np.append([own[:, :KIND] for own in owns], [source, target]))
+    opens = np.full(len(events), line.n_ticks)
+    np.minimum.at(opens, events.of_row[involved], rows.start[involved])
+    bearing = np.argsort(opens, kind="stable")[: (opens < line.n_ticks).sum()]
+    earlier = [
+        _before(rows, involved, stop) for stop in np.append(opens[bearing], line.n_ticks)[1:]
+    ]
+
+    count = int(np.clip(WORK // max(len(bearing), 1), min(FEWEST_DRAWS, len(draws)), len(draws)))
+    totals, work = np.zeros((count, len(bearing) + 1)), buffers_for(rows)
+    for i in range(count):
+        values, own = draws[at := i * len(draws) // count].values, owns[at]
+        both = _with_and_without(own, source, with_it[i % len(with_it)] if with_it else None)
+        whole = model.given(values, model.hazards(values))
+        for place, (kept, part) in enumerate(earlier):
+            given = row_inputs_for(part, whole.laws, whole.background[kept])
+            present, absent = (log_gain(target, needs, given, work) for needs in both)
+            totals[i, place + 1] = present - absent
+
+    ratio = summarised("log_ratio", np.diff(totals))
+    table = pd.DataFrame(
+        {
+            "cascade": np.array(events.names, object)[bearing],
+            "evidence": np.where(ratio["log_ratio"] > 0, "for", "against"),
+            **ratio,
+            "source_time": _first_time(events, source)[bearing],
+            "target_time": _first_time(events, target)[bearing],
+        }
+    )
+    table = table[table["log_ratio"].abs() > NEGLIGIBLE]
+    return table.sort_values("log_ratio", ascending=False, kind="stable", ignore_index=True)
+
+
+def _with_and_without(own: np.ndarray, source: int, like: Need | None) -> list[np.ndarray]:
+    """An asset's needs both ways. A draw that lacks the link gets it in a need `like` one that
+    another draw has it in, or else as a supply of its own with no backup."""
+    present = needs_listed(own[None])
+    absent = [n._replace(providers=[k for k in n.providers if k != source]) for n in present]
+    if not (own[:, :KIND] == source).any():
+        like = like or Need(0, (source,), SUPPLY)
+        others = [
+            n._replace(providers=list(set(n.providers) - set(like.providers))) for n in absent
+        ]
+        present = [like, *(need for need in others if need.providers)][:MOST_NEEDS]
+    return [needs_array(1, [n for n in needs if n.providers])[0] for needs in (present, absent)]
+
+
+def _before(rows: Outages, involved: np.ndarray, stop: int) -> tuple[np.ndarray, Outages]:
+    """The involved rows that began before a tick, with nothing watched from then on."""
+    kept = np.flatnonzero(involved & (rows.start < stop))
+    first_row = offsets(rows.node[kept], len(rows.first_row) - 1)
+    part = Outages(first_row, *(column[kept] for column in rows[1:]))
+    return kept, part._replace(until=np.minimum(part.until, stop - 1))
+
+
+def _first_time(events: Events, node: int) -> np.ndarray:
+    rows, first = events.timeline.outages, np.full(len(events), -1)
+    own = np.flatnonzero(rows.node == node)[::-1]
+    first[events.of_row[own]] = rows.start[own]
+    return shown_times(events.timeline, first)

@@ -1,0 +1,272 @@
+"""What some damage brings down, and for how long: the needs, run forward event by event.
+
+Each loss of a need strikes once at most, after a backup time from the model's own law. Random
+numbers are keyed by what they decide, so a run with one thing changed differs only by its doing.
+"""
+
+import heapq
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ici_pymc.families.outages.model.laws import Laws, lags_of, not_yet, repair_tail, restart_tail
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    FOLLOWS,
+    KIND,
+    LASTING,
+    MOST_NEEDS,
+    MOST_PROVIDERS,
+    NONE,
+)
+from ici_pymc.runtime.compiled import kernel, kernel_part, uniform
+from ici_pymc.system.candidates import offsets
+
+MOST_STRIKES = 50  # per run, of a need that its asset does not follow: those can go round a cycle
+STRIKE, BACK = 0, 1  # within a tick, failures come first: an outage includes its last tick
+_BACKUP, _STRAY, _REPAIR, _RESTART = range(4)  # what a random number decides
+_RUN, _NODE, _NEED, _ROOT, _MARKED, _FOLLOWS, _PARENTS = range(7)
+
+
+class Plant(NamedTuple):
+    """One draw of the system. Needs are numbered as asset * MOST_NEEDS + slot."""
+
+    needs: np.ndarray  # (need, field)
+    size: np.ndarray  # per need, how many providers it has
+    first_served: np.ndarray  # asset k provides for served[first_served[k]:first_served[k + 1]]
+    served: np.ndarray
+    laws: Laws
+    longest: int  # no repair takes longer
+    unlogged: float  # with no restoration in the log, how long any outage lasts; otherwise NaN
+    protected: np.ndarray  # per asset: it cannot fail
+    extra: np.ndarray  # per need, ticks added to its backup; inf: it is never lost
+    spent: np.ndarray  # per need: its backup is known to have run out by `now`
+    now: float = 0.0  # what happened before this is known, so no need strikes then
+    stop: float = math.inf  # nor after this
+
+
+class Damages(NamedTuple):
+    """The damage of many runs, in order of run and then start. Times are in ticks."""
+
+    run: np.ndarray
+    node: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    marked: np.ndarray  # what it brings down is marked too
+
+    def where(self, kept: np.ndarray) -> "Damages":
+        return Damages(*(column[kept] for column in self))
+
+
+class Downs(NamedTuple):
+    """The outages of many runs, in order of run and then start."""
+
+    run: np.ndarray
+    node: np.ndarray
+    need: np.ndarray  # whose loss began it; -1: a blow did
+    root: np.ndarray  # the blow that set it off, by way of the last provider to fail
+    marked: np.ndarray  # whether a marked blow had a part in it
+    follows: np.ndarray  # whether it lasts as long as its root does
+    parents: np.ndarray  # (outage, provider): the outages that made up the loss, or -1
+    start: np.ndarray
+    end: np.ndarray
+
+    def where(self, kept: np.ndarray) -> "Downs":
+        return Downs(*(column[kept] for column in self))
+
+
+def wired(needs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """A `Plant`'s first four fields, from needs of any shape."""
+    needs = np.array(needs, float).reshape(-1, needs.shape[-1])
+    need, place = np.nonzero(needs[:, :KIND] != NONE)
+    provider = needs[need, place].astype(np.int64)
+    first = offsets(provider, len(needs) // MOST_NEEDS)
+    size = np.bincount(need, minlength=len(needs))
+    return needs, size, first, need[np.argsort(provider, kind="stable")]
+
+
+def blows_of(
+    run: np.ndarray, node: np.ndarray, start: object, end: object, marked: object = True
+) -> Damages:
+    """From columns in any order, or single values. Fractions of a tick only order the blows."""
+    types: tuple[Any, ...] = np.int64, np.int64, float, float, bool
+    columns = np.broadcast_arrays(*map(np.asarray, (run, node, start, end, marked), types))
+    blows = Damages(*columns).where(np.lexsort((columns[2], columns[0])))
+    return blows._replace(start=np.floor(blows.start))
+
+
+def joined(*parts: Damages) -> Damages:
+    return blows_of(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def run_forward(plant: Plant, blows: Damages, seed: int) -> Downs:
+    """A run's random numbers depend on the seed and on its number only."""
+    room = 8 * len(blows.run) + 1024
+    while True:
+        facts, times = np.empty((room, _PARENTS + MOST_PROVIDERS), np.int64), np.empty((room, 2))
+        if (count := _run(plant, blows, seed, facts, times)) >= 0:
+            break
+        room *= 4
+    run, node, need, root, marked, follows = facts[:count, :_PARENTS].T
+    parents = facts[:count, _PARENTS:]
+    return Downs(run, node, need, root, marked > 0, follows > 0, parents, *times[:count].T)
+
+
+@kernel_part
+def _level(random: np.ndarray, seed: int, need: int, loss: int, purpose: int) -> float:
+    key = (((need << 22) + loss) << 2) + purpose
+    random[0] = np.uint64(seed) + np.uint64(key) * np.uint64(0xD1342543DE82EF95)
+    return uniform(random)
+
+
+@kernel_part
+def _backup_lasts(need: np.ndarray, laws: Laws, level: float, survived: int) -> float:
+    """The ticks from a loss to its strike, given that those are `survived` or more; or inf."""
+    if need[BACKUP] == 0:
+        return 0.0 if survived <= 0 and level > 1 - laws.chance[int(need[KIND])] else math.inf
+    least, high, _ = lags_of(need, laws)
+    low = max(least, survived)
+    level *= not_yet(need, laws, low - 1, least)
+    if low > high or not_yet(need, laws, high, least) >= level:
+        return math.inf
+    while low < high:
+        middle = (low + high) // 2
+        if not_yet(need, laws, middle, least) < level:
+            high = middle
+        else:
+            low = middle + 1
+    return float(low)
+
+
+@kernel_part
+def _takes(laws: Laws, longest: int, level: float, restart: bool) -> float:
+    """The ticks that a repair takes, or a restart."""
+    low, high = 0, longest
+    while low < high:
+        middle = (low + high) // 2 if low else 0
+        if (restart_tail(laws, middle) if restart else repair_tail(laws, middle)) < level:
+            high = middle
+        else:
+            low = middle + 1
+    return float(low)
+
+
+@kernel
+def repair_times(laws: Laws, longest: int, levels: np.ndarray, lasted: np.ndarray) -> np.ndarray:
+    """For uniform `levels`, repairs that take at least as long as they have `lasted`."""
+    times = np.empty(len(levels))
+    for i in range(len(levels)):
+        level = levels[i] * repair_tail(laws, lasted[i] - 1)
+        times[i] = max(_takes(laws, longest, level, False), lasted[i])
+    return times
+
+
+@kernel
+def _run(plant: Plant, blows: Damages, seed: int, facts: np.ndarray, times: np.ndarray) -> int:
+    """Returns the number of outages, or -1 if there is no room for them."""
+    laws, needs, n_nodes = plant.laws, plant.needs, len(plant.protected)
+    # Per asset: its outage if it is down, its latest one, when it can be back, and what holds it.
+    current, latest = np.full(n_nodes, -1), np.full(n_nodes, -1)
+    ready, holds = np.zeros(n_nodes), np.full(n_nodes, 0)
+    # Per need: providers down, losses so far, the outage that began the last, and when that ended.
+    missing, losses = np.full(len(needs), 0), np.full(len(needs), 0)
+    begun_by, ended = np.full(len(needs), 0), np.zeros(len(needs))
+    holding = np.full(len(needs), 0)  # whether it has struck, and keeps its asset down
+    random, queue = np.zeros(1, np.uint64), [(0.0, 0, 0, 0)][:0]
+    count = blow = 0
+    while blow < len(blows.run):
+        run, first = blows.run[blow], count
+        key = seed + run * 0x2545F4914F6CDD1D
+        while True:
+            waiting = blow < len(blows.run) and blows.run[blow] == run
+            if waiting and (len(queue) == 0 or blows.start[blow] <= queue[0][0]):
+                node, time, until, need = blows.node[blow], blows.start[blow], blows.end[blow], -1
+                root, marked, follows = blow, blows.marked[blow], True
+                blow += 1
+                if plant.protected[node]:
+                    continue
+            elif len(queue) == 0:
+                break
+            else:
+                time, what, need, loss = heapq.heappop(queue)
+                node = need // MOST_NEEDS
+                if what == BACK:
+                    if current[node] < 0 or holds[node] or time < ready[node]:
+                        continue
+                    times[current[node], 1], current[node] = time, -1
+                    for at in range(plant.first_served[node], plant.first_served[node + 1]):
+                        need = plant.served[at]
+                        if missing[need] == plant.size[need]:
+                            ended[need] = time
+                        missing[need] -= 1
+                        if holding[need]:
+                            user = need // MOST_NEEDS
+                            level = _level(random, key, need, losses[need], _RESTART)
+                            back = time + _takes(laws, plant.longest, level, True)
+                            holding[need], ready[user] = 0, max(ready[user], back)
+                            holds[user] -= 1
+                            heapq.heappush(queue, (ready[user], BACK, need, 0))
+                    continue
+                kind, lost = int(needs[need, KIND]), missing[need] == plant.size[need]
+                after_end = lags_of(needs[need], laws)[2] if plant.extra[need] == 0 else 0
+                too_late = not lost and time > ended[need] + after_end
+                if too_late or (LASTING[kind] and loss != losses[need]):
+                    continue
+                stray = _level(random, key, need, loss, _STRAY) < laws.stray
+                follows = FOLLOWS[kind] and (plant.spent[need] or not stray)
+                if follows and lost:
+                    holding[need] = 1
+                    holds[node] += 1
+                if current[node] >= 0:
+                    continue
+                if not math.isnan(plant.unlogged):
+                    until = time + plant.unlogged
+                elif follows:
+                    until = time
+                else:
+                    level = _level(random, key, need, loss, _REPAIR)
+                    until = time + _takes(laws, plant.longest, level, False)
+                root, marked = facts[begun_by[need], _ROOT], False
+                follows = follows and facts[begun_by[need], _FOLLOWS] > 0
+
+            ready[node] = until if current[node] < 0 else max(ready[node], until)
+            if until < math.inf:
+                heapq.heappush(queue, (until, BACK, node * MOST_NEEDS, 0))
+            if current[node] >= 0:
+                continue
+            if count == len(facts):
+                return -1
+            for place in range(MOST_PROVIDERS):
+                parent = -1
+                if need >= 0 and place < plant.size[need]:
+                    parent = latest[int(needs[need, place])]
+                    marked = marked or facts[parent, _MARKED] > 0
+                facts[count, _PARENTS + place] = parent
+            facts[count, _RUN], facts[count, _NODE], facts[count, _NEED] = run, node, need
+            facts[count, _ROOT], facts[count, _MARKED] = root, marked
+            facts[count, _FOLLOWS], times[count, 0], times[count, 1] = follows, time, math.inf
+            current[node] = latest[node] = count
+            for at in range(plant.first_served[node], plant.first_served[node + 1]):
+                need = plant.served[at]
+                missing[need] += 1
+                if missing[need] < plant.size[need] or plant.protected[need // MOST_NEEDS]:
+                    continue
+                losses[need] += 1
+                begun_by[need], strike = count, plant.now
+                if not (plant.spent[need] and time <= plant.now):
+                    level = _level(random, key, need, losses[need], _BACKUP)
+                    lasts = _backup_lasts(needs[need], laws, level, int(plant.now - time))
+                    strike = time + lasts + plant.extra[need]
+                tireless = FOLLOWS[int(needs[need, KIND])] or losses[need] <= MOST_STRIKES
+                if strike < math.inf and strike <= plant.stop and tireless:
+                    heapq.heappush(queue, (strike, STRIKE, need, losses[need]))
+            count += 1
+
+        for outage in range(first, count):
+            node = facts[outage, _NODE]
+            current[node], holds[node] = -1, 0
+            for at in range(plant.first_served[node], plant.first_served[node + 1]):
+                need = plant.served[at]
+                missing[need] = losses[need] = holding[need] = 0
+    return count

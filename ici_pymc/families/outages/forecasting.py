@@ -1,0 +1,5 @@
+"""The primitives of forecasting for outages."""
+
+
+class OutageForecasting:
+    pass

@@ -1,0 +1,169 @@
+"""The model of outages: its parts, applied to a system and a log."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ici_pymc.families.outages.model import needs, storms
+from ici_pymc.families.outages.model.coincidences import Coincidences, coincidences, linger_of
+from ici_pymc.families.outages.model.laws import Laws
+from ici_pymc.families.outages.model.likelihood import (
+    Buffers,
+    RowInputs,
+    buffers_for,
+    log_rows,
+    row_inputs_for,
+)
+from ici_pymc.families.outages.model.need_prior import log_prior_of_needs
+from ici_pymc.families.outages.model.parts import (
+    Damage,
+    LossOfSupply,
+    Restoration,
+    SparseDensities,
+    Stamps,
+)
+from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
+from ici_pymc.model.links.part import BlockDensities
+from ici_pymc.model.model import Model
+from ici_pymc.model.pace import Pace, most_draws
+from ici_pymc.model.parameters import Values
+
+TUNE, DRAWS = 160, 200
+
+
+class OutageParts(NamedTuple):
+    """In the order of their parameters."""
+
+    links: BlockDensities
+    mechanism: LossOfSupply
+    background: Damage
+    delays: Restoration
+    records: Stamps
+
+
+class Hazards(NamedTuple):
+    """The background in one draw, split by what multiplies each asset's rate and weakness."""
+
+    rate: np.ndarray  # per asset
+    weakness: np.ndarray
+    cycle: np.ndarray  # per row, in its first tick
+    storm: np.ndarray
+    cycle_exposure: np.ndarray  # per asset, over the ticks in which it stayed up
+    storm_exposure: np.ndarray
+
+    def at_rows(self, node: np.ndarray) -> np.ndarray:
+        return self.rate[node] * self.cycle + self.weakness[node] * self.storm
+
+    @property
+    def survived(self) -> float:
+        return float(self.rate @ self.cycle_exposure + self.weakness @ self.storm_exposure)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutageModel(Model):
+    """Beside the parameters, `values` hold the arrays `needs` and `storms`."""
+
+    other_log: Timeline | None = None  # in place of the cascades, which still scale the priors
+
+    def of_log(self, timeline: Timeline) -> "OutageModel":
+        """The same parameters and priors, for other outages of the same assets."""
+        return replace(self, other_log=timeline)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self._own_log if self.other_log is None else self.other_log
+
+    @cached_property
+    def _own_log(self) -> Timeline:
+        return timeline_of(self.cascades)
+
+    @cached_property
+    def parts(self) -> OutageParts:
+        system, own = self.system, self._own_log
+        return OutageParts(
+            SparseDensities(system),
+            LossOfSupply(system, own),
+            Damage(system, own, self.timeline),
+            Restoration(own),
+            Stamps(system, own),
+        )
+
+    @property
+    def records(self) -> Stamps:
+        return self.parts.records
+
+    @property
+    def latent(self) -> tuple[str, ...]:
+        return "needs", "storms"
+
+    @cached_property
+    def pace(self) -> Pace:
+        """Its draws are long, and warm-up has a search to make."""
+        rows, n_nodes = len(self.timeline.outages.start), len(self.system.nodes)
+        effort = 200_000 + 300 * rows + 1_000 * n_nodes + 2 * len(self.system.candidates)
+        return Pace(effort, TUNE, DRAWS, most_draws(DRAWS, effort, 2, 4))
+
+    @cached_property
+    def coincidences(self) -> Coincidences:
+        return coincidences(self.timeline, self.system.candidates)
+
+    @cached_property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        own = {"needs": ("node", "need", "need_field"), "storms": ("storm", "storm_field")}
+        return super().dims | own
+
+    @cached_property
+    def coords(self) -> dict[str, Any]:
+        return super().coords | {"need_field": needs.FIELDS, "storm_field": storms.FIELDS}
+
+    def laws(self, values: Values) -> Laws:
+        _, mechanism, _, restoration, stamps = self.parts
+        others = restoration.laws(values) | stamps.laws(values)
+        others |= {"horizon": mechanism.horizon, "linger": linger_of(self.timeline)}
+        return Laws(chance=mechanism.chances(values), **others)
+
+    def hazards(self, values: Values) -> Hazards:
+        damage, line = self.parts.background, self.timeline
+        storm_prior, cycles, calendar = (
+            damage.storm_prior(values),
+            damage.cycles(values),
+            damage.calendar,
+        )
+        storm, storm_exposure = storms.storm_field(
+            storm_prior, values["storms"], line.outages, line.by_time
+        )
+        up = np.maximum(calendar.ticks @ cycles - calendar.ticks_down @ cycles, 0)
+        return Hazards(
+            damage.rates(values),
+            storm_prior.weakness,
+            cycles[calendar.cell_of_row],
+            storm,
+            up,
+            storm_exposure,
+        )
+
+    def given(self, values: Values, hazards: Hazards) -> RowInputs:
+        rows = self.timeline.outages
+        return row_inputs_for(rows, self.laws(values), hazards.at_rows(rows.node))
+
+    def log_likelihood(self, values: Values, buffers: Buffers | None = None) -> float:
+        """Of the whole log, given needs and storms. `buffers` are left describing its rows."""
+        hazards, buffers = self.hazards(values), buffers or buffers_for(self.timeline.outages)
+        return log_rows(values["needs"], self.given(values, hazards), buffers) - hazards.survived
+
+    def log_prior(self, values: Values) -> float:
+        """Of the parameters, links, needs and storms together.
+
+        They are drawn one after another, and the whole draw is kept only if no tight needs form a
+        cycle, every asset's needs fit their slots, and no density is above its ceiling. That only
+        adds a constant, which is left out.
+        """
+        links, mechanism, damage, _, stamps = self.parts
+        if needs.has_tight_cycle(values["needs"], stamps.reach) or not links.admits(values):
+            return -np.inf
+        total = sum(prior.log_density(values[prior.name], values) for prior in self.parameters)
+        total += links.log_prior(values, needs.edges_of(values["needs"], self.system.candidates))
+        total += log_prior_of_needs(values["needs"], mechanism.prior(values))
+        return total + storms.log_prior_of_storms(damage.storm_prior(values), values["storms"])

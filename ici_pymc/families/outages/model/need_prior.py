@@ -1,0 +1,117 @@
+"""The prior of an asset's needs, given who its providers are.
+
+Providers come in order of their numbers. Each opens a need with weight 1, or joins one that has
+room, with one weight if that need's first provider is of its block and another if not; as a third,
+with a share THIRD of that. Each need then draws a kind, and either has no backup or a log-normal
+backup time and variation.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    KIND,
+    VARIATION,
+    count_needs,
+    count_providers,
+)
+from ici_pymc.runtime.compiled import hot_kernel, kernel_part, normal, uniform
+
+BACKUP_SD, VARIATION_SD = 1.3, 0.5  # of their logs, among needs
+THIRD = 0.05  # three feeds are hardly ever down at once, so no log could teach this
+LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
+
+
+class NeedPrior(NamedTuple):
+    block: np.ndarray  # per asset
+    most_providers: int
+    join_same: float
+    join_other: float
+    kind: np.ndarray  # the chance of each
+    instant: float  # the chance of no backup
+    log_backup: float  # the mean of its log, in ticks
+    log_variation: float
+
+
+@kernel_part
+def log_normal_density(value: float, mean: float, sd: float) -> float:
+    return -0.5 * ((value - mean) / sd) ** 2 - math.log(sd) - LOG_ROOT_TAU
+
+
+@kernel_part
+def log_prior_of_traits(need: np.ndarray, prior: NeedPrior) -> float:
+    """Of a need's kind and backup. The density is over the logs of backup and variation."""
+    kind = prior.kind[int(need[KIND])]
+    if need[BACKUP] == 0:
+        return math.log(kind * prior.instant)
+    value = math.log(kind * (1 - prior.instant))
+    value += log_normal_density(math.log(need[BACKUP]), prior.log_backup, BACKUP_SD)
+    return value + log_normal_density(math.log(need[VARIATION]), prior.log_variation, VARIATION_SD)
+
+
+@kernel_part
+def draw_traits(need: np.ndarray, prior: NeedPrior, random: np.ndarray) -> None:
+    kind, left = 0, uniform(random)
+    for other in range(len(prior.kind)):
+        if left > 0 and prior.kind[other] > 0:
+            kind, left = other, left - prior.kind[other]
+    need[KIND], need[BACKUP], need[VARIATION] = kind, 0.0, 0.0
+    if uniform(random) > prior.instant:
+        need[BACKUP] = math.exp(prior.log_backup + BACKUP_SD * normal(random))
+        need[VARIATION] = math.exp(prior.log_variation + VARIATION_SD * normal(random))
+
+
+@kernel_part
+def _joining(first: float, provider: float, earlier: int, prior: NeedPrior) -> float:
+    same = prior.block[int(first)] == prior.block[int(provider)]
+    return (prior.join_same if same else prior.join_other) * (THIRD if earlier > 1 else 1.0)
+
+
+@hot_kernel
+def chance_of_grouping(own: np.ndarray, prior: NeedPrior) -> float:
+    """That an asset's providers fall into these needs, which may be in any order."""
+    count, chance = count_needs(own), 1.0
+    for slot in range(count):
+        for place in range(count_providers(own[slot])):
+            provider, total = own[slot, place], 1.0
+            for other in range(count):
+                earlier = 0
+                for at in range(count_providers(own[other])):
+                    earlier += own[other, at] < provider
+                if 0 < earlier < prior.most_providers:
+                    total += _joining(own[other, 0], provider, earlier, prior)
+            weight = _joining(own[slot, 0], provider, place, prior) if place else 1.0
+            chance *= weight / total if place < prior.most_providers else 0.0
+    return chance
+
+
+@hot_kernel
+def log_prior_of_own(own: np.ndarray, prior: NeedPrior) -> float:
+    total = math.log(chance_of_grouping(own, prior))
+    for slot in range(count_needs(own)):
+        total += log_prior_of_traits(own[slot], prior)
+    return total
+
+
+@hot_kernel
+def log_prior_of_groupings(needs: np.ndarray, prior: NeedPrior) -> float:
+    total = 0.0
+    for node in range(len(needs)):
+        total += math.log(chance_of_grouping(needs[node], prior))
+    return total
+
+
+@hot_kernel
+def log_prior_of_all_traits(needs: np.ndarray, prior: NeedPrior) -> float:
+    total = 0.0
+    for node in range(len(needs)):
+        for slot in range(count_needs(needs[node])):
+            total += log_prior_of_traits(needs[node, slot], prior)
+    return total
+
+
+def log_prior_of_needs(needs: np.ndarray, prior: NeedPrior) -> float:
+    return log_prior_of_groupings(needs, prior) + log_prior_of_all_traits(needs, prior)

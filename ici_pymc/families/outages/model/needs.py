@@ -1,0 +1,152 @@
+"""Every asset's needs, as one array of (asset, need, field), and what a valid one is.
+
+An asset's needs fill its first slots, in order of their first providers. The fields are:
+
+    0, 1, 2    the providers' numbers, ascending, and then NONE
+    KIND       a row of KINDS
+    BACKUP     the median backup time in ticks; 0: none, so the asset fails at once
+    VARIATION  the sd of the log of the backup time from one loss to the next; 0 with no backup
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.errors import InputError
+from ici_pymc.runtime.compiled import hot_kernel, kernel, kernel_part
+from ici_pymc.system.candidates import Candidates
+from ici_pymc.system.system import System
+
+MOST_NEEDS, MOST_PROVIDERS = 6, 3
+KIND, BACKUP, VARIATION = 3, 4, 5
+FIELDS = ("provider 1", "provider 2", "provider 3", "kind", "backup", "variation")
+NONE = -1.0
+EMPTY = np.array([NONE, NONE, NONE, 0.0, 0.0, 0.0])
+
+
+class Kind(NamedTuple):
+    name: str
+    chance: float  # that a loss brings the asset down; NaN: learned, and near 1
+    follows: bool  # the asset comes back when its supply does
+    lasting: bool  # the loss must outlast the backup; otherwise the failure is a blow
+
+
+KINDS = (
+    Kind("supply", np.nan, follows=True, lasting=True),
+    Kind("supply, mostly", 0.7, follows=True, lasting=True),
+    Kind("supply, own restart", np.nan, follows=False, lasting=True),
+    Kind("often trips", 0.6, follows=False, lasting=False),
+    Kind("sometimes trips", 0.25, follows=False, lasting=False),
+)
+SUPPLY, OWN_RESTART = 0, 2
+FOLLOWS = np.array([kind.follows for kind in KINDS])
+LASTING = np.array([kind.lasting for kind in KINDS])
+
+
+class Need(NamedTuple):
+    target: int
+    providers: Sequence[int]
+    kind: int = SUPPLY
+    backup: float = 0.0
+    variation: float = 0.0
+
+
+def needs_array(n_nodes: int, listed: Iterable[Need] = ()) -> np.ndarray:
+    needs, count = np.tile(EMPTY, (n_nodes, MOST_NEEDS, 1)), np.zeros(n_nodes, int)
+    for need in sorted(listed, key=lambda need: min(need.providers)):
+        row = needs[need.target, count[need.target]]
+        row[: len(need.providers)] = sorted(need.providers)
+        row[KIND:] = need.kind, need.backup, need.variation if need.backup else 0.0
+        count[need.target] += 1
+    return needs
+
+
+def needs_listed(needs: np.ndarray) -> list[Need]:
+    targets, slots = np.nonzero(needs[:, :, 0] != NONE)
+    return [
+        Need(target, tuple(int(k) for k in row[:KIND] if k != NONE), int(row[KIND]), *row[BACKUP:])
+        for target, row in zip(targets.tolist(), needs[targets, slots].tolist(), strict=True)
+    ]
+
+
+def edges_of(needs: np.ndarray, candidates: Candidates) -> np.ndarray:
+    """A link k -> j says that k is among j's providers."""
+    providers = needs[:, :, :KIND]
+    places = np.nonzero(providers != NONE)
+    edges = np.zeros(len(candidates), np.int8)
+    edges[candidates.find(providers[places].astype(np.int64), places[0])] = 1
+    return edges
+
+
+def needs_of_pinned(system: System, reach: int) -> np.ndarray:
+    """A valid start: each pinned link is in a need that can lie on any cycle."""
+    candidates, pinned, listed = system.candidates, system.constraints.pinned, []
+    most = system.spec.needs.providers
+    for target in np.unique(candidates.target[pinned]).tolist():
+        sources = candidates.source[pinned & (candidates.target == target)].tolist()
+        if len(sources) > MOST_NEEDS * most:
+            raise InputError(
+                f"The known links pin {len(sources)} providers of {system.nodes.names[target]!r}, "
+                f"but an asset can have {MOST_NEEDS} needs of {most} each at most."
+            )
+        count = min(len(sources), MOST_NEEDS)
+        listed += [
+            Need(target, sources[slot::count], OWN_RESTART, 4.0 * reach + 1, 0.5)
+            for slot in range(count)
+        ]
+    return needs_array(len(system.nodes), listed)
+
+
+@kernel_part
+def count_needs(own: np.ndarray) -> int:
+    count = 0
+    while count < MOST_NEEDS and own[count, 0] != NONE:
+        count += 1
+    return count
+
+
+@kernel_part
+def count_providers(need: np.ndarray) -> int:
+    count = 0
+    while count < MOST_PROVIDERS and need[count] != NONE:
+        count += 1
+    return count
+
+
+@kernel_part
+def is_tight(need: np.ndarray, reach: int) -> bool:
+    """Whether a need can tie an asset's stamp to its provider's: at the failure, within the
+    clocks' error, or at the restoration. Around a cycle of these, two stamps would explain each
+    other, so there is none."""
+    return FOLLOWS[int(need[KIND])] or need[BACKUP] <= 2 * reach
+
+
+@hot_kernel
+def on_tight_cycle(needs: np.ndarray, node: int, reach: int, seen: np.ndarray) -> bool:
+    """`seen` is (2, assets + 1) zeros to work in, and can be used again."""
+    queue, marked = seen[0], seen[1]
+    queue[0], done, count, found = node, 0, 1, False
+    while done < count and not found:
+        own = needs[queue[done]]
+        done += 1
+        for slot in range(count_needs(own)):
+            if is_tight(own[slot], reach):
+                for place in range(count_providers(own[slot])):
+                    provider = int(own[slot, place])
+                    found |= provider == node
+                    if not marked[provider]:
+                        queue[count], marked[provider] = provider, 1
+                        count += 1
+    for place in range(count):
+        marked[queue[place]] = 0
+    return found
+
+
+@kernel
+def has_tight_cycle(needs: np.ndarray, reach: int) -> bool:
+    seen = np.zeros((2, len(needs) + 1), np.int64)
+    found = False
+    for node in range(len(needs)):
+        found = found or on_tight_cycle(needs, node, reach, seen)
+    return found

@@ -1,0 +1,267 @@
+"""The parts of the model of outages: what each learns, and what it makes of those values."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit, ndtr
+
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.calendar import LEAD_IN, OPENING, Calendar, factors_of
+from ici_pymc.families.outages.model.need_prior import NeedPrior
+from ici_pymc.families.outages.model.needs import KINDS, LASTING, SUPPLY
+from ici_pymc.families.outages.model.storms import StormPrior
+from ici_pymc.families.outages.model.timeline import RESTORED, Timeline
+from ici_pymc.model.links.covariates import in_neighbour_units
+from ici_pymc.model.links.part import BlockDensities
+from ici_pymc.model.parameters import LOGIT, Normal, Scale, Shown, Values
+from ici_pymc.model.part import Part
+from ici_pymc.system.system import System
+
+MOST_DENSITY = 0.1  # of the prior's centre
+MOST_ODDS = 3.0  # that a block's nearest asset is a provider, before the log is seen
+HORIZON_HOURS = 72.0
+CLOCK_TAIL = 5.0  # sds, beyond which stamps do not differ
+
+
+class Times:
+    """A scale from the log of a time in ticks to minutes, or to the log's own unit."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        timed = timeline.kind in ("clock", "seconds")
+        self.per_tick = timeline.tick / 60 if timed else timeline.tick
+        self.unit = "minutes" if timed else "steps" if timeline.in_steps else "the log's unit"
+        self.scale = Scale(self.show, self.undo)
+
+    def show(self, value: Any, xp: Any) -> Any:
+        return xp.exp(value) * self.per_tick
+
+    def undo(self, value: Any, xp: Any) -> Any:
+        return xp.log(value / self.per_tick)
+
+
+class SparseDensities(BlockDensities):
+    """No log can refute a need that is never lost, so with room to grow the density would, and
+    would fill a small system with them. In a large one, it would make all near assets providers
+    for certain, and hide the false ones in such needs: so nearness has a ceiling."""
+
+    def _declare_densities(self) -> None:
+        super()._declare_densities()
+        if self.covariates.spatial:  # a model file's own high density keeps room above it
+            self.ceiling = max(math.log(MOST_ODDS), self._prior[0] + 2.0)
+
+    def _expectations(self) -> tuple[float, float]:
+        typical, block_sd = super()._expectations()
+        alone = len(self.system.block_pairs) == 1  # then it would only widen the common prior
+        return min(typical, MOST_DENSITY), min(block_sd, 0.5) if alone else block_sd
+
+
+class LossOfSupply(Part):
+    """Which providers share a need, of what kind it is, and how long its backup lasts."""
+
+    hazards_add = links_toss_once = False  # one more provider can protect
+
+    def __init__(self, system: System, timeline: Timeline) -> None:
+        self.system, spec = system, system.spec
+        self.kinds = np.flatnonzero(LASTING & np.isnan([k.chance for k in KINDS]))
+        if spec.needs.sometimes:
+            self.kinds = np.arange(len(KINDS))
+        backup = 1.0 if timeline.in_steps else max(2 * timeline.hour, 1.0)
+        backup = backup if spec.needs.backup is None else spec.needs.backup / timeline.tick
+        horizon = spec.timing.horizon
+        self.horizon = math.ceil(
+            HORIZON_HOURS * max(timeline.hour, 0.2) if horizon is None else horizon / timeline.tick
+        )
+        self.of_traits = [
+            Normal("kind_logit", 0.0, 1.5, "kind", len(self.kinds)),
+            Normal("backup_log", math.log(backup), 0.5 if timeline.in_steps else 1.0),
+            Normal("variation_log", math.log(0.2), 0.7),
+        ]
+        if spec.needs.instant:
+            self.of_traits.append(Normal("instant_logit", -2.0 * timeline.in_steps, 1.5))
+        self.of_groupings: list[Normal] = []
+        if spec.needs.providers > 1:
+            self.of_groupings.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
+        self.of_rows: list[Normal] = []
+        if spec.spread.value is None:
+            shown = Shown("spread", "Chance that a lost supply brings an asset down", LOGIT, True)
+            median, sd = spec.spread.median or 0.96, spec.spread.sd or 0.7
+            self.of_rows.append(Normal("spread_logit", float(logit(median)), sd, shown=shown))
+        self.parameters = self.of_traits + self.of_groupings + self.of_rows
+
+    @property
+    def coords(self) -> Mapping[str, Sequence[str]]:
+        kinds = tuple(KINDS[kind].name for kind in self.kinds)
+        return {"kind": kinds, "likeness": ("same block", "other block")}
+
+    def chances(self, values: Values) -> np.ndarray:
+        fixed = self.system.spec.spread.value
+        sure = expit(values["spread_logit"]) if fixed is None else fixed
+        return np.array([sure if math.isnan(kind.chance) else kind.chance for kind in KINDS])
+
+    def typical_spread(self, draws: Sequence[Values]) -> float:
+        return float(np.mean([self.chances(values)[SUPPLY] for values in draws]))
+
+    def prior(self, values: Values) -> NeedPrior:
+        kind, weights = np.zeros(len(KINDS)), np.exp(values["kind_logit"])
+        kind[self.kinds] = weights / weights.sum()
+        same, other = np.exp(values.get("redundancy_log", (0.0, 0.0))).tolist()
+        return NeedPrior(
+            self.system.nodes.block, self.system.spec.needs.providers, same, other, kind,
+            float(expit(values.get("instant_logit", -np.inf))), float(values["backup_log"]),
+            float(values["variation_log"]),
+        )  # fmt: skip
+
+
+class Restoration(Part):
+    """How long repairs and restarts take. With no restoration in the log, nothing is learned."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        times, hour = Times(timeline), timeline.hour
+        self.logged = bool((timeline.outages.state == RESTORED).any())
+        label = f"Median time of a repair, in {times.unit}"
+        repair = Shown("repair_time", label, times.scale, unit=times.unit)
+        self.of_rows = self.parameters = [
+            Normal("repair_log", math.log(max(3 * hour, 1)), 2.0, shown=repair),
+            Normal("repair_shape_log", 0.3, 0.7),
+            Normal("repair_none_logit", -2.0, 2.5),
+            Normal("restart_logit", -1.0, 1.5),
+            Normal("restart_log", math.log(max(hour / 12, 1)), 1.0),
+            Normal("stray_logit", -2.5, 1.0),
+        ] * self.logged  # fmt: skip
+
+    def laws(self, values: Values) -> dict[str, Any]:
+        if not self.logged:  # then an outage may as well never end
+            names = "restart_share", "restart_rate", "stray", "repair_none"
+            return dict.fromkeys(names, 0.0) | {"repair_median": math.inf, "repair_shape": 1.0}
+        return {
+            "restart_share": float(expit(values["restart_logit"])),
+            "restart_rate": math.exp(-values["restart_log"]),
+            "stray": float(expit(values["stray_logit"])),
+            "repair_none": float(expit(values["repair_none_logit"])),
+            "repair_median": math.exp(values["repair_log"]),
+            "repair_shape": math.exp(values["repair_shape_log"]),
+        }
+
+
+class Stamps(Part):
+    """Two stamps of one moment agree, or differ by a rounded normal error."""
+
+    latent = ()  # a lost row is a loss ridden through, or a storm of one moment
+
+    def __init__(self, system: System, timeline: Timeline) -> None:
+        self.reach = timeline.reach * system.spec.records.clock_error
+        self.of_rows: list[Normal] = []
+        if self.reach:
+            minute = max(timeline.hour / 60, 0.5)
+            self.of_rows = self.parameters = [
+                Normal("clock_logit", -1.0, 2.5),
+                Normal("clock_log", math.log(minute), 0.8),
+            ]
+
+    def laws(self, values: Values) -> dict[str, Any]:
+        if not self.reach:
+            return {"clock_tail": np.zeros(1), "reach": 0, "slack": 1}
+        share, sd = expit(values["clock_logit"]), math.exp(values["clock_log"])
+        width = min(math.ceil(CLOCK_TAIL * sd), self.reach)
+        lag, beyond = np.arange(-width, width + 1), ndtr(-(width + 0.5) / sd)
+        tail = share * (ndtr(-(lag + 0.5) / sd) - beyond) / (1 - 2 * beyond) + (1 - share) * (
+            lag < 0
+        )
+        slack = min(math.ceil(2 * sd * share), self.reach)
+        return {"clock_tail": tail, "reach": self.reach, "slack": max(slack, 1)}
+
+
+class Damage(Part):
+    """hazard = asset's rate x cycles + asset's weakness x storms, in each tick"""
+
+    def __init__(self, system: System, own: Timeline, timeline: Timeline) -> None:
+        """The model's `own` log puts the priors on its scale; `timeline` is the one in use."""
+        n_outages, n_ticks = len(own.outages.start), own.n_ticks
+        self.system, self.timeline, leak = system, timeline, system.spec.leak
+        self.calendar, n_nodes = Calendar(timeline, factors_of(own, leak.cycles)), len(system.nodes)
+        self.per_tick = 1.0 if timeline.kind == "step" else timeline.tick  # of the unit of `leak`
+        usual = (n_outages + 1) / (2 * n_nodes * n_ticks)
+        usual = usual if leak.median is None else self.hazard_of(leak.median)
+        parameters = []
+        if leak.value is None:
+            parameters.append(Normal("rate_log", math.log(usual), leak.sd or 2.0))
+        if leak.by_node:
+            parameters += _pooled("rate", "node", n_nodes, 0.7)
+        for name, phases in self.calendar.factors.items():
+            if name in (OPENING, LEAD_IN):
+                parameters.append(Normal(f"{name}_effect", 0.0, 3.0, name, len(phases)))
+            else:
+                parameters += _pooled(name, name, len(phases), 0.3)
+        self.classes, self.lengths = (
+            _storm_classes(timeline) if leak.storms else ((), np.ones(1, int))
+        )
+        self.of_storms: list[Normal] = []
+        if self.classes:
+            often, n_classes = math.log((n_outages / 200 + 0.3) / n_ticks), len(self.classes)
+            self.of_storms = [
+                Normal("storm_frequency_log", often, 1.5, "storm_class", n_classes),
+                Normal("storm_size_log", 0.0, 0.6, "storm_class", n_classes),
+            ]
+            parameters += self.of_storms
+            if leak.by_node:
+                parameters += _pooled("weakness", "node", n_nodes, 0.5)
+        self.parameters = parameters
+        self.room = (n_outages // 2 + 200) * bool(self.classes)  # the most storms in a draw
+
+    def hazard_of(self, chance: float) -> float:
+        """Per tick, from a chance per step or per unit of the log's time."""
+        return -math.log1p(-chance) * self.per_tick
+
+    @property
+    def coords(self) -> Mapping[str, Sequence[str]]:
+        return self.calendar.factors | {"storm_class": self.classes}
+
+    def rates(self, values: Values) -> np.ndarray:
+        """Per asset, its hazard in a tick with no storm, before the cycles."""
+        fixed = self.system.spec.leak.value
+        common = values["rate_log"] if fixed is None else math.log(self.hazard_of(fixed))
+        return np.exp(common + values.get("rate_effect", np.zeros(len(self.system.nodes))))
+
+    def cycles(self, values: Values) -> np.ndarray:
+        """Per cell of the calendar."""
+        effects = (np.exp(values[f"{name}_effect"]) for name in self.calendar.factors)
+        return reduce(np.multiply.outer, effects, np.ones(1)).ravel()
+
+    def storm_prior(self, values: Values) -> StormPrior:
+        nothing = np.empty(0)
+        weakness = np.exp(values.get("weakness_effect", np.zeros(len(self.system.nodes))))
+        return StormPrior(
+            np.exp(values.get("storm_frequency_log", nothing)),
+            np.exp(values.get("storm_size_log", nothing)), self.lengths, self._log_radii,
+            self._points, weakness, float(weakness.mean()), 0, self.timeline.n_ticks,
+        )  # fmt: skip
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        points = in_neighbour_units(self.system.nodes.points)
+        if points is None:
+            return np.empty((0, len(self.system.nodes)))
+        return np.ascontiguousarray(points.T)
+
+    @cached_property
+    def _log_radii(self) -> np.ndarray:
+        """From half the way to a near neighbour, to twice across the system."""
+        across = np.linalg.norm(np.ptp(self._points, axis=1))
+        return np.log([0.5, max(2 * across, 1.0)])
+
+
+def _pooled(name: str, dim: str, size: int, usual_sd: float) -> list[Normal]:
+    sd = Normal(f"{name}_sd_log", math.log(usual_sd), 0.5)
+    return [sd, Normal(f"{name}_effect", 0.0, sd.name, dim, size)]
+
+
+def _storm_classes(timeline: Timeline) -> tuple[tuple[str, ...], np.ndarray]:
+    """Those that the stamps can tell apart. Cascades in steps have no weather."""
+    if timeline.in_steps:
+        return (), np.ones(1, np.int64)
+    longest = {name: max(int(hours * timeline.hour), 1) for name, hours in storms.CLASSES.items()}
+    stops, first = np.unique(list(longest.values()), return_index=True)
+    return tuple(np.array(list(longest))[first].tolist()), np.append(1, stops + 1)

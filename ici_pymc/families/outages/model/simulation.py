@@ -1,0 +1,380 @@
+"""Logs drawn from the model of outages, with the distribution that its likelihood gives.
+
+Every hazard is a Poisson process of *blows*, and the first blow that finds an asset up starts an
+outage. An asset is simulated over the whole span, given its providers' outages, and again whenever
+those change. Its random numbers are keyed by what they decide, so they stay the same each time.
+As every cycle has a delay, that settles on the log which going tick by tick would give.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.laws import (
+    UNHELD,
+    Laws,
+    lags_of,
+    not_yet,
+    repair_tail,
+    restart_tail,
+)
+from ici_pymc.families.outages.model.likelihood import (
+    END,
+    ENDS_KNOWN,
+    SLOT,
+    START,
+    UNTIL,
+    Buffers,
+    _find_held,
+    add_losses,
+)
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import (
+    FOLLOWS,
+    KIND,
+    MOST_NEEDS,
+    NONE,
+    count_needs,
+    count_providers,
+)
+from ici_pymc.families.outages.model.timeline import (
+    NEVER,
+    OPEN,
+    RESTORED,
+    UNKNOWN,
+    Outages,
+    Timeline,
+)
+from ici_pymc.model.parameters import Values
+from ici_pymc.runtime.compiled import called_kernel, exponential, kernel, kernel_part, uniform
+
+# Failures that set each other off without end are cut short at either of these.
+MOST_ROUNDS, MOST_ROWS = 1_000, 1_000_000
+MOST_BLOWS = 5_000_000  # of the background; beyond this, they are thinned
+DAMAGE = -1  # in place of the loss behind a blow
+LANES = MOST_NEEDS + 1  # of random numbers, per asset: one for each need, and one for its endings
+
+
+class World(NamedTuple):
+    """What stays the same from round to round."""
+
+    needs: np.ndarray  # with every provider's number doubled: see `_round`
+    order: np.ndarray  # providers before their dependants, as far as cycles allow
+    laws: Laws
+    borders: np.ndarray
+    presumed: int
+    blank: np.ndarray  # per asset, the chance that a restoration is not logged
+    first_blow: np.ndarray  # asset j's damage is blows[first_blow[j]:first_blow[j + 1]]
+    blows: np.ndarray  # in ticks, with a fraction that orders those of one tick
+    seed: int
+
+
+def simulate_log(
+    model: OutageModel,
+    values: Values,
+    rng: np.random.Generator,
+    blank: float | np.ndarray | None = None,
+) -> Timeline:
+    """Other outages over the model's span, given `values` with their `needs` and `storms`.
+
+    `blank` is the chance that a restoration is not logged, for all assets or for each. By default
+    it is as in the model's log. The likelihood takes those blanks as given.
+    """
+    line, needs = model.timeline, np.array(values["needs"], float)
+    order = _providers_first(needs)
+    needs[:, :, :KIND] *= np.where(needs[:, :, :KIND] == NONE, 1, 2)
+    blank = blank_shares(line) if blank is None else np.full(line.n_nodes, blank, float)
+    world = World(
+        needs, order, model.laws(values), line.borders, line.presumed, blank,
+        *_damage(model, values, rng), int(rng.integers(2**62)),
+    )  # fmt: skip
+    spans, table = np.zeros(2 * line.n_nodes, np.int64), np.empty((6, 0), np.int64)
+    made, changed = np.zeros((2, line.n_nodes), np.int64)
+    room = 4 * len(world.blows) + 64
+    for _ in range(MOST_ROUNDS):
+        rows = np.empty((6, room), np.int64)
+        rows[:, : table.shape[1]] = table
+        buffers = Buffers(
+            np.empty((room, 5), np.int64), np.empty((room, 3), np.int64), *np.empty((3, 0))
+        )
+        blows = np.empty(4 * room), np.empty(4 * room, np.int64)
+        moved, full = _round(world, Outages(spans, *rows), buffers, *blows, made, changed)
+        table = _packed(rows, spans)
+        if not (moved or full) or table.shape[1] > MOST_ROWS:
+            break
+        room = max(room * (1 + full), 3 * table.shape[1])
+    node, start, _, last, state, _ = table
+    return line.with_rows(node, start, last, state)
+
+
+def blank_shares(line: Timeline) -> np.ndarray:
+    """Per asset, the share of its outages whose end is unknown, drawn a little to that of all."""
+    node, unknown = line.outages.node, line.outages.state == UNKNOWN
+    overall = unknown.mean() if len(node) else 0.0
+    return (np.bincount(node, unknown, line.n_nodes) + overall) / (
+        np.bincount(node, None, line.n_nodes) + 1
+    )
+
+
+def _providers_first(needs: np.ndarray) -> np.ndarray:
+    """Depth first, so a cycle is cut wherever the search closes it."""
+    listed = needs[:, :, :KIND].reshape(len(needs), -1).astype(np.int64).tolist()
+    order, seen, stack = [], {int(NONE)}, [(node, False) for node in range(len(needs))]
+    while stack:
+        node, provided = stack.pop()
+        if provided:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack += [(node, True), *((k, False) for k in listed[node] if k not in seen)]
+    return np.array(order, np.int64)
+
+
+def _packed(rows: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """The rows in use, by asset. `spans` is changed to match."""
+    count = spans[1::2] - spans[::2]
+    stops = count.cumsum()
+    kept = np.repeat(spans[::2] - (stops - count), count) + np.arange(stops[-1])
+    spans[::2], spans[1::2] = stops - count, stops
+    return rows[:, kept]
+
+
+def _damage(
+    model: OutageModel, values: Values, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The background's blows, by asset."""
+    damage, n_nodes = model.parts.background, model.timeline.n_nodes
+    borders, cell = damage.calendar.stretches
+    exposure = np.append(0, (np.diff(borders) * damage.cycles(values)[cell]).cumsum())
+    expected = damage.rates(values) * exposure[-1]
+    expected *= min(1, MOST_BLOWS / expected.sum())
+    nodes = [np.repeat(np.arange(n_nodes), rng.poisson(expected))]
+    times = [np.interp(rng.random(len(nodes[0])) * exposure[-1], exposure, borders)]
+
+    storm_prior, table = damage.storm_prior(values), np.asarray(values["storms"])
+    table = table[table[:, storms.LENGTH] > 0]
+    for part in np.array_split(table, len(table) * n_nodes // 1_000_000 + 1):
+        first, length = part[:, storms.START], part[:, storms.LENGTH]
+        lasts, near = (
+            np.minimum(length, storm_prior.stop - first).clip(0),
+            np.ones((len(part), n_nodes)),
+        )
+        if len(storm_prior.points):
+            offsets = (
+                storm_prior.points[:, None]
+                - storm_prior.points[:, part[:, storms.CENTRE].astype(int), None]
+            )
+            near /= (1 + (offsets**2).sum(0) / part[:, storms.RADIUS, None] ** 2) ** 2
+        share = part[:, storms.SIZE] * lasts / (length * near.sum(1))
+        counts = rng.poisson(share[:, None] * near * storm_prior.weakness).ravel()
+        storm, node = np.divmod(np.repeat(np.arange(len(counts)), counts), n_nodes)
+        nodes.append(node)
+        times.append(first[storm] + lasts[storm] * rng.random(len(storm)))
+    node, time = np.concatenate(nodes), np.concatenate(times)
+    order = np.lexsort((time, node))
+    return np.searchsorted(node[order], np.arange(n_nodes + 1)), time[order]
+
+
+@kernel_part
+def _key(random: np.ndarray, world: World, node: int, lane: int, tick: int) -> None:
+    key = (tick * len(world.order) + node) * LANES + lane
+    random[0] = np.uint64(world.seed) + np.uint64(key) * np.uint64(0xD1342543DE82EF95)
+
+
+@called_kernel
+def _add_blows(
+    need: np.ndarray,
+    loss: np.ndarray,
+    laws: Laws,
+    times: np.ndarray,
+    count: int,
+    random: np.ndarray,
+) -> int:
+    """Append the blows of one loss. Returns the new count, which is len(times) if it is full."""
+    least, most, after_end = lags_of(need, laws)
+    began = loss[START]
+    low = max(began + least, 0)
+    final = min(began + most, loss[END] + after_end, loss[UNTIL])
+    level, floor = not_yet(need, laws, low - 1 - began, least), 1.0
+    if low <= final:
+        floor = not_yet(need, laws, final - began, least)
+    while count < len(times):
+        level *= math.exp(-exponential(random))
+        if level <= floor:
+            break
+        high = final
+        while low < high:
+            middle = (low + high) // 2
+            if not_yet(need, laws, middle - began, least) < level:
+                high = middle
+            else:
+                low = middle + 1
+        before = not_yet(need, laws, low - 1 - began, least)
+        within = math.log(before / level) / math.log(
+            before / not_yet(need, laws, low - began, least)
+        )
+        times[count] = low + min(within, 0.99999)
+        count += 1
+    return count
+
+
+@kernel_part
+def _sort(times: np.ndarray, causes: np.ndarray, count: int) -> None:
+    """Shell's sort, which compiles far sooner than NumPy's."""
+    gap = count
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for place in range(gap, count):
+            time, cause, at = times[place], causes[place], place
+            while at >= gap and times[at - gap] > time:
+                times[at], causes[at] = times[at - gap], causes[at - gap]
+                at -= gap
+            times[at], causes[at] = time, cause
+
+
+@called_kernel
+def _draw_end(laws: Laws, start: int, until: int, back: int, random: np.ndarray) -> int:
+    """After a supply that is back at a tick, or after a repair if that is DAMAGE. It is `until` + 1
+    if it comes later than that."""
+    level, low, high = uniform(random), start, until + 1
+    while low < high:
+        middle = (low + high) // 2
+        if back == DAMAGE:
+            tail = repair_tail(laws, middle - start)
+        else:
+            tail = restart_tail(laws, middle - back)
+        if tail < level:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@kernel_part
+def _held_until(held: np.ndarray, n_held: int, tick: int, until: int) -> int:
+    """The end of the span that holds the asset down in a tick, or DAMAGE if none does."""
+    span = storms.place_in(held[:n_held, START], min(tick, until) + 1) - 1
+    if span >= 0 and held[span, END] >= tick and held[span, UNTIL] == until:
+        return held[span, END]
+    return DAMAGE
+
+
+@called_kernel
+def _last_tick(
+    laws: Laws,
+    start: int,
+    until: int,
+    back: int,
+    held: np.ndarray,
+    n_held: int,
+    random: np.ndarray,
+) -> int:
+    """Of an outage that began with a loss which it follows and which ends at `back`, or DAMAGE."""
+    stray = uniform(random) < laws.stray
+    if stray or back == DAMAGE:
+        last = _draw_end(laws, start, until, DAMAGE, random)
+        back = _held_until(held, n_held, last, until)
+        if stray or back == DAMAGE or last > until:
+            return last
+    elif uniform(random) >= UNHELD:
+        back = max(back, _held_until(held, n_held, back, until))
+    return _draw_end(laws, start, until, back, random)
+
+
+@called_kernel
+def _simulate_asset(
+    node: int,
+    world: World,
+    rows: Outages,
+    row: int,
+    buffers: Buffers,
+    times: np.ndarray,
+    causes: np.ndarray,
+    random: np.ndarray,
+) -> int:
+    """Write its outages from `row` on. Returns the row after them, or -1 if there is no room."""
+    own, losses, laws, n_losses, count = world.needs[node], buffers.losses, world.laws, 0, 0
+    for slot in range(count_needs(own)):
+        n_losses = add_losses(own, slot, rows, losses, n_losses)
+    n_held = _find_held(own, buffers, n_losses)
+    for blow in range(world.first_blow[node], world.first_blow[node + 1]):
+        times[count], causes[count] = world.blows[blow], DAMAGE
+        count += 1
+    for loss in range(n_losses):
+        _key(random, world, node, losses[loss, SLOT], losses[loss, START])
+        stop = _add_blows(own[losses[loss, SLOT]], losses[loss], laws, times, count, random)
+        while count < stop:
+            causes[count] = loss
+            count += 1
+    if count == len(times):
+        return -1
+    _sort(times, causes, count)
+    first, last, unknown = row, -1, -NEVER  # the start of the last outage with an unknown end
+    for blow in range(count):
+        start, loss, back = int(times[blow]), causes[blow], DAMAGE
+        if start <= last or start >= world.borders[-1]:
+            continue
+        if loss != DAMAGE:
+            least = lags_of(own[losses[loss, SLOT]], laws)[0]
+            if unknown >= losses[loss, START] + min(least, 0):
+                continue
+        if row == len(rows.start):
+            return -1
+        until = world.borders[storms.place_in(world.borders, start + 1)] - 1
+        if loss != DAMAGE and losses[loss, ENDS_KNOWN]:
+            back = losses[loss, END] if FOLLOWS[int(own[losses[loss, SLOT], KIND])] else DAMAGE
+        _key(random, world, node, MOST_NEEDS, start)
+        if uniform(random) < world.blank[node]:
+            state, last, end, unknown = UNKNOWN, start, start + world.presumed, start
+        else:
+            last = _last_tick(laws, start, until, back, buffers.held, n_held, random)
+            state, last, end = (OPEN, until, NEVER) if last > until else (RESTORED, last, last)
+        if row > first and rows.state[row - 1] == UNKNOWN:
+            rows.end[row - 1] = min(rows.end[row - 1], start - 1)
+        rows.node[row], rows.start[row], rows.end[row] = node, start, end
+        rows.last[row], rows.state[row], rows.until[row] = last, state, until
+        row += 1
+    return row
+
+
+@kernel
+def _round(
+    world: World,
+    rows: Outages,
+    buffers: Buffers,
+    times: np.ndarray,
+    causes: np.ndarray,
+    made: np.ndarray,
+    changed: np.ndarray,
+) -> tuple[bool, bool]:
+    """Simulate each asset whose providers have `changed` since it was `made`, by a counter.
+    Returns whether any changed, and whether the room ran out.
+
+    Asset j's rows are first_row[2j]:first_row[2j + 1], so that new ones can go at the end.
+    """
+    spans, random = rows.first_row, np.zeros(1, np.uint64)
+    free, now, moved = spans[-1], 0, False
+    for node in world.order:
+        now = max(now, made[node])
+    for node in world.order:
+        own, stale = world.needs[node], made[node] == 0
+        for slot in range(count_needs(own)):
+            for place in range(count_providers(own[slot])):
+                stale |= changed[int(own[slot, place]) // 2] > made[node]
+        if not stale:
+            continue
+        stop = _simulate_asset(node, world, rows, free, buffers, times, causes, random)
+        if stop < 0:
+            return moved, True
+        now += 1
+        made[node], old = now, spans[2 * node]
+        same = stop - free == spans[2 * node + 1] - old
+        for row in range(stop - free):
+            same = same and rows.start[old + row] == rows.start[free + row]
+            same = same and rows.end[old + row] == rows.end[free + row]
+        if not same:
+            spans[2 * node], spans[2 * node + 1] = free, stop
+            free, changed[node], moved = stop, now, True
+    return moved, False

@@ -1,0 +1,258 @@
+"""A log as one line of whole ticks. A tick is the resolution of its stamps.
+
+Sites, or cascades with clocks of their own, are *records* that are laid end to end.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import TIME_KIND, Cascades
+from ici_pymc.system.candidates import offsets
+
+RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what the log says of an outage's end
+NEVER = 2**60  # the end of an outage that is still open
+
+TIMES = {"clock": "dates", "seconds": "times with no date", "plain": "numbers", "step": "steps"}
+TICKS = (86_400, 3_600, 1_800, 900, 600, 300, 60, 1)  # seconds
+FEWEST_STAMPS = 20  # fewer may all be on the hour by chance
+MOST_STEPS = 1_000  # whole numbers up to this, with no unit, are taken for steps
+QUIET_STEPS = 15
+STRAY_SHARE, STRAY_DAYS = 0.02, 30  # so few first rows, so long before the rest, are strays
+RARELY = 0.02  # if fewer earlier rows lack a restoration, an asset's last such row is still open
+PRESUMED_HOURS = 6.0  # how long an outage counts as lasting, where no restoration is logged
+REACH_MINUTES = 10.0  # how far apart the stamps of one moment can be
+CHECKPOINT_EVERY = 32  # rows
+
+
+class Outages(NamedTuple):
+    """Rows by asset and then time. An asset is down from `start` through `end`."""
+
+    first_row: np.ndarray  # asset j owns rows first_row[j]:first_row[j + 1]
+    node: np.ndarray
+    start: np.ndarray
+    end: np.ndarray  # as its dependants see it: NEVER if open, and presumed if unknown
+    last: np.ndarray  # the last tick in which it cannot fail again
+    state: np.ndarray  # RESTORED, OPEN or UNKNOWN
+    until: np.ndarray  # the last tick of its record
+
+
+class ByTime(NamedTuple):
+    """The rows in order of their start, and those still down at every few of them."""
+
+    row: np.ndarray
+    start: np.ndarray
+    first_down: np.ndarray  # checkpoint c owns down[first_down[c]:first_down[c + 1]]
+    down: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Timeline:
+    n_nodes: int
+    kind: str  # of the log's times: "clock", "seconds", "plain" or "step"
+    tick: float  # in the log's unit, which is seconds unless it is "plain" or "step"
+    hour: float  # in ticks; with no unit, a span that plays that part in the priors
+    presumed: int  # the ticks that an outage with an unknown end counts as lasting
+    borders: np.ndarray  # record r has ticks borders[r]:borders[r + 1]
+    origins: np.ndarray  # per record, the log's time at its first tick
+    outages: Outages
+    failure: np.ndarray  # per row, its place in the event list; -1 if it is not from one
+    merged: int = 0  # rows that began while their asset was down, and prolong that outage
+    lead_in: int = 0  # the ticks before the log proper, which hold only a few stray rows
+
+    @property
+    def n_ticks(self) -> int:
+        return int(self.borders[-1])
+
+    @property
+    def in_steps(self) -> bool:
+        return self.kind == "step"
+
+    @property
+    def reach(self) -> int:
+        """The most ticks by which two stamps of one moment can differ."""
+        if self.in_steps or self.hour < 1:
+            return 0
+        return max(round(REACH_MINUTES / 60 * self.hour), 1)
+
+    @cached_property
+    def by_time(self) -> ByTime:
+        rows = self.outages
+        order = np.argsort(rows.start, kind="stable")
+        start, reaches = rows.start[order], np.minimum(rows.end, rows.until)[order]
+        n_checkpoints = len(order) // CHECKPOINT_EVERY + 1
+        first = np.arange(len(order)) // CHECKPOINT_EVERY + 1
+        # A checkpoint lists the earlier rows that last until the start of the row before it.
+        stop = np.minimum(np.searchsorted(start, reaches, "right"), len(order)) // CHECKPOINT_EVERY
+        count = np.maximum(stop + 1 - first, 0)
+        checkpoint = np.repeat(first - (count.cumsum() - count), count) + np.arange(count.sum())
+        down = np.repeat(order, count)[np.argsort(checkpoint, kind="stable")]
+        return ByTime(order, start, offsets(checkpoint, n_checkpoints), down)
+
+    def record_of(self, ticks: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.borders[1:-1], ticks, "right")
+
+    def time_of(self, ticks: np.ndarray) -> np.ndarray:
+        """The log's own time at some ticks."""
+        record = self.record_of(ticks)
+        return self.origins[record] + (ticks - self.borders[record]) * self.tick
+
+    def with_rows(
+        self,
+        node: np.ndarray,
+        start: np.ndarray,
+        end: np.ndarray,
+        state: np.ndarray,
+        failure: np.ndarray | None = None,
+    ) -> "Timeline":
+        """The same span of time with other outages, in any order. Only a RESTORED one needs an
+        `end`; if that is past its record, it is open. An asset's overlapping outages are joined."""
+        order = np.lexsort((start, node))
+        node, start, end, state = (
+            np.asarray(a, np.int64)[order] for a in (node, start, end, state)
+        )
+        until = self.borders[self.record_of(start) + 1] - 1
+        state = np.where((state == RESTORED) & (end > until), OPEN, state)
+        last = np.choose(state, (end, until, start))
+        lane = node * (self.n_ticks + 1)
+        latest = np.maximum.accumulate(lane + last)
+        opens = np.ones(len(node), bool)
+        opens[1:] = (lane + start)[1:] > latest[:-1]
+        kept = np.flatnonzero(opens)
+        if len(kept) < len(node):
+            is_open = np.maximum.reduceat(state == OPEN, kept)
+            state[kept] = np.where(is_open, OPEN, np.minimum.reduceat(state, kept))
+            last[kept] = np.maximum.reduceat(last, kept)
+        node, start, last, state, until = (a[kept] for a in (node, start, last, state, until))
+        again = np.append(np.where(np.diff(node) == 0, start[1:], NEVER), NEVER)[: len(node)]
+        presumed = np.minimum(start + self.presumed, again - 1)
+        end = np.select([state == RESTORED, state == OPEN], [last, NEVER], presumed)
+        return replace(
+            self,
+            outages=Outages(offsets(node, self.n_nodes), node, start, end, last, state, until),
+            failure=np.full(len(kept), -1) if failure is None else failure[order][kept],
+            merged=len(order) - len(kept),
+        )
+
+    def cut(self, stop: int) -> "Timeline":
+        """The log as it stood before tick `stop`."""
+        rows, borders = self.outages, np.append(self.borders[self.borders < stop], stop)
+        shorter = replace(self, borders=borders, origins=self.origins[: len(borders) - 1])
+        columns = rows.node, rows.start, rows.end, rows.state, self.failure
+        return shorter.with_rows(*(column[rows.start < stop] for column in columns))
+
+
+def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
+    """With the ticks and scales of `like`, a model of that log can be applied to this one."""
+    kind = _kind_of(log)
+    if like is not None and kind != like.kind:
+        if {kind, like.kind} != {"step", "plain"}:
+            raise InputError(
+                f"{log.reading.source or 'This log'} has {TIMES[kind]}, but the result is of a log "
+                f"with {TIMES[like.kind]}."
+            )
+        kind = like.kind
+    record, time, restored, origins, spans = _records(log, kind)
+    tick = (
+        like.tick if like else _tick(kind, np.concatenate((time, restored[np.isfinite(restored)])))
+    )
+    lengths = np.rint(spans / tick).astype(np.int64) + 1
+    borders = np.append(0, lengths.cumsum())
+    logged = np.isfinite(restored)
+    start, end = (
+        borders[record] + np.rint(t / tick).astype(np.int64)
+        for t in (time, np.where(logged, restored, time))
+    )
+    durations = (end - start)[logged]
+    hour = _hour(kind, tick, start, durations)
+    presumed = np.median(durations) if len(durations) else PRESUMED_HOURS * hour
+    hour, presumed = (like.hour, like.presumed) if like else (hour, presumed)
+    state = np.where(logged, RESTORED, _unlogged_ends(log.node, record, time, logged))
+    nothing = np.empty(0, np.int64)
+    empty = Outages(*[nothing] * len(Outages._fields))
+    line = Timeline(
+        len(log.nodes), kind, tick, hour, math.ceil(presumed), borders, origins, empty, nothing
+    )
+    if kind == "clock" and len(origins) == 1:
+        line = replace(line, lead_in=_lead_in(start, hour))
+    return line.with_rows(log.node, start, end, state, np.arange(len(start)))
+
+
+def _lead_in(start: np.ndarray, hour: float) -> int:
+    """An export for a period also lists what went down long before, and was still out."""
+    early = np.sort(start)[: int(STRAY_SHARE * len(start)) + 1]
+    usual = np.ptp(np.quantile(start, [0.1, 0.9])) / len(start) if len(start) else 0.0
+    pauses = np.flatnonzero(np.diff(early) > max(STRAY_DAYS * 24 * hour, 100 * usual))
+    return int(early[pauses[-1] + 1]) if len(pauses) else 0
+
+
+def _kind_of(log: Cascades) -> str:
+    if log.began is None:
+        return "step"
+    kind = log.reading.choices.get(TIME_KIND, "seconds")
+    if kind == "plain" and log.time.max(initial=0) <= MOST_STEPS and not (log.time % 1).any():
+        return "step"
+    return kind
+
+
+def _records(log: Cascades, kind: str) -> tuple[np.ndarray, ...]:
+    """Per failure its record, time and restoration; per record its origin and its length."""
+    began = np.ones(len(log)) if log.began is None else log.began
+    span = np.fmax(log.end, log.last)
+    if kind == "step" and len(log) > 1 and np.all(began + span == (began + log.last).max()):
+        span = span + QUIET_STEPS  # no end was given, so each cascade was watched until it died
+    if kind != "clock" or log.site is not None:
+        return log.cascade, log.time, log.restored, began, span
+    # Tickets and named events on one calendar are parts of one record, unless they share a date
+    # only because each was given the same made-up start.
+    if len(log) > 1 and 2 * len(np.unique(began)) <= len(log):
+        return log.cascade, log.time, log.restored, began, span
+    shift = (began - began.min())[log.cascade]
+    whole = np.array([(began + span).max() - began.min()])
+    one = np.zeros(len(shift), np.int64)
+    return one, log.time + shift, log.restored + shift, np.array([began.min()]), whole
+
+
+def _tick(kind: str, times: np.ndarray) -> float:
+    times = np.unique(times)
+    if kind == "step":
+        return 1.0
+    if kind == "plain":
+        gap = np.median(np.diff(times)) if len(times) > 1 else 1.0
+        finest = 10.0 ** math.floor(math.log10(gap) - 2)
+        return next((t for t in (100 * finest, 10 * finest) if _on_grid(times, t)), finest)
+    ticks = TICKS if len(times) >= FEWEST_STAMPS else TICKS[-2:]
+    return float(next((tick for tick in ticks if _on_grid(times, tick)), 1))
+
+
+def _on_grid(times: np.ndarray, tick: float) -> bool:
+    """Whether nearly all the times are whole ticks apart."""
+    phase = np.rint(times / tick * 100_000) % 100_000
+    return bool(np.unique(phase, return_counts=True)[1].max(initial=0) >= 0.98 * len(times))
+
+
+def _hour(kind: str, tick: float, start: np.ndarray, durations: np.ndarray) -> float:
+    if kind == "step":
+        return 1.0
+    if kind != "plain":
+        return 3_600 / tick
+    if (durations > 0).any():
+        return float(np.median(durations[durations > 0])) / 3
+    gaps = np.diff(np.unique(start))
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def _unlogged_ends(
+    node: np.ndarray, record: np.ndarray, time: np.ndarray, logged: np.ndarray
+) -> np.ndarray:
+    """Per failure, OPEN or UNKNOWN: what a blank restoration would mean there."""
+    order = np.lexsort((time, node, record))
+    is_last = np.ones(len(node), bool)
+    is_last[order[:-1]] = (np.diff(node[order]) != 0) | (np.diff(record[order]) != 0)
+    blank_earlier = (~logged & ~is_last).sum()
+    habit = logged.any() or record.max(initial=0) > 0  # cascades, in which what fails stays down
+    return np.where(is_last & habit & (blank_earlier <= RARELY * (~is_last).sum()), OPEN, UNKNOWN)

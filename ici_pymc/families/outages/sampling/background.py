@@ -1,0 +1,121 @@
+"""Redrawing the rates, cycles and weaknesses. Once each outage is put down to one cause, every
+effect x has the likelihood exp(count x - exposure e^x)."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ici_pymc.families.outages.model.likelihood import Buffers
+from ici_pymc.families.outages.model.model import Hazards, OutageModel
+from ici_pymc.model.parameters import Normal
+
+ROUNDS = 3
+
+
+def update_background(
+    model: OutageModel,
+    values: dict[str, Any],
+    hazards: Hazards,
+    buffers: Buffers,
+    rng: np.random.Generator,
+    fixed: Collection[str] = (),
+) -> None:
+    damage, node = model.parts.background, model.timeline.outages.node
+    priors, calendar = {prior.name: prior for prior in damage.parameters}, damage.calendar
+    n_nodes, n_cells = len(hazards.rate), len(calendar.ticks)
+    calm, stormy = hazards.rate[node] * hazards.cycle, hazards.weakness[node] * hazards.storm
+    cause = rng.random(len(node)) * ((calm + stormy) * buffers.unforced + buffers.weighted)
+    by_calm = cause < calm * buffers.unforced
+    by_storm = ~by_calm & (cause < (calm + stormy) * buffers.unforced)
+    total = calm + stormy + buffers.hazard
+    waited = -np.log1p(rng.random(len(node)) * np.expm1(-total)) / total  # of its first tick
+
+    if "weakness_effect" in priors:
+        exposure = hazards.storm_exposure + np.bincount(node, waited * hazards.storm, n_nodes)
+        counts = np.bincount(node, by_storm, n_nodes)
+        _update_effects(values, priors, "weakness", counts, exposure, rng, fixed)
+
+    common = None if "rate_log" in fixed else priors.get("rate_log")
+    exposure = hazards.cycle_exposure + np.bincount(node, waited * hazards.cycle, n_nodes)
+    if common is not None:
+        usual = np.array([exposure @ hazards.rate / math.exp(values[common.name])])
+        level = np.array([values[common.name]], float)
+        _walk(level, common.mean, common.sd, by_calm.sum(), usual, rng)
+        values[common.name] = level[0]
+    if "rate_effect" in priors:
+        exposure *= damage.rates(values) / np.exp(values["rate_effect"])
+        counts = np.bincount(node, by_calm, n_nodes)
+        _update_effects(values, priors, "rate", counts, exposure, rng, fixed)
+        if "rate_effect" not in fixed:
+            _trade(values, common, priors["rate_effect"], rng)
+
+    if calendar.factors:
+        rate, cell = damage.rates(values), calendar.cell_of_row
+        exposure = np.maximum(calendar.ticks * rate.sum() - calendar.ticks_down.T @ rate, 0)
+        exposure += np.bincount(cell, waited * rate[node], n_cells)
+        counts = np.bincount(cell, by_calm, n_cells).reshape(calendar.shape)
+        for axis, name in enumerate(calendar.factors):
+            others = tuple(a for a in range(counts.ndim) if a != axis)
+            expected = (exposure * damage.cycles(values)).reshape(calendar.shape).sum(others)
+            expected /= np.exp(values[f"{name}_effect"])
+            _update_effects(values, priors, name, counts.sum(others), expected, rng, fixed)
+        for name in calendar.factors:
+            if f"{name}_effect" not in fixed:
+                _trade(values, common, priors[f"{name}_effect"], rng)
+
+
+def _walk(
+    x: np.ndarray, mean: Any, sd: Any, counts: Any, exposure: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Metropolis steps on independent effects, in place."""
+    steps = rng.normal(size=(ROUNDS, len(x))) * 2.4 / np.sqrt(counts + sd**-2)
+    for step, level in zip(steps, rng.exponential(size=steps.shape), strict=True):
+        change = step * (counts - (x - mean + step / 2) / sd**2)
+        x += step * (change - exposure * np.exp(x) * np.expm1(step) > -level)
+
+
+def _update_effects(
+    values: dict[str, Any],
+    priors: dict[str, Normal],
+    name: str,
+    counts: np.ndarray,
+    exposure: np.ndarray,
+    rng: np.random.Generator,
+    fixed: Collection[str],
+) -> None:
+    """The effects, and then their sd: with them held, and with them scaled along."""
+    prior = priors[f"{name}_effect"]
+    x, free = values[prior.name], prior.name not in fixed
+    if free:
+        _walk(x, *prior.moments(values), counts, exposure, rng)
+    if not isinstance(prior.sd, str) or prior.sd in fixed:
+        return
+    pooling = priors[prior.sd]
+    log_sd, mean, sd = float(values[pooling.name]), float(pooling.mean), float(pooling.sd)
+    for scaled in (False, free) * ROUNDS:
+        step = rng.normal() * (0.3 if scaled else 1.7 / math.sqrt(len(x) + 2))
+        change = -step * (log_sd - mean + step / 2) / sd**2
+        if scaled:
+            moved = x * math.exp(step)
+            change += counts @ (moved - x) - exposure @ (np.exp(moved) - np.exp(x))
+        else:
+            moved = x
+            change -= len(x) * step + 0.5 * (x @ x) * math.exp(-2 * log_sd) * math.expm1(-2 * step)
+        if change > -rng.exponential():
+            log_sd, x = log_sd + step, moved
+    values[pooling.name], values[prior.name] = log_sd, x
+
+
+def _trade(
+    values: dict[str, Any], common: Normal | None, effects: Normal, rng: np.random.Generator
+) -> None:
+    """Shift the common rate one way and all of some effects the other. Only the priors notice."""
+    if common is None:
+        return
+    x, within = values[effects.name], effects.moments(values)[1] ** -2
+    precision = float(common.sd) ** -2 + len(x) * within
+    pull = (float(common.mean) - values[common.name]) / float(common.sd) ** 2 + x.sum() * within
+    shift = rng.normal(pull / precision, precision**-0.5)
+    values[common.name], values[effects.name] = values[common.name] + shift, x - shift

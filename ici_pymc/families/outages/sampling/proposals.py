@@ -1,0 +1,287 @@
+"""Changes to one asset's needs. Each returns log q(back) - log q(forth), or REFUSED.
+
+Providers are suggested by the log, the prior and a shortlist, and backup times by the lags that the
+log shows. None of that depends on the needs that the asset has now.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ici_pymc.families.outages.model.likelihood import END, START, UNTIL, add_losses
+from ici_pymc.families.outages.model.need_prior import (
+    BACKUP_SD,
+    VARIATION_SD,
+    NeedPrior,
+    log_normal_density,
+)
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    KIND,
+    MOST_NEEDS,
+    MOST_PROVIDERS,
+    NONE,
+    VARIATION,
+    count_needs,
+    count_providers,
+)
+from ici_pymc.families.outages.model.storms import place_in
+from ici_pymc.families.outages.model.timeline import Outages
+from ici_pymc.runtime.compiled import below, called_kernel, kernel_part, normal, uniform
+
+REFUSED = -math.inf
+SIZES = np.array([0.68, 0.3, 0.02])  # how often a new need has one, two or three providers
+LAG_SD = 0.15  # of a suggested backup time's log, about a lag that the log shows
+MOST_LAGS = 12
+WEIGHT = 3  # the column of a shortlist that follows the providers
+FROM_SHORTLIST = 0.7  # how often a new need is one that warm-up found promising
+NEW_TRAITS = 0.4  # how often a change of providers also draws a new kind and backup
+
+
+class Guide(NamedTuple):
+    """For the asset in hand."""
+
+    node: int
+    source: np.ndarray  # its candidate providers, ascending
+    cumulative: np.ndarray  # of the chances of suggesting them
+    shortlist: np.ndarray  # rows of providers, and the cumulative chance of suggesting them
+    rows: Outages
+    prior: NeedPrior
+    reach: int
+    linger: int
+    losses: np.ndarray  # room to work in
+    lags: np.ndarray
+    random: np.ndarray
+
+
+@kernel_part
+def _suggest(guide: Guide) -> float:
+    return float(guide.source[place_in(guide.cumulative[:-1], uniform(guide.random))])
+
+
+@kernel_part
+def _suggested(guide: Guide, provider: float) -> float:
+    place = place_in(guide.source, provider)
+    return guide.cumulative[place] - (guide.cumulative[place - 1] if place else 0.0)
+
+
+@kernel_part
+def provides(own: np.ndarray, provider: float) -> bool:
+    found = False
+    for slot in range(MOST_NEEDS):
+        for place in range(MOST_PROVIDERS):
+            found |= own[slot, place] == provider
+    return found
+
+
+@kernel_part
+def add_provider(need: np.ndarray, provider: float) -> None:
+    place = count_providers(need)
+    while place and need[place - 1] > provider:
+        need[place] = need[place - 1]
+        place -= 1
+    need[place] = provider
+
+
+@kernel_part
+def _take(need: np.ndarray, place: int) -> float:
+    provider = need[place]
+    for later in range(place + 1, MOST_PROVIDERS):
+        need[later - 1] = need[later]
+    need[MOST_PROVIDERS - 1] = NONE
+    return provider
+
+
+@kernel_part
+def remove_need(own: np.ndarray, slot: int) -> None:
+    for field in range(own.shape[1]):
+        for later in range(slot + 1, MOST_NEEDS):
+            own[later - 1, field] = own[later, field]
+        own[MOST_NEEDS - 1, field] = NONE if field < KIND else 0.0
+
+
+@called_kernel
+def put_in_order(own: np.ndarray) -> None:
+    for slot in range(count_needs(own)):
+        for _ in range(count_providers(own[slot]) - 1):
+            for place in range(count_providers(own[slot]) - 1):
+                if own[slot, place] > own[slot, place + 1]:
+                    own[slot, place], own[slot, place + 1] = own[slot, place + 1], own[slot, place]
+        while slot and own[slot - 1, 0] > own[slot, 0]:
+            for field in range(own.shape[1]):
+                own[slot - 1, field], own[slot, field] = own[slot, field], own[slot - 1, field]
+            slot -= 1
+
+
+@kernel_part
+def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int]:
+    """How many of a need's losses the asset failed with, and how many after: those are listed."""
+    rows, losses, ties, count = guide.rows, guide.losses, 0, 0
+    row, stop = rows.first_row[guide.node], rows.first_row[guide.node + 1]
+    for loss in range(add_losses(own, slot, rows, losses, 0)):
+        began = losses[loss, START]
+        while row < stop and rows.start[row] < began - guide.reach:
+            row += 1
+        if row < stop and rows.start[row] <= min(
+            losses[loss, END] + guide.linger, losses[loss, UNTIL]
+        ):
+            ties += rows.start[row] <= began + guide.reach
+            if rows.start[row] > began and count < MOST_LAGS:
+                guide.lags[count] = math.log(rows.start[row] - began)
+                count += 1
+    return min(ties, MOST_LAGS), count
+
+
+@kernel_part
+def _kind_suggested(prior: NeedPrior, kind: int) -> float:
+    return 0.7 * prior.kind[kind] + 0.3 / len(prior.kind)
+
+
+@called_kernel
+def traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
+    """The log density of suggesting a need's kind and backup, which are first drawn if asked."""
+    need, prior, random = own[slot], guide.prior, guide.random
+    ties, n_lags = find_lags(own, slot, guide)
+    instant, unguided = prior.instant + ties * (prior.instant > 0), 1 - prior.instant
+    total, n_kinds = instant + unguided + n_lags, len(prior.kind)
+    if draw:
+        kind, left = 0, uniform(random)
+        while kind < n_kinds - 1 and left > _kind_suggested(prior, kind):
+            left -= _kind_suggested(prior, kind)
+            kind += 1
+        need[KIND], need[BACKUP], need[VARIATION] = kind, 0.0, 0.0
+        left = total * uniform(random) - instant
+        if left > 0:
+            mean, sd = prior.log_backup, BACKUP_SD
+            if left > unguided and n_lags:
+                mean, sd = guide.lags[below(random, n_lags)], LAG_SD
+            need[BACKUP] = math.exp(mean + sd * normal(random))
+            need[VARIATION] = math.exp(prior.log_variation + VARIATION_SD * normal(random))
+    value = math.log(_kind_suggested(prior, int(need[KIND])) / total)
+    if need[BACKUP] == 0:
+        return value + math.log(instant)
+    backup = math.log(need[BACKUP])
+    density = unguided * math.exp(log_normal_density(backup, prior.log_backup, BACKUP_SD))
+    for lag in range(n_lags):
+        density += math.exp(log_normal_density(backup, guide.lags[lag], LAG_SD))
+    variation = log_normal_density(math.log(need[VARIATION]), prior.log_variation, VARIATION_SD)
+    return value + math.log(density) + variation
+
+
+@called_kernel
+def whole_need(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
+    """The log density of suggesting a need, which is first drawn if asked. Infinite: refused."""
+    need, shortlist, random = own[slot], guide.shortlist, guide.random
+    listed = FROM_SHORTLIST * (shortlist[-1, WEIGHT] > 0)
+    if draw:
+        entry, left = -1, uniform(random)
+        size = 1 + (left > SIZES[0]) + (left > SIZES[0] + SIZES[1])
+        if uniform(random) < listed:
+            entry = place_in(shortlist[:-1, WEIGHT], left)
+            size = count_providers(shortlist[entry])
+        for place in range(size):
+            provider = _suggest(guide) if entry < 0 else shortlist[entry, place]
+            if provides(own, provider):
+                return math.inf
+            add_provider(need, provider)
+    size = count_providers(need)
+    chance = (1 - listed) * SIZES[size - 1]
+    for place in range(size):
+        chance *= (place + 1) * _suggested(guide, need[place])
+    for entry in range(len(shortlist)):
+        if same_providers(shortlist[entry], need):
+            before = shortlist[entry - 1, WEIGHT] if entry else 0.0
+            chance += listed * (shortlist[entry, WEIGHT] - before)
+    return math.log(chance) + traits(own, slot, guide, draw)
+
+
+@kernel_part
+def same_providers(one: np.ndarray, other: np.ndarray) -> bool:
+    return one[0] == other[0] and one[1] == other[1] and one[2] == other[2]
+
+
+@kernel_part
+def _birth_or_death(own: np.ndarray, guide: Guide, dies: bool, born: bool) -> float:
+    ratio, count = 0.0, count_needs(own)
+    if dies:
+        if not count:
+            return REFUSED
+        slot = below(guide.random, count)
+        ratio += whole_need(own, slot, guide, False) + math.log(count)
+        remove_need(own, slot)
+        count -= 1
+    if born:
+        if count == MOST_NEEDS:
+            return REFUSED
+        ratio -= whole_need(own, count, guide, True) + math.log(count + 1)
+    return ratio
+
+
+@kernel_part
+def _change_providers(own: np.ndarray, slot: int, guide: Guide, drops: bool, adds: bool) -> float:
+    """With neither, only the kind and the backup are drawn anew."""
+    need, size = own[slot], count_providers(own[slot])
+    if not 1 <= size - drops + adds <= guide.prior.most_providers:
+        return REFUSED
+    anew = not (drops or adds) or uniform(guide.random) < NEW_TRAITS
+    ratio = traits(own, slot, guide, False) if anew else 0.0
+    if drops:
+        ratio += math.log(size * _suggested(guide, _take(need, below(guide.random, size))))
+    if adds:
+        provider = _suggest(guide)
+        if provides(own, provider):
+            return REFUSED
+        add_provider(need, provider)
+        ratio -= math.log(count_providers(need) * _suggested(guide, provider))
+    return ratio - (traits(own, slot, guide, True) if anew else 0.0)
+
+
+@kernel_part
+def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
+    """Move a provider to another of the asset's needs, or to one of its own."""
+    count, size = count_needs(own), count_providers(own[slot])
+    ratio = math.log(count * size) + (traits(own, slot, guide, False) if size == 1 else 0.0)
+    provider = _take(own[slot], below(guide.random, size))
+    if size == 1:
+        remove_need(own, slot)
+        count -= 1
+    slot = below(guide.random, count + 1)
+    if slot == MOST_NEEDS or count_providers(own[slot]) == guide.prior.most_providers:
+        return REFUSED
+    add_provider(own[slot], provider)
+    if slot == count:
+        ratio -= traits(own, slot, guide, True)
+    return ratio - math.log(count_needs(own) * count_providers(own[slot]))
+
+
+@kernel_part
+def _nudge(need: np.ndarray, guide: Guide) -> float:
+    random, choice = guide.random, uniform(guide.random)
+    if choice < 0.3:
+        need[KIND] = (need[KIND] + 1 + below(random, len(guide.prior.kind) - 1)) % len(
+            guide.prior.kind
+        )
+    elif need[BACKUP] == 0:
+        return REFUSED
+    elif choice < 0.75:
+        need[BACKUP] *= math.exp(need[VARIATION] * 20 ** (uniform(random) - 0.6) * normal(random))
+    else:
+        need[VARIATION] *= math.exp(0.6 * normal(random))
+    return 0.0
+
+
+@called_kernel
+def propose(own: np.ndarray, guide: Guide) -> float:
+    """Change the needs in place, by a move chosen at random. Opposite moves are equally likely."""
+    choice, count = below(guide.random, 20), count_needs(own)
+    if choice < 11:  # three births, three deaths, and five needs put in another's place
+        return _birth_or_death(own, guide, choice >= 3, not 3 <= choice < 6)
+    if not count:
+        return REFUSED
+    slot = below(guide.random, count)
+    if choice < 17:  # a drop, three swaps, an addition, and new traits
+        return _change_providers(own, slot, guide, choice < 15, 12 <= choice < 16)
+    if choice == 17:
+        return _regroup(own, slot, guide)
+    return _nudge(own[slot], guide)

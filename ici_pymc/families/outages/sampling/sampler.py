@@ -1,0 +1,252 @@
+"""One draw of one chain of the model of outages."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ici_pymc.errors import InputError
+from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.likelihood import (
+    RowInputs,
+    buffers_for,
+    log_rows,
+    row_inputs_for,
+)
+from ici_pymc.families.outages.model.model import Hazards, OutageModel
+from ici_pymc.families.outages.model.need_prior import (
+    log_prior_of_all_traits,
+    log_prior_of_groupings,
+)
+from ici_pymc.families.outages.model.needs import KINDS, SUPPLY, edges_of, needs_of_pinned
+from ici_pymc.families.outages.sampling.background import update_background
+from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
+from ici_pymc.families.outages.sampling.pooling import adopt_far_better, pooled_scores
+from ici_pymc.families.outages.sampling.proposals import MOST_LAGS
+from ici_pymc.families.outages.sampling.rebuilding import rebuild
+from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
+from ici_pymc.families.outages.sampling.shared import SharedWalk
+from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
+from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
+from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
+from ici_pymc.families.outages.sampling.turns import turn_links
+from ici_pymc.runtime.compiled import random_state, uniform
+from ici_pymc.sampling.slowness import Slowness
+from ici_pymc.sampling.state import ChainState, WarmStart
+
+CERTAIN = 1e6  # the logit that stands for a pinned link
+UNWANTED = 1e-300
+VISIT, ROUNDS = 40, 8  # proposals at a stretch; neighbours move in between, so many times at most
+START_SD = 0.3  # of each prior's own
+# Shares of warm-up. Until the first, only plain supply from one provider is sought: any other need
+# would let branches grow upside down. From the second on, slow links are noted.
+SEARCH, NOTING = 0.1, 0.4
+SEARCHING = 200  # proposals per asset: one left with its grandparent can come to feed its parent
+SURVEYS = 0.15, 0.35, 0.7
+PRIOR_ROUNDS = 4  # per draw, in which the links' prior and the seldom lost needs take turns
+SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
+MOST_EFFORT = 32  # for one asset with slow links, over its usual proposals
+MOST_FURTHER = 4.0  # for all such assets together, over all the usual proposals
+STORM_ASSETS, PER_STORM = 800, 25
+UNTEMPERED = np.ones(1)
+
+
+def refuse_moves(moves: Mapping[str, float] | None) -> None:
+    if moves is not None:
+        raise InputError("The model of outages chooses its own moves. Leave moves out.")
+
+
+class OutageSampler:
+    statistics = ("need_acceptance", "turn_acceptance", "storm_count")
+    mix: Mapping[str, float] | None = None
+    n_spreads = 0
+
+    def __init__(self, model: OutageModel, fixed: Sequence[str] = ()) -> None:
+        """The `fixed` parameters keep their values, so that another step can move them."""
+        self.model, self.fixed = model, frozenset(fixed)
+        self.shared = SharedWalk(model, self.fixed)
+        self.buffers = buffers_for(model.timeline.outages)
+        self.usual_proposals = usual_proposals(model.timeline)
+        self.dependants = model.system.candidates.target[model.system.candidates.by_source]
+        self.suspicion = model.coincidences.suspicion
+
+    def start(
+        self, rng: np.random.Generator, tune: int, given: Mapping[str, Any] = {}
+    ) -> ChainState:
+        model, damage = self.model, self.model.parts.background
+        values = model.draw_values(rng, START_SD, given)
+        values.setdefault("needs", needs_of_pinned(model.system, model.records.reach))
+        values.setdefault("storms", np.zeros((damage.room, len(storms.FIELDS))))
+        edges = edges_of(values["needs"], model.system.candidates)
+        tuning = Tuning.begin(len(self.shared.scalars), model.system.candidates)
+        return ChainState(edges, values, None, random_state(rng), tune, tuning=tuning)
+
+    def warm_start(self, state: ChainState, earlier: WarmStart) -> None:
+        state.edges, state.values = earlier.edges, state.values | earlier.values
+        # The search would undo all but plain needs.
+        state.iteration = math.ceil(SEARCH * state.tune)
+
+    def draw(self, state: ChainState) -> dict[str, float]:
+        """Advance `state` in place, and return the statistics."""
+        model, values, buffers = self.model, state.values, self.buffers
+        rng = np.random.default_rng(int(uniform(state.random) * 2**52))
+        progress = state.iteration / state.tune if state.iteration < state.tune else 1.0
+        hazards = model.hazards(values)
+        statistics = self._move_needs(state, hazards, progress)
+        self._walk_shared(state, hazards, rng)
+        log_rows(values["needs"], model.given(values, hazards), buffers)
+        if model.parts.background.classes and progress >= SEARCH / 2:
+            self.move_storms(values, hazards, state.random)
+            hazards = model.hazards(values)
+        update_background(model, values, hazards, buffers, rng, self.fixed)
+        if progress >= SEARCH:
+            given = model.given(values, model.hazards(values))
+            for _ in range(PRIOR_ROUNDS if model.parts.links.parameters else 1):
+                self._redraw_link_prior(state, rng)
+                self.move_seldom_lost(state, given)
+        elif progress >= SEARCH / 2:
+            self._redraw_link_prior(state, rng)
+        state.iteration += 1
+        n_storms = float(np.count_nonzero(values["storms"][:, storms.LENGTH]))
+        return statistics | {"storm_count": n_storms}
+
+    def record(self, state: ChainState, statistics: dict[str, float]) -> dict[str, Any]:
+        """What a draw leaves in the trace, beside its values."""
+        model, values = self.model, state.values
+        lp = model.log_prior(values) + model.log_likelihood(values, self.buffers)
+        return statistics | {"log_posterior": lp}
+
+    def review(self, states: Sequence[ChainState], slowness: Slowness) -> None:
+        """The chains share their rivals, and the assets with a slow link get more effort."""
+        candidates, slow = self.model.system.candidates, slowness.link[slowness.slow]
+        disputed = np.unique(candidates.target[slow]).astype(np.int64)
+        needs = [state.values["needs"].copy() for state in states]
+        scores = [self.tuning_of(state).scores for state in states]
+        pooled = pooled_scores(scores, needs, slow, candidates)
+        for state, own in zip(states, scores, strict=True):
+            own[:] = pooled
+            if state.effort is None:
+                state.effort = np.ones(candidates.n_nodes, np.uint8)
+            growth = 4 if state.iteration <= state.tune else 2  # warm-up has few reviews
+            state.effort[disputed] = np.minimum(growth * state.effort[disputed], MOST_EFFORT)
+            if state.iteration < state.tune and len(disputed):
+                scene = self.scene(state, self.model.hazards(state.values))
+                for other in needs:
+                    adopt_far_better(state.values["needs"], other, disputed, scene)
+                state.edges = edges_of(state.values["needs"], candidates)
+
+    def move_storms(self, values: dict[str, Any], hazards: Hazards, random: np.ndarray) -> None:
+        line = self.model.timeline
+        calm = hazards.rate[line.outages.node] * hazards.cycle
+        ground = ground_for(line.outages, line.by_time, self.buffers, calm, hazards.storm)
+        storm_prior = self.model.parts.background.storm_prior(values)
+        # A proposal costs in proportion to the assets, so a large system makes fewer per outage.
+        # The number of storms may not steer its own move, but the number that is expected can.
+        by_outages = 2 * ground.anchors[-1] * min(STORM_ASSETS / line.n_nodes, 1)
+        proposals = 100 + int(
+            min(by_outages, PER_STORM * storm_prior.frequency.sum() * line.n_ticks)
+        )
+        move_storms(values["storms"], proposals, storm_prior, ground, UNTEMPERED, random)
+
+    def tuning_of(self, state: ChainState) -> Tuning:
+        assert state.tuning is not None
+        return Tuning.of(state.tuning, len(self.shared.scalars), self.model.system.candidates)
+
+    def scene(self, state: ChainState, hazards: Hazards) -> Scene:
+        model, values = self.model, state.values
+        candidates, links = model.system.candidates, model.parts.links
+        logit = np.clip(links.cell_logits(values), -CERTAIN, CERTAIN)
+        odds = np.exp(np.minimum(logit, 0))[links.cells.of_link]
+        return Scene(
+            candidates.into_start, candidates.source, candidates.out_start, self.dependants,
+            logit[links.cells.of_link], suggestions(candidates.into_start, odds, self.suspicion),
+            shortlists_of(self.tuning_of(state).scores), model.parts.mechanism.prior(values),
+            model.given(values, hazards), self.buffers, np.empty(MOST_LAGS),
+            np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
+        )  # fmt: skip
+
+    def _move_needs(self, state: ChainState, hazards: Hazards, progress: float) -> dict[str, float]:
+        values, candidates = state.values, self.model.system.candidates
+        needs, tuning, scene = values["needs"], self.tuning_of(state), self.scene(state, hazards)
+        if progress < SEARCH:
+            scene = self._plain_supply_only(scene, state.edges)
+        if progress < 1 and state.iteration in self._surveys(state.tune):
+            survey(needs, tuning.scores, scene, self.suspicion)
+        if progress < 1 and state.iteration - 1 in self._surveys(state.tune):
+            rebuild(needs, scene)
+        effects = {"rate_effect", "weakness_effect"} & values.keys()
+        usual = max(self.usual_proposals, SEARCHING * (progress < SEARCH))
+        proposals = tuning.proposals(candidates, usual)
+        if state.effort is not None:
+            further = proposals * (state.effort - 1.0)
+            further *= min(MOST_FURTHER * proposals.sum() / max(further.sum(), 1), 1)
+            proposals += further.astype(np.int64)
+        holder = np.arange(0 if effects & self.fixed else len(needs))
+        visits, moved, turned = np.clip(proposals // VISIT, 1, ROUNDS), 0, 0
+        turns = tuning.turns() * proposals
+        for number in range(rounds := visits.max()):
+            nodes = np.flatnonzero(visits > number)
+            moved += move_needs(needs, nodes, (proposals // visits)[nodes], scene)[0]
+            turned += turn_links(needs, turns / rounds, scene, hazards, holder)
+        for name in effects if len(holder) else ():
+            values[name] = values[name][holder]
+        before, state.edges = state.edges, edges_of(needs, candidates)
+        if NOTING <= progress < 1:
+            tuning.note(before, state.edges, proposals, turned / turns.sum())
+        return {
+            "need_acceptance": moved / proposals.sum(),
+            "turn_acceptance": turned / turns.sum(),
+        }
+
+    def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
+        """Of two assets that fail at once, the provider is then the one that is stamped first as a
+        rule, or else the one with fewer outages."""
+        candidates, counts = self.model.system.candidates, self.model.coincidences
+        outages = np.diff(self.model.timeline.outages.first_row)
+        upward = outages[candidates.source] > outages[candidates.target]
+        upward = np.where(counts.lead**2.0 > 6 * counts.tied, counts.lead < 0, upward)
+        scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
+        scene.prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
+        return scene._replace(prior=scene.prior._replace(join_same=UNWANTED, join_other=UNWANTED))
+
+    @staticmethod
+    def _surveys(tune: int) -> list[int]:
+        """A survey costs about twenty draws, so a short warm-up has fewer."""
+        return [int(share * tune) for share in SURVEYS[: 1 + tune // 80]]
+
+    def _walk_shared(self, state: ChainState, hazards: Hazards, rng: np.random.Generator) -> None:
+        model, values, rows = self.model, state.values, self.model.timeline.outages
+        background, (_, mechanism, damage, _, _) = hazards.at_rows(rows.node), model.parts
+        terms: dict[str, Callable[[], float]] = {
+            "rows": lambda: log_rows(
+                values["needs"], row_inputs_for(rows, model.laws(values), background), self.buffers
+            ),
+            "traits": lambda: log_prior_of_all_traits(values["needs"], mechanism.prior(values)),
+            "storms": lambda: storms.log_prior_of_storms(
+                damage.storm_prior(values), values["storms"]
+            ),
+        }
+        for group, term in terms.items():
+            self.shared.step(group, term, state, rng)
+
+    def _redraw_link_prior(self, state: ChainState, rng: np.random.Generator) -> None:
+        values, parts = state.values, self.model.parts
+
+        def term() -> float:
+            return log_prior_of_groupings(values["needs"], parts.mechanism.prior(values))
+
+        self.shared.step("groupings", term, state, rng)
+        parts.links.redraw(values, state.edges, state.random)
+
+    def move_seldom_lost(self, state: ChainState, given: RowInputs) -> None:
+        model, values = self.model, state.values
+        candidates, links = model.system.candidates, model.parts.links
+        logit = np.clip(links.cell_logits(values), -CERTAIN, CERTAIN)
+        setting = Setting(
+            candidates.into_start, candidates.source, links.cells.of_link, logit,
+            np.exp(np.minimum(logit, 0)), model.parts.mechanism.prior(values),
+            given, self.buffers, FEW_LOSSES,
+            np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
+        )  # fmt: skip
+        move_seldom_lost(values["needs"], state.edges, SELDOM_LOST_PROPOSALS, setting)

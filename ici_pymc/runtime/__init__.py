@@ -1,0 +1,1 @@
+"""What any part of the package runs on: compiled kernels, workers, interrupts and folders."""
