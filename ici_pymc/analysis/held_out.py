@@ -17,7 +17,7 @@ from ici_pymc.families.cascades.model.mechanisms.likelihood import (
     node_exposure,
 )
 from ici_pymc.families.cascades.model.model import CascadeModel
-from ici_pymc.families.cascades.sampling.builtin import builtin_sampler
+from ici_pymc.families.cascades.sampling.sampler import builtin_sampler
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import Rates, observed_until
 from ici_pymc.sampling.posterior import Draw, Posterior

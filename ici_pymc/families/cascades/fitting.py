@@ -7,7 +7,7 @@ import numpy as np
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.pruning import prune
 from ici_pymc.families.cascades.model.written import WrittenCascadeModel
-from ici_pymc.families.cascades.sampling.builtin import builtin_sampler
+from ici_pymc.families.cascades.sampling.sampler import builtin_sampler
 from ici_pymc.families.protocol.fitting import Pruned
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.updating import joined_cascades

@@ -6,7 +6,7 @@ import numpy as np
 
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.pruning import PRUNE_ABOVE, NoCandidatesError, prune
-from ici_pymc.families.cascades.sampling.builtin import builtin_sampler
+from ici_pymc.families.cascades.sampling.sampler import builtin_sampler
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import plan

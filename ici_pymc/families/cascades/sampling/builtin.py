@@ -11,7 +11,6 @@ from ici_pymc.families.cascades.sampling.moves.common_rates import NAMES, SD, Co
 from ici_pymc.families.cascades.sampling.moves.edges import EdgeMoves
 from ici_pymc.families.cascades.sampling.moves.idle import idle_candidates
 from ici_pymc.families.cascades.sampling.moves.ridge import RidgeMove
-from ici_pymc.families.cascades.sampling.sampler import Sampler
 from ici_pymc.logs.dynamics import Noise, Rates
 from ici_pymc.model.part import Sweep
 from ici_pymc.sampling.state import ChainState, Parameters
@@ -80,8 +79,3 @@ class BuiltInParameters(Parameters):
         total = model.parts.links.log_prior(values, state.edges) + moves.log_likelihood(rates)
         total += sum(prior.log_density(values[prior.name], values) for prior in model.parameters)
         return total + model.records.log_density(values, state.steps)
-
-
-def builtin_sampler(model: CascadeModel, moves: Mapping[str, float] | None = None) -> Sampler:
-    """What `EdgeMetropolis` holds for a built-in model, without a PyMC graph."""
-    return Sampler(model, BuiltInParameters(model), moves, bool(model.records.latent))

@@ -11,7 +11,6 @@ from ici_pymc.families.cascades.model.model import LARGE, CascadeModel
 from ici_pymc.families.cascades.model.records.missed_or_late import latent_sweeps
 from ici_pymc.families.cascades.sampling.builtin import BuiltInParameters
 from ici_pymc.families.cascades.sampling.moves.edges import (
-    LARGE,
     MOVES_IF_FIXED,
     MOVES_IF_LARGE,
     MOVES_IF_LEARNED,
@@ -167,3 +166,8 @@ class Sampler:
         model, self.steps_in_use = self.model, state.steps.copy()
         cascades = from_grid(state.steps, model.cascades)
         self.moves.use(build_evidence(cascades, model.system.candidates, model.clock))
+
+
+def builtin_sampler(model: CascadeModel, moves: Mapping[str, float] | None = None) -> Sampler:
+    """What `EdgeMetropolis` holds for a built-in model, without a PyMC graph."""
+    return Sampler(model, BuiltInParameters(model), moves, bool(model.records.latent))
