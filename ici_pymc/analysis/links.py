@@ -6,13 +6,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.families.cascades.model.mechanisms.likelihood import exposures_survived
 from ici_pymc.families.outages.analysis import links as under_supply
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.sampling.posterior import Posterior
 
-SURE = 0.95
 STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
 # Further columns, where the trace's `links` group has them.
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")

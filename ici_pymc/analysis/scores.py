@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError
-
-THRESHOLD = 0.5
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 
 
 @dataclass(frozen=True)
