@@ -18,9 +18,9 @@ import pandas as pd
 
 import ici_pymc as ici
 from benchmarks.common import show
-from ici_pymc.families.outages.decisions.forward import run_forward
-from ici_pymc.families.outages.decisions.outlook import first_outages, new_seed
-from ici_pymc.families.outages.decisions.together import together
+from ici_pymc.decisions.runs import new_seed
+from ici_pymc.families.protocol.budget import spaced
+from ici_pymc.families.protocol.scenarios import Damage
 
 HOURS = 12
 RUNS = 10  # in each of 100 draws
@@ -53,13 +53,13 @@ def true_whatifs(edges: pd.DataFrame, assets: Iterable[str], hours: float = HOUR
 
 def our_whatifs(result: ici.Reconstruction, hours: float = HOURS) -> Said:
     """Where `whatif(asset, duration=..., leak=False)` gives 0.5 or more, for all assets at once."""
-    outlook, rng = result._outlook, np.random.default_rng(0)
-    names, duration = np.array(result.system.nodes.names), result._ticks(f"{hours}h", "hours")
-    counts, draws = np.zeros((len(names), len(names))), outlook.spaced(100)
-    for plant in map(outlook.plant, draws):
-        blows = outlook.lone_failures(plant, np.arange(len(names)), RUNS, duration, rng)
-        downs = first_outages(run_forward(plant, blows, new_seed(rng)), len(names))
-        np.add.at(counts, (downs.run // RUNS, downs.node), 1 / (RUNS * len(draws)))
+    forecaster, rng = result._forecaster, np.random.default_rng(0)
+    names, scenario = np.array(result.system.nodes.names), result._scenario(None, f"{hours}h")
+    counts, draws = np.zeros((len(names), len(names))), spaced(result.fit, 100)
+    for draw in draws:
+        damage = Damage.each_alone(np.arange(len(names)), RUNS, rng)
+        failures = forecaster.forward(draw, damage, scenario, new_seed(rng))
+        np.add.at(counts, (failures.run // RUNS, failures.node), 1 / (RUNS * len(draws)))
     return {a: set(names[row >= 0.5]) - {a} for a, row in zip(names, counts, strict=True)}
 
 
@@ -67,10 +67,9 @@ def our_together(result: ici.Reconstruction, assets: Iterable[str]) -> Said:
     """Where the column `together` of `whatif(asset)` is 0.5 or more."""
     system, said = result.system, {}
     names = np.array(system.nodes.names)
-    nothing = np.zeros(len(names), bool), np.zeros(len(system.candidates), bool)
     for asset in assets:
         failing, rng = np.array([system.nodes.find(asset)]), np.random.default_rng(0)
-        chance = together(result._outlook, failing, nothing, None, np.inf, rng)
+        chance = result._forecaster.together(failing, result._scenario(None), rng)
         said[asset] = set(names[chance >= 0.5]) - {asset}
     return said
 

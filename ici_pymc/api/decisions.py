@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -22,20 +21,21 @@ from ici_pymc.api.labels import (
     node_or_link_names,
     with_labels,
 )
-from ici_pymc.decisions import maps
-from ici_pymc.decisions import untested as leaning
+from ici_pymc.decisions import maps, untested
 from ici_pymc.decisions.audit import Audit, audit, findings_of
+from ici_pymc.decisions.explain import link_support
+from ici_pymc.decisions.harden import plan_table
 from ici_pymc.decisions.influence import Influence, influence
 from ici_pymc.decisions.naming import find_link, find_protected, weights
+from ici_pymc.decisions.pairs import harmful_pairs
+from ici_pymc.decisions.runs import new_seed
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
-from ici_pymc.decisions.whatif import WhatIf, history_of, what_if
+from ici_pymc.decisions.whatif import WhatIf, check_question, what_if
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
-from ici_pymc.families.cascades.decisions.harden import harden
-from ici_pymc.families.cascades.decisions.support import link_support
-from ici_pymc.families.cascades.decisions.windows import window_for
-from ici_pymc.families.outages.analysis.events import EventId
+from ici_pymc.families.protocol.forecasting import EventId, Forecaster
+from ici_pymc.families.protocol.scenarios import Options, Protection, Scenario
+from ici_pymc.families.registry import family_of
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.events import LogSource
@@ -44,7 +44,7 @@ from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.inputs import read_like
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.maps import read_whole_map
-from ici_pymc.readers.options import Duration, LogOptions
+from ici_pymc.readers.options import Duration
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.exports.writing import find_format, write_export
 from ici_pymc.system.limits import check_limits
@@ -92,16 +92,20 @@ class Decisions(Findings):
         >>> forecast = result.whatif("power-s1", protect=[("power-s1", "power-t1")])
         >>> at_risk = forecast.nodes.query("probability > 0.2")
         """
-        _only_for_outages(duration is not None, "The length of an outage (--for, duration=)")
-        failing, so_far, protected = self._question(fail, so_far, protect)
-        fit, given = self.fit, _window(self.fit, window)
-        span = window_for(fit.model, given, leak)
-        history, rng = history_of(fit, failing, so_far, span), _generator(self)
+        system, forecaster = self.fit.system, self._forecaster
+        if so_far is not None:
+            _require(forecaster.traits.continues, "A cascade so far (--so-far, so_far=)")
+            if not isinstance(so_far, Cascades):
+                so_far = read_like(so_far, system, self.fit.cascades)
+        named = [system.nodes.find(name) for name in node_names(fail, system.nodes)]
+        failing = np.unique(np.array(named, int))
+        protected = find_protected(system, node_or_link_names(protect, system.nodes))
+        scenario = self._scenario(window, duration)
+        scenario = replace(scenario, protected=protected, leak=leak, so_far=so_far)
+        check_question(self.fit, failing, scenario)
         self._warn_of_trust()
-        forecast = what_if(
-            fit, failing, rng, so_far=so_far, protected=protected, window=given, leak=leak
-        )
-        _warn(leaning.of_whatif(fit, history, protected, span, rng))
+        forecast = what_if(forecaster, failing, scenario, self._generator())
+        _warn(untested.of_whatif(forecaster, failing, scenario, self._generator()))
         return replace(forecast, nodes=self._labelled(forecast.nodes))
 
     def upstream(self, node: NodeLabel, *, window: Duration | None = None) -> pd.DataFrame:
@@ -113,10 +117,12 @@ class Decisions(Findings):
         >>> causes = result.upstream("water-d1").query("impact > 0.1")
         """
         nodes = self.system.nodes
-        target, span = nodes.find(name_of(node, nodes)), _followed_for(self.fit, window)
+        target, scenario = nodes.find(name_of(node, nodes)), self._scenario(window)
         self._warn_of_trust()
-        _warn(leaning.of_upstream(self.fit, target, span, _generator(self)))
-        return self._labelled(upstream(self.fit, target, span, _generator(self)))
+        table = upstream(self._forecaster, target, scenario, self._generator())
+        threats = _node_numbers(self.fit, table["node"][table["impact"] > 0])
+        _warn(untested.of_upstream(self._forecaster, target, threats, scenario, self._generator()))
+        return self._labelled(table)
 
     def explain(
         self, cascade: EventId | None = None, *, link: LinkLabel | None = None
@@ -133,12 +139,12 @@ class Decisions(Findings):
         if link is not None and cascade is None:
             number = find_link(self.system, link_name(link, self.system.nodes))
             self._warn_of_trust()
-            return link_support(self.fit, number)
+            return link_support(self._forecaster, number)
         if link is not None or cascade is None:
             raise InputError("Give either a cascade or a link to explain.")
-        number = find_cascade(self.fit.cascades, str(cascade))
+        causes = self._forecaster.causes(cascade)
         self._warn_of_trust()
-        return self._labelled(failure_causes(self.fit, number).drop(columns=SPONTANEOUS))
+        return self._labelled(causes)
 
     def rank(
         self,
@@ -158,9 +164,13 @@ class Decisions(Findings):
         --------
         >>> worst = result.rank().head(5)
         """
-        _only_for_outages(duration is not None, "The length of an outage (--for, duration=)")
-        _only_for_outages(pairs, "A list of pairs")
-        return self._labelled(self._influence_with_warnings(weight, window).ranking())
+        scenario = self._scenario(window, duration)
+        if not pairs:
+            return self._labelled(self._influence_with_warnings(weight, scenario).ranking())
+        _require(self._forecaster.traits.redundancy, "A list of pairs")
+        values = weights(self.system.nodes, weight)
+        self._warn_of_trust()
+        return self._labelled(harmful_pairs(self._forecaster, values, scenario, self._generator()))
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
         """The failures to expect in each sector when one node, at random, fails in each other.
@@ -169,7 +179,7 @@ class Decisions(Findings):
         --------
         >>> table = result.sector_dependence(window=3)
         """
-        return self._influence_with_warnings(None, window).sector_dependence()
+        return self._influence_with_warnings(None, self._scenario(window)).sector_dependence()
 
     def harden(
         self,
@@ -191,15 +201,19 @@ class Decisions(Findings):
         >>> len(result.harden(2))
         2
         """
-        _only_for_outages(backup is not None or feeds, "A longer backup or a second feed")
+        forecaster, nodes = self._forecaster, self.system.nodes
+        if backup is not None or feeds:
+            _require(forecaster.traits.redundancy, "A longer backup or a second feed")
         check_limits(budget=budget)
-        values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
+        values, scenario = weights(nodes, weight), self._scenario(window)
+        longer = None if backup is None else forecaster.ticks(backup, "backup")
+        if longer == 0:
+            raise InputError("backup is the time to add, so it must be more than 0.")
         self._warn_of_trust()
-        rng = _generator(self)
-        table = harden(self.fit, budget, values, links, span, rng)
-        picks = _link_numbers(self.fit, table) if links else _node_numbers(self.fit, table["node"])
-        _warn(leaning.of_hardening(self.fit, picks, links, values, span, rng))
-        return self._labelled(table)
+        options, rng = Options(links, longer, feeds), self._generator()
+        plan = forecaster.harden(budget, values, options, scenario, rng)
+        _warn(untested.of_hardening(forecaster, plan.picks, values, scenario, rng))
+        return self._labelled(plan_table(nodes, plan, options))
 
     def survey(self, budget: int) -> pd.DataFrame:
         """The links most worth inspecting. With `probability` filled in, it is a `known` table.
@@ -239,7 +253,7 @@ class Decisions(Findings):
             found = self._audit.findings.copy()
         else:
             map_ = read_whole_map(on_file, self.system.nodes)
-            found = findings_of(map_, self.fit, self._edges, self._differences)
+            found = findings_of(map_, self._forecaster, self._edges)
         self._warn_of_trust()
         return self._labelled(found)
 
@@ -277,18 +291,23 @@ class Decisions(Findings):
         self._warn_of_map(links)
         write_export(nodes, self._with_needs(links), format, Path(path), overwrite)
 
-    def _question(
-        self,
-        fail: NodeLabel | Sequence[NodeLabel],
-        so_far: LogSource | Cascades | None,
-        protect: NodeLabel | Sequence[NodeLabel | LinkLabel],
-    ) -> tuple[np.ndarray, Cascades | None, tuple[np.ndarray, np.ndarray]]:
-        """A what-if's failing nodes, its cascade so far, and its masks of what is protected."""
-        system = self.fit.system
-        if so_far is not None and not isinstance(so_far, Cascades):
-            so_far = read_like(so_far, system, self.fit.cascades)
-        failing = np.array([system.nodes.find(n) for n in node_names(fail, system.nodes)], int)
-        return failing, so_far, find_protected(system, node_or_link_names(protect, system.nodes))
+    @cached_property
+    def _forecaster(self) -> Forecaster:
+        return family_of(self.system).forecasting(self.fit, new_seed(self._generator()))
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(self.settings["seed"])
+
+    def _scenario(self, window: Duration | None, duration: Duration | None = None) -> Scenario:
+        """With nothing protected, and no leak."""
+        forecaster = self._forecaster
+        if duration is not None:
+            _require(forecaster.traits.times_outages, "The length of an outage (--for, duration=)")
+        return Scenario(
+            Protection.none(self.system),
+            window=None if window is None else forecaster.ticks(window, "window"),
+            duration=None if duration is None else forecaster.ticks(duration, "duration (--for)"),
+        )
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return with_labels(table, self.system.nodes)
@@ -298,12 +317,9 @@ class Decisions(Findings):
     def _map(self, fdr: float | None = None) -> pd.DataFrame:
         fit = self.fit
         if fdr is None:
-            return maps.map_table(fit, maps.best_network(fit.probability, fit.system.constraints))
+            return maps.map_table(fit, maps.best_map(self._forecaster))
         check_limits(fdr=fdr)
         return maps.map_table(fit, maps.within_fdr(fit.probability * fit.is_link, fdr))
-
-    def _differences(self, edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
-        return maps.differences(edges, on_file)
 
     @cached_property
     def _audit(self) -> Audit:
@@ -312,7 +328,7 @@ class Decisions(Findings):
                 "This result was fitted without a map. Name the map to compare it with, or "
                 "reconstruct with --map."
             )
-        return audit(self.fit, self._edges, self._differences)
+        return audit(self._forecaster, self._edges)
 
     def _survey(self, budget: int) -> pd.DataFrame:
         return survey(self.fit, budget)
@@ -320,23 +336,15 @@ class Decisions(Findings):
     def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
         """What the ranking and the sector table are both made from; the report needs it once."""
         values = weights(self.fit.system.nodes, weight)
-        return influence(self.fit, values, _followed_for(self.fit, window), _generator(self))
+        return influence(self._forecaster, values, self._scenario(window), self._generator())
 
-    def _influence_with_warnings(self, weight: str | None, window: Duration | None) -> Influence:
-        values, span = weights(self.fit.system.nodes, weight), _followed_for(self.fit, window)
+    def _influence_with_warnings(self, weight: str | None, scenario: Scenario) -> Influence:
+        values = weights(self.fit.system.nodes, weight)
         self._warn_of_trust()
-        _warn(leaning.of_influence(self.fit, values, span, _generator(self)))
-        found = influence(self.fit, values, span, _generator(self))
+        _warn(untested.of_influence(self._forecaster, values, scenario, self._generator()))
+        found = influence(self._forecaster, values, scenario, self._generator())
         _warn(found.caveat)
         return found
-
-    @property
-    def _loss_unit(self) -> str:
-        return "nodes"
-
-    @property
-    def _loss_period(self) -> str:
-        return "cascade"
 
     @property
     def _shows_no_network(self) -> bool:
@@ -350,38 +358,14 @@ class Decisions(Findings):
 
     def _warn_of_map(self, links: pd.DataFrame) -> None:
         self._warn_of_trust()
-        _warn(leaning.of_links(self.fit, _link_numbers(self.fit, links)))
+        _warn(untested.of_links(self.fit, _link_numbers(self.fit, links)))
 
 
-def _generator(result: Decisions) -> np.random.Generator:
-    return np.random.default_rng(result.settings["seed"])
-
-
-def _only_for_outages(asked: bool, what: str) -> None:
-    if asked:
+def _require(possible: bool, what: str) -> None:
+    if not possible:
         raise InputError(
-            f"{what} has no meaning in this result's model, where links pass failures on by "
-            "chance. Fit the log with --model outages."
+            f"{what} has no meaning in this result's model. Fit the log with --model outages."
         )
-
-
-def _window(fit: Posterior, window: Duration | None) -> float | None:
-    if window is None:
-        return None
-    continuous = fit.model.clock.continuous
-    try:
-        if continuous:
-            return LogOptions(cascade_gap=window).gaps()[0]
-        if not isinstance(window, timedelta):
-            return float(window)
-    except (ValueError, TypeError, OverflowError):
-        pass
-    wanted = "a duration such as 90s or 2h" if continuous else "a number of steps"
-    raise InputError(f"For this model, window must be {wanted}, not {window!r}.")
-
-
-def _followed_for(fit: Posterior, window: Duration | None) -> float:
-    return window_for(fit.model, _window(fit, window))
 
 
 def _warn(message: str | None) -> None:

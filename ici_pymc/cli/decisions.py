@@ -64,13 +64,13 @@ def whatif(
     if forecast.window is not None:
         from ici_pymc.logs.cascades import TIME_KIND
 
-        timed = result.cascades.continuous and result._loss_unit != "steps"
+        timed = result.cascades.continuous and result._forecaster.loss_unit != "steps"
         timed &= result.cascades.reading.choices.get(TIME_KIND) != "step"
         unit = "second(s) or the log's units" if timed else "step(s)"
         span = f"for {forecast.window:g} {unit} (--window)"
     _note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")
     _note(forecast.sectors.round(2).to_string(index=False))
-    if result._loss_unit == "hours" and not sizes:
+    if result._forecaster.loss_unit == "hours" and not sizes:
         _note("Times are in seconds from the first failure.")
 
 
@@ -149,7 +149,7 @@ def harden(
         _note("With no network to go on, these gains are no forecast of what protection saves.")
         return
     if len(table):
-        period, cut = result._loss_period, table["reduction"].iloc[-1]
+        period, cut = result._forecaster.loss_period, table["reduction"].iloc[-1]
         _note(f"Together they cut a {period}'s expected loss by {cut:.0%}.")
         _note_unit(result, weight)
     if len(table) < budget:
@@ -249,7 +249,7 @@ def _print(table: "pd.DataFrame", if_empty: str | None = None) -> None:
 
 
 def _note_unit(result: "Reconstruction", weight: str | None) -> None:
-    unit, times = result._loss_unit, f", times {weight}" if weight else ""
+    unit, times = result._forecaster.loss_unit, f", times {weight}" if weight else ""
     if unit == "outages":
         _note(f"The log has no restorations, so loss is counted in outages{times}.")
     elif unit != "nodes":

@@ -1,19 +1,17 @@
 """The audit of a map on file: what it probably lacks, what is probably wrong, and how often."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.map_errors import map_errors
+from ici_pymc.decisions.maps import differences
+from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.maps import Map
 
 DRAWS = 400  # for how often a pair is linked both ways
-
-# From the table of links and a `source,target` table. Each family of model has its own.
-type Differences = Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
 
 
 class Audit(NamedTuple):
@@ -32,18 +30,16 @@ class Audit(NamedTuple):
         return self.findings[self.findings["finding"] != "missing"]
 
 
-def audit(fit: Posterior, edges: pd.DataFrame, differences: Differences) -> Audit:
-    maps, errors = fit.system.maps, map_errors(fit)
-    tables = [findings_of(map_, fit, edges, differences).assign(map=map_.name) for map_ in maps]
+def audit(forecaster: Forecaster, edges: pd.DataFrame) -> Audit:
+    maps, errors = forecaster.fit.system.maps, map_errors(forecaster.fit)
+    tables = [findings_of(map_, forecaster, edges).assign(map=map_.name) for map_ in maps]
     sentences = [_sentence(map_, table, errors) for map_, table in zip(maps, tables, strict=True)]
     return Audit(pd.concat(tables, ignore_index=True), errors, sentences)
 
 
-def findings_of(
-    map_: Map, fit: Posterior, edges: pd.DataFrame, differences: Differences
-) -> pd.DataFrame:
+def findings_of(map_: Map, forecaster: Forecaster, edges: pd.DataFrame) -> pd.DataFrame:
     """Where the map and the table of links disagree, within what the map covers."""
-    nodes = fit.system.nodes
+    fit, nodes = forecaster.fit, forecaster.fit.system.nodes
     names = pd.Index(nodes.names, dtype=object)
     source, target = (names.get_indexer(edges[end]) for end in ("source", "target"))
     covered = map_.covers(nodes, source, target)
@@ -53,7 +49,9 @@ def findings_of(
         edges, source, target = _by_pair(fit, edges, source, target)
         turned = np.isin(_keys(second, first), _keys(source, target))
         first, second = np.where(turned, second, first), np.where(turned, first, second)
-    return differences(edges, pd.DataFrame({"source": names[first], "target": names[second]}))
+    return differences(
+        forecaster, edges, pd.DataFrame({"source": names[first], "target": names[second]})
+    )
 
 
 def _by_pair(

@@ -7,27 +7,20 @@ import pandas as pd
 
 from ici_pymc.decisions.intervals import per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.families.cascades.decisions.networks import (
-    FEWEST_DRAWS,
-    Cuts,
-    Network,
-    effort_of,
-    lone_openings,
-    networks,
-    pilot_networks,
-    share_out,
-    without_repeats,
-)
-from ici_pymc.families.cascades.decisions.reach import reach_of_every_node
-from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
+from ici_pymc.decisions.percolation import ends_of, reach_of_every_node
+from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
+from ici_pymc.families.protocol.budget import FEWEST_DRAWS, PILOT_DRAWS, Cuts, spaced
+from ici_pymc.families.protocol.forecasting import Forecaster, Percolation
+from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.posterior import Posterior
 
 TOP = 10
 MOST_DRAWS = 200
 MOST_RUNS = 20_000  # per node
-WORK = 3_000_000  # steps in worlds, times the square root of the number of nodes
-WORK_PER_FAILURE = 40  # what one failure costs the general simulator, in such steps
+WORK = 3_000_000  # steps of percolation, times the square root of the number of nodes
+WORK_PER_FAILURE = 40  # what one failure costs the simulator, in such steps
+MOST_FAILURES = 4_500_000  # where there is no percolation to turn to
 PILOT_NODES = 32
 SIMPLIFIED = (
     "Cascades are too large to simulate from every node with this model's timing, so each link "
@@ -77,56 +70,69 @@ class Influence:
 
 
 def influence(
-    fit: Posterior, weight: np.ndarray, window: float, rng: np.random.Generator
+    forecaster: Forecaster, weight: np.ndarray, scenario: Scenario, rng: np.random.Generator
 ) -> Influence:
-    budget, runs = WORK * np.sqrt(len(weight)), 0.0
-    exact = order_is_irrelevant(fit.model, window)
-    if not exact:
-        runs = budget / (WORK_PER_FAILURE * len(weight) * _failures_per_run(fit, window, rng))
+    n_nodes, percolation = len(weight), forecaster.percolation(scenario)
+    work = WORK * np.sqrt(n_nodes)
+    if percolation is Percolation.EXACT:
+        return _searched(forecaster, weight, scenario, work, None, rng)
+    if percolation is Percolation.UNFIT:
+        failures, tried = float(MOST_FAILURES), np.arange(n_nodes)
+    else:
+        failures, tried = work / WORK_PER_FAILURE, rng.choice(n_nodes, PILOT_NODES)
+    cost = cost_of_a_run(forecaster, Damage.each_alone(tried, 1, rng), scenario, rng)
+    runs = failures / (n_nodes * cost)
     # The fewest runs that give an interval may overdraw the budget, but not without limit.
-    estimate = _simulated if runs >= FEWEST_DRAWS / 2 else _in_worlds
-    if estimate is _in_worlds:
-        pilots = [_in_worlds(n, weight, window, 1, rng)[2] for n in pilot_networks(fit)]
-        runs = budget / np.mean(pilots)
-    n_draws, half = share_out(fit, min(runs, MOST_RUNS), MOST_DRAWS)
-    n_sectors = len(fit.system.nodes.sectors)
-    loss, pairs = np.empty((n_draws, 2, len(weight))), np.empty((n_draws, 2, n_sectors, n_sectors))
-    cuts = Cuts()
-    for i, network in enumerate(networks(fit, n_draws, cuts)):
-        for j in range(2):
-            loss[i, j], pairs[i, j] = estimate(network, weight, window, half, rng)[:2]
-    caveat = cuts.caveat if exact or estimate is _simulated else SIMPLIFIED
-    return Influence(fit, per_draw(loss) + weight, per_draw(pairs), caveat)
-
-
-def _in_worlds(
-    network: Network, weight: np.ndarray, window: float, runs: int, rng: np.random.Generator
-) -> tuple[np.ndarray, ...]:
-    nodes = network.model.system.nodes
-    return reach_of_every_node(
-        network.ends.into_start, network.ends.source, network.passing(window), weight,
-        nodes.sector.astype(np.int32), len(nodes.sectors), runs, random_state(rng),
-    )  # fmt: skip
+    if percolation is Percolation.ROUGH and runs < FEWEST_DRAWS / 2:
+        return _searched(forecaster, weight, scenario, work, SIMPLIFIED, rng)
+    return _simulated(forecaster, weight, scenario, runs, rng)
 
 
 def _simulated(
-    network: Network, weight: np.ndarray, window: float, runs: int, rng: np.random.Generator
-) -> tuple[np.ndarray, ...]:
-    model, nodes = network.model, network.model.system.nodes
-    opening, n_sectors = np.tile(np.arange(len(nodes)), runs), len(nodes.sectors)
-    drawn = network.without_leak.run(lone_openings(model, opening, window), rng)
-    drawn = without_repeats(model, drawn)
-    later = drawn.node != opening[drawn.cascade]
-    first, failed = opening[drawn.cascade[later]], drawn.node[later]
-    cell = nodes.sector[first] * n_sectors + nodes.sector[failed]
-    pairs = np.bincount(cell, minlength=n_sectors**2).reshape(n_sectors, n_sectors)
-    return np.bincount(first, weight[failed], len(nodes)) / runs, pairs / runs
+    forecaster: Forecaster,
+    weight: np.ndarray,
+    scenario: Scenario,
+    runs: float,
+    rng: np.random.Generator,
+) -> Influence:
+    nodes, cuts = forecaster.fit.system.nodes, Cuts()
+    draws, half = share_out(forecaster, min(runs, MOST_RUNS), MOST_DRAWS)
+    n_nodes, n_sectors = len(nodes), len(nodes.sectors)
+    loss, pairs = np.empty((len(draws), 2, n_nodes)), np.empty((len(draws), 2, n_sectors**2))
+    for i, j in np.ndindex(len(draws), 2):
+        damage = Damage.each_alone(np.arange(n_nodes), half, rng)
+        failures = forecaster.forward(draws[i], damage, scenario, new_seed(rng))
+        cuts.add(damage.n_runs, failures.cut)
+        first = failures.run // half
+        loss[i, j] = np.bincount(first, failures.loss * weight[failures.node], n_nodes) / half
+        cell = nodes.sector[first] * n_sectors + nodes.sector[failures.node]
+        pairs[i, j] = np.bincount(cell[failures.is_knock_on], minlength=n_sectors**2) / half
+    by_sector = per_draw(pairs).reshape(-1, n_sectors, n_sectors)
+    return Influence(forecaster.fit, per_draw(loss), by_sector, cuts.caveat, forecaster.loss_unit)
 
 
-def _failures_per_run(fit: Posterior, window: float, rng: np.random.Generator) -> float:
-    opening = lone_openings(fit.model, rng.choice(len(fit.system.nodes), PILOT_NODES), window)
-    runs = [network.without_leak.run(opening, rng) for network in pilot_networks(fit)]
-    return float(np.mean([effort_of(fit.model, drawn) for drawn in runs]))
+def _searched(
+    forecaster: Forecaster,
+    weight: np.ndarray,
+    scenario: Scenario,
+    work: float,
+    caveat: str | None,
+    rng: np.random.Generator,
+) -> Influence:
+    """By percolation."""
+    fit, nodes = forecaster.fit, forecaster.fit.system.nodes
+
+    def reach(draw: int, runs: int) -> list[tuple[np.ndarray, np.ndarray, float]]:
+        passing = forecaster.passing(draw, scenario)
+        ends, sector = ends_of(forecaster, passing), nodes.sector.astype(np.int32)
+        graph = ends.into_start, ends.source, passing.chance, weight, sector, len(nodes.sectors)
+        return [reach_of_every_node(*graph, runs, random_state(rng)) for _ in range(2)]
+
+    cost = np.mean([reach(draw, 1)[0][2] for draw in spaced(fit, PILOT_DRAWS)])
+    draws, half = share_out(forecaster, min(float(work / cost), MOST_RUNS), MOST_DRAWS)
+    found = [reach(draw, half) for draw in draws]
+    loss, pairs = (np.array([[one[k] for one in both] for both in found]) for k in range(2))
+    return Influence(fit, per_draw(loss) + weight, per_draw(pairs), caveat, forecaster.loss_unit)
 
 
 def _among_the_top(loss: np.ndarray) -> np.ndarray:

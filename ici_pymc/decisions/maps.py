@@ -6,15 +6,22 @@ import scipy
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.decisions.naming import link_columns
 from ici_pymc.errors import InputError
+from ici_pymc.families.protocol.forecasting import Forecaster
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.constraints import Constraints
 
 MAX_EXACT_MATCHING = 5000  # rules; the exact method is worse than quadratic
 MATCHING_SCALE = 1e6  # whole weights keep the matching from creeping through near ties
 FINDINGS = ("missing", "contradicted", "doubtful", "not a candidate")
+
+
+def best_map(forecaster: Forecaster) -> np.ndarray:
+    """A mask of candidates."""
+    constraints = forecaster.fit.system.constraints
+    return forecaster.possible_part(best_network(forecaster.map_beliefs(), constraints))
 
 
 def best_network(probability: np.ndarray, constraints: Constraints) -> np.ndarray:
@@ -140,10 +147,11 @@ def map_table(fit: Posterior, present: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({**link_columns(fit.system, links), "probability": probability, "fdr": fdr})
 
 
-def differences(edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
+def differences(forecaster: Forecaster, edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
     """Where a `source,target` table and the table of links disagree.
 
-    A link that the log never tested is no finding, however improbable the prior makes it.
+    A link that the log never tested is no finding, however improbable the prior makes it. Nor is
+    one that no log of this kind could settle.
     """
     ends = ["source", "target"]
     on_file = on_file.loc[on_file["source"] != on_file["target"], ends].drop_duplicates()
@@ -162,7 +170,11 @@ def differences(edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
     found = edges.assign(finding=finding)[finding >= 0]
     table = pd.concat([found, on_file[~filed.isin(candidates)].assign(finding=3)])
     doubt = np.where(table["finding"] == 0, -table["probability"], table["probability"])
-    table = table.iloc[np.lexsort((doubt, table["finding"]))].reset_index(drop=True)
+    table = table.iloc[np.lexsort((doubt, table["finding"]))]
+    number = forecaster.fit.system.nodes.index
+    source, target = (table[end].map(number).to_numpy(int) for end in ends)
+    shown = {(number[a], number[b]) for a, b in on_file.itertuples(index=False)}
+    table = table[~forecaster.undecidable(source, target, shown)].reset_index(drop=True)
     table["finding"] = np.array(FINDINGS, object)[table["finding"].to_numpy(int)]
     counts = {"explains": "Int64", "survived": "Int64"}
     return table[[*ends, "finding", "probability", *counts]].astype(counts)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.families.protocol.scenarios import Protection
 from ici_pymc.system.nodes import Nodes, as_end
 from ici_pymc.system.system import System
 
@@ -44,9 +45,9 @@ def _split(link: str, nodes: Nodes) -> tuple[str, ...]:
     return max(cuts, key=lambda ends: sum(end in nodes.index for end in ends), default=(link,))
 
 
-def find_protected(system: System, names: Sequence[LinkName]) -> tuple[np.ndarray, np.ndarray]:
-    """Masks over nodes and over candidates, from a list that names both."""
-    nodes, links = np.zeros(len(system.nodes), bool), np.zeros(len(system.candidates), bool)
+def find_protected(system: System, names: Sequence[LinkName]) -> Protection:
+    """From a list that names both nodes and links."""
+    nodes, links = Protection.none(system)
     for name in names:
         if isinstance(name, tuple | list):
             links[find_link(system, name)] = True
@@ -58,7 +59,7 @@ def find_protected(system: System, names: Sequence[LinkName]) -> tuple[np.ndarra
             if len(ends) < 2 or not ("->" in name or any(e in system.nodes.index for e in ends)):
                 raise
             links[find_link(system, name)] = True
-    return nodes, links
+    return Protection(nodes, links)
 
 
 def weights(nodes: Nodes, column: str | None) -> np.ndarray:

@@ -1,35 +1,48 @@
 """A warning, or None, about how far an answer rests on links that the log never tested.
 
-A forecast is made twice in the same worlds, with and without those links, so that what differs
-is their doing and not chance.
+A forecast is made twice on the same random numbers, with those links and with them protected, so
+that what differs is their doing. Percolation stands in for the simulator where the family allows.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ici_pymc.analysis.links import never_tested
-from ici_pymc.families.cascades.decisions.networks import (
-    PILOT_DRAWS,
-    Network,
-    lone_openings,
-    networks,
-    openings,
-    share_out,
+from ici_pymc.decisions.percolation import percolated
+from ici_pymc.decisions.runs import new_seed, share_out, size_of
+from ici_pymc.families.protocol.budget import PILOT_DRAWS, spaced
+from ici_pymc.families.protocol.forecasting import Forecaster, Percolation
+from ici_pymc.families.protocol.scenarios import (
+    PROTECT_NODE,
+    Damage,
+    Failures,
+    Measure,
+    Protection,
+    Scenario,
 )
-from ici_pymc.families.cascades.decisions.threats import threats_of
-from ici_pymc.families.cascades.decisions.worlds import Worlds, joined, savings, worlds_of
-from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
-from ici_pymc.system.candidates import Candidates
 
-NOTABLE = 0.1  # the share of a forecast from which it is said to lean
-MOST_DRAWS = 400
+NOTABLE = 0.1  # the share of a forecast from which it is warned of
+CLEARLY = 2.0  # standard errors by which the two forecasts must differ
+FEWEST_FAILURES = 0.1  # that follow; an answer of "next to nothing" rests on no link
+MOST_DRAWS = 200
 MOST_RUNS = 20_000
-WORLD_SIZE = 1_000_000  # members and arcs of all worlds
+MOST_FAILURES = 400_000
+PILOT_RUNS = 8
 
-type Scenario = Callable[[Network, int], tuple[Network, Cascades]]
+
+@dataclass(frozen=True, eq=False)
+class _Forecast:
+    """An answer, boiled down to one number for each run."""
+
+    subject: str
+    damage: Callable[[int, int], Damage]  # for a draw, in so many runs
+    worth: Callable[[Failures], np.ndarray]  # what each failure adds to the number
+    runs_per_answer: int = 1  # where a run is one of many lone failures that the answer covers
+    picks: Protection | None = None  # the number is what protecting these takes off it
 
 
 def of_links(fit: Posterior, links: np.ndarray, where: str = "on this map") -> str | None:
@@ -45,146 +58,150 @@ def of_links(fit: Posterior, links: np.ndarray, where: str = "on this map") -> s
 
 
 def of_whatif(
-    fit: Posterior,
-    history: Cascades,
-    protected: tuple[np.ndarray, np.ndarray],
-    window: float,
-    rng: np.random.Generator,
+    forecaster: Forecaster, failing: np.ndarray, scenario: Scenario, rng: np.random.Generator
 ) -> str | None:
-    """For the one cascade of `history`, continued from its last failure."""
-    clock, now = fit.model.clock, history.last[0]
-    acting = history.time + clock.horizon > now
-    if clock.until_restored:
-        acting &= history.restored >= now
-    first, immune = np.unique(history.node[acting]), protected[0].copy()
-    immune[history.node] |= not clock.repeats
-    blocked = protected[1] | immune[fit.system.candidates.target]
-
-    def scenario(network: Network, runs: int) -> tuple[Network, Cascades]:
-        strength = np.where(blocked[network.links], 0.0, network.rates.strength)
-        cascade = np.repeat(np.arange(runs), len(first))
-        return (
-            replace(network, rates=network.rates._replace(strength=strength)),
-            openings(fit.model, cascade, np.tile(first, runs), runs, window),
-        )
-
-    if warning := _of_forecast(fit, scenario, "the knock-on failures", window, rng):
+    forecast = _Forecast(
+        "the knock-on failures",
+        lambda _, runs: Damage.all_at_once(failing, runs, rng),
+        lambda failures: failures.is_knock_on,
+    )
+    if warning := _of_forecast(forecaster, forecast, replace(scenario, leak=False), rng):
         return warning
-    # A sparse prior puts such links in hardly any draw, and "nothing follows" leans on it too.
-    leaving = np.isin(fit.system.candidates.source, first) & fit.is_link & ~blocked
-    leaving = np.flatnonzero(leaving & ~fit.system.constraints.forbidden)
+    # A sparse prior puts such links in hardly any draw, and "nothing follows" rests on it too.
+    fit, so_far, protected = forecaster.fit, scenario.so_far, scenario.protected
+    candidates = fit.system.candidates
+    if so_far is not None:
+        failing = np.union1d(failing, so_far.node[so_far.restored >= so_far.last[0]])
+    closed = protected.links | protected.nodes[candidates.target] | fit.system.constraints.forbidden
+    leaving = np.flatnonzero(np.isin(candidates.source, failing) & fit.is_link & ~closed)
     if never_tested(fit)[leaving].all():
         return of_links(fit, leaving, "that could pass this failure on")
     return None
 
 
-def of_upstream(fit: Posterior, target: int, window: float, rng: np.random.Generator) -> str | None:
-    def scenario(network: Network, runs: int) -> tuple[Network, Cascades]:
-        # What can reach the target is what it reaches with every link turned round.
-        ends = Candidates(network.ends.target, network.ends.source, network.ends.n_nodes)
-        starts = lone_openings(fit.model, np.full(runs, target), window)
-        return replace(network, ends=ends), starts
-
-    return _of_forecast(fit, scenario, "the impact on this node", window, rng)
+def of_upstream(
+    forecaster: Forecaster,
+    target: int,
+    threats: np.ndarray,
+    scenario: Scenario,
+    rng: np.random.Generator,
+) -> str | None:
+    """`threats` are the assets that have an impact on the target."""
+    if not len(threats):
+        return None
+    forecast = _Forecast(
+        "the impact on this node",
+        lambda _, runs: Damage.each_alone(rng.choice(threats, runs), 1, rng),
+        lambda failures: failures.node == target,
+        len(threats),
+    )
+    return _of_forecast(forecaster, forecast, replace(scenario, target=target), rng)
 
 
 def of_influence(
-    fit: Posterior, weight: np.ndarray, window: float, rng: np.random.Generator
+    forecaster: Forecaster, weight: np.ndarray, scenario: Scenario, rng: np.random.Generator
 ) -> str | None:
-    def scenario(network: Network, runs: int) -> tuple[Network, Cascades]:
-        return network, lone_openings(fit.model, rng.integers(len(weight), size=runs), window)
-
-    return _of_forecast(fit, scenario, "the knock-on loss", window, rng, weight)
+    forecast = _Forecast(
+        "the knock-on loss",
+        lambda _, runs: Damage.each_alone(rng.integers(len(weight), size=runs), 1, rng),
+        lambda failures: failures.is_knock_on * failures.loss * weight[failures.node],
+        len(weight),
+    )
+    return _of_forecast(forecaster, forecast, scenario, rng)
 
 
 def of_hardening(
-    fit: Posterior,
-    picks: np.ndarray,
-    links: bool,
+    forecaster: Forecaster,
+    picks: list[Measure],
     weight: np.ndarray,
-    window: float,
+    scenario: Scenario,
     rng: np.random.Generator,
 ) -> str | None:
-    """`picks` are nodes, or with `links` candidates."""
-    if links and (warning := of_links(fit, picks, "picked")):
-        return warning
-    threats = threats_of(fit)
-
-    def scenario(network: Network, runs: int) -> tuple[Network, Cascades]:
-        return network, threats.draw(network, runs, window, rng)
-
-    def saved(worlds: Worlds) -> float:
-        protected = np.zeros(len(fit.system.candidates) if links else len(weight), bool)
-        before = _loss(worlds, weight, protected, links)
-        protected[picks] = True
-        return before - _loss(worlds, weight, protected, links)
-
-    return _of_forecast(fit, scenario, "the loss saved", window, rng, weight, saved)
+    """A longer backup or a second feed is taken to protect its link."""
+    system = forecaster.fit.system
+    protected = Protection.none(system)
+    protected.nodes[[pick.target for pick in picks if pick.kind == PROTECT_NODE]] = True
+    ends = [(pick.source, pick.target) for pick in picks if pick.kind != PROTECT_NODE]
+    links = system.candidates.find(*np.array(ends, int).reshape(-1, 2).T)
+    protected.links[links] = True
+    forecast = _Forecast(
+        "the loss saved",
+        partial(forecaster.likely_damage, rng=rng),
+        lambda failures: failures.loss * weight[failures.node],
+        len(weight),
+        protected,
+    )
+    warning = of_links(forecaster.fit, links, "picked")
+    return warning or _of_forecast(forecaster, forecast, scenario, rng)
 
 
 def _of_forecast(
-    fit: Posterior,
-    scenario: Scenario,
-    subject: str,
-    window: float,
-    rng: np.random.Generator,
-    weight: np.ndarray | None = None,
-    measure: Callable[[Worlds], float] | None = None,
+    forecaster: Forecaster, forecast: _Forecast, scenario: Scenario, rng: np.random.Generator
 ) -> str | None:
-    """`measure` is the answer as one number. By default it is the loss after the first failures."""
-    untested = never_tested(fit) & (fit.probability > 0)
+    fit, candidates = forecaster.fit, forecaster.fit.system.candidates
+    untested = never_tested(fit) & (fit.probability > 0) & ~scenario.protected.links
     if not untested.any():
         return None
-    weight = np.ones(len(fit.system.nodes)) if weight is None else weight
-    worlds = _worlds(fit, scenario, window, rng)
-    live = np.flatnonzero(untested[worlds.arc_link])
-    if not len(live):
+    forward, effort = forecaster.forward, forecaster.traits.effort
+    if scenario.so_far is None and forecaster.percolation(scenario) is not Percolation.UNFIT:
+        forward, effort = partial(percolated, forecaster), 1.0
+
+    def answer(
+        draw: int, damage: Damage, asked: Scenario, seed: int
+    ) -> tuple[np.ndarray, Failures]:
+        failures = forward(draw, damage, asked, seed)
+        by_run = np.bincount(failures.run, forecast.worth(failures), damage.n_runs)
+        if forecast.picks is not None:
+            left = forward(draw, damage, _protecting(asked, forecast.picks), seed)
+            by_run = by_run - np.bincount(left.run, forecast.worth(left), damage.n_runs)
+        return by_run, failures.knock_on()
+
+    pilots = [
+        size_of(forward(draw, forecast.damage(draw, PILOT_RUNS), scenario, new_seed(rng)))
+        for draw in spaced(fit, PILOT_DRAWS)
+    ]
+    cost = effort * max(float(np.mean(pilots)) / PILOT_RUNS, 1)
+    draws, half = share_out(forecaster, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
+    without = _protecting(scenario, Protection(scenario.protected.nodes, untested))
+    whole, rest = np.empty((2, len(draws), 2 * half))
+    blame, following = np.zeros(len(candidates)), 0
+    for i, draw in enumerate(draws):
+        damage, seed = forecast.damage(draw, 2 * half), new_seed(rng)
+        whole[i], failures = answer(draw, damage, scenario, seed)
+        following += len(failures.run)
+        held = np.flatnonzero(untested & (forecaster.draws[draw].edges > 0))
+        rest[i] = answer(draw, damage, without, seed)[0] if len(held) else whole[i]
+        blame[held] += _blame(fit, held, failures, np.abs(whole[i] - rest[i]))
+
+    error, total, remaining = np.linalg.norm(whole - rest), whole.sum(), rest.sum()
+    if (
+        abs(total - remaining) <= max(NOTABLE * max(total, remaining), CLEARLY * error)
+        or following * forecast.runs_per_answer <= FEWEST_FAILURES * whole.size
+    ):
         return None
-    both = worlds, _without(worlds, untested)
-    if measure is None:
-        nobody = np.zeros(len(weight), bool)
-        first = _loss(_without(worlds, np.ones_like(untested)), weight, nobody, False)
-        whole, rest = (_loss(one, weight, nobody, False) - first for one in both)
-    else:
-        whole, rest = map(measure, both)
-    rounding = 1e-9 * weight.max() * len(worlds.n_first)
-    if abs(whole - rest) <= NOTABLE * max(whole, rest) + rounding:
-        return None
-    gain = np.zeros(len(untested))
-    savings(
-        worlds, np.arange(len(worlds.n_first)), weight, np.zeros_like(untested), True, gain, 1.0
-    )
-    used = worlds.arc_link[live]
-    example = fit.system.link_name(used[np.argmax(gain[used])])
-    if rest < whole:
-        effect = f"they account for {1 - rest / whole:.0%} of {subject}"
+    if remaining < total:
+        effect = f"they account for {1 - remaining / total:.0%} of {forecast.subject}"
     else:  # they lead round what is protected
-        effect = f"they take away {1 - whole / rest:.0%} of {subject}"
+        effect = f"they take away {1 - total / remaining:.0%} of {forecast.subject}"
+    example = fit.system.link_name(np.flatnonzero(untested)[np.argmax(blame[untested])])
     return (
         f"This answer leans on links that the log never tested, such as {example}: {effect}. "
         "Only the model's prior speaks for them."
     )
 
 
-def _worlds(fit: Posterior, scenario: Scenario, window: float, rng: np.random.Generator) -> Worlds:
-    def drawn(n_draws: int, runs: int) -> Worlds:
-        return joined([worlds_of(*scenario(n, runs), window, rng) for n in networks(fit, n_draws)])
-
-    pilot = drawn(PILOT_DRAWS, 4)
-    cost = max((len(pilot.node) + len(pilot.arc_link)) / len(pilot.n_first), 1)
-    n_draws, half = share_out(fit, min(MOST_RUNS, WORLD_SIZE / cost), MOST_DRAWS)
-    return drawn(n_draws, 2 * half)
+def _protecting(scenario: Scenario, more: Protection) -> Scenario:
+    nodes, links = scenario.protected
+    return replace(scenario, protected=Protection(nodes | more.nodes, links | more.links))
 
 
-def _without(worlds: Worlds, links: np.ndarray) -> Worlds:
-    kept = ~links[worlds.arc_link]
-    return worlds._replace(
-        arc_start=np.append(0, np.cumsum(kept))[worlds.arc_start],
-        arc_head=worlds.arc_head[kept],
-        arc_link=worlds.arc_link[kept],
-    )
-
-
-def _loss(worlds: Worlds, weight: np.ndarray, protected: np.ndarray, links: bool) -> float:
-    every, unused = np.arange(len(worlds.n_first)), np.zeros(len(protected))
-    return float(savings(worlds, every, weight, protected, links, unused, 0.0).sum())
+def _blame(fit: Posterior, links: np.ndarray, failures: Failures, change: np.ndarray) -> np.ndarray:
+    """Per link, the `change` of the runs in which a failure came through it. It counts for less
+    where its target failed through another asset, which may be a partner, or through no known one.
+    """
+    candidates = fit.system.candidates
+    traced = failures.where(failures.via >= 0)
+    used = candidates.find(traced.via, traced.node)
+    through = np.bincount(used[used >= 0], change[traced.run[used >= 0]], len(candidates))
+    reached = np.bincount(failures.node, change[failures.run], candidates.n_nodes)
+    return through[links] + NOTABLE * reached[candidates.target[links]]

@@ -1,5 +1,7 @@
 """What one asset depends on, directly and through others."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
@@ -7,56 +9,68 @@ from scipy.sparse.csgraph import dijkstra
 
 from ici_pymc.decisions.intervals import per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.families.cascades.decisions.networks import (
-    Network,
-    effort_of,
-    lone_openings,
-    networks,
-    pilot_networks,
-    share_out,
-)
-from ici_pymc.families.cascades.decisions.reach import chance_to_reach
-from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
+from ici_pymc.decisions.percolation import chance_to_reach, ends_of
+from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
+from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, spaced
+from ici_pymc.families.protocol.budget import share_out as share_out_searches
+from ici_pymc.families.protocol.forecasting import Forecaster, Passing, Percolation
+from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_ROWS = 1000
 MOST_DRAWS = 1000
 MOST_RUNS = 200_000
-MOST_VISITS = 20_000_000  # of nodes in worlds
-MOST_FAILURES = 3_000_000  # in the general simulator
+MOST_VISITS = 20_000_000  # of nodes, in percolation
+MOST_FAILURES = 3_000_000  # in the simulator
 
 
-def upstream(fit: Posterior, target: int, window: float, rng: np.random.Generator) -> pd.DataFrame:
-    """A row per asset that has a path to `target` in some draw, the greatest threat first."""
-    system = fit.system
+def upstream(
+    forecaster: Forecaster, target: int, scenario: Scenario, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row per asset that has a path to `target` in some draw, the greatest threat first.
 
-    def reaching(network: Network, passing: np.ndarray, runs: int) -> np.ndarray:
-        ends = network.ends
-        return chance_to_reach(
-            ends.into_start, ends.source, passing, target, runs, random_state(rng)
-        )
+    `impact` is of a failure alone, so one of two feeds has a path and no impact.
+    """
+    fit, percolation = forecaster.fit, forecaster.percolation(scenario)
+    pilots = (forecaster.passing(draw, scenario) for draw in spaced(fit, PILOT_DRAWS))
+    visits = np.mean([_reaching(forecaster, one, target, 8, rng).sum() for one in pilots])
+    n_draws, half = share_out_searches(fit, min(MOST_RUNS, float(MOST_VISITS / visits)), MOST_DRAWS)
+    connected, passed = np.zeros(len(fit.system.nodes)), np.zeros(len(fit.system.candidates))
+    halves = np.zeros((n_draws, 2, len(connected)))
+    for i, draw in enumerate(spaced(fit, n_draws)):
+        passing = forecaster.passing(draw, scenario)
+        passed[passing.links] += passing.chance / n_draws
+        connected += _has_a_path(forecaster, passing, target, rng)
+        if percolation is not Percolation.UNFIT:
+            halves[i] = [_reaching(forecaster, passing, target, half, rng) for _ in range(2)]
 
-    cost = np.mean([reaching(n, n.passing(window), 8).sum() for n in pilot_networks(fit)])
-    n_draws, half = share_out(fit, min(MOST_RUNS, MOST_VISITS / cost), MOST_DRAWS)
-    connected, passed = np.zeros(len(system.nodes)), np.zeros(len(system.candidates))
-    halves = np.empty((n_draws, 2, len(system.nodes)))
-    for i, network in enumerate(networks(fit, n_draws)):
-        passing = network.passing(window)
-        passed[network.links] += passing / n_draws
-        connected += reaching(network, np.ones(len(passing)), 1)
-        halves[i] = [reaching(network, passing, half) for _ in range(2)]
-
-    cost, onward = likeliest_routes(fit, passed, target)
+    cost, onward = _likeliest_routes(fit, passed, target)
     order = np.lexsort((cost, -halves.mean(axis=(0, 1))))
     rows = order[((connected > 0) & (onward >= 0))[order]][:MOST_ROWS]
     halves = halves[:, :, rows]
-    if len(rows) and not order_is_irrelevant(fit.model, window):
-        halves = _simulated(fit, rows, target, window, rng)
-    return upstream_table(fit, target, rows, connected[rows] / n_draws, halves, onward, n_draws)
+    if len(rows) and percolation is not Percolation.EXACT:
+        halves = _simulated(forecaster, rows, target, scenario, rng)
+    return _table(fit, target, rows, connected[rows] / n_draws, halves, onward, n_draws)
 
 
-def upstream_table(
+def _reaching(
+    forecaster: Forecaster, passing: Passing, target: int, runs: int, rng: np.random.Generator
+) -> np.ndarray:
+    ends = ends_of(forecaster, passing)
+    return chance_to_reach(
+        ends.into_start, ends.source, passing.chance, target, runs, random_state(rng)
+    )
+
+
+def _has_a_path(
+    forecaster: Forecaster, passing: Passing, target: int, rng: np.random.Generator
+) -> np.ndarray:
+    sure = Passing(passing.links, np.ones(len(passing.links)))
+    return _reaching(forecaster, sure, target, 1, rng) > 0
+
+
+def _table(
     fit: Posterior,
     target: int,
     rows: np.ndarray,
@@ -84,7 +98,7 @@ def upstream_table(
     return table.sort_values("impact", ascending=False, kind="stable", ignore_index=True)
 
 
-def likeliest_routes(
+def _likeliest_routes(
     fit: Posterior, passed: np.ndarray, target: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per node, the cost of its route and the next node on it (negative where there is none)."""
@@ -111,17 +125,25 @@ def _paths(
 
 
 def _simulated(
-    fit: Posterior, rows: np.ndarray, target: int, window: float, rng: np.random.Generator
+    forecaster: Forecaster,
+    rows: np.ndarray,
+    target: int,
+    scenario: Scenario,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """(draw, half, row): how often a row's failure brings `target` down."""
-    pilot = lone_openings(fit.model, rows, window)
-    tried = [network.without_leak.run(pilot, rng) for network in pilot_networks(fit)]
-    cost = len(rows) * np.mean([effort_of(fit.model, drawn) for drawn in tried])
-    n_draws, half = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
-    history = lone_openings(fit.model, np.tile(rows, 2 * half), window)
-    halves = np.empty((n_draws, 2, len(rows)))
-    for i, network in enumerate(networks(fit, n_draws)):
-        drawn, hit = network.without_leak.run(history, rng), np.zeros(len(history))
-        hit[drawn.cascade[drawn.node == target]] = 1
-        halves[i] = hit.reshape(2, half, -1).mean(axis=1)
+    scenario, cuts = replace(scenario, target=target), Cuts()
+    cost = len(rows) * cost_of_a_run(forecaster, Damage.each_alone(rows, 1, rng), scenario, rng)
+    draws, half = share_out(forecaster, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
+    halves = np.zeros((len(draws), 2, len(rows)))
+    for i, draw in enumerate(draws):
+        tried = _has_a_path(forecaster, forecaster.passing(draw, scenario), target, rng)[rows]
+        if not tried.any():
+            continue
+        damage = Damage.each_alone(np.tile(rows[tried], 2), half, rng)
+        failures = forecaster.forward(draw, damage, scenario, new_seed(rng))
+        cuts.add(damage.n_runs, failures.cut)
+        hits = np.bincount(failures.run[failures.node == target] // half, minlength=2 * tried.sum())
+        halves[i][:, tried] = hits.reshape(2, -1) / half
+    cuts.warn()
     return halves

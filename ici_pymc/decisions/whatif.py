@@ -1,31 +1,26 @@
-"""What fails next, and when, if some assets fail now."""
+"""What fails next, when, and until when, if some assets fail now."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.decisions.intervals import ENDS, per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
+from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
 from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.decisions.networks import (
-    Network,
-    effort_of,
-    networks,
-    openings,
-    pilot_networks,
-    share_out,
-    without_repeats,
-)
-from ici_pymc.families.cascades.decisions.together import together
-from ici_pymc.families.cascades.decisions.windows import window_for
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.families.protocol.budget import Cuts
+from ici_pymc.families.protocol.forecasting import Forecaster
+from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
 
 MOST_DRAWS = 1000
 MOST_RUNS = 100_000
 MOST_FAILURES = 2_000_000  # over all runs
+PILOT_RUNS = 4
+NOTABLE = 0.01  # assets that are less likely to be brought down are listed by `together`
 TOTAL = "total"
 
 
@@ -33,7 +28,7 @@ TOTAL = "total"
 class WhatIf:
     """A forecast. Sizes and times include the failures that it started from."""
 
-    # node, probability, low, high, time, time_low, time_high, sector, together. The model of
+    # node, probability, low, high, time, time_low, time_high, sector, together. A model that times
     # outages adds restored, restored_low and restored_high.
     nodes: pd.DataFrame
     sectors: pd.DataFrame  # sector, and the mean, median, low and high of how many fail in it
@@ -47,59 +42,42 @@ class WhatIf:
 
 
 def what_if(
-    fit: Posterior,
-    failing: np.ndarray,
-    rng: np.random.Generator,
-    *,
-    so_far: Cascades | None = None,
-    protected: tuple[np.ndarray, np.ndarray] | tuple[()] = (),
-    window: float | None = None,
-    leak: bool = True,
+    forecaster: Forecaster, failing: np.ndarray, scenario: Scenario, rng: np.random.Generator
 ) -> WhatIf:
-    """`failing` nodes go down with the last failure of `so_far`, or open a new cascade."""
-    model, nodes = fit.model, fit.system.nodes
-    given, window = window, window_for(model, window, leak)
-    check_question(fit, failing, so_far, protected)
-    history = history_of(fit, failing, so_far, window)
-
-    def run(network: Network, copies: Cascades) -> Cascades:
-        return (network if leak else network.without_leak).run(copies, rng, *protected)
-
-    pilot = _copies(history, 4)
-    cost = np.mean([effort_of(model, run(one, pilot)) for one in pilot_networks(fit)])
-    n_draws, half = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
-    copies, n_sectors = _copies(history, 2 * half), len(nodes.sectors)
-    chances, sizes, failed, times = [], [], [], []
-    for network in networks(fit, n_draws):
-        drawn = without_repeats(model, run(network, copies))
-        cell = (drawn.cascade >= half) * len(nodes) + drawn.node
-        chances.append(np.bincount(cell, minlength=2 * len(nodes)).reshape(2, -1) / half)
-        cell = drawn.cascade * n_sectors + nodes.sector[drawn.node]
+    """`failing` nodes go down with the last failure so far, or open a new cascade."""
+    nodes, cuts = forecaster.fit.system.nodes, Cuts()
+    n_nodes, n_sectors = len(nodes), len(nodes.sectors)
+    cost = cost_of_a_run(forecaster, Damage.all_at_once(failing, PILOT_RUNS, rng), scenario, rng)
+    (shared_rng,) = rng.spawn(1)  # so that `together` is the same with and without the leak
+    draws, half = share_out(forecaster, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
+    chances, sizes, spells = [], [], []
+    for draw in draws:
+        damage = Damage.all_at_once(failing, 2 * half, rng)
+        failures = forecaster.forward(draw, damage, scenario, new_seed(rng))
+        cuts.add(damage.n_runs, failures.cut)
+        cell = (failures.run >= half) * n_nodes + failures.node
+        chances.append(np.bincount(cell, minlength=2 * n_nodes).reshape(2, -1) / half)
+        cell = failures.run * n_sectors + nodes.sector[failures.node]
         sizes.append(np.bincount(cell, minlength=2 * half * n_sectors).reshape(-1, n_sectors))
-        failed.append(drawn.node)
-        times.append(drawn.time)
-    shared = np.full(len(nodes), np.nan)
-    if so_far is None:
-        shared = together(fit, failing, protected, given, rng.spawn(1)[0])
+        spells.append((failures.node, failures.start, failures.end))
+    cuts.warn()
+
+    together = np.full(n_nodes, np.nan)
+    if scenario.so_far is None:
+        together = forecaster.together(failing, scenario, shared_rng)
+    window = forecaster.window(scenario)
     return WhatIf(
-        _node_table(
-            nodes, np.array(chances), np.concatenate(failed), np.concatenate(times), shared
-        ),
-        *size_tables(nodes, np.concatenate(sizes)),
-        window=None if np.isnan(window) else window,
-        simulations=2 * half * n_draws,
+        _node_table(forecaster, np.array(chances), spells, together),
+        *_size_tables(nodes, np.concatenate(sizes)),
+        window=None if math.isinf(window) else window * forecaster.tick,
+        simulations=2 * half * len(draws),
     )
 
 
-def check_question(
-    fit: Posterior,
-    failing: np.ndarray,
-    so_far: Cascades | None,
-    protected: tuple[np.ndarray, np.ndarray] | tuple[()] = (),
-) -> None:
-    for node in failing[protected[0][failing]][:1] if protected else ():
+def check_question(fit: Posterior, failing: np.ndarray, scenario: Scenario) -> None:
+    for node in failing[scenario.protected.nodes[failing]][:1]:
         raise InputError(f"{fit.system.nodes.names[node]!r} cannot both fail and be protected.")
-    if so_far is None:
+    if (so_far := scenario.so_far) is None:
         if not len(failing):
             raise InputError("Name a node that fails, or give the cascade so far.")
         return
@@ -112,51 +90,33 @@ def check_question(
         raise InputError("The cascade so far was read for another system. Use result.system.")
 
 
-def history_of(
-    fit: Posterior, failing: np.ndarray, so_far: Cascades | None, window: float
-) -> Cascades:
-    """The one cascade that a what-if continues."""
-    check_question(fit, failing, so_far)
-    failing = np.unique(failing)
-    if so_far is None:
-        return openings(fit.model, np.zeros(len(failing)), failing, 1, window)
-    now, clock = so_far.last[0], fit.model.clock
-    down = so_far.restored >= now if clock.until_restored else so_far.time == now
-    failing = np.setdiff1d(failing, so_far.node[down] if clock.repeats else so_far.node)
-    node = np.append(so_far.node, failing)
-    return Cascades.from_events(
-        so_far.nodes, np.zeros(len(node), int), node,
-        np.append(so_far.time, np.full(len(failing), now)),
-        restored=np.append(so_far.restored, np.full(len(failing), np.inf)),
-        end=np.array([now + window]), continuous=so_far.continuous,
-    )  # fmt: skip
-
-
-def _copies(history: Cascades, count: int) -> Cascades:
-    return replace(
-        history,
-        names=("",) * count,
-        cascade=np.repeat(np.arange(count, dtype=np.int32), len(history.node)),
-        node=np.tile(history.node, count),
-        time=np.tile(history.time, count),
-        restored=np.tile(history.restored, count),
-        end=np.tile(history.end, count),
-    )
-
-
 def _node_table(
-    nodes: Nodes, chances: np.ndarray, failed: np.ndarray, times: np.ndarray, shared: np.ndarray
+    forecaster: Forecaster,
+    chances: np.ndarray,
+    spells: list[tuple[np.ndarray, np.ndarray, np.ndarray]],
+    together: np.ndarray,
 ) -> pd.DataFrame:
-    counts = np.bincount(failed, minlength=len(nodes))
-    when = time_columns("time", failed, times, len(nodes))
-    named = node_columns(nodes, np.arange(len(nodes)))
+    """The likeliest first, and among equals the soonest."""
+    nodes = forecaster.fit.system.nodes
+    node, *ticks = map(np.concatenate, zip(*spells, strict=True))
+    start, end = (forecaster.origin + forecaster.tick * column for column in ticks)
+    named, when = (
+        node_columns(nodes, np.arange(len(nodes))),
+        _time_columns("time", node, start, len(nodes)),
+    )
+    last = {"sector": named["sector"], "together": together}
+    if forecaster.traits.times_outages:
+        back = _time_columns("restored", node, np.where(np.isinf(end), np.nan, end), len(nodes))
+        last = {**back, "together": together, "sector": named["sector"]}
     chance = summarised("probability", per_draw(chances))
-    table = pd.DataFrame({"node": named["node"], **chance, **when, "sector": named["sector"]})
-    table["together"] = shared
-    return table.iloc[np.lexsort((when["time"], -counts))].reset_index(drop=True)
+    table = pd.DataFrame({"node": named["node"], **chance, **when, **last})
+    counts = np.bincount(node, minlength=len(nodes))
+    seldom = chance["probability"] < NOTABLE
+    keys = -counts, -together, np.where(seldom, np.inf, when["time"]), -np.where(seldom, 0, counts)
+    return table.iloc[np.lexsort(keys)].reset_index(drop=True)
 
 
-def time_columns(
+def _time_columns(
     name: str, node: np.ndarray, times: np.ndarray, n_nodes: int
 ) -> dict[str, np.ndarray]:
     """Per node, the median of its times and the ends of the range that holds 95%."""
@@ -169,7 +129,7 @@ def time_columns(
     }
 
 
-def size_tables(nodes: Nodes, sizes: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _size_tables(nodes: Nodes, sizes: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
     """From (run, sector) counts. The total gets a row where there are several sectors."""
     names = np.array(nodes.sectors, object)
     if len(names) > 1:

@@ -7,7 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ici_pymc.analysis.predictive import Checks
-from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.protocol.forecasting import Forecaster
+from ici_pymc.families.protocol.page import Terms
+from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
 UNLIKELY = 0.01
@@ -22,16 +24,21 @@ class Contents:
     summary: dict[str, Any]
     checks: Checks | None  # None where they did not finish
     reasons: list[str]  # for the level of trust, beyond the verdict and the warnings
-    tables: dict[str, pd.DataFrame]  # `needs` and `groups`, under the model of outages
+    tables: dict[str, pd.DataFrame]  # such as `needs` and `groups`, where the result has them
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        """For what the page holds, none of which is random."""
+        return family_of(self.fit.system).forecasting(self.fit, 0)
 
     @property
-    def of_outages(self) -> bool:
-        return isinstance(self.fit.model, OutageModel)
+    def terms(self) -> Terms:
+        return self.forecaster.terms
 
     @cached_property
     def groups(self) -> list[list[str]]:
         """The names of each set of assets that fail as one."""
-        if not self.of_outages:
+        if "groups" not in self.tables:
             return []
         return [list(members) for _, members in self.tables["groups"].groupby("group")["node"]]
 

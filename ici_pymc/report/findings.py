@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.decisions.influence import Influence
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.network import LEAST_NEED
 from ici_pymc.report.names import PageNames

@@ -15,8 +15,6 @@ from markupsafe import Markup
 from ici_pymc.analysis.parameters import reported, short_name
 from ici_pymc.decisions.audit import Audit
 from ici_pymc.decisions.influence import Influence
-from ici_pymc.families.outages.analysis.drawn_needs import model_of
-from ici_pymc.families.outages.analysis.reading import outage_facts
 from ici_pymc.plots.style import colour, figure_text, shortened
 from ici_pymc.report import wording
 from ici_pymc.report.contents import Contents
@@ -66,7 +64,7 @@ def render_report(
 ) -> str:
     applies = {
         "sectors": len(contents.fit.system.nodes.sectors) > 1,
-        "needs": contents.of_outages,
+        "needs": "needs" in contents.tables,
         "groups": bool(contents.groups),
         "audit": audit is not None,
     }
@@ -78,7 +76,7 @@ def render_report(
         survey=survey,
         audit=audit,
         labels={name: parameter.label for name, parameter in reported(contents.fit).items()},
-        log_facts=outage_facts(model_of(contents.fit).timeline) if contents.of_outages else None,
+        log_facts=contents.forecaster.log_facts(),
     )
 
 
@@ -100,7 +98,8 @@ def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
         names=names,
         findings=findings,
         influence=influence,
-        of_outages=contents.of_outages,
+        terms=contents.terms,
+        traits=contents.forecaster.traits,
         has_groups=bool(contents.groups),
         trust=wording.plain_trust(contents.summary["trust"]),
     )

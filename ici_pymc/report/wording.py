@@ -12,15 +12,6 @@ STATUSES = {
     "unlikely": "The probability is under 0.01, though the log is too short to rule it out.",
     "ruled out": "The source failed, and the target stayed up too often for there to be a link.",
 }
-STATUSES_OF_OUTAGES = {
-    "supported": "Almost certainly a provider, and it accounts for outages in the log.",
-    "uncertain": "The log does not decide. An asset that rode out every outage of another may "
-    "still have it as one of two feeds, or behind a long backup.",
-    "ruled out": "The target stayed up too often for there to be a link, even allowing for a "
-    "backup or a second feed.",
-    "never tested": "The source was never down, together with any partners and for long enough, "
-    "while the target was up. The probability is no evidence here.",
-}
 # Those reasons for leaving a row out that name a flag.
 REASONS = {
     "filtered by --where": "not of the kind that was asked for",

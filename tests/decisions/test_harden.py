@@ -2,9 +2,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from ici_pymc.families.cascades.decisions.first_failures import first_failures_of
+from ici_pymc.families.cascades.decisions.live_graphs import joined, live_graphs_of, savings
 from ici_pymc.families.cascades.decisions.networks import networks, openings
-from ici_pymc.families.cascades.decisions.threats import threats_of
-from ici_pymc.families.cascades.decisions.worlds import joined, savings, worlds_of
 from tests.cases import TIMINGS
 from tests.decisions.plain import chances, fixed_system, log_of, network, with_columns
 from tests.reference import links_of
@@ -17,7 +17,7 @@ def test_dominators_price_every_protection_as_trying_it_would(posterior, links):
     result = posterior(system, log_of(system, {0: 1}), rng.random((25, len(pairs))) < 0.17)
     history = openings(result.fit.model, np.zeros(2), np.arange(2), 1, np.nan)
     drawn, items = list(networks(result.fit, 25)), pairs if links else range(12)
-    worlds = joined([worlds_of(one, history, np.nan, rng) for one in drawn])
+    graphs = joined([live_graphs_of(one, history, np.nan, rng) for one in drawn])
 
     def loss(one, protected):
         graph = nx.DiGraph([("root", 0), ("root", 1), *(pairs[link] for link in one.links)])
@@ -27,7 +27,7 @@ def test_dominators_price_every_protection_as_trying_it_would(posterior, links):
 
     for number, one in enumerate(drawn):
         protected, gain = rng.random(len(items)) < 0.1, np.zeros(len(items))
-        found = savings(worlds, np.array([number]), weight, protected, links, gain, 1.0)
+        found = savings(graphs, np.array([number]), weight, protected, links, gain, 1.0)
         assert found[0] == pytest.approx(loss(one, protected))
         trials = [loss(one, protected | more) for more in np.eye(len(items), dtype=bool)]
         assert gain == pytest.approx(found[0] - np.array(trials))
@@ -71,7 +71,7 @@ def test_bad_luck_is_pooled_away_and_a_real_weakness_is_kept(posterior):
 
     def proneness(chance):
         log = log_of(system, *({node: 1} for node in rng.choice(20, 60, p=chance / chance.sum())))
-        found = threats_of(posterior(system, log, [network(system)]).fit).proneness
+        found = first_failures_of(posterior(system, log, [network(system)]).fit).proneness
         return found / found.sum()
 
     assert proneness(np.ones(20)).max() < 0.08
@@ -82,5 +82,5 @@ def test_the_leak_is_a_threat_too(posterior):
     system = fixed_system(10, leak=0.05)
     result = posterior(system, log_of(system, {0: 1, 1: 2}), [network(system)])
     rng, one = np.random.default_rng(0), next(networks(result.fit, 1))
-    sizes = threats_of(result.fit).draw(one, 20_000, np.nan, rng).sizes
+    sizes = first_failures_of(result.fit).draw(one, 20_000, np.nan, rng).sizes
     assert sizes.mean() == pytest.approx(1 + 9 * (1 - 0.95**2), abs=0.02)

@@ -3,7 +3,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.decisions import influence
-from ici_pymc.families.cascades.decisions.reach import SKETCH, reach_of_every_node
+from ici_pymc.decisions.percolation import SKETCH, reach_of_every_node
 from ici_pymc.runtime.compiled import random_state
 from ici_pymc.system.candidates import Candidates
 from tests.cases import TIMINGS

@@ -36,7 +36,7 @@ NEEDS = [
 @pytest.fixture(autouse=True)
 def less_work(monkeypatch):
     for module in ("influence", "pairs", "upstream"):
-        monkeypatch.setattr(f"ici_pymc.families.outages.decisions.{module}.MOST_RUNS", 200)
+        monkeypatch.setattr(f"ici_pymc.decisions.{module}.MOST_RUNS", 200)
     monkeypatch.setattr("ici_pymc.families.outages.decisions.harden.MOST_SPANS", 2)
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import ici_pymc as ici
-from ici_pymc.families.outages.decisions.forward import blows_of, run_forward
+from ici_pymc.families.outages.decisions.forward import hits_of, run_forward
 from ici_pymc.families.outages.model.needs import OWN_RESTART, SUPPLY
 from ici_pymc.families.outages.model.simulation import simulate_log
 from tests.outages.made import DAY, log_of, made, need, quiet_log
@@ -27,7 +27,7 @@ NEEDS = [
 
 @pytest.fixture(autouse=True)
 def fewer_runs(monkeypatch):
-    monkeypatch.setattr("ici_pymc.families.outages.decisions.whatif.MOST_RUNS", 4_000)
+    monkeypatch.setattr("ici_pymc.decisions.whatif.MOST_RUNS", 4_000)
 
 
 @pytest.fixture(scope="module")
@@ -112,10 +112,10 @@ def test_an_event_under_way_is_continued(result):
     assert "mast" not in down(result, so_far=rode_through, duration="12h")
 
 
-def tick_by_tick(needs, blows, ticks):
+def tick_by_tick(needs, hits, ticks):
     """(tick, asset): who is down, if backups are exact. Assets depend only on earlier ones."""
     state = np.zeros((ticks, 8), bool)
-    for node, start, end in blows:
+    for node, start, end in hits:
         state[start : end + 1, node] = True
     for target, providers, _, backup, _ in needs:
         lost, lost_for = state[:, [int(k) for k in providers]].all(axis=1), -1
@@ -133,12 +133,12 @@ def test_the_forward_run_matches_going_tick_by_tick():
             for part in np.array_split(rng.permutation(target)[:3], rng.integers(1, 3)):
                 backup = 4 * int(rng.integers(4))
                 needs += [(str(target), [*map(str, part)], SUPPLY, backup, 1e-4)] * bool(len(part))
-        plant = made(log, needs)._outlook.plant(0)
+        network = made(log, needs)._forecaster.simulator.network(0)
         # Starts and ends on a grid, so that no loss ends in the tick before another or a strike.
         node, start = rng.integers(8, size=(50, 5)), 4 * rng.integers(12, size=(50, 5))
         end = start + 4 * rng.integers(8, size=(50, 5))
         run = np.repeat(np.arange(50), 5)
-        downs = run_forward(plant, blows_of(run, node.ravel(), start.ravel(), end.ravel()), 1)
+        downs = run_forward(network, hits_of(run, node.ravel(), start.ravel(), end.ravel()), 1)
         found = np.zeros((50, 80, 8), bool)
         for r, j, first, last in zip(downs.run, downs.node, downs.start, downs.end, strict=True):
             found[r, int(first) : int(last) + 1, j] = True

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.families.cascades.forecasting import CascadeForecaster
+from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.storage.node_table import node_table
 from tests.report.reader import IMAGE, LONG, SCRIPT, Reader
 
@@ -46,11 +48,10 @@ def html(result):
 @pytest.fixture(autouse=True)
 def brief_commands(monkeypatch):
     """Fewer runs, and none for the columns and warnings that the page does not have."""
-    for module in ("whatif", "upstream", "outages.whatif", "outages.upstream"):
+    for module in ("whatif", "upstream"):
         monkeypatch.setattr(f"ici_pymc.decisions.{module}.MOST_RUNS", 10_000)
-    monkeypatch.setattr("ici_pymc.decisions.whatif.together", lambda *_: np.nan)
-    for name in ("leaning.of_whatif", "leaning.of_upstream", "outages.leaning.of_failures"):
-        monkeypatch.setattr(f"ici_pymc.decisions.{name}", lambda *_, **__: None)
+        monkeypatch.setattr(f"ici_pymc.decisions.untested.of_{module}", lambda *_: None)
+    monkeypatch.setattr(CascadeForecaster, "together", Forecaster.together)
 
 
 @pytest.fixture(scope="module")

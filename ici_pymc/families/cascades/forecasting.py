@@ -1,5 +1,154 @@
 """The primitives of forecasting for cascades."""
 
+import math
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.families.cascades.decisions import page
+from ici_pymc.families.cascades.decisions.first_failures import FirstFailures, first_failures_of
+from ici_pymc.families.cascades.decisions.harden import harden
+from ici_pymc.families.cascades.decisions.networks import (
+    Network,
+    effort_per_failure,
+    logged_repairs,
+    network_of,
+    openings,
+)
+from ici_pymc.families.cascades.decisions.support import link_evidence
+from ici_pymc.families.cascades.decisions.together import together
+from ici_pymc.families.cascades.decisions.under_way import continued
+from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant, window_for
+from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.budget import Cuts
+from ici_pymc.families.protocol.forecasting import (
+    EventId,
+    Forecaster,
+    LinkEvidence,
+    Passing,
+    Percolation,
+    Traits,
+)
+from ici_pymc.families.protocol.page import EventLog, PageNetworks
+from ici_pymc.families.protocol.scenarios import (
+    DAMAGED,
+    UNTRACED,
+    Damage,
+    Failures,
+    Options,
+    Plan,
+    Scenario,
+)
+from ici_pymc.sampling.posterior import Posterior
+
+MOST_DRAWS = 1000
+MOST_TIMED_DRAWS = 300  # in the page, where in continuous time each has a table of its delays
+
+
+class CascadeForecaster(Forecaster[CascadeModel]):
+    def __init__(self, fit: Posterior[CascadeModel], seed: int) -> None:
+        super().__init__(fit, seed)
+        # Callers ask for one draw several times in a row, and for one window in every draw.
+        self._network = lru_cache(1)(self._network_of)
+        self._followed = lru_cache(lambda window, leak: window_for(fit.model, window, leak))
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            continues=True, effort=effort_per_failure(self.fit.model), most_draws=MOST_DRAWS,
+            most_runs=math.inf, page_simulator="contagion",
+        )  # fmt: skip
+
+    def forward(self, draw: int, damage: Damage, scenario: Scenario, seed: int) -> Failures:
+        """Hazards add up in the simulator, which does not keep whose it was that struck."""
+        model, window, protected = self.fit.model, self._window(scenario), scenario.protected
+        damage = damage.where(~protected.nodes[damage.node])
+        if scenario.so_far is None:
+            history = openings(model, damage.run, damage.node, damage.n_runs, window)
+            now = self.origin
+        else:
+            failing, now = np.unique(damage.node), scenario.so_far.last[0]
+            history = continued(model, scenario.so_far, failing, window, damage.n_runs)
+        network = self._network(draw) if scenario.leak else self._network(draw).without_leak
+        network = replace(network, cuts=Cuts())
+        drawn = network.run(history, np.random.default_rng(seed), *protected)
+        failures = Failures(
+            drawn.cascade, drawn.node, drawn.time - self.origin, drawn.restored - self.origin,
+            np.where(drawn.time <= now, DAMAGED, UNTRACED), np.ones(len(drawn.node)),
+            cut=network.cuts.cut,
+        )  # fmt: skip
+        if not model.clock.repeats:
+            return failures
+        failures = failures.merged(len(protected.nodes))
+        return replace(failures, loss=np.ones(len(failures.run)))  # however often it trips
+
+    def window(self, scenario: Scenario) -> float:
+        window = self._window(scenario)
+        return math.inf if math.isnan(window) else window
+
+    def passing(self, draw: int, scenario: Scenario) -> Passing:
+        network = self._network(draw)
+        return Passing(network.links, network.passing(self._window(scenario)))
+
+    def percolation(self, scenario: Scenario) -> Percolation:
+        exact = order_is_irrelevant(self.fit.model, self._window(scenario))
+        return Percolation.EXACT if exact else Percolation.ROUGH
+
+    def together(
+        self, failing: np.ndarray, scenario: Scenario, rng: np.random.Generator
+    ) -> np.ndarray:
+        return together(self.fit, failing, scenario.protected, scenario.window, rng)
+
+    def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
+        drawn = self._first_failures.draw(self._network(draw), runs, math.nan, rng)
+        return Damage(runs, drawn.cascade, drawn.node, rng.random(len(drawn.node)))
+
+    def harden(
+        self,
+        budget: int,
+        weight: np.ndarray,
+        options: Options,
+        scenario: Scenario,
+        rng: np.random.Generator,
+    ) -> Plan:
+        return harden(self.fit, budget, weight, options.links, self._window(scenario), rng)
+
+    def causes(self, event: EventId) -> pd.DataFrame:
+        number = find_cascade(self.fit.cascades, str(event))
+        return failure_causes(self.fit, number).drop(columns=SPONTANEOUS)
+
+    def link_evidence(self, link: int) -> LinkEvidence:
+        return link_evidence(self.fit, link)
+
+    def event_log(self) -> EventLog:
+        return page.event_log(self.fit)
+
+    @property
+    def page_draws(self) -> int:
+        return MOST_TIMED_DRAWS if self.fit.model.clock.continuous else MOST_DRAWS
+
+    def page_networks(self, count: int, untested: np.ndarray) -> PageNetworks:
+        return page.page_networks(self.fit, count, untested)
+
+    def _window(self, scenario: Scenario) -> float:
+        """NaN: until the cascade goes quiet."""
+        return self._followed(scenario.window, scenario.leak)
+
+    def _network_of(self, draw: int) -> Network:
+        return network_of(self.draws[draw], self._repairs, Cuts())
+
+    @cached_property
+    def _repairs(self) -> np.ndarray:
+        return logged_repairs(self.fit.model)
+
+    @cached_property
+    def _first_failures(self) -> FirstFailures:
+        return first_failures_of(self.fit)
+
 
 class CascadeForecasting:
-    pass
+    def __call__(self, fit: Posterior, seed: int) -> Forecaster:
+        return CascadeForecaster(fit, seed)

@@ -1,5 +1,157 @@
 """The primitives of forecasting for outages."""
 
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.errors import InputError
+from ici_pymc.families.outages.analysis.events import Events, events_of
+from ici_pymc.families.outages.analysis.reading import outage_facts
+from ici_pymc.families.outages.decisions import explain, maps, page
+from ici_pymc.families.outages.decisions.harden import harden, period_of
+from ici_pymc.families.outages.decisions.measures import measures_for
+from ici_pymc.families.outages.decisions.scenarios import run_scenario
+from ici_pymc.families.outages.decisions.simulator import Simulator
+from ici_pymc.families.outages.decisions.together import together
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
+from ici_pymc.families.protocol.forecasting import (
+    EventId,
+    Forecaster,
+    LinkEvidence,
+    Passing,
+    Traits,
+)
+from ici_pymc.families.protocol.page import EventLog, PageNetworks
+from ici_pymc.families.protocol.scenarios import Damage, Failures, Options, Plan, Scenario
+from ici_pymc.readers.options import Duration, LogOptions
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.system.limits import STEPS, TIME, Limit
+
+MOST_TICKS = 1e12
+SHARED = 0.1  # a route through one of several providers is this much less likely to be taken
+
+
+class OutageForecaster(Forecaster[OutageModel]):
+    terms = page.TERMS
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return Simulator(self.fit, self.seed)
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(
+            continues=True, times_outages=True, redundancy=True, effort=3, page_simulator="supply"
+        )
+
+    def forward(self, draw: int, damage: Damage, scenario: Scenario, seed: int) -> Failures:
+        return run_scenario(self.simulator, draw, damage, scenario, self.window(scenario), seed)
+
+    @property
+    def origin(self) -> float:
+        return float(self.simulator.line.in_steps)
+
+    @property
+    def tick(self) -> float:
+        return self.simulator.line.tick
+
+    def ticks(self, length: Duration, name: str) -> float:
+        line, amount = self.simulator.line, math.nan
+        timed = line.kind in ("clock", "seconds")
+        try:
+            seconds = LogOptions(cascade_gap=length).gaps()[0]
+            amount = float(seconds if timed else length)  # type: ignore[arg-type]
+        except (ValueError, TypeError):
+            pass
+        if not amount >= 0:
+            unit = "steps" if line.in_steps else "the log's own unit"
+            wanted = "a length of time such as 90min or 12h" if timed else f"a number of {unit}"
+            raise InputError(f"{name} must be {wanted}, not {length!r}.")
+        most = min((STEPS if line.in_steps else TIME).high, MOST_TICKS * line.tick)
+        Limit(0, most).check(name, amount)
+        return amount / line.tick
+
+    def window(self, scenario: Scenario) -> float:
+        return self.simulator.window if scenario.window is None else scenario.window
+
+    @property
+    def loss_unit(self) -> str:
+        return self.simulator.unit
+
+    @property
+    def loss_period(self) -> str:
+        return period_of(self.simulator)[0]
+
+    def passing(self, draw: int, scenario: Scenario) -> Passing:
+        network = self.simulator.network(draw)
+        need, place = np.nonzero(network.needs[:, :KIND] != NONE)
+        source = network.needs[need, place].astype(int)
+        links = self.fit.system.candidates.find(source, need // MOST_NEEDS)
+        chance = network.laws.chance[network.needs[need, KIND].astype(int)]
+        order = np.argsort(links)
+        return Passing(links[order], (chance * SHARED ** (network.size[need] - 1))[order])
+
+    def redundant_sets(self, draw: int) -> list[np.ndarray]:
+        network = self.simulator.network(draw)
+        shared = np.flatnonzero(network.size > 1)
+        return [network.needs[need, : network.size[need]].astype(int) for need in shared]
+
+    def together(
+        self, failing: np.ndarray, scenario: Scenario, rng: np.random.Generator
+    ) -> np.ndarray:
+        lengths = scenario.duration, self.window(scenario)
+        return together(self.simulator, failing, scenario.protected, *lengths, rng)
+
+    def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
+        rates = self.fit.model.parts.background.rates(self.draws[draw].values)
+        return Damage.each_alone(rng.choice(len(rates), runs, p=rates / rates.sum()), 1, rng)
+
+    def harden(
+        self,
+        budget: int,
+        weight: np.ndarray,
+        options: Options,
+        scenario: Scenario,
+        rng: np.random.Generator,
+    ) -> Plan:
+        measures = measures_for(self.fit, options, np.diff(self.simulator.line.outages.first_row))
+        return harden(self.simulator, budget, weight, measures, self.window(scenario), rng)
+
+    def causes(self, event: EventId) -> pd.DataFrame:
+        return explain.event_causes(self.fit, self._events, self._events.find(event))
+
+    def link_evidence(self, link: int) -> LinkEvidence:
+        return explain.link_evidence(self.fit, self._events, link)
+
+    def map_beliefs(self) -> np.ndarray:
+        return maps.map_beliefs(self.fit)
+
+    def possible_part(self, present: np.ndarray) -> np.ndarray:
+        return maps.without_cycles(self.fit, present)
+
+    def undecidable(
+        self, source: np.ndarray, target: np.ndarray, mapped: set[tuple[int, int]]
+    ) -> np.ndarray:
+        return maps.undecidable(self.fit, source, target, mapped)
+
+    def event_log(self) -> EventLog:
+        return page.event_log(self.fit, self._events)
+
+    def log_facts(self) -> Mapping[str, str]:
+        return outage_facts(self.simulator.line)
+
+    def page_networks(self, count: int, untested: np.ndarray) -> PageNetworks:
+        return page.page_networks(self.simulator, count, untested)
+
+    @cached_property
+    def _events(self) -> Events:
+        return events_of(self.fit.model)
+
 
 class OutageForecasting:
-    pass
+    def __call__(self, fit: Posterior, seed: int) -> Forecaster:
+        return OutageForecaster(fit, seed)

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.outages.analysis.needs import PROVIDERS
+from ici_pymc.families.protocol.page import EventLog
 from ici_pymc.plots.style import colour, shortened
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.packing import fitted, pack, parts
 from ici_pymc.report.data.placement import place
-from ici_pymc.report.data.record import Record
 from ici_pymc.report.names import LONGEST_NAME, PageNames
-from ici_pymc.report.wording import SHARES, STATUSES, STATUSES_OF_OUTAGES
+from ici_pymc.report.wording import SHARES, STATUSES
 
 GRID = 2**24  # positions along the picture's longer side
 MOST_LINKS = 250_000  # all those of a system that was not pruned
 MOST_NEEDS, LEAST_NEED = 30_000, 0.2
+PROVIDERS = "provider_1", "provider_2", "provider_3"
 
 
-def pack_assets(contents: Contents, names: PageNames, ranking: pd.DataFrame, record: Record) -> str:
+def pack_assets(contents: Contents, names: PageNames, ranking: pd.DataFrame, log: EventLog) -> str:
     """On a whole-number grid, with y pointing down."""
     groups = [names.numbers(members).tolist() for members in contents.groups]
     nodes, layout = contents.fit.system.nodes, place(contents.fit, groups)
@@ -45,22 +45,22 @@ def pack_assets(contents: Contents, names: PageNames, ranking: pd.DataFrame, rec
         "sector": nodes.sector,
         "level": nodes.level,
         "byRank": names.numbers(ranking["node"]),
-        "failures": np.bincount(record.failures["node"], minlength=len(nodes)),
+        "failures": np.bincount(log.failures["node"], minlength=len(nodes)),
     }
     return pack(facts, columns)
 
 
-def pack_links(contents: Contents, names: PageNames, record: Record, room: float) -> str:
+def pack_links(contents: Contents, names: PageNames, log: EventLog, room: float) -> str:
     """The most probable that fit."""
     edges, candidates = contents.links.iloc[:MOST_LINKS], contents.fit.system.candidates
     source, target = (names.numbers(edges[end]) for end in ("source", "target"))
-    meanings = STATUSES | (STATUSES_OF_OUTAGES if contents.of_outages else {})
+    meanings = {**STATUSES, **contents.terms.statuses}
     shares = {name: title for name, title in SHARES.items() if name in edges}
     columns = {
         "source": source,
         "target": target,
         "status": pd.Index(list(meanings)).get_indexer(edges["status"]),
-        "caused": np.rint(10 * record.caused(candidates)[candidates.find(source, target)]),
+        "caused": np.rint(10 * log.caused(candidates)[candidates.find(source, target)]),
         **{name: edges[name].to_numpy() for name in ("explains", "survived")},
         **{name: parts(edges[name].to_numpy()) for name in ("probability", *shares)},
     }
@@ -80,8 +80,8 @@ def pack_links(contents: Contents, names: PageNames, record: Record, room: float
 
 
 def pack_needs(contents: Contents, names: PageNames, room: float) -> str:
-    """The rows of the table of needs, which only the model of outages has."""
-    if not contents.of_outages:
+    """The rows of the table of needs, where the result has one."""
+    if "needs" not in contents.tables:
         return pack({"rows": [], "whole": True}, {})
     needs = contents.tables["needs"]
     needs = needs[needs["probability"] >= LEAST_NEED].sort_values(

@@ -40,11 +40,6 @@ def log_coded(amounts: np.ndarray) -> np.ndarray:
     return codes.clip(0, 2**16 - 1).astype(np.uint16)
 
 
-def finite(number: float) -> float | None:
-    """JSON has neither infinity nor NaN."""
-    return float(number) if np.isfinite(number) else None
-
-
 def _compact(values: np.ndarray) -> np.ndarray:
     """In the smallest type that loses nothing."""
     types = "u1", "i1", "<u2", "<i2", "<u4", "<i4", "<f4"

@@ -13,14 +13,14 @@ def build_payload(
     contents: Contents, names: PageNames, ranking: pd.DataFrame, room: int
 ) -> dict[str, str]:
     """Each part may take a share of what those before it have left."""
-    fit, record = contents.fit, record_of(contents.fit)
-    payload = {"assets": pack_assets(contents, names, ranking, record)}
+    record = record_of(contents.fit)
+    payload = {"assets": pack_assets(contents, names, ranking, record.log)}
 
     def left() -> int:
         return room - sum(map(len, payload.values()))
 
     payload["needs"] = pack_needs(contents, names, 0.1 * left())
-    payload["draws"] = pack_draws(fit, 0.35 * left())
+    payload["draws"] = pack_draws(contents.forecaster, 0.35 * left())
     payload["events"] = pack_record(record, 0.5 * left())
-    payload["links"] = pack_links(contents, names, record, left())
+    payload["links"] = pack_links(contents, names, record.log, left())
     return payload

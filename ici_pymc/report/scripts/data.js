@@ -17,7 +17,8 @@ export const draws = parts[4];
 
 export const assetCount = assets.names.length;
 export const linkCount = links.source.length;
-export const ofOutages = events.reach !== null;
+// Whether all events share one clock, on which a cause and its effect can be of one moment.
+export const oneClock = events.reach !== null;
 export const hasSectors = assets.sectors.length > 1;
 
 export const rankOf = new Int32Array(assetCount);

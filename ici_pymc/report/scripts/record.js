@@ -1,7 +1,7 @@
 // The log: its failures, their probable causes, and what they say of a link.
 
 import { groupBy, lazy, offsets, owners, range } from "./arrays.js";
-import { assetCount, events, ofOutages } from "./data.js";
+import { assetCount, events, oneClock } from "./data.js";
 
 const firstFailure = offsets(events.held);
 const firstCause = offsets(events.causes);
@@ -25,21 +25,21 @@ export function causesOf(failure) {
 // The target's failures that `followed` one of the source, and the source's that it `survived`.
 export function trialsOf(source, target) {
   const { start, acts, out } = events;
-  const slack = events.reach ?? 0; // under the model of outages, failures of one moment count
-  const theirs = new Map(); // cascades have a clock each, and outages share one
-  const clockOf = (failure) => (ofOutages ? 0 : eventOf[failure]);
+  const slack = events.reach ?? 0; // failures of one moment count
+  const theirs = new Map();
+  const clockOf = (failure) => (oneClock ? 0 : eventOf[failure]);
   for (const failure of byAsset().of(target)) {
     if (!theirs.has(clockOf(failure))) theirs.set(clockOf(failure), []);
     theirs.get(clockOf(failure)).push(failure);
   }
   const [followed, survived] = [new Set(), []];
   for (const cause of byAsset().of(source)) {
-    let stayedUp = acts[cause] > 0 || ofOutages;
+    let stayedUp = acts[cause] > 0 || oneClock;
     for (const effect of theirs.get(clockOf(cause)) ?? []) {
       const lag = start[effect] - start[cause];
       if (lag > acts[cause]) break;
       if (lag + out[effect] >= -slack) stayedUp = false;
-      if (ofOutages ? lag >= -slack : lag > 0) followed.add(effect);
+      if (oneClock ? lag >= -slack : lag > 0) followed.add(effect);
     }
     if (stayedUp) survived.push(cause);
   }

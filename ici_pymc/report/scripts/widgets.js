@@ -1,7 +1,7 @@
 // The small pieces that the table, the panel and the timeline share.
 
 import { toAddress } from "./address.js";
-import { assets, colourOf, events, links, ofOutages, statusOf } from "./data.js";
+import { assets, colourOf, events, links, statusOf } from "./data.js";
 import { h, joined } from "./dom.js";
 import { dateOf, decimal } from "./format.js";
 
@@ -32,5 +32,5 @@ export const bar = (share) => h("span.bar", { style: `--share: ${100 * share}%` 
 
 export function causeText({ sources, storm }) {
   if (sources.length) return joined(sources.map(toAsset), " and ");
-  return storm ? "a storm" : ofOutages ? "its own damage" : "a fault of its own";
+  return storm ? "a storm" : events.ownCause;
 }

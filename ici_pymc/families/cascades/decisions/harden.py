@@ -4,39 +4,40 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
-from ici_pymc.decisions.intervals import per_draw, summarised
-from ici_pymc.decisions.naming import link_columns, node_columns
+from ici_pymc.families.cascades.decisions.first_failures import FirstFailures, first_failures_of
+from ici_pymc.families.cascades.decisions.live_graphs import (
+    LiveGraphs,
+    joined,
+    live_graphs_of,
+    savings,
+)
 from ici_pymc.families.cascades.decisions.networks import (
-    PILOT_DRAWS,
-    Cuts,
     Network,
     effort_of,
     networks,
-    share_out,
     without_repeats,
 )
-from ici_pymc.families.cascades.decisions.threats import Threats, threats_of
 from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
-from ici_pymc.families.cascades.decisions.worlds import Worlds, joined, savings, worlds_of
 from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures
+from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, share_out
+from ici_pymc.families.protocol.scenarios import PROTECT_LINK, PROTECT_NODE, Measure, Plan
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_DRAWS = 200
 MOST_RUNS = 20_000
-WORLD_SIZE = 100_000  # members and arcs of all worlds, times the square root of the nodes
+GRAPH_SIZE = 100_000  # members and arcs of all graphs, times the square root of the nodes
 SIMULATED_DRAWS = 50
 MOST_FAILURES = 300_000  # in the general simulator, for each protection that it tries
 SHORTLIST = 3
-CLEARLY = 2.0  # standard errors by which the simulator must disagree to overrule the worlds
+CLEARLY = 2.0  # standard errors by which the simulator must disagree to overrule the graphs
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
     fit: Posterior
-    threats: Threats
+    first_failures: FirstFailures
     weight: np.ndarray
     links: bool
     window: float
@@ -50,11 +51,11 @@ class _Task:
         self, n_draws: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Network, Cascades]]:
         for network in networks(self.fit, n_draws, self.cuts):
-            yield network, self.threats.draw(network, count, self.window, rng)
+            yield network, self.first_failures.draw(network, count, self.window, rng)
 
-    def worlds(self, n_draws: int, count: int, rng: np.random.Generator) -> Worlds:
+    def graphs(self, n_draws: int, count: int, rng: np.random.Generator) -> LiveGraphs:
         scenarios = self.scenarios(n_draws, count, rng)
-        return joined([worlds_of(*scenario, self.window, rng) for scenario in scenarios])
+        return joined([live_graphs_of(*scenario, self.window, rng) for scenario in scenarios])
 
     def simulate(
         self, protected: np.ndarray, n_draws: int, count: int, seed: int
@@ -85,63 +86,61 @@ def harden(
     links: bool,
     window: float,
     rng: np.random.Generator,
-) -> pd.DataFrame:
+) -> Plan:
     """Greedy picks, fewer than `budget` if nothing more can be saved.
 
     Gains are measured on fresh cascades: on those that chose the picks they would be flattered.
     """
-    task = _Task(fit, threats_of(fit), weight, links, window)
-    pilot, count = task.worlds(PILOT_DRAWS, 4, rng), PILOT_DRAWS * 4
+    task = _Task(fit, first_failures_of(fit), weight, links, window)
+    pilot, count = task.graphs(PILOT_DRAWS, 4, rng), PILOT_DRAWS * 4
     cost = max((len(pilot.node) + len(pilot.arc_link)) / count, 1)
-    runs = min(MOST_RUNS, WORLD_SIZE * np.sqrt(len(weight)) / cost)
+    runs = min(MOST_RUNS, GRAPH_SIZE * np.sqrt(len(weight)) / cost)
     n_draws, half = share_out(fit, runs, MOST_DRAWS)
     if order_is_irrelevant(fit.model, window):
-        picks = _pick(task, task.worlds(n_draws, 2 * half, rng), budget)
-        losses = _losses_in_worlds(task, task.worlds(n_draws, 2 * half, rng), picks, 2 * n_draws)
+        picks = _pick(task, task.graphs(n_draws, 2 * half, rng), budget)
+        losses = _losses_in_graphs(task, task.graphs(n_draws, 2 * half, rng), picks, 2 * n_draws)
     else:
         seeds = rng.integers(2**63, size=3)
         tried = task.simulate(task.nothing_protected(), PILOT_DRAWS, 4, seeds[0])
         cost = max(sum(effort_of(fit.model, drawn) for drawn in tried) / PILOT_DRAWS, 1)
         size = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), SIMULATED_DRAWS)
-        picks = _pick(task, task.worlds(n_draws, 2 * half, rng), budget, (*size, seeds[1]))
+        picks = _pick(task, task.graphs(n_draws, 2 * half, rng), budget, (*size, seeds[1]))
         losses = _losses_in_simulator(task, picks, (*size, seeds[2]))
         task.cuts.warn()
     halves = losses.reshape(len(picks) + 1, -1, 2).transpose(1, 2, 0)
-    mean = halves.mean(axis=(0, 1))
-    named = link_columns(fit.system, picks) if links else node_columns(fit.system.nodes, picks)
-    sector = {} if links else {"sector": named.pop("sector")}
-    return pd.DataFrame(
-        {
-            **named,
-            **summarised("gain", per_draw(halves[:, :, :-1] - halves[:, :, 1:])),
-            "expected_loss": mean[1:],
-            "reduction": 1 - mean[1:] / (mean[0] or 1.0),
-            **sector,
-        }
+    if not links:
+        return Plan([Measure(PROTECT_NODE, node) for node in picks.tolist()], halves)
+    ends = zip(
+        *(
+            end[picks].tolist()
+            for end in (fit.system.candidates.target, fit.system.candidates.source)
+        ),
+        strict=True,
     )
+    return Plan([Measure(PROTECT_LINK, target, source) for target, source in ends], halves)
 
 
 def _pick(
-    task: _Task, worlds: Worlds, budget: int, simulation: tuple[int, int, int] | None = None
+    task: _Task, graphs: LiveGraphs, budget: int, simulation: tuple[int, int, int] | None = None
 ) -> np.ndarray:
     """Gains can grow as others are protected, so they are kept exact and not updated lazily.
 
-    Where worlds only approximate the model, they propose and the simulator has the last word.
+    Where graphs only approximate the model, they propose and the simulator has the last word.
     """
     protected, picks = task.nothing_protected(), list[int]()
     gain = np.zeros(len(protected))
 
     def count(which: np.ndarray, sign: float) -> None:
-        savings(worlds, which, task.weight, protected, task.links, gain, sign)
+        savings(graphs, which, task.weight, protected, task.links, gain, sign)
 
-    count(np.arange(len(worlds.n_first)), 1.0)
+    count(np.arange(len(graphs.n_first)), 1.0)
     rounding = gain.max() * 1e-9
     while len(picks) < budget and len(useful := np.flatnonzero((gain > rounding) & ~protected)):
         pick = useful[np.argmax(gain[useful])]
         if simulation is not None:
             best = useful[np.argsort(-gain[useful], kind="stable")[:SHORTLIST]]
             pick = _confirmed(task, protected, best, simulation)
-        changing = worlds.holding(pick, task.links)
+        changing = graphs.holding(pick, task.links)
         count(changing, -1.0)
         protected[pick] = True
         count(changing, 1.0)
@@ -162,15 +161,17 @@ def _confirmed(
     return shortlist[np.argmax(better.mean(axis=1) - CLEARLY * error)]
 
 
-def _losses_in_worlds(task: _Task, worlds: Worlds, picks: np.ndarray, n_groups: int) -> np.ndarray:
+def _losses_in_graphs(
+    task: _Task, graphs: LiveGraphs, picks: np.ndarray, n_groups: int
+) -> np.ndarray:
     """(picks so far, half of a draw): the mean loss."""
     protected = task.nothing_protected()
     settings = task.weight, protected, task.links, np.zeros(len(protected)), 0.0
-    loss = savings(worlds, np.arange(len(worlds.n_first)), *settings)
+    loss = savings(graphs, np.arange(len(graphs.n_first)), *settings)
     means = [loss.reshape(n_groups, -1).mean(axis=1)]
     for pick in picks:
-        protected[pick], changing = True, worlds.holding(pick, task.links)
-        loss[changing] = savings(worlds, changing, *settings)
+        protected[pick], changing = True, graphs.holding(pick, task.links)
+        loss[changing] = savings(graphs, changing, *settings)
         means.append(loss.reshape(n_groups, -1).mean(axis=1))
     return np.array(means)
 

@@ -1,13 +1,11 @@
-"""Networks from the posterior, ready to be simulated, and how many runs to give each."""
+"""Networks from the posterior, ready to be simulated."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from ici_pymc.errors import ICIWarning
 from ici_pymc.families.cascades.decisions.windows import acting_mass, logged_windows
 from ici_pymc.families.cascades.model.mechanisms.simulation import (
     Limits,
@@ -17,41 +15,15 @@ from ici_pymc.families.cascades.model.mechanisms.simulation import (
     size_limit,
 )
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.budget import Cuts
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import Rates, probability_of
 from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.system.candidates import Candidates
 
-FEWEST_DRAWS = 20
-RUNS_PER_DRAW = 20  # with fewer, a budget is better spent on fewer draws
-MAX_DRAWS_BY_NODES = 6_000_000
-MAX_DRAWS_BY_CANDIDATES = 200_000_000
 CONTINUOUS_EFFORT = 4  # each delay is found by bisection
-PILOT_DRAWS = 4  # a first few runs show what one costs
 BATCH_FAILURES = 1_000_000  # the most to share among one batch of runs, beyond their usual limit
 LARGE_LIMIT = 100_000  # failures; only the size of the system raises a run's limit further
-CUT_SHARE = 0.001  # fewer runs that are cut short do not shape an answer
-
-
-@dataclass
-class Cuts:
-    """A count of the runs behind one answer, and of those that were cut short."""
-
-    runs: int = 0
-    cut: int = 0
-
-    @property
-    def caveat(self) -> str | None:
-        if self.cut <= CUT_SHARE * self.runs:
-            return None
-        return (
-            f"{self.cut:,} of {self.runs:,} simulated cascades ran away and were cut short, so "
-            "this answer may understate what the model would bring down. Try a shorter window."
-        )
-
-    def warn(self) -> None:
-        if self.caveat:
-            warnings.warn(self.caveat, ICIWarning, stacklevel=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +66,7 @@ class Network:
             edges, self.rates.of_cascades(rng.choice(len(self.rates.shock), len(history))), rng,
             repairs=self.repairs, protected=protected_nodes,
         )  # fmt: skip
-        self.cuts.runs += len(cut)
-        self.cuts.cut += int(cut.sum())
+        self.cuts.add(len(cut), int(cut.sum()))
         return drawn
 
     def _limits(self, history: Cascades) -> Limits:
@@ -125,21 +96,18 @@ def networks(fit: Posterior, n_draws: int, cuts: Cuts | None = None) -> Iterator
 
     Runs that are cut short are counted in `cuts`, or without it warned of after the last network.
     """
-    restoring = fit.model.clock.until_restored
-    repairs = np.sort(repair_times(fit.cascades)) if restoring else np.empty(0)
-    counted = cuts or Cuts()
+    repairs, counted = logged_repairs(fit.model), cuts or Cuts()
     for draw in fit.draws(n_draws):
-        yield _network(draw, repairs, counted)
+        yield network_of(draw, repairs, counted)
     if cuts is None:
         counted.warn()
 
 
-def pilot_networks(fit: Posterior) -> Iterator[Network]:
-    """Their runs shape no answer, so none that is cut short is warned of."""
-    return networks(fit, PILOT_DRAWS, Cuts())
+def logged_repairs(model: CascadeModel) -> np.ndarray:
+    return np.sort(repair_times(model.cascades)) if model.clock.until_restored else np.empty(0)
 
 
-def _network(draw: Draw, repairs: np.ndarray, cuts: Cuts) -> Network:
+def network_of(draw: Draw, repairs: np.ndarray, cuts: Cuts) -> Network:
     candidates, rates = draw.model.system.candidates, draw.model.rates(draw.values)
     links = np.flatnonzero(draw.edges > 0)
     ends = Candidates(candidates.source[links], candidates.target[links], candidates.n_nodes)
@@ -150,19 +118,11 @@ def _network(draw: Draw, repairs: np.ndarray, cuts: Cuts) -> Network:
 
 def effort_of(model: CascadeModel, drawn: Cascades) -> float:
     """What a simulated cascade cost on average, in failures of a model in steps."""
-    return float(drawn.sizes.mean()) * (CONTINUOUS_EFFORT if model.clock.continuous else 1)
+    return float(drawn.sizes.mean()) * effort_per_failure(model)
 
 
-def share_out(fit: Posterior, runs: float, most_draws: int) -> tuple[int, int]:
-    """A number of draws, and of runs for each half of a draw, that make about `runs` in all."""
-    wanted = min(
-        most_draws,
-        int(runs) // RUNS_PER_DRAW,
-        MAX_DRAWS_BY_NODES // len(fit.system.nodes),
-        MAX_DRAWS_BY_CANDIDATES // len(fit.system.candidates),
-    )
-    n_draws = min(max(wanted, FEWEST_DRAWS), fit.stored.sizes["chain"] * fit.stored.sizes["draw"])
-    return n_draws, max(1, int(runs) // (2 * n_draws))
+def effort_per_failure(model: CascadeModel) -> float:
+    return CONTINUOUS_EFFORT if model.clock.continuous else 1
 
 
 def openings(

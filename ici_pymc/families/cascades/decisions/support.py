@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ici_pymc.decisions.intervals import summarised
 from ici_pymc.families.cascades.model.evidence import Evidence, build_evidence
 from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
 from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures
+from ici_pymc.families.protocol.forecasting import LinkEvidence
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import observed_until
 from ici_pymc.sampling.posterior import Posterior
@@ -19,9 +18,8 @@ DECISIVE = 20.0  # stands for the infinite log ratio of a failure that nothing e
 NEGLIGIBLE = 1e-6
 
 
-def link_support(fit: Posterior, link: int) -> pd.DataFrame:
-    """A row per cascade that bears on the link: the log of how much likelier the link makes it,
-    with the rest of the network as each draw has it."""
+def link_evidence(fit: Posterior, link: int) -> LinkEvidence:
+    """Per cascade, with the rest of the network as each draw has it."""
     model, candidates = fit.model, fit.system.candidates
     source, target = candidates.source[link], candidates.target[link]
     # Only the target's term of the likelihood changes, so all else is left out.
@@ -50,18 +48,8 @@ def link_support(fit: Posterior, link: int) -> pd.DataFrame:
             both.append(log_likelihood(evidence, model.clock, edges, rates))
         ratios.append(np.minimum(both[0] - both[1], DECISIVE))
 
-    ratio = summarised("log_ratio", np.array(ratios))
-    table = pd.DataFrame(
-        {
-            "cascade": np.array(fit.cascades.names, object),
-            "evidence": np.where(ratio["log_ratio"] > 0, "for", "against"),
-            **ratio,
-            "source_time": _first_time(fit.cascades, source),
-            "target_time": _first_time(fit.cascades, target),
-        }
-    )
-    table = table[table["log_ratio"].abs() > NEGLIGIBLE]
-    return table.sort_values("log_ratio", ascending=False, kind="stable", ignore_index=True)
+    times = (_first_time(fit.cascades, source), _first_time(fit.cascades, target))
+    return LinkEvidence(np.array(fit.cascades.names, object), np.array(ratios), *times, NEGLIGIBLE)
 
 
 def _first_time(cascades: Cascades, node: int) -> np.ndarray:

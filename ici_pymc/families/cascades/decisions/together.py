@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.families.cascades.decisions.networks import (
-    FEWEST_DRAWS,
-    Cuts,
     effort_of,
     networks,
     openings,
 )
 from ici_pymc.families.cascades.decisions.windows import window_for
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.budget import FEWEST_DRAWS, Cuts
+from ici_pymc.families.protocol.scenarios import Protection
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
 
@@ -27,7 +27,7 @@ FEWEST_SIGHTINGS = 30
 def together(
     fit: Posterior,
     failing: np.ndarray,
-    protected: tuple[np.ndarray, np.ndarray] | tuple[()],
+    protected: Protection,
     window: float | None,
     rng: np.random.Generator,
 ) -> np.ndarray:
@@ -37,11 +37,10 @@ def together(
     hits, sightings, failing = np.zeros(n_nodes), 0, np.unique(failing)
     if fit.system.spec.timing.streams:
         return hits + np.nan
-    immune = protected[0] if protected else np.zeros(n_nodes, bool)
     cost = effort_of(model, fit.cascades)
     for network in networks(fit, FEWEST_DRAWS, Cuts()):
         runs = int(np.clip(MOST_FAILURES / (FEWEST_DRAWS * max(cost, 1)), 1, MOST_RUNS))
-        drawn = network.run(_replayed(model, runs, immune, rng), rng, *protected)
+        drawn = network.run(_replayed(model, runs, protected.nodes, rng), rng, *protected)
         cost, (first, last) = effort_of(model, drawn), _spells(drawn, failing, window)
         inside = (first[drawn.cascade] <= drawn.time) & (drawn.time <= last[drawn.cascade])
         cells = np.unique(drawn.cascade[inside].astype(np.int64) * n_nodes + drawn.node[inside])

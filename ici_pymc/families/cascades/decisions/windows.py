@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.delays.tables import mass_at
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.logs.dynamics import observed_until
-from ici_pymc.system.limits import STEPS, TIME
 
 REPAIR_QUANTILES = 32
 # A cause without end acts until its cascade has a quiet step, which is seldom much later.
@@ -22,10 +20,7 @@ def window_for(model: CascadeModel, window: float | None, leak: bool = False) ->
     """The user's window or, for a cascade that may never go quiet, one that suits the log."""
     clock = model.clock
     if window is not None:
-        (TIME if clock.continuous else STEPS).check("window", window)
-        if not clock.continuous and window % 1:
-            raise InputError(f"This model counts steps, so window must be whole, not {window:g}.")
-        return float(window)
+        return window
     if model.system.spec.timing.streams:
         return clock.horizon
     # A log that was only ever cut off gives no reason to think that the leak would pause.
@@ -36,7 +31,7 @@ def window_for(model: CascadeModel, window: float | None, leak: bool = False) ->
 def order_is_irrelevant(model: CascadeModel, window: float) -> bool:
     """Whether each link can be tossed once, beforehand, to see if it would pass a failure on.
 
-    What fails is then exactly what the first failures reach along the live links of that "world".
+    What fails is then exactly what the first failures reach along the live links of that graph.
     """
     clock = model.clock
     simple = not (clock.repeats or clock.until_restored) and clock.horizon <= clock.quiet

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.decisions.forward import Damages, Plant, repair_times
+from ici_pymc.families.outages.decisions.forward import Hits, SupplyNetwork, repair_times
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.storms import CENTRE, LENGTH, RADIUS, SIZE, START, StormPrior
 from ici_pymc.model.parameters import Values
 
-MOST_BLOWS = 1_000_000  # over the log's span; beyond this, they are thinned
+MOST_HITS = 1_000_000  # over the log's span; beyond this, they are thinned
 MOST_CELLS = 2_000_000  # storms times assets, at a time
 
 
-class Strikes(NamedTuple):
+class DrawnHits(NamedTuple):
     node: np.ndarray
     time: np.ndarray  # in ticks, with a fraction
     end: np.ndarray
@@ -23,25 +23,25 @@ class Strikes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Threat:
-    plant: Plant
+class DamageProcess:
+    network: SupplyNetwork
     borders: np.ndarray  # of the log's records
     rates: np.ndarray  # per asset
     stretches: np.ndarray  # the borders between which the cycles stay the same
     exposure: np.ndarray  # the cycles, summed up to each of those
     storm_prior: StormPrior
     storms: np.ndarray
-    span: Strikes  # one draw of all the damage in the log's span, in order of time
+    span: DrawnHits  # one draw of all the damage in the log's span, in order of time
 
     @property
     def weight(self) -> int:
         """About how many numbers it holds."""
-        return len(self.span.node) + len(self.exposure) // 4 + 5 * len(self.plant.needs)
+        return len(self.span.node) + len(self.exposure) // 4 + 5 * len(self.network.needs)
 
-    def strikes(
+    def draw(
         self, nodes: np.ndarray, count: int | None, rng: np.random.Generator
-    ) -> tuple[Strikes, float]:
-        """So many blows to these assets, or as many as the log's span would see; and the number to
+    ) -> tuple[DrawnHits, float]:
+        """So many hits to these assets, or as many as the log's span would see; and the number to
         expect in that span."""
         first = self.storms[:, START]
         lasts = np.minimum(self.storms[:, LENGTH], self.storm_prior.stop - first).clip(0)
@@ -52,7 +52,7 @@ class Threat:
         expected = self.storms[:, SIZE] * lasts / self.storms[:, LENGTH] * reached
         expected = np.append(expected, self.rates[nodes].sum() * self.exposure[-1])
         total = float(expected.sum())
-        count = int(rng.poisson(min(total, MOST_BLOWS))) if count is None else count
+        count = int(rng.poisson(min(total, MOST_HITS))) if count is None else count
         source = _pick(expected, rng.random(count))
         in_storm, which, when = source < len(first), rng.random(count), rng.random(count)
 
@@ -65,13 +65,15 @@ class Threat:
             struck = source == storm
             place[struck] = _pick(self._reach(storm[None], nodes)[0], which[struck])
 
-        plant, takes = self.plant, np.full(count, self.plant.unlogged)
-        if np.isnan(plant.unlogged):
-            takes = repair_times(plant.laws, plant.longest, rng.random(count), np.zeros(count, int))
-        return Strikes(nodes[place], time, np.floor(time) + takes, in_storm), total
+        network, takes = self.network, np.full(count, self.network.unlogged)
+        if np.isnan(network.unlogged):
+            takes = repair_times(
+                network.laws, network.longest, rng.random(count), np.zeros(count, int)
+            )
+        return DrawnHits(nodes[place], time, np.floor(time) + takes, in_storm), total
 
     def _reach(self, storms: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        """(storm, asset): the blows to expect for each unit of its size."""
+        """(storm, asset): the hits to expect for each unit of its size."""
         points, weakness = self.storm_prior.points, self.storm_prior.weakness[nodes]
         if not len(points):
             return np.broadcast_to(weakness / len(self.rates), (len(storms), len(nodes)))
@@ -86,11 +88,11 @@ class Threat:
         return self.borders[record], self.borders[record + 1]
 
     def between(self, first: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each run, the span's blows in its ticks first:stop: the runs, and their places."""
+        """For each run, the span's hits in its ticks first:stop: the runs, and their places."""
         return _ranges(*np.searchsorted(self.span.time, (first, np.maximum(first, stop))))
 
     def unrepaired(self, ticks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same for the blows that fell before each tick, and are not repaired by then."""
+        """The same for the hits that fell before each tick, and are not repaired by then."""
         order = np.argsort(ticks, kind="stable")
         low = np.searchsorted(ticks[order], self.span.time, "right")
         place, run = _ranges(low, np.searchsorted(ticks[order], self._last_ticks, "right"))
@@ -100,26 +102,28 @@ class Threat:
     def _last_ticks(self) -> np.ndarray:
         return np.minimum(self.span.end, self.record_at(self.span.time)[1] - 1)
 
-    def blows(self, run: np.ndarray, place: np.ndarray, shift: np.ndarray | int = 0) -> Damages:
+    def hits(self, run: np.ndarray, place: np.ndarray, shift: np.ndarray | int = 0) -> Hits:
         """Some of the span's, unmarked, and so much earlier."""
         node, time, end, _ = (column[place] for column in self.span)
-        return Damages(run, node, time - shift, end - shift, np.zeros(len(run), bool))
+        return Hits(run, node, time - shift, end - shift, np.zeros(len(run), bool))
 
 
-def threat_of(model: OutageModel, values: Values, plant: Plant, rng: np.random.Generator) -> Threat:
+def damage_process_of(
+    model: OutageModel, values: Values, network: SupplyNetwork, rng: np.random.Generator
+) -> DamageProcess:
     damage, storms = model.parts.background, np.asarray(values["storms"], float)
     (stretches, cell), line = damage.calendar.stretches, model.timeline
     # The years before a log proper, with their few stray rows, are no guide to the future.
     ticks = np.diff(np.maximum(stretches, line.lead_in))
     exposure = np.append(0, (ticks * damage.cycles(values)[cell]).cumsum())
     storms = storms[(storms[:, LENGTH] > 0) & (storms[:, START] >= line.lead_in)]
-    threat = Threat(
-        plant, np.maximum(line.borders, line.lead_in), damage.rates(values), stretches, exposure,
-        damage.storm_prior(values), storms, Strikes(*np.empty((4, 0))),
+    process = DamageProcess(
+        network, np.maximum(line.borders, line.lead_in), damage.rates(values), stretches, exposure,
+        damage.storm_prior(values), storms, DrawnHits(*np.empty((4, 0))),
     )  # fmt: skip
-    span, _ = threat.strikes(np.arange(model.timeline.n_nodes), None, rng)
+    span, _ = process.draw(np.arange(model.timeline.n_nodes), None, rng)
     order = np.argsort(span.time)
-    return replace(threat, span=Strikes(*(column[order] for column in span)))
+    return replace(process, span=DrawnHits(*(column[order] for column in span)))
 
 
 def _pick(weights: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ici_pymc.decisions.intervals import summarised
 from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, outage_causes
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.analysis.events import Events, shown_times
@@ -17,6 +16,7 @@ from ici_pymc.families.outages.model.needs import (
     needs_listed,
 )
 from ici_pymc.families.outages.model.timeline import RESTORED, Outages
+from ici_pymc.families.protocol.forecasting import LinkEvidence
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import offsets
 
@@ -44,9 +44,9 @@ def event_causes(fit: Posterior, events: Events, event: int) -> pd.DataFrame:
     )
 
 
-def link_support(fit: Posterior, events: Events, link: int) -> pd.DataFrame:
-    """A row per event that bears on the link: the log of how much likelier the link makes it, given
-    the log before it and the rest of each draw. They sum to the ratio for the whole log."""
+def link_evidence(fit: Posterior, events: Events, link: int) -> LinkEvidence:
+    """Each event's ratio is given the log before it and the rest of each draw, so they sum to the
+    ratio for the whole log."""
     model, candidates = model_of(fit), fit.system.candidates
     source, target = int(candidates.source[link]), int(candidates.target[link])
     line, rows = events.timeline, events.timeline.outages
@@ -72,18 +72,9 @@ def link_support(fit: Posterior, events: Events, link: int) -> pd.DataFrame:
             present, absent = (log_gain(target, needs, given, work) for needs in both)
             totals[i, place + 1] = present - absent
 
-    ratio = summarised("log_ratio", np.diff(totals))
-    table = pd.DataFrame(
-        {
-            "cascade": np.array(events.names, object)[bearing],
-            "evidence": np.where(ratio["log_ratio"] > 0, "for", "against"),
-            **ratio,
-            "source_time": _first_time(events, source)[bearing],
-            "target_time": _first_time(events, target)[bearing],
-        }
-    )
-    table = table[table["log_ratio"].abs() > NEGLIGIBLE]
-    return table.sort_values("log_ratio", ascending=False, kind="stable", ignore_index=True)
+    names = np.array(events.names, object)[bearing]
+    times = _first_time(events, source)[bearing], _first_time(events, target)[bearing]
+    return LinkEvidence(names, np.diff(totals), *times, NEGLIGIBLE)
 
 
 def _with_and_without(own: np.ndarray, source: int, like: Need | None) -> list[np.ndarray]:

@@ -20,6 +20,7 @@ from ici_pymc.families.outages.model.needs import (
     MOST_PROVIDERS,
     NONE,
 )
+from ici_pymc.families.protocol.scenarios import DAMAGED
 from ici_pymc.runtime.compiled import kernel, kernel_part, uniform
 from ici_pymc.system.candidates import offsets
 
@@ -29,7 +30,7 @@ _BACKUP, _STRAY, _REPAIR, _RESTART = range(4)  # what a random number decides
 _RUN, _NODE, _NEED, _ROOT, _MARKED, _FOLLOWS, _PARENTS = range(7)
 
 
-class Plant(NamedTuple):
+class SupplyNetwork(NamedTuple):
     """One draw of the system. Needs are numbered as asset * MOST_NEEDS + slot."""
 
     needs: np.ndarray  # (need, field)
@@ -46,8 +47,8 @@ class Plant(NamedTuple):
     stop: float = math.inf  # nor after this
 
 
-class Damages(NamedTuple):
-    """The damage of many runs, in order of run and then start. Times are in ticks."""
+class Hits(NamedTuple):
+    """Each piece of damage to an asset, in many runs, in order of run and then start, in ticks."""
 
     run: np.ndarray
     node: np.ndarray
@@ -55,29 +56,30 @@ class Damages(NamedTuple):
     end: np.ndarray
     marked: np.ndarray  # what it brings down is marked too
 
-    def where(self, kept: np.ndarray) -> "Damages":
-        return Damages(*(column[kept] for column in self))
+    def where(self, kept: np.ndarray) -> "Hits":
+        return Hits(*(column[kept] for column in self))
 
 
-class Downs(NamedTuple):
+class SimulatedOutages(NamedTuple):
     """The outages of many runs, in order of run and then start."""
 
     run: np.ndarray
     node: np.ndarray
-    need: np.ndarray  # whose loss began it; -1: a blow did
-    root: np.ndarray  # the blow that set it off, by way of the last provider to fail
-    marked: np.ndarray  # whether a marked blow had a part in it
+    need: np.ndarray  # whose loss began it; -1: a hit did
+    root: np.ndarray  # the hit that set it off, by way of the last provider to fail
+    marked: np.ndarray  # whether a marked hit had a part in it
     follows: np.ndarray  # whether it lasts as long as its root does
+    via: np.ndarray  # the provider whose failure completed the loss, or DAMAGED
     parents: np.ndarray  # (outage, provider): the outages that made up the loss, or -1
     start: np.ndarray
     end: np.ndarray
 
-    def where(self, kept: np.ndarray) -> "Downs":
-        return Downs(*(column[kept] for column in self))
+    def where(self, kept: np.ndarray) -> "SimulatedOutages":
+        return SimulatedOutages(*(column[kept] for column in self))
 
 
 def wired(needs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """A `Plant`'s first four fields, from needs of any shape."""
+    """A `SupplyNetwork`'s first four fields, from needs of any shape."""
     needs = np.array(needs, float).reshape(-1, needs.shape[-1])
     need, place = np.nonzero(needs[:, :KIND] != NONE)
     provider = needs[need, place].astype(np.int64)
@@ -86,31 +88,34 @@ def wired(needs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.nda
     return needs, size, first, need[np.argsort(provider, kind="stable")]
 
 
-def blows_of(
+def hits_of(
     run: np.ndarray, node: np.ndarray, start: object, end: object, marked: object = True
-) -> Damages:
-    """From columns in any order, or single values. Fractions of a tick only order the blows."""
+) -> Hits:
+    """From columns in any order, or single values. Fractions of a tick only order the hits."""
     types: tuple[Any, ...] = np.int64, np.int64, float, float, bool
     columns = np.broadcast_arrays(*map(np.asarray, (run, node, start, end, marked), types))
-    blows = Damages(*columns).where(np.lexsort((columns[2], columns[0])))
-    return blows._replace(start=np.floor(blows.start))
+    hits = Hits(*columns).where(np.lexsort((columns[2], columns[0])))
+    return hits._replace(start=np.floor(hits.start))
 
 
-def joined(*parts: Damages) -> Damages:
-    return blows_of(*map(np.concatenate, zip(*parts, strict=True)))
+def joined(*parts: Hits) -> Hits:
+    return hits_of(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def run_forward(plant: Plant, blows: Damages, seed: int) -> Downs:
+def run_forward(network: SupplyNetwork, hits: Hits, seed: int) -> SimulatedOutages:
     """A run's random numbers depend on the seed and on its number only."""
-    room = 8 * len(blows.run) + 1024
+    room = 8 * len(hits.run) + 1024
     while True:
         facts, times = np.empty((room, _PARENTS + MOST_PROVIDERS), np.int64), np.empty((room, 2))
-        if (count := _run(plant, blows, seed, facts, times)) >= 0:
+        if (count := _run(network, hits, seed, facts, times)) >= 0:
             break
         room *= 4
     run, node, need, root, marked, follows = facts[:count, :_PARENTS].T
     parents = facts[:count, _PARENTS:]
-    return Downs(run, node, need, root, marked > 0, follows > 0, parents, *times[:count].T)
+    via = np.where(need < 0, DAMAGED, node[parents.max(axis=1)])
+    return SimulatedOutages(
+        run, node, need, root, marked > 0, follows > 0, via, parents, *times[:count].T
+    )
 
 
 @kernel_part
@@ -163,9 +168,11 @@ def repair_times(laws: Laws, longest: int, levels: np.ndarray, lasted: np.ndarra
 
 
 @kernel
-def _run(plant: Plant, blows: Damages, seed: int, facts: np.ndarray, times: np.ndarray) -> int:
+def _run(
+    network: SupplyNetwork, hits: Hits, seed: int, facts: np.ndarray, times: np.ndarray
+) -> int:
     """Returns the number of outages, or -1 if there is no room for them."""
-    laws, needs, n_nodes = plant.laws, plant.needs, len(plant.protected)
+    laws, needs, n_nodes = network.laws, network.needs, len(network.protected)
     # Per asset: its outage if it is down, its latest one, when it can be back, and what holds it.
     current, latest = np.full(n_nodes, -1), np.full(n_nodes, -1)
     ready, holds = np.zeros(n_nodes), np.full(n_nodes, 0)
@@ -174,17 +181,17 @@ def _run(plant: Plant, blows: Damages, seed: int, facts: np.ndarray, times: np.n
     begun_by, ended = np.full(len(needs), 0), np.zeros(len(needs))
     holding = np.full(len(needs), 0)  # whether it has struck, and keeps its asset down
     random, queue = np.zeros(1, np.uint64), [(0.0, 0, 0, 0)][:0]
-    count = blow = 0
-    while blow < len(blows.run):
-        run, first = blows.run[blow], count
+    count = hit = 0
+    while hit < len(hits.run):
+        run, first = hits.run[hit], count
         key = seed + run * 0x2545F4914F6CDD1D
         while True:
-            waiting = blow < len(blows.run) and blows.run[blow] == run
-            if waiting and (len(queue) == 0 or blows.start[blow] <= queue[0][0]):
-                node, time, until, need = blows.node[blow], blows.start[blow], blows.end[blow], -1
-                root, marked, follows = blow, blows.marked[blow], True
-                blow += 1
-                if plant.protected[node]:
+            waiting = hit < len(hits.run) and hits.run[hit] == run
+            if waiting and (len(queue) == 0 or hits.start[hit] <= queue[0][0]):
+                node, time, until, need = hits.node[hit], hits.start[hit], hits.end[hit], -1
+                root, marked, follows = hit, hits.marked[hit], True
+                hit += 1
+                if network.protected[node]:
                     continue
             elif len(queue) == 0:
                 break
@@ -195,38 +202,38 @@ def _run(plant: Plant, blows: Damages, seed: int, facts: np.ndarray, times: np.n
                     if current[node] < 0 or holds[node] or time < ready[node]:
                         continue
                     times[current[node], 1], current[node] = time, -1
-                    for at in range(plant.first_served[node], plant.first_served[node + 1]):
-                        need = plant.served[at]
-                        if missing[need] == plant.size[need]:
+                    for at in range(network.first_served[node], network.first_served[node + 1]):
+                        need = network.served[at]
+                        if missing[need] == network.size[need]:
                             ended[need] = time
                         missing[need] -= 1
                         if holding[need]:
                             user = need // MOST_NEEDS
                             level = _level(random, key, need, losses[need], _RESTART)
-                            back = time + _takes(laws, plant.longest, level, True)
+                            back = time + _takes(laws, network.longest, level, True)
                             holding[need], ready[user] = 0, max(ready[user], back)
                             holds[user] -= 1
                             heapq.heappush(queue, (ready[user], BACK, need, 0))
                     continue
-                kind, lost = int(needs[need, KIND]), missing[need] == plant.size[need]
-                after_end = lags_of(needs[need], laws)[2] if plant.extra[need] == 0 else 0
+                kind, lost = int(needs[need, KIND]), missing[need] == network.size[need]
+                after_end = lags_of(needs[need], laws)[2] if network.extra[need] == 0 else 0
                 too_late = not lost and time > ended[need] + after_end
                 if too_late or (LASTING[kind] and loss != losses[need]):
                     continue
                 stray = _level(random, key, need, loss, _STRAY) < laws.stray
-                follows = FOLLOWS[kind] and (plant.spent[need] or not stray)
+                follows = FOLLOWS[kind] and (network.spent[need] or not stray)
                 if follows and lost:
                     holding[need] = 1
                     holds[node] += 1
                 if current[node] >= 0:
                     continue
-                if not math.isnan(plant.unlogged):
-                    until = time + plant.unlogged
+                if not math.isnan(network.unlogged):
+                    until = time + network.unlogged
                 elif follows:
                     until = time
                 else:
                     level = _level(random, key, need, loss, _REPAIR)
-                    until = time + _takes(laws, plant.longest, level, False)
+                    until = time + _takes(laws, network.longest, level, False)
                 root, marked = facts[begun_by[need], _ROOT], False
                 follows = follows and facts[begun_by[need], _FOLLOWS] > 0
 
@@ -239,7 +246,7 @@ def _run(plant: Plant, blows: Damages, seed: int, facts: np.ndarray, times: np.n
                 return -1
             for place in range(MOST_PROVIDERS):
                 parent = -1
-                if need >= 0 and place < plant.size[need]:
+                if need >= 0 and place < network.size[need]:
                     parent = latest[int(needs[need, place])]
                     marked = marked or facts[parent, _MARKED] > 0
                 facts[count, _PARENTS + place] = parent
@@ -247,26 +254,26 @@ def _run(plant: Plant, blows: Damages, seed: int, facts: np.ndarray, times: np.n
             facts[count, _ROOT], facts[count, _MARKED] = root, marked
             facts[count, _FOLLOWS], times[count, 0], times[count, 1] = follows, time, math.inf
             current[node] = latest[node] = count
-            for at in range(plant.first_served[node], plant.first_served[node + 1]):
-                need = plant.served[at]
+            for at in range(network.first_served[node], network.first_served[node + 1]):
+                need = network.served[at]
                 missing[need] += 1
-                if missing[need] < plant.size[need] or plant.protected[need // MOST_NEEDS]:
+                if missing[need] < network.size[need] or network.protected[need // MOST_NEEDS]:
                     continue
                 losses[need] += 1
-                begun_by[need], strike = count, plant.now
-                if not (plant.spent[need] and time <= plant.now):
+                begun_by[need], strike = count, network.now
+                if not (network.spent[need] and time <= network.now):
                     level = _level(random, key, need, losses[need], _BACKUP)
-                    lasts = _backup_lasts(needs[need], laws, level, int(plant.now - time))
-                    strike = time + lasts + plant.extra[need]
+                    lasts = _backup_lasts(needs[need], laws, level, int(network.now - time))
+                    strike = time + lasts + network.extra[need]
                 tireless = FOLLOWS[int(needs[need, KIND])] or losses[need] <= MOST_STRIKES
-                if strike < math.inf and strike <= plant.stop and tireless:
+                if strike < math.inf and strike <= network.stop and tireless:
                     heapq.heappush(queue, (strike, STRIKE, need, losses[need]))
             count += 1
 
         for outage in range(first, count):
             node = facts[outage, _NODE]
             current[node], holds[node] = -1, 0
-            for at in range(plant.first_served[node], plant.first_served[node + 1]):
-                need = plant.served[at]
+            for at in range(network.first_served[node], network.first_served[node + 1]):
+                need = network.served[at]
                 missing[need] = losses[need] = holding[need] = 0
     return count

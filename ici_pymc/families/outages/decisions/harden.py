@@ -8,20 +8,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from ici_pymc.decisions.intervals import per_draw, summarised
-from ici_pymc.decisions.naming import node_columns
-from ici_pymc.families.cascades.decisions.networks import FEWEST_DRAWS
 from ici_pymc.families.outages.decisions.forward import (
-    Damages,
-    Downs,
-    Plant,
-    blows_of,
+    Hits,
+    SimulatedOutages,
+    SupplyNetwork,
+    hits_of,
     run_forward,
 )
-from ici_pymc.families.outages.decisions.measures import PROTECT_NODE, Measure, hardened, need_of
-from ici_pymc.families.outages.decisions.outlook import Outlook, new_seed
+from ici_pymc.families.outages.decisions.measures import hardened, need_of
+from ici_pymc.families.outages.decisions.simulator import Simulator, new_seed
+from ici_pymc.families.protocol.budget import FEWEST_DRAWS, spaced
+from ici_pymc.families.protocol.scenarios import PROTECT_NODE, Measure, Plan
 
 YEAR = 365.25 * 86_400
 MOST_DRAWS = 100
@@ -35,29 +33,29 @@ MARGIN = 1.2  # a measure can save a little more than is blamed on what it guard
 
 @dataclass(frozen=True, eq=False)
 class _Future:
-    """One draw's plant, and the damage that it will meet."""
+    """One draw's network, and the damage that it will meet."""
 
-    outlook: Outlook
-    plant: Plant
-    blows: Damages  # a run is an episode
+    simulator: Simulator
+    network: SupplyNetwork
+    hits: Hits  # a run is an episode
     stops: np.ndarray  # per episode, when its record ends
     weight: np.ndarray  # per asset, for one period
     seed: int
 
     def with_measure(self, measure: Measure) -> "_Future":
-        plant = hardened(self.plant, [measure])
-        return _Future(self.outlook, plant, self.blows, self.stops, self.weight, self.seed)
+        network = hardened(self.network, [measure])
+        return _Future(self.simulator, network, self.hits, self.stops, self.weight, self.seed)
 
     @cached_property
-    def downs(self) -> Downs:
-        return run_forward(self.plant, self.blows, self.seed)
+    def downs(self) -> SimulatedOutages:
+        return run_forward(self.network, self.hits, self.seed)
 
     @cached_property
     def losses(self) -> np.ndarray:
         return self._losses(self.downs)
 
-    def _losses(self, downs: Downs) -> np.ndarray:
-        return self.outlook.losses(downs, self.weight, self.stops[downs.run])
+    def _losses(self, downs: SimulatedOutages) -> np.ndarray:
+        return self.weight[downs.node] * self.simulator.losses(downs, self.stops[downs.run])
 
     def blame(self) -> np.ndarray:
         """Per asset, the loss in its outages and in all that they had a part in."""
@@ -72,98 +70,79 @@ class _Future:
 
     def saving(self, measure: Measure) -> tuple[float, int]:
         """And the outages that it took to find out."""
-        if measure.kind != PROTECT_NODE and need_of(self.plant, measure) < 0:
+        if measure.kind != PROTECT_NODE and need_of(self.network, measure) < 0:
             return 0.0, 0
         touched = np.zeros(len(self.stops), bool)
         touched[self.downs.run[self.downs.node == measure.target]] = True
-        blows = self.blows.where(touched[self.blows.run])
-        downs = run_forward(hardened(self.plant, [measure]), blows, self.seed)
+        hits = self.hits.where(touched[self.hits.run])
+        downs = run_forward(hardened(self.network, [measure]), hits, self.seed)
         return self.losses[touched[self.downs.run]].sum() - self._losses(downs).sum(), len(
             downs.run
         )
 
 
 def harden(
-    outlook: Outlook,
+    simulator: Simulator,
     budget: int,
     weight: np.ndarray,
     measures: list[Measure],
     window: float,
     rng: np.random.Generator,
-) -> tuple[list[Measure], dict[str, np.ndarray]]:
-    """Greedy picks, fewer than `budget` if nothing more can be saved, and their columns.
+) -> Plan:
+    """Greedy picks, fewer than `budget` if nothing more can be saved.
 
     Gains are measured on fresh damage: on that which chose the picks they would be flattered.
     """
-    size = max(len(outlook.line.outages.start), 1)
-    draws = outlook.spaced(int(np.clip(WORK // size, 4, CHOOSING_DRAWS)))
+    size = max(len(simulator.line.outages.start), 1)
+    draws = spaced(simulator.fit, int(np.clip(WORK // size, 4, CHOOSING_DRAWS)))
     spans = int(np.clip(WORK // (size * len(draws)), 1, MOST_SPANS))
     picks = _pick(
-        [_future(outlook, d, spans, weight, window, rng) for d in draws], measures, budget
+        [_future(simulator, d, spans, weight, window, rng) for d in draws], measures, budget
     )
 
-    draws = outlook.spaced(int(np.clip(2 * WORK // size, FEWEST_DRAWS, MOST_DRAWS)))
+    draws = spaced(simulator.fit, int(np.clip(2 * WORK // size, FEWEST_DRAWS, MOST_DRAWS)))
     spans = int(np.clip(2 * WORK // (size * len(draws)), 1, MOST_SPANS))
     losses = np.empty((len(draws), 2, len(picks) + 1))
     for i, j in np.ndindex(len(draws), 2):
-        future = _future(outlook, draws[i], spans, weight, window, rng)
+        future = _future(simulator, draws[i], spans, weight, window, rng)
         losses[i, j, 0] = future.losses.sum()
         for turn, pick in enumerate(picks):
             future = future.with_measure(pick)
             losses[i, j, turn + 1] = future.losses.sum()
-    mean = losses.mean(axis=(0, 1))
-    gains = summarised("gain", per_draw(losses[:, :, :-1] - losses[:, :, 1:]))
-    return picks, gains | {"expected_loss": mean[1:], "reduction": 1 - mean[1:] / (mean[0] or 1.0)}
+    return Plan(picks, losses)
 
 
-def plan_table(
-    outlook: Outlook, picks: list[Measure], columns: dict[str, np.ndarray], kinds: str
-) -> pd.DataFrame:
-    """For `kinds` "nodes" and "links" it is as under any model; "mixed" names each measure."""
-    nodes = outlook.fit.system.nodes
-    target, source, feed = np.array([pick[1:4] for pick in picks], int).reshape(-1, 3).T
-    if kinds == "nodes":
-        named = node_columns(nodes, target)
-        return pd.DataFrame({"node": named["node"], **columns, "sector": named["sector"]})
-    names = np.array([*nodes.names, None], object)
-    table = pd.DataFrame({"source": names[source], "target": names[target], **columns})
-    if kinds == "mixed":
-        table.insert(0, "measure", np.array([pick.kind for pick in picks], object))
-        table.insert(3, "feed", names[feed])
-    return table
-
-
-def period_of(outlook: Outlook) -> tuple[str, float]:
+def period_of(simulator: Simulator) -> tuple[str, float]:
     """What a loss is counted over, and how many of those the log's span holds."""
-    line = outlook.line
+    line = simulator.line
     if line.kind == "clock":
         return "year", (line.n_ticks - line.lead_in) * line.tick / YEAR
     if len(line.origins) == 1:
         return "whole log", 1
-    return "cascade" if outlook.model.cascades.site is None else "site", len(line.origins)
+    return "cascade" if simulator.model.cascades.site is None else "site", len(line.origins)
 
 
 def _future(
-    outlook: Outlook,
+    simulator: Simulator,
     draw: int,
     spans: int,
     weight: np.ndarray,
     window: float,
     rng: np.random.Generator,
 ) -> _Future:
-    threat, parts, stops = outlook.threat(draw), [], list[np.ndarray]()
+    process, parts, stops = simulator.damage_process(draw), [], list[np.ndarray]()
     for _ in range(spans):
-        strikes, _ = threat.strikes(np.arange(len(weight)), None, rng)
-        node, time, end, _ = (column[np.argsort(strikes.time)] for column in strikes)
-        stop = threat.record_at(time)[1]
-        quiet = np.maximum.accumulate(np.minimum(end + threat.plant.laws.horizon / 3, stop))
+        drawn, _ = process.draw(np.arange(len(weight)), None, rng)
+        node, time, end, _ = (column[np.argsort(drawn.time)] for column in drawn)
+        stop = process.record_at(time)[1]
+        quiet = np.maximum.accumulate(np.minimum(end + process.network.laws.horizon / 3, stop))
         opens = time >= np.append(0, quiet[:-1])
         parts.append((sum(map(len, stops)) + opens.cumsum() - 1, node, time, end))
-        stops.append(np.minimum(stop, np.floor(time) + window)[opens])  # from its first blow
-    blows, weight = blows_of(*map(np.concatenate, zip(*parts, strict=True))), weight / spans
-    weight = weight / period_of(outlook)[1]
-    plant = threat.plant._replace(stop=np.inf)
-    return _Future(outlook, plant, blows, np.concatenate(stops), weight, new_seed(rng))
+        stops.append(np.minimum(stop, np.floor(time) + window)[opens])  # from its first hit
+    hits, weight = hits_of(*map(np.concatenate, zip(*parts, strict=True))), weight / spans
+    weight = weight / period_of(simulator)[1]
+    network = process.network._replace(stop=np.inf)
+    return _Future(simulator, network, hits, np.concatenate(stops), weight, new_seed(rng))
 
 
 def _pick(futures: list[_Future], measures: list[Measure], budget: int) -> list[Measure]:

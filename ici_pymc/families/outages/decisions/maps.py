@@ -1,32 +1,30 @@
 """Maps under loss of supply, where a link may have no direction, or be one of two feeds."""
 
 import numpy as np
-import pandas as pd
 
-from ici_pymc.analysis.scores import THRESHOLD
-from ici_pymc.decisions import maps
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs, losses_of, model_of
 from ici_pymc.families.outages.model.needs import FOLLOWS
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.sampling.posterior import Posterior
 
 OPEN_DIRECTION = 0.05  # the share of a pair's probability that keeps a direction in question
 
 
-def best_network(fit: Posterior) -> np.ndarray:
-    """Two assets that are probably linked, one way or the other, get the likelier direction. A
-    cycle that no draw could hold loses its least probable link."""
-    import networkx as nx  # slow to import
-
-    candidates, constraints, probability = (
-        fit.system.candidates,
-        fit.system.constraints,
-        fit.probability,
-    )
+def map_beliefs(fit: Posterior) -> np.ndarray:
+    """Two assets that are probably linked, one way or the other, get the likelier direction."""
+    probability = fit.probability
     tight, back = _mostly_tight(fit), _opposite(fit)
     rival = np.where(tight & tight[back] & (back >= 0), probability[back], 0.0)
     leads = (probability > rival) | ((probability == rival) & (np.arange(len(back)) < back))
-    belief = np.where(leads, np.minimum(probability + rival, 1), np.minimum(probability, 0.49))
-    present = maps.best_network(belief, constraints)
+    return np.where(leads, np.minimum(probability + rival, 1), np.minimum(probability, 0.49))
+
+
+def without_cycles(fit: Posterior, present: np.ndarray) -> np.ndarray:
+    """A cycle that no draw could hold loses its least probable link."""
+    import networkx as nx  # slow to import
+
+    candidates, constraints = fit.system.candidates, fit.system.constraints
+    present, probability, tight = present.copy(), fit.probability, _mostly_tight(fit)
     graph = nx.DiGraph()
     for link in np.flatnonzero(present & tight & fit.is_link).tolist():
         graph.add_edge(int(candidates.source[link]), int(candidates.target[link]), link=link)
@@ -42,16 +40,13 @@ def best_network(fit: Posterior) -> np.ndarray:
     return present
 
 
-def differences(fit: Posterior, edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
-    """Less what the log cannot tell: a link's direction among assets that fail together, and
-    whether an asset has a feed that would only be missed with another."""
-    table, system = maps.differences(edges, on_file), fit.system
-    number, line, back = system.nodes.index, model_of(fit).timeline, _opposite(fit)
-    mapped = {
-        (number[a], number[b]) for a, b in zip(on_file["source"], on_file["target"], strict=True)
-    }
-    source, target = (table[end].map(number).to_numpy(int) for end in ("source", "target"))
-    links, kept = system.candidates.find(source, target), np.ones(len(table), bool)
+def undecidable(
+    fit: Posterior, source: np.ndarray, target: np.ndarray, mapped: set[tuple[int, int]]
+) -> np.ndarray:
+    """The log cannot tell a link's direction among assets that fail together, nor whether an asset
+    has a feed that would only be missed with another."""
+    system, line, back = fit.system, model_of(fit).timeline, _opposite(fit)
+    links, found = system.candidates.find(source, target), np.zeros(len(source), bool)
     tight, given = _mostly_tight(fit), system.constraints.pinned | system.constraints.forbidden
     for row, (k, j, link) in enumerate(zip(source.tolist(), target.tolist(), links, strict=True)):
         if link < 0 or given[link]:
@@ -59,17 +54,17 @@ def differences(fit: Posterior, edges: pd.DataFrame, on_file: pd.DataFrame) -> p
         pair = [link, back[link]]
         either = fit.probability[pair] if back[link] >= 0 and tight[pair].all() else np.zeros(2)
         if either.sum() >= THRESHOLD and either.min() >= OPEN_DIRECTION * either.sum():
-            kept[row] = not ({(k, j), (j, k)} & mapped)
+            found[row] = bool({(k, j), (j, k)} & mapped)
         elif (k, j) in mapped:
             # A provider that the asset has done without may be this one's partner.
             partners = [m for m, to in mapped if to == j and m != k]
-            kept[row] = not any(
+            found[row] = any(
                 (alone := losses_of(line, j, [m])).survived > alone.followed
                 and not losses_of(line, j, [k, m]).survived
                 and system.nodes.block[m] == system.nodes.block[k]
                 for m in partners
             )
-    return table[kept].reset_index(drop=True)
+    return found
 
 
 def _opposite(fit: Posterior) -> np.ndarray:

@@ -1,35 +1,28 @@
 """What can be done to harden a system, and what each measure makes of one draw."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.decisions.forward import Plant, wired
+from ici_pymc.families.outages.decisions.forward import SupplyNetwork, wired
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, MOST_PROVIDERS
+from ici_pymc.families.protocol.scenarios import (
+    LONGER_BACKUP,
+    PROTECT_LINK,
+    PROTECT_NODE,
+    SECOND_FEED,
+    Measure,
+    Options,
+)
 from ici_pymc.sampling.posterior import Posterior
 
-PROTECT_NODE, PROTECT_LINK, LONGER_BACKUP, SECOND_FEED = (
-    "protect node", "protect link", "longer backup", "second feed",
-)  # fmt: skip
 LEAST_PROBABILITY = 0.2  # of a link that is worth a measure
 MOST_FEEDS = 3  # that are tried beside each provider
 
 
-class Measure(NamedTuple):
-    """But for a node's protection, it is done to the need in which `source` serves `target`."""
-
-    kind: str
-    target: int
-    source: int = -1
-    feed: int = -1
-    ticks: float = np.inf  # more of backup
-
-
-def options(
-    fit: Posterior, links: bool, backup: float | None, feeds: bool, outages: np.ndarray
-) -> list[Measure]:
+def measures_for(fit: Posterior, options: Options, outages: np.ndarray) -> list[Measure]:
     """The kinds that were asked for compete. `outages` are counted per asset."""
+    links, backup, feeds = options
     if not (links or feeds) and backup is None:
         return [Measure(PROTECT_NODE, node) for node in range(len(fit.system.nodes))]
     candidates, found = fit.system.candidates, []
@@ -61,25 +54,25 @@ def _like(
     return others[np.argsort(cost, kind="stable")[:MOST_FEEDS]].tolist()
 
 
-def need_of(plant: Plant, measure: Measure) -> int:
-    """Or -1, if this draw lacks the link."""
+def need_of(network: SupplyNetwork, measure: Measure) -> int:
+    """The need in which the measure's source serves its target, or -1 if this draw has none."""
     first = measure.target * MOST_NEEDS
-    holds = (plant.needs[first : first + MOST_NEEDS, :KIND] == measure.source).any(axis=1)
+    holds = (network.needs[first : first + MOST_NEEDS, :KIND] == measure.source).any(axis=1)
     return first + int(holds.argmax()) if holds.any() else -1
 
 
-def hardened(plant: Plant, measures: Sequence[Measure]) -> Plant:
+def hardened(network: SupplyNetwork, measures: Sequence[Measure]) -> SupplyNetwork:
     for measure in measures:
         if measure.kind == PROTECT_NODE:
-            plant = plant._replace(protected=plant.protected.copy())
-            plant.protected[measure.target] = True
-        elif (need := need_of(plant, measure)) < 0:
+            network = network._replace(protected=network.protected.copy())
+            network.protected[measure.target] = True
+        elif (need := need_of(network, measure)) < 0:
             continue
         elif measure.kind != SECOND_FEED:
-            plant = plant._replace(extra=plant.extra.copy())
-            plant.extra[need] += measure.ticks
-        elif plant.size[need] < MOST_PROVIDERS and measure.feed not in plant.needs[need, :KIND]:
-            needs = plant.needs.copy()
-            needs[need, plant.size[need]] = measure.feed
-            plant = Plant._make((*wired(needs), *plant[4:]))
-    return plant
+            network = network._replace(extra=network.extra.copy())
+            network.extra[need] += measure.ticks
+        elif network.size[need] < MOST_PROVIDERS and measure.feed not in network.needs[need, :KIND]:
+            needs = network.needs.copy()
+            needs[need, network.size[need]] = measure.feed
+            network = SupplyNetwork._make((*wired(needs), *network[4:]))
+    return network

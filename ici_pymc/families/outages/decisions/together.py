@@ -1,6 +1,6 @@
 """What else fails with an asset, or while it is out, when it is seen to fail for whatever cause.
 
-Every outage goes back to one blow. So blows are drawn from the damage to the asset and to all that
+Every outage goes back to one hit. So hits are drawn from the damage to the asset and to all that
 it depends on, each is added to the other damage around its time, and those that bring the asset
 down are kept. By Mecke's formula they are a fair sample of its outages, with their circumstances.
 """
@@ -9,29 +9,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.decisions.damage import Threat
+from ici_pymc.families.outages.decisions.damage import DamageProcess
 from ici_pymc.families.outages.decisions.forward import (
-    Damages,
-    Downs,
-    Plant,
-    blows_of,
+    Hits,
+    SimulatedOutages,
+    SupplyNetwork,
+    hits_of,
     joined,
     run_forward,
 )
-from ici_pymc.families.outages.decisions.outlook import Outlook, ancestors, first_outages, new_seed
+from ici_pymc.families.outages.decisions.simulator import (
+    Simulator,
+    ancestors,
+    first_outages,
+    new_seed,
+)
+from ici_pymc.families.protocol.budget import spaced
+from ici_pymc.families.protocol.scenarios import Protection
 
 MOST_DRAWS = 100
-MOST_TRIES = 6_000  # blows, over all draws
+MOST_TRIES = 6_000  # hits, over all draws
 FEWEST_TRIES = 4  # in a draw
 WORK = 500_000  # outages
 
 
 class Sightings(NamedTuple):
-    """The runs in which the added blow brought an asset down."""
+    """The runs in which the added hit brought an asset down."""
 
     run: np.ndarray
     time: np.ndarray  # when it went down
-    root: np.ndarray  # the asset that the blow struck
+    root: np.ndarray  # the asset that the hit struck
     struck: np.ndarray  # when, with the fraction of a tick
     repaired: np.ndarray
     follows: np.ndarray  # whether the outage lasts as long as that damage
@@ -41,13 +48,13 @@ class Sightings(NamedTuple):
 class _Watch(NamedTuple):
     """Per sighting, the ticks in which an outage counts as together with it."""
 
-    plant: Plant
+    network: SupplyNetwork
     first: np.ndarray
     last: np.ndarray
 
 
 class _Question(NamedTuple):
-    outlook: Outlook
+    simulator: Simulator
     failing: np.ndarray
     duration: float | None
     window: float
@@ -55,22 +62,27 @@ class _Question(NamedTuple):
 
 
 def together(
-    outlook: Outlook,
+    simulator: Simulator,
     failing: np.ndarray,
-    protected: tuple[np.ndarray, np.ndarray],
+    protected: Protection,
     duration: float | None,
     window: float,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Per asset. Of several `failing`, the rest are seen to fail with one, or during it."""
-    question, draws = _Question(outlook, failing, duration, window, rng), outlook.spaced(MOST_DRAWS)
-    hits, total = np.zeros(outlook.line.n_nodes), 0.0
+    question, draws = (
+        _Question(simulator, failing, duration, window, rng),
+        spaced(simulator.fit, MOST_DRAWS),
+    )
+    hits, total = np.zeros(simulator.line.n_nodes), 0.0
     tries = max(MOST_TRIES // (len(draws) * len(failing)), FEWEST_TRIES)
     for number, draw in enumerate(draws):
-        plant = outlook.protecting(outlook.plant(draw), *protected)
-        slack = outlook.model.laws(outlook.draws[draw].values).slack
-        plant = plant._replace(laws=plant.laws._replace(slack=slack), stop=np.inf)
-        found, weight, work = _in_draw(question, plant, outlook.threat(draw), tries, number)
+        network = simulator.protecting(simulator.network(draw), protected)
+        slack = simulator.model.laws(simulator.draws[draw].values).slack
+        network = network._replace(laws=network.laws._replace(slack=slack), stop=np.inf)
+        found, weight, work = _in_draw(
+            question, network, simulator.damage_process(draw), tries, number
+        )
         hits, total = hits + found, total + weight
         if work > 2 * WORK / len(draws):
             tries = max(tries // 2, FEWEST_TRIES)
@@ -80,100 +92,110 @@ def together(
 
 
 def _in_draw(
-    question: _Question, plant: Plant, threat: Threat, tries: int, turn: int
+    question: _Question, network: SupplyNetwork, process: DamageProcess, tries: int, turn: int
 ) -> tuple[np.ndarray, float, int]:
     """Per asset the weight of the sightings that it is in, that of all, and the outages it took."""
-    outlook, failing, duration, window, rng = question
-    n_nodes, seed = len(plant.protected), new_seed(rng)
+    simulator, failing, duration, window, rng = question
+    n_nodes, seed = len(network.protected), new_seed(rng)
     failing = np.roll(failing, -turn)  # they take turns to be the first
-    seen = _sightings(plant, threat, failing[0], tries * len(failing), seed, rng)
+    seen = _sightings(network, process, failing[0], tries * len(failing), seed, rng)
     if not len(seen.run):
         return np.zeros(n_nodes), 0.0, 0
-    error = plant.laws.slack if plant.laws.reach else 0
-    lasts = outlook.durations(
-        plant, np.full(len(seen.run), failing[0]), rng.random(len(seen.run)), duration
+    error = network.laws.slack if network.laws.reach else 0
+    lasts = simulator.durations(
+        network, np.full(len(seen.run), failing[0]), rng.random(len(seen.run)), duration
     )
     last = seen.time + np.maximum(np.minimum(lasts, window), error)
-    watch, weight = _Watch(plant, seen.time - error, last), np.full(len(seen.run), seen.rate)
-    run, place = _around(plant, threat, seen.struck, last)
-    others = threat.blows(seen.run[run], place)._replace(marked=threat.span.in_storm[place])
-    blows = _own_blows(seen, failing[0], seen.time + lasts, others)
+    watch, weight = _Watch(network, seen.time - error, last), np.full(len(seen.run), seen.rate)
+    run, place = _around(network, process, seen.struck, last)
+    others = process.hits(seen.run[run], place)._replace(marked=process.span.in_storm[place])
+    hits = _own_hits(seen, failing[0], seen.time + lasts, others)
 
-    def watched() -> Downs:
-        downs = run_forward(plant, blows, seed)
+    def watched() -> SimulatedOutages:
+        downs = run_forward(network, hits, seed)
         at = np.searchsorted(seen.run, downs.run)
         return downs.where((watch.first[at] <= downs.start) & (downs.start <= last[at]))
 
     for node in failing[1:]:
         downs = watched()
-        shared = downs.where(blows.marked[downs.root])
-        more, chance = _with_another(question, threat, seen, watch, shared, node)
-        blows, weight = joined(blows, more), weight * chance
+        shared = downs.where(hits.marked[downs.root])
+        more, chance = _with_another(question, process, seen, watch, shared, node)
+        hits, weight = joined(hits, more), weight * chance
     downs = first_outages(watched(), n_nodes)
     found = np.bincount(downs.node, weight[np.searchsorted(seen.run, downs.run)], n_nodes)
-    return found, weight.sum(), len(downs.run) + len(blows.run)
+    return found, weight.sum(), len(downs.run) + len(hits.run)
 
 
 def _sightings(
-    plant: Plant, threat: Threat, node: int, tries: int, seed: int, rng: np.random.Generator
+    network: SupplyNetwork,
+    process: DamageProcess,
+    node: int,
+    tries: int,
+    seed: int,
+    rng: np.random.Generator,
 ) -> Sightings:
-    upstream = ancestors(plant, np.array([node])) & ~plant.protected
-    strikes, expected = threat.strikes(np.flatnonzero(upstream), tries, rng)
-    others = threat.blows(*_around(plant, threat, strikes.time, strikes.time + plant.laws.horizon))
-    added = Damages(np.arange(tries), *strikes[:3], np.ones(tries, bool))
-    blows = joined(added, others.where(upstream[others.node]))
-    downs = run_forward(plant._replace(protected=~upstream), blows, seed)
-    downs = downs.where((downs.node == node) & blows.marked[downs.root])
+    upstream = ancestors(network, np.array([node])) & ~network.protected
+    drawn, expected = process.draw(np.flatnonzero(upstream), tries, rng)
+    others = process.hits(*_around(network, process, drawn.time, drawn.time + network.laws.horizon))
+    added = Hits(np.arange(tries), *drawn[:3], np.ones(tries, bool))
+    hits = joined(added, others.where(upstream[others.node]))
+    downs = run_forward(network._replace(protected=~upstream), hits, seed)
+    downs = downs.where((downs.node == node) & hits.marked[downs.root])
     downs = first_outages(downs, len(upstream))
-    downs = downs.where(downs.start < threat.record_at(strikes.time[downs.run])[1])
-    root, struck, repaired, _ = (column[downs.run] for column in strikes)
+    downs = downs.where(downs.start < process.record_at(drawn.time[downs.run])[1])
+    root, struck, repaired, _ = (column[downs.run] for column in drawn)
     return Sightings(
         downs.run, downs.start, root, struck, repaired, downs.follows, expected / tries
     )
 
 
 def _around(
-    plant: Plant, threat: Threat, time: np.ndarray, last: np.ndarray
+    network: SupplyNetwork, process: DamageProcess, time: np.ndarray, last: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The span's blows that can bear on the ticks from `time` to `last`, in the same record."""
-    first, stop = threat.record_at(time)
-    first = np.maximum(first, np.floor(time) - plant.laws.horizon // 3)
-    recent, earlier = threat.between(first, np.minimum(last + 1, stop)), threat.unrepaired(first)
+    """The span's hits that can bear on the ticks from `time` to `last`, in the same record."""
+    first, stop = process.record_at(time)
+    first = np.maximum(first, np.floor(time) - network.laws.horizon // 3)
+    recent, earlier = process.between(first, np.minimum(last + 1, stop)), process.unrepaired(first)
     return np.append(recent[0], earlier[0]), np.append(recent[1], earlier[1])
 
 
-def _own_blows(seen: Sightings, node: int, end: np.ndarray, others: Damages) -> Damages:
+def _own_hits(seen: Sightings, node: int, end: np.ndarray, others: Hits) -> Hits:
     """The outage lasts until `end`, and so does its cause if it follows that."""
     marked = np.ones(len(end), bool)
-    cause = Damages(
+    cause = Hits(
         seen.run, seen.root, seen.struck, np.where(seen.follows, end, seen.repaired), marked
     )
-    return joined(cause, Damages(seen.run, np.full(len(end), node), seen.time, end, marked), others)
+    return joined(cause, Hits(seen.run, np.full(len(end), node), seen.time, end, marked), others)
 
 
 def _with_another(
-    question: _Question, threat: Threat, seen: Sightings, watch: _Watch, downs: Downs, node: int
-) -> tuple[Damages, np.ndarray]:
-    """Blows under which another asset fails too, and per sighting the chance of that.
+    question: _Question,
+    process: DamageProcess,
+    seen: Sightings,
+    watch: _Watch,
+    downs: SimulatedOutages,
+    node: int,
+) -> tuple[Hits, np.ndarray]:
+    """Hits under which another asset fails too, and per sighting the chance of that.
 
     It is 1 where the same cause or a storm brings it down, as in `downs`. Elsewhere it gets a cause
     of its own, with the chance of such a coincidence, which sampling alone would seldom meet.
     """
-    outlook, _, duration, _, rng = question
+    simulator, _, duration, _, rng = question
     nodes, chance = np.full(len(seen.run), node), np.ones(len(seen.run))
     downs, time, apart = downs.where(downs.node == node), seen.time.copy(), chance > 0
     time[at := np.searchsorted(seen.run, downs.run)], apart[at] = downs.start, False
-    end = time + outlook.durations(watch.plant, nodes, rng.random(len(time)), duration)
-    blows = blows_of(seen.run, nodes, time, end)
+    end = time + simulator.durations(watch.network, nodes, rng.random(len(time)), duration)
+    hits = hits_of(seen.run, nodes, time, end)
 
-    own = _sightings(watch.plant, threat, node, 4 * FEWEST_TRIES, new_seed(rng), rng)
-    ticks = watch.first, np.minimum(watch.last + 1, threat.record_at(seen.time)[1])
-    before, after = np.interp(ticks, threat.stretches, threat.exposure) / threat.exposure[-1]
+    own = _sightings(watch.network, process, node, 4 * FEWEST_TRIES, new_seed(rng), rng)
+    ticks = watch.first, np.minimum(watch.last + 1, process.record_at(seen.time)[1])
+    before, after = np.interp(ticks, process.stretches, process.exposure) / process.exposure[-1]
     chance[apart] = -np.expm1(-own.rate * max(len(own.run), 0.5) * (after - before)[apart])
     if len(own.run):
         like = rng.integers(len(own.run), size=apart.sum())
         shift = time[apart] - own.time[like]
         repaired = np.where(own.follows[like], end[apart], own.repaired[like] + shift)
-        causes = blows_of(seen.run[apart], own.root[like], own.struck[like] + shift, repaired)
-        blows = joined(blows, causes)
-    return blows, chance
+        causes = hits_of(seen.run[apart], own.root[like], own.struck[like] + shift, repaired)
+        hits = joined(hits, causes)
+    return hits, chance

@@ -1,7 +1,7 @@
 // What goes down with some assets, and what can bring one down: `ici whatif` and `ici upstream`.
 
 import { lazy } from "../arrays.js";
-import { draws, events, ofOutages } from "../data.js";
+import { draws, events } from "../data.js";
 import { contagion } from "./contagion.js";
 import { Random } from "./random.js";
 import { supply } from "./supply.js";
@@ -10,7 +10,7 @@ const WORK = 450000; // steps for one answer. A count and not a time, so that an
 const [FEWEST_RUNS, MOST_RUNS] = [8, 5000];
 const NOTABLE = 0.02; // assets that are less likely to go down are not listed
 
-const engine = lazy(ofOutages ? supply : contagion);
+const engine = lazy(() => ({ contagion, supply })[draws.simulator]());
 
 // Calls `once` with each draw in turn, until the work that it reports is spent. Returns how often.
 function repeat(once) {

@@ -11,7 +11,7 @@ import {
   statusOf,
 } from "../data.js";
 import { h, joined } from "../dom.js";
-import { outlook } from "../forecast/outlook.js";
+import { forecasts } from "../forecast/forecasts.js";
 import { counted, decimal, percent, spoken, tenths, times, whole } from "../format.js";
 import { open, toggle } from "../navigation.js";
 import { state } from "../state.js";
@@ -70,7 +70,7 @@ function roughness(runs) {
 }
 
 function bringsDown() {
-  const { rows: found, size, untested, cut, runs } = outlook.down;
+  const { rows: found, size, untested, cut, runs } = forecasts.down;
   const own = state.assets.length > 1 ? "these included" : "itself included";
   return [
     h(
@@ -97,7 +97,7 @@ function bringsDown() {
 }
 
 function dependsOn(target) {
-  const { rows: found, runs } = outlook.up;
+  const { rows: found, runs } = forecasts.up;
   const upRow = ({ asset, chance, via }) =>
     row(toAsset(asset), share(chance), route(asset, target, via === target ? null : via));
   return [
@@ -107,7 +107,7 @@ function dependsOn(target) {
         ? "Its chance to go down if one of these fails:"
         : "No single failure elsewhere is likely to bring it down.",
     ),
-    !roughness(outlook.down.runs) && roughness(runs),
+    !roughness(forecasts.down.runs) && roughness(runs),
     rows("depends-on", found, upRow, 4),
   ];
 }
@@ -120,8 +120,10 @@ function directOnly(id, near, far) {
   return [
     h(
       "p.notice",
-      "This system is too large to simulate on the page, so these are its direct links only. " +
-        "The commands ici whatif and ici upstream give the rest.",
+      draws.simulator
+        ? "This system is too large to simulate on the page"
+        : "The page cannot simulate this model",
+      ", so these are its direct links only. The commands ici whatif and ici upstream give the rest.",
     ),
     rows(id, own, (link) => row(toAsset(far[link]), toLink(link))),
   ];
@@ -143,16 +145,16 @@ export function assetPanel() {
     h(
       "div.question",
       h("h4.down", others.length ? "If they fail" : "If it fails"),
-      outlook.down && [addAnother(), duration()],
+      forecasts.down && [addAnother(), duration()],
     ),
-    outlook.down ? bringsDown() : directOnly("brings-down", links.source, links.target),
+    forecasts.down ? bringsDown() : directOnly("brings-down", links.source, links.target),
     sharedNeeds(state.assets),
     !others.length && [
       h("h4.up", "What it depends on"),
-      outlook.up ? dependsOn(asset) : directOnly("depends-on", links.target, links.source),
+      forecasts.up ? dependsOn(asset) : directOnly("depends-on", links.target, links.source),
       needsOf(asset),
     ],
-    outlook.down &&
+    forecasts.down &&
       h(
         "p.note",
         "Chances count only what the failure brings down, and allow for doubt about the links. " +

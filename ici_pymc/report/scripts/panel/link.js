@@ -1,6 +1,6 @@
 // The panel for a link: the events that speak for it and against it, and its rivals.
 
-import { events, findLink, links, needs, ofOutages } from "../data.js";
+import { events, findLink, links, needs, oneClock } from "../data.js";
 import { h, joined } from "../dom.js";
 import { decimal, percent, times } from "../format.js";
 import { causesOf, eventOf, trialsOf } from "../record.js";
@@ -51,7 +51,7 @@ function reasoning(link, [source, target], rivals) {
     return ["The log has no failure of ", toAsset(source), " that found ", toAsset(target), " up."];
   const counts = [
     toAsset(target),
-    followed ? ` failed ${ofOutages ? "with or " : ""}just after ` : " never failed just after ",
+    followed ? ` failed ${oneClock ? "with or " : ""}just after ` : " never failed just after ",
     toAsset(source),
     followed > 0 && [" ", h("b", times(followed))],
     survived ? [", and stayed up ", h("b", times(survived)), ". "] : ", and never stayed up. ",

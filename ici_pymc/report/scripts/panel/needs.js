@@ -1,9 +1,9 @@
-// Under the model of outages: an asset's needs, those that it shares in, and its group.
+// Where the result has needs: an asset's needs, those that it shares in, and its group.
 
 import { toAddress } from "../address.js";
 import { assets, needs } from "../data.js";
 import { h, joined } from "../dom.js";
-import { outlook } from "../forecast/outlook.js";
+import { forecasts } from "../forecast/forecasts.js";
 import { decimal } from "../format.js";
 import { badge, toAsset } from "../widgets.js";
 import { row, rows } from "./parts.js";
@@ -25,7 +25,7 @@ export function sharedNeeds(chosen) {
   const partners = (need) => need.providers.filter((asset) => !chosen.includes(asset));
   const down = new Set([
     ...chosen,
-    ...(outlook.down?.rows ?? []).filter(({ chance }) => chance >= 0.5).map(({ asset }) => asset),
+    ...(forecasts.down?.rows ?? []).filter(({ chance }) => chance >= 0.5).map(({ asset }) => asset),
   ]);
   const shared = needs.rows.filter(
     (need) =>

@@ -1,6 +1,6 @@
 // The controls of a what-if: further assets that fail, and for how long.
 
-import { assets, events, ofOutages } from "../data.js";
+import { assets, draws, events } from "../data.js";
 import { byId, fill, h } from "../dom.js";
 import { spoken } from "../format.js";
 import { toggle } from "../navigation.js";
@@ -49,7 +49,7 @@ export function addAnother() {
 }
 
 export function duration() {
-  if (!ofOutages || events.unit !== "minutes") return null;
+  if (!draws.timesOutages || events.unit !== "minutes") return null;
   const lengths = [...new Set([...HOURS, state.hours ?? 1])].sort((a, b) => a - b);
   const options = lengths.map((value) =>
     h(

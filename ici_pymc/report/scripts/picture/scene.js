@@ -1,7 +1,7 @@
 // What the picture is to show for the present view, with no word on where or how.
 
 import { assets, findLink, links, statusOf } from "../data.js";
-import { outlook } from "../forecast/outlook.js";
+import { forecasts } from "../forecast/forecasts.js";
 import { selection } from "../selection.js";
 import { state } from "../state.js";
 import { SCALE } from "../unpack.js";
@@ -31,7 +31,7 @@ export function sceneOf(mostArrows) {
   const marks = new Map(); // by asset
   const routes = []; // the indirect steps by which those are reached
   for (const tone of ["up", "down"]) {
-    for (const { asset, chance, via } of outlook[tone]?.rows.filter(
+    for (const { asset, chance, via } of forecasts[tone]?.rows.filter(
       (row) => row.chance >= MARKED,
     ) ?? []) {
       if (chance >= (marks.get(asset)?.chance ?? 0)) marks.set(asset, { tone, chance });

@@ -1,7 +1,7 @@
 // The section that shows one event: which one, and a row for each of its failures.
 
 import { range } from "../arrays.js";
-import { assets, events, ofOutages } from "../data.js";
+import { assets, events } from "../data.js";
 import { byId, fill, h, onPress, setEnabled } from "../dom.js";
 import { counted, percent, whole } from "../format.js";
 import { failuresIn } from "../record.js";
@@ -17,7 +17,7 @@ const NOTABLE = 0.1; // the share from which a second cause is named
 
 const bySize = range(0, events.names.length).sort((a, b) => events.sizes[b] - events.sizes[a]);
 const current = () => state.event ?? bySize[0];
-const noun = ofOutages ? "outage" : "failure";
+const noun = events.noun;
 const isMarked = (failure) => (state.link ?? state.assets).includes(events.node[failure]);
 
 function tableRow(row, axis) {
@@ -88,8 +88,10 @@ function show() {
   fill(
     byId("event-summary"),
     h("b", `${eventTitle(event)}${event === bySize[0] ? ", the largest in the log" : ""}: `),
-    `${part}${counted(events.sizes[event], noun)}, of which `,
-    `${whole(failures.length - chains.length)} probably followed from another.`,
+    `${part}${counted(events.sizes[event], noun)}`,
+    events.draws > 0 &&
+      `, of which ${whole(failures.length - chains.length)} probably followed from another`,
+    ".",
     largest.length > 1 && [
       ` The largest chain, of ${whole(largest.length)}, starts at `,
       toAsset(events.node[largest[0].failure]),
@@ -106,8 +108,10 @@ export function startTimeline() {
   onPress(byId("earlier"), () => pick(current() - 1));
   onPress(byId("later"), () => pick(current() + 1));
   byId("event-note").textContent =
-    `A hollow dot starts a chain, and a dotted line is a cause under 50%. ` +
-    `The shares are averages over ${counted(events.draws, "network")}.` +
+    (events.draws
+      ? `A hollow dot starts a chain, and a dotted line is a cause under 50%. ` +
+        `The shares are averages over ${counted(events.draws, "network")}.`
+      : "This model does not say what caused each failure.") +
     (events.leftOut
       ? ` To stay small, this page holds the largest events only, ` +
         `and leaves out ${counted(events.leftOut, noun)}.`

@@ -5,15 +5,15 @@ import { state, watch } from "../state.js";
 import { threatsTo, whatIf } from "./forecast.js";
 
 // Each is null where there is no such question, or the page has no room for networks to run.
-export const outlook = { down: null, up: null };
+export const forecasts = { down: null, up: null };
 
 const possible = () => draws.count > 0 && state.assets.length > 0;
 
 watch(
   ["assets", "hours"],
-  () => (outlook.down = possible() ? whatIf(state.assets, state.hours) : null),
+  () => (forecasts.down = possible() ? whatIf(state.assets, state.hours) : null),
 );
 watch(
   ["assets"],
-  () => (outlook.up = possible() && state.assets.length === 1 ? threatsTo(state.assets[0]) : null),
+  () => (forecasts.up = possible() && state.assets.length === 1 ? threatsTo(state.assets[0]) : null),
 );

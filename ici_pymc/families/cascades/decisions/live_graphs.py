@@ -1,8 +1,9 @@
 """Stored cascades in which any protection can be tried on the same random numbers.
 
-A world holds every node that its first failures reach along live links, and the live links among
-them. Protecting a node saves exactly the nodes that it dominates, which are those that every path
-from a first failure reaches through it. So one dominator tree prices every node and link at once.
+Each link is tossed once, to be live or not. A cascade's graph holds every node that its first
+failures reach along live links, and the live links among them. Protecting a node saves exactly the
+nodes that it dominates, which are those that every path from a first failure reaches through it.
+So one dominator tree prices every node and link at once.
 """
 
 from collections.abc import Sequence
@@ -15,18 +16,18 @@ from ici_pymc.logs.cascades import Cascades
 from ici_pymc.runtime.compiled import kernel, kernel_part, random_state, uniform
 
 
-class Worlds(NamedTuple):
+class LiveGraphs(NamedTuple):
     """`X_start[i]:X_start[i + 1]` is the run of X that belongs to i."""
 
-    member_start: np.ndarray  # per world; its first failures come first
-    n_first: np.ndarray  # per world
+    member_start: np.ndarray  # per graph; its first failures come first
+    n_first: np.ndarray  # per graph
     node: np.ndarray  # per member
     arc_start: np.ndarray  # per member
-    arc_head: np.ndarray  # per arc, the place of its target among the world's members
+    arc_head: np.ndarray  # per arc, the place of its target among the graph's members
     arc_link: np.ndarray  # per arc, its candidate
 
     def holding(self, item: int, is_link: bool) -> np.ndarray:
-        """The worlds in which a node fails, or a link is live."""
+        """The graphs in which a node fails, or a link is live."""
         if is_link:
             arcs = np.flatnonzero(self.arc_link == item)
             members = np.searchsorted(self.arc_start, arcs, "right") - 1
@@ -35,21 +36,23 @@ class Worlds(NamedTuple):
         return np.searchsorted(self.member_start, members, "right") - 1
 
 
-def worlds_of(
+def live_graphs_of(
     network: Network, history: Cascades, window: float, rng: np.random.Generator
-) -> Worlds:
+) -> LiveGraphs:
     ends, out = network.ends, network.ends.by_source
     arcs = ends.target[out], network.links[out].astype(np.int32), network.passing(window)[out]
-    return Worlds(*_unfold(history.start, history.node, ends.out_start, *arcs, random_state(rng)))
+    return LiveGraphs(
+        *_unfold(history.start, history.node, ends.out_start, *arcs, random_state(rng))
+    )
 
 
-def joined(parts: Sequence[Worlds]) -> Worlds:
+def joined(parts: Sequence[LiveGraphs]) -> LiveGraphs:
     def join(name: str, arrays: Sequence[np.ndarray]) -> np.ndarray:
         if not name.endswith("_start"):
             return np.concatenate(arrays)
         return np.concatenate([[0], *map(np.diff, arrays)]).cumsum()
 
-    return Worlds(*map(join, Worlds._fields, zip(*parts, strict=True)))
+    return LiveGraphs(*map(join, LiveGraphs._fields, zip(*parts, strict=True)))
 
 
 @kernel
@@ -65,9 +68,9 @@ def _unfold(
     member_start, place = np.zeros(len(start), np.int64), np.full(len(out_start) - 1, -1)
     node, head, used = [np.int32(0)][:0], [np.int32(0)][:0], [np.int32(0)][:0]
     arc_start = [0]
-    for world in range(len(start) - 1):
+    for graph in range(len(start) - 1):
         base = at = len(node)
-        for i in range(start[world], start[world + 1]):
+        for i in range(start[graph], start[graph + 1]):
             place[first[i]] = len(node)
             node.append(first[i])
         while at < len(node):
@@ -80,14 +83,14 @@ def _unfold(
                     used.append(link[arc])
             arc_start.append(len(head))
             at += 1
-        member_start[world + 1] = len(node)
+        member_start[graph + 1] = len(node)
     arrays = np.array(node), np.array(arc_start), np.array(head), np.array(used)
     return (member_start, start[1:] - start[:-1], *arrays)
 
 
 @kernel
 def savings(
-    worlds: Worlds,
+    graphs: LiveGraphs,
     which: np.ndarray,
     weight: np.ndarray,
     protected: np.ndarray,
@@ -95,18 +98,18 @@ def savings(
     gain: np.ndarray,
     sign: float,
 ) -> np.ndarray:
-    """The loss in each of these worlds. Adds `sign` times what each further protection would save
+    """The loss in each of these graphs. Adds `sign` times what each further protection would save
     to `gain`. `protected` and `gain` are per candidate if `links`, and otherwise per node."""
     size, losses = len(weight) + 1, np.empty(len(which))
     # Members are numbered from 1 as they are reached; 0 is a root that causes the first failures.
     number, member = np.empty(size, np.int32), np.empty(size, np.int64)
     dominator, saved = np.zeros(size, np.int32), np.empty(size)
     entries, entry = np.empty(size, np.int32), np.empty(size, np.int32)
-    for i, world in enumerate(which):
-        base, count = worlds.member_start[world], 1
-        number[: worlds.member_start[world + 1] - base] = 0
-        for place in range(worlds.n_first[world]):
-            if links or not protected[worlds.node[base + place]]:
+    for i, graph in enumerate(which):
+        base, count = graphs.member_start[graph], 1
+        number[: graphs.member_start[graph + 1] - base] = 0
+        for place in range(graphs.n_first[graph]):
+            if links or not protected[graphs.node[base + place]]:
                 number[place], member[count], dominator[count] = count, base + place, 0
                 count += 1
         n_first, changed = count, True
@@ -114,10 +117,10 @@ def savings(
             changed, tail = False, 1
             while tail < count:
                 for arc in range(
-                    worlds.arc_start[member[tail]], worlds.arc_start[member[tail] + 1]
+                    graphs.arc_start[member[tail]], graphs.arc_start[member[tail] + 1]
                 ):
-                    place = worlds.arc_head[arc]
-                    if protected[worlds.arc_link[arc] if links else worlds.node[base + place]]:
+                    place = graphs.arc_head[arc]
+                    if protected[graphs.arc_link[arc] if links else graphs.node[base + place]]:
                         continue
                     head = number[place]
                     if head == 0:
@@ -130,15 +133,15 @@ def savings(
                 tail += 1
         saved[:count], entries[:count] = 0.0, 0
         for lost in range(count - 1, 0, -1):
-            saved[lost] += weight[worlds.node[member[lost]]]
+            saved[lost] += weight[graphs.node[member[lost]]]
             saved[dominator[lost]] += saved[lost]
             if not links:
-                gain[worlds.node[member[lost]]] += sign * saved[lost]
+                gain[graphs.node[member[lost]]] += sign * saved[lost]
         losses[i] = saved[0]
         # A link saves its target if every other link into that comes from what it dominates.
         for tail in range(1, count if links else 0):
-            for arc in range(worlds.arc_start[member[tail]], worlds.arc_start[member[tail] + 1]):
-                head, link = number[worlds.arc_head[arc]], worlds.arc_link[arc]
+            for arc in range(graphs.arc_start[member[tail]], graphs.arc_start[member[tail] + 1]):
+                head, link = number[graphs.arc_head[arc]], graphs.arc_link[arc]
                 if not protected[link] and _meeting(dominator, tail, head) != head:
                     entries[head], entry[head] = entries[head] + 1, link
         for head in range(n_first, count):

@@ -1,4 +1,4 @@
-"""A posterior, ready to be run forward: its plants, how long outages last, and the unit of loss."""
+"""A posterior, ready to be run: its networks, its damage, how long outages last, and their cost."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,32 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from ici_pymc.families.cascades.decisions.networks import PILOT_DRAWS, share_out
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
-from ici_pymc.families.outages.decisions.damage import Threat, threat_of
+from ici_pymc.families.outages.decisions.damage import DamageProcess, damage_process_of
 from ici_pymc.families.outages.decisions.forward import (
-    Damages,
-    Downs,
-    Plant,
-    blows_of,
+    SimulatedOutages,
+    SupplyNetwork,
     repair_times,
-    run_forward,
     wired,
 )
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
 from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, Timeline
+from ici_pymc.families.protocol.scenarios import Protection
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 FEWEST_LOGGED = 3  # an asset with fewer logged durations makes up the number with the model's
-MOST_KEPT = 2_000_000  # blows, in the threats that are kept for the next question
+MOST_KEPT = 2_000_000  # hits, in the processes that are kept for the next question
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Simulator:
     fit: Posterior
     seed: int
-    _threats: dict[int, Threat] = field(default_factory=dict)
+    _processes: dict[int, DamageProcess] = field(default_factory=dict)
 
     @property
     def model(self) -> OutageModel:
@@ -45,29 +42,24 @@ class Outlook:
     def draws(self) -> list[Draw]:
         return self.fit.draws()
 
-    def spaced(self, count: int) -> list[int]:
-        """The numbers of so many draws, as `Posterior.draws` picks them."""
-        count = min(count, len(self.draws))
-        return [i * len(self.draws) // count for i in range(count)]
-
-    def plant(self, draw: int) -> Plant:
+    def network(self, draw: int) -> SupplyNetwork:
         """With true clocks, and nothing protected."""
         values, n_nodes = self.draws[draw].values, self.line.n_nodes
         laws = self.model.laws(values)._replace(clock_tail=np.zeros(1), slack=1)
-        return Plant(
+        return SupplyNetwork(
             *wired(values["needs"]), laws, self._longest, self._unlogged, np.zeros(n_nodes, bool),
             np.zeros(n_nodes * MOST_NEEDS), np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window,
         )  # fmt: skip
 
-    def threat(self, draw: int) -> Threat:
+    def damage_process(self, draw: int) -> DamageProcess:
         """The same whatever was asked before, so that answers repeat."""
-        if draw in self._threats:
-            return self._threats[draw]
-        rng, plant = np.random.default_rng([self.seed, draw]), self.plant(draw)
-        threat = threat_of(self.model, self.draws[draw].values, plant, rng)
-        if len(self._threats) * threat.weight < MOST_KEPT:
-            self._threats[draw] = threat
-        return threat
+        if draw in self._processes:
+            return self._processes[draw]
+        rng, network = np.random.default_rng([self.seed, draw]), self.network(draw)
+        process = damage_process_of(self.model, self.draws[draw].values, network, rng)
+        if len(self._processes) * process.weight < MOST_KEPT:
+            self._processes[draw] = process
+        return process
 
     @cached_property
     def timed(self) -> bool:
@@ -111,7 +103,7 @@ class Outlook:
 
     def durations(
         self,
-        plant: Plant,
+        network: SupplyNetwork,
         nodes: np.ndarray,
         levels: np.ndarray,
         duration: float | None = None,
@@ -123,7 +115,7 @@ class Outlook:
         if duration is not None:
             return lasted + float(duration)
         if not self.timed:
-            return np.maximum(lasted, plant.unlogged)
+            return np.maximum(lasted, network.unlogged)
         logged, is_open, first = self.logged
         low, high = first[nodes], first[nodes + 1]
         for at in np.flatnonzero(lasted):
@@ -134,35 +126,9 @@ class Outlook:
         ticks = np.where(own, logged[row], lasted).astype(float)
         drawn = ~own | is_open[row]
         ticks[drawn] = repair_times(
-            plant.laws, plant.longest, 1 - within[drawn], ticks[drawn].astype(np.int64)
+            network.laws, network.longest, 1 - within[drawn], ticks[drawn].astype(np.int64)
         )
         return ticks
-
-    def lone_failures(
-        self,
-        plant: Plant,
-        nodes: np.ndarray,
-        runs: int,
-        duration: float | None,
-        rng: np.random.Generator,
-    ) -> Damages:
-        """Run r fails nodes[r // runs]. An asset's runs are spread evenly over its durations."""
-        node = np.repeat(nodes, runs)
-        levels = (np.arange(len(node)) % runs + rng.random(len(node))) / runs
-        ends = self.durations(plant, node, levels, duration)
-        return blows_of(np.arange(len(node)), node, 0.0, ends)
-
-    def share_out(
-        self, nodes: np.ndarray, duration: float | None, work: float, most_draws: int, most: int
-    ) -> tuple[list[int], int]:
-        """Draws, and runs for each half of one, so that failing each of `nodes` alone in every run
-        makes about `work` outages, in `most` runs at most."""
-        rng, cost = np.random.default_rng(self.seed), 0.0
-        for plant in map(self.plant, pilots := self.spaced(PILOT_DRAWS)):
-            downs = run_forward(plant, self.lone_failures(plant, nodes, 2, duration, rng), 0)
-            cost += len(downs.run) / (2 * len(pilots))
-        n_draws, half = share_out(self.fit, min(most, work / max(cost, 1)), most_draws)
-        return self.spaced(n_draws), half
 
     @property
     def unit(self) -> str:
@@ -172,32 +138,34 @@ class Outlook:
         steps = "steps" if self.line.in_steps else "units of the log's time"
         return "hours" if self.line.kind in ("clock", "seconds") else steps
 
-    def losses(self, downs: Downs, weight: np.ndarray, stop: float | np.ndarray) -> np.ndarray:
-        """Per outage, its time out of service before `stop`, by weight."""
+    def losses(self, downs: SimulatedOutages, stop: float | np.ndarray) -> np.ndarray:
+        """Per outage, its time out of service before `stop`."""
         if not self.timed:
-            return weight[downs.node] * (downs.start <= stop)
+            return 1.0 * (downs.start <= stop)
         ticks = np.maximum(np.minimum(downs.end, stop) - downs.start, 0)
         per_tick = self.line.tick / 3_600 if self.unit == "hours" else self.line.tick
-        return weight[downs.node] * ticks * per_tick
+        return ticks * per_tick
 
-    def needs_with(self, plant: Plant, links: np.ndarray) -> np.ndarray:
+    def needs_with(self, network: SupplyNetwork, links: np.ndarray) -> np.ndarray:
         """A mask of the needs that hold any of these candidates."""
-        candidates, found = self.fit.system.candidates, np.zeros(len(plant.needs), bool)
+        candidates, found = self.fit.system.candidates, np.zeros(len(network.needs), bool)
         need = candidates.target[links, None] * MOST_NEEDS + np.arange(MOST_NEEDS)
-        holds = (plant.needs[need, :KIND] == candidates.source[links, None, None]).any(axis=2)
+        holds = (network.needs[need, :KIND] == candidates.source[links, None, None]).any(axis=2)
         found[need[holds]] = True
         return found
 
-    def protecting(self, plant: Plant, nodes: np.ndarray, links: np.ndarray) -> Plant:
-        """By masks. A need with a link that always holds is never lost."""
-        safe = self.needs_with(plant, np.flatnonzero(links))
-        return plant._replace(protected=nodes, extra=np.where(safe, np.inf, plant.extra))
+    def protecting(self, network: SupplyNetwork, protected: Protection) -> SupplyNetwork:
+        """A need with a link that always holds is never lost."""
+        safe = self.needs_with(network, np.flatnonzero(protected.links))
+        return network._replace(
+            protected=protected.nodes, extra=np.where(safe, np.inf, network.extra)
+        )
 
 
-def ancestors(plant: Plant, nodes: np.ndarray) -> np.ndarray:
+def ancestors(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:
     """A mask of these assets, and of all that provide for them, directly or not."""
-    providers = plant.needs[:, :KIND].reshape(len(plant.protected), -1)
-    found = np.zeros(len(plant.protected), bool)
+    providers = network.needs[:, :KIND].reshape(len(network.protected), -1)
+    found = np.zeros(len(network.protected), bool)
     while len(nodes):
         found[nodes] = True
         nodes = np.unique(providers[nodes][providers[nodes] != NONE]).astype(np.int64)
@@ -205,7 +173,7 @@ def ancestors(plant: Plant, nodes: np.ndarray) -> np.ndarray:
     return found
 
 
-def first_outages(downs: Downs, n_nodes: int) -> Downs:
+def first_outages(downs: SimulatedOutages, n_nodes: int) -> SimulatedOutages:
     """Each asset's first in each run."""
     return downs.where(np.sort(np.unique(downs.run * n_nodes + downs.node, return_index=True)[1]))
 

@@ -15,7 +15,7 @@ MOST_TRUST = 0.99  # in a node's own count, so that no node is held to be perfec
 
 
 @dataclass(frozen=True, eq=False)
-class Threats:
+class FirstFailures:
     """A new cascade is modelled on a logged one: it has as many first failures, and the leak of
     as long and as stormy a spell. In a stream it is one spontaneous failure."""
 
@@ -40,7 +40,7 @@ class Threats:
         return openings(model, cascade, node, count, window)
 
 
-def threats_of(fit: Posterior) -> Threats:
+def first_failures_of(fit: Posterior) -> FirstFailures:
     """Replaying the logged first failures would protect whichever nodes happened to be unlucky.
     So each node's count is pooled with its block's, as far as chance explains the differences."""
     nodes = fit.system.nodes
@@ -55,7 +55,7 @@ def threats_of(fit: Posterior) -> Threats:
     block_size = nodes.block_sizes[nodes.block]
     block_mean = np.bincount(nodes.block, counts)[nodes.block] / block_size
     by_block = _pooled(block_mean, overall, float(np.mean(noise / block_size)))
-    return Threats(sizes, _pooled(counts, by_block, noise))
+    return FirstFailures(sizes, _pooled(counts, by_block, noise))
 
 
 def _pooled(own: np.ndarray, common: np.ndarray, noise: float) -> np.ndarray:
@@ -72,17 +72,17 @@ def _strike(
     cumulative_leak: np.ndarray,
     random: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Per cascade, `first` distinct nodes, and those that further blows find standing. `leaked`
+    """Per cascade, `first` distinct nodes, and those that further hits find standing. `leaked`
     counts those for each term of the background, and `cumulative_leak` has a row per term."""
     most = first.sum() + leaked.sum()
     cascades, nodes, filled = np.empty(most, np.int32), np.empty(most, np.int32), 0
     struck_in = np.full(len(cumulative_first), -1)
     for cascade in range(len(first)):
         wanted = filled + first[cascade]
-        for term, blows in enumerate(leaked[cascade]):
-            while filled < wanted or blows > 0:
+        for term, hits in enumerate(leaked[cascade]):
+            while filled < wanted or hits > 0:
                 cumulative = cumulative_first if filled < wanted else cumulative_leak[term]
-                blows -= filled >= wanted
+                hits -= filled >= wanted
                 node = np.searchsorted(cumulative, uniform(random) * cumulative[-1])
                 if struck_in[node] != cascade:
                     struck_in[node], cascades[filled], nodes[filled] = cascade, cascade, node

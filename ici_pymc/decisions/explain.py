@@ -1,0 +1,24 @@
+"""The events that speak for one link, and those that speak against it."""
+
+import numpy as np
+import pandas as pd
+
+from ici_pymc.decisions.intervals import summarised
+from ici_pymc.families.protocol.forecasting import Forecaster
+
+
+def link_support(forecaster: Forecaster, link: int) -> pd.DataFrame:
+    """A row per event that bears on the link, the most favourable first."""
+    evidence = forecaster.link_evidence(link)
+    ratio = summarised("log_ratio", evidence.log_ratio)
+    table = pd.DataFrame(
+        {
+            "cascade": evidence.names,
+            "evidence": np.where(ratio["log_ratio"] > 0, "for", "against"),
+            **ratio,
+            "source_time": evidence.source_time,
+            "target_time": evidence.target_time,
+        }
+    )
+    table = table[table["log_ratio"].abs() > evidence.negligible]
+    return table.sort_values("log_ratio", ascending=False, kind="stable", ignore_index=True)
