@@ -1,10 +1,12 @@
 """What a program can see of the package, as a flat table of names and what is promised of each.
 
-`PYTHONPATH=RELEASE python tests/surface.py > tests/released_surface.json` records a release.
+In a release's checkout, `python tests/surface.py > tests/released_surface.json` records the part of
+it that the manual shows.
 """
 
 import inspect
 import json
+import re
 import tempfile
 import warnings
 from operator import attrgetter
@@ -17,8 +19,9 @@ from typer.main import get_command
 import ici_pymc as ici
 from ici_pymc.cli.main import app
 
-STORED = Path(__file__).parent / "results" / "stored"
-EXAMPLE = Path(__file__).parents[1] / "examples" / "small"
+ROOT = Path(__file__).parents[1]
+STORED = ROOT / "tests" / "results" / "stored"
+EXAMPLE = ROOT / "examples" / "small"
 SHORT = {"chains": 2, "draws": 60, "tune": 50, "seed": 1, "cores": 1, "progress": False}
 # Of systems and cascades, only what the manual shows is public.
 SHOWN = {
@@ -30,6 +33,7 @@ SHOWN = {
         "to_frame", "reading.left_out",
     ),
 }  # fmt: skip
+LEFT_TO_THE_MODEL = r"ici.simulate\W+(density|spread|leak|noise|cascades|first|min.steps)\)?"
 
 
 def python():
@@ -211,10 +215,44 @@ def _result(result):
     return found
 
 
+def words_of_manual():
+    """Those that the README and the docs set as code, and those in the notebooks' code."""
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    prose = "".join(page.read_text("utf-8") for page in pages if page.stem != "architecture")
+    code = re.findall(r"```.*?```|`[^`]+`", prose, re.DOTALL)
+    for notebook in (ROOT / "notebooks").glob("*.ipynb"):
+        cells = json.loads(notebook.read_text("utf-8"))["cells"]
+        code += ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+def is_shown(name, words):
+    """The manual leaves arguments and flags to the docstrings and `--help`, so all those count."""
+    if name.startswith(("summary.", "trace.")):
+        return set(name.split(".")) <= words
+    return " " in name or name.partition("(")[0].rpartition(".")[2] in words
+
+
+def promised(name, found):
+    """A default that stands for "not given" is no promise. `needs` keeps its argument optional."""
+    is_absence = found.get("default") == "None" or re.fullmatch(LEFT_TO_THE_MODEL, name)
+    return {what: value for what, value in found.items() if not (what == "default" and is_absence)}
+
+
+def record(parts):
+    """As JSON, with a line for each name. A name that several parts have is listed once."""
+    words, seen, blocks = words_of_manual(), set(), []
+    for title, found in parts.items():
+        lines = [
+            f"  {json.dumps(name)}: {json.dumps(promised(name, found[name]))}"
+            for name in found
+            if is_shown(name, words) and (name, repr(found[name])) not in seen
+        ]
+        seen |= {(name, repr(promise)) for name, promise in found.items()}
+        blocks.append(f' "{title}": {{\n' + ",\n".join(lines) + "\n }")
+    return "{\n" + ",\n".join(blocks) + "\n}"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    blocks = []
-    for title, part in PARTS.items():
-        lines = (f"  {json.dumps(name)}: {json.dumps(kept)}" for name, kept in part().items())
-        blocks.append(f' "{title}": {{\n' + ",\n".join(lines) + "\n }")
-    print("{\n" + ",\n".join(blocks) + "\n}")
+    print(record({title: part() for title, part in PARTS.items()}))

@@ -1,4 +1,4 @@
-"""All that the release offered is still there. Additions pass, and the record stays as it is."""
+"""All that the release's manual showed is still there. Additions pass."""
 
 import json
 from pathlib import Path
