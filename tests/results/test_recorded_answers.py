@@ -1,0 +1,104 @@
+"""Each shipped model gives the answers that it gave when format 2 was released.
+
+A folder holds a result, the simulated `log.csv` and `nodes.csv` that it was fitted to, and in
+`answers.json` the tables that the release gave. Beside each figure is its Monte Carlo `error`: its
+standard deviation over the release's answers from the same trace under 20 other seeds. Only the
+public interface is used here.
+"""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import ici_pymc as ici
+
+STORED = Path(__file__).parent / "stored"
+FOLDERS = {
+    "paper": STORED / "format_2_paper",
+    "utility": STORED / "format_2_utility",
+    "alarms": STORED / "format_2_alarms",
+    "outages": STORED / "format_2_backups",
+}
+RUN = {"chains": 2, "tune": 150, "draws": 75, "seed": 1, "cores": 1, "progress": False}
+EXPLAINED = {"paper": "2", "utility": "5", "alarms": "6", "outages": "6"}  # a cascade, or an event
+LINK = ["source", "target"]
+# For each question: how it is asked, the columns that name a row, and those that are compared.
+QUESTIONS = {
+    "whatif": (lambda r: r.whatif("feed").nodes, ["node"], ["probability"]),
+    "rank": (lambda r: r.rank(), ["node"], ["expected_loss"]),
+    "upstream": (lambda r: r.upstream("tank"), ["node"], ["probability", "direct", "impact"]),
+    "explain": (lambda r: r.explain(EXPLAINED[r.summary["model"]["name"]]), ["node", "cause"], ["probability"]),
+    "explain link": (lambda r: r.explain(link=("pump", "tank")), ["cascade"], ["log_ratio"]),
+    "harden": (lambda r: r.harden(1), ["node"], ["gain", "expected_loss"]),
+    "best_network": (lambda r: r.best_network(), LINK, ["probability"]),
+}
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning"),
+    pytest.mark.parametrize("model", FOLDERS),
+]
+
+
+@cache
+def stored(model):
+    return ici.load(FOLDERS[model])
+
+
+def read(model, name):
+    return json.loads((FOLDERS[model] / name).read_text(encoding="utf-8"))
+
+
+def answer(result, question):
+    """One figure to a row, named by its row and column. Figures of one name are added up."""
+    ask, keys, columns = QUESTIONS[question]
+    table = ask(result).rename(columns={"event": "cascade"}).melt(keys, columns, "column")
+    names = [" / ".join(map(str, row)) for row in table[[*keys, "column"]].to_numpy()]
+    return table["value"].groupby(names).sum()
+
+
+def test_it_opens_whole(model):
+    result, folder = stored(model), FOLDERS[model]
+    with xr.open_datatree(folder / "trace.nc", engine="h5netcdf") as trace:
+        for group, data in trace.children.items():
+            for name, values in data.variables.items():
+                assert result.trace[group][name].variable.equals(values), f"{group}.{name}"
+    then = read(model, "summary.json")
+    assert result.summary["trust"] == then["trust"]
+    assert result.summary["log"]["failures"] == then["log"]["failures"]
+    for name, figures in then["parameters"].items():
+        now = result.summary["parameters"][name]
+        assert {key: now[key] for key in figures} == pytest.approx(figures), name
+    for name in ("edges", "needs", "groups") if model == "outages" else ("edges",):
+        table = pd.read_csv(folder / f"{name}.csv").dropna(axis=1, how="all")
+        now = getattr(result, name)[table.columns]
+        pd.testing.assert_frame_equal(now, table, check_dtype=False, atol=1e-5)
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_it_answers_as_it_did(model, question):
+    then = pd.DataFrame(read(model, "answers.json")[question], index=["value", "error"]).T
+    # A row that a table leaves out has no weight.
+    both = then.join(answer(stored(model), question).rename("now"), how="outer").fillna(0)
+    # Both figures are draws, so four standard deviations of their difference. Where answers are
+    # simulated, an outcome can be so rare that 20 seeds did not show it.
+    allowed = 4 * np.sqrt(2) * both["error"] + (0.002 if both["error"].any() else 1e-5)
+    assert not (off := both[(both["now"] - both["value"]).abs() > allowed]).size, off
+
+
+@pytest.mark.usefixtures("no_trust_refits")
+def test_a_new_fit_finds_the_same_links(model):
+    folder = FOLDERS[model]
+    result = ici.reconstruct(folder / "log.csv", folder / "nodes.csv", model=model, **RUN)
+    then, now = (
+        edges.set_index(LINK)[["probability", "mcse"]]
+        for edges in (pd.read_csv(folder / "edges.csv"), result.edges)
+    )
+    assert set(now.index) == set(then.index)
+    # A link that never changed in so short a run has an `mcse` of 0, and an error of a few draws.
+    allowed = 4 * np.hypot(now["mcse"], then["mcse"]) + 5 / (RUN["chains"] * RUN["draws"])
+    gap = (now["probability"] - then["probability"]).abs()
+    assert not (off := gap[gap > allowed]).size, off
