@@ -145,8 +145,10 @@ def test_processes_that_compile_at_once_share_the_work_and_mix_nothing_up(tmp_pa
 
 
 BARE = """
-import ici_pymc as ici
-ici.System
+from contextlib import redirect_stdout, suppress
+from ici_pymc.cli.main import main
+with suppress(SystemExit), redirect_stdout(None):
+    main(["--version"])
 import matplotlib, pytensor.link.numba.cache
 from ici_pymc.runtime.compiled import softplus
 print(softplus(0.0), matplotlib.get_cachedir())
@@ -154,7 +156,7 @@ print(softplus(0.0), matplotlib.get_cachedir())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows always has a home")
-def test_a_read_only_install_with_no_home_works_in_silence(tmp_path):
+def test_a_command_works_in_silence_in_a_read_only_install_with_no_home(tmp_path):
     # A file where a folder must go stops the superuser too.
     package = Path(ici_pymc.__file__).parent
     shutil.copytree(package, tmp_path / "ici_pymc", ignore=shutil.ignore_patterns("__pycache__"))

@@ -10,6 +10,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from platformdirs import user_cache_path, user_config_path
+
 
 def shipped_folder(name: str) -> Path:
     """A wheel holds it inside the package; a checkout holds it beside the package."""
@@ -21,12 +23,6 @@ def is_writable(folder: Path) -> bool:
     """Whether files can be put there, once the folders that are missing have been made."""
     nearest = next((path for path in (folder, *folder.parents) if os.path.lexists(path)), folder)
     return folder.is_absolute() and os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)
-
-
-def user_cache() -> Path:
-    """The folder for this user's caches. It may be impossible to make."""
-    named = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return Path(named or os.path.expanduser("~/.cache"))
 
 
 @cache
@@ -46,7 +42,10 @@ def spare_folder() -> Path:
 
 
 def house_libraries() -> None:
-    """With no home to write to, PyTensor cannot be imported, and Matplotlib warns on every run."""
+    """With no home to write to, PyTensor cannot be imported, and Matplotlib warns on every run.
+
+    This sets environment variables, so it is only for a command's own process.
+    """
     if sys.platform == "win32":
         return
     home = Path(os.path.expanduser("~"))
@@ -54,6 +53,5 @@ def house_libraries() -> None:
     is_set = "compiledir" in flags or "PYTENSORRC" in os.environ
     if not (is_set or os.path.exists(home / ".pytensorrc") or is_writable(home / ".pytensor")):
         os.environ["PYTENSOR_FLAGS"] = f"base_compiledir='{spare_folder() / 'pytensor'}',{flags}"
-    settings = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")
-    if not all(is_writable(folder / "matplotlib") for folder in (settings, user_cache())):
+    if not all(is_writable(folder("matplotlib")) for folder in (user_config_path, user_cache_path)):
         os.environ.setdefault("MPLCONFIGDIR", str(spare_folder() / "matplotlib"))

@@ -22,10 +22,11 @@ import numpy as np
 from numba.core import config, serialize, sigutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from platformdirs import user_cache_path
 
 from ici_pymc.runtime.compiling import library
 from ici_pymc.runtime.compiling.fingerprint import Fingerprint, digest, source_of
-from ici_pymc.runtime.folders import is_writable, spare_folder, user_cache
+from ici_pymc.runtime.folders import is_writable, spare_folder
 
 VERSIONS_KEPT = 3  # of each kernel, for installs and branches that share the folder
 UNUSED_SECONDS = 30 * 86_400
@@ -35,7 +36,8 @@ PATIENCE_SECONDS = 120  # with another process, which may have been suspended
 @cache
 def cache_folders() -> list[Path]:
     """All are read, and the last is written."""
-    folders = [Path(__file__).parents[2] / "__pycache__" / "kernels", user_cache() / "ici_pymc"]
+    package = Path(__file__).parents[2]
+    folders = [package / "__pycache__" / "kernels", user_cache_path("ici_pymc", appauthor=False)]
     if config.CACHE_DIR:
         folders.insert(0, Path(config.CACHE_DIR, "ici_pymc").absolute())
     for place, folder in enumerate(folders):
