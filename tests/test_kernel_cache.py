@@ -168,7 +168,7 @@ def test_a_command_works_in_silence_in_a_read_only_install_with_no_home(tmp_path
     )
     spare = tmp_path / f"ici_pymc-{os.getuid()}"
     assert (done.stdout, done.stderr) == (f"0.6931471805599453 {spare / 'matplotlib'}\n", "")
-    assert list(spare.glob("kernels/compiled.softplus-*.nbc"))
+    assert list(spare.glob("kernels/runtime.compiled.softplus-*.nbc"))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="each user has a temporary folder")
