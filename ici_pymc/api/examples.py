@@ -2,26 +2,50 @@
 
 import json
 
+import numpy as np
+import pandas as pd
+
 from ici_pymc.api.simulate import Simulation
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.inputs import read_inputs
-from ici_pymc.readers.links import read_links
+from ici_pymc.readers.options import LogOptions
 from ici_pymc.runtime.folders import shipped_folder
 from ici_pymc.storage.file_sets import DIGESTS, SIGNATURE
 
 SHIPPED = shipped_folder("examples")
 
 
+class _DatedSimulation(Simulation):
+    """Its log is saved with the dates that it was read with."""
+
+    log_file = "log.csv"
+
+    @property
+    def log(self) -> pd.DataFrame:
+        log = self.cascades
+        assert log.began is not None
+        times = {
+            "out": log.time,
+            "restored": np.where(np.isinf(log.restored), np.nan, log.restored),
+        }
+        began = log.began[log.cascade]
+        dates = {name: pd.to_datetime(began + time, unit="s") for name, time in times.items()}
+        return pd.DataFrame({"asset": np.array(log.nodes, object)[log.node], **dates})
+
+
 def example(name: str = "small") -> Simulation:
     """Sample data, as `ici.simulate` returns it: `.system`, `.cascades` and the true `.edges`.
 
-    "small" is 30 nodes and 40 simulated cascades. `.save(folder)` writes the CSV files.
+    "small" is 30 nodes and 40 simulated cascades. "town" is two years of simulated outages of 11
+    assets, without the planned ones. `.save(folder)` writes the CSV files.
 
     Examples
     --------
     >>> small = ici.example("small")
     >>> small.cascades
     Cascades(40 cascades, 752 failures, 30 nodes)
+    >>> ici.example("town").system.spec.name
+    'outages'
     """
     names = sorted(path.parent.name for path in SHIPPED.glob("*/simulation.json"))
     if name not in names:
@@ -29,11 +53,12 @@ def example(name: str = "small") -> Simulation:
         raise InputError(f"No example {name!r}: choose from {', '.join(names)}.{hint}")
     folder = SHIPPED / name
     described = json.loads((folder / "simulation.json").read_text(encoding="utf-8"))
+    log, where = described.pop("log", "cascades.csv"), described.pop("where", ())
     settings = {
         key: v for key, v in described.items() if key not in (SIGNATURE, DIGESTS, "simulated")
     }
     system, cascades = read_inputs(
-        folder / "cascades.csv", folder / "nodes.csv", model=settings["model"]
+        folder / log, folder / "nodes.csv", model=settings["model"], options=LogOptions(where=where)
     )
-    edges = read_links(folder / "edges.csv").reset_index(drop=True)
-    return Simulation(system, edges, cascades, settings)
+    kind = _DatedSimulation if cascades.reading.time_kind == "clock" else Simulation
+    return kind(system, pd.read_csv(folder / "edges.csv"), cascades, settings)

@@ -1,5 +1,6 @@
 """The main job: from a failure log to a posterior over the network."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -11,6 +12,7 @@ from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.results import result_of
 from ici_pymc.logs.cascades import Cascades
+from ici_pymc.readers.choice.record import NO_SETTINGS, FitSettings
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
@@ -63,8 +65,10 @@ def reconstruct(
         A path, a DataFrame, or what `ici.read_system` returns. Or a NetworkX graph, of which only
         the nodes and their attributes are read.
     model
-        A shipped model's name, a model file, or a dict of its tables. Default: "paper" with a
-        node table, else "utility", as for a graph whose nodes have no sector or level.
+        A shipped model's name, a model file, or a dict of its tables. By default a `System` or
+        `Cascades` keeps its own, and otherwise the log chooses: "outages" for timed outages,
+        "alarms" for repeating alarms at many sites, and for cascades "paper" where the node table
+        fits it and the log shows no link that it forbids, else "utility".
     links
         Interdependencies such as "power:water", in place of the model's.
     known
@@ -112,7 +116,10 @@ def reconstruct(
     sampling = Sampling(chains, tune, draws, max_draws, trace_megabytes, seed, moves, min_steps)
     check_limits(density=density, spread=spread, leak=leak, cores=cores)
     options = LogOptions.of(log_options, reconstruct)
-    system, groupings = read_all(log, nodes, model, links, known, options, check_gaps)
+    settings = FitSettings(noisy, min_steps, leak, has_moves=moves is not None)
+    system, groupings = read_all(log, nodes, model, links, known, options, check_gaps, settings)
+    if progress and (chosen := groupings[0].reading.chosen_model):
+        print(f"model: {chosen}", file=sys.stderr)
     system = with_maps(system, map, map_exact, options.encoding, listed=nodes is not None)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     path = None if checkpoint is None else Path(checkpoint)
@@ -134,10 +141,11 @@ def read_all(
     known: NetworkSource | None,
     options: LogOptions,
     check_gaps: bool,
+    settings: FitSettings = NO_SETTINGS,
 ) -> tuple[System, list[Cascades]]:
     """The system, the cascades and, with `check_gaps`, their regroupings."""
     given: dict[str, Any] = {"model": model, "links": links, "known": known, "options": options}
     if check_gaps:
-        return read_regroupings(log, nodes, **given, factors=(1, *REGROUPINGS.values()))
-    system, cascades = read_inputs(log, nodes, **given)
+        return read_regroupings(log, nodes, **given, factors=tuple(REGROUPINGS.values()))
+    system, cascades = read_inputs(log, nodes, **given, settings=settings)
     return system, [cascades]

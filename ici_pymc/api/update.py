@@ -9,11 +9,12 @@ from ici_pymc.api.findings import Findings
 from ici_pymc.api.fitting import Sampling, fit_cascades
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.families.registry import family_of
-from ici_pymc.logs.cascades import TIME_KIND, Cascades, Reading
+from ici_pymc.logs.cascades import Cascades, Reading
 from ici_pymc.model.model import Model
 from ici_pymc.readers.advice import warn_of_poor_grouping
-from ici_pymc.readers.attributes import NODE_TABLE, extended
+from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.events import LogSource, read_events
+from ici_pymc.readers.file_names import told_apart
 from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.inputs import group_like, read_inputs
 from ici_pymc.readers.options import LogOptions
@@ -38,12 +39,13 @@ def read_new(
         and nodes.monitored is None
         and nodes.labels is None
     )
-    may_grow = (is_bare or NODE_TABLE in earlier.cascades.reading.choices) and not is_array(log)
+    may_grow = (is_bare or earlier.cascades.reading.made_node_table) and not is_array(log)
     if not isinstance(log, Cascades):
         asked = replace(options, names_only=options.names_only or is_bare)
         events = read_events(log, None if may_grow else nodes, system.spec, asked)
         log, options = group_like(events, system.spec, earlier.cascades), LogOptions()
         warn_of_poor_grouping(events, log, system.spec.timing)
+    log = replace(log, reading=told_apart(log.reading, earlier.cascades.reading))
     _warn_of_unknown_zone(earlier.cascades.reading, log.reading)
     if may_grow:
         names = [name for name in log.nodes if name not in nodes.index]
@@ -59,7 +61,7 @@ def read_new(
 
 
 def _warn_of_unknown_zone(old: Reading, new: Reading) -> None:
-    if old.zone and not new.zone and new.choices.get(TIME_KIND) == "clock":
+    if old.zone and not new.zone and new.time_kind == "clock":
         note = (
             f"{new.source} has times in no known zone. They are taken for {old.zone}, in which the "
             "result keeps its own. Give --timezone if they are local."
@@ -68,13 +70,26 @@ def _warn_of_unknown_zone(old: Reading, new: Reading) -> None:
 
 
 def refit(
-    earlier: Findings, system: System, new: Cascades, seed: int | None, machine: Machine
+    earlier: Findings,
+    system: System,
+    new: Cascades,
+    seed: int | None,
+    machine: Machine,
+    *,
+    chains: int | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    max_draws: int | None = None,
+    trace_megabytes: float | None = None,
 ) -> Posterior:
+    """The chains, the seed and the trace's size default to those of the earlier run."""
     settings = earlier.settings
     sampling = Sampling(
-        chains=settings["chains"],
-        tune=WARM_TUNE,
-        trace_megabytes=settings["trace_megabytes"],
+        chains=settings["chains"] if chains is None else chains,
+        tune=WARM_TUNE if tune is None else tune,
+        draws=draws,
+        max_draws=max_draws,
+        trace_megabytes=settings["trace_megabytes"] if trace_megabytes is None else trace_megabytes,
         seed=settings["seed"] if seed is None else seed,
         moves=settings["moves"],
         min_steps=settings["min_steps"],

@@ -27,17 +27,21 @@ def cascades(
     *,
     options: "LogOptions",
 ) -> None:
-    """Print the log as it was understood (cascade,node,step), and summarise its grouping."""
+    """Print the log as a fit would read it (cascade,node,step or time), and summarise it."""
     from ici_pymc.readers.advice import describe_grouping
-    from ici_pymc.readers.inputs import read_grouped_events
+    from ici_pymc.readers.inputs import own_nodes, read_log
     from ici_pymc.readers.sources import sources_of
     from ici_pymc.storage.atomic import whole_file
     from ici_pymc.storage.spreadsheet import write_csv
 
     if left_out is not None:
         _check_is_no_input(left_out, *map(str, sources_of(log)), nodes, model, options.aliases)
-    events, grouped = read_grouped_events(log, nodes, model, link or None, options)
-    print_reading(grouped)
+    read = read_log(log, nodes, model, link or None, options=options)
+    events, grouped = read.events, read.cascades
+    assert events is not None
+    if read.system is None:
+        own_nodes(grouped, read.spec, link or None)  # refuses what the fit would
+    print_reading(grouped, read.spec)
     for what, spread in describe_grouping(events, grouped).items():
         print(f"  {what}: {spread}", file=sys.stderr)
     if left_out is not None:

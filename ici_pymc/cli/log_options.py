@@ -10,7 +10,7 @@ import typer
 
 if TYPE_CHECKING:
     from ici_pymc.logs.cascades import Cascades
-    from ici_pymc.system.system import System
+    from ici_pymc.system.spec import ModelSpec
 
 # Each field of LogOptions, with its placeholder and help.
 _OPTIONS = {
@@ -69,9 +69,8 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
+def print_reading(cascades: "Cascades", spec: "ModelSpec") -> None:
     """Say on standard error how the log was understood, and what was left out."""
-    from ici_pymc.logs.cascades import TIME_KIND
     from ici_pymc.logs.chatter import chatter_in
 
     reading = cascades.reading
@@ -79,19 +78,19 @@ def print_reading(cascades: "Cascades", system: "System | None" = None) -> None:
         f"{reading.source}: {reading.rows_read:,} rows, read as {len(cascades.node):,} failures in "
         f"{len(cascades):,} cascades ({(cascades.sizes == 1).sum():,} of a single failure)"
     ]
-    choices = reading.choices
-    if system is not None and system.spec.mechanism == "supply":
+    choices = reading.shown_choices
+    if spec.mechanism == "supply":
         from ici_pymc.families.outages.analysis.reading import outage_facts
         from ici_pymc.families.outages.model.timeline import timeline_of
 
         line = timeline_of(cascades)
         count, choices = len(line.outages.start), choices | outage_facts(line)
         lines = [f"{reading.source}: {reading.rows_read:,} rows, read as {count:,} outages"]
-    lines += [f"  {what}: {made}" for what, made in choices.items() if what != TIME_KIND]
+    lines += [f"  {what}: {made}" for what, made in choices.items()]
     lines += [f"  {example}" for example in reading.examples]
     lines += [f"  left out, {why}: {count:,}" for why, count in reading.left_out_by_reason.items()]
     # A stream is not grouped, and its model expects nodes to repeat.
-    chatter = None if system and system.spec.timing.streams else chatter_in(cascades)
+    chatter = None if spec.timing.streams else chatter_in(cascades)
     lines += [f"  note: {note}" for note in (*reading.notes, chatter) if note]
     print("\n".join(lines), file=sys.stderr)
 

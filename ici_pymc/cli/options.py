@@ -26,8 +26,7 @@ NodeTable = Annotated[str | None, option("The node table: node,sector,level.", "
 Model = Annotated[
     str | None,
     option(
-        "outages, paper, utility, alarms or a model file. Default: paper with a node table, else "
-        "utility.",
+        "outages, paper, utility, alarms or a model file. Default: the log chooses.",
         "NAME|FILE",
     ),
 ]

@@ -29,6 +29,9 @@ if TYPE_CHECKING:
     from ici_pymc.readers.options import LogOptions
 
 MODEL, MAPS, SAMPLING = "The model", "Maps on file", "Sampling"
+Draws = Annotated[int | None, option("Per chain. Default: until converged.", "N", SAMPLING)]
+Tune = Annotated[int | None, option("Warm-up draws per chain.", "N", SAMPLING)]
+MaxDraws = Annotated[int | None, option("Stop here even if not converged.", "N", SAMPLING)]
 Resume = Annotated[
     bool, flag("--resume", "Go on from where the same command was stopped.", SAMPLING)
 ]
@@ -74,13 +77,9 @@ def reconstruct(
         bool, flag("--check-gaps", "Also fit with the gaps halved and doubled.", MODEL)
     ] = False,
     chains: Annotated[int, option("Independent chains.", "N", SAMPLING)] = 4,
-    draws: Annotated[
-        int | None, option("Per chain. Default: until converged.", "N", SAMPLING)
-    ] = None,
-    tune: Annotated[int | None, option("Warm-up draws per chain.", "N", SAMPLING)] = None,
-    max_draws: Annotated[
-        int | None, option("Stop here even if not converged.", "N", SAMPLING)
-    ] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    max_draws: MaxDraws = None,
     trace_megabytes: Annotated[
         float, option("Thin the stored networks to fit.", "MB", SAMPLING)
     ] = 200,
@@ -95,6 +94,7 @@ def reconstruct(
     from ici_pymc.api.first_run import compiling_ahead
     from ici_pymc.api.fitting import Sampling, fit_groupings
     from ici_pymc.api.reconstruct import read_all
+    from ici_pymc.readers.choice.record import FitSettings
     from ici_pymc.readers.maps import with_maps
     from ici_pymc.storage.folder import check_result_folder
 
@@ -103,13 +103,16 @@ def reconstruct(
         raise InputError("--map-undirected and --map-covers need a map. Give one with --map.")
     sampling = Sampling(chains, tune, draws, max_draws, trace_megabytes, seed, min_steps=min_steps)
     machine = machine_for(output, cores, scheduler, resume)
-    system, groupings = read_all(log, nodes, model, link or None, known, options, check_gaps)
+    settings = FitSettings(noisy, min_steps, leak)
+    system, groupings = read_all(
+        log, nodes, model, link or None, known, options, check_gaps, settings
+    )
     said = {"covers": map_covers or None, "directed": False if map_undirected else None}
     maps = [{"links": path, **said} for path in map] if map else None
     system = with_maps(system, maps, map_exact, options.encoding, listed=nodes is not None)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
     check_result_folder(output, system)
-    print_reading(groupings[0], system)
+    print_reading(groupings[0], system.spec)
     fit = partial(fit_groupings, system, groupings, sampling, machine)
     with compiling_ahead(system.spec, machine):
         fit_and_save(fit, output, print_summary)
@@ -120,6 +123,15 @@ def update(
     folder: Result,
     log: Log,
     output: Output,
+    chains: Annotated[
+        int | None, option("Independent chains. Default: as before.", "N", SAMPLING)
+    ] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    max_draws: MaxDraws = None,
+    trace_megabytes: Annotated[
+        float | None, option("Thin the stored networks to fit. Default: as before.", "MB", SAMPLING)
+    ] = None,
     seed: Seed = None,
     cores: Cores = None,
     scheduler: Scheduler = None,
@@ -137,8 +149,12 @@ def update(
     earlier = load(folder)
     system, new = read_new(earlier, log, options)
     check_result_folder(output, system)
-    print_reading(new, system)
-    fit_and_save(partial(refit, earlier, system, new, seed, machine), output, print_summary)
+    print_reading(new, system.spec)
+    fit = partial(
+        refit, earlier, system, new, seed, machine, chains=chains, draws=draws, tune=tune,
+        max_draws=max_draws, trace_megabytes=trace_megabytes,
+    )  # fmt: skip
+    fit_and_save(fit, output, print_summary)
 
 
 def print_summary(result: "Reconstruction", folder: Path) -> None:

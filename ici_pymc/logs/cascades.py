@@ -10,17 +10,25 @@ import pandas as pd
 
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec
 
-# In `Reading.choices`: "step", "plain" (an unknown unit), "seconds" or "clock" (since 1970).
+# The keys of `Reading.choices` that programs go by. They ask the properties of `Reading`.
+CHOSEN_MODEL = "model"  # and why; absent where the user named it
 TIME_KIND = "kind of times"
+TIME_FORM, DATES_ONLY = "times", "dates with no time of day"  # a key, and one of its values
+GIVEN_ZONE, ZONES_READ = "time zone", "time zones"  # by the user, and by a column
+RESULT_ZONE = "results give times in"  # absent where the log's own clock is kept
 UNREAD_END = "ends, not read"  # a column of restorations or durations that the model has no use for
 PERIOD = "failures from"  # the first and the last date
-RESULT_ZONE = "results give times in"  # absent where the log's own clock is kept
+NODE_TABLE = "node table"  # where it was made from the rows
+CASCADE_GAP_USED, STEP_GAP_USED = "cascade gap", "step gap"
+
+UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """How a log was understood, and which of its rows were left out."""
+    """How a log was understood, and which of its rows were left out. It names no folder."""
 
     source: str = ""
     rows_read: int = 0
@@ -31,12 +39,81 @@ class Reading:
     )  # of several logs, with `file` too
     unlisted: dict[str, int] = field(default_factory=dict)  # snapshots, too many to list, by reason
     examples: Sequence[str] = ()  # a few rows, as written and as understood
+    files: Sequence[str] = ()  # where `source` stands for several, their distinct names
+
+    @property
+    def shown_choices(self) -> dict[str, str]:
+        """Those that are meant for people."""
+        return self.without(TIME_KIND).choices
+
+    def without(self, choice: str) -> "Reading":
+        return replace(self, choices={k: v for k, v in self.choices.items() if k != choice})
+
+    def column(self, role: str) -> str | None:
+        """The header of the column for "node", "cascade", "state" or another role."""
+        return self.choices.get(f"{role} column")
+
+    @property
+    def chosen_model(self) -> str | None:
+        """Which model the log chose, and why."""
+        return self.choices.get(CHOSEN_MODEL)
+
+    @property
+    def time_kind(self) -> str | None:
+        """One of "step", "plain" (an unknown unit), "seconds" and "clock" (since 1970)."""
+        return self.choices.get(TIME_KIND)
+
+    @property
+    def has_dates_only(self) -> bool:
+        return all(DATES_ONLY in form for form in self.choices.get(TIME_FORM, "").split("; "))
+
+    @property
+    def has_some_dates_only(self) -> bool:
+        """Whether any of its logs has no times of day."""
+        return DATES_ONLY in self.choices.get(TIME_FORM, "")
+
+    @property
+    def given_zone(self) -> str | None:
+        return self.choices.get(GIVEN_ZONE)
+
+    @property
+    def zones_read(self) -> str:
+        """How a column of zones was understood, if there is one."""
+        return self.choices.get(ZONES_READ, "")
 
     @property
     def zone(self) -> str:
         """Of the dates in results: "UTC", or "" where the log's times are in no known zone."""
         # Format 1 records only a zone that the user named.
-        return self.choices.get(RESULT_ZONE, "UTC" if "time zone" in self.choices else "")
+        return self.choices.get(RESULT_ZONE, "UTC" if self.given_zone else "")
+
+    @property
+    def names_cascades(self) -> bool:
+        return self.column("cascade") is not None
+
+    @property
+    def has_row_per_failure(self) -> bool:
+        """Not so in a wide table, a NetInf file or an array."""
+        return "format" not in self.choices
+
+    @property
+    def made_node_table(self) -> bool:
+        return NODE_TABLE in self.choices
+
+    @property
+    def cascade_gap(self) -> float | None:
+        """That it was grouped with, in seconds or the log's own unit; None if none was used."""
+        return self._duration(CASCADE_GAP_USED)
+
+    @property
+    def step_gap(self) -> float | None:
+        return self._duration(STEP_GAP_USED)
+
+    def _duration(self, choice: str) -> float | None:
+        if choice not in self.choices:
+            return None
+        amount, _, unit = self.choices[choice].partition(" ")
+        return float(amount.replace(",", "")) * UNIT_SECONDS[unit or "s"]
 
     @property
     def left_out_by_reason(self) -> dict[str, int]:
@@ -75,6 +152,7 @@ class Cascades:
     stamp: np.ndarray | None = None  # per failure, its time in the log, where that is no step
     site: np.ndarray | None = None  # per cascade, the number of the site that it was cut from
     node_table: Nodes | None = None  # what the log's rows say of the nodes, where none was given
+    spec: ModelSpec | None = None  # the model that `read_cascades` settled on, which a fit keeps
 
     @classmethod
     def from_events(

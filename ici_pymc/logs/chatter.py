@@ -35,7 +35,7 @@ def chatter_in(log: Cascades) -> str | None:
     if not len(found) or 2 * len(found) >= np.count_nonzero(rows):
         return None
     found = found[np.argsort(-rows[found], kind="stable")][:MOST_NAMED]
-    column, names = log.reading.choices.get("node column"), [log.nodes[node] for node in found]
+    column, names = log.reading.column("node"), [log.nodes[node] for node in found]
     flags = " ".join(f"--where {shlex.quote(f'{column}!={name}')}" for name in names)
     one, n_again = len(found) == 1, again[found].sum()
     return (

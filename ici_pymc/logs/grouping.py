@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from ici_pymc.errors import InputError
-from ici_pymc.logs.cascades import Cascades, Reading
+from ici_pymc.logs.cascades import CASCADE_GAP_USED, STEP_GAP_USED, UNIT_SECONDS, Cascades, Reading
 from ici_pymc.system.limits import TIME
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Timing
@@ -171,13 +171,13 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         gap = _quiet_spell(events, timing, np.diff(time)[~runs.opens[1:]], gap_factor)
     used = {}
     if timing.continuous and not timing.streams:
-        used["cascade gap"] = gap
+        used[CASCADE_GAP_USED] = gap
     if makes_steps and not events.cascades:
-        used["cascade gap"] = cascade_gap
+        used[CASCADE_GAP_USED] = cascade_gap
         if events.step_gap is not None and step_gap > cascade_gap:
             raise InputError("--step-gap must not be longer than --cascade-gap.")
     if makes_steps:
-        used["step gap"] = step_gap
+        used[STEP_GAP_USED] = step_gap
     reading = replace(
         events.reading,
         choices=events.reading.choices
@@ -208,7 +208,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
 def duration_text(amount: float, kind: str = "seconds") -> str:
     if kind in ("step", "plain"):
         return f"{amount:,.10g}"
-    for name, seconds in (("d", 86400), ("h", 3600), ("min", 60)):
+    for name, seconds in UNIT_SECONDS.items():
         if amount >= 2 * seconds or amount == seconds > 60:
             return f"{amount / seconds:.4g} {name}"
     return f"{amount:.4g} s"
@@ -338,7 +338,7 @@ def _quiet_spell(events: Events, timing: Timing, inner_gaps: np.ndarray, factor:
 
 def _notes(events: Events, timing: Timing, gaps_used: list[str]) -> list[str]:
     notes = []
-    for name, gap in (("cascade gap", events.cascade_gap), ("step gap", events.step_gap)):
+    for name, gap in ((CASCADE_GAP_USED, events.cascade_gap), (STEP_GAP_USED, events.step_gap)):
         if gap is None or name in gaps_used:
             continue
         if timing.streams:

@@ -9,7 +9,6 @@ from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.chatter import chatter_in
 from ici_pymc.logs.grouping import Events, duration_text, one_label
 from ici_pymc.readers.times.clock import DAY
-from ici_pymc.readers.times.moments import DATES_ONLY
 from ici_pymc.system.spec import Timing
 
 _NEARLY_ALL = 0.9
@@ -54,14 +53,12 @@ def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) ->
 
 
 def _has_dates_only(events: Events) -> bool:
-    kinds = events.reading.choices.get("times", "").split("; ")
-    return len(events.node) > 1 and all(DATES_ONLY in kind for kind in kinds)
+    return len(events.node) > 1 and events.reading.has_dates_only
 
 
 def _advice_for_dates(events: Events, timing: Timing) -> str | None:
     """No shorter gap can part the failures of one day, and the usual one parts all days."""
-    kinds = events.reading.choices.get("times", "")
-    if DATES_ONLY in kinds and len(events.node) > 1 and not _has_dates_only(events):
+    if events.reading.has_some_dates_only and len(events.node) > 1 and not _has_dates_only(events):
         return "Some logs have dates only. Their failures are put at midnight, before all others."
     if not _has_dates_only(events):
         return None
@@ -70,7 +67,7 @@ def _advice_for_dates(events: Events, timing: Timing) -> str | None:
         return fact
     if events.cascades or (events.cascade_gap or 0) >= DAY:
         return None
-    gap = "25h" if "time zone" in events.reading.choices else "1d"  # one day a year is that long
+    gap = "25h" if events.reading.given_zone else "1d"  # one day a year is that long
     return (
         f"{fact} Each day is now a cascade of its own. Give --cascade-gap {gap} to let a day's "
         "failures explain the next day's, or --time-column 'DATE+TIME' if the log has times too."

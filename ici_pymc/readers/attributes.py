@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError
+from ici_pymc.logs.cascades import NODE_TABLE
 from ici_pymc.readers.columns.numbers import is_missing, mark_of_counts, parse_numbers
 from ici_pymc.readers.columns.of_times import content_kind
 from ici_pymc.readers.columns.roles import Usual
@@ -18,7 +19,6 @@ from ici_pymc.readers.text import fold, fold_label, listing, words
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
-NODE_TABLE = "node table"  # in `Reading.choices`, where it was made from the rows
 UNKNOWN = "unknown"
 MOST_SECTORS = 12  # each pair of sectors has a parameter
 

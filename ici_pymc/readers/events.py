@@ -1,7 +1,8 @@
 """From a log's files to its failures, not yet grouped."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
@@ -24,11 +25,11 @@ from ici_pymc.readers.shapes.dense import long_form
 from ici_pymc.readers.shapes.snapshots import failures_among
 from ici_pymc.readers.shapes.window import within_window
 from ici_pymc.readers.sifting import SKIP_ADVICE
-from ici_pymc.readers.sources import sources_of, tables_of
+from ici_pymc.readers.sources import naming_namesakes, sources_of, tables_of
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import squeeze
 from ici_pymc.readers.times.clock import OpenDateOrder
-from ici_pymc.readers.times.moments import ZONES_READ, Scale
+from ici_pymc.readers.times.moments import Scale
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 
@@ -43,12 +44,25 @@ def read_events(
         table, nodes, options = long_form(array, nodes, spec, options)
         context = Context(nodes, spec, options)
         part = read_part(table, context)
-        parts = [replace(part, reading=replace(part.reading, rows_read=len(array.values)))]
-    else:
-        context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
-        needed = partial(needed_columns, context=context)
-        vocabulary = replace(log_vocabulary(options), needed=needed)
-        parts = _read_parts(tables_of(sources_of(log), vocabulary, options), context)
+        part = replace(part, reading=replace(part.reading, rows_read=len(array.values)))
+        return events_of([part], context)
+    context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
+    with opened(log, options, partial(needed_columns, context=context)) as tables:
+        return events_of(read_parts(tables, context), context)
+
+
+@contextmanager
+def opened(
+    log: LogSource, options: LogOptions, needed: Callable[[Table], Collection[int]]
+) -> Iterator[Iterator[Table]]:
+    """A log's tables, which can be gone through once. Long ones keep only the `needed` columns."""
+    sources = sources_of(log)
+    with naming_namesakes(sources):
+        yield tables_of(sources, replace(log_vocabulary(options), needed=needed), options)
+
+
+def events_of(parts: list[Part], context: Context) -> Events:
+    spec, options = context.spec, context.options
     events, scale = _joined(parts, context), _common_scale(parts, options)
     events = within_window(_as_assets(events, parts, context), scale, options, spec.timing)
     reading, choices, notes = events.reading, {TIME_KIND: events.kind}, list[str]()
@@ -75,7 +89,7 @@ def read_events(
     return replace(events, reading=reading)
 
 
-def _read_parts(tables: Iterable[Table], context: Context) -> list[Part]:
+def read_parts(tables: Iterable[Table], context: Context) -> list[Part]:
     """A month's dates may leave day and month open, where another export of its kind does not."""
     read: list[Part | tuple[Table, OpenDateOrder]] = []
     for table in tables:
@@ -149,8 +163,7 @@ def _common_scale(parts: list[Part], options: LogOptions) -> Scale:
     first, *others = (part for part in parts if part.events is not None)
 
     def clock(part: Part) -> tuple[bool, str]:
-        zone = part.reading.choices.get(ZONES_READ, "")
-        return part.scale.is_absolute, "" if part.scale.is_absolute else zone
+        return part.scale.is_absolute, "" if part.scale.is_absolute else part.reading.zones_read
 
     for other in others if first.scale.kind == "clock" and options.timezone is None else ():
         if clock(other) != clock(first):
@@ -175,7 +188,7 @@ def _as_assets(events: Events, parts: list[Part], context: Context) -> Events:
     reading = events.reading
     if context.nodes is None:
         names = tuple(sorted(set(assets.values())))
-        warn_of_lookalikes(reading.source, reading.choices.get("node column", "node"), names)
+        warn_of_lookalikes(reading.source, reading.column("node") or "node", names)
     else:
         names = context.nodes.names
     if context.aliases:

@@ -1,28 +1,40 @@
 """Everything that a reconstruction reads, in one call."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 
 import numpy as np
 
-from ici_pymc.errors import InputError
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.logs.cascades import CHOSEN_MODEL, NODE_TABLE, Cascades
 from ici_pymc.logs.grouping import Events, group_events
 from ici_pymc.readers.advice import warn_of_poor_grouping
-from ici_pymc.readers.attributes import NODE_TABLE
+from ici_pymc.readers.choice.by_cascades import paper_or_utility
+from ici_pymc.readers.choice.reading import read_and_choose
+from ici_pymc.readers.choice.record import NO_SETTINGS, Choice, FitSettings
 from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.formats.detection import NetworkSource
-from ici_pymc.readers.log import read_log
+from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
-from ici_pymc.readers.nodes import Links, is_bare_graph, read_nodes, system_of
+from ici_pymc.readers.nodes import Links, NodeTable, read_nodes, system_of, with_links
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.system.limits import Limit
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
 
 _NO_OPTIONS = LogOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A log under its model. It need not make a system: one node is enough."""
+
+    spec: ModelSpec
+    system: System | None  # None without a node table
+    events: Events | None  # None for cascades that came grouped
+    cascades: Cascades
 
 
 def read_inputs(
@@ -33,23 +45,11 @@ def read_inputs(
     links: Links | None = None,
     known: NetworkSource | None = None,
     options: LogOptions = _NO_OPTIONS,
+    settings: FitSettings = NO_SETTINGS,
 ) -> tuple[System, Cascades]:
-    """The system and its cascades. The model is "paper" with a node table, else "utility"."""
-    system, spec = _system_if_given(log, nodes, model, links, known, options)
-    if not isinstance(log, Cascades):
-        cascades = read_log(log, None if system is None else system.nodes, spec, options)
-    elif not options.is_default:
-        raise InputError("These cascades are already read; give the log options to read_cascades.")
-    elif log.continuous != spec.timing.continuous:
-        raise InputError(
-            f"These cascades are in {'continuous time' if log.continuous else 'steps'}, but model "
-            f"{spec.name!r} is not. Read the log with that model."
-        )
-    else:
-        cascades = log if system is None else _among(log, system.nodes)
-    if system is None:
-        system = _system_of_log(cascades, spec, links, known, options)
-    return system, cascades
+    """The system and its cascades. With no model named or passed in, the log chooses it."""
+    read = read_log(log, nodes, model, links, known, options, settings)
+    return _whole_system(read, links, known, options), read.cascades
 
 
 def read_regroupings(
@@ -60,43 +60,98 @@ def read_regroupings(
     links: Links | None = None,
     known: NetworkSource | None = None,
     options: LogOptions = _NO_OPTIONS,
-    factors: Sequence[float] = (1, 0.5, 2),
+    factors: Sequence[float] = (0.5, 2),
 ) -> tuple[System, list[Cascades]]:
-    """As `read_inputs`, with the log read once and grouped with both gaps times each factor."""
-    for factor in factors:
-        Limit(0, np.inf, "()").check("A factor for the gaps", factor)
+    """As `read_inputs`. The cascades are followed by those with both gaps times each factor."""
     if isinstance(log, Cascades):
         raise InputError("These cascades are already grouped; give the log to vary its gaps.")
-    system, spec = _system_if_given(log, nodes, model, links, known, options)
+    read = read_log(log, nodes, model, links, known, options, FitSettings(check_gaps=True))
+    spec, events = read.spec, read.events
+    assert events is not None
     if spec.timing.streams:
         raise InputError(f"Model {spec.name!r} reads unbroken streams, so it has no gaps to vary.")
-    events = read_events(log, None if system is None else system.nodes, spec, options)
     if events.kind == "step":
         raise InputError(f"{events.reading.source} is already in steps, so it has no gaps to vary.")
-    groupings = [group_events(events, spec.timing, factor) for factor in factors]
-    for factor, cascades in zip(factors, groupings, strict=True):
-        if factor == 1:
-            warn_of_poor_grouping(events, cascades, spec.timing)
-    if system is None:
-        system = _system_of_log(groupings[0], spec, links, known, options)
-    return system, groupings
+    others = [group_events(events, spec.timing, factor) for factor in factors]
+    return _whole_system(read, links, known, options), [read.cascades, *others]
 
 
-def read_grouped_events(
-    log: LogSource,
+def read_log(
+    log: LogSource | Cascades,
+    nodes: NetworkSource | System | None = None,
+    model: ModelSource | None = None,
+    links: Links | None = None,
+    known: NetworkSource | None = None,
+    options: LogOptions = _NO_OPTIONS,
+    settings: FitSettings = NO_SETTINGS,
+) -> Inputs:
+    files = (*(log if isinstance(log, list | tuple) else [log]), nodes, known, options.aliases)
+    if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in files) > 1:
+        raise InputError("Only one file can come from standard input.")
+    if isinstance(log, Cascades):
+        if not options.is_default:
+            raise InputError(
+                "These cascades are already read; give the log options to read_cascades."
+            )
+        if model is not None or isinstance(nodes, System):
+            log = replace(log, reading=log.reading.without(CHOSEN_MODEL))
+        elif log.spec is not None and (nodes is not None or not log.spec.structure.levels):
+            model = log.spec
+    if isinstance(nodes, System):
+        system = _changed(nodes, model, links, known, options)
+        read = _read_under(system.spec, system, log, options)
+    elif model is None:
+        read = _read_choosing(log, nodes, links, known, options, settings)
+    elif nodes is None:
+        read = _read_under(read_model(model), None, log, options)
+    else:
+        spec, encoding = read_model(model), options.encoding
+        system = system_of(read_nodes(nodes, spec, encoding), spec, links, known, encoding)
+        read = _read_under(spec, system, log, options)
+    if read.events is not None:
+        warn_of_poor_grouping(read.events, read.cascades, read.spec.timing)
+    return read
+
+
+def _read_under(
+    spec: ModelSpec, system: System | None, log: LogSource | Cascades, options: LogOptions
+) -> Inputs:
+    nodes = None if system is None else system.nodes
+    if isinstance(log, Cascades):
+        return Inputs(spec, system, None, _adopted(log, spec, nodes))
+    events = read_events(log, nodes, spec, options)
+    return Inputs(spec, system, events, group_events(events, spec.timing))
+
+
+def _read_choosing(
+    log: LogSource | Cascades,
     nodes: NetworkSource | None,
-    model: ModelSource | None,
     links: Links | None,
+    known: NetworkSource | None,
     options: LogOptions,
-) -> tuple[Events, Cascades]:
-    """A log before and after grouping. It need not make a system: one node is enough."""
-    system, spec = _system_if_given(log, nodes, model, links, None, options)
-    events = read_events(log, None if system is None else system.nodes, spec, options)
-    cascades = group_events(events, spec.timing)
-    if system is None:
-        _own_nodes(cascades, spec, links)
-    warn_of_poor_grouping(events, cascades, spec.timing)
-    return events, cascades
+    settings: FitSettings,
+) -> Inputs:
+    table = listed = known_links = events = choice = None
+    if nodes is not None:
+        table = NodeTable.read(nodes, options.encoding)
+        # Every model numbers the nodes alike, and this one asks least of their table.
+        with warnings.catch_warnings(action="ignore", category=ICIWarning):  # they come again
+            listed = table.nodes(read_model("outages"))
+        known_links = None if known is None else read_known(known, listed, options.encoding)
+    if not isinstance(log, Cascades):
+        events, cascades, choice = read_and_choose(log, listed, options, settings)
+    else:
+        if log.continuous and np.isfinite(log.restored).any():
+            choice = Choice("outages", "the log says when outages ended")
+        cascades = _adopted(log, choice.spec if choice else read_model("utility"), listed)
+    setting = settings.needing_cascades(options)
+    choice = choice or paper_or_utility(cascades, table, links, known_links, setting)
+    spec, system = choice.spec, None
+    if table is not None:
+        listed = table.nodes(spec)
+        system = System(listed, with_links(spec, links, listed), known_links)
+    cascades = replace(cascades, reading=choice.noted_in(cascades.reading))
+    return Inputs(spec, system, events, cascades)
 
 
 def read_like(
@@ -109,7 +164,7 @@ def read_like(
 
 
 def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:
-    cascade_gap, step_gap = LogOptions.grouping_of(fitted.reading.choices).gaps()
+    cascade_gap, step_gap = fitted.reading.cascade_gap, fitted.reading.step_gap
     is_timed = events.kind != "step"
     if events.cascade_gap is None and (
         spec.timing.continuous or (is_timed and not events.cascades)
@@ -120,18 +175,18 @@ def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:
     return group_events(events, spec.timing)
 
 
-def _system_of_log(
-    cascades: Cascades,
-    spec: ModelSpec,
-    links: Links | None,
-    known: NetworkSource | None,
-    options: LogOptions,
+def _whole_system(
+    read: Inputs, links: Links | None, known: NetworkSource | None, options: LogOptions
 ) -> System:
-    """With no node table but what the log's rows say."""
-    return system_of(_own_nodes(cascades, spec, links), spec, links, known, options.encoding)
+    """With no node table, the nodes are what the log's rows say."""
+    if read.system is not None:
+        return read.system
+    nodes = own_nodes(read.cascades, read.spec, links)
+    return system_of(nodes, read.spec, links, known, options.encoding)
 
 
-def _own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Nodes:
+def own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Nodes:
+    """The nodes that the log's rows describe, if they will do for this model."""
     nodes = cascades.node_table
     if nodes is None or nodes.names != cascades.nodes:
         nodes = Nodes.unlabelled(cascades.nodes)
@@ -145,48 +200,43 @@ def _own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Node
     return nodes
 
 
-def _system_if_given(
-    log: LogSource | Cascades,
-    nodes: NetworkSource | System | None,
+def _changed(
+    system: System,
     model: ModelSource | None,
     links: Links | None,
     known: NetworkSource | None,
     options: LogOptions,
-) -> tuple[System | None, ModelSpec]:
-    files = (*(log if isinstance(log, list | tuple) else [log]), nodes, known, options.aliases)
-    if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in files) > 1:
-        raise InputError("Only one file can come from standard input.")
-    if isinstance(nodes, System):
-        if model is None and links is None and known is None:
-            return nodes, nodes.spec
-        spec = nodes.spec if model is None else read_model(model)
-        if missing := set(spec.structure.levels) - set(nodes.nodes.levels):
-            raise InputError(
-                f"Model {spec.name!r} needs the levels {sorted(missing)}, which this system lacks."
-            )
-        system = system_of(nodes.nodes, spec, links, known, options.encoding)
-        same_pairs = system.spec.structure == nodes.spec.structure
-        same_pairs &= system.self_links == nodes.self_links
-        return replace(
-            system,
-            known=nodes.known if known is None else system.known,
-            chosen=nodes.chosen if same_pairs else None,
-            maps=nodes.maps,
-        ), system.spec
-    usual = "utility" if nodes is None or is_bare_graph(nodes) else "paper"
-    spec = read_model(usual if model is None else model)
-    if nodes is not None:
-        table = read_nodes(nodes, spec, options.encoding)
-        return system_of(table, spec, links, known, options.encoding), spec
-    return None, spec
+) -> System:
+    """The system with whichever of these are given in place of its own."""
+    if model is None and links is None and known is None:
+        return system
+    spec = system.spec if model is None else read_model(model)
+    if missing := set(spec.structure.levels) - set(system.nodes.levels):
+        raise InputError(
+            f"Model {spec.name!r} needs the levels {sorted(missing)}, which this system lacks."
+        )
+    new = system_of(system.nodes, spec, links, known, options.encoding)
+    same_pairs = new.spec.structure == system.spec.structure and new.self_links == system.self_links
+    return replace(
+        new,
+        known=system.known if known is None else new.known,
+        chosen=system.chosen if same_pairs else None,
+        maps=system.maps,
+    )
 
 
-def _among(cascades: Cascades, nodes: Nodes) -> Cascades:
+def _adopted(cascades: Cascades, spec: ModelSpec, nodes: Nodes | None) -> Cascades:
     """The same failures, with the nodes numbered as in the system."""
+    if cascades.continuous != spec.timing.continuous:
+        raise InputError(
+            f"These cascades are in {'continuous time' if cascades.continuous else 'steps'}, but "
+            f"model {spec.name!r} is not. Read the log with that model."
+        )
+    cascades = replace(cascades, spec=None)  # from here on the system has it
+    if nodes is None:
+        return cascades
     if cascades.node_table is not None and cascades.node_table is not nodes:
-        choices = {k: v for k, v in cascades.reading.choices.items() if k != NODE_TABLE}
-        reading = replace(cascades.reading, choices=choices)
-        cascades = replace(cascades, node_table=None, reading=reading)
+        cascades = replace(cascades, node_table=None, reading=cascades.reading.without(NODE_TABLE))
     if cascades.nodes == nodes.names:
         return cascades
     numbers = np.zeros(len(cascades.nodes), np.int32)

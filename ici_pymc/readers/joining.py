@@ -41,6 +41,7 @@ def joined_reading(readings: Sequence[Reading]) -> Reading:
         tuple(dict.fromkeys(note for reading in readings for note in reading.notes)),
         joined_left_out([with_file(reading.left_out, reading.source) for reading in readings]),
         examples=tuple(examples[:12]),
+        files=tuple(sources),
     )
 
 

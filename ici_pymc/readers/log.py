@@ -1,19 +1,15 @@
 """Failure logs in."""
 
+from dataclasses import replace
 from typing import Any
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import Cascades
-from ici_pymc.logs.grouping import group_events
-from ici_pymc.readers.advice import warn_of_poor_grouping
-from ici_pymc.readers.events import LogSource, read_events
+from ici_pymc.readers.events import LogSource
+from ici_pymc.readers.inputs import read_log
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.system.nodes import Nodes
-from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
-
-__all__ = ["LogOptions", "read_cascades", "read_log"]
 
 
 def read_cascades(
@@ -30,7 +26,10 @@ def read_cascades(
     paths or DataFrames, or a pattern such as "exports/*.csv", is read as one log.
 
     With a system, the nodes and the model are its own. Without, the nodes are the log's names and
-    the model is `model`, by default "utility". `log_options` are the fields of `LogOptions`.
+    the model is `model`, or else the one that the log chooses, as in `ici.reconstruct`. A fit
+    keeps that model, except that a node table may still decide between "paper" and "utility".
+
+    `log_options` are the fields of `LogOptions`.
     The result's `reading` says how the log was understood and which rows were left out.
 
     Examples
@@ -42,17 +41,12 @@ def read_cascades(
     1       1    2     2
     """
     options = LogOptions.of(log_options, read_cascades)
-    if system is None:
-        return read_log(log, None, read_model("utility" if model is None else model), options)
-    if not isinstance(system, System):
+    if not isinstance(system, System | None):
         raise InputError("read_cascades takes a System, as read_system returns, or none.")
-    if model is not None and read_model(model) != system.spec:
+    if system is not None and model is not None and read_model(model) != system.spec:
         raise InputError("The system already has a model; give the model to read_system instead.")
-    return read_log(log, system.nodes, system.spec, options)
-
-
-def read_log(log: LogSource, nodes: Nodes | None, spec: ModelSpec, options: LogOptions) -> Cascades:
-    events = read_events(log, nodes, spec, options)
-    cascades = group_events(events, spec.timing)
-    warn_of_poor_grouping(events, cascades, spec.timing)
-    return cascades
+    if isinstance(log, Cascades):
+        raise InputError("These cascades are already read.")
+    read = read_log(log, system, model if system is None else None, options=options)
+    is_settled = system is not None or model is not None or read.cascades.continuous
+    return replace(read.cascades, spec=read.spec if is_settled else None)

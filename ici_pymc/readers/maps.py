@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.names import find_sector, match_nodes
 from ici_pymc.readers.columns.roles import SOURCE, TARGET
+from ici_pymc.readers.file_names import file_name
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import is_graph
 from ici_pymc.readers.links import is_probable, read_ends
@@ -73,7 +73,7 @@ def read_map(
         directed = source.is_directed() if is_graph(source) else table.directed
     sources, targets = (match_nodes(column, nodes)[is_probable(table)] for column in ends)
     covered = None if covers is None else _covered(covers, nodes)
-    name = name or PurePath(table.source).name
+    name = name or file_name(table.source)
     map_ = Map.of(name, nodes, sources, targets, covered=covered, directed=directed, exact=exact)
     if not map_.covered.any():
         raise InputError(f"{table.source} holds no links.")
@@ -85,7 +85,8 @@ def read_whole_map(source: NetworkSource, nodes: Nodes) -> Map:
     table, ends = read_ends(source, "the map", among=nodes)
     sources, targets = (match_nodes(column, nodes)[is_probable(table)] for column in ends)
     covered = np.ones((len(nodes.sectors),) * 2, bool)
-    return Map.of(table.source, nodes, sources, targets, covered=covered, directed=table.directed)
+    name = file_name(table.source)
+    return Map.of(name, nodes, sources, targets, covered=covered, directed=table.directed)
 
 
 def _among_logged(table: Table, ends: list[Column], nodes: Nodes) -> Table:

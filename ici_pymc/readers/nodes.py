@@ -3,7 +3,7 @@
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,8 @@ def read_system(
 ) -> System:
     """Read the nodes under a model: a name, a model file, or a dict of such a file's tables.
 
+    There is no log here to choose the model, and the system keeps it wherever it is passed.
+
     `nodes` is a path, "-" for standard input, a DataFrame or a NetworkX graph. Of a graph, only
     the nodes and their attributes are read.
 
@@ -84,33 +86,53 @@ def system_of(
     known: NetworkSource | None,
     encoding: str | None = None,
 ) -> System:
+    spec = with_links(spec, links, nodes)
+    return System(nodes, spec, None if known is None else read_known(known, nodes, encoding))
+
+
+def with_links(spec: ModelSpec, links: Links | None, nodes: Nodes) -> ModelSpec:
+    """The model with these interdependencies in place of its own."""
+    if links is None:
+        return spec
     if is_graph(links):
         links = [*links.to_directed().edges()]
-    if links is not None:
-        pairs = tuple(
-            _sector_pair(link, nodes) for link in ([links] if isinstance(links, str) else links)
-        )
-        spec = replace(spec, structure=replace(spec.structure, interdependencies=pairs))
-    return System(nodes, spec, None if known is None else read_known(known, nodes, encoding))
+    listed = [links] if isinstance(links, str) else links
+    pairs = tuple(_sector_pair(link, nodes) for link in listed)
+    return replace(spec, structure=replace(spec.structure, interdependencies=pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class NodeTable:
+    """A node table that has been read, and that any model may now make its nodes of."""
+
+    table: Table
+    source: NetworkSource
+
+    @classmethod
+    def read(cls, source: NetworkSource, encoding: str | None = None) -> "NodeTable":
+        table: Table | None
+        if is_graph(source):
+            table = graph_nodes(source)
+        elif (table := read_network(source, "nodes", encoding)) is None:
+            table = read_table(
+                source, "the node table", _VOCABULARY, encoding=encoding, netinf=read_netinf_nodes
+            )
+        return cls(table, source)
+
+    def nodes(self, spec: ModelSpec) -> Nodes:
+        if spec.structure.levels and _is_bare_graph(self.source):
+            raise InputError(
+                f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
+                "those attributes, or use model='utility'."
+            )
+        nodes = nodes_in(self.table, spec)
+        labels = tuple(self.source) if is_graph(self.source) else nodes.names
+        return replace(nodes, labels=None if labels == nodes.names else labels)
 
 
 def read_nodes(source: NetworkSource, spec: ModelSpec, encoding: str | None = None) -> Nodes:
     """The nodes in the table's order."""
-    table: Table | None
-    if is_graph(source):
-        table = graph_nodes(source)
-    elif (table := read_network(source, "nodes", encoding)) is None:
-        table = read_table(
-            source, "the node table", _VOCABULARY, encoding=encoding, netinf=read_netinf_nodes
-        )
-    if spec.structure.levels and is_bare_graph(source):
-        raise InputError(
-            f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
-            "those attributes, or use model='utility'."
-        )
-    nodes = nodes_in(table, spec)
-    labels = tuple(source) if is_graph(source) else nodes.names
-    return replace(nodes, labels=None if labels == nodes.names else labels)
+    return NodeTable.read(source, encoding).nodes(spec)
 
 
 def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
@@ -151,7 +173,7 @@ def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
     )
 
 
-def is_bare_graph(source: object) -> bool:
+def _is_bare_graph(source: object) -> bool:
     """Whether this is a graph with no attribute that could place a node in a block."""
     if not is_graph(source):
         return False

@@ -68,7 +68,7 @@ class Part:
 
 
 def read_part(whole: Table, context: Context) -> Part:
-    nodes, spec, options = context.nodes, context.spec, _for_table(whole, context.options)
+    nodes, spec, options = context.nodes, context.spec, options_for(whole, context.options)
     rows_read = len(whole) + sum(map(len, whole.left_out))
     if whole.listed_nodes:  # a row of that format holds a whole cascade
         rows_read = len(np.unique(whole.rows))
@@ -129,7 +129,7 @@ def read_part(whole: Table, context: Context) -> Part:
 
 def needed_columns(start: Table, context: Context) -> Collection[int]:
     """The columns that reading may turn to, as far as the start of a long table shows."""
-    options, spec = _for_table(start, context.options), context.spec
+    options, spec = options_for(start, context.options), context.spec
     if is_wide(start, options, context.nodes):
         return range(len(start.headers))
     with warnings.catch_warnings(action="ignore", category=ICIWarning):  # they come again
@@ -148,7 +148,7 @@ def needed_columns(start: Table, context: Context) -> Collection[int]:
     }
 
 
-def _for_table(table: Table, options: LogOptions) -> LogOptions:
+def options_for(table: Table, options: LogOptions) -> LogOptions:
     """With one name for each column, of those that several logs have for it."""
     given = {name: getattr(options, name) for name in COLUMN_OPTIONS}
     return replace(options, **{n: table.among(v, flag(n)) for n, v in given.items() if v})  # type: ignore[arg-type]

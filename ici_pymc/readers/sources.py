@@ -2,12 +2,15 @@
 
 import glob
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 
 import pandas as pd
 
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.file_names import file_name, numbered
 from ici_pymc.readers.formats.detection import TableSource, read_tables
 from ici_pymc.readers.formats.netinf import read_netinf
 from ici_pymc.readers.formats.source import name_of, path_of
@@ -31,12 +34,14 @@ def sources_of(log: object) -> list[TableSource]:
 def tables_of(
     sources: Sequence[TableSource], vocabulary: Vocabulary, options: LogOptions
 ) -> Iterator[Table]:
-    """One at a time, so that only one is held as text."""
+    """One at a time, so that only one is held as text. Each is called by its file's name."""
     titles: list[str] = []
-    for number, source in enumerate(sources, start=1):
+    spelled = _as_given(sources)
+    names = numbered(map(file_name, spelled))
+    for number, (source, path, name) in enumerate(zip(sources, spelled, names, strict=True), 1):
         for table in read_tables(
             source,
-            "the log" if len(sources) == 1 else f"the log number {number}",
+            path,
             vocabulary,
             sheets=options.sheets,
             encoding=options.encoding,
@@ -46,11 +51,32 @@ def tables_of(
             titles += table.sheets
             if number == len(sources) and options.sheets and not titles:
                 raise InputError(f"{table.source} is not a workbook, so --sheet does not apply.")
-            yield table
+            yield replace(table, source=name + table.source.removeprefix(path))  # and its sheet
     for asked in options.sheets:
         if not any(is_sheet(title, asked) for title in titles):
-            names = " + ".join(name_of(s) for s in sources[:3] if not isinstance(s, pd.DataFrame))
-            raise InputError(f"{names} has no sheet {asked!r}.{suggestion(asked, titles)}")
+            files = " + ".join(spelled[:3])
+            raise InputError(f"{files} has no sheet {asked!r}.{suggestion(asked, titles)}")
+
+
+@contextmanager
+def naming_namesakes(sources: Sequence[TableSource]) -> Iterator[None]:
+    """An error about "log.csv (2)" also says where that file is."""
+    try:
+        yield
+    except InputError as error:
+        spelled = _as_given(sources)
+        for path, name in zip(spelled, numbered(map(file_name, spelled)), strict=True):
+            if name != file_name(path) and name in str(error):
+                error.add_note(f"{name} is {path}.")
+        raise
+
+
+def _as_given(sources: Sequence[TableSource]) -> list[str]:
+    frame = "the log" if len(sources) == 1 else "the log number {}"
+    return [
+        frame.format(number) if isinstance(source, pd.DataFrame) else name_of(source)
+        for number, source in enumerate(sources, start=1)
+    ]
 
 
 def _matching(path: str | PathLike[str]) -> Sequence[str | PathLike[str]]:

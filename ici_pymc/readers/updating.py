@@ -11,8 +11,8 @@ import pandas as pd
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.logs.cascades import PERIOD, TIME_KIND, Cascades, Reading
 from ici_pymc.logs.grouping import Events, group_events, joined_left_out
+from ici_pymc.readers.file_names import files_of
 from ici_pymc.readers.joining import OVERLAP, with_file, with_widest_periods, without_overlaps
-from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.times.clock import DAY
 from ici_pymc.system.spec import Timing
 
@@ -43,16 +43,13 @@ def joined_cascades(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
 
 def _meetings(old: Cascades, new: Cascades, timing: Timing) -> np.ndarray:
     """A number for each old and then each new cascade, which those that are one share."""
-    choices, apart = new.reading.choices, np.arange(len(old) + len(new))
-    kind = choices.get(TIME_KIND)
-    if old.reading.choices.get(TIME_KIND, kind) != kind or (old.began is None) != (
-        new.began is None
-    ):
+    kind, apart = new.reading.time_kind, np.arange(len(old) + len(new))
+    if (old.reading.time_kind or kind) != kind or (old.began is None) != (new.began is None):
         return apart
-    is_named = "cascade column" in choices
+    is_named = new.reading.names_cascades
     if kind != "clock" and is_named and not timing.streams:
         return _by_name(old, new) if _are_timed(old, new) or new.began is None else apart
-    if new.began is None or ("format" in choices and kind != "clock"):
+    if new.began is None or not (new.reading.has_row_per_failure or kind == "clock"):
         return apart
     gap = 0.0 if timing.streams else DAY if is_named else _gaps(old, new)[0] or 0.0
     spans = pd.concat([_spans(c, timing, is_named, gap) for c in (old, new)], ignore_index=True)
@@ -130,7 +127,8 @@ def _repeats_the_past(old: Cascades, new: Cascades) -> bool:
 
 
 def _gaps(old: Cascades, new: Cascades) -> tuple[float | None, float | None]:
-    return LogOptions.grouping_of(old.reading.choices | new.reading.choices).gaps()
+    both = Reading(choices=old.reading.choices | new.reading.choices)
+    return both.cascade_gap, both.step_gap
 
 
 def _regrouped(pieces: tuple[Cascades, Cascades], group: np.ndarray, timing: Timing) -> Cascades:
@@ -254,4 +252,5 @@ def _joined_reading(old: Reading, new: Reading) -> Reading:
             for why in old.unlisted | new.unlisted
         },
         (*old.examples, *(f"{new.source}, {text}" for text in new.examples)),
+        (*files_of(old), *files_of(new)),
     )

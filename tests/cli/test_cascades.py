@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from ici_pymc.cli.cascades import cascades
 from ici_pymc.errors import InputError
-from ici_pymc.readers.log import LogOptions
+from ici_pymc.readers.options import LogOptions
 
 LOG = (
     "Asset;Out;Kind\n=Mühle;03/04/2024 10:00;auto\nB;03/04/2024 10:02;auto\n"

@@ -230,4 +230,5 @@ def test_bad_states_are_refused_by_row(read, text, message):
 def test_a_running_log_of_states_is_grouped_by_its_failures(read, steps):
     polls = {"10:00": "00", "10:30": "10", "10:35": "11", "11:30": "00", "12:15": "01"}
     rows = [f"2024-03-14 {t},{n},{s}" for t in polls for n, s in zip("ab", polls[t], strict=True)]
-    assert steps(read("\n".join(["time,node,state", *rows]))) == [{"a": 1, "b": 2}, {"b": 1}]
+    cascades = read("\n".join(["time,node,state", *rows]), model="utility")
+    assert steps(cascades) == [{"a": 1, "b": 2}, {"b": 1}]

@@ -14,8 +14,9 @@ from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.formats.merged import open_document_ranges
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.links import read_links
-from ici_pymc.readers.log import LogOptions, read_cascades
+from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.nodes import read_system
+from ici_pymc.readers.options import LogOptions
 
 EARLY, LATE = "2024-03-14 10:00", "2024-03-14 10:05"
 IN_TURN = [{"A": 1, "B": 2}]
@@ -113,7 +114,8 @@ def test_an_end_as_a_duration(header, cell, options, read):
 
 
 def test_restorations_that_the_model_cannot_use_point_to_one_that_can(read):
-    cascades = read(f"node,Start,Back\nA,{EARLY},{LATE}\nB,{LATE},\n", restored_column="Back")
+    log = f"node,Start,Back\nA,{EARLY},{LATE}\nB,{LATE},\n"
+    cascades = read(log, model="utility", restored_column="Back")
     assert any("ignored" in note and "--model outages" in note for note in cascades.reading.notes)
 
 

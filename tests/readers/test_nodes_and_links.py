@@ -5,8 +5,9 @@ import pytest
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
 from ici_pymc.readers.links import read_links
-from ici_pymc.readers.log import LogOptions, read_cascades
+from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.nodes import read_system
+from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.spec import ModelSpec, Structure, Timing
 
 NODES = (

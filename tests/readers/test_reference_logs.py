@@ -22,7 +22,9 @@ def test_every_shape_gives_the_clean_cascades(name, shared_data, steps):
     clean = pd.read_csv(shared_data / "logs/clean.csv", dtype={"node": str}, keep_default_na=False)
     expected = [dict(rows[["node", "step"]].values) for _, rows in clean.groupby("cascade")]
     where = ["Outage Type=Auto"] if name == "utility-export.csv" else []
-    assert steps(read_cascades(shared_data / "logs" / name, where=where)) == expected
+    assert (
+        steps(read_cascades(shared_data / "logs" / name, model="utility", where=where)) == expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -77,4 +79,4 @@ def test_alarms(shared_data):
 )
 def test_the_faults_of_the_release(files, options, right, shared_data, steps):
     logs = [shared_data / "faults" / name for name in files.split()]
-    assert steps(read_cascades(logs, **options)) == right
+    assert steps(read_cascades(logs, model="utility", **options)) == right

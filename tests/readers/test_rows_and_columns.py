@@ -1,8 +1,8 @@
 import pytest
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.readers.log import LogOptions
 from ici_pymc.readers.nodes import read_system
+from ici_pymc.readers.options import LogOptions
 
 EARLY, LATE = "2024-03-14 10:00", "2024-03-14 10:05"
 
@@ -114,7 +114,8 @@ def test_filters(read):
     ],
 )
 def test_the_start_is_the_failure_time(start, end, read, steps):
-    cascades = read(f"{end},Equipment ID,{start}\n2024-03-15 09:00,A,{EARLY}\n,B,{LATE}\n")
+    log = f"{end},Equipment ID,{start}\n2024-03-15 09:00,A,{EARLY}\n,B,{LATE}\n"
+    cascades = read(log, model="utility")
     assert steps(cascades) == [{"A": 1, "B": 2}]
     assert cascades.reading.choices["time column"] == start
 

@@ -28,7 +28,7 @@ def test_overlaps_count_once_and_are_reported(saved, steps, tmp_path):
         cascades = read_cascades(log)
         assert steps(cascades) == BOTH
         assert cascades.reading.left_out[["row", "reason", "file"]].values.tolist() == [
-            [row, "overlap", str(files[1])] for row in (2, 3)
+            [row, "overlap", "6.csv"] for row in (2, 3)
         ]
     assert "2 row(s) are in another too" in cascades.reading.notes[0]
     assert steps(read_cascades(files, where="node|asset=r")) == [{"r": 1}]

@@ -233,7 +233,7 @@ def _watched_as_polled(kept: Events, records: Events, which: np.ndarray) -> Even
 
 
 def _why_none(records: Events, options: LogOptions) -> str:
-    header = records.reading.choices.get("state column")
+    header = records.reading.column("state")
     if options.state_column is not None:
         return f"no row of column {header!r} counts as down. See --down-at."
     return (

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from ici_pymc.logs.cascades import DATES_ONLY, GIVEN_ZONE, TIME_FORM, ZONES_READ
 from ici_pymc.readers.columns.numbers import is_open, parse_numbers
 from ici_pymc.readers.options import SECONDS, LogOptions
 from ici_pymc.readers.table import Column
@@ -24,8 +25,6 @@ from ici_pymc.readers.times.dates import EXCEL_EPOCH, ORDER_NAMES, is_date
 from ici_pymc.readers.times.zones import Zones, column_zones, zone_in_header
 
 MAX_STEP = 2**53
-DATES_ONLY = "dates with no time of day"
-ZONES_READ = "time zones"  # a key of the choices
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
@@ -143,7 +142,7 @@ def _read_numbers(
                 "has lost its last digits in a spreadsheet. Export the log again.",
             )
     per_row = [values[column.codes] for column, values in zip(columns, numbers, strict=True)]
-    return Times(per_row, Scale(kind, scale, unit), {"times": label})
+    return Times(per_row, Scale(kind, scale, unit), {TIME_FORM: label})
 
 
 def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
@@ -233,7 +232,7 @@ def _placed(
     label: str,
 ) -> Times:
     """Wall clocks as UTC. A time's own zone counts first, then its header's, then its row's."""
-    home, choices = options.zone(), {"times": label}
+    home, choices = options.zone(), {TIME_FORM: label}
     by_row: list[Zones | None] = [None] * len(moments)
     for number, column in enumerate(columns):
         if column is not None:
@@ -257,7 +256,7 @@ def _placed(
         offsets = np.round(walls[0][some] - values[0][some])
         scale = replace(scale, offsets=(values[0][some].copy(), offsets))
     if home is not None:
-        choices["time zone"] = str(home)
+        choices[GIVEN_ZONE] = str(home)
     return Times(values, scale, choices)
 
 

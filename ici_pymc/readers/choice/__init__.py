@@ -1,0 +1,1 @@
+"""Which shipped model suits a log, where the user names none."""
