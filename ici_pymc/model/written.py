@@ -24,7 +24,9 @@ class StoredLinks(BlockDensities):
     @cached_property
     def cells(self) -> Cells:
         none = np.empty(0, np.int32)
-        return Cells(self.cell_of_link, none, none, np.empty((0, 0)), np.empty(0), np.empty(0))
+        return Cells(
+            self.cell_of_link, none, none, none, np.empty((0, 0)), np.empty(0), np.empty(0)
+        )
 
     def cell_logits(self, values: Values) -> np.ndarray:
         return np.array(values["logit"], float)

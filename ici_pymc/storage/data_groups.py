@@ -101,7 +101,7 @@ def model_from(trace: xr.DataTree) -> Model:
         None if get("node_x") is None else np.column_stack((get("node_x"), get("node_y"))),
         described["geographic"], get("node_monitored"),
         {name: get(f"node_column{i}") for i, name in enumerate(described["columns"])},
-        labels_from(described.get("labels")),
+        labels_from(described["labels"]),
     )  # fmt: skip
     known = None
     if get("known_source") is not None:
@@ -123,7 +123,7 @@ def model_from(trace: xr.DataTree) -> Model:
     candidates = Candidates(get("link_source"), get("link_target"), len(names))
     maps = tuple(
         Map(**m | {"covered": np.array(m["covered"])} | {e: get(f"map{i}_{e}") for e in ENDS})
-        for i, m in enumerate(described.get("maps", ()))
+        for i, m in enumerate(described["maps"])
     )
     system = System(nodes, spec, known, candidates, maps)
     if RATES not in trace.children:

@@ -15,11 +15,11 @@ from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.atomic import free_name, staged
 from ici_pymc.storage.data_groups import model_from
 from ici_pymc.storage.file_sets import FileSet, write_text
+from ici_pymc.storage.migrations import FORMAT_VERSION, migrate
 from ici_pymc.storage.spreadsheet import write_csv
 from ici_pymc.storage.trace_file import is_trace, read_trace, write_trace
 from ici_pymc.system.system import System
 
-FORMAT_VERSION = 2
 TRACE, PAGE = "trace.nc", "report.html"
 FILES = ("edges.csv", TRACE, "summary.json", PAGE, "left_out.csv")
 OF_MODELS = {"outages": ("needs.csv", "groups.csv"), "blocks": ("blocks.csv",)}  # by summary key
@@ -118,6 +118,7 @@ def read_folder(folder: Path) -> Posterior:
         )
     with _blaming(path):
         _require_parts(trace)
+        migrate(trace)
         fit = Posterior(model_from(trace), trace)
         fit.draws(1)
     return fit

@@ -76,6 +76,7 @@ LIMITS = {
     "density.mean": Limit(-100, 100),
     "density.sd": PRIOR_SD,
     "density.block_sd": PRIOR_SD,
+    "density.upward": Limit(0, 1, "(]"),
     "density.blocks": Limit(0, 30, whole=True),
     "spread.median": CHANCE,
     "spread.sd": PRIOR_SD,

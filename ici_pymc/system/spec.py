@@ -62,6 +62,7 @@ class Density(_Table):
     mean: float | None = None  # of the common logit; None: about two links a node
     sd: float = 1.5
     block_sd: float = 0.5
+    upward: float | None = None  # a link's odds up a sector's levels over those down; None: free
     distance: bool = False  # applies where the nodes have coordinates
     nearest: bool = False  # the same, by the source's rank in nearness among those of its block
     same: tuple[str, ...] = ()  # node columns: 1 where source and target agree
@@ -163,6 +164,7 @@ class Needs(_Table):
     providers: int = 3  # the most that one need has; 1: nothing is redundant
     instant: bool = True  # a need may have no backup
     sometimes: bool = True  # a link may pass only some failures on
+    switching: bool = True  # a dependant may be back before its provider
     backup: float | None = None  # the median of the backup times' prior, in the log's seconds
 
     def __post_init__(self) -> None:

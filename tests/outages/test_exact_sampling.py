@@ -10,6 +10,8 @@ from ici_pymc.families.outages.model.needs import (
     FOLLOWS,
     KIND,
     NONE,
+    SWITCH_TIME,
+    SWITCHED,
     VARIATION,
     edges_of,
     needs_listed,
@@ -21,7 +23,7 @@ from ici_pymc.families.outages.sampling.sampler import OutageSampler
 from tests.outages.tiny import on_log, tiny_model, values_for
 
 ROWS = [
-    (0, 2, 6, RESTORED), (1, 2, 6, RESTORED), (2, 4, 6, RESTORED), (1, 12, 12, UNKNOWN),
+    (0, 2, 6, RESTORED), (1, 2, 6, RESTORED), (2, 4, 5, RESTORED), (1, 12, 12, UNKNOWN),
     (2, 15, 16, RESTORED), (0, 17, 19, OPEN),
 ]  # fmt: skip
 CALM, UNLINKED = {"leak": {"storms": False}}, {"density": {"value": 1e-12}}
@@ -29,6 +31,7 @@ LINKED = CALM | {"density": {"value": 0.3}}
 # Name: the model file's tables, and how the names of the free parameters begin.
 CASES = {
     "needs and turns": (LINKED, ()),
+    "switching": (LINKED, ("switch",)),
     "storms": (UNLINKED, ("storm_size", "weakness_")),
     "background": (UNLINKED | CALM, ("rate_", "hour_")),
     "shared parameters": (LINKED, ("spread", "stray", "restart", "clock", "instant", "backup")),
@@ -47,6 +50,8 @@ def features(model, values, names):
         "backed up": len(slow),
         "backup": np.log(slow[:, BACKUP]).sum(),
         "variation": np.log(slow[:, VARIATION] / 0.2).sum(),
+        "switched": needs[:, :, SWITCHED].sum(),
+        "switch time": np.log(needs[needs[:, :, SWITCHED] > 0][:, SWITCH_TIME]).sum(),
         "storms": len(weather),
         "moments": (weather[:, storms.LENGTH] == 1).sum(),
         "storm size": np.log(weather[:, storms.SIZE]).sum(),

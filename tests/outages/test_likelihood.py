@@ -16,6 +16,8 @@ from ici_pymc.families.outages.model.needs import (
     KINDS,
     OWN_RESTART,
     SUPPLY,
+    SWITCH_TIME,
+    SWITCHED,
     VARIATION,
     Need,
 )
@@ -37,6 +39,11 @@ CASES = {
         False, 3, 0.3, [Need(1, [0], TRIPS, 1.0, 0.4), Need(0, [1], OWN_RESTART, 1.0, 0.4)],
     ),
     "delayed cycle, clock error": (True, 5, 0, [Need(1, [0]), Need(0, [1], OWN_RESTART, 2.5, 0.4)]),
+    "switching": (True, 4, 0, [Need(1, [0], switched=0.7, switch_time=0.8)]),
+    "switching after a backup, blanks": (False, 4, 0.2, [Need(1, [0], SUPPLY, 0.9, 0.5, 0.7, 0.8)]),
+    "switching while held": (
+        False, 3, 0, [Need(2, [0], switched=0.8, switch_time=0.6), Need(2, [1], SUPPLY, 0.8, 0.3)],
+    ),
     "redundant": (True, 3, 0, [Need(2, [0, 1])]),
     "two needs": (True, 3, 0, [Need(2, [0]), Need(2, [1], SUPPLY, 0.8, 0.3)]),
 }  # fmt: skip
@@ -58,7 +65,9 @@ def tiny_logs(draw):
                 draw(st.integers(0, len(KINDS) - 1)),
                 draw(st.sampled_from([0, 0, 0.7, 2, 3.5])),
             )
-            needs.append(Need(target, providers, kind, backup, draw(st.sampled_from([0.1, 0.6]))))
+            variation = draw(st.sampled_from([0.1, 0.6]))
+            switched = draw(st.sampled_from([0, 0.4, 0.9])) * KINDS[kind].follows
+            needs.append(Need(target, providers, kind, backup, variation, switched, 1.5))
     place = st.integers(0, 3), st.floats(0.5, 3)
     storm = st.tuples(st.just(0), tick, st.integers(1, 9), st.floats(1, 5), *place)
     return lengths, rows, needs, draw(st.lists(storm, max_size=2))
@@ -123,7 +132,9 @@ def test_on_a_cycle_with_no_delay_it_would_not():
     assert total_chance(model, values, 0) > 1.2 and model.log_prior(values) == -np.inf
 
 
-@pytest.mark.parametrize("name", ["cycle of blows, blanks", "delayed cycle", "two needs"])
+@pytest.mark.parametrize(
+    "name", ["cycle of blows, blanks", "delayed cycle", "two needs", "switching while held"]
+)
 def test_the_simulator_draws_each_log_as_often_as_the_likelihood_says(name):
     (model, values, blank), rng, n_logs = model_of(name), np.random.default_rng(0), 1_500
     counts = Counter(rows_of(simulate_log(model, values, rng, blank)) for _ in range(n_logs))
@@ -144,7 +155,7 @@ def test_a_long_simulated_log_is_likeliest_near_the_truth(blank):
     needs = [
         Need(1, [0]),
         Need(2, [0, 1], SUPPLY, 2.0, 0.3),
-        Need(2, [3], SUPPLY),
+        Need(2, [3], SUPPLY, switched=0.6, switch_time=1.5),
         Need(3, [1], TRIPS, 1.5, 0.5),
         Need(0, [2], OWN_RESTART, 4.0, 0.3),
     ]
@@ -162,6 +173,7 @@ def test_a_long_simulated_log_is_likeliest_near_the_truth(blank):
         for node, slot in np.argwhere(values["needs"][:, :, BACKUP])
         for field in (BACKUP, VARIATION)
     ]
+    directions += [("needs", (2, 1, field)) for field in (SWITCHED, SWITCH_TIME)]
     at_truth, scores = model.log_likelihood(values), {}
     for name, place in directions:
         below, above = (np.array(values[name], float) for _ in range(2))

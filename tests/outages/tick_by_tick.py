@@ -45,9 +45,13 @@ def log_likelihood(model, values):
                     for rate, loss in causes
                     if rate
                 )
-            else:
-                early = len(laws.clock_tail) // 2
-                live = [one for one in live if tick < one.start - early * (not one.need.backup)]
+            early = len(laws.clock_tail) // 2
+            live = [
+                one
+                for one in live
+                if tick < one.start - early * (not one.need.backup)
+                or not (state == UNKNOWN or one.need.switched)
+            ]
             total, tick = total + math.log(chance), last + 1
     return total
 
@@ -132,7 +136,7 @@ def held_spans(losses, until):
     spans = [
         (loss.start + math.ceil(loss.need.backup), loss.end)
         for loss in losses
-        if loss.followed and loss.until == until
+        if loss.followed and loss.until == until and not loss.need.switched
     ]
     held = {}
     for tick in range(until, -1, -1):
@@ -168,9 +172,14 @@ def endings(start, until, cause, held, laws):
     if cause is not None and cause.followed:
         back = cause.end
         hold = held.get(min(back, until), back) if cause.until == until else back
-        restart(back, heeded * UNHELD)
-        restart(max(hold, back), heeded * (1 - UNHELD))
-        return chances
+        repairs, left = {}, 1.0  # now they are the switchings that come in time
+        for tick in range(start, min(back, until + 1) if cause.need.switched else 0):
+            odds = ((tick - start + 0.5) / cause.need.switch_time) ** laws.switch_shape
+            repairs[tick] = cause.need.switched * (left - (1 - laws.switch_none) / (1 + odds))
+            left = (1 - laws.switch_none) / (1 + odds)
+        waiting = heeded * (1 - sum(repairs.values()))
+        restart(back, waiting * UNHELD)
+        restart(max(hold, back), waiting * (1 - UNHELD))
     for tick, chance in repairs.items():
         if tick in held:
             restart(held[tick], heeded * chance)

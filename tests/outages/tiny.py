@@ -18,7 +18,7 @@ PLACES = [("power", 0, 0), ("power", 1, 0), ("water", 0, 2), ("power", 3, 1), ("
 MIDDLING = {
     "rate_log": -1.8, "spread_logit": 1.5, "repair_log": 0.5, "repair_shape_log": 0.4,
     "repair_none_logit": -1.5, "restart_logit": -0.5, "restart_log": 0.2, "stray_logit": -1.5,
-    "clock_logit": 0.5, "clock_log": 0.0,
+    "clock_logit": 0.5, "clock_log": 0.0, "switching_logit": -0.5,
 }  # fmt: skip
 
 

@@ -91,7 +91,7 @@ def _logged(line: Timeline, noise: float, rng: np.random.Generator) -> Timeline:
 
 def _link_table(needs: np.ndarray, nodes: Nodes) -> pd.DataFrame:
     rows, count = [], np.zeros(len(nodes), int)
-    for target, providers, kind, backup, _ in needs_listed(needs):
+    for target, providers, kind, backup, *_ in needs_listed(needs):
         count[target] += 1
         name = nodes.names[target]
         need = f"{name}/{count[target]}", backup, KINDS[kind].name

@@ -14,10 +14,11 @@ SAMPLED_PAIRS = 4_000_000  # over all block pairs, to estimate the covariates of
 
 
 class Cells(NamedTuple):
-    """Learned cells come first, by block pair. Then comes one per probability the user gave."""
+    """Learned cells come first, by density. Then comes one per probability the user gave."""
 
     of_link: np.ndarray
-    start: np.ndarray  # block pair g owns cells start[g]:start[g + 1]
+    start: np.ndarray  # density g owns cells start[g]:start[g + 1]
+    density: np.ndarray  # per learned cell
     block_pair: np.ndarray  # per learned cell
     covariates: np.ndarray  # (learned cell, covariate)
     pruned: np.ndarray  # per learned cell, the pairs that are no candidates and so are absent
@@ -35,13 +36,15 @@ type Key = Callable[[np.ndarray, np.ndarray], np.ndarray]  # a whole number for 
 
 
 def build_cells(
-    system: System, covariates: Covariates, keys: Sequence[Key] = ()
+    system: System, covariates: Covariates, density_of: np.ndarray, keys: Sequence[Key] = ()
 ) -> tuple[Cells, Examples]:
-    """Pairs that differ in one of the `keys` lie in different cells too."""
+    """`density_of` is per block pair. Pairs that differ in one of the `keys` lie in different
+    cells too."""
     candidates, learned = system.candidates, np.isnan(system.stated)
     pruned, pruned_weight = _pruned_pairs(system, alike=not (covariates.names or keys))
     source, target = np.hstack(((candidates.source[learned], candidates.target[learned]), pruned))
-    rows = np.column_stack((system.block_pair_of(source, target), covariates.grid(source, target)))
+    pair = system.block_pair_of(source, target)
+    rows = np.column_stack((density_of[pair], pair, covariates.grid(source, target)))
     n_learned = int(learned.sum())
     # Number the distinct rows one column at a time: far quicker than sorting whole rows.
     cell, first = np.zeros(len(rows), np.int64), np.empty(0, np.int64)
@@ -52,12 +55,13 @@ def build_cells(
     given, given_cell = np.unique(system.stated[~learned], return_inverse=True)
     of_link = np.empty(len(candidates), np.int32)
     of_link[learned], of_link[~learned] = cell[:n_learned], len(first) + given_cell
-    block_pair = rows[first, 0].astype(np.int32)
+    density, block_pair = rows[first, :2].T.astype(np.int32, order="C")
     cells = Cells(
         of_link,
-        offsets(block_pair, len(system.block_pairs)),
+        offsets(density, len(system.block_pairs)),
+        density,
         block_pair,
-        np.ascontiguousarray(rows[first, 1:] * RESOLUTION),
+        np.ascontiguousarray(rows[first, 2:] * RESOLUTION),
         np.bincount(cell[n_learned:], pruned_weight, len(first)).astype(float),
         logit(given),
     )

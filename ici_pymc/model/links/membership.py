@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ici_pymc.model.links.cells import Cells, Examples
+from ici_pymc.model.links.levels import Densities
 from ici_pymc.model.parameters import Normal, Values
 from ici_pymc.runtime.compiled import kernel, uniform
 from ici_pymc.system.candidates import offsets
-from ici_pymc.system.nodes import as_end
 from ici_pymc.system.placing import Placing
 
 POSITION = "block_position"
@@ -22,12 +22,11 @@ INSIDE = 1e-9  # keeps a position off the ends of its interval
 
 
 class Membership:
-    def __init__(self, placing: Placing, examples: Examples) -> None:
+    def __init__(self, placing: Placing, examples: Examples, densities: Densities) -> None:
         self.placing, self.examples, unplaced = placing, examples, placing.unplaced
         self.n_blocks, n_nodes = len(placing.names), len(placing.block)
         self.parameters = [Normal(POSITION, 0.0, 1.0, "unplaced", len(unplaced))]
-        ends = [as_end(name) for name in placing.names]
-        self.pair_names = tuple(f"{a} -> {b}" for a in ends for b in ends)
+        self.densities = densities
         summed = placing.chance.cumsum(axis=1)
         self.upper = summed / summed[:, -1:]
         self.cuts = ndtri(self.upper[:, :-1])
@@ -51,14 +50,17 @@ class Membership:
         return block[self.examples.source] * self.n_blocks + block[self.examples.target]
 
     def regrouped(self, values: Values, cells: Cells, kind: np.ndarray) -> tuple[Cells, Any, Any]:
-        """The cells merged and sorted by their present block pairs, with each old cell's new one,
+        """The cells merged and sorted by their present densities, with each old cell's new one,
         and an old one of each new. Cells of one `kind` differ only in their blocks."""
         pair = self.block_pairs(values)
-        _, first, new = np.unique(pair * (kind.max(initial=0) + 1) + kind, True, True)
+        density = self.densities.of_pair[pair]
+        by_density = density * self.n_blocks**2 + pair
+        _, first, new = np.unique(by_density * (kind.max(initial=0) + 1) + kind, True, True)
         of_cell = np.append(new, np.full(len(cells.given_logit), len(first))).astype(np.int32)
         merged = cells._replace(
             of_link=of_cell[cells.of_link],
-            start=offsets(pair[first], self.n_blocks**2),
+            start=offsets(density[first], self.n_blocks**2),
+            density=density[first].astype(np.int32),
             block_pair=pair[first].astype(np.int32),
             covariates=cells.covariates[first],
         )
@@ -69,7 +71,8 @@ class Membership:
         rng: np.random.Generator, random: np.ndarray,
     ) -> None:  # fmt: skip
         """The arrays are per learned cell."""
-        table, block, placing = values["density_logit"], self.blocks(values), self.placing
+        block, placing = self.blocks(values), self.placing
+        table = values["density_logit"][self.densities.of_pair] + self.densities.offset
         odds = np.exp(logit - table[self.block_pairs(values)])
         ends = np.concatenate(self.examples[::-1])
         _redraw_blocks(

@@ -15,6 +15,7 @@ from ici_pymc.families.cascades.model.evidence import Evidence
 from ici_pymc.model.links.cells import Cells, Examples, Key, build_cells
 from ici_pymc.model.links.covariates import covariates_of
 from ici_pymc.model.links.idle import redraw
+from ici_pymc.model.links.levels import densities_of
 from ici_pymc.model.links.membership import Membership
 from ici_pymc.model.links.normaliser import Normaliser, build_normaliser
 from ici_pymc.model.links.records import Records, keys_of
@@ -40,10 +41,11 @@ class BlockDensities(Part):
 
     def __init__(self, system: System) -> None:
         self.system, self.covariates = system, covariates_of(system)
+        self.densities = densities_of(system)
         self.common: Normal | None = None
         self.membership = self.senders = self.maps = None
         if system.placing is not None:
-            self.membership = Membership(system.placing, self._sorted[1])
+            self.membership = Membership(system.placing, self._sorted[1], self.densities)
         if system.spec.density.senders and system.spec.density.value is None:
             self.senders = Senders(len(system.nodes), self._sorted[1].source)
         if system.maps:
@@ -54,7 +56,7 @@ class BlockDensities(Part):
         self.parameters = [*self.parameters, *(p for term in self.terms for p in term.parameters)]
 
     def _declare_densities(self) -> None:
-        spec, pairs = self.system.spec.density, self._pair_names
+        spec, pairs = self.system.spec.density, self.densities.names
         typical, block_sd = self._expectations()
         mean = float(logit(typical)) if spec.mean is None else spec.mean
         self.common = Normal("density_mean", mean, spec.sd)
@@ -76,10 +78,6 @@ class BlockDensities(Part):
             system.spec.density.block_sd,
         )
 
-    @property
-    def _pair_names(self) -> tuple[str, ...]:
-        return self.membership.pair_names if self.membership else self.system.block_pairs.names
-
     @cached_property
     def _sorted(self) -> tuple[Cells, Examples]:
         system = self.system
@@ -89,7 +87,11 @@ class BlockDensities(Part):
         if system.placing is not None:
             own = np.where(system.placing.block < 0, np.arange(len(system.nodes)), -1)
             keys += [lambda source, target: own[source], lambda source, target: own[target]]
-        return build_cells(system, self.covariates, keys)
+        # Learned blocks sort their cells anew in each draw.
+        density_of = (
+            np.arange(len(system.block_pairs)) if system.placing else self.densities.of_pair
+        )
+        return build_cells(system, self.covariates, density_of, keys)
 
     @cached_property
     def cells(self) -> Cells:
@@ -116,7 +118,7 @@ class BlockDensities(Part):
 
     @property
     def coords(self) -> Mapping[str, Sequence[str]]:
-        coords = {"block_pair": self._pair_names, "covariate": self.covariates.names}
+        coords = {"block_pair": self.densities.names, "covariate": self.covariates.names}
         if self.membership:
             names = self.system.nodes.names
             coords["unplaced"] = tuple(names[node] for node in self.membership.placing.unplaced)
@@ -131,7 +133,7 @@ class BlockDensities(Part):
         if self.common is None:
             return np.full(len(cells.block_pair), logit(self.system.spec.density.value))
         pair = self.membership.block_pairs(values, xp) if self.membership else cells.block_pair
-        logits = values["density_logit"][pair]
+        logits = (values["density_logit"][self.densities.of_pair] + self.densities.offset)[pair]
         if self.covariates.names:
             logits = logits + (values["density_effect"] * cells.covariates).sum(axis=1)
         return logits + self.senders.logits(values) if self.senders else logits
@@ -227,15 +229,14 @@ class BlockDensities(Part):
         logits = self.unmapped_cell_logits(values)  # the update keeps these in step
         if self.common is None:
             return logits
-        cells, total, layer = self.cells, self.pairs_in_cell, self.system.block_pairs.layer
+        cells, total = self.cells, self.pairs_in_cell
         if self.membership:  # the kernel needs each block pair's cells side by side
             cells, new, first = self.membership.regrouped(values, cells, self._kind)
             logits, total = np.append(logits[first], 0.0), np.bincount(new, total, len(first))
-            layer = np.zeros(len(self._pair_names), layer.dtype)  # there are no rules
             groups = _regrouped(groups, new, len(first))
         mean = np.array([values["density_mean"]], float)
         update_densities(
-            cells, self.normaliser, layer, (*self._prior, self.ceiling),
+            cells, self.normaliser, self.densities.layer, (*self._prior, self.ceiling),
             (mean, values["density_logit"], values.get("density_effect", NOTHING)), logits,
             edges, active, groups, total, random,
         )  # fmt: skip

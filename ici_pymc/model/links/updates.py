@@ -93,7 +93,7 @@ def update_densities(
             present[cells.of_link[link]] += 1
     direction = np.ones(len(logit))
     arrays = logit, _log_chances(logit, -1.0), present, total, direction, survivals_of(*idle)
-    everything = np.int64(0), len(cells.block_pair), np.int64(0), len(table.layer_rule_start) - 1
+    everything = np.int64(0), len(cells.density), np.int64(0), len(table.layer_rule_start) - 1
     pooling, precision = block_sd**-2, prior_sd**-2
 
     for pair in range(len(block)):
@@ -102,7 +102,7 @@ def update_densities(
         block[pair] += _move_along_line((arrays, table, span, pull), random)
     # The mean moves once on its own, and once with each block in tow as far as its links allow.
     links = np.zeros(len(block))
-    for cell, pair in enumerate(cells.block_pair):
+    for cell, pair in enumerate(cells.density):
         links[pair] += present[cell]
     tow = np.empty(len(block))
     slope, curvature = (prior_mean - mean[0]) * precision, precision
@@ -110,7 +110,7 @@ def update_densities(
         tow[pair] = pooling / (pooling + links[pair])
         slope += (1 - tow[pair]) * (block[pair] - mean[0]) * pooling
         curvature += (1 - tow[pair]) ** 2 * pooling
-    for cell, pair in enumerate(cells.block_pair):
+    for cell, pair in enumerate(cells.density):
         direction[cell] = tow[pair]
     pull = slope, curvature, _room(block, tow, 1.0, ceiling)
     shift = _move_along_line((arrays, table, everything, pull), random)
@@ -123,12 +123,12 @@ def update_densities(
     for column in range(len(effect)):
         # Turning about the present links' own average keeps the effect and the blocks apart.
         pivot = np.zeros(len(block))
-        for cell, pair in enumerate(cells.block_pair):
+        for cell, pair in enumerate(cells.density):
             pivot[pair] += present[cell] * cells.covariates[cell, column]
         overall = total_of(pivot) / max(total_of(links), 1.0)
         for pair in range(len(block)):
             pivot[pair] = (pivot[pair] + overall) / (links[pair] + 1)
-        for cell, pair in enumerate(cells.block_pair):
+        for cell, pair in enumerate(cells.density):
             direction[cell] = cells.covariates[cell, column] - pivot[pair]
         slope = (effect_mean - effect[column]) / effect_sd**2
         slope += overall * (mean[0] - prior_mean) * precision

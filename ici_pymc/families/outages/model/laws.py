@@ -5,7 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.model.needs import BACKUP, KIND, LASTING, VARIATION, is_tight
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    KIND,
+    LASTING,
+    SWITCH_TIME,
+    VARIATION,
+    is_tight,
+)
 from ici_pymc.runtime.compiled import kernel_part
 
 FAR_TAIL = 6.0  # sds of the log of a backup time, beyond which it never or always has run out
@@ -25,6 +32,8 @@ class Laws(NamedTuple):
     repair_none: float  # the share of repairs that take no time
     repair_median: float
     repair_shape: float  # the others are log-logistic
+    switch_none: float  # the share of switchings that take no time
+    switch_shape: float  # the others are log-logistic, about the need's own median
 
 
 @kernel_part
@@ -67,6 +76,14 @@ def repair_tail(laws: Laws, ticks: int) -> float:
     if ticks < 0:
         return 1.0
     return (1 - laws.repair_none) / (1 + ((ticks + 0.5) / laws.repair_median) ** laws.repair_shape)
+
+
+@kernel_part
+def switch_tail(need: np.ndarray, laws: Laws, ticks: int) -> float:
+    """The chance that switching an asset to another supply, if it is done, takes longer."""
+    if ticks < 0:
+        return 1.0
+    return (1 - laws.switch_none) / (1 + ((ticks + 0.5) / need[SWITCH_TIME]) ** laws.switch_shape)
 
 
 @kernel_part

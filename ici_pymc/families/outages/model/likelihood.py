@@ -9,6 +9,10 @@ An outage that is put down to a need that it follows ends when that supply is ba
 restart. Any other ends with a repair. Either end is put off while the asset is *held*: while a
 need that it follows has been lost for longer than its median backup. With chance `stray`, an
 outage ends with a repair whatever the providers do.
+
+With a need's chance SWITCHED, a crew sets out to switch the asset that it brought down to another
+supply. If they are done before the loss has ended, that ends the outage, as a repair would. Such a
+need never holds its asset, and any failure spends its losses under way.
 """
 
 import math
@@ -23,6 +27,7 @@ from ici_pymc.families.outages.model.laws import (
     not_yet,
     repair_tail,
     restart_tail,
+    switch_tail,
 )
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
@@ -30,6 +35,7 @@ from ici_pymc.families.outages.model.needs import (
     KIND,
     MOST_NEEDS,
     MOST_PROVIDERS,
+    SWITCHED,
     count_needs,
     count_providers,
 )
@@ -188,8 +194,35 @@ def _unforced(given: RowInputs, row: int, held: np.ndarray, span: int, n_held: i
     return laws.stray * repair + (1 - laws.stray) * (free + put_off)
 
 
+@called_kernel
+def _or_switched(
+    given: RowInputs, row: int, need: np.ndarray, back: int, held: np.ndarray, waiting: float
+) -> float:
+    """The chance of a row's end, if it is `waiting` for an asset that is not switched in time."""
+    rows, laws = given.rows, given.laws
+    start, last = rows.start[row], rows.last[row]
+    latest, free, put_off = min(back - 1, rows.until[row]), 0.0, 0.0
+    if rows.state[row] != OPEN and last <= latest:
+        free = switch_tail(need, laws, last - 1 - start) - switch_tail(need, laws, last - start)
+    for span in range(len(held)):
+        first, final = (
+            max(held[span, START], start),
+            min(held[span, END], held[span, UNTIL], latest),
+        )
+        if first <= final:
+            free *= not first <= last <= final
+            within = switch_tail(need, laws, first - 1 - start) - switch_tail(
+                need, laws, final - start
+            )
+            put_off += within * _follows_back(given, row, held[span, END])
+    in_time = 1 - switch_tail(need, laws, latest - start)
+    return need[SWITCHED] * (free + put_off) + (1 - need[SWITCHED] * in_time) * waiting
+
+
 @kernel_part
-def _forced(given: RowInputs, row: int, back: int, held: np.ndarray, n_held: int) -> float:
+def _forced(
+    given: RowInputs, row: int, need: np.ndarray, back: int, held: np.ndarray, n_held: int
+) -> float:
     """The chance of a row's end, if it began with a loss that ended at `back`."""
     low, high, until = 0, n_held, given.rows.until[row]
     while low < high:
@@ -201,6 +234,8 @@ def _forced(given: RowInputs, row: int, back: int, held: np.ndarray, n_held: int
     chance = _follows_back(given, row, back)
     if low and held[low - 1, END] > back and held[low - 1, UNTIL] == until:
         chance = UNHELD * chance + (1 - UNHELD) * _follows_back(given, row, held[low - 1, END])
+    if need[SWITCHED]:
+        chance = _or_switched(given, row, need, back, held[:n_held], chance)
     return given.laws.stray * given.repair[row] + (1 - given.laws.stray) * chance
 
 
@@ -209,7 +244,7 @@ def _find_held(own: np.ndarray, buffers: Buffers, n_losses: int) -> int:
     losses, count = buffers.losses, 0
     for loss in range(n_losses):
         need = own[losses[loss, SLOT]]
-        if FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]:
+        if FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN] and not need[SWITCHED]:
             start = losses[loss, START] + math.ceil(min(need[BACKUP], 1e15))
             if start <= min(losses[loss, END], losses[loss, UNTIL]):
                 _hold(buffers.held, count, start, losses[loss, END], losses[loss, UNTIL])
@@ -268,10 +303,10 @@ def log_gain(node: int, own: np.ndarray, given: RowInputs, buffers: Buffers) -> 
                 ending = buffers.unforced[row]
                 follows = FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]
                 if follows and hazard > 0 and rows.state[row] != UNKNOWN:
-                    ending = _forced(given, row, ended, buffers.held, n_held)
+                    ending = _forced(given, row, need, ended, buffers.held, n_held)
                 buffers.hazard[row] += hazard
                 buffers.weighted[row] += hazard * ending
-                if rows.state[row] == UNKNOWN:
+                if rows.state[row] == UNKNOWN or need[SWITCHED]:
                     break
             tick = rows.last[row] + 1
             row += 1
@@ -304,4 +339,16 @@ def log_rows(needs: np.ndarray, given: RowInputs, buffers: Buffers) -> float:
     total = 0.0
     for node in range(len(needs)):
         total += log_alone(node, given) + log_gain(node, needs[node], given, buffers)
+    return total
+
+
+@kernel
+def log_gain_of_switched(needs: np.ndarray, given: RowInputs, buffers: Buffers) -> float:
+    """All of the log-likelihood that depends on how long switching takes."""
+    total = 0.0
+    for node in range(len(needs)):
+        switched = False
+        for slot in range(count_needs(needs[node])):
+            switched |= needs[node, slot, SWITCHED] > 0
+        total += log_gain(node, needs[node], given, buffers) if switched else 0.0
     return total

@@ -1,10 +1,12 @@
 """The model of outages: its parts, applied to a system and a log."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ici_pymc.families.outages.model import needs, storms
 from ici_pymc.families.outages.model.coincidences import Coincidences, coincidences, linger_of
@@ -122,6 +124,8 @@ class OutageModel(Model):
         _, mechanism, _, restoration, stamps = self.parts
         others = restoration.laws(values) | stamps.laws(values)
         others |= {"horizon": mechanism.horizon, "linger": linger_of(self.timeline)}
+        others["switch_none"] = float(expit(values.get("switch_none_logit", 0.0)))
+        others["switch_shape"] = math.exp(values.get("switch_shape_log", 0.0))
         return Laws(chance=mechanism.chances(values), **others)
 
     def hazards(self, values: Values) -> Hazards:

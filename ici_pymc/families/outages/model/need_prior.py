@@ -3,7 +3,8 @@
 Providers come in order of their numbers. Each opens a need with weight 1, or joins one that has
 room, with one weight if that need's first provider is of its block and another if not; as a third,
 with a share THIRD of that. Each need then draws a kind, and either has no backup or a log-normal
-backup time and variation.
+backup time and variation. One that its asset follows may have switching, with a uniform chance and
+a log-normal median time.
 """
 
 import math
@@ -13,14 +14,17 @@ import numpy as np
 
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
+    FOLLOWS,
     KIND,
+    SWITCH_TIME,
+    SWITCHED,
     VARIATION,
     count_needs,
     count_providers,
 )
 from ici_pymc.runtime.compiled import hot_kernel, kernel_part, normal, uniform
 
-BACKUP_SD, VARIATION_SD = 1.3, 0.5  # of their logs, among needs
+BACKUP_SD, VARIATION_SD, SWITCH_SD = 1.3, 0.5, 1.0  # of their logs, among needs
 THIRD = 0.05  # three feeds are hardly ever down at once, so no log could teach this
 LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 
@@ -34,6 +38,8 @@ class NeedPrior(NamedTuple):
     instant: float  # the chance of no backup
     log_backup: float  # the mean of its log, in ticks
     log_variation: float
+    switching: float  # the chance that a need which is followed has any
+    log_switch_time: float
 
 
 @kernel_part
@@ -42,12 +48,32 @@ def log_normal_density(value: float, mean: float, sd: float) -> float:
 
 
 @kernel_part
+def log_density_of_switching(need: np.ndarray, share: float, prior: NeedPrior) -> float:
+    """Given the need's kind, if that `share` of the needs which are followed have switching."""
+    share *= FOLLOWS[int(need[KIND])]
+    if need[SWITCHED] == 0:
+        return math.log1p(-share) if share else 0.0
+    time = log_normal_density(math.log(need[SWITCH_TIME]), prior.log_switch_time, SWITCH_SD)
+    return math.log(share) + time if need[SWITCHED] < 1 else -math.inf
+
+
+@kernel_part
+def draw_switching(need: np.ndarray, share: float, prior: NeedPrior, random: np.ndarray) -> None:
+    need[SWITCHED] = need[SWITCH_TIME] = 0.0
+    if share > 0 and FOLLOWS[int(need[KIND])] and uniform(random) < share:
+        need[SWITCHED] = uniform(random)
+        need[SWITCH_TIME] = math.exp(prior.log_switch_time + SWITCH_SD * normal(random))
+
+
+@kernel_part
 def log_prior_of_traits(need: np.ndarray, prior: NeedPrior) -> float:
-    """Of a need's kind and backup. The density is over the logs of backup and variation."""
+    """Of a need's kind, backup and switching. The density is over the logs of the times and of
+    the variation."""
     kind = prior.kind[int(need[KIND])]
+    value = log_density_of_switching(need, prior.switching, prior)
     if need[BACKUP] == 0:
-        return math.log(kind * prior.instant)
-    value = math.log(kind * (1 - prior.instant))
+        return value + math.log(kind * prior.instant)
+    value += math.log(kind * (1 - prior.instant))
     value += log_normal_density(math.log(need[BACKUP]), prior.log_backup, BACKUP_SD)
     return value + log_normal_density(math.log(need[VARIATION]), prior.log_variation, VARIATION_SD)
 
@@ -62,6 +88,7 @@ def draw_traits(need: np.ndarray, prior: NeedPrior, random: np.ndarray) -> None:
     if uniform(random) > prior.instant:
         need[BACKUP] = math.exp(prior.log_backup + BACKUP_SD * normal(random))
         need[VARIATION] = math.exp(prior.log_variation + VARIATION_SD * normal(random))
+    draw_switching(need, prior.switching, prior, random)
 
 
 @kernel_part

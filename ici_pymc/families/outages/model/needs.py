@@ -6,6 +6,9 @@ An asset's needs fill its first slots, in order of their first providers. The fi
     KIND       a row of KINDS
     BACKUP     the median backup time in ticks; 0: none, so the asset fails at once
     VARIATION  the sd of the log of the backup time from one loss to the next; 0 with no backup
+    SWITCHED   the chance that the asset, once this need has brought it down, is switched to
+               another supply; 0: never, as for every kind that the asset does not follow
+    SWITCH_TIME  the median ticks from its failure to that; 0 if it is never switched
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,10 +22,19 @@ from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System
 
 MOST_NEEDS, MOST_PROVIDERS = 6, 3
-KIND, BACKUP, VARIATION = 3, 4, 5
-FIELDS = ("provider 1", "provider 2", "provider 3", "kind", "backup", "variation")
+KIND, BACKUP, VARIATION, SWITCHED, SWITCH_TIME = range(3, 8)
+FIELDS = (
+    "provider 1",
+    "provider 2",
+    "provider 3",
+    "kind",
+    "backup",
+    "variation",
+    "switched",
+    "switch time",
+)
 NONE = -1.0
-EMPTY = np.array([NONE, NONE, NONE, 0.0, 0.0, 0.0])
+EMPTY = np.array([NONE, NONE, NONE, 0.0, 0.0, 0.0, 0.0, 0.0])
 
 
 class Kind(NamedTuple):
@@ -50,6 +62,8 @@ class Need(NamedTuple):
     kind: int = SUPPLY
     backup: float = 0.0
     variation: float = 0.0
+    switched: float = 0.0
+    switch_time: float = 0.0
 
 
 def needs_array(n_nodes: int, listed: Iterable[Need] = ()) -> np.ndarray:
@@ -57,7 +71,8 @@ def needs_array(n_nodes: int, listed: Iterable[Need] = ()) -> np.ndarray:
     for need in sorted(listed, key=lambda need: min(need.providers)):
         row = needs[need.target, count[need.target]]
         row[: len(need.providers)] = sorted(need.providers)
-        row[KIND:] = need.kind, need.backup, need.variation if need.backup else 0.0
+        row[KIND:SWITCHED] = need.kind, need.backup, need.variation if need.backup else 0.0
+        row[SWITCHED:] = need.switched, need.switch_time if need.switched else 0.0
         count[need.target] += 1
     return needs
 

@@ -59,7 +59,11 @@ class SparseDensities(BlockDensities):
 
 
 class LossOfSupply(Part):
-    """Which providers share a need, of what kind it is, and how long its backup lasts."""
+    """Which providers share a need, of what kind it is, and how its asset gets through a loss.
+
+    P(down within t of a loss) = chance[kind] x P(backup time <= t)
+    P(switched within t of that) = switched x (1 - (1 - none) / (1 + (t / switch time)^shape))
+    """
 
     hazards_add = links_toss_once = False  # one more provider can protect
 
@@ -81,6 +85,16 @@ class LossOfSupply(Part):
         ]
         if spec.needs.instant:
             self.of_traits.append(Normal("instant_logit", -2.0 * timeline.in_steps, 1.5))
+        self.of_switching: list[Normal] = []
+        if spec.needs.switching and (timeline.outages.state == RESTORED).any():
+            self.of_traits += [
+                Normal("switching_logit", -2.0, 2.0),
+                Normal("switch_log", math.log(max(timeline.hour / 2, 1)), 1.0),
+            ]
+            self.of_switching = [
+                Normal("switch_none_logit", -2.0, 1.5),
+                Normal("switch_shape_log", 0.7, 0.5),
+            ]
         self.of_groupings: list[Normal] = []
         if spec.needs.providers > 1:
             self.of_groupings.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
@@ -89,7 +103,7 @@ class LossOfSupply(Part):
             shown = Shown("spread", "Chance that a lost supply brings an asset down", LOGIT, True)
             median, sd = spec.spread.median or 0.96, spec.spread.sd or 0.7
             self.of_rows.append(Normal("spread_logit", float(logit(median)), sd, shown=shown))
-        self.parameters = self.of_traits + self.of_groupings + self.of_rows
+        self.parameters = self.of_traits + self.of_groupings + self.of_rows + self.of_switching
 
     @property
     def coords(self) -> Mapping[str, Sequence[str]]:
@@ -111,7 +125,8 @@ class LossOfSupply(Part):
         return NeedPrior(
             self.system.nodes.block, self.system.spec.needs.providers, same, other, kind,
             float(expit(values.get("instant_logit", -np.inf))), float(values["backup_log"]),
-            float(values["variation_log"]),
+            float(values["variation_log"]), float(expit(values.get("switching_logit", -np.inf))),
+            float(values.get("switch_log", 0.0)),
         )  # fmt: skip
 
 

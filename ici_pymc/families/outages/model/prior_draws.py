@@ -11,8 +11,20 @@ from scipy.special import expit
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.need_prior import BACKUP_SD, THIRD, VARIATION_SD, NeedPrior
-from ici_pymc.families.outages.model.needs import MOST_NEEDS, Need, has_tight_cycle, needs_array
+from ici_pymc.families.outages.model.need_prior import (
+    BACKUP_SD,
+    SWITCH_SD,
+    THIRD,
+    VARIATION_SD,
+    NeedPrior,
+)
+from ici_pymc.families.outages.model.needs import (
+    FOLLOWS,
+    MOST_NEEDS,
+    Need,
+    has_tight_cycle,
+    needs_array,
+)
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import random_state
 
@@ -62,12 +74,14 @@ def _grouped(providers: list[int], prior: NeedPrior, rng: np.random.Generator) -
     return groups
 
 
-def _traits(prior: NeedPrior, rng: np.random.Generator) -> tuple[int, float, float]:
-    kind = _pick(prior.kind.tolist(), rng)
-    if rng.random() < prior.instant:
-        return kind, 0.0, 0.0
-    backup = rng.lognormal(prior.log_backup, BACKUP_SD)
-    return kind, backup, rng.lognormal(prior.log_variation, VARIATION_SD)
+def _traits(prior: NeedPrior, rng: np.random.Generator) -> tuple[int, float, float, float, float]:
+    kind, backup, variation = _pick(prior.kind.tolist(), rng), 0.0, 0.0
+    if rng.random() >= prior.instant:
+        backup = rng.lognormal(prior.log_backup, BACKUP_SD)
+        variation = rng.lognormal(prior.log_variation, VARIATION_SD)
+    if not FOLLOWS[kind] or rng.random() >= prior.switching:
+        return kind, backup, variation, 0.0, 0.0
+    return kind, backup, variation, rng.random(), rng.lognormal(prior.log_switch_time, SWITCH_SD)
 
 
 def draw_storms(model: OutageModel, values: Values, rng: np.random.Generator) -> np.ndarray:

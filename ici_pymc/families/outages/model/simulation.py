@@ -19,6 +19,7 @@ from ici_pymc.families.outages.model.laws import (
     not_yet,
     repair_tail,
     restart_tail,
+    switch_tail,
 )
 from ici_pymc.families.outages.model.likelihood import (
     END,
@@ -36,6 +37,7 @@ from ici_pymc.families.outages.model.needs import (
     KIND,
     MOST_NEEDS,
     NONE,
+    SWITCHED,
     count_needs,
     count_providers,
 )
@@ -253,6 +255,21 @@ def _draw_end(laws: Laws, start: int, until: int, back: int, random: np.ndarray)
 
 
 @kernel_part
+def _draw_switching(
+    laws: Laws, need: np.ndarray, start: int, latest: int, random: np.ndarray
+) -> int:
+    """NEVER if it is not done by the `latest` tick."""
+    level, low, high = uniform(random), start, latest + 1
+    while low < high:
+        middle = (low + high) // 2
+        if switch_tail(need, laws, middle - start) < level:
+            high = middle
+        else:
+            low = middle + 1
+    return low if low <= latest else NEVER
+
+
+@kernel_part
 def _held_until(held: np.ndarray, n_held: int, tick: int, until: int) -> int:
     """The end of the span that holds the asset down in a tick, or DAMAGE if none does."""
     span = storms.place_in(held[:n_held, START], min(tick, until) + 1) - 1
@@ -264,6 +281,7 @@ def _held_until(held: np.ndarray, n_held: int, tick: int, until: int) -> int:
 @called_kernel
 def _last_tick(
     laws: Laws,
+    need: np.ndarray,
     start: int,
     until: int,
     back: int,
@@ -271,10 +289,14 @@ def _last_tick(
     n_held: int,
     random: np.ndarray,
 ) -> int:
-    """Of an outage that began with a loss which it follows and which ends at `back`, or DAMAGE."""
-    stray = uniform(random) < laws.stray
+    """Of an outage that began with a loss of a need that it follows, which ends at `back`; or of
+    another, if that is DAMAGE."""
+    stray, last = uniform(random) < laws.stray, NEVER
     if stray or back == DAMAGE:
         last = _draw_end(laws, start, until, DAMAGE, random)
+    elif need[SWITCHED] > 0 and uniform(random) < need[SWITCHED]:
+        last = _draw_switching(laws, need, start, min(back - 1, until), random)
+    if last != NEVER:
         back = _held_until(held, n_held, last, until)
         if stray or back == DAMAGE or last > until:
             return last
@@ -316,20 +338,21 @@ def _simulate_asset(
         start, loss, back = int(times[blow]), causes[blow], DAMAGE
         if start <= last or start >= world.borders[-1]:
             continue
+        need = own[0 if loss == DAMAGE else losses[loss, SLOT]]
         if loss != DAMAGE:
-            least = lags_of(own[losses[loss, SLOT]], laws)[0]
-            if unknown >= losses[loss, START] + min(least, 0):
+            spent = rows.start[row - 1] if need[SWITCHED] > 0 and row > first else unknown
+            if spent >= losses[loss, START] + min(lags_of(need, laws)[0], 0):
                 continue
         if row == len(rows.start):
             return -1
         until = world.borders[storms.place_in(world.borders, start + 1)] - 1
         if loss != DAMAGE and losses[loss, ENDS_KNOWN]:
-            back = losses[loss, END] if FOLLOWS[int(own[losses[loss, SLOT], KIND])] else DAMAGE
+            back = losses[loss, END] if FOLLOWS[int(need[KIND])] else DAMAGE
         _key(random, world, node, MOST_NEEDS, start)
         if uniform(random) < world.blank[node]:
             state, last, end, unknown = UNKNOWN, start, start + world.presumed, start
         else:
-            last = _last_tick(laws, start, until, back, buffers.held, n_held, random)
+            last = _last_tick(laws, need, start, until, back, buffers.held, n_held, random)
             state, last, end = (OPEN, until, NEVER) if last > until else (RESTORED, last, last)
         if row > first and rows.state[row - 1] == UNKNOWN:
             rows.end[row - 1] = min(rows.end[row - 1], start - 1)

@@ -14,6 +14,8 @@ from ici_pymc.families.outages.model.need_prior import (
     BACKUP_SD,
     VARIATION_SD,
     NeedPrior,
+    draw_switching,
+    log_density_of_switching,
     log_normal_density,
 )
 from ici_pymc.families.outages.model.needs import (
@@ -22,6 +24,8 @@ from ici_pymc.families.outages.model.needs import (
     MOST_NEEDS,
     MOST_PROVIDERS,
     NONE,
+    SWITCH_TIME,
+    SWITCHED,
     VARIATION,
     count_needs,
     count_providers,
@@ -115,9 +119,10 @@ def put_in_order(own: np.ndarray) -> None:
 
 
 @kernel_part
-def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int]:
-    """How many of a need's losses the asset failed with, and how many after: those are listed."""
-    rows, losses, ties, count = guide.rows, guide.losses, 0, 0
+def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int, int]:
+    """How many of a need's losses the asset failed with, how many after (those are listed), and
+    how many it was back from before they ended."""
+    rows, losses, ties, count, early = guide.rows, guide.losses, 0, 0, 0
     row, stop = rows.first_row[guide.node], rows.first_row[guide.node + 1]
     for loss in range(add_losses(own, slot, rows, losses, 0)):
         began = losses[loss, START]
@@ -127,10 +132,11 @@ def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int]:
             losses[loss, END] + guide.linger, losses[loss, UNTIL]
         ):
             ties += rows.start[row] <= began + guide.reach
+            early += rows.last[row] < losses[loss, END] - guide.reach
             if rows.start[row] > began and count < MOST_LAGS:
                 guide.lags[count] = math.log(rows.start[row] - began)
                 count += 1
-    return min(ties, MOST_LAGS), count
+    return min(ties, MOST_LAGS), count, early
 
 
 @kernel_part
@@ -140,9 +146,12 @@ def _kind_suggested(prior: NeedPrior, kind: int) -> float:
 
 @called_kernel
 def traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
-    """The log density of suggesting a need's kind and backup, which are first drawn if asked."""
+    """The log density of suggesting a need's traits, which are first drawn if asked."""
     need, prior, random = own[slot], guide.prior, guide.random
-    ties, n_lags = find_lags(own, slot, guide)
+    ties, n_lags, early = find_lags(own, slot, guide)
+    switching = (prior.switching + early * (prior.switching > 0)) / (
+        1 + early + (ties + n_lags) / 2
+    )
     instant, unguided = prior.instant + ties * (prior.instant > 0), 1 - prior.instant
     total, n_kinds = instant + unguided + n_lags, len(prior.kind)
     if draw:
@@ -158,7 +167,9 @@ def traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
                 mean, sd = guide.lags[below(random, n_lags)], LAG_SD
             need[BACKUP] = math.exp(mean + sd * normal(random))
             need[VARIATION] = math.exp(prior.log_variation + VARIATION_SD * normal(random))
+        draw_switching(need, switching, prior, random)
     value = math.log(_kind_suggested(prior, int(need[KIND])) / total)
+    value += log_density_of_switching(need, switching, prior)
     if need[BACKUP] == 0:
         return value + math.log(instant)
     backup = math.log(need[BACKUP])
@@ -256,6 +267,22 @@ def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
 
 
 @kernel_part
+def _nudge_switching(need: np.ndarray, guide: Guide) -> float:
+    random, prior, choice = guide.random, guide.prior, uniform(guide.random)
+    if choice < 0.4:
+        back = log_density_of_switching(need, 0.5, prior)
+        draw_switching(need, 0.5, prior, random)
+        return back - log_density_of_switching(need, 0.5, prior)
+    if need[SWITCHED] == 0:
+        return REFUSED
+    if choice < 0.7:
+        need[SWITCHED] = (need[SWITCHED] + 0.2 * normal(random)) % 1
+    else:
+        need[SWITCH_TIME] *= math.exp(0.5 * normal(random))
+    return 0.0
+
+
+@kernel_part
 def _nudge(need: np.ndarray, guide: Guide) -> float:
     random, choice = guide.random, uniform(guide.random)
     if choice < 0.3:
@@ -284,4 +311,6 @@ def propose(own: np.ndarray, guide: Guide) -> float:
         return _change_providers(own, slot, guide, choice < 15, 12 <= choice < 16)
     if choice == 17:
         return _regroup(own, slot, guide)
+    if guide.prior.switching > 0 and uniform(guide.random) < 0.3:
+        return _nudge_switching(own[slot], guide)
     return _nudge(own[slot], guide)

@@ -11,6 +11,7 @@ from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.likelihood import (
     RowInputs,
     buffers_for,
+    log_gain_of_switched,
     log_rows,
     row_inputs_for,
 )
@@ -37,6 +38,7 @@ from ici_pymc.sampling.state import ChainState, WarmStart
 
 CERTAIN = 1e6  # the logit that stands for a pinned link
 UNWANTED = 1e-300
+CLEARLY = 3.0  # log odds of one direction over the other
 VISIT, ROUNDS = 40, 8  # proposals at a stretch; neighbours move in between, so many times at most
 START_SD = 0.3  # of each prior's own
 # Shares of warm-up. Until the first, only plain supply from one provider is sought: any other need
@@ -201,10 +203,13 @@ class OutageSampler:
 
     def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
         """Of two assets that fail at once, the provider is then the one that is stamped first as a
-        rule, or else the one with fewer outages."""
+        rule, or else the one that the prior clearly favours, or else the one with fewer outages."""
         candidates, counts = self.model.system.candidates, self.model.coincidences
         outages = np.diff(self.model.timeline.outages.first_row)
         upward = outages[candidates.source] > outages[candidates.target]
+        reverse = candidates.find(candidates.target, candidates.source)
+        favour = scene.logit - np.where(reverse < 0, -CERTAIN, scene.logit[reverse])
+        upward = np.where(np.abs(favour) > CLEARLY, favour < 0, upward)
         upward = np.where(counts.lead**2.0 > 6 * counts.tied, counts.lead < 0, upward)
         scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
         scene.prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
@@ -220,6 +225,9 @@ class OutageSampler:
         background, (_, mechanism, damage, _, _) = hazards.at_rows(rows.node), model.parts
         terms: dict[str, Callable[[], float]] = {
             "rows": lambda: log_rows(
+                values["needs"], row_inputs_for(rows, model.laws(values), background), self.buffers
+            ),
+            "switching": lambda: log_gain_of_switched(
                 values["needs"], row_inputs_for(rows, model.laws(values), background), self.buffers
             ),
             "traits": lambda: log_prior_of_all_traits(values["needs"], mechanism.prior(values)),

@@ -20,6 +20,7 @@ class SharedWalk:
         _, mechanism, damage, restoration, stamps = model.parts
         groups = {
             "rows": mechanism.of_rows + restoration.of_rows + stamps.of_rows,
+            "switching": mechanism.of_switching,
             "traits": mechanism.of_traits,
             "groupings": mechanism.of_groupings,
             "storms": damage.of_storms,
@@ -56,5 +57,6 @@ class SharedWalk:
         """The likelihood is dear, so of its parameters those that nobody reads take turns."""
         for number, (name, prior, index) in enumerate(self.scalars):
             if name == group:
-                times = 2 if name != "rows" else 3 if prior.shown else (iteration + number) % 2
+                is_dear = name in ("rows", "switching")
+                times = 2 if not is_dear else 3 if prior.shown else (iteration + number) % 2
                 yield from [(number, prior, index)] * times

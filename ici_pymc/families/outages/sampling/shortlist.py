@@ -107,7 +107,7 @@ def _explains_any(node: int, rival: np.ndarray, scene: Scene, trial: np.ndarray)
     """Whether the asset ever failed with a loss of this need. If not, it is no rival."""
     for place in range(KIND):
         trial[0, place] = rival[place]
-    ties, lags = find_lags(trial, 0, guide_for(node, scene))
+    ties, lags, _ = find_lags(trial, 0, guide_for(node, scene))
     return ties + lags > 0
 
 
