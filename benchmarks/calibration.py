@@ -16,10 +16,11 @@ from scipy.stats import chisquare
 from benchmarks.common import on_every_core, show
 from ici_pymc.analysis.scores import calibration
 from ici_pymc.families.cascades.model.model import CascadeModel
-from ici_pymc.families.cascades.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.cascades.model.scenarios import simulate_log
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.readers.model_file import read_model
+from ici_pymc.system.made_up import layered_nodes
 from ici_pymc.system.networks import draw_network, fullest_network
 from ici_pymc.system.system import System
 

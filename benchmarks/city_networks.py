@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ici_pymc.families.cascades.model.scenarios import layered_nodes
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.limits import MAX_NODES, Limit
+from ici_pymc.system.made_up import layered_nodes
 from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
 

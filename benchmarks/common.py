@@ -9,13 +9,14 @@ import pandas as pd
 from loky import cpu_count, get_reusable_executor
 
 from ici_pymc.families.cascades.model.model import CascadeModel
-from ici_pymc.families.cascades.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.cascades.model.scenarios import simulate_log
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import sample
+from ici_pymc.system.made_up import layered_nodes
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.system import System
 

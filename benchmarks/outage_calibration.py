@@ -12,18 +12,18 @@ import time
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.cascades.model.scenarios import layered_nodes
 from ici_pymc.families.outages.model.logs import cascades_of, coming_log
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import BACKUP, KIND
 from ici_pymc.families.outages.model.prior_draws import draw_prior
-from ici_pymc.families.outages.model.scenarios import DAY, scattered
+from ici_pymc.families.outages.model.scenarios import DAY
 from ici_pymc.families.outages.model.simulation import simulate_log
 from ici_pymc.families.outages.model.timeline import RESTORED, timeline_of
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import refit
+from ici_pymc.system.made_up import layered_nodes, scattered
 from ici_pymc.system.system import System
 
 DAYS, USUAL_OUTAGES = 30, 300  # the second puts the priors on their scale

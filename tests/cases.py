@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.families.cascades.model.scenarios import layered_nodes, simulate_log
+from ici_pymc.families.cascades.model.scenarios import simulate_log
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.system.known import KnownLinks
+from ici_pymc.system.made_up import layered_nodes
 from ici_pymc.system.networks import draw_network
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Leak, Timing

@@ -19,12 +19,15 @@ FAMILIES = [
 
 
 def family_of(system: System) -> Family:
-    """The one that the system's model file names as its `mechanism`."""
+    return family_named(system.spec.mechanism)
+
+
+def family_named(mechanism: str) -> Family:
     for family in FAMILIES:
-        if family.mechanism == system.spec.mechanism:
+        if family.mechanism == mechanism:
             return family
     known = ", ".join(f'"{family.mechanism}"' for family in FAMILIES)
-    raise InputError(f'mechanism must be one of {known}, not "{system.spec.mechanism}".')
+    raise InputError(f'mechanism must be one of {known}, not "{mechanism}".')
 
 
 def model_for(system: System, log: Cascades) -> Model:

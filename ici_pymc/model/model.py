@@ -88,6 +88,12 @@ class Model:
         links = self.parts.links
         return links.cell_logits(values)[links.cells.of_link]
 
+    def as_reported(
+        self, edges: np.ndarray, values: Values, random: np.ndarray
+    ) -> tuple[np.ndarray, Values]:
+        """A chain's state as a result holds it. Of the arguments, only `random` changes."""
+        return edges, values
+
     def readable(self, values: Values) -> dict[str, Any]:
         """What is learned, on the scales that people think in."""
         shown = [(prior.shown, values[prior.name]) for prior in self.parameters if prior.shown]

@@ -6,18 +6,13 @@ from functools import cache
 
 import numpy as np
 
-from ici_pymc.families.cascades.model.scenarios import (
-    LEVELS,
-    SECTORS,
-    layered_nodes,
-    logged_noisily,
-    simulate_log,
-)
+from ici_pymc.families.cascades.model.scenarios import logged_noisily, simulate_log
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.paper.generator import sicin
 from ici_pymc.readers.model_file import read_model
+from ici_pymc.system.made_up import SECTORS, layered_nodes
 from ici_pymc.system.networks import draw_network
-from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.nodes import LEVELS, Nodes
 from ici_pymc.system.system import System
 
 SPREAD = 0.4

@@ -15,7 +15,7 @@ from ici_pymc.sampling.slowness import Slowness
 
 
 @dataclass
-class ChainState:
+class ChainState[Tuning]:
     """Everything that decides a chain's future. It can be saved, or sent to another machine."""
 
     edges: np.ndarray
@@ -25,7 +25,7 @@ class ChainState:
     tune: int
     iteration: int = 0  # counts warm-up too
     effort: np.ndarray | None = None  # where further moves go: per link, or per asset
-    tuning: np.ndarray | None = None  # what else warm-up learned, such as the sizes of steps
+    tuning: Tuning = None  # type: ignore[assignment]  # a sampler's own record of its warm-up
 
 
 class WarmStart(NamedTuple):

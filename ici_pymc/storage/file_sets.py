@@ -31,9 +31,9 @@ class FileSet:
                 return found
         return {}
 
-    def check(self, folder: Path, names: Iterable[str], key: str = SIGNATURE) -> None:
+    def check(self, folder: Path, names: Iterable[str], if_listed: bool = False) -> None:
         """Refuse, before any work is done, a folder that is closed to us or has these names in
-        other use. They are ours if the marker has `key`."""
+        other use. They are ours if the marker is, or with `if_listed` only if it lists them."""
         check_writable(folder)
         self.recover(folder)
         described = self.described(folder)
@@ -43,7 +43,8 @@ class FileSet:
                 "command, so it will not be replaced. Choose another output folder."
             )
         for path in (folder / name for name in names):
-            if path.is_dir() or (path.exists() and key not in described):
+            is_ours = path.name in self._listed(folder) if if_listed else described
+            if path.is_dir() or (path.exists() and not is_ours):
                 raise InputError(
                     f"{path} exists and is not from an earlier run of this command, so it will not "
                     "be replaced. Choose another output folder."

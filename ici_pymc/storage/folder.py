@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.errors import InputError
+from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.atomic import free_name, staged
 from ici_pymc.storage.data_groups import model_from
@@ -22,7 +23,6 @@ from ici_pymc.system.system import System
 
 TRACE, PAGE = "trace.nc", "report.html"
 FILES = ("edges.csv", TRACE, "summary.json", PAGE, "left_out.csv")
-OF_MODELS = {"outages": ("needs.csv", "groups.csv"), "blocks": ("blocks.csv",)}  # by summary key
 SIGNIFICANT_DECIMALS = 5
 NEEDED = {  # of every trace, by group
     "posterior": ("chain", "draw"),
@@ -35,11 +35,6 @@ NEEDED = {  # of every trace, by group
 
 
 class _ResultFiles(FileSet):
-    def _listed(self, folder: Path) -> dict[str, str | None]:
-        described = self.described(folder)
-        own = (name for key, names in OF_MODELS.items() if key in described for name in names)
-        return dict.fromkeys(own) | super()._listed(folder)
-
     def _is_replaceable(self, path: Path) -> bool:
         return path.name == TRACE and is_trace(path)
 
@@ -50,10 +45,9 @@ RESULT = _ResultFiles("summary.json")
 def check_result_folder(folder: Path, system: System | None = None) -> None:
     """Given the `system`, also for the files that only its model writes."""
     RESULT.check(folder, FILES)
-    if system is not None and system.spec.mechanism == "supply":
-        RESULT.check(folder, OF_MODELS["outages"], key="outages")
-    if system is not None and system.placing is not None:
-        RESULT.check(folder, OF_MODELS["blocks"], key="blocks")
+    if system is not None:
+        blocks = ("blocks.csv",) * (system.placing is not None)
+        RESULT.check(folder, (*family_of(system).fitting.table_files, *blocks), if_listed=True)
 
 
 def write_folder(

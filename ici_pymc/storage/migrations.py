@@ -33,6 +33,16 @@ def _add_labels_and_maps(trace: xr.DataTree) -> None:
         described.setdefault("maps", [])
 
 
+def _add_stamps(trace: xr.DataTree) -> None:
+    """Only each cascade's start was kept. In steps, that gives no times."""
+    constant = trace["constant_data"]
+    with _described(trace) as described:
+        is_timed = described["model"]["timing"]["delay"] != "step"
+    if is_timed and "cascade_began" in constant and "failure_stamp" not in constant:
+        began = constant["cascade_began"].to_numpy()[constant["failure_cascade"].to_numpy()]
+        constant["failure_stamp"] = constant["failure_time"] + began
+
+
 def _add_switching(trace: xr.DataTree) -> None:
     """No need was ever switched, and the model goes on saying so."""
     with _described(trace) as described:
@@ -45,6 +55,6 @@ def _add_switching(trace: xr.DataTree) -> None:
 
 
 STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
-    1: [_add_labels_and_maps],
-    2: [_add_switching],
+    1: [_add_stamps],
+    2: [_add_labels_and_maps, _add_switching],
 }

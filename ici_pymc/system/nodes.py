@@ -10,6 +10,7 @@ import numpy as np
 from ici_pymc.errors import InputError, suggestion
 
 EARTH_RADIUS_KM = 6371.0
+LEVELS = ("supply", "transmission", "demand")  # the usual ones, in the order that supply runs
 BLANK = "(blank)"  # the sector or level of a node whose own is to be learned
 
 

@@ -35,10 +35,10 @@ def test_far_better_needs_are_taken_over_in_warm_up_only(town, iteration):
 
 
 def test_disputed_assets_get_more_effort_and_each_others_needs_as_rivals(town):
-    sampler, states, _, (grid, feeder) = reviewed(town, 100)
+    _, states, _, (grid, feeder) = reviewed(town, 100)
     for state in states:
         assert np.flatnonzero(state.effort > 1).tolist() == sorted((grid, feeder))
-        scores = sampler.tuning_of(state).scores
+        scores = state.tuning.scores
         node, entry = np.nonzero(scores[..., WEIGHT] == 0)
         listed = set(zip(node, scores[node, entry, 0], strict=True))
         assert listed == {(grid, feeder), (feeder, grid)}

@@ -37,10 +37,8 @@ def test_the_command_writes_a_log_that_reads_back(tmp_path):
     system = ici.read_system(tmp_path / "nodes.csv", model="outages")
     assert system.nodes.position is not None
     read = timeline_of(ici.read_cascades(tmp_path / "log.csv", system))
-    for line in (read, timeline_of(made.cascades)):
-        assert np.array_equal(
-            line.time_of(line.outages.start), made.timeline.time_of(made.timeline.outages.start)
-        )
+    true = timeline_of(made.cascades)
+    assert np.array_equal(read.time_of(read.outages.start), true.time_of(true.outages.start))
     again = ici.simulate(tmp_path / "nodes.csv", tmp_path / "edges.csv", model="outages", seed=4)
     assert again.edges.equals(made.edges)
 

@@ -80,7 +80,9 @@ def test_the_move_alone_samples_the_exact_posterior(name):
     expected, chain = exact_means(model, state.values), []
     for state.iteration in range(5300):
         if state.iteration >= 300:
-            state.tuning[-1] = 24  # three moves a draw, whatever warm-up found
+            state.tuning = state.tuning._replace(
+                gain=24.0
+            )  # three moves a draw, whatever warm-up found
         parameters.ridge.update(state, sampler.moves.exposures, 0.0)
         rates, idle = model.rates(state.values), parameters.idle
         survival = -rates.strength * sampler.moves.exposures.at_delay(rates.delay).survived
@@ -105,10 +107,13 @@ def test_the_move_is_kept_for_thin_evidence_and_dropped_for_rich():
         state = sampler.start(np.random.default_rng(0), tune=300)
         for _ in range(300):
             sampler.draw(state)
-        gains.append(state.tuning[-1])
-        tuned = state.tuning.copy()
+        gains.append(state.tuning.gain)
+        tuned = [*state.tuning.step, state.tuning.gain]
         sampler.draw(state)
-        assert (state.tuning == tuned).all()  # tuning after warm-up would bias the draws
+        assert [
+            *state.tuning.step,
+            state.tuning.gain,
+        ] == tuned  # tuning after warm-up would bias the draws
     assert gains[0] > 5 * gains[1]
 
 

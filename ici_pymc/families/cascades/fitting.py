@@ -1,25 +1,29 @@
 """How a model of cascades is made, sampled and continued."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.pruning import prune
 from ici_pymc.families.cascades.model.written import WrittenCascadeModel
 from ici_pymc.families.cascades.sampling.sampler import builtin_sampler
-from ici_pymc.families.protocol.fitting import Pruned
+from ici_pymc.families.cascades.simulating import simulate
+from ici_pymc.families.protocol.fitting import Fitting, Pruned, Scenario, Simulated
 from ici_pymc.logs.cascades import Cascades
-from ici_pymc.readers.updating import joined_cascades
 from ici_pymc.sampling.posterior import Draw
 from ici_pymc.sampling.run.segments import LARGE_DIMS
 from ici_pymc.sampling.state import Stepper, WarmStart
 from ici_pymc.system.networks import make_valid
-from ici_pymc.system.spec import Timing
 from ici_pymc.system.system import System
 
 
-class CascadeFitting:
+class CascadeFitting(Fitting[CascadeModel]):
+    rehearsal = MappingProxyType(
+        {"cascades": 4, "spread": 0.2, "leak": 0.0}
+    )  # so that none runs away
     model, written_model = CascadeModel, WrittenCascadeModel
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
@@ -28,8 +32,14 @@ class CascadeFitting:
     def sampler(self, model: CascadeModel, moves: Mapping[str, float] | None) -> Stepper:
         return builtin_sampler(model, moves)
 
-    def joined(self, old: Cascades, new: Cascades, timing: Timing) -> Cascades:
-        return joined_cascades(old, new, timing)
+    def simulate(self, system: System, scenario: Scenario) -> Simulated:
+        return simulate(system, scenario)
+
+    def log_table(self, system: System, log: Cascades) -> pd.DataFrame:
+        table = log.to_frame()
+        if log.hazard is not None:
+            table[system.spec.leak.hazard] = log.hazard[log.cascade]
+        return table
 
     def carried_over(self, draw: Draw, model: CascadeModel, rng: np.random.Generator) -> WarmStart:
         old, candidates = draw.model.system.candidates, model.system.candidates

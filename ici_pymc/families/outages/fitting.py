@@ -1,16 +1,20 @@
 """How the model of outages is made, sampled and continued."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.families.outages import updating
+from ici_pymc.families.outages.model.logs import log_frame
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.pruning import screen
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.outages.model.written import WrittenOutageModel
 from ici_pymc.families.outages.sampling.sampler import OutageSampler, refuse_moves
-from ici_pymc.families.protocol.fitting import Pruned
+from ici_pymc.families.outages.simulating import simulate
+from ici_pymc.families.protocol.fitting import Fitting, Pruned, Scenario, Simulated
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Draw
 from ici_pymc.sampling.state import Stepper, WarmStart
@@ -18,7 +22,9 @@ from ici_pymc.system.spec import Timing
 from ici_pymc.system.system import System
 
 
-class OutageFitting:
+class OutageFitting(Fitting[OutageModel]):
+    log_file, is_spatial, rehearsal = "log.csv", True, MappingProxyType({"days": 60})
+    table_files = "needs.csv", "groups.csv"
     model, written_model = OutageModel, WrittenOutageModel
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
@@ -30,6 +36,12 @@ class OutageFitting:
 
     def joined(self, old: Cascades, new: Cascades, timing: Timing) -> Cascades:
         return updating.continued(old, new, timing)
+
+    def simulate(self, system: System, scenario: Scenario) -> Simulated:
+        return simulate(system, scenario)
+
+    def log_table(self, system: System, log: Cascades) -> pd.DataFrame:
+        return log_frame(timeline_of(log), system.nodes.names)
 
     def carried_over(
         self, draw: Draw, model: OutageModel, rng: np.random.Generator

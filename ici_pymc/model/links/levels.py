@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.system.nodes import as_end
+from ici_pymc.system.nodes import LEVELS, as_end
 from ici_pymc.system.system import System
-
-FLOW = ("supply", "transmission", "demand")
 
 
 class Densities(NamedTuple):
@@ -52,6 +50,6 @@ def densities_of(system: System) -> Densities:
 
 def _runs_up(sender: tuple[str, str], receiver: tuple[str, str]) -> bool:
     """Each is a sector and a level. Between sectors, levels imply no direction."""
-    if sender[0] != receiver[0] or sender[1] not in FLOW or receiver[1] not in FLOW:
+    if sender[0] != receiver[0] or sender[1] not in LEVELS or receiver[1] not in LEVELS:
         return False
-    return FLOW.index(sender[1]) > FLOW.index(receiver[1])
+    return LEVELS.index(sender[1]) > LEVELS.index(receiver[1])

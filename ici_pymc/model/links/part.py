@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 from scipy.special import logit
 
-from ici_pymc.families.cascades.model.evidence import Evidence
 from ici_pymc.model.links.cells import Cells, Examples, Key, build_cells
 from ici_pymc.model.links.covariates import covariates_of
-from ici_pymc.model.links.idle import redraw
 from ici_pymc.model.links.levels import densities_of
 from ici_pymc.model.links.membership import Membership
 from ici_pymc.model.links.normaliser import Normaliser, build_normaliser
@@ -22,7 +20,7 @@ from ici_pymc.model.links.records import Records, keys_of
 from ici_pymc.model.links.senders import Senders
 from ici_pymc.model.links.updates import log_edge_prior, update_densities
 from ici_pymc.model.parameters import EFFECT_PRIOR, LOGIT, Normal, Shown, Values
-from ici_pymc.model.part import Part, Sweep
+from ici_pymc.model.part import Part
 from ici_pymc.runtime.compiled import uniform
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
@@ -124,9 +122,6 @@ class BlockDensities(Part):
             coords["unplaced"] = tuple(names[node] for node in self.membership.placing.unplaced)
         return {**coords, **(self.maps.coords if self.maps else {})}
 
-    def effort(self, evidence: Evidence) -> int:
-        return (20 + 10 * len(self.terms)) * len(self.cells.block_pair) if self.parameters else 0
-
     def unmapped_logits(self, values: Values, xp: Any = np) -> Any:
         """The prior logit of each learned cell, before any map is seen."""
         cells = self.cells
@@ -181,22 +176,8 @@ class BlockDensities(Part):
         if self.maps:
             self.maps.doubt(values)
 
-    def update(self, sweep: Sweep) -> None:
-        """The idle links are summed out, and then redrawn."""
-        idle, values, log_survival = sweep.idle, sweep.values, NOTHING
-        if len(idle.link):
-            survived = sweep.exposures.at_delay(sweep.delay(values)).survived[idle.example]
-            log_survival = -sweep.strength(values)[idle.example] * survived
-            if self.maps:  # what the maps say of a link costs it just as its survivals do
-                log_survival += self.maps.log_ratios(values)[self.cells.of_link[idle.example]]
-        groups = idle.cell_start, idle.size, log_survival
-        logits = self._redraw(values, sweep.edges, sweep.active, groups, sweep.random)
-        if len(idle.link):
-            redraw(idle, log_survival, logits, sweep.edges, sweep.random)
-        self._redraw_terms(values, sweep.edges, sweep.random, tempered=sweep.extra_leak > 0)
-
     def redraw(self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray) -> None:
-        """The same given a whole network, with nothing summed out."""
+        """Redraw its parameters given a whole network, with nothing summed out."""
         no_groups = np.zeros(1, np.int64), NOTHING, NOTHING
         self._redraw(values, edges, np.flatnonzero(edges), no_groups, random)
         self._redraw_terms(values, edges, random)

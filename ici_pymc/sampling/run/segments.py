@@ -35,12 +35,14 @@ def advance(sampler: Stepper, state: ChainState, n_draws: int, thin: int) -> Seg
     for _ in range(n_draws):
         number = state.iteration - state.tune
         tally = sampler.draw(state)
-        links = np.flatnonzero(state.edges > 0)
+        # From a stream of its own, so that the chain is the same with or without it.
+        edges, values = model.as_reported(state.edges, state.values, ~state.random)
+        links = np.flatnonzero(edges > 0)
         present[links] += 1
         if number < 0:
             continue
-        found = state.values | model.readable(state.values)
-        found |= sampler.record(state, tally) | {"edges": state.edges}
+        found = {**values, **model.readable(values)}
+        found |= sampler.record(state, tally) | {"edges": edges}
         if len(spread):
             spread[links] += found.pop("link_spread")
         found["edges_per_layer"] = np.bincount(layer[links], minlength=n_layers + 1)[1:]

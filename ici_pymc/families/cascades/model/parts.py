@@ -7,19 +7,19 @@ import numpy as np
 from ici_pymc.families.cascades.model.background.part import Background
 from ici_pymc.families.cascades.model.background.storms import Storms
 from ici_pymc.families.cascades.model.delays.part import Delays
+from ici_pymc.families.cascades.model.links import CascadeLinks
 from ici_pymc.families.cascades.model.mechanisms.independent import IndependentCauses
 from ici_pymc.families.cascades.model.records.exact import ExactRecords
 from ici_pymc.families.cascades.model.records.missed_or_late import MissedOrLate
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import Clock
-from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.system.system import System
 
 
 class Parts(NamedTuple):
     """In the order of their parameters."""
 
-    links: BlockDensities
+    links: CascadeLinks
     mechanism: IndependentCauses
     background: Background
     delays: Delays
@@ -37,7 +37,7 @@ def parts_for(system: System, records: ExactRecords, clock: Clock) -> Parts:
     background = Storms if system.spec.leak.has_storms else Background
     gap = typical_gap(records.cascades, clock)
     return Parts(
-        BlockDensities(system),
+        CascadeLinks(system),
         IndependentCauses(system),
         background(system, records.cascades, gap),
         Delays(clock, gap, n_kinds=2 if system.self_links else 1),

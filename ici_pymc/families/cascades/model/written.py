@@ -9,6 +9,7 @@ import numpy as np
 
 from ici_pymc.families.cascades.model.background.part import Background
 from ici_pymc.families.cascades.model.delays.part import Delays
+from ici_pymc.families.cascades.model.links import CascadeLinks
 from ici_pymc.families.cascades.model.mechanisms.independent import IndependentCauses
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.parts import Parts
@@ -26,6 +27,10 @@ MILDEST = 1e-6  # of the mean factor: what stands for a factor of 0 on the log s
 def _each(value: Any, size: int) -> np.ndarray:
     """What is the same for all units is stored once."""
     return np.full(size, value, float)
+
+
+class StoredCascadeLinks(StoredLinks, CascadeLinks):
+    pass
 
 
 class StoredCauses(IndependentCauses):
@@ -76,7 +81,7 @@ class WrittenCascadeModel(WrittenModel, CascadeModel):
     @cached_property
     def parts(self) -> Parts:
         system, gap = self.system, self.typical_gap
-        links = StoredLinks(system)
+        links = StoredCascadeLinks(system)
         links.cell_of_link = self.cell_of_link
         background = StoredBackground(system, self.cascades, gap)
         delays = StoredDelays(self.clock, gap, n_kinds=1)

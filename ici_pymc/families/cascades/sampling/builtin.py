@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.part import Sweep
 from ici_pymc.families.cascades.sampling.moves.common_rates import NAMES, SD, Common, common_of
 from ici_pymc.families.cascades.sampling.moves.edges import EdgeMoves
 from ici_pymc.families.cascades.sampling.moves.idle import idle_candidates
 from ici_pymc.families.cascades.sampling.moves.ridge import RidgeMove
 from ici_pymc.logs.dynamics import Noise, Rates
-from ici_pymc.model.part import Sweep
 from ici_pymc.sampling.state import ChainState, Parameters
 
 START_SD = 0.5  # of each prior's own sd: far enough apart for R-hat, near enough to warm up

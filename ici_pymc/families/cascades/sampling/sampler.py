@@ -86,7 +86,7 @@ class Sampler:
         logit, rates, _ = self.parameters.inputs(values)
         edges = make_valid(self.model.system, rng.random(len(logit)) < expit(logit), rng)
         steps = self.records[0].copy() if self.latent else None
-        state = ChainState(edges, values, steps, random_state(rng), tune)
+        state: ChainState = ChainState(edges, values, steps, random_state(rng), tune)
         if self.moves.focus_rate:
             state.effort = np.zeros(len(edges), np.uint8)
         self._use_steps(state)

@@ -6,7 +6,15 @@ import numpy as np
 
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.needs import BACKUP, KIND, LASTING, NONE, VARIATION
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    KIND,
+    LASTING,
+    NONE,
+    SWITCH_TIME,
+    SWITCHED,
+    VARIATION,
+)
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.sampling.posterior import Posterior
 
@@ -24,6 +32,8 @@ class DrawnNeeds(NamedTuple):
     kind: np.ndarray
     backup: np.ndarray  # in ticks
     variation: np.ndarray
+    switched: np.ndarray
+    switch_time: np.ndarray  # in ticks
 
     @property
     def probability(self) -> np.ndarray:
@@ -67,6 +77,7 @@ def drawn_needs(fit: Posterior, at_most: int = MOST_DRAWS) -> DrawnNeeds:
     return DrawnNeeds(
         count, keys[first, 0], keys[first, 1:], distinct, draw,
         rows[:, KIND].astype(np.int64), rows[:, BACKUP], rows[:, VARIATION],
+        rows[:, SWITCHED], rows[:, SWITCH_TIME],
     )  # fmt: skip
 
 

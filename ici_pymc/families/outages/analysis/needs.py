@@ -35,6 +35,8 @@ def need_table(fit: Posterior) -> pd.DataFrame:
     chances = np.array([mechanism.chances(draw.values) for draw in fit.draws(drawn.n_draws)])
     each = pd.DataFrame(tests_of(line, drawn, wanted)._asdict()).assign(
         chance=chances[drawn.draw, drawn.kind],
+        switched=drawn.switched,
+        switch_time=np.where(drawn.switched > 0, drawn.switch_time * unit_of(line)[1], np.nan),
         comes_back=FOLLOWS[drawn.kind] if (line.outages.state == RESTORED).any() else np.nan,
     )
     by_form = each[shown].astype(float).groupby(forms.distinct[shown])
@@ -60,6 +62,11 @@ def need_table(fit: Posterior) -> pd.DataFrame:
             **{name: means[name].to_numpy() for name in ("chance", "comes_back")},
             **{name: column.to_numpy() for name, column in (*counts.items(), *backups.items())},
             **dict(zip(PROVIDERS, names[np.maximum(providers, -1)].T, strict=True)),
+            "switched": means["switched"].to_numpy(),
+            "switch_time": by_form["switch_time"]
+            .median()
+            .where(means["switched"] >= LEAST_SHOWN)
+            .to_numpy(),
         }
     )
     return table.iloc[np.lexsort((-probability, table["need"], forms.target[form]))].reset_index(

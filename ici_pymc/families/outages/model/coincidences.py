@@ -23,6 +23,11 @@ class Coincidences(NamedTuple):
     lead: np.ndarray  # of those, how many more were stamped after k's than before
     suspicion: np.ndarray  # how much of j's outages k would account for; it only guides a search
 
+    @property
+    def is_ordered(self) -> np.ndarray:
+        """Whether one of the two is stamped first as a rule, where they fail at once."""
+        return self.lead**2.0 > 6 * self.tied
+
 
 def linger_of(timeline: Timeline) -> int:
     return max(round(LINGER_HOURS * timeline.hour), 1)

@@ -1,15 +1,19 @@
 """The model of outages: its parts, applied to a system and a log."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ici_pymc.families.outages.model import needs, storms
 from ici_pymc.families.outages.model.coincidences import Coincidences, coincidences, linger_of
+from ici_pymc.families.outages.model.directions import (
+    LinkPrior,
+    Undirected,
+    redraw_directions,
+    undirected_in,
+)
 from ici_pymc.families.outages.model.laws import Laws
 from ici_pymc.families.outages.model.likelihood import (
     Buffers,
@@ -120,13 +124,28 @@ class OutageModel(Model):
     def coords(self) -> dict[str, Any]:
         return super().coords | {"need_field": needs.FIELDS, "storm_field": storms.FIELDS}
 
+    @cached_property
+    def undirected(self) -> Undirected:
+        return undirected_in(self.timeline, self.system.candidates, self.coincidences)
+
+    def as_reported(
+        self, edges: np.ndarray, values: Values, random: np.ndarray
+    ) -> tuple[np.ndarray, Values]:
+        """With no direction that hangs only on who came back first."""
+        if not self.parts.mechanism.of_switching or not len(self.undirected.link):
+            return edges, values
+        candidates, turned = self.system.candidates, np.array(values["needs"], float)
+        logit = np.clip(self.link_logits(values), -needs.CERTAIN, needs.CERTAIN)
+        prior = LinkPrior(candidates.into_start, candidates.source, logit)
+        redraw_directions(turned, self.undirected, prior, self.records.reach, random)
+        return needs.edges_of(turned, candidates), {**values, "needs": turned}
+
     def laws(self, values: Values) -> Laws:
         _, mechanism, _, restoration, stamps = self.parts
-        others = restoration.laws(values) | stamps.laws(values)
-        others |= {"horizon": mechanism.horizon, "linger": linger_of(self.timeline)}
-        others["switch_none"] = float(expit(values.get("switch_none_logit", 0.0)))
-        others["switch_shape"] = math.exp(values.get("switch_shape_log", 0.0))
-        return Laws(chance=mechanism.chances(values), **others)
+        return Laws(
+            mechanism.chances(values), *stamps.laws(values), mechanism.horizon,
+            linger_of(self.timeline), *restoration.laws(values), *mechanism.switching(values),
+        )  # fmt: skip
 
     def hazards(self, values: Values) -> Hazards:
         damage, line = self.parts.background, self.timeline

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.errors import InputError
-from ici_pymc.runtime.compiled import hot_kernel, kernel, kernel_part
+from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System
 
@@ -34,6 +34,7 @@ FIELDS = (
     "switch time",
 )
 NONE = -1.0
+CERTAIN = 1e6  # the logit that stands for a pinned link
 EMPTY = np.array([NONE, NONE, NONE, 0.0, 0.0, 0.0, 0.0, 0.0])
 
 
@@ -127,6 +128,29 @@ def count_providers(need: np.ndarray) -> int:
     while count < MOST_PROVIDERS and need[count] != NONE:
         count += 1
     return count
+
+
+@called_kernel
+def put_in_order(own: np.ndarray) -> None:
+    for slot in range(count_needs(own)):
+        for _ in range(count_providers(own[slot]) - 1):
+            for place in range(count_providers(own[slot]) - 1):
+                if own[slot, place] > own[slot, place + 1]:
+                    own[slot, place], own[slot, place + 1] = own[slot, place + 1], own[slot, place]
+        while slot and own[slot - 1, 0] > own[slot, 0]:
+            for field in range(own.shape[1]):
+                own[slot - 1, field], own[slot, field] = own[slot, field], own[slot - 1, field]
+            slot -= 1
+
+
+@called_kernel
+def relabel(own: np.ndarray, one: int, other: int) -> None:
+    """Either provider takes the other's place in an asset's needs."""
+    for slot in range(MOST_NEEDS):
+        for place in range(KIND):
+            if own[slot, place] == one or own[slot, place] == other:
+                own[slot, place] = one + other - own[slot, place]
+    put_in_order(own)
 
 
 @kernel_part

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, ndtr
@@ -115,6 +115,11 @@ class LossOfSupply(Part):
         sure = expit(values["spread_logit"]) if fixed is None else fixed
         return np.array([sure if math.isnan(kind.chance) else kind.chance for kind in KINDS])
 
+    def switching(self, values: Values) -> tuple[float, float]:
+        """`Laws.switch_none` and `Laws.switch_shape`."""
+        none, shape = values.get("switch_none_logit", 0.0), values.get("switch_shape_log", 0.0)
+        return float(expit(none)), math.exp(shape)
+
     def typical_spread(self, draws: Sequence[Values]) -> float:
         return float(np.mean([self.chances(values)[SUPPLY] for values in draws]))
 
@@ -130,8 +135,29 @@ class LossOfSupply(Part):
         )  # fmt: skip
 
 
+class RestorationLaws(NamedTuple):
+    """These fields of `Laws`, in its order."""
+
+    restart_share: float
+    restart_rate: float
+    stray: float
+    repair_none: float
+    repair_median: float
+    repair_shape: float
+
+
+class ClockLaws(NamedTuple):
+    clock_tail: np.ndarray
+    reach: int
+    slack: int
+
+
 class Restoration(Part):
-    """How long repairs and restarts take. With no restoration in the log, nothing is learned."""
+    """How long repairs and restarts take. With no restoration in the log, nothing is learned.
+
+    P(a repair takes over t) = (1 - none) / (1 + (t / median)^shape)
+    P(a restart takes over t) = share x exp(-rate x t)
+    """
 
     def __init__(self, timeline: Timeline) -> None:
         times, hour = Times(timeline), timeline.hour
@@ -147,22 +173,24 @@ class Restoration(Part):
             Normal("stray_logit", -2.5, 1.0),
         ] * self.logged  # fmt: skip
 
-    def laws(self, values: Values) -> dict[str, Any]:
+    def laws(self, values: Values) -> RestorationLaws:
         if not self.logged:  # then an outage may as well never end
-            names = "restart_share", "restart_rate", "stray", "repair_none"
-            return dict.fromkeys(names, 0.0) | {"repair_median": math.inf, "repair_shape": 1.0}
-        return {
-            "restart_share": float(expit(values["restart_logit"])),
-            "restart_rate": math.exp(-values["restart_log"]),
-            "stray": float(expit(values["stray_logit"])),
-            "repair_none": float(expit(values["repair_none_logit"])),
-            "repair_median": math.exp(values["repair_log"]),
-            "repair_shape": math.exp(values["repair_shape_log"]),
-        }
+            return RestorationLaws(0.0, 0.0, 0.0, 0.0, math.inf, 1.0)
+        return RestorationLaws(
+            restart_share=float(expit(values["restart_logit"])),
+            restart_rate=math.exp(-values["restart_log"]),
+            stray=float(expit(values["stray_logit"])),
+            repair_none=float(expit(values["repair_none_logit"])),
+            repair_median=math.exp(values["repair_log"]),
+            repair_shape=math.exp(values["repair_shape_log"]),
+        )
 
 
 class Stamps(Part):
-    """Two stamps of one moment agree, or differ by a rounded normal error."""
+    """Two stamps of one moment agree, or differ by a rounded normal error.
+
+    difference ~ (1 - share) x [0] + share x Normal(0, sd), cut off at the clocks' reach
+    """
 
     latent = ()  # a lost row is a loss ridden through, or a storm of one moment
 
@@ -176,9 +204,9 @@ class Stamps(Part):
                 Normal("clock_log", math.log(minute), 0.8),
             ]
 
-    def laws(self, values: Values) -> dict[str, Any]:
+    def laws(self, values: Values) -> ClockLaws:
         if not self.reach:
-            return {"clock_tail": np.zeros(1), "reach": 0, "slack": 1}
+            return ClockLaws(np.zeros(1), 0, 1)
         share, sd = expit(values["clock_logit"]), math.exp(values["clock_log"])
         width = min(math.ceil(CLOCK_TAIL * sd), self.reach)
         lag, beyond = np.arange(-width, width + 1), ndtr(-(width + 0.5) / sd)
@@ -186,7 +214,7 @@ class Stamps(Part):
             lag < 0
         )
         slack = min(math.ceil(2 * sd * share), self.reach)
-        return {"clock_tail": tail, "reach": self.reach, "slack": max(slack, 1)}
+        return ClockLaws(tail, self.reach, max(slack, 1))
 
 
 class Damage(Part):

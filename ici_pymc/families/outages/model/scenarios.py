@@ -1,7 +1,6 @@
 """A made-up region whose assets are supplied by near ones, and the values that it is run with."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ici_pymc.families.outages.model.needs import (
     MOST_PROVIDERS,
     OWN_RESTART,
     SUPPLY,
+    SWITCHED,
     Need,
     has_tight_cycle,
     needs_array,
@@ -25,7 +25,6 @@ from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 
 DAY = 1_440  # ticks, which are minutes here
-SIDE = 20.0  # of the region
 REDUNDANT, ACROSS, BACKED_UP = 0.25, 0.5, 0.7  # shares of needs, of assets, of needs across sectors
 BACKUPS, VARIATION = (30, 60, 120, 240), 0.1
 SPREAD = 0.98
@@ -36,6 +35,8 @@ TYPICAL = {
     "repair_none_logit": logit(0.01),
     "restart_logit": logit(0.3),
     "restart_log": math.log(3),
+    "switch_none_logit": -20.0,
+    "switch_shape_log": math.log(2),
     "stray_logit": logit(0.01),
     "clock_logit": -20.0,
     "spread_logit": logit(SPREAD),
@@ -46,10 +47,6 @@ TYPICAL = {
     "month_sd_log": math.log(0.2),
 }
 STORMS_A_YEAR = {"hours": 8.0, "days": 2.0}  # of the shorter classes there are none
-
-
-def scattered(nodes: Nodes, rng: np.random.Generator) -> Nodes:
-    return replace(nodes, position=(SIDE * rng.random((len(nodes), 2))).round(2))
 
 
 def wire(system: System, rng: np.random.Generator) -> list[Need]:
@@ -122,6 +119,7 @@ def checked_needs(nodes: Nodes, listed: list[Need], reach: int) -> np.ndarray:
         needs[node, slot, KIND] = SUPPLY
         if on_tight_cycle(needs, node, reach, seen):
             needs[node, slot, KIND] = OWN_RESTART
+    needs[needs[:, :, KIND] == OWN_RESTART, SWITCHED:] = 0.0
     return needs
 
 

@@ -7,9 +7,14 @@ import numpy as np
 
 from ici_pymc.families.outages.model.likelihood import Buffers, RowInputs, log_gain
 from ici_pymc.families.outages.model.need_prior import NeedPrior, log_prior_of_own
-from ici_pymc.families.outages.model.needs import count_needs, count_providers, on_tight_cycle
+from ici_pymc.families.outages.model.needs import (
+    count_needs,
+    count_providers,
+    on_tight_cycle,
+    put_in_order,
+)
 from ici_pymc.families.outages.model.storms import place_in
-from ici_pymc.families.outages.sampling.proposals import REFUSED, Guide, propose, put_in_order
+from ici_pymc.families.outages.sampling.proposals import REFUSED, Guide, propose
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel, kernel_part
 
 

@@ -105,19 +105,6 @@ def remove_need(own: np.ndarray, slot: int) -> None:
         own[MOST_NEEDS - 1, field] = NONE if field < KIND else 0.0
 
 
-@called_kernel
-def put_in_order(own: np.ndarray) -> None:
-    for slot in range(count_needs(own)):
-        for _ in range(count_providers(own[slot]) - 1):
-            for place in range(count_providers(own[slot]) - 1):
-                if own[slot, place] > own[slot, place + 1]:
-                    own[slot, place], own[slot, place + 1] = own[slot, place + 1], own[slot, place]
-        while slot and own[slot - 1, 0] > own[slot, 0]:
-            for field in range(own.shape[1]):
-                own[slot - 1, field], own[slot, field] = own[slot, field], own[slot - 1, field]
-            slot -= 1
-
-
 @kernel_part
 def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int, int]:
     """How many of a need's losses the asset failed with, how many after (those are listed), and

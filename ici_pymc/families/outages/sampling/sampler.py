@@ -20,7 +20,7 @@ from ici_pymc.families.outages.model.need_prior import (
     log_prior_of_all_traits,
     log_prior_of_groupings,
 )
-from ici_pymc.families.outages.model.needs import KINDS, SUPPLY, edges_of, needs_of_pinned
+from ici_pymc.families.outages.model.needs import CERTAIN, KINDS, SUPPLY, edges_of, needs_of_pinned
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better, pooled_scores
@@ -36,7 +36,6 @@ from ici_pymc.runtime.compiled import random_state, uniform
 from ici_pymc.sampling.slowness import Slowness
 from ici_pymc.sampling.state import ChainState, WarmStart
 
-CERTAIN = 1e6  # the logit that stands for a pinned link
 UNWANTED = 1e-300
 CLEARLY = 3.0  # log odds of one direction over the other
 VISIT, ROUNDS = 40, 8  # proposals at a stretch; neighbours move in between, so many times at most
@@ -75,7 +74,7 @@ class OutageSampler:
 
     def start(
         self, rng: np.random.Generator, tune: int, given: Mapping[str, Any] = {}
-    ) -> ChainState:
+    ) -> ChainState[Tuning]:
         model, damage = self.model, self.model.parts.background
         values = model.draw_values(rng, START_SD, given)
         values.setdefault("needs", needs_of_pinned(model.system, model.records.reach))
@@ -84,12 +83,12 @@ class OutageSampler:
         tuning = Tuning.begin(len(self.shared.scalars), model.system.candidates)
         return ChainState(edges, values, None, random_state(rng), tune, tuning=tuning)
 
-    def warm_start(self, state: ChainState, earlier: WarmStart) -> None:
+    def warm_start(self, state: ChainState[Tuning], earlier: WarmStart) -> None:
         state.edges, state.values = earlier.edges, state.values | earlier.values
         # The search would undo all but plain needs.
         state.iteration = math.ceil(SEARCH * state.tune)
 
-    def draw(self, state: ChainState) -> dict[str, float]:
+    def draw(self, state: ChainState[Tuning]) -> dict[str, float]:
         """Advance `state` in place, and return the statistics."""
         model, values, buffers = self.model, state.values, self.buffers
         rng = np.random.default_rng(int(uniform(state.random) * 2**52))
@@ -113,18 +112,18 @@ class OutageSampler:
         n_storms = float(np.count_nonzero(values["storms"][:, storms.LENGTH]))
         return statistics | {"storm_count": n_storms}
 
-    def record(self, state: ChainState, statistics: dict[str, float]) -> dict[str, Any]:
+    def record(self, state: ChainState[Tuning], statistics: dict[str, float]) -> dict[str, Any]:
         """What a draw leaves in the trace, beside its values."""
         model, values = self.model, state.values
         lp = model.log_prior(values) + model.log_likelihood(values, self.buffers)
         return statistics | {"log_posterior": lp}
 
-    def review(self, states: Sequence[ChainState], slowness: Slowness) -> None:
+    def review(self, states: Sequence[ChainState[Tuning]], slowness: Slowness) -> None:
         """The chains share their rivals, and the assets with a slow link get more effort."""
         candidates, slow = self.model.system.candidates, slowness.link[slowness.slow]
         disputed = np.unique(candidates.target[slow]).astype(np.int64)
         needs = [state.values["needs"].copy() for state in states]
-        scores = [self.tuning_of(state).scores for state in states]
+        scores = [state.tuning.scores for state in states]
         pooled = pooled_scores(scores, needs, slow, candidates)
         for state, own in zip(states, scores, strict=True):
             own[:] = pooled
@@ -151,11 +150,7 @@ class OutageSampler:
         )
         move_storms(values["storms"], proposals, storm_prior, ground, UNTEMPERED, random)
 
-    def tuning_of(self, state: ChainState) -> Tuning:
-        assert state.tuning is not None
-        return Tuning.of(state.tuning, len(self.shared.scalars), self.model.system.candidates)
-
-    def scene(self, state: ChainState, hazards: Hazards) -> Scene:
+    def scene(self, state: ChainState[Tuning], hazards: Hazards) -> Scene:
         model, values = self.model, state.values
         candidates, links = model.system.candidates, model.parts.links
         logit = np.clip(links.cell_logits(values), -CERTAIN, CERTAIN)
@@ -163,14 +158,16 @@ class OutageSampler:
         return Scene(
             candidates.into_start, candidates.source, candidates.out_start, self.dependants,
             logit[links.cells.of_link], suggestions(candidates.into_start, odds, self.suspicion),
-            shortlists_of(self.tuning_of(state).scores), model.parts.mechanism.prior(values),
+            shortlists_of(state.tuning.scores), model.parts.mechanism.prior(values),
             model.given(values, hazards), self.buffers, np.empty(MOST_LAGS),
             np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
         )  # fmt: skip
 
-    def _move_needs(self, state: ChainState, hazards: Hazards, progress: float) -> dict[str, float]:
+    def _move_needs(
+        self, state: ChainState[Tuning], hazards: Hazards, progress: float
+    ) -> dict[str, float]:
         values, candidates = state.values, self.model.system.candidates
-        needs, tuning, scene = values["needs"], self.tuning_of(state), self.scene(state, hazards)
+        needs, tuning, scene = values["needs"], state.tuning, self.scene(state, hazards)
         if progress < SEARCH:
             scene = self._plain_supply_only(scene, state.edges)
         if progress < 1 and state.iteration in self._surveys(state.tune):
@@ -210,7 +207,7 @@ class OutageSampler:
         reverse = candidates.find(candidates.target, candidates.source)
         favour = scene.logit - np.where(reverse < 0, -CERTAIN, scene.logit[reverse])
         upward = np.where(np.abs(favour) > CLEARLY, favour < 0, upward)
-        upward = np.where(counts.lead**2.0 > 6 * counts.tied, counts.lead < 0, upward)
+        upward = np.where(counts.is_ordered, counts.lead < 0, upward)
         scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
         scene.prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
         return scene._replace(prior=scene.prior._replace(join_same=UNWANTED, join_other=UNWANTED))
@@ -220,7 +217,9 @@ class OutageSampler:
         """A survey costs about twenty draws, so a short warm-up has fewer."""
         return [int(share * tune) for share in SURVEYS[: 1 + tune // 80]]
 
-    def _walk_shared(self, state: ChainState, hazards: Hazards, rng: np.random.Generator) -> None:
+    def _walk_shared(
+        self, state: ChainState[Tuning], hazards: Hazards, rng: np.random.Generator
+    ) -> None:
         model, values, rows = self.model, state.values, self.model.timeline.outages
         background, (_, mechanism, damage, _, _) = hazards.at_rows(rows.node), model.parts
         terms: dict[str, Callable[[], float]] = {
@@ -238,7 +237,7 @@ class OutageSampler:
         for group, term in terms.items():
             self.shared.step(group, term, state, rng)
 
-    def _redraw_link_prior(self, state: ChainState, rng: np.random.Generator) -> None:
+    def _redraw_link_prior(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:
         values, parts = state.values, self.model.parts
 
         def term() -> float:
@@ -247,7 +246,7 @@ class OutageSampler:
         self.shared.step("groupings", term, state, rng)
         parts.links.redraw(values, state.edges, state.random)
 
-    def move_seldom_lost(self, state: ChainState, given: RowInputs) -> None:
+    def move_seldom_lost(self, state: ChainState[Tuning], given: RowInputs) -> None:
         model, values = self.model, state.values
         candidates, links = model.system.candidates, model.parts.links
         logit = np.clip(links.cell_logits(values), -CERTAIN, CERTAIN)

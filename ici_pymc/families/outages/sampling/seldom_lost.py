@@ -16,13 +16,13 @@ from ici_pymc.families.outages.model.needs import (
     count_needs,
     count_providers,
     on_tight_cycle,
+    put_in_order,
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.sampling.need_moves import copy_needs
 from ici_pymc.families.outages.sampling.proposals import (
     add_provider,
     provides,
-    put_in_order,
     remove_need,
 )
 from ici_pymc.runtime.compiled import (

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.sampling.tuning import Tuning
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.state import ChainState
 
@@ -34,11 +35,18 @@ class SharedWalk:
         ]
 
     def step(
-        self, group: str, log_term: Callable[[], float], state: ChainState, rng: np.random.Generator
+        self,
+        group: str,
+        log_term: Callable[[], float],
+        state: ChainState[Tuning],
+        rng: np.random.Generator,
     ) -> None:
-        """`log_term` reads the state's values. The steps' sizes lead the state's `tuning`."""
-        values, sizes, due = state.values, state.tuning, list(self._due(group, state.iteration))
-        assert sizes is not None
+        """`log_term` reads the state's values."""
+        values, sizes, due = (
+            state.values,
+            state.tuning.steps,
+            list(self._due(group, state.iteration)),
+        )
         now = log_term() if due else 0.0
         for number, prior, index in due:
             old = values[prior.name]

@@ -26,9 +26,9 @@ def usual_proposals(timeline: Timeline) -> float:
 
 
 class Tuning(NamedTuple):
-    """Views of the one array that a chain's state holds."""
+    """One chain's. Its arrays are changed in place."""
 
-    steps: np.ndarray  # per shared parameter; `SharedWalk` finds them here, at the front
+    steps: np.ndarray  # per shared parameter, the size of its random walk's step
     noted: np.ndarray  # the number of draws behind the next four
     turned: np.ndarray  # the sum of the shares of turns accepted
     present: np.ndarray  # per link, in how many of them
@@ -36,17 +36,12 @@ class Tuning(NamedTuple):
     spent: np.ndarray  # per asset, the proposals made
     scores: np.ndarray  # of the rival needs
 
-    @staticmethod
-    def begin(n_steps: int, candidates: Candidates) -> np.ndarray:
-        counts = np.zeros(2 + 2 * len(candidates) + candidates.n_nodes)
-        scores = empty_scores(candidates.n_nodes).ravel()
-        return np.concatenate((np.full(n_steps, FIRST_STEP), counts, scores))
-
     @classmethod
-    def of(cls, packed: np.ndarray, n_steps: int, candidates: Candidates) -> "Tuning":
-        sizes = n_steps, 1, 1, len(candidates), len(candidates), candidates.n_nodes
-        *counts, scores = np.split(packed, np.cumsum(sizes))
-        return cls._make((*counts, scores.reshape(candidates.n_nodes, -1, WEIGHT + 1)))
+    def begin(cls, n_steps: int, candidates: Candidates) -> "Tuning":
+        sizes = 1, 1, len(candidates), len(candidates), candidates.n_nodes
+        noted, turned, present, flips, spent = (np.zeros(size) for size in sizes)
+        steps, scores = np.full(n_steps, FIRST_STEP), empty_scores(candidates.n_nodes)
+        return cls(steps, noted, turned, present, flips, spent, scores)
 
     def note(
         self, before: np.ndarray, edges: np.ndarray, proposals: np.ndarray, turned: float

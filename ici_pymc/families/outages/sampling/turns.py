@@ -11,19 +11,19 @@ import numpy as np
 from ici_pymc.families.outages.model.likelihood import RowInputs, log_alone
 from ici_pymc.families.outages.model.model import Hazards
 from ici_pymc.families.outages.model.needs import (
-    KIND,
     MOST_NEEDS,
     count_needs,
     count_providers,
     is_tight,
     on_tight_cycle,
+    put_in_order,
+    relabel,
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.sampling.need_moves import Scene, copy_needs, guide_for, log_score
 from ici_pymc.families.outages.sampling.proposals import (
     REFUSED,
     provides,
-    put_in_order,
     remove_need,
     whole_need,
 )
@@ -50,7 +50,7 @@ def _exchange_places(needs: np.ndarray, target: int, kept: np.ndarray, scene: Sc
     copy_needs(needs[source], kept[1])
     for node, own in ((source, kept[0]), (target, kept[1])):
         copy_needs(own, needs[node])
-        _relabel(needs[node], source, target)
+        relabel(needs[node], source, target)
     return source
 
 
@@ -70,19 +70,10 @@ def _exchange_dependants(needs: np.ndarray, one: int, other: int, scene: Scene) 
     for node in queue[:count]:
         own, marked[node] = needs[node], 0
         change -= log_score(node, own, scene)
-        _relabel(own, one, other)
+        relabel(own, one, other)
         change += log_score(node, own, scene)
     scene.seen[0, -1] = count
     return change
-
-
-@called_kernel
-def _relabel(own: np.ndarray, one: int, other: int) -> None:
-    for slot in range(MOST_NEEDS):
-        for place in range(KIND):
-            if own[slot, place] == one or own[slot, place] == other:
-                own[slot, place] = one + other - own[slot, place]
-    put_in_order(own)
 
 
 @kernel_part
@@ -196,7 +187,7 @@ def _turn(
         good = good and (dependants or not on_tight_cycle(needs, node, reach, scene.seen))
     if not good:
         for node in scene.seen[0, : scene.seen[0, -1] * dependants]:
-            _relabel(needs[node], one, other)
+            relabel(needs[node], one, other)
         if with_rates:
             _exchange_rates(hazards, scene.given, holder, one, other)
         for end in range(2):

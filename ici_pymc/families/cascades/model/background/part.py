@@ -10,6 +10,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.hazards.log_linear import LogLinear, log_hazard_of
 from ici_pymc.families.cascades.model.hazards.rows import HazardRows
 from ici_pymc.families.cascades.model.mechanisms.likelihood import cascade_exposure, node_exposure
+from ici_pymc.families.cascades.model.part import CascadePart, Sweep
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.links.covariates import standardised
 from ici_pymc.model.parameters import (
@@ -21,7 +22,6 @@ from ici_pymc.model.parameters import (
     Shown,
     Values,
 )
-from ici_pymc.model.part import Part, Sweep
 from ici_pymc.system.system import System
 
 LEAK_PRIOR = -6.0, 2.0  # of the log hazard per step: a leak of 0.00005 to 0.12
@@ -40,7 +40,7 @@ class Term(NamedTuple):
     factor: Callable[[Values, Any], Any]
 
 
-class Background(Part):
+class Background(CascadePart):
     """background of j in cascade c = leak[j] * shock[c]"""
 
     def __init__(self, system: System, cascades: Cascades, typical_gap: float) -> None:

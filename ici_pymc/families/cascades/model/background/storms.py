@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.families.cascades.model.background.part import Background, Term
+from ici_pymc.families.cascades.model.part import Sweep
 from ici_pymc.model.parameters import HAZARD, Normal, Shown, Values
-from ici_pymc.model.part import Sweep
 
 LEVEL = Normal("storm_level", -4.5, 1.5)  # the log of a median cascade's storm, beside its leak
 # Beside storms, shocks stay mild. Were both sds free, the two could swap parts.

@@ -7,9 +7,9 @@ import numpy as np
 
 from ici_pymc.families.cascades.model.delays.updates import exposure_by_lag, update_delay
 from ici_pymc.families.cascades.model.evidence import Evidence
+from ici_pymc.families.cascades.model.part import CascadePart, Sweep
 from ici_pymc.logs.dynamics import Clock
 from ici_pymc.model.parameters import LOG, Normal, Shown, Values
-from ici_pymc.model.part import Part, Sweep
 
 SCALE_LOG_SD = 2.0
 SHAPE_PRIOR = 0.0, 0.5  # of its log
@@ -20,7 +20,7 @@ KINDS = {  # in the order of the evidence's kinds of link
 UNUSED = np.ones(2)
 
 
-class Delays(Part):
+class Delays(CascadePart):
     def __init__(self, clock: Clock, typical_gap: float, n_kinds: int) -> None:
         self.law, meanings = clock.law, clock.law.meanings
         centre = float(np.log(min(typical_gap, clock.horizon)))

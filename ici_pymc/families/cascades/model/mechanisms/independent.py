@@ -9,6 +9,7 @@ import numpy as np
 from ici_pymc.families.cascades.model.hazards.log_linear import LogLinear, log_hazard_of
 from ici_pymc.families.cascades.model.hazards.rows import HazardRows
 from ici_pymc.families.cascades.model.mechanisms.blows import count_by_unit
+from ici_pymc.families.cascades.model.part import CascadePart, Sweep
 from ici_pymc.model.parameters import (
     EFFECT_PRIOR,
     HAZARD,
@@ -18,7 +19,6 @@ from ici_pymc.model.parameters import (
     Shown,
     Values,
 )
-from ici_pymc.model.part import Part, Sweep
 from ici_pymc.system.system import System
 
 SPREAD_PRIOR = -0.6, 1.0  # of the log hazard: a spread of 0.07 to 0.98, centred on 0.42
@@ -28,7 +28,7 @@ SPREAD = Shown(
 POOLED = {"link": ("link", 0.5), "layer": ("spread_layer", 0.5)}
 
 
-class IndependentCauses(Part):
+class IndependentCauses(CascadePart):
     """hazard of j at t = background + sum over active causes k of strength[k -> j] delay(t - t_k)
 
     Moves and decisions ask for a shortcut before they take it.

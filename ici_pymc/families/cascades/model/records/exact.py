@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ici_pymc.families.cascades.model.part import CascadePart
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import Noise
 from ici_pymc.model.parameters import Values
-from ici_pymc.model.part import Part
 
 
-class ExactRecords(Part):
+class ExactRecords(CascadePart):
     latent: tuple[str, ...] = ()  # the variables that stand for what truly happened
 
     def __init__(self, cascades: Cascades) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.evidence import Evidence
 from ici_pymc.families.cascades.model.mechanisms.simulation import record_noisily
+from ici_pymc.families.cascades.model.part import Sweep
 from ici_pymc.families.cascades.model.records.exact import ExactRecords
 from ici_pymc.families.cascades.model.records.true_steps import count_records, log_records
 from ici_pymc.families.cascades.model.records.updates import update_logit
@@ -15,7 +16,6 @@ from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import Clock, Noise
 from ici_pymc.logs.grid import from_grid, records_of, with_fixed_windows
 from ici_pymc.model.parameters import LOGIT, Normal, Shown, Values, sigmoid
-from ici_pymc.model.part import Sweep
 from ici_pymc.system.system import System
 
 MAX_LATENT_STEP = 10_000

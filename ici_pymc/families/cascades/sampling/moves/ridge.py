@@ -1,6 +1,7 @@
 """The move along the ridge of spread and density, bound to a model and tuned in warm-up."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from ici_pymc.model.links.wiring import wiring_of
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.state import ChainState
 
-STEP, GAIN = slice(0, 3), 3  # the places in a chain's `ridge`
 FIRST_STEP = 2.0  # in sds of what the network alone allows
 # A gain is how many times wider, in variance, the tuned step is than that sd. Where it is small,
 # the other updates do as well for less.
@@ -25,6 +25,11 @@ LEAST_GAIN, GAIN_PER_MOVE = 20.0, 8.0
 GAIN_MEMORY = 0.95
 MOST_MOVES = 12
 TRY_EVERY = 5  # draws of warm-up, while the gain is small
+
+
+class RidgeTuning(NamedTuple):
+    step: np.ndarray  # the lower triangle of the proposal's factor, for the density and the spread
+    gain: float
 
 
 class RidgeMove:
@@ -51,8 +56,8 @@ class RidgeMove:
         if state.tuning is None:
             sd = FIRST_STEP / math.sqrt(np.count_nonzero(state.edges) + 1)
             sds = [sd * (prior is not None) for prior in self.priors]
-            state.tuning = np.array([sds[0], 0.0, sds[1], LEAST_GAIN])
-        tuning, gain = state.iteration < state.tune, state.tuning[GAIN]
+            state.tuning = RidgeTuning(np.array([sds[0], 0.0, sds[1]]), LEAST_GAIN)
+        tuning, gain = state.iteration < state.tune, state.tuning.gain
         if gain < LEAST_GAIN and not (tuning and state.iteration % TRY_EVERY == 0):
             return
         n_moves = min(int(max(gain, LEAST_GAIN) / GAIN_PER_MOVE), max(self.affordable, 1))
@@ -70,14 +75,15 @@ class RidgeMove:
         n_rules = model.system.constraints.n_rules
         blanks = (blank_links(terms, state.edges, n_rules) for _ in range(2))
         shifts = move_along_ridge(
-            self.ground, terms, position, state.edges, state.tuning[STEP], n_moves, learning,
+            self.ground, terms, position, state.edges, state.tuning.step, n_moves, learning,
             (*blanks, np.empty(len(logits))), state.random,
         )  # fmt: skip
         links.shift(values, shifts[0])
         if (spread := self.priors[1]) is not None:
             values[spread.name] = values[spread.name] + shifts[1]
         if tuning:
-            present, step = state.edges > 0, state.tuning[STEP]
+            present, step = state.edges > 0, state.tuning.step
             blows = -terms.log_survival[present].sum() * math.exp(shifts[1])
             gain = max(step[0] ** 2 * present.sum(), (step[1] ** 2 + step[2] ** 2) * blows)
-            state.tuning[GAIN] += (1 - GAIN_MEMORY) * (gain - state.tuning[GAIN])
+            gain = state.tuning.gain + (1 - GAIN_MEMORY) * (gain - state.tuning.gain)
+            state.tuning = RidgeTuning(step, float(gain))
