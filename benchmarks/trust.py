@@ -15,7 +15,7 @@ import pandas as pd
 import ici_pymc as ici
 from benchmarks.common import on_every_core, show
 from benchmarks.outage_logs import STORMS, unlinked_log, with_links
-from ici_pymc.analysis.trust.level import run_trials
+from ici_pymc.analysis.trust.trials import run_trials
 
 LEVELS = ["good", "weak", "none"]
 

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri  # the chi-square quantile, without scipy.stats's slow import
 
-from ici_pymc.analysis.mixing import bulk_ess, rank_r_hat
 from ici_pymc.analysis.parameters import reported_draws
+from ici_pymc.families.protocol.thresholds import FALSE_ALARM
 from ici_pymc.sampling.posterior import Posterior
 
 MAX_ERROR = 0.025  # Monte Carlo error of a link's probability: what 400 independent draws give
 MAX_R_HAT = 1.02  # of a scalar
 MIN_ESS = 200  # of a scalar
 MIN_DRAWS = 40
-FALSE_ALARM = 0.01  # the chance that some link of a healthy run breaks a limit
 STUCK = 0.5  # chains whose probabilities for a link differ by this much are stuck apart
 
 
@@ -90,13 +89,16 @@ def judge(fit: Posterior) -> Verdict:
 
 def _scalar_diagnostics(fit: Posterior) -> dict[str, tuple[float, float]]:
     """The rank R-hat and bulk effective sample size of each reported parameter that varies."""
+    from arviz_stats.base import array_stats  # slow to import, and most commands need no verdict
+
     draws, posterior, found = reported_draws(fit), fit.trace["posterior"], {}
     draws |= {name: posterior[name].to_numpy() for name in fit.model.also_judged}
     for name, values in draws.items():
         if np.ptp(values := values.astype(float)):
             entries = np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
+            varying = entries[np.ptp(entries, axis=(1, 2)) > 0]
             with np.errstate(all="ignore"):
-                r_hat = np.max([rank_r_hat(entry) for entry in entries])
-                ess = np.min([bulk_ess(entry) for entry in entries if np.ptp(entry)])
+                r_hat = array_stats.rhat(varying, method="rank").max()
+                ess = array_stats.ess(varying, method="bulk").min()
             found[name] = float(r_hat), float(ess)
     return found

@@ -1,37 +1,32 @@
-"""How well cascades that a fit has not seen are predicted, against two baselines."""
+"""How well a log that a fit has not seen is predicted, against baselines and other models."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import scipy
-from scipy.special import logsumexp
 
+from ici_pymc.analysis.refits import ONE_CORE, fitted, log_density
 from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.analysis.annealing import Annealing, Scenario
-from ici_pymc.families.cascades.model.background.new_shocks import log_likelihood_over_shocks
-from ici_pymc.families.cascades.model.mechanisms.likelihood import (
-    exposures_survived,
-    log_likelihood,
-    node_exposure,
-)
-from ici_pymc.families.cascades.model.model import CascadeModel
-from ici_pymc.families.cascades.sampling.sampler import builtin_sampler
+from ici_pymc.families.protocol.records import MODEL, Unseen
+from ici_pymc.families.protocol.variants import without_links
+from ici_pymc.families.registry import family_of, model_for
 from ici_pymc.logs.cascades import Cascades
-from ici_pymc.logs.dynamics import Rates, observed_until
-from ici_pymc.sampling.posterior import Draw, Posterior
-from ici_pymc.sampling.run.budget import plan
-from ici_pymc.sampling.run.driver import Machine, refit
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.driver import Machine
+from ici_pymc.sampling.state import WarmStart
 
-MODEL, NO_NETWORK, COUNTING = "model", "no network", "counting"
-SCORING_DRAWS = 200
-GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly from 0 to 1
+NO_REFITS = (
+    "{} needs refits, and a model that was written in PyMC cannot be refitted here. Score it on a "
+    "log that it has not seen: result.predict(log), or ici.compare(results, held_out=log) "
+    "(`ici compare --held-out LOG`)."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HeldOut:
-    """Log predictive densities: a row per cascade, a column for the model and each baseline."""
+    """Log predictive densities: a row per unit, a column for the model and each baseline."""
 
     by_cascade: pd.DataFrame
 
@@ -54,126 +49,90 @@ def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def pointwise_log_likelihood(fit: Posterior) -> np.ndarray:
-    """(chain, draw, cascade), for the stored draws."""
-    model = fit.model
-    if model.records.latent:
-        raise InputError(
-            "This model has latent failure steps, so a draw has no exact likelihood for a cascade. "
-            "Score it with cross_validate() or ici.compare, which integrate them out."
-        )
-    rows = [
-        log_likelihood(model.evidence, model.clock, d.edges, d.model.rates(d.values))
-        for d in fit.draws()
-    ]
-    return np.reshape(rows, (fit.stored.sizes["chain"], -1, len(model.cascades)))
+def predict(fit: Posterior, log: Cascades, seed: int) -> HeldOut:
+    """Score a log that `fit` has not seen."""
+    judging = family_of(fit.system).judging
+    unseen = judging.whole(judging.on_log(fit.model, log))
+    # Baselines have the package's priors, whoever wrote the model's.
+    seen = fit.model if fit.model.has_priors else model_for(fit.system, fit.cascades)
+    columns = {MODEL: log_density(fit, unseen, seed)} | _baselines(seen, unseen, seed, seed)
+    return HeldOut(pd.DataFrame(columns, unseen.names))
 
 
-def log_density(draws: list[Draw], new: CascadeModel, seed: int) -> np.ndarray:
-    """Per new cascade, the log of its mean likelihood over the draws."""
-    logs = _annealed(draws, new, seed) if new.records.latent else _exact(draws, new)
-    return logsumexp(logs, axis=0) - np.log(len(draws))
+def cross_validate(
+    model: Model, folds: int, seed: int, machine: Machine, with_baselines: bool = True
+) -> HeldOut:
+    """Score each fold by a fit that has not seen it."""
+    if not model.has_priors:
+        raise InputError(NO_REFITS.format("Cross-validation"))
+    judging, scores, places = family_of(model.system).judging, [], []
+    for number, fold in enumerate(judging.folds(model, folds)):
+        seen = judging.with_own_candidates(fold.seen) or without_links(fold.seen)
+        fit = fitted(seen, judging.fold_budget(seen), seed + number, machine)
+        columns = {MODEL: log_density(fit, fold.unseen, seed)}
+        if with_baselines:
+            columns |= _baselines(seen, fold.unseen, seed + number, seed, machine)
+        scores.append(pd.DataFrame(columns, fold.unseen.names))
+        places.append(fold.places)
+    return HeldOut(pd.concat(scores).iloc[np.argsort(np.concatenate(places))])
 
 
-def predict(fit: Posterior, cascades: Cascades, seed: int) -> HeldOut:
-    """Score cascades that `fit` has not seen. Only latent steps need the seed."""
-    new = CascadeModel(fit.system, cascades)
-    everything = np.ones(len(fit.system.candidates), np.int8)
-    columns = {MODEL: log_density(fit.draws(SCORING_DRAWS), new, seed)}
-    for name, rates in _baselines(fit.model).items():
-        rates = rates._replace(shock=np.ones(len(cascades)))
-        columns[name] = log_likelihood(new.evidence, new.clock, everything, rates)
-    return HeldOut(pd.DataFrame(columns, index=pd.Index(cascades.names, name="cascade")))
+def _baselines(
+    seen: Model, unseen: Unseen, fit_seed: int, seed: int, machine: Machine = ONE_CORE
+) -> dict[str, np.ndarray]:
+    judging = family_of(seen.system).judging
+
+    def refitted(model: Model, start: WarmStart | None = None) -> np.ndarray:
+        fit = fitted(model, judging.fold_budget(model), fit_seed, machine, start)
+        return log_density(fit, unseen, seed)
+
+    return judging.baselines(seen, unseen.log, refitted)
 
 
-def cross_validate(model: CascadeModel, folds: int, seed: int, machine: Machine) -> HeldOut:
-    """K-fold over cascades. The folds depend on the log alone, so models can be compared."""
-    model.require_priors("Cross-validation")
-    cascades = model.cascades
-    if not 2 <= folds <= len(cascades):
-        raise InputError(f"folds must be from 2 to the number of cascades ({len(cascades)}).")
-    fold = np.random.default_rng(0).permutation(len(cascades)) % folds
-    scores = []
-    for number in range(folds):
-        seen = CascadeModel(model.system, cascades.select(fold != number))
-        budget = plan(seen, chains=2, draws=SCORING_DRAWS)
-        fit = refit(builtin_sampler(seen), budget, seed + number, machine)
-        scores.append(predict(fit, cascades.select(fold == number), seed).by_cascade)
-    return HeldOut(pd.concat(scores).iloc[np.argsort(np.argsort(fold, kind="stable"))])
-
-
-def on_common_windows(models: Mapping[str, CascadeModel]) -> dict[str, CascadeModel]:
-    """The models, of one and the same data, or a refusal.
-
-    Models wait for different quiet spells before a cascade is over; all get the shortest.
-    """
-    (first_name, first), *_ = models.items()
+def ranked_by_folds(
+    models: Mapping[str, Model], folds: int, seeds: Mapping[str, int], machine: Machine
+) -> pd.DataFrame:
+    """Models of one log, by cross-validation."""
     for name, model in models.items():
-        model.require_priors(f"Comparing {name!r}")
-        if not _same_failures(first.cascades, model.cascades):
-            raise InputError(
-                f"{first_name!r} and {name!r} do not model the same observed data (their nodes, "
-                "grouping, clock or repeats differ), so their likelihoods cannot be compared."
-            )
-    end = np.min([observed_until(p.cascades, p.clock) for p in models.values()], axis=0)
-    return {name: replace(p, cascades=replace(p.cascades, end=end)) for name, p in models.items()}
+        if not model.has_priors:
+            raise InputError(NO_REFITS.format(f"Comparing {name!r} by folds"))
+    scores = {
+        name: cross_validate(model, folds, seeds[name], machine, with_baselines=False)
+        for name, model in comparable(models).items()
+    }
+    return ranking(pd.DataFrame({name: one.by_cascade[MODEL] for name, one in scores.items()}))
 
 
-def _same_failures(one: Cascades, other: Cascades) -> bool:
-    return (one.nodes, one.continuous) == (other.nodes, other.continuous) and all(
-        np.array_equal(getattr(one, name), getattr(other, name))
-        for name in ("cascade", "node", "time", "restored")
-    )
+def ranked_on_log(
+    fits: Mapping[str, Posterior], logs: Mapping[str, Cascades], seeds: Mapping[str, int]
+) -> pd.DataFrame:
+    """Fits as they are, by a log that none has seen. `logs` holds it as each one reads it."""
+    models = {
+        name: family_of(fit.system).judging.on_log(fit.model, logs[name])
+        for name, fit in fits.items()
+    }
+    scores = {
+        name: log_density(fits[name], family_of(model.system).judging.whole(model), seeds[name])
+        for name, model in comparable(models).items()
+    }
+    return ranking(pd.DataFrame(scores))
 
 
-def _rates_for(draw: Draw, new: CascadeModel) -> tuple[Rates, tuple[float, float]]:
-    """A draw's rates with each new cascade's median shock and storm, and the sds of their logs."""
-    (shock, sd), *storms = draw.model.parts.background.in_new_cascades(draw.values, new.cascades)
-    storm, storm_sd = storms[0] if storms else (np.empty(0), 0.0)
-    return draw.model.rates(draw.values)._replace(shock=shock, storm=storm), (sd, storm_sd)
-
-
-def _exact(draws: list[Draw], new: CascadeModel) -> list[np.ndarray]:
-    phases = np.arange(len(draws)) * GOLDEN % 1
-    return [
-        log_likelihood_over_shocks(new.evidence, new.clock, d.edges, *_rates_for(d, new), phase)
-        for d, phase in zip(draws, phases, strict=True)
-    ]
-
-
-def _annealed(draws: list[Draw], new: CascadeModel, seed: int) -> list[np.ndarray]:
-    def scenario(draw: Draw) -> Scenario:
-        rates, sds = _rates_for(draw, new)
-        noise = draw.model.records.noise(draw.values)
-        assert noise is not None
-        return Scenario(draw.edges, rates, noise, *sds)
-
-    annealing = Annealing(new, np.random.default_rng(seed))
-    stages = annealing.stages_for(scenario(draws[-1]))
-    return [annealing.log_likelihood(scenario(draw), stages) for draw in draws]
-
-
-def _baselines(model: CascadeModel) -> dict[str, Rates]:
-    """No network: a failure rate per node. Counting: every candidate as strong as the share of
-    its source's failures that its target followed, with the scales fitted by maximum likelihood."""
-    evidence, clock, n_nodes = model.evidence, model.clock, len(model.system.nodes)
-    calm, everything = np.ones(len(model.cascades)), np.ones(len(evidence.source), np.int8)
-    failures = np.bincount(evidence.failure_node, minlength=n_nodes)
-    at_risk = node_exposure(evidence, calm, n_nodes) + failures * clock.tick
-    pooled = (failures.sum() + 1) / (at_risk.sum() + model.typical_gap)
-    leak = (failures + 1) / (at_risk + 1 / pooled)
-    tried = evidence.explains + exposures_survived(evidence, clock, n_nodes)
-    followed = (evidence.explains + evidence.explains.sum() / (tried.sum() + 1)) / (tried + 1)
-
-    def counting(logs: np.ndarray) -> Rates:
-        strength, leak_share, delay = np.exp(logs)
-        delay *= min(model.typical_gap, clock.horizon)
-        return Rates(strength * followed, leak_share * leak, calm, np.array([delay, 1.0]))
-
-    def loss(logs: np.ndarray) -> float:
-        return 0.5 * logs @ logs - log_likelihood(evidence, clock, everything, counting(logs)).sum()
-
-    best = scipy.optimize.minimize(
-        loss, np.array([-1.0, -1.0, 0.5]), method="Nelder-Mead", tol=0.02
-    ).x
-    return {NO_NETWORK: counting(np.array([-np.inf, 0, 0])), COUNTING: counting(best)}
+def comparable(models: Mapping[str, Model]) -> dict[str, Model]:
+    """The models, if their likelihoods are of one and the same data, or a refusal."""
+    (first_name, first), *others = models.items()
+    judging = family_of(first.system).judging
+    observed = judging.observed(first)
+    for name, model in others:
+        theirs = family_of(model.system).judging
+        if theirs is not judging:
+            why = f"{first_name!r} {judging.words.predicts}, but {name!r} {theirs.words.predicts}"
+        elif judging.observed(model) != observed:
+            why = f"their {judging.words.data} differ"
+        else:
+            continue
+        raise InputError(
+            f"{first_name!r} and {name!r} do not model the same observed data ({why}), so their "
+            "likelihoods cannot be compared."
+        )
+    return dict(zip(models, judging.watched_alike(list(models.values())), strict=True))

@@ -1,15 +1,13 @@
 """The table of links, with the evidence for each."""
 
-from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.cascades.model.mechanisms.likelihood import exposures_survived
-from ici_pymc.families.outages.analysis import links as under_supply
-from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.protocol.records import LinkEvidence
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
+from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
 STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
@@ -17,26 +15,24 @@ STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")
 
 
-class Tests(NamedTuple):
-    """Per candidate, what the log says of it."""
-
-    explains: np.ndarray
-    survived: np.ndarray
-    untested: np.ndarray
-    supported: np.ndarray
+_EVIDENCE: WeakKeyDictionary[Posterior, LinkEvidence] = WeakKeyDictionary()
 
 
-_TESTS: WeakKeyDictionary[Posterior, Tests] = WeakKeyDictionary()
+def link_evidence(fit: Posterior) -> LinkEvidence:
+    """Kept, as the summary, the report and each decision ask, and it reads the whole log."""
+    if fit not in _EVIDENCE:
+        _EVIDENCE[fit] = family_of(fit.system).judging.evidence(fit)
+    return _EVIDENCE[fit]
 
 
 def never_tested(fit: Posterior) -> np.ndarray:
     """Per candidate, whether only the prior speaks of it: neither the log nor the user does."""
-    return _tests(fit).untested & fit.is_link & ~_given(fit)
+    return link_evidence(fit).untested & fit.is_link & ~_given(fit)
 
 
 def supported(fit: Posterior) -> np.ndarray:
     """Per candidate, whether it is nearly sure, and failures of the log bear it out."""
-    return _tests(fit).supported
+    return (fit.probability >= SURE) & link_evidence(fit).borne_out
 
 
 def probable(fit: Posterior) -> np.ndarray:
@@ -61,13 +57,15 @@ def link_counts(fit: Posterior) -> dict[str, int]:
 
 def link_table(fit: Posterior) -> pd.DataFrame:
     """Most probable first. `explains` and `survived` count the log as it was recorded."""
-    system, tests, probability = fit.system, _tests(fit), fit.probability
+    system, evidence, probability = fit.system, link_evidence(fit), fit.probability
+    # Under a sparse prior an untested link is improbable too. Only survivals can rule one out.
+    refuted = family_of(system).judging.share_left(fit, evidence) < 1 - SURE
     status = np.select(
         [
             _given(fit),
             never_tested(fit),
-            tests.supported,
-            (probability <= 1 - SURE) & _refuted(fit),
+            supported(fit),
+            (probability <= 1 - SURE) & refuted,
         ],
         range(4),
         default=4,
@@ -80,40 +78,13 @@ def link_table(fit: Posterior) -> pd.DataFrame:
             "source": names[system.candidates.source[order]],
             "target": names[system.candidates.target[order]],
             "probability": probability[order],
-            "explains": tests.explains[order],
-            "survived": tests.survived[order],
+            "explains": evidence.explains[order],
+            "survived": evidence.survived[order],
             "status": np.array(STATUSES, object)[status[order]],
             "mcse": links["mcse"].to_numpy()[order],
             **{name: links[name].to_numpy()[order] for name in OPTIONAL if name in links},
         }
     )
-
-
-def _tests(fit: Posterior) -> Tests:
-    """Kept, as the summary, the report and each decision ask, and it reads the whole log."""
-    if fit not in _TESTS:
-        _TESTS[fit] = _count_tests(fit)
-    return _TESTS[fit]
-
-
-def _count_tests(fit: Posterior) -> Tests:
-    model, sure = fit.model, fit.probability >= SURE
-    if isinstance(model, OutageModel):
-        counted = model.coincidences
-        untested, borne_out = under_supply.untested(fit), under_supply.borne_out(fit, sure)
-        return Tests(counted.explains, counted.survived, untested, borne_out)
-    explains = model.evidence.explains
-    survived = exposures_survived(model.evidence, model.clock, len(fit.system.nodes))
-    return Tests(explains, survived, explains + survived == 0, sure & (explains > 0))
-
-
-def _refuted(fit: Posterior) -> np.ndarray:
-    """Under a sparse prior an untested link is improbable too. Only survivals can rule one out."""
-    if isinstance(fit.model, OutageModel):
-        return under_supply.share_left(fit) < 1 - SURE
-    return (
-        1 - fit.model.parts.mechanism.typical_spread([draw.values for draw in fit.draws(20)])
-    ) ** _tests(fit).survived < 1 - SURE
 
 
 def _given(fit: Posterior) -> np.ndarray:

@@ -1,7 +1,6 @@
-"""Predictive checks: do replayed cascades look like the logged ones?"""
+"""Predictive checks: do replays of the log look like the log?"""
 
 import json
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
+from ici_pymc.analysis.misfits import warnings_for
 from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.analysis.misfits import FALSE_ALARM, runaway_warning, warnings_for
-from ici_pymc.families.cascades.analysis.replay import bounded_replay
-from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.thresholds import FALSE_ALARM
+from ici_pymc.families.registry import family_of
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.runtime.parallel import progress_bar
 from ici_pymc.sampling.posterior import Posterior
@@ -20,8 +19,6 @@ from ici_pymc.system.limits import Limit
 
 REPLAYS = 200
 FEWEST_REPLAYS = 20
-REPLAYED_FAILURES = 5_000_000  # fewer replays are made of a large log
-RUNAWAY_SHARE = 0.2  # of the replays; a few are the posterior's tail, and no misfit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,11 +54,6 @@ class Checks:
         """What does not fit, and what to try. Empty where the model fits."""
         return json.loads(self.data.attrs["warnings"])
 
-    def with_warnings(self, warnings: list[str], runaways: int, **attrs: str) -> "Checks":
-        return Checks(
-            self.data.assign_attrs(warnings=json.dumps(warnings), runaways=runaways, **attrs)
-        )
-
     def __repr__(self) -> str:
         replayed = self.data.attrs.get("replayed", "cascades")
         verdict = self.warnings or [f"Replayed {replayed} look like the logged ones."]
@@ -88,86 +80,49 @@ def check(
     replays: int | None = None,
     progress: bool = False,
 ) -> Checks:
-    model, rng = fit.model, np.random.default_rng(seed)
+    model, judging, rng = fit.model, family_of(fit.system).judging, np.random.default_rng(seed)
     check_selection(model.cascades, min_steps)
     Limit(FEWEST_REPLAYS, np.inf).check("replays", replays)
-    affordable = REPLAYED_FAILURES // max(len(model.cascades.node), 1)
+    affordable = judging.replayed_failures // max(len(model.cascades.node), 1)
     replays = replays or min(max(affordable, FEWEST_REPLAYS), REPLAYS)
-    draws, rows, node_rows = fit.draws(replays), [], []
-    runaways = []
+    draws, too_many = fit.draws(replays), judging.runaway_share * replays
+    rows, node_rows, runaways = [], [], []
     with progress_bar(progress) as bar:
         for number in bar.track(range(replays), description="Checking"):
             draw = draws[number % len(draws)]
-            replayed, ran_away = bounded_replay(draw, rng, min_steps)
-            rows.append(list(statistics(model, replayed).values()))
-            node_rows.append(_node_rates(replayed))
+            replayed, ran_away = judging.replay(draw, rng, min_steps)
+            rows.append([one.value for one in judging.statistics(model, replayed).values()])
+            node_rows.append(judging.node_failures(replayed).value)
             runaways += [draw] * ran_away
             # Runaways are the costly replays, and more of them would not change the verdict.
-            if len(runaways) >= RUNAWAY_SHARE * replays and len(rows) >= FEWEST_REPLAYS:
+            if len(runaways) >= too_many and len(rows) >= FEWEST_REPLAYS:
                 break
-    observed = statistics(model, model.cascades)
-    log, grain = model.cascades, 1 / len(model.cascades)
-    checks = compared(
-        observed, np.array(rows), grain, log.nodes, _node_rates(log), np.array(node_rows), grain
-    )
-    runaway = None
-    if len(runaways) >= RUNAWAY_SHARE * replays:
-        runaway = runaway_warning(runaways, len(rows), rng)
-    advice = warnings_for(model, checks.table, checks.nodes, min_steps, runaway)
-    return checks.with_warnings(advice, len(runaways))
-
-
-def compared(
-    observed: Mapping[str, float],
-    replays: np.ndarray,
-    grain: float | np.ndarray,
-    nodes: Sequence[str],
-    node_observed: np.ndarray,
-    node_replays: np.ndarray,
-    node_grain: float | np.ndarray,
-) -> Checks:
-    """The tables of the statistics and of the nodes, as yet without warnings."""
-    overall = _compare(np.array(list(observed.values())), replays, grain)
-    by_node = _compare(node_observed, node_replays, node_grain)
+    log = judging.log_of(model)
+    observed, nodes = judging.statistics(model, log), judging.node_failures(log)
+    values, grains = np.array([(one.value, one.grain) for one in observed.values()]).T
+    overall = _compare(values, np.array(rows), grains)
+    by_node = _compare(nodes.value, np.array(node_rows), nodes.grain)
     data = xr.Dataset(
-        {name: ("statistic", values) for name, values in overall.items()}
-        | {f"node_{name}": ("node", values) for name, values in by_node.items()}
-        | {"replays": (("replay", "statistic"), replays)},
-        {"statistic": np.array(list(observed), object), "node": np.array(nodes, object)},
+        {name: ("statistic", column) for name, column in overall.items()}
+        | {f"node_{name}": ("node", column) for name, column in by_node.items()}
+        | {"replays": (("replay", "statistic"), np.array(rows))},
+        {
+            "statistic": np.array(list(observed), object),
+            "node": np.array(model.system.nodes.names, object),
+        },
     )
-    return Checks(data)
-
-
-def statistics(model: CascadeModel, log: Cascades) -> dict[str, float]:
-    nodes, later = model.system.nodes, ~log.is_first
-    # A moment is a step, or in continuous time a stretch as long as the typical gap.
-    moment = np.ceil(log.time / model.typical_gap)
-    opens = (np.diff(moment, prepend=-1) != 0) | (np.diff(log.cascade, prepend=-1) != 0)
-    number = np.cumsum(opens) - 1
-    bursts = np.bincount(number[later])
-    found = {
-        "mean cascade size": log.sizes.mean(),
-        "sd of cascade size": log.sizes.std(),
-        "largest cascade": log.sizes.max(),
-        "mean duration": log.last.mean(),
-        "failures per step": bursts.sum() / (np.count_nonzero(bursts) or 1),
-        "largest burst": bursts.max(initial=0),
-    }
-    if len(nodes.sectors) > 1:
-        sector = nodes.sector[log.node]
-        for name, count in zip(
-            nodes.sectors, np.bincount(sector, None, len(nodes.sectors)), strict=True
-        ):
-            found[f"failures in {name}"] = count / len(log)
-        # A jump: a failure in a sector that had none at the cascade's previous moment.
-        key = number * len(nodes.sectors) + sector
-        jumps = later & ~np.isin(key - len(nodes.sectors), key)
-        found["cross-sector jumps"] = jumps.sum() / len(log)
-    return {name: float(value) for name, value in found.items()}
-
-
-def _node_rates(log: Cascades) -> np.ndarray:
-    return np.bincount(log.node, minlength=len(log.nodes)) / len(log)
+    diagnoses, tables = judging.diagnoses(model, min_steps), Checks(data)
+    if len(runaways) >= too_many and (why := judging.why_runaways(runaways, rng)):
+        found = [one.message for one in diagnoses if one.always]  # any misfit may be their effect
+        found.append(f"{len(runaways)} of {len(rows)} replays ran away and were cut short. {why}")
+    else:
+        topics = {name: one.topic for name, one in observed.items()}
+        found = warnings_for(model, diagnoses, tables.table, tables.nodes, topics)
+    return Checks(
+        data.assign_attrs(
+            warnings=json.dumps(found), runaways=len(runaways), replayed=judging.words.units
+        )
+    )
 
 
 def _compare(

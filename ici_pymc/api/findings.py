@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.analysis.held_out import HeldOut
-from ici_pymc.analysis.links import link_table
+from ici_pymc.analysis.links import link_table, supported
 from ici_pymc.analysis.placement import block_table
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.api.labels import with_labels
 from ici_pymc.errors import ICIWarning, NotOfThisModel
 from ici_pymc.logs.cascades import Cascades
-from ici_pymc.sampling.run.trace import quieten_constant_links
 from ici_pymc.system.system import System
 
 
@@ -23,7 +22,6 @@ class Findings(Judgements):
     @property
     def trace(self) -> xr.DataTree:
         """What ArviZ takes."""
-        quieten_constant_links()
         return self.fit.trace
 
     @property
@@ -53,7 +51,7 @@ class Findings(Judgements):
         --------
         >>> result.needs.query("node == 'pump' and probability >= 0.5")  # doctest: +SKIP
         """
-        return with_labels(self._needs, self.system.nodes)
+        return with_labels(self._own_table("needs"), self.system.nodes)
 
     @cached_property
     def groups(self) -> pd.DataFrame:
@@ -64,7 +62,7 @@ class Findings(Judgements):
         --------
         >>> result.groups.groupby("group")["node"].agg(list)  # doctest: +SKIP
         """
-        return with_labels(self._groups, self.system.nodes)
+        return with_labels(self._own_table("groups"), self.system.nodes)
 
     @cached_property
     def blocks(self) -> pd.DataFrame:
@@ -81,28 +79,30 @@ class Findings(Judgements):
     def _blocks(self) -> pd.DataFrame:
         return block_table(self.fit)
 
-    @cached_property
-    def _needs(self) -> pd.DataFrame:
-        raise self._only_for_outages("needs")
+    def _own_table(self, name: str) -> pd.DataFrame:
+        """One of the tables that only some families have."""
+        if name not in self._judging.tables:
+            raise NotOfThisModel(
+                f"Model {self.system.spec.name!r} finds no {name}. Reconstruct the log with "
+                "--model outages."
+            )
+        if name not in self._made_tables:
+            self._made_tables[name] = self._judging.tables[name](self.fit, supported(self.fit))
+        return self._made_tables[name]
 
     @cached_property
-    def _groups(self) -> pd.DataFrame:
-        raise self._only_for_outages("groups")
-
-    def _only_for_outages(self, what: str) -> NotOfThisModel:
-        return NotOfThisModel(
-            f"Model {self.system.spec.name!r} finds no {what}. Reconstruct the log with "
-            "--model outages."
-        )
+    def _made_tables(self) -> dict[str, pd.DataFrame]:
+        return {}
 
     @property
     def _tables(self) -> dict[str, pd.DataFrame]:
         """By name, those that the folder and the report hold beside the links."""
-        return {"blocks": self._blocks} if len(self._blocks) else {}
+        own = {name: self._own_table(name) for name in self._judging.tables}
+        return own | ({"blocks": self._blocks} if len(self._blocks) else {})
 
     def _with_needs(self, links: pd.DataFrame) -> pd.DataFrame:
         """Links by the nodes' names, with the need that each lies in if the model has needs."""
-        return links
+        return self._judging.described_links(self.fit, links)
 
     @property
     def held_out(self) -> HeldOut | None:

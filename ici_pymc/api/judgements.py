@@ -1,21 +1,24 @@
 """What a result says of itself: its trust, its convergence and its predictive checks."""
 
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from ici_pymc.analysis.convergence import Verdict, judge
+from ici_pymc.analysis.known import contradictions, contradictions_by_refit
 from ici_pymc.analysis.map_errors import disagreements
 from ici_pymc.analysis.predictive import Checks, check
-from ici_pymc.analysis.trust.level import Trials, Trust, run_trials, trust_of
-from ici_pymc.families.cascades.analysis.advice import Cause, causes_in, for_outages
-from ici_pymc.families.cascades.analysis.known import contradictions
+from ici_pymc.analysis.trust.level import Trust, trust_of
+from ici_pymc.analysis.trust.trials import Trials, run_trials
+from ici_pymc.families.protocol.judging import Judging
+from ici_pymc.families.registry import family_of
 from ici_pymc.runtime.interrupts import interruptible
 from ici_pymc.sampling.posterior import Posterior
 
 # Attributes of the trace. The second says why a judgement did not finish.
 TRUST, UNFINISHED = "trust", "unfinished"
+CONTRADICTIONS = "contradictions"  # those that took a refit
 SKIPPED = "The checks were skipped. `ici check` runs them."
 REMARKS = "remarks"  # warnings about how the trace was drawn, or with what model
 GIVEN = "given"  # in place of why sampling stopped, for a trace that the user drew
@@ -33,7 +36,10 @@ class Judgements:
     """The judgements of a `Reconstruction`. They are made on every run, and stored in its trace."""
 
     fit: Posterior
-    _held_out_unit = "cascades"
+
+    @property
+    def _judging(self) -> Judging:
+        return family_of(self.fit.system).judging
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -61,7 +67,7 @@ class Judgements:
 
     @property
     def checks(self) -> Checks:
-        """Predictive checks: the log beside replays of its first failures."""
+        """Predictive checks: the log beside its replays."""
         self._check()
         return Checks(self.fit.trace["checks"].to_dataset())
 
@@ -79,8 +85,7 @@ class Judgements:
         """None for a result stored without it."""
         if TRUST not in self.fit.trace.attrs:
             return None
-        stored = json.loads(self.fit.trace.attrs[TRUST])
-        return Trust(stored["level"], stored["message"], tuple(stored["reasons"]))
+        return Trust.from_json(json.loads(self.fit.trace.attrs[TRUST]))
 
     @property
     def _known_checks(self) -> Checks | None:
@@ -92,8 +97,15 @@ class Judgements:
     def _warnings(self) -> list[str]:
         misfits = [] if self._known_checks is None else self._known_checks.warnings
         unfinished = self.fit.trace.attrs.get(UNFINISHED)
-        found = [*_remarks(self.fit), *self._disagreements, *self._contradictions, *misfits]
-        return [*found, unfinished] if unfinished else found
+        return [
+            *_remarks(self.fit),
+            *self._disagreements,
+            *self._contradictions,
+            *json.loads(self.fit.trace.attrs.get(CONTRADICTIONS, "[]")),
+            *misfits,
+            *([unfinished] if unfinished else []),
+            *self._judging.log_warnings(self.fit.model),
+        ]
 
     @property
     def _trust_lines(self) -> list[str]:
@@ -123,7 +135,7 @@ class Judgements:
         patient = not self.interrupted and UNFINISHED not in attrs
         stage = "The predictive checks"
         try:
-            if advice := self._other_model():
+            if advice := self._judging.better_model(self.fit.model):
                 remark(self.fit, advice)
             if patient:
                 self._check(progress)
@@ -141,26 +153,18 @@ class Judgements:
 
     def _check(self, progress: bool = False) -> None:
         if "checks" not in self.fit.trace.children:
-            self.fit.trace["checks"] = self._replay(progress).data
+            seed, min_steps = self.settings["seed"], self.settings["min_steps"]
+            self.fit.trace["checks"] = check(self.fit, seed, min_steps, progress=progress).data
 
     def _trials(self, progress: bool) -> Trials | None:
-        return self._run_trials(progress) if self.fit.model.has_priors else None
+        if not self.fit.model.has_priors:
+            return None
+        seed = self.settings["seed"]
+        self.fit.trace.attrs[CONTRADICTIONS] = json.dumps(contradictions_by_refit(self.fit, seed))
+        return run_trials(self.fit, self.settings["tune"], seed, progress)
 
     def _store_trust(self, trials: Trials | None) -> None:
         misfits = None if self._known_checks is None else self._known_checks.warnings
-        trust = trust_of(self.fit, trials, self.verdict, misfits, self._causes())
-        self.fit.trace.attrs[TRUST] = json.dumps(asdict(trust))
-
-    # The rest is what depends on the mechanism.
-
-    def _replay(self, progress: bool) -> Checks:
-        return check(self.fit, self.settings["seed"], self.settings["min_steps"], progress=progress)
-
-    def _run_trials(self, progress: bool) -> Trials:
-        return run_trials(self.fit, self.settings["tune"], self.settings["seed"], progress)
-
-    def _other_model(self) -> str | None:
-        return for_outages(self.fit.model)
-
-    def _causes(self) -> list[Cause]:
-        return causes_in(self.fit.model, self.settings["min_steps"])
+        diagnoses = self._judging.diagnoses(self.fit.model, self.settings["min_steps"])
+        trust = trust_of(self.fit, trials, self.verdict, misfits, diagnoses)
+        self.fit.trace.attrs[TRUST] = json.dumps(trust.to_json())

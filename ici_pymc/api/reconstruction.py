@@ -12,18 +12,17 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
+from ici_pymc.analysis.changes import changes, split
 from ici_pymc.analysis.given import score_with_and_without_given
 from ici_pymc.analysis.links import link_counts
 from ici_pymc.analysis.scores import Score
-from ici_pymc.api import trace_groups as groups
+from ici_pymc.analysis.trace_groups import groups_for
 from ici_pymc.api.decisions import Decisions
 from ici_pymc.api.fitting import pymc_model_of
 from ici_pymc.api.labels import with_labels
 from ici_pymc.api.summary import summarise
 from ici_pymc.api.update import read_new, refit
 from ici_pymc.api.views import Views
-from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.analysis.changes import changes, split
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
@@ -42,9 +41,6 @@ if TYPE_CHECKING:
     import pymc as pm
 
     from ici_pymc.report.page import Explorer
-
-GROUPS = ("prior", "log_prior", "posterior_predictive", "log_likelihood")
-PRIOR_DRAWS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +86,9 @@ class Reconstruction(Views, Decisions):
         >>> scores = result.cross_validate(folds=5)  # doctest: +SKIP
         """
         check_limits(folds=folds)
-        scores = self._cross_validate(folds, Machine(cores))
+        scores = holding_out.cross_validate(
+            self.fit.model, folds, self.settings["seed"], Machine(cores)
+        )
         table = scores.by_cascade
         labels = {
             str(table.index.name): table.index.to_numpy(object),
@@ -102,9 +100,9 @@ class Reconstruction(Views, Decisions):
         return scores
 
     def predict(self, cascades: LogSource | Cascades, **log_options: Any) -> holding_out.HeldOut:
-        """Score cascades that were not used here, beside two baselines.
+        """Score a log that was not used here, beside two baselines. The model is not refitted.
 
-        They are a log as `ici.read_cascades` takes it, or what that returns. Times are grouped
+        It is a log as `ici.read_cascades` takes it, or what that returns. Times are grouped
         with the gaps of this result's own log, unless others are given.
 
         Examples
@@ -114,7 +112,8 @@ class Reconstruction(Views, Decisions):
         ['model', 'no network', 'counting']
         """
         options = LogOptions.of(log_options, self.predict)
-        return self._predict(read_like(cascades, self.system, self.cascades, options))
+        new = read_like(cascades, self.system, self.cascades, options)
+        return holding_out.predict(self.fit, new, self.settings["seed"])
 
     def changes(
         self, *, at: str | float | datetime | None = None, from_cascade: str | None = None
@@ -127,9 +126,9 @@ class Reconstruction(Views, Decisions):
         --------
         >>> result.changes(from_cascade="21").nlargest(5, "appeared")  # doctest: +SKIP
         """
-        periods = self._periods(at, from_cascade)
+        periods = split(self.fit, at, from_cascade)
         self._warn_of_trust()
-        return with_labels(self._changes(periods), self.system.nodes)
+        return with_labels(changes(self.fit, periods, self.settings["seed"]), self.system.nodes)
 
     def update(
         self,
@@ -156,25 +155,17 @@ class Reconstruction(Views, Decisions):
     def extend_trace(self, *names: str) -> xr.DataTree:
         """The trace, with `prior`, `log_prior`, `posterior_predictive` or `log_likelihood`.
 
+        With `posterior_predictive`, `observed_data` holds the log in the form of its replays.
+
         Examples
         --------
         >>> trace = result.extend_trace("prior", "posterior_predictive")  # doctest: +SKIP
         """
         rng = np.random.default_rng(self.settings["seed"])
         for name in names:
-            self.trace[name] = self._trace_group(name, rng)
+            for group, data in groups_for(self.fit, name, self.settings["min_steps"], rng).items():
+                self.trace[group] = data
         return self.trace
-
-    def _trace_group(self, name: str, rng: np.random.Generator) -> xr.Dataset:
-        if name == "prior":
-            return groups.prior_group(self.fit.model, PRIOR_DRAWS, rng)
-        if name == "log_prior":
-            return groups.log_prior_group(self.fit)
-        if name == "posterior_predictive":
-            return groups.posterior_predictive_group(self.fit, self.settings["min_steps"], rng)
-        if name == "log_likelihood":
-            return groups.log_likelihood_group(self.fit)
-        raise InputError(f"Unknown group {name!r}: choose from {', '.join(GROUPS)}.")
 
     def score(self, true_links: NetworkSource) -> Score:
         """Compare with a known network: a graph, or a table of `source,target`.
@@ -259,20 +250,6 @@ class Reconstruction(Views, Decisions):
 
         return render_explorer(self._contents(), self._influence())
 
-    def _cross_validate(self, folds: int, machine: Machine) -> holding_out.HeldOut:
-        return holding_out.cross_validate(self.fit.model, folds, self.settings["seed"], machine)
-
-    def _predict(self, new: Cascades) -> holding_out.HeldOut:
-        return holding_out.predict(self.fit, new, self.settings["seed"])
-
-    def _periods(
-        self, at: str | float | datetime | None, from_cascade: str | None
-    ) -> tuple[Cascades, Cascades]:
-        return split(self.fit, at, from_cascade)
-
-    def _changes(self, periods: tuple[Cascades, Cascades]) -> pd.DataFrame:
-        return changes(self.fit, periods, self.settings["seed"])
-
     def _repr_html_(self) -> str:
         from ici_pymc.report.page import render_card
 
@@ -288,16 +265,13 @@ class Reconstruction(Views, Decisions):
         """As in a saved result, PyMC's graph stays behind: pickle cannot hold it."""
         return type(self), (self.fit,)
 
-    @property
-    def _size_of_log(self) -> str:
-        return f"{len(self.cascades)} cascades"
-
     def __repr__(self) -> str:
         counts = link_counts(self.fit)
+        size = f"{self._judging.size(self.cascades)} {self._judging.words.units}"
         untested = counts["probable_never_tested"]
         aside = f", not counting {untested} never tested" if untested else ""
         trust = "" if self._known_trust is None else f"{self._known_trust.message}\n"
         return (
-            f"{trust}Reconstruction({len(self.system.nodes)} nodes, {self._size_of_log}, "
+            f"{trust}Reconstruction({len(self.system.nodes)} nodes, {size}, "
             f"{counts['probable']} of {counts['candidates']} links probable{aside})\n{self.verdict}"
         )

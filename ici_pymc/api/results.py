@@ -5,9 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ici_pymc.api.outages.decisions import OutageDecisions
-from ici_pymc.api.outages.draws import OutageDraws
-from ici_pymc.api.outages.findings import OutageFindings
-from ici_pymc.api.outages.judgements import OutageJudgements
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
@@ -17,7 +14,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-class OutageReconstruction(OutageFindings, OutageJudgements, OutageDecisions, OutageDraws):
+class OutageReconstruction(OutageDecisions):
     """A `Reconstruction` under loss of supply."""
 
 

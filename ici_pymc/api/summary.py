@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.analysis.links import OPTIONAL, SURE, link_counts, never_tested, probable
+from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
 from ici_pymc.analysis.parameters import reported_draws
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.api.findings import Findings
+from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.model.links.normaliser import exact_log_normaliser
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
@@ -25,7 +25,7 @@ def summarise(result: Findings) -> dict[str, Any]:
     summary = {
         SIGNATURE: result.trace.attrs.get("version", version("ici_pymc")),
         "format_version": FORMAT_VERSION,
-        "trust": None if trust is None else asdict(trust) | {"reasons": list(trust.reasons)},
+        "trust": None if trust is None else trust.to_json(),
         "verdict": asdict(result.verdict),
         "warnings": result._warnings,
         "links": {**link_counts(fit), "expected": float(fit.probability[fit.is_link].sum())},
@@ -68,7 +68,7 @@ def summarise(result: Findings) -> dict[str, Any]:
         summary["links"]["probable_at_half_and_double_gaps"] = int(
             (regrouped[probable(fit) & ~never_tested(fit)] >= THRESHOLD).sum()
         )
-    return summary
+    return summary | result._judging.figures(fit.model, result._tables)
 
 
 def _parameters(fit: Posterior) -> dict[str, dict[str, float]]:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ici_pymc.analysis.scores import align
 from ici_pymc.api.findings import Findings
-from ici_pymc.families.cascades.analysis.causes import find_cascade
+from ici_pymc.families.protocol.judging import EventName
+from ici_pymc.families.protocol.pictures import TimelinePicture
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_links
 
@@ -67,7 +68,7 @@ class Views(Findings):
         probability, true, _ = self._aligned(truth)
         return plot_calibration(probability, true, ax)
 
-    def plot_cascade(self, id: str | int, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_cascade(self, id: EventName, *, ax: "Axes | None" = None) -> "Axes":
         """The cascade that the log calls `id`, with the probable causes of its failures.
 
         Under the model `outages` it is a timeline, and `id` is an event's number or a time in it.
@@ -77,8 +78,12 @@ class Views(Findings):
         >>> ax = result.plot_cascade("1")
         """
         from ici_pymc.plots.cascade import plot_cascade
+        from ici_pymc.plots.timeline import plot_timeline
 
-        return plot_cascade(self.fit, find_cascade(self.cascades, id), ax)
+        picture = self._judging.picture(self.fit, id)
+        if isinstance(picture, TimelinePicture):
+            return plot_timeline(picture, self.system.nodes, ax)
+        return plot_cascade(picture, self.system.nodes, ax)
 
     def plot_checks(self, *, ax: "Axes | None" = None) -> "Axes":
         """The predictive checks: each statistic of the log among those of its replays.

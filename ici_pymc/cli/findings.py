@@ -14,7 +14,7 @@ def needs(
 ) -> None:
     """Each asset's providers, whether they are redundant, and how long its backup lasts."""
     result = _load(folder)
-    table, nodes = result._needs, result.system.nodes
+    table, nodes = result._own_table("needs"), result.system.nodes
     if node is not None:
         table = table[table["node"] == nodes.names[nodes.find(node)]]
     result._warn_of_trust()
@@ -26,6 +26,6 @@ def needs(
 def groups(folder: Result) -> None:
     """Assets that fail together with no direction to be seen, such as a line and its taps."""
     result = _load(folder)
-    table = result._groups
+    table = result._own_table("groups")
     result._warn_of_trust()
     _print(table, "No group was found.")

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ici_pymc.cli.log_options import with_log_options
 from ici_pymc.cli.options import Cores, Folds, Result, flag, option
 from ici_pymc.errors import InputError
 
 if TYPE_CHECKING:
     from ici_pymc.analysis.scores import Score
     from ici_pymc.api.reconstruction import Reconstruction
+    from ici_pymc.readers.options import LogOptions
 
 SCORE_LABELS = {
     "f1": "F1 at 0.5",
@@ -45,9 +47,12 @@ def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
     print(f"{result.verdict}\n\n{result.checks}\n", flush=True)
     if result.fit.model.has_priors:
         scores = result.cross_validate(folds, cores)
-        print(f"Held-out {result._held_out_unit}, {folds} folds:\n{scores}")
+        print(f"Held-out {result._judging.words.held_out_plural}, {folds} folds:\n{scores}")
     else:
-        print("No held-out scores: a model that was written in PyMC cannot be refitted here.")
+        print(
+            "No held-out scores: a model that was written in PyMC cannot be refitted here. "
+            "`ici compare --held-out LOG` scores it on a log that it has not seen."
+        )
     amend(with_trace=True)
 
 
@@ -69,19 +74,25 @@ def _to_amend(folder: Path) -> tuple["Reconstruction", Callable[..., None]]:
     return result, amend
 
 
+@with_log_options
 def compare(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Results of one log.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Results to rank.")],
     folds: Folds = 5,
     cores: Cores = None,
+    held_out: Annotated[
+        str | None, option("Score the results as they are on this log, with no refits.", "LOG")
+    ] = None,
+    *,
+    options: "LogOptions",
 ) -> None:
-    """Rank models of one log by how well they predict held-out cascades."""
-    from ici_pymc.api.compare import compare as rank_models
+    """Rank models by how well they predict failures that they have not seen."""
+    from ici_pymc.api.compare import ranked
     from ici_pymc.api.results import load
     from ici_pymc.readers.formats.source import name_of
     from ici_pymc.storage.spreadsheet import write_csv
 
     results = {name_of(folder): load(folder) for folder in folders}
-    table = rank_models(results, folds, cores)
+    table = ranked(results, folds, cores, held_out, options)
     write_csv(table.round(2).rename_axis("result").reset_index(), sys.stdout)
 
 

@@ -5,23 +5,23 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes
+from ici_pymc.families.protocol.pictures import FAINTEST_CAUSE, SPONTANEOUS, CascadePicture
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.plots import drawing
 from ici_pymc.plots.style import ALERT, WASH, label
-from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.system.nodes import Nodes
 
 MOST_FAILURES = 200
 MOST_COLUMNS = 20  # with more steps than this, names no longer fit between them
 
 
-def plot_cascade(fit: Posterior, cascade: int, ax: Axes | None = None) -> Axes:
-    """The cascade at this position: a column per step, or a row per node along a time line."""
-    log = fit.cascades.select([cascade])
+def plot_cascade(picture: CascadePicture, nodes: Nodes, ax: Axes | None = None) -> Axes:
+    """A column per step, or a row per node along a time line."""
+    log = picture.log
     node, time = log.node[:MOST_FAILURES], log.time[:MOST_FAILURES]
     names = np.array(log.nodes, object)[node]
-    causes = _numbered(failure_causes(fit, cascade), names, time)
-    arrows = causes[(causes["start"] >= 0) & (causes["probability"] >= drawing.FAINTEST_CAUSE)]
+    causes = _numbered(picture.causes, names, time)
+    arrows = causes[(causes["start"] >= 0) & (causes["probability"] >= FAINTEST_CAUSE)]
     arrows = arrows[arrows["cause"] != arrows["node"]]
     in_columns = not log.continuous and time.max() <= MOST_COLUMNS
     height = _stacked(time, arrows) if in_columns else pd.factorize(node)[0].astype(float)
@@ -33,8 +33,8 @@ def plot_cascade(fit: Posterior, cascade: int, ax: Axes | None = None) -> Axes:
     # Curves keep arrows apart that would lie on one line.
     bend = xy[start] + (xy[end] - xy[start]) * [0.5, 0.5 if in_columns else 0.15]
     bend[time[start] == time[end], 0] += 0.4  # only a late record puts a cause in the same step
-    sector = fit.system.nodes.sector[node]
-    entries = drawing.draw_nodes(ax, fit.system.nodes, node, xy)
+    sector = nodes.sector[node]
+    entries = drawing.draw_nodes(ax, nodes, node, xy)
     entries += drawing.draw_links(
         ax, xy[start], xy[end], bend, weight, sector[start] != sector[end]
     )

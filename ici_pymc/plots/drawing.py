@@ -15,7 +15,6 @@ from ici_pymc.system.nodes import Nodes
 SHADES = LinearSegmentedColormap.from_list("probability", ["#e9edf0", "#a3afba", "#2b3a48"])
 CROSSING_SHADES = LinearSegmentedColormap.from_list("crossing", ["#fbeee3", ALERT])
 MARKERS = "s^oDvP"
-FAINTEST_CAUSE = 0.05  # that gets an arrow
 MOST_ARROWHEADS = 2000
 ARROWHEAD_AT = 0.7  # along a link: at its end, the heads of many links would pile up
 MOST_LEGEND_ENTRIES = 8

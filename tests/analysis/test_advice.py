@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.common import changed
 from benchmarks.outage_logs import unlinked_log
-from ici_pymc.families.cascades.analysis.advice import causes_in, for_outages
+from ici_pymc.families.cascades.analysis.advice import diagnoses, for_outages
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.options import LogOptions
@@ -24,7 +24,7 @@ def problem_of(log, model=None, **options):
 
 
 def messages(model, **settings):
-    return {cause.name: cause.message for cause in causes_in(model, **settings)}
+    return {cause.name: cause.message for cause in diagnoses(model, **settings)}
 
 
 def with_rows(log, asset, times):
@@ -51,7 +51,7 @@ def test_what_the_model_already_has_is_not_advised():
 
 def test_stray_rows_are_named_on_either_side():
     log = with_rows(LOG, "asset 001", pd.to_datetime(["1970-01-01", "2003-05-06", "2300-01-02"]))
-    first = causes_in(problem_of(log.astype(str)))[0]
+    first = diagnoses(problem_of(log.astype(str)))[0]
     assert first.name == "stray rows"
     row = problem_of(log).cascades.row[0]
     named = f"row {row} (1970-01-01), row {row + 1} (2003-05-06), row {row + 2} (2300-01-02)."
@@ -68,7 +68,7 @@ def test_a_log_of_two_distant_years_has_no_stray_rows():
 def test_the_advised_flag_removes_a_chattering_node(repeats):
     log = with_rows(LOG, "O'Hare relay", pd.date_range("2030-03-01", periods=300, freq="5min"))
     system = changed(problem_of(log).system, timing=Timing(repeats=repeats))
-    first = causes_in(CascadeModel(*read_inputs(log, system)))[0]
+    first = diagnoses(CascadeModel(*read_inputs(log, system)))[0]
     assert first.name == "chattering node"
     assert "with 300 of" in first.message
     where = shlex.split(first.message.split("--where")[1].removesuffix("."))
@@ -100,7 +100,7 @@ def test_one_cascade_is_too_little_evidence():
     system = open_system(60)
     log = simulated(system, 1, density=0.1, first=0.02, spread=0.7)[1]
     assert len(log.node) > 40
-    assert "too little evidence" in causes_in(CascadeModel(system, log))[0].message
+    assert "too little evidence" in diagnoses(CascadeModel(system, log))[0].message
 
 
 def test_repeats_that_were_left_out_are_counted():
@@ -129,7 +129,7 @@ def test_twins_that_fail_at_once_are_beyond_the_model():
     ],
 )
 def test_the_reference_logs(shared_data, path, where, name, words):
-    first = causes_in(problem_of(shared_data / path, where=where))[0]
+    first = diagnoses(problem_of(shared_data / path, where=where))[0]
     assert first.name == name
     assert words in first.message
 

@@ -6,9 +6,10 @@ import pytest
 from scipy import stats
 
 import ici_pymc as ici
-from ici_pymc.families.cascades.analysis.causes import failure_causes, find_cascade
+from ici_pymc.families.cascades.analysis.causes import failure_causes
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.periods import find_cascade
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import Machine, sample
 from ici_pymc.system.nodes import Nodes

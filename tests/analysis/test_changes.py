@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.common import quick_fit
+from ici_pymc.analysis.changes import changes, split
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.families.cascades.analysis.changes import changes, split
 from ici_pymc.families.cascades.model.scenarios import simulate_log
 from ici_pymc.families.cascades.sampling.periods import TURNOVER, sample_periods
 from ici_pymc.logs.cascades import Cascades

@@ -5,12 +5,12 @@ from scipy.special import logsumexp
 
 from benchmarks.common import changed, quick_fit
 from ici_pymc.analysis.held_out import (
+    comparable,
     cross_validate,
-    on_common_windows,
-    pointwise_log_likelihood,
     predict,
     ranking,
 )
+from ici_pymc.analysis.trace_groups import log_likelihood_group
 from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.scenarios import logged_noisily
@@ -56,9 +56,9 @@ def test_only_models_of_the_same_observed_data_are_compared():
     _, log = simulated(system, 6)
     plain = CascadeModel(system, log)
     slow = CascadeModel(changed(system, timing=TIMINGS["three steps"]), log)
-    assert (on_common_windows({"a": plain, "b": slow})["b"].cascades.end == log.last + 1).all()
+    assert (comparable({"a": plain, "b": slow})["b"].cascades.end == log.last + 1).all()
     with pytest.raises(InputError, match="same observed data"):
-        on_common_windows({"a": plain, "b": CascadeModel(system, log.select(range(5)))})
+        comparable({"a": plain, "b": CascadeModel(system, log.select(range(5)))})
 
 
 def test_with_hardly_any_noise_latent_steps_score_as_observed_ones_do():
@@ -77,7 +77,7 @@ def test_with_hardly_any_noise_latent_steps_score_as_observed_ones_do():
         atol=1e-4,
     )
     with pytest.raises(InputError, match="latent failure steps"):
-        pointwise_log_likelihood(Posterior(faint, trace))
+        log_likelihood_group(Posterior(faint, trace))
 
 
 @pytest.mark.parametrize(("rate", "best"), [(0.0, "plain"), (0.25, "noisy")])
@@ -86,9 +86,7 @@ def test_held_out_cascades_tell_whether_the_records_are_imperfect(rate, best):
     _, log = simulated(system, 150, spread=0.7, first=0.3)
     log = logged_noisily(log, system.nodes, rate, np.random.default_rng(0))
     noisy = changed(system, records=Records(0.25, 0.25))
-    models = on_common_windows(
-        {"plain": CascadeModel(system, log), "noisy": CascadeModel(noisy, log)}
-    )
+    models = comparable({"plain": CascadeModel(system, log), "noisy": CascadeModel(noisy, log)})
     scores = {
         name: cross_validate(model, 2, seed=1, machine=Machine(1)).by_cascade["model"]
         for name, model in models.items()

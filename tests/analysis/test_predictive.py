@@ -4,11 +4,13 @@ import pytest
 
 from benchmarks.common import changed, quick_fit
 from benchmarks.outage_logs import unlinked_log, with_links
+from ici_pymc.analysis.misfits import warnings_for
 from ici_pymc.analysis.predictive import check
 from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.analysis.misfits import NO_CAUSE, warnings_for
 from ici_pymc.families.cascades.analysis.replay import replay
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.diagnoses import BURST, NO_CAUSE
+from ici_pymc.families.registry import family_of
 from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.system.spec import Leak, Records, Spread, Timing
 from ici_pymc.system.system import System
@@ -19,6 +21,14 @@ SYSTEM = paper_system((2, 3, 5), ("water", "power", "gas"))
 
 def checked(system, log, **settings):
     return check(quick_fit(system, log, seed=1, draws=100, tune=100), seed=1, **settings)
+
+
+def warned_of(model, replayed=30):
+    """Where the log's largest burst is 30."""
+    row = dict.fromkeys(("mean", "low", "high"), replayed)
+    table = pd.DataFrame(row | {"observed": 30, "misfit": replayed != 30}, ["largest burst"])
+    diagnoses = family_of(model.system).judging.diagnoses(model, 1)
+    return warnings_for(model, diagnoses, table, table[:0], {"largest burst": BURST})
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -85,8 +95,7 @@ def test_a_misfit_is_not_put_down_to_a_cause_that_would_push_the_other_way():
     log = simulated(system, 60, density=0.01, leak=0.002, shock=storms, first=0.05)[1]
 
     def warning(replayed, system=system):
-        table = pd.DataFrame({"observed": 30, "mean": replayed, "misfit": True}, ["largest burst"])
-        (only,) = warnings_for(CascadeModel(system, log), table, table[:0], 1)
+        (only,) = warned_of(CascadeModel(system, log), replayed)
         return only
 
     assert "leak.shocks = true" in warning(10)
@@ -97,8 +106,7 @@ def test_a_misfit_is_not_put_down_to_a_cause_that_would_push_the_other_way():
 def test_stray_rows_are_warned_of_although_the_replays_fit():
     log = unlinked_log(0, n_assets=30)
     log.loc[0, "time"] = pd.Timestamp("2003-01-01")
-    fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
-    (warning,) = warnings_for(CascadeModel(*read_inputs(log)), fitting, fitting, 1)
+    (warning,) = warned_of(CascadeModel(*read_inputs(log)))
     assert "(2003-01-01)" in warning
 
 
@@ -106,6 +114,5 @@ def test_stray_rows_are_warned_of_although_the_replays_fit():
 def test_a_log_of_nothing_but_ties_is_told_so():
     days = pd.date_range("2030-01-01", periods=20).repeat(2)
     model = CascadeModel(*read_inputs(pd.DataFrame({"asset": ["A", "B"] * 20, "time": days})))
-    fitting = pd.DataFrame({"observed": [1.0], "mean": 1.0, "misfit": False})
-    (warning,) = warnings_for(model, fitting, fitting, 1)
+    (warning,) = warned_of(model)
     assert warning.startswith("No failure follows another") and "'A' and 'B', 20 times" in warning

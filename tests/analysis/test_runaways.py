@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 from ici_pymc.analysis.predictive import FEWEST_REPLAYS, Checks, check
+from ici_pymc.analysis.trace_groups import posterior_predictive_group
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.api.trace_groups import posterior_predictive_group
 from ici_pymc.errors import ICIWarning
 from ici_pymc.families.cascades.analysis.replay import bounded_replay
 from ici_pymc.families.cascades.model.model import CascadeModel

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.analysis import known
+from ici_pymc.analysis.known import contradictions
 from ici_pymc.cli.main import main
-from ici_pymc.families.cascades.analysis import known
-from ici_pymc.families.cascades.analysis.known import contradictions, log_ratios
+from ici_pymc.families.cascades.analysis.known import log_ratios
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.spec import Records
 from tests import reference

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor
 import pytest
 from scipy.special import logsumexp
 
@@ -18,6 +20,7 @@ from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.needs import has_tight_cycle, needs_array
 from ici_pymc.families.outages.model.timeline import RESTORED
 from ici_pymc.runtime.compiled import random_state
+from tests.cases import open_system, simulated
 
 DAY = 1_440
 
@@ -138,5 +141,26 @@ def test_models_are_compared_only_on_the_same_outages(town_result, few_blocks):
     shorter = under(fit.model.of_log(fit.model.timeline.cut(100 * DAY)))
     with pytest.raises(ici.InputError, match="outages or periods of observation differ"):
         ici.compare({"whole": town_result, "part": shorter})
+    steps = simulated(open_system(), 3)[1]
     with pytest.raises(ici.InputError, match="first failures as given"):
-        ici.compare({"old": under(CascadeModel(fit.system, fit.cascades)), "new": town_result})
+        ici.compare({"old": under(CascadeModel(open_system(), steps)), "new": town_result})
+
+
+@pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+def test_a_model_written_in_pymc_is_scored_on_another_log(town, few_blocks, monkeypatch):
+    for method in ("_judge", "_warn_of_faults"):
+        monkeypatch.setattr(ici.Reconstruction, method, lambda *_: None)
+    system = ici.read_system(town.nodes, model={"extends": "outages", "leak": {"cycles": False}})
+    later = town.log["out"] > "2024-10-01"
+    with pm.Model(), pytensor.config.change_flags(mode="FAST_COMPILE"):
+        edges = ici.HSBM("network", system, density=0.1)
+        ici.Outages("log", edges, spread=0.95, observed=ici.read_cascades(town.log[~later], system))
+        trace = pm.sample(
+            4, tune=30, chains=1, random_seed=1, quiet=True, compute_convergence_checks=False
+        )
+        own = ici.from_trace(trace, progress=False)
+    scores = own.predict(town.log[later]).table["log_density"]
+    assert not own.fit.model.has_priors
+    assert set(scores.index) == {"model", "counting", "no network"} and scores.idxmax() == "model"
+    table = ici.compare({"own": own, "again": own}, held_out=town.log[later])
+    assert table["log_density"].tolist() == pytest.approx([scores["model"]] * 2)

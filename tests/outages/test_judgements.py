@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.families.outages.analysis import changes, known, predictive, refits, trials
+from ici_pymc.analysis import predictive
+from ici_pymc.analysis.known import contradictions_by_refit
+from ici_pymc.analysis.trust.split import split_test
+from ici_pymc.families.outages.analysis import changes, held_out, refits
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.system.known import KnownLinks
@@ -48,15 +51,15 @@ def test_a_log_with_no_links_has_no_trust(town):
 def test_the_split_gains_little_without_links(town_result):
     model = town_result.fit.model
     apart = shifted(model.timeline, 3 * DAY, np.random.default_rng(1)).timeline
-    assert trials.split_test(model.of_log(apart), 1).gain < 10
+    assert split_test(model.of_log(apart), refits.SHORT, 1).gain < 10
 
 
 def test_a_long_log_is_scored_on_a_sample_of_its_blocks(town_result, monkeypatch):
     model = town_result.fit.model
-    whole = trials.split_test(model, 1)
-    held = (1 - trials.SEEN_SHARE) * len(model.timeline.outages.start)
-    monkeypatch.setattr(trials, "MOST_SCORED", held / 2.9)
-    sample = trials.split_test(model, 1)
+    whole = split_test(model, refits.SHORT, 1)
+    held = (1 - held_out.SPLIT_SEEN_SHARE) * len(model.timeline.outages.start)
+    monkeypatch.setattr(held_out, "MOST_SCORED", held / 2.9)
+    sample = split_test(model, refits.SHORT, 1)
     assert sample.held == whole.held == 12 and sample.passed
     assert sample.gain / whole.gain == pytest.approx(1 / 3, abs=0.12)
 
@@ -78,21 +81,22 @@ def test_the_checks_name_what_the_model_lacks(town_result):
     assert "share that soon recur" in flapping and "Join such rows" in flapping
 
 
-def with_known(model, *links):
+def with_known(fit, *links):
+    model = fit.model
     number = model.system.nodes.names.index
     source, target, probability = zip(*links, strict=True)
     source, target = (np.array([number(name) for name in names]) for names in (source, target))
     given = KnownLinks(source, target, np.array(probability, float))
-    return OutageModel(replace(model.system, known=given), model.cascades)
+    return replace(fit, model=OutageModel(replace(model.system, known=given), model.cascades))
 
 
 def test_only_wrong_known_links_are_contradicted(town_result):
     right = ("east", "pump", 1), ("west", "pump", 1), ("grid", "mast", 1), ("east", "west", 0)
-    model = town_result.fit.model
-    assert known.contradictions(with_known(model, *right), 1) == []
+    fit = town_result.fit
+    assert contradictions_by_refit(with_known(fit, *right), 1) == []
     wrong = ("west", "depot", 1), ("feeder", "tower", 0)
     bystander = "grid", "tower", 0  # the tower follows it, but only through the feeder
-    pinned, forbidden = known.contradictions(with_known(model, *right, *wrong, bystander), 1)
+    pinned, forbidden = contradictions_by_refit(with_known(fit, *right, *wrong, bystander), 1)
     assert pinned.startswith("The log contradicts the pinned link west -> depot")
     assert forbidden.startswith("The log contradicts the forbidden link feeder -> tower")
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.analysis.known import contradictions_by_refit
 from ici_pymc.distributions.build import model_of
-from ici_pymc.families.outages.analysis import known
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.registry import sampler_for
 
@@ -33,10 +33,9 @@ def test_the_sampler_moves_them_all_and_agrees_with_pymc(town):
     assert sum(map(np.sum, terms)) == pytest.approx(expected)
 
 
-def test_the_log_contradicts_a_wrong_link_of_an_exact_map(town, brief_refits):
+def test_the_log_contradicts_a_wrong_link_of_an_exact_map(town, town_result, brief_refits):
     links = pd.DataFrame({"source": ["grid", "grid"], "target": ["feeder", "east"]})
     system = ici.read_system(town.nodes, "outages", map=links, map_exact=True)
-    (found,) = known.contradictions(
-        OutageModel(system, ici.read_cascades(town.log, system)), seed=1
-    )
+    model = OutageModel(system, ici.read_cascades(town.log, system))
+    (found,) = contradictions_by_refit(type(town_result.fit)(model, town_result.trace), seed=1)
     assert "pinned link grid -> east" in found and "--map-exact" in found

@@ -39,8 +39,8 @@ def folder(town, tmp_path_factory):
         pytest.MonkeyPatch.context() as patch,
         (scratch / "printed").open("w", encoding="utf-8") as printed,
     ):
-        patch.setattr("ici_pymc.families.outages.analysis.trials.run_trials", lambda *_: None)
-        patch.setattr("ici_pymc.families.outages.analysis.predictive.REPLAYS", 20)
+        patch.setattr("ici_pymc.api.judgements.run_trials", lambda *_: None)
+        patch.setattr("ici_pymc.analysis.predictive.REPLAYS", 20)
         for stream in ("stdout", "stderr"):
             patch.setattr(f"sys.{stream}", printed)
         run("reconstruct", scratch / "log.csv", "-o", scratch / "out", *short)

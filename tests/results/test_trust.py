@@ -10,12 +10,16 @@ import pytest
 
 import ici_pymc as ici
 from benchmarks.outage_logs import STORMS, unlinked_log, with_links
-from ici_pymc.analysis.trust.control import control_test
+from ici_pymc.analysis.refits import fitted
+from ici_pymc.analysis.trust.control import control_test, shifted_log
+from ici_pymc.analysis.trust.level import Doubt, Trust
 from ici_pymc.api import judgements
 from ici_pymc.cli.main import main
 from ici_pymc.families.cascades.analysis import refits
 from ici_pymc.families.cascades.model import pruning
+from ici_pymc.families.registry import model_for
 from ici_pymc.sampling.run import workers
+from ici_pymc.sampling.run.budget import plan
 from tests.cases import TIMINGS, open_system, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -75,7 +79,8 @@ def test_the_control_exposes_links_that_a_model_of_one_rate_invents(plain_model)
     assert any("leak.by_node" in reason for reason in result.trust.reasons)
     # Format 1 kept no stamps, so there the control makes do with each cascade's start.
     unstamped = replace(result.fit.model, cascades=replace(result.cascades, stamp=None))
-    assert not control_test(replace(result.fit, model=unstamped), 200, seed=1).passed
+    fit, budget = replace(result.fit, model=unstamped), plan(unstamped, 1, 133, 67)
+    assert not control_test(fit, *shifted_log(unstamped, 1), budget, seed=1).passed
 
 
 def test_a_well_specified_log_is_good_and_one_that_has_not_settled_is_weak():
@@ -93,6 +98,10 @@ def test_one_cascade_is_never_good():
     result = ici.reconstruct(made.cascades, made.system, seed=1, progress=False)
     assert result.trust.level == "weak"
     assert "one cascade" in result.trust.message and "mostly the prior's" in result.trust.message
+    assert {Doubt.TOO_SHORT, Doubt.MOSTLY_PRIOR} <= set(result.trust.doubts)
+    stored = result.summary["trust"]
+    assert "too_short" in stored.pop("doubts")
+    assert Trust.from_json(stored) == result.trust  # as format 2 may have stored it
 
 
 def test_a_log_of_steps_with_no_links_fails_the_split():
@@ -118,8 +127,8 @@ def test_the_split_does_not_use_candidates_that_the_held_out_cascades_chose(monk
     frame["node"] = [f"n{i % 40 // 2 * 2 + i % 2}" if i < 60 else "xy"[i % 2] for i in range(80)]
     result = ici.reconstruct(frame, **QUICK)
     assert "x -> y" in result.system.link_names
-    seen = result.cascades.select(range(30))
-    assert "x -> y" not in refits.with_own_candidates(result.system, seen).link_names
+    seen = model_for(result.system, result.cascades.select(range(30)))
+    assert "x -> y" not in refits.with_own_candidates(seen).system.link_names
 
 
 def test_trust_is_printed_first_stored_and_not_worked_out_again(tmp_path, capsys, monkeypatch):
@@ -131,7 +140,12 @@ def test_trust_is_printed_first_stored_and_not_worked_out_again(tmp_path, capsys
     assert stored["message"] in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     monkeypatch.setattr(judgements, "run_trials", None)
     trust = ici.load(tmp_path / "out").trust
-    assert stored == {"level": "good", "message": trust.message, "reasons": list(trust.reasons)}
+    assert stored == {
+        "level": "good",
+        "message": trust.message,
+        "reasons": list(trust.reasons),
+        "doubts": [],
+    }
 
 
 def test_check_works_trust_out_for_a_result_stored_without_it(tmp_path, capsys):
@@ -174,8 +188,9 @@ def test_a_refit_cut_short_by_ctrl_c_is_not_taken_as_finished(monkeypatch):
         return advance(sampler, state, *others)
 
     monkeypatch.setattr(workers, "advance", interrupted)
+    model = model_for(MADE.system, MADE.cascades)
     with pytest.raises(KeyboardInterrupt):
-        refits.short_fit(MADE.system, MADE.cascades, 90, seed=1)
+        fitted(model, plan(model, 1, 60, 30), seed=1)
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,21 @@
 """Does the model find as many links once each node's record is shifted in time?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from ici_pymc.analysis.refits import fitted
 from ici_pymc.analysis.trust.evidence import clear_links
-from ici_pymc.families.cascades.analysis import refits
-from ici_pymc.logs.shifting import shifted
-from ici_pymc.readers.options import LogOptions
+from ici_pymc.families.protocol.variants import with_settings
+from ici_pymc.families.registry import family_of
+from ici_pymc.logs.shifting import Shifts
+from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.run.budget import Budget
 from ici_pymc.system.spec import Rules
 
 ABOUT_AS_MANY = 0.5
+FAR_WEAKER = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,25 +37,28 @@ class Control:
         return self.in_control is not None and self.in_control < ABOUT_AS_MANY * self.in_log
 
 
-def nothing_found(fit: Posterior) -> Control | None:
-    """Links that the user pinned or mapped leave the log nothing to find, and are no invention."""
-    given = fit.system.maps or (fit.system.constraints.pinned & fit.is_link).any()
-    return None if given else Control(0, None)
-
-
-def control_test(fit: Posterior, length: int, seed: int) -> Control | None:
-    """None for a log with no time line."""
-    system, log = refits.with_exact_records(refits.with_a_leak(fit.system)), fit.cascades
-    gaps = LogOptions.grouping_of(log.reading.choices).gaps()
-    control = shifted(log, system.spec.timing, gaps, np.random.default_rng(seed))
-    if control is None:
-        return None
-    if not (in_log := int(clear_links(fit).sum())):
-        return nothing_found(fit)
+def shifted_log(model: Model, seed: int) -> tuple[Model, Shifts] | None:
+    """None for a log with no time line, or one too short for a shift to undo a link."""
+    judging = family_of(model.system).judging
     # Rules would force links on a log that has none.
-    free = replace(system, spec=replace(system.spec, rules=Rules()))
-    if (chosen := refits.with_own_candidates(free, control.cascades)) is None:
-        return Control(in_log, 0)
-    found = clear_links(refits.short_fit(chosen, control.cascades, length, seed))
-    aligned = control.aligned(chosen.candidates.source[found], chosen.candidates.target[found])
-    return Control(in_log, int((~aligned).sum()))
+    free = with_settings(judging.for_trials(model)[0], rules=Rules())
+    return judging.shifted(free, np.random.default_rng(seed))
+
+
+def control_test(
+    fit: Posterior, shifted: Model, shifts: Shifts, budget: Budget, seed: int
+) -> Control:
+    """For a fit with clear links."""
+    judging, in_log = family_of(fit.system).judging, clear_links(fit)
+    if (model := judging.with_own_candidates(shifted)) is None:
+        return Control(round(in_log.sum()), 0)
+    candidates = model.system.candidates
+    apart = ~shifts.aligned(candidates.source, candidates.target)
+    in_control = clear_links(fitted(model, budget, seed)) * apart
+    own, rival = judging.link_strength(fit.model), judging.link_strength(model)
+    far_weaker = (
+        own is not None
+        and rival is not None
+        and rival[in_control > 0].max(initial=0) < FAR_WEAKER * own[in_log > 0].max()
+    )
+    return Control(round(in_log.sum()), round(in_control.sum()), bool(far_weaker))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from ici_pymc.analysis.links import findings
+from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
 PRIOR_DRAWS = 20
@@ -36,10 +37,12 @@ def share_resolved(fit: Posterior) -> float:
 
 
 def clear_links(fit: Posterior) -> np.ndarray:
-    """Per candidate, whether it is probable because of the log, and not of a dense prior."""
-    return findings(fit) & raised_by_log(fit)
+    """Per candidate, 1 if it is probable because of the log, and not of a dense prior.
 
-
-def raised_by_log(fit: Posterior) -> np.ndarray:
+    Nodes that mostly fail together share their links' probability among both directions and all
+    their pairs, so that none need be probable. Those links count by their probability.
+    """
     prior, posterior = prior_probability(fit), fit.probability
-    return posterior * (1 - prior) >= CLEAR_FACTOR * prior * (1 - posterior)
+    raised = posterior * (1 - prior) >= CLEAR_FACTOR * prior * (1 - posterior)
+    shared = family_of(fit.system).judging.undirected(fit.model) & ~fit.system.constraints.pinned
+    return raised * np.where(shared, posterior, findings(fit))

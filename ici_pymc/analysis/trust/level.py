@@ -1,28 +1,37 @@
 """One level of trust, in plain words, from the tests, the verdict and the predictive checks."""
 
 from dataclasses import dataclass
-from typing import Literal
+from enum import StrEnum
+from typing import Any, Literal
 
 from ici_pymc.analysis.convergence import Verdict
-from ici_pymc.analysis.trust.control import Control, control_test
+from ici_pymc.analysis.trust.control import Control
 from ici_pymc.analysis.trust.evidence import share_resolved
-from ici_pymc.analysis.trust.split import Split, split_test
-from ici_pymc.families.cascades.analysis.advice import Cause
-from ici_pymc.families.cascades.analysis.refits import refit_length
-from ici_pymc.runtime.parallel import progress_bar
+from ici_pymc.analysis.trust.split import Split
+from ici_pymc.analysis.trust.trials import Trials
+from ici_pymc.families.protocol.diagnoses import Diagnosis, Hiding
+from ici_pymc.families.protocol.records import Words
+from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
 LEAST_RESOLVED = 0.5
-# The phrases of a message. The report knows a stored one by them.
-UNTESTED = "the log was not tested against no network"
-UNFINISHED = "its tests did not finish"
-TOO_SHORT = "cannot test a network"
-CHANCE = "its weaker links may be chance"
-UNSETTLED = "the chains have not settled"
-MOSTLY_PRIOR = "the probabilities are mostly the prior's"
-MISFIT = "the model does not reproduce the log"
-UNSEEN = "that this model can see"
-TOO_LITTLE = "holds too little evidence to rule one out"
+
+
+class Doubt(StrEnum):
+    """What keeps trust from being good, or qualifies `none`, with its words in the message."""
+
+    UNTESTED = "the log was not tested against no network"
+    UNFINISHED = "its tests did not finish"
+    TOO_SHORT = "cannot test a network"
+    CHANCE = "its weaker links may be chance"
+    UNSETTLED = "the chains have not settled"
+    MOSTLY_PRIOR = "the probabilities are mostly the prior's"
+    MISFIT = "the model does not reproduce the log"
+    UNSEEN = "that this model can see"
+    TOO_LITTLE = "holds too little evidence to rule one out"
+
+
+UNTESTED, UNFINISHED, TOO_SHORT, CHANCE, UNSETTLED, MOSTLY_PRIOR, MISFIT, UNSEEN, TOO_LITTLE = Doubt
 
 
 @dataclass(frozen=True)
@@ -32,29 +41,22 @@ class Trust:
     level: Literal["good", "weak", "none"]
     message: str  # one sentence
     reasons: tuple[str, ...]
+    doubts: tuple[Doubt, ...] = ()  # those that the message names
 
     def __str__(self) -> str:
         return "\n  ".join((self.message, *self.reasons))
 
+    def to_json(self) -> dict[str, Any]:
+        doubts = [doubt.name.lower() for doubt in self.doubts]
+        return vars(self) | {"reasons": list(self.reasons), "doubts": doubts}
 
-@dataclass(frozen=True)
-class Trials:
-    """What the refits showed. None: that test does not apply."""
-
-    split: Split | None
-    control: Control | None
-    whole: str = "cascade"  # what a split never cuts through
-
-
-def run_trials(fit: Posterior, tune: int, seed: int, progress: bool = False) -> Trials:
-    length = refit_length(fit, tune)
-    with progress_bar(progress) as bar:
-        task = bar.add_task("Testing against no network", total=2)
-        split = split_test(fit.model, length, seed)
-        bar.advance(task)
-        control = control_test(fit, length, seed)
-        bar.advance(task)
-    return Trials(split, control)
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Trust":
+        if "doubts" in stored:
+            doubts = tuple(Doubt[name.upper()] for name in stored["doubts"])
+        else:  # format 2 may have the message alone
+            doubts = tuple(doubt for doubt in Doubt if doubt in stored["message"])
+        return cls(stored["level"], stored["message"], tuple(stored["reasons"]), doubts)
 
 
 def trust_of(
@@ -62,69 +64,73 @@ def trust_of(
     trials: Trials | None,
     verdict: Verdict,
     misfits: list[str] | None,
-    causes: list[Cause],
+    diagnoses: list[Diagnosis],
 ) -> Trust:
     """`misfits` are the predictive checks' warnings. None stands for what did not finish."""
     tests = [] if trials is None else [t for t in (trials.split, trials.control) if t is not None]
-    doubts = _doubts(fit, trials, verdict, misfits)
-    failed = [_account(test) for test in tests if not test.passed]
-    passed = [_account(test) for test in tests if test.passed]
+    words, doubts = family_of(fit.system).judging.words, _doubts(fit, trials, verdict, misfits)
+    failed = [_account(test, words) for test in tests if not test.passed]
+    passed = [_account(test, words) for test in tests if test.passed]
+    ties = [one.message for one in diagnoses if one.hiding is Hiding.TIES]
     if not failed and not doubts:
-        # What ties hide stays hidden, however well the rest is seen.
-        blind = [cause.message for cause in causes if cause.name == "ties"]
         message = "Trust is good: the log shows a network, and the model reproduces the log."
-        return Trust("good", message, (*passed, *blind))
-    reasons = [*failed, *(reason for found in doubts.values() for reason in found)]
+        # What ties hide stays hidden, however well the rest is seen.
+        return Trust("good", message, (*passed, *ties))
+    reasons = [reason for found in doubts.values() for reason in found]
     if failed:  # of a network that is not there, it matters little how much is known
         reasons = [*failed, *([] if verdict.good else [verdict.message]), *(misfits or [])]
-    hiding = [cause for cause in causes if cause.name in ("ties", "too few events")]
-    reasons += [
-        c.message for c in hiding or causes[: bool(failed)] if c.message not in " ".join(reasons)
-    ]
+    hiding = [one for one in diagnoses if one.hiding]
+    telling = hiding or diagnoses[: bool(failed)]
+    reasons += [one.message for one in telling if one.message not in " ".join(reasons)]
     if not failed:
-        return Trust("weak", f"Trust is weak: {_joined(list(doubts))}.", (*reasons, *passed))
-    finding = "the log shows no network"
-    if any(cause.name == "ties" for cause in hiding):
-        finding += f" {UNSEEN}"
+        named = [f"one {words.whole} {d}" if d is Doubt.TOO_SHORT else d for d in doubts]
+        message = f"Trust is weak: {_joined(named)}."
+        return Trust("weak", message, (*reasons, *passed), tuple(doubts))
+    finding, caveats = "the log shows no network", []
+    if ties:
+        finding, caveats = f"{finding} {Doubt.UNSEEN}", [Doubt.UNSEEN]
     elif hiding:
-        finding += f", and {TOO_LITTLE}"
-    return Trust("none", f"Trust is none: {finding}, so do not act on these links.", tuple(reasons))
+        finding, caveats = f"{finding}, and {Doubt.TOO_LITTLE}", [Doubt.TOO_LITTLE]
+    message = f"Trust is none: {finding}, so do not act on these links."
+    return Trust("none", message, tuple(reasons), tuple(caveats))
 
 
 def _doubts(
     fit: Posterior, trials: Trials | None, verdict: Verdict, misfits: list[str] | None
-) -> dict[str, list[str]]:
-    """Each doubt in a few words, with its reasons."""
-    doubts = {}
+) -> dict[Doubt, list[str]]:
+    """Each doubt, with its reasons."""
+    doubts, whole = {}, family_of(fit.system).judging.words.whole
     if not fit.model.has_priors:
-        doubts[UNTESTED] = [
+        doubts[Doubt.UNTESTED] = [
             "That test needs refits, which a model that was written in PyMC does not allow. "
             "ici.reconstruct runs it on the same log under a model file."
         ]
     if (trials is None and fit.model.has_priors) or misfits is None:
-        doubts[UNFINISHED] = ["`ici check` finishes the tests of trust."]
+        doubts[Doubt.UNFINISHED] = ["`ici check` finishes the tests of trust."]
     if trials is not None and trials.split is None:
-        doubts[f"one {trials.whole} {TOO_SHORT}"] = [
-            f"With one {trials.whole}, nothing can be held out to test the links on."
+        doubts[Doubt.TOO_SHORT] = [
+            f"With one {whole}, nothing can be held out to test the links on."
         ]
     if trials is not None and trials.control and trials.control.only_weaker:
-        doubts[CHANCE] = [
+        doubts[Doubt.CHANCE] = [
             "Assets that fail to a timetable look linked. Rely on links that explain many outages."
         ]
     if not verdict.good:
-        doubts[UNSETTLED] = [verdict.message]
+        doubts[Doubt.UNSETTLED] = [verdict.message]
     if (resolved := share_resolved(fit)) < LEAST_RESOLVED:
-        doubts[MOSTLY_PRIOR] = [
+        doubts[Doubt.MOSTLY_PRIOR] = [
             f"The log settles only {resolved:.0%} of the prior's doubt about the links."
         ]
     if misfits:
-        doubts[MISFIT] = misfits
+        doubts[Doubt.MISFIT] = misfits
     return doubts
 
 
-def _account(test: Split | Control) -> str:
+def _account(test: Split | Control, words: Words) -> str:
     if isinstance(test, Split):
-        held = f"{test.held:,} held-out {test.unit.format('s' * (test.held > 1))}"
+        held = (
+            f"{test.held:,} held-out {words.held_out_plural if test.held > 1 else words.held_out}"
+        )
         verb = f"predict {held}" if test.passed else f"do not predict {held} clearly"
         return (
             f"The links {verb} better than the same background without links (log density "

@@ -1,4 +1,4 @@
-"""Do the links predict held-out cascades better than the background does alone?"""
+"""Do the links predict a held-out part of the log better than the background does alone?"""
 
 import math
 from contextlib import suppress
@@ -6,60 +6,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ici_pymc.analysis.held_out import log_density
+from ici_pymc.analysis.refits import fitted, log_density
 from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.analysis import refits
-from ici_pymc.families.cascades.model.model import CascadeModel
-from ici_pymc.logs.cascades import Cascades
-from ici_pymc.system.system import System
+from ici_pymc.families.protocol.variants import without_links
+from ici_pymc.families.registry import family_of
+from ici_pymc.model.model import Model
+from ici_pymc.sampling.run.budget import Budget
 
-BLOCKS = 12  # of consecutive cascades, so that one troubled week is not on both sides
-HELD_EVERY = 3
 LEAST_GAIN = math.log(20)  # if the background is right, chance gives this once in 20 logs at most
-SCORED_FAILURES = 400_000  # over all draws
-FEWEST_DRAWS, MOST_DRAWS = 4, 30
 
 
 @dataclass(frozen=True)
 class Split:
-    held: int  # cascades, or blocks of time
+    held: int  # units, such as cascades or blocks of time
     gain: float  # in log predictive density, over the background refitted without links
-    error: float  # its standard error, over those
-    unit: str = "cascade{}"  # with a place for the plural
+    error: float  # its standard error, over those units
 
     @classmethod
-    def of(cls, gains: np.ndarray, unit: str = unit) -> "Split":
+    def of(cls, gains: np.ndarray) -> "Split":
         error = gains.std(ddof=1) * math.sqrt(len(gains)) if len(gains) > 1 else 0.0
-        return cls(len(gains), float(gains.sum()), float(error), unit)
+        return cls(len(gains), float(gains.sum()), float(error))
 
     @property
     def passed(self) -> bool:
         return self.gain > max(LEAST_GAIN, self.error)
 
 
-def split_test(model: CascadeModel, length: int, seed: int) -> Split | None:
-    """None for a log of one cascade."""
-    log, system = model.cascades, refits.with_a_leak(model.system)
-    if len(log) < 2:
-        return None
-    held = np.arange(len(log)) * min(BLOCKS, len(log)) // len(log) % HELD_EVERY == 1
-    seen, unseen = log.select(~held), log.select(held)
-    # Latent steps are slow to integrate out, and most logs show their links without them.
-    split = _compare(refits.with_exact_records(system), seen, unseen, length, seed)
-    if model.records.latent and not split.passed:
-        with suppress(InputError):  # the cascades are too large for that
-            return _compare(system, seen, unseen, length, seed)
+def split_test(model: Model, budget: Budget, seed: int) -> Split | None:
+    """None for a log that is too short to hold a part out."""
+    quickest, *slower = family_of(model.system).judging.for_trials(model)
+    split = _split_of(quickest, budget, seed)
+    for variant in slower:
+        if split is not None and not split.passed:
+            with suppress(InputError):  # the log is too large for that variant
+                split = _split_of(variant, budget, seed)
     return split
 
 
-def _compare(system: System, seen: Cascades, unseen: Cascades, length: int, seed: int) -> Split:
-    linked = refits.with_own_candidates(system, seen)
-    if linked is None:
-        return Split(len(unseen), 0.0, 0.0)
-    n_draws = int(np.clip(SCORED_FAILURES / (len(unseen.node) + 1), FEWEST_DRAWS, MOST_DRAWS))
-
-    def score(rival: System) -> np.ndarray:
-        draws = refits.short_fit(rival, seen, length, seed).draws(n_draws)
-        return log_density(draws, CascadeModel(rival, unseen), seed)
-
-    return Split.of(score(linked) - score(refits.without_links(linked)))
+def _split_of(model: Model, budget: Budget, seed: int) -> Split | None:
+    judging = family_of(model.system).judging
+    if (fold := judging.split(model)) is None:
+        return None
+    if (linked := judging.with_own_candidates(fold.seen)) is None:
+        return Split(len(fold.places), 0.0, 0.0)
+    with_links, without = (
+        log_density(fitted(rival, budget, seed), fold.unseen, seed)
+        for rival in (linked, without_links(linked))
+    )
+    return Split.of(with_links - without)

@@ -1,24 +1,28 @@
 """Why a model may not suit a log, as far as the log itself shows, and what would mend that."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import chdtrc
 
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.diagnoses import (
+    BURST,
+    DURATION,
+    ENOUGH,
+    NODES,
+    PACE,
+    SIZE,
+    TAIL,
+    Diagnosis,
+    Hiding,
+    signs,
+    stray_rows,
+)
 from ici_pymc.logs.cascades import UNREAD_END, Cascades
 from ici_pymc.logs.chatter import chatter_in
-
-# Families of statistics in the predictive checks. A sign adds how the log differs from its replays.
-SIZE, TAIL, DURATION, PACE, BURST, NODES = "size", "tail", "duration", "pace", "burst", "nodes"
-Sign = tuple[str, bool]  # the family, and whether the log is the higher
+from ici_pymc.readers.options import LogOptions
 
 USE_OUTAGES = 'Use --model outages (model="outages" in Python)'
-YEAR = 365 * 86_400.0
-MOST_NAMED = 3
 CHANCE = 0.001
-ENOUGH = 20  # failures, below which no pattern is claimed
-STRAY_SHARE, STRAY_GAPS = 0.02, 5  # so few rows, beyond so many of the rest's longest pause
 TIED_SHARE, FEW_LATER = 0.25, 0.125
 FEWEST_CASCADES = 5
 UNEQUAL_VARIATION = 0.5  # the standard deviation of the nodes' rates, over their mean
@@ -27,26 +31,20 @@ SINGLE_SHARE, LONG_CASCADE = 0.75, 3
 DROPPED_SHARE = 0.25
 
 
-@dataclass(frozen=True)
-class Cause:
-    name: str
-    message: str  # its figures, and the one change that would mend it
-    signs: frozenset[Sign] = frozenset()  # the misfits that it can account for
-    in_the_records: bool = False  # a fault under any model, so worth a warning without a misfit
-
-
-def causes_in(model: CascadeModel, min_steps: int = 1) -> list[Cause]:
+def diagnoses(model: CascadeModel, min_steps: int = 1) -> list[Diagnosis]:
     """Most telling first: bad records, what hides links, and then what the model lacks."""
     log = model.cascades
     if not len(log.node):
-        return [Cause("too few events", "The log holds no failures.")]
+        return [
+            Diagnosis("too few events", "The log holds no failures.", hiding=Hiding.TOO_FEW_EVENTS)
+        ]
     ties, streams = _ties(log), model.system.spec.timing.streams
     found = (
         stray_rows(log, streams), None if streams else _chatter(log), ties,
         _too_few_events(log, ties is not None), _selection(log, min_steps), _unequal_rates(model),
         _storms(model), _single_steps(model), _dropped_repeats(model),
     )  # fmt: skip
-    return [cause for cause in found if cause is not None]
+    return [one for one in found if one is not None]
 
 
 def for_outages(model: CascadeModel) -> str | None:
@@ -63,10 +61,7 @@ def for_outages(model: CascadeModel) -> str | None:
         facts.append("it says when failures ended")
     if not facts:
         return None
-    return (
-        f"This looks like a log of outages: {', and '.join(facts)}. {USE_OUTAGES}, which learns "
-        "from failures at one moment, and from assets that come back together."
-    )
+    return f"This looks like a log of outages: {', and '.join(facts)}. {USE_OUTAGES}."
 
 
 def _sharing_a_stamp(log: Cascades) -> np.ndarray:
@@ -77,63 +72,11 @@ def _sharing_a_stamp(log: Cascades) -> np.ndarray:
     return _sharing(log.cascade[order], log.stamp[order])
 
 
-def signs(higher: tuple[str, ...] = (), lower: tuple[str, ...] = ()) -> frozenset[Sign]:
-    return frozenset({(family, True) for family in higher} | {(family, False) for family in lower})
-
-
-def _rough_stamps(log: Cascades) -> np.ndarray | None:
-    """Per failure, its time in the log. An older result kept only each cascade's start."""
-    if log.stamp is not None or log.began is None:
-        return log.stamp
-    return log.began[log.cascade] + (log.time if log.continuous else 0)
-
-
-def _listed(items: list[str], total: int) -> str:
-    more = total - min(len(items), MOST_NAMED)
-    return ", ".join(items[:MOST_NAMED]) + (f" and {more:,} more" if more else "")
-
-
-def stray_rows(log: Cascades, watched_throughout: bool) -> Cause | None:
-    stamps = _rough_stamps(log)
-    label = log.reading.choices.get("times", "")
-    if stamps is None or len(stamps) < ENOUGH or not ("date" in label or "1970" in label):
-        return None
-    ordered, edge = np.sort(stamps), max(int(STRAY_SHARE * len(stamps)), MOST_NAMED)
-    pauses = np.diff(ordered)
-    wide = np.flatnonzero(pauses > max(YEAR, STRAY_GAPS * pauses[edge:-edge].max()))
-    if not len(wide):
-        return None
-    first = ordered[wide[wide < edge].max(initial=-1) + 1]
-    last = ordered[wide[wide >= edge].min(initial=len(pauses))]
-    stray = np.flatnonzero((stamps < first) | (stamps > last))
-    named = [
-        f"{repr(log.nodes[log.node[at]]) if log.row is None else f'row {log.row[at]}'} "
-        f"({_date(stamps[at])})"
-        for at in stray[:MOST_NAMED]
-    ]
-    # Only a cascade that spans the pause takes it for years in which nothing failed.
-    spanned = log.continuous and (np.fmax(log.end, log.last) > YEAR)[log.cascade[stray]]
-    late_end = watched_throughout and ordered[-1] > last
-    everything = (SIZE, TAIL, DURATION, PACE, BURST, NODES)
-    return Cause(
-        "stray rows",
-        f"Stray dates lie over a year from the rest of the log, which runs from {_date(first)} to "
-        f"{_date(last)}: {_listed(named, len(stray))}. The time between counts as watched and "
-        "quiet. Correct or remove those rows.",
-        signs(everything, everything) if np.any(spanned) or late_end else signs(),
-        in_the_records=True,
-    )
-
-
-def _date(seconds: float) -> str:
-    return str(np.datetime64(int(seconds // 86_400), "D"))
-
-
-def _chatter(log: Cascades) -> Cause | None:
+def _chatter(log: Cascades) -> Diagnosis | None:
     if (message := chatter_in(log)) is None:
         return None
     shown = signs((SIZE, TAIL, DURATION, NODES), (PACE, BURST, NODES))
-    return Cause("chattering node", message, shown, in_the_records=True)
+    return Diagnosis("chattering node", message, shown, always=True)
 
 
 def _sharing(cascade: np.ndarray, time: np.ndarray) -> np.ndarray:
@@ -147,7 +90,7 @@ def _moments(log: Cascades) -> np.ndarray:
     return np.cumsum(np.append(False, (np.diff(log.cascade) != 0) | (np.diff(log.time) != 0)))
 
 
-def _ties(log: Cascades) -> Cause | None:
+def _ties(log: Cascades) -> Diagnosis | None:
     tied, total = _sharing(log.cascade, log.time), len(log.node)
     n_tied = int(tied.sum())
     if n_tied < max(TIED_SHARE * total, ENOUGH / 2):
@@ -166,8 +109,8 @@ def _ties(log: Cascades) -> Cause | None:
         "fails together at once, so a missing link between such assets says nothing. "
         f"{USE_OUTAGES}, which has links with no delay."
     )
-    gap = log.reading.choices.get("step gap", "0 s")
-    if log.continuous or log.began is None or gap.split()[0] == "0":
+    choices = log.reading.choices
+    if log.continuous or log.began is None or not LogOptions.grouping_of(choices).gaps()[1]:
         change = blind
     elif stamp is None:
         change = f"--step-gap 0s separates those whose times differ. For the rest: {blind}"
@@ -177,10 +120,15 @@ def _ties(log: Cascades) -> Cause | None:
         change = f"{n_exact:,} of them have the very same time stamp. {blind}"
         if n_exact < n_tied / 3:
             change = (
-                f"The step gap of {gap} made {n_tied - n_exact:,} of them, whose times differ. "
-                "Use --step-gap 0s."
+                f"The step gap of {choices['step gap']} made {n_tied - n_exact:,} of them, whose "
+                "times differ. Use --step-gap 0s."
             )
-    return Cause("ties", f"{fact} {change}", signs((SIZE, TAIL, PACE, BURST), (DURATION,)))
+    return Diagnosis(
+        "ties",
+        f"{fact} {change}",
+        signs((SIZE, TAIL, PACE, BURST), (DURATION,)),
+        hiding=Hiding.TIES,
+    )
 
 
 def _closest_pair(log: Cascades, moment: np.ndarray) -> str:
@@ -195,7 +143,7 @@ def _closest_pair(log: Cascades, moment: np.ndarray) -> str:
     return f" (such as {log.nodes[a]!r} and {log.nodes[b]!r}, {times:,} times)"
 
 
-def _too_few_events(log: Cascades, tied: bool) -> Cause | None:
+def _too_few_events(log: Cascades, tied: bool) -> Diagnosis | None:
     n_later, n_failing = int((~log.is_first).sum()), int((np.bincount(log.node) > 0).sum())
     # Evidence that ties hide is not missing, and a longer log would hide it too.
     if (len(log.node) - len(log) if tied else n_later) < max(n_failing, ENOUGH):
@@ -210,21 +158,22 @@ def _too_few_events(log: Cascades, tied: bool) -> Cause | None:
     change = "A longer log would mend that; more draws would not."
     if log.began is not None and len(log) < FEWEST_CASCADES and log.sizes.max() >= ENOUGH:
         change = "If that joins unrelated failures, use a shorter --cascade-gap."
-    return Cause(
+    return Diagnosis(
         "too few events",
         f"There is too little evidence: {fact}, and a link shows only when its target follows its "
         f"source several times. {change}",
+        hiding=Hiding.TOO_FEW_EVENTS,
     )
 
 
-def _selection(log: Cascades, min_steps: int) -> Cause | None:
+def _selection(log: Cascades, min_steps: int) -> Diagnosis | None:
     shortest = log.last.min()
     if log.continuous or len(log) < FEWEST_CASCADES or shortest <= min_steps:
         return None
     # Were nothing left out, the shortest length would be a rare one. Two steps often come anyway.
     if shortest == 2 and (log.last == 2).sum() < ENOUGH:
         return None
-    return Cause(
+    return Diagnosis(
         "selected cascades",
         f"All {len(log):,} cascades have {shortest:.0f} steps or more. If shorter ones were not "
         f"kept, say --min-steps {shortest:.0f}.",
@@ -232,7 +181,7 @@ def _selection(log: Cascades, min_steps: int) -> Cause | None:
     )
 
 
-def _unequal_rates(model: CascadeModel) -> Cause | None:
+def _unequal_rates(model: CascadeModel) -> Diagnosis | None:
     """Judged on the first failures, as links alone make the later ones unequal."""
     log, spec, monitored = model.cascades, model.system.spec, model.system.nodes.monitored
     if spec.leak.by_node or spec.leak.value == 0:
@@ -246,7 +195,7 @@ def _unequal_rates(model: CascadeModel) -> Cause | None:
         return None
     if chdtrc(len(counts) - 1, len(counts) * variance / mean) > CHANCE:
         return None
-    return Cause(
+    return Diagnosis(
         "unequal rates",
         f"Nodes fail at unequal rates: {log.nodes[busiest]!r} "
         f"{'fails' if spec.timing.streams else 'opens a cascade'} {counts.max():,} times and the "
@@ -257,7 +206,7 @@ def _unequal_rates(model: CascadeModel) -> Cause | None:
     )
 
 
-def _storms(model: CascadeModel) -> Cause | None:
+def _storms(model: CascadeModel) -> Diagnosis | None:
     log, leak = model.cascades, model.system.spec.leak
     if leak.shocks or model.system.spec.timing.streams:
         return None
@@ -266,7 +215,7 @@ def _storms(model: CascadeModel) -> Cause | None:
     if not large.any() or later[large].sum() < STORM_SHARE * later.sum():
         return None
     change = "set leak.shocks = true in a model file"
-    return Cause(
+    return Diagnosis(
         "storms",
         f"{large.sum():,} of {len(log):,} cascades hold {later[large].sum() / later.sum():.0%} of "
         f"the later failures (up to {later.max():,}, where the median is {np.median(later):.0f}), "
@@ -276,7 +225,7 @@ def _storms(model: CascadeModel) -> Cause | None:
     )
 
 
-def _single_steps(model: CascadeModel) -> Cause | None:
+def _single_steps(model: CascadeModel) -> Diagnosis | None:
     """Steps made from times only number the failures, so their sizes say nothing of the pace."""
     log = model.cascades
     if log.began is None or log.continuous or log.last.max() < LONG_CASCADE:
@@ -289,7 +238,7 @@ def _single_steps(model: CascadeModel) -> Cause | None:
     change = 'Set timing.delay = "lognormal" in a model file, which uses the times themselves.'
     if model.records.latent:
         change = "Imperfect records need steps, so use a longer --step-gap."
-    return Cause(
+    return Diagnosis(
         "single steps",
         f"{n_single:,} of {n_steps:,} later steps hold one failure each, in cascades of up to "
         f"{log.last.max():,.0f} steps: the steps only put the failures in order, and an effect "
@@ -298,13 +247,13 @@ def _single_steps(model: CascadeModel) -> Cause | None:
     )
 
 
-def _dropped_repeats(model: CascadeModel) -> Cause | None:
+def _dropped_repeats(model: CascadeModel) -> Diagnosis | None:
     log = model.cascades
     n_dropped = log.reading.left_out_by_reason.get("repeat within a cascade", 0)
     total = n_dropped + len(log.node)
     if model.records.latent or n_dropped < max(ENOUGH, DROPPED_SHARE * total):
         return None
-    return Cause(
+    return Diagnosis(
         "repeats",
         f"{n_dropped:,} of {total:,} failures were left out because their node had already failed "
         "in that cascade. Set timing.repeats = true in a model file to use them.",

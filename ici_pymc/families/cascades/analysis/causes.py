@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import InputError, suggestion
+from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.delays.tables import delay_tables
 from ici_pymc.families.cascades.model.evidence import Evidence, build_evidence
+from ici_pymc.families.protocol.pictures import SPONTANEOUS, CascadePicture
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.grid import from_grid
+from ici_pymc.logs.periods import find_cascade
 from ici_pymc.sampling.posterior import Draw, Posterior
 
-SPONTANEOUS = "spontaneous"
 LEAK = -1  # in place of a cause's number
 MOST_DRAWS, FEWEST_DRAWS = 400, 20
 WORK = 20_000_000  # shares, over all draws, for the whole log
@@ -29,14 +30,9 @@ class _Suspects(NamedTuple):
     evidence: Evidence
 
 
-def find_cascade(cascades: Cascades, id: str | int) -> int:
-    """The position of the cascade that the log calls `id`."""
-    name = str(id)
-    for spelling in (name, name.strip()):
-        if spelling in cascades.names:
-            return cascades.names.index(spelling)
-    hint = suggestion(name, cascades.names) or f" The first is {cascades.names[0]!r}."
-    raise InputError(f"Unknown cascade {name!r}.{hint}")
+def cascade_picture(fit: Posterior, name: str) -> CascadePicture:
+    cascade = find_cascade(fit.cascades, name)
+    return CascadePicture(fit.cascades.select([cascade]), failure_causes(fit, cascade))
 
 
 def failure_causes(fit: Posterior, cascade: int, n_draws: int = MOST_DRAWS) -> pd.DataFrame:

@@ -4,39 +4,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.analysis.links import findings
 from ici_pymc.families.cascades.model.delays.tables import delay_tables
 from ici_pymc.families.cascades.model.evidence import Evidence, build_evidence
 from ici_pymc.families.cascades.model.mechanisms.likelihood import (
-    exposures_survived,
     failure_hazards,
     link_exposure,
     pair_densities,
 )
+from ici_pymc.families.protocol.thresholds import FALSE_ALARM, THRESHOLD
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.posterior import Draw, Posterior
-from ici_pymc.system.system import System
 
-FALSE_ALARM = 0.01  # the chance of accusing any link, where all the known links are right
 MOST_DRAWS = 41
 FEWEST_DRAWS = 5
 MAX_DRAWS_BY_ENTRIES = 50_000_000
 MOST_ROUNDS = 4
-MOST_DESCRIBED = 5
-MOST_NAMED = 200
 
 
-def contradictions(fit: Posterior) -> list[str]:
-    """A warning for each known link that the log contradicts, the clearest case first."""
+def contradicted(fit: Posterior) -> np.ndarray:
+    """The known links that the log contradicts, the clearest first."""
     constraints = fit.system.constraints
-    links = np.flatnonzero((constraints.pinned | constraints.forbidden) & fit.is_link)
-    if not len(links):
-        return []
+    known = constraints.pinned | constraints.forbidden
+    if not len(links := np.flatnonzero(known & fit.is_link)):
+        return links
     pinned, ratio = constraints.pinned[links], log_ratios(fit, links)
     # The odds against a true statement reach K at most once in K, however much data there is.
     bar = np.log(len(links) / FALSE_ALARM)
     spread = fit.model.parts.mechanism.spread.common
-    borne_out = findings(fit) & (fit.model.evidence.explains > 0)
+    found = (fit.probability >= THRESHOLD) & fit.is_link & ~known
+    borne_out = found & (fit.model.evidence.explains > 0)
     least = 0.0
     if isinstance(spread, Normal) and not (borne_out.any() or (ratio[pinned] > bar).any()):
         # With no working link to learn it from, the spread sinks until it excuses any survival.
@@ -47,9 +43,7 @@ def contradictions(fit: Posterior) -> list[str]:
     order = np.argsort(-against, kind="stable")
     suspects = links[order[against[order] > bar]]
     cleared = _explained_away(fit, suspects[constraints.forbidden[suspects]], bar, least)
-    evidence = fit.model.evidence
-    survived = exposures_survived(evidence, fit.model.clock, len(fit.system.nodes))
-    return described(fit.system, suspects[~np.isin(suspects, cleared)], evidence.explains, survived)
+    return suspects[~np.isin(suspects, cleared)]
 
 
 def _explained_away(fit: Posterior, suspects: np.ndarray, bar: float, least: float) -> np.ndarray:
@@ -116,36 +110,3 @@ def _runs(start: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     lengths = start[which + 1] - start[which]
     owner = np.repeat(np.arange(len(which)), lengths)
     return owner, np.arange(len(owner)) + (start[which + 1] - np.cumsum(lengths))[owner]
-
-
-def described(
-    system: System, links: np.ndarray, explains: np.ndarray, survived: np.ndarray, unless: str = ""
-) -> list[str]:
-    """Warnings of these links. `unless` says how a pinned one could still be true."""
-    found, others = list[str](), list[str]()
-    for link in links[:MOST_NAMED]:
-        source = system.nodes.names[system.candidates.source[link]]
-        target = system.nodes.names[system.candidates.target[link]]
-        kind = "pinned" if system.constraints.pinned[link] else "forbidden"
-        if len(found) == MOST_DESCRIBED:
-            others.append(f"{source} -> {target} ({kind})")
-            continue
-        followed, stayed_up = explains[link], survived[link]
-        cause = (
-            f"after {source} failed, {target} stayed up {stayed_up:,} time(s) and followed "
-            f"{followed:,} time(s){unless}"
-            if kind == "pinned"
-            else f"{target} followed {source} {followed:,} time(s), which this link would explain "
-            "far better than any other cause"
-        )
-        remedy = (
-            "leave out --map-exact" if np.isnan(system.stated[link]) else "take it out of --known"
-        )
-        found.append(
-            f"The log contradicts the {kind} link {source} -> {target}: {cause}. Check it, or "
-            f"{remedy}."
-        )
-    if others:
-        more = f", and {len(links) - MOST_NAMED:,} others" if len(links) > MOST_NAMED else ""
-        found.append(f"The log also contradicts these known links: {', '.join(others)}{more}.")
-    return found

@@ -1,106 +1,46 @@
-"""The predictive checks' warnings: each misfit with the cause that best accounts for it."""
+"""What keeps replayed cascades from looking like the log, beyond what the log alone shows."""
 
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ici_pymc.families.cascades.analysis.advice import (
-    BURST,
-    DURATION,
-    NODES,
-    PACE,
-    SIZE,
-    TAIL,
-    Cause,
-    Sign,
-    causes_in,
-    signs,
-)
 from ici_pymc.families.cascades.analysis.replay import bounded_replay
 from ici_pymc.families.cascades.model.following import following_in, surprising_pairs
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.diagnoses import (
+    DURATION,
+    NODES,
+    SIZE,
+    TAIL,
+    Diagnosis,
+    Hiding,
+    signs,
+)
+from ici_pymc.families.protocol.thresholds import FALSE_ALARM
 from ici_pymc.logs.grid import occurrence
 from ici_pymc.sampling.posterior import Draw
 
-FALSE_ALARM = 0.01
 UNCAUSED_SHARE, MOST_UNCAUSED = 0.05, 0.2
-MISFIT_NODE_SHARE = 0.05
-FAMILIES = {  # any other statistic counts a cascade's failures
-    "sd of cascade size": TAIL,
-    "largest cascade": TAIL,
-    "mean duration": DURATION,
-    "failures per step": PACE,
-    "largest burst": BURST,
-}
 TRIED_WITHOUT_LINKS = 5
-NO_CAUSE = "The log shows no known cause for that, so no setting is sure to mend it."
 
 
-def warnings_for(
-    model: CascadeModel,
-    table: pd.DataFrame,
-    nodes: pd.DataFrame,
-    min_steps: int,
-    runaway: str | None = None,
-) -> list[str]:
-    """`table` and `nodes` are those of `Checks`. No cause is given twice."""
-    causes, said = causes_in(model, min_steps), dict[Cause, str]()
-    if runaway:  # every other misfit may be its effect
-        return [*(cause.message for cause in causes if cause.in_the_records), runaway]
-    others, misfits, odd = [], table[table["misfit"]], nodes[nodes["misfit"]]
-    if model.cascades.is_first.all():
-        fact = "No failure follows another in this log, so it can only speak against links."
-        if ties := next((cause for cause in causes if cause.name == "ties"), None):
-            said[ties] = f"{fact} "
-        else:
-            others.append(f"{fact} Check the grouping with `ici cascades`.")
-    if outside := _missing_candidates(model):
-        causes.append(outside)
-
-    def explain(fact: str, seen: set[Sign], fallback: str) -> None:
-        # Among equals, `max` keeps the first, which is the more telling.
-        best = max(causes, key=lambda cause: len(cause.signs & seen), default=None)
-        if best is None or not best.signs & seen:
-            others.append(f"{fact} {fallback}")
-        else:
-            said[best] = f"{said.get(best, '')}{fact} "
-
-    higher = misfits["observed"] > misfits["mean"]
-    overall = {(FAMILIES.get(str(name), SIZE), bool(up)) for name, up in higher.items()}
-    if overall:
-        fact = f"Replayed cascades differ from the log in: {', '.join(misfits.index)}."
-        explain(fact, overall, _without_cause(model))
-    if len(odd) > MISFIT_NODE_SHARE * len(nodes):
-        name = (odd["observed"] - odd["mean"]).abs().idxmax()
-        fact = (
-            f"{len(odd):,} of {len(nodes):,} nodes fail much more or less often than in the "
-            f"replays, such as {name!r}: {odd['observed'][name]:.2g} times a cascade, against "
-            f"{odd['mean'][name]:.2g}."
-        )
-        leak = model.system.spec.leak
-        by_node = "Set leak.by_node = true in a model file, to give each node its own rate."
-        seen = {(NODES, bool(up)) for up in odd["observed"] > odd["mean"]}
-        # What makes whole cascades too small or too large does the same to their nodes.
-        seen |= overall & {(SIZE, up) for _, up in seen}
-        explain(fact, seen, NO_CAUSE if leak.by_node or leak.value == 0 else by_node)
-    unprompted = [c for c in causes if (c.in_the_records or c is outside) and c not in said]
-    explained = [facts + cause.message for cause, facts in said.items()]
-    return [cause.message for cause in unprompted] + explained + others
+def with_silence(model: CascadeModel, diagnoses: list[Diagnosis]) -> list[Diagnosis]:
+    """The diagnoses, and a warning if no failure follows another: replays then fit all too well."""
+    if not model.cascades.is_first.all():
+        return diagnoses
+    fact = "No failure follows another in this log, so it can only speak against links."
+    if not any(one.hiding is Hiding.TIES for one in diagnoses):
+        message = f"{fact} Check the grouping with `ici cascades`."
+        return [*diagnoses, Diagnosis("silence", message, always=True)]
+    return [
+        replace(one, message=f"{fact} {one.message}", always=True)
+        if one.hiding is Hiding.TIES
+        else one
+        for one in diagnoses
+    ]
 
 
-def _without_cause(model: CascadeModel) -> str:
-    spec = model.system.spec
-    for name, value in (("spread", spec.spread.value), ("leak", spec.leak.value)):
-        if value is not None:
-            return (
-                f"The log shows no known cause for that, but the {name} is fixed at {value:g}. "
-                "Let it be learned."
-            )
-    return NO_CAUSE
-
-
-def runaway_warning(draws: list[Draw], n_replays: int, rng: np.random.Generator) -> str:
+def why_runaways(draws: list[Draw], rng: np.random.Generator) -> str:
     """For the draws whose replays ran away. Replays without links show what drives them."""
     model = draws[0].model
     timing, log = model.system.spec.timing, model.cascades
@@ -120,24 +60,24 @@ def runaway_warning(draws: list[Draw], n_replays: int, rng: np.random.Generator)
             "Set timing.repeats = false in the model file, so that a cascade must end; that "
             f"leaves out {n_repeats:,} of the {len(log.node):,} failures."
         )
-    return (
-        f"{len(draws)} of {n_replays} replays ran away and were cut short, where the largest "
-        f"logged cascade ends after {log.sizes.max():,} failures. {why} {change}"
-    )
+    largest = f"The largest logged cascade ends after {log.sizes.max():,} failures."
+    return f"{why} {largest} {change}"
 
 
-def _missing_candidates(model: CascadeModel) -> Cause | None:
+def missing_candidates(model: CascadeModel) -> list[Diagnosis]:
     structure = model.system.spec.structure
     restricted = structure.within != "all" or structure.between != "all"
     if not restricted or model.records.latent or not _lacks_candidates(model):
-        return None
-    return Cause(
+        return []
+    found = Diagnosis(
         "missing candidates",
         f"{len(model.uncaused):,} of {(~model.cascades.is_first).sum():,} later failures have "
         f"no candidate cause under model {model.system.spec.name!r}. Use --model utility, which "
         "allows every link.",
         signs((SIZE, TAIL, DURATION, NODES), (NODES,)),
+        always=True,
     )
+    return [found]
 
 
 def _lacks_candidates(model: CascadeModel) -> bool:

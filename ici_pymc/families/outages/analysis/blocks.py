@@ -1,26 +1,33 @@
 """Blocks of time: where to cut a log, and the chance of a block given all that came before it."""
 
-from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.likelihood import buffers_for
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
+from ici_pymc.families.protocol.variants import with_settings
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.posterior import Draw
 from ici_pymc.system.spec import Density
 
 LEEWAY = 0.3  # of a block's outages, by which a cut may move to find a quiet moment
+EFFORT = 100  # moves of the storms, for each outage and draw
 PROPOSALS_PER_STAGE = 10
 FEWEST_STAGES = 200
 NO_STORMS = np.zeros((0, len(storms.FIELDS)))
+
+
+class Blocks(NamedTuple):
+    line: Timeline
+    borders: np.ndarray  # in ticks
+    every: int = 1  # one block in so many is scored
 
 
 def quiet_borders(line: Timeline, first_share: float, n_blocks: int) -> np.ndarray:
@@ -44,24 +51,16 @@ def quiet_borders(line: Timeline, first_share: float, n_blocks: int) -> np.ndarr
     return np.unique(np.append(cut[chosen], line.n_ticks))
 
 
-def log_densities(
-    draws: list[Draw], line: Timeline, borders: np.ndarray, effort: int, seed: int, every: int = 1
-) -> np.ndarray:
-    """Per block between two borders, or one in `every`, the log of its mean chance over the draws.
-
-    `effort` is how many moves of the storms are made for each outage and draw.
-    """
-    model, rng = draws[0].model, np.random.default_rng(seed)
-    assert isinstance(model, OutageModel)
-    spec = replace(model.system.spec, density=Density(value=0.5))  # spares a prior that is not read
-    model = replace(model, system=replace(model.system, spec=spec))
-    until, logs = lru_cache(1)(lambda stop: model.of_log(line.cut(stop))), []
-    for first, stop in list(pairwise(borders.tolist()))[::every]:
+def log_chances(draws: list[Draw[OutageModel]], blocks: Blocks, seed: int) -> np.ndarray:
+    """(draw, block)."""
+    model = with_settings(draws[0].model, density=Density(value=0.5))  # spares an unread prior
+    until = lru_cache(1)(lambda stop: model.of_log(blocks.line.cut(stop)))
+    rng, logs = np.random.default_rng(seed), []
+    for first, stop in list(pairwise(blocks.borders.tolist()))[:: blocks.every]:
         if stop:
             before, after = until(first) if first else None, until(stop)
-            chances = [log_chance(before, after, draw.values, effort, rng) for draw in draws]
-            logs.append(logsumexp(chances))
-    return np.array(logs) - np.log(len(draws))
+            logs.append([log_chance(before, after, draw.values, EFFORT, rng) for draw in draws])
+    return np.transpose(logs)
 
 
 def log_chance(

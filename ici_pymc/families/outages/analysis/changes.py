@@ -9,16 +9,14 @@ the turnover, which is learned.
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit, logit, logsumexp, softmax
 
-from ici_pymc.families.cascades.analysis.changes import change_table
-from ici_pymc.families.cascades.sampling.periods import TURNOVER
 from ici_pymc.families.outages.analysis import refits
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.model.likelihood import buffers_for, log_gain
 from ici_pymc.families.outages.model.needs import Need, needs_array, needs_listed
 from ici_pymc.families.outages.model.timeline import timeline_of
+from ici_pymc.families.protocol.records import TURNOVER, Changes
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.budget import plan
@@ -26,12 +24,11 @@ from ici_pymc.sampling.run.budget import plan
 CHAINS, DRAWS, TESTED_DRAWS = 2, 100, 20
 
 
-def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> pd.DataFrame:
-    """Most probably changed first. `attrs["turnover"]` is the mean share of links that changed."""
+def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> Changes:
     model = model_of(fit)
     budget = plan(model, CHAINS, draws=DRAWS)
     first, second = (
-        refits.fit_links(model.of_log(timeline_of(log, like=model.timeline)), budget, seed)
+        refits.fitted(model.of_log(timeline_of(log, like=model.timeline)), budget, seed)
         for log in periods
     )
     found = np.array([first.probability, second.probability])
@@ -42,7 +39,7 @@ def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> pd
     turnover = float(weights @ TURNOVER[:-1])
     vanished, appeared = found * (1 - found[::-1]) * expit(logit(turnover) - support)
     before, after = np.maximum(found, found[::-1] - [appeared, vanished])
-    return change_table(fit, appeared, vanished, before, after, turnover)
+    return Changes(appeared, vanished, before, after, turnover)
 
 
 def _support(found: Posterior, other: Posterior) -> np.ndarray:

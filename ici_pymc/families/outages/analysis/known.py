@@ -10,41 +10,39 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import pdtrc
 
-from ici_pymc.analysis.links import SURE
-from ici_pymc.families.cascades.analysis.known import FALSE_ALARM, described
 from ici_pymc.families.outages.analysis import refits
 from ici_pymc.families.outages.analysis.counting import followed_rows
 from ici_pymc.families.outages.analysis.drawn_needs import losses_of
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KINDS
+from ici_pymc.families.protocol.thresholds import FALSE_ALARM, SURE
 from ici_pymc.system.known import KnownLinks
 
 FEWEST_FOLLOWED = 5
 MOSTLY = 0.8
-UNLESS = ". That needs a backup or a second feed that the log does not show"
 
 
-def contradictions(model: OutageModel, seed: int) -> list[str]:
-    """A warning for each, the clearest case first."""
+def contradicted(model: OutageModel, seed: int) -> np.ndarray:
+    """Their numbers, the clearest case first."""
     system, counts = model.system, model.coincidences
     pinned, forbidden = system.constraints.pinned, system.constraints.forbidden
-    if not (n_known := np.count_nonzero(pinned | forbidden)) or not model.has_priors:
-        return []
+    if not (n_known := np.count_nonzero(pinned | forbidden)):
+        return np.empty(0, np.int64)
     weakest = min(kind.chance for kind in KINDS if not math.isnan(kind.chance))
     enough = math.log(FALSE_ALARM / n_known) / math.log1p(-weakest)
     outlasted = _without_pairs(model, pinned & (counts.survived >= enough), enough)
     followed = forbidden & (counts.explains >= FEWEST_FOLLOWED) & ~_either_way(model)
     followed &= _by_chance(model) < FALSE_ALARM / n_known
     if not (outlasted | followed).any():
-        return []
-    probability = refits.fit_links(
+        return np.empty(0, np.int64)
+    probability = refits.fitted(
         _freed(model, outlasted | followed), refits.THOROUGH, seed
     ).probability
     wanted = _without_bystanders(model, followed & (probability > SURE))
     links = np.flatnonzero((outlasted & (probability < 1 - SURE)) | wanted)
     clearest = np.argsort(-np.where(pinned, counts.survived, counts.explains)[links], kind="stable")
-    return described(system, links[clearest], counts.explains, counts.survived, UNLESS)
+    return links[clearest]
 
 
 def _by_chance(model: OutageModel) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The figures by which a log of outages is compared with its replays."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from ici_pymc.families.outages.model.calendar import HOUR
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.parts import Times
 from ici_pymc.families.outages.model.timeline import RESTORED, Timeline
+from ici_pymc.families.protocol.records import Statistic
 from ici_pymc.system.nodes import Nodes
 
-# The families of statistics, each of which has its own advice.
+# The topics of statistics, each of which has its own advice.
 COUNT, TOGETHER, ENDS, EVENTS, REPEATS = "count", "together", "ends", "events", "repeats"
 DURATIONS, DAYTIME, TREND = "durations", "daytime", "trend"
 # A long log shows up any model. So a misfit must also be several times as large as these.
@@ -18,22 +19,16 @@ SHARE_GRAIN, COUNT_GRAIN, TIME_GRAIN = 0.02, 0.05, 0.1
 FEWEST_RESTORED = 10
 
 
-class Statistic(NamedTuple):
-    value: float
-    grain: float  # a difference that is too small to matter
-    family: str
-
-
 def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Statistic]:
     """Of `line`. The `logged` one decides which there are, so its replays all have the same."""
     rows, start, linger = line.outages, line.by_time.start, linger_of(line)
 
-    def share(which: np.ndarray, family: str) -> Statistic:
+    def share(which: np.ndarray, topic: str) -> Statistic:
         total = max(len(which), 1)
-        return Statistic(float(which.sum() / total), max(SHARE_GRAIN, 1 / total), family)
+        return Statistic(float(which.sum() / total), max(SHARE_GRAIN, 1 / total), topic)
 
-    def count(value: Any, family: str) -> Statistic:
-        return Statistic(float(value), max(COUNT_GRAIN * float(value), 1), family)
+    def count(value: Any, topic: str) -> Statistic:
+        return Statistic(float(value), max(COUNT_GRAIN * float(value), 1), topic)
 
     opens = np.ones(len(start), bool)
     opens[1:] = (np.diff(start) > linger) | (np.diff(line.record_of(start)) > 0)
