@@ -1,12 +1,10 @@
-"""Making the result object that suits a posterior."""
+"""Making a result, from a posterior or from a folder."""
 
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ici_pymc.api.outages.decisions import OutageDecisions
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.folder import read_folder
 
@@ -14,13 +12,8 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-class OutageReconstruction(OutageDecisions):
-    """A `Reconstruction` under loss of supply."""
-
-
 def result_of(fit: Posterior, pymc_model: "pm.Model | None" = None) -> Reconstruction:
-    kind = OutageReconstruction if isinstance(fit.model, OutageModel) else Reconstruction
-    return kind(fit, pymc_model)
+    return Reconstruction(fit, pymc_model)
 
 
 def load(folder: str | PathLike[str]) -> Reconstruction:

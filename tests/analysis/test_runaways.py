@@ -93,8 +93,8 @@ def test_the_predictive_group_says_what_was_cut():
 )
 def test_a_decision_warns_once_where_cut_cascades_shape_it(ask, monkeypatch):
     monkeypatch.setattr("ici_pymc.families.cascades.decisions.networks.BATCH_FAILURES", 1000)
-    for name in ("whatif", "upstream", "harden"):
-        monkeypatch.setattr(f"ici_pymc.decisions.{name}.MOST_RUNS", 200)
+    for name in ("decisions.whatif", "decisions.upstream", "families.cascades.decisions.harden"):
+        monkeypatch.setattr(f"ici_pymc.{name}.MOST_RUNS", 200)
     result = Reconstruction(fixed_fit(0.9, 0.001))
     for window, expected in ((10**6, 1), (3, 0)):
         with warnings.catch_warnings(record=True, action="always") as caught:
