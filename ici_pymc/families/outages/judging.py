@@ -62,7 +62,9 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         unless_pinned=". That needs a backup or a second feed that the log does not show",
     )
     replayed_failures, runaway_share = 500_000, 0.02
-    tables = MappingProxyType({"needs": need_table, "groups": lambda fit, _: group_table(fit)})
+    tables = MappingProxyType(
+        {"needs": lambda fit, _: need_table(fit), "groups": lambda fit, _: group_table(fit)}
+    )
 
     def log_of(self, model: OutageModel) -> Timeline:
         return model.timeline
