@@ -67,7 +67,8 @@ def parquet_of(text: str, n_rows: int, n_columns: int = 2) -> bytes:
 
 
 def graphml_of_defaults(n_keys: int, n_nodes: int) -> bytes:
-    keys = (f'<key id="{n}" attr.name="{n}"><default>1</default></key>' for n in range(n_keys))
+    key = '<key id="{0}" for="node" attr.name="{0}"><default>1</default></key>'
+    keys = map(key.format, range(n_keys))
     nodes = (f'<node id="{n}"/>' for n in range(n_nodes))
     return f"<graphml>{''.join(keys)}<graph>{''.join(nodes)}</graph></graphml>".encode()
 

@@ -195,12 +195,12 @@ def networks() -> list[Case]:
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="a" for="node" attr.name="name"/>
 <key id="x" for="node" attr.name="x"><default>1.5</default></key>
-<key id="y" for="all" attr.name="y"><default>2</default></key>
+<key id="y" for="node" attr.name="y"><default>2</default></key>
 <key id="p" for="edge" attr.name="probability"><default>1</default></key>
 <graph edgedefault="undirected">
 <node id="n0"><data key="a">A</data><data key="x">3</data></node>
 <node id="n1"><data key="a">B</data></node>
-<edge source="n0" target="n1" directed="true"><data key="p">0.5</data></edge>
+<edge source="n0" target="n1" directed="false"><data key="p">0.5</data></edge>
 <edge source="n1" target="n0"/>
 </graph></graphml>"""
     folder = {

@@ -116,7 +116,7 @@ def test_two_fitting_sheets_need_a_flag(read, steps):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Подстанция", "cp1251"), ("Mühle", "mac_roman"), ("変電所", "cp932")]
+    ("name", "encoding"), [("Подстанция", "cp1251"), ("Mühle", "cp850"), ("変電所", "cp932")]
 )
 def test_another_encoding_needs_a_flag(name, encoding, read):
     data = f"cascade,node,step\n1,{name},1\n".encode(encoding)

@@ -96,7 +96,7 @@ def test_merged_cells_that_overlap(read):
 
 
 def test_rows_and_lines_are_counted_before_any_are_parsed(monkeypatch, read):
-    monkeypatch.setattr("ici_pymc.readers.formats.detection.to_utf8", None)
+    monkeypatch.setattr("ici_pymc.readers.formats.detection.Text", None)
     monkeypatch.setattr(sizes, "MAX_ROWS", 50)
     monkeypatch.setattr(sizes, "MAX_LINE_BYTES", 100)
     with pytest.raises(InputError, match="line 2: it is longer than the limit"):

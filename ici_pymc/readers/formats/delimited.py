@@ -1,200 +1,129 @@
-"""CSV and its relatives, with any usual separator."""
+"""CSV and its relatives as a table. Of a long log, only the needed columns stay in memory."""
 
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from itertools import islice
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyarrow import csv as arrow_csv
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.bad_rows import BAD_ROW
-from ici_pymc.readers.formats.layout import HEAD_ROWS, blanks, columns_of, find_header, table_in
-from ici_pymc.readers.formats.sizes import check_cells, check_rows
-from ici_pymc.readers.table import Table, Vocabulary
-from ici_pymc.readers.text import TEXT
+from ici_pymc.readers.formats.layout import HEAD_ROWS, find_header, table_in
+from ici_pymc.readers.formats.records import Grid, first_records, grids_of, rows_of
+from ici_pymc.readers.table import Table, Vocabulary, unread
 
 SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 
-_HEAD_BYTES = 2**20
-_MAX_RAGGED_ROWS = 1000  # beyond this, patching Arrow's result is slower than not using it
+_HEAD_BYTES, _SAMPLE_BYTES = 2**20, 2**15
 
 
-class Dialect(NamedTuple):
+class Head(NamedTuple):
+    """The start of a file, split at one separator."""
+
     separator: str
-    above: list[list[str]]  # the header, and the rows above it
+    header: int  # its row, from 0
+    n_roles: int  # kinds of column that the header names
+    width: int  # of the header
     usual_width: int
 
 
-def read_delimited(data: bytes, name: str, vocabulary: Vocabulary) -> Table:
-    """The table in UTF-8 text. Rows are numbered as a spreadsheet shows them."""
-    return read_block(data, name, dialect_of(data, name, vocabulary))[0]
+def read_delimited(start: bytes, rest: Iterator[bytes], name: str, vocabulary: Vocabulary) -> Table:
+    """The table in UTF-8 text, which is given as its first piece and the others."""
+    head = _head(start, name, vocabulary)
+    # The layout is told by the header, so each later block is put below it again.
+    lead = first_records(start, head.separator, head.header + 1)
+    grids = grids_of(chain([start], rest), head.separator, head.usual_width, name, lead)
+    tables = (_table(grid, head, name) for grid in grids)
+    first, second = next(tables), next(tables, None)
+    if second is None:
+        return first
+    needed = vocabulary.needed(first) if vocabulary.needed and len(first) else range(head.width)
+    repetitive = {n for n in needed if 2 * len(first.column(n).values) < len(first)}
+
+    def slim(table: Table) -> Table:
+        cells = (
+            own.dictionary_encode() if n in repetitive else own if n in needed else unread(len(own))
+            for n, own in enumerate(table.cells)
+        )
+        return replace(table, cells=tuple(cells))
+
+    first, second = slim(first), slim(second)
+    return _joined([first, second, *map(slim, tables)])
 
 
-def dialect_of(data: bytes, name: str, vocabulary: Vocabulary) -> Dialect:
-    with _long_fields():
-        separator = _find_separator(data[:_HEAD_BYTES], vocabulary)
-        head = _head(data[:_HEAD_BYTES], separator)
-    header, _ = find_header(head, vocabulary)
-    if not any(head):
-        raise InputError(f"{name} holds no table.")
-    # The last row of the head may be cut short, and a few may be titles or footers.
-    widths = Counter(len(row) for row in head[header:] if row)
-    return Dialect(separator, head[: header + 1], max(widths, key=widths.__getitem__, default=1))
+def _head(start: bytes, name: str, vocabulary: Vocabulary) -> Head:
+    start = start[: start.find(b"\n", _HEAD_BYTES) + 1 or None]
+
+    def split_at(separator: str) -> Head:
+        rows = list(rows_of(first_records(start + b"\n", separator, HEAD_ROWS), separator, name))
+        if len(rows) == HEAD_ROWS and not any(map(any, rows)):
+            raise InputError(f"{name} is empty in its first {HEAD_ROWS} rows, so it has no header.")
+        header, n_roles = find_header(rows, vocabulary)
+        widths = [len(row) for row in rows[header:]] or [1]
+        usual = Counter(width for width in widths if width > 1).most_common(1)
+        return Head(separator, header, n_roles, widths[0], usual[0][0] if usual else 1)
+
+    if declared := re.match(rb'"?sep=([,;\t| ])', start, re.IGNORECASE):  # as Excel reads it
+        return split_at(declared[1].decode())
+    # A header that names the columns settles it. By the rows alone, commas in titles, names and
+    # numbers often pass for separators.
+    heads = [split_at(mark) for mark in ",;\t|" if mark == "," or mark.encode() in start]
+    most = max(head.n_roles for head in heads)
+    fitting = {head.separator: head for head in heads if head.n_roles == most and head.width > 1}
+    if not most and vocabulary.min_columns > 1:  # names hold spaces, so those come last
+        spaced = split_at(" ")
+        if spaced.n_roles > 1 or not fitting:
+            return spaced
+    if len(fitting) > 1:
+        return fitting[_guess_separator(start, list(fitting))]
+    return next(iter(fitting.values()), heads[0])
 
 
-def read_block(
-    data: bytes, name: str, dialect: Dialect, n_before: int = 0, is_last: bool = True
-) -> tuple[Table, int]:
-    """The table in whole records that follow `n_before` others, and their number."""
-    separator, above, usual_width = dialect
-    n_lines = data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
-    n_lines += not data.endswith((b"\n", b"\r"))
-    check_rows(n_lines - 1, name)
-    check_cells(n_lines, max(usual_width, *map(len, above)), len(data), name)
-    with _long_fields():
-        grid = _read_quickly(data, separator, usual_width, n_lines, name)
-        if grid is None:
-            grid = columns_of(_checked_records(data, separator, name, n_before), name)
-            if grid and len(grid[0]) < n_lines:  # a cell holds a line break, or a quote is open
-                for _ in _checked_records(data, separator, name, n_before, strict=True):
-                    pass
-    n_records, n_above = len(grid[0]) if grid else n_lines, len(above)
-    if n_before:  # the layout is told by the header, so a later block is put below it again
-        both = _as_wide((columns_of(above, name), n_above), (grid, n_records))
-        grid = [pa.chunked_array(a.chunks + b.chunks) for a, b in zip(*both, strict=True)]
-    table = table_in(name, grid, n_above - 1, separator, is_first=not n_before, is_last=is_last)
-    if n_before:
-        own = [part[part["row"] > n_above] for part in table.left_out]
-        left_out = tuple(part.assign(row=part["row"] + n_before - n_above) for part in own)
-        table = replace(table, rows=table.rows + n_before - n_above, left_out=left_out)
-    width, overfull = len(above[-1]), np.zeros(len(table), bool)
+def _guess_separator(start: bytes, separators: list[str]) -> str:
+    from clevercsv import Detector  # slow to import
+
+    lines = start[:_SAMPLE_BYTES].replace(b"\0", b"").splitlines()
+    whole = lines[:-1] if len(start) > _SAMPLE_BYTES and len(lines) > 1 else lines
+    sample = b"\n".join(filter(None, whole[: 2 * HEAD_ROWS])).decode(errors="ignore")
+    dialect = Detector().detect(sample, delimiters=separators)
+    return (dialect and dialect.delimiter) or separators[0]
+
+
+def _table(grid: Grid, head: Head, name: str) -> Table:
+    separator, header, _, width, _ = head
+    table = table_in(
+        name, grid.columns, header, separator, is_first=not grid.shift, is_last=grid.is_last
+    )
+    overfull = np.zeros(len(table), bool)
     for cells in table.cells[width:]:
         overfull |= pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy()
     cause = (
-        f"more cells than the {width} that the header in row {n_above} names. Put quotes around a "
-        f"value that holds {separator!r}."
+        f"more cells than the {width} that the header in row {header + 1} names. Put quotes around "
+        f"a value that holds {separator!r}."
     )
-    choices = {} if separator == "," else {"separator": SEPARATORS[separator]}
-    table = replace(
-        table, headers=table.headers[:width], cells=table.cells[:width], choices=choices
+    table = replace(table, headers=table.headers[:width], cells=table.cells[:width])
+    table = table.without(np.flatnonzero(overfull), BAD_ROW, [cause] * overfull.sum())
+    own = (part[part["row"] > header] if grid.shift else part for part in table.left_out)
+    return replace(
+        table,
+        rows=table.rows + grid.shift,
+        left_out=tuple(part.assign(row=part["row"] + grid.shift) for part in own),
+        choices={} if separator == "," else {"separator": SEPARATORS[separator]},
     )
-    return table.without(np.flatnonzero(overfull), BAD_ROW, [cause] * overfull.sum()), n_records
 
 
-def _as_wide(*grids: tuple[list[pa.ChunkedArray], int]) -> list[list[pa.ChunkedArray]]:
-    """Grids, each with its number of rows, padded to one width."""
-    width = max(len(grid) for grid, _ in grids)
-    return [grid + [pa.chunked_array([blanks(n)])] * (width - len(grid)) for grid, n in grids]
-
-
-@contextmanager
-def _long_fields() -> Iterator[None]:
-    """A quoted cell may hold the outline of an area. Python's limit is one for the process."""
-    limit = csv.field_size_limit(2**31 - 1)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(limit)
-
-
-def _records(data: bytes, separator: str, strict: bool = False) -> Iterator[list[str]]:
-    lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", errors="replace", newline="")
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-
-
-def _checked_records(
-    data: bytes, separator: str, name: str, n_before: int, strict: bool = False
-) -> Iterator[list[str]]:
-    row = n_before + 1
-    try:
-        for record in _records(data, separator, strict):
-            yield record
-            row += 1
-    except csv.Error:
-        raise InputError(f'{name}, row {row}: a quote (") is opened and not closed.') from None
-
-
-def _head(data: bytes, separator: str) -> list[list[str]]:
-    head: list[list[str]] = []
-    try:
-        head.extend(islice(_records(data, separator), HEAD_ROWS))
-    except csv.Error:
-        return head or [[""]]  # the full reading names the row
-    return head
-
-
-def _find_separator(data: bytes, vocabulary: Vocabulary) -> str:
-    if declared := re.match(rb'"?sep=([,;\t| ])', data, re.IGNORECASE):
-        return declared[1].decode()
-
-    def fit(separator: str) -> tuple[int, bool, float]:
-        head = _head(data, separator)
-        header, n_roles = find_header(head, vocabulary)
-        width = len(head[header])
-        agreement = float(np.mean([len(row) == width for row in head[header:] if row] or [False]))
-        return n_roles, width > 1 and agreement > 0.5, agreement * (width > 1)
-
-    fits = {separator: fit(separator) for separator in ",;\t|"}
-    best = max(fits, key=fits.__getitem__)
-    # Names hold spaces, so a space separates only where nothing else does.
-    if vocabulary.min_columns > 1 and fits[best][0] == 0:
-        n_roles, is_regular, _ = fit(" ")
-        if is_regular and (n_roles > 1 or not any(fits[best])):
-            return " "
-    return best
-
-
-def _read_quickly(
-    data: bytes, separator: str, width: int, n_lines: int, name: str
-) -> list[pa.ChunkedArray] | None:
-    """The columns by Arrow's parser, or None where only Python's reads the file rightly."""
-    spaced_quote = rb'%s +"' % re.escape(separator.encode())
-    if separator == " " or (b' "' in data and re.search(spaced_quote, data)):
-        return None
-    ragged: dict[int, str] = {}
-
-    def set_aside(row: arrow_csv.InvalidRow) -> str:
-        ragged[row.number - 1] = row.text
-        return "skip" if len(ragged) < _MAX_RAGGED_ROWS else "error"
-
-    names = [str(number) for number in range(width)]
-    try:
-        regular = arrow_csv.read_csv(
-            pa.BufferReader(data),
-            # Only a single thread knows the numbers of the rows that it sets aside.
-            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
-            arrow_csv.ParseOptions(
-                delimiter=separator,
-                newlines_in_values=True,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT)),
-        )
-        patches = {at: next(_records(text.encode(), separator), []) for at, text in ragged.items()}
-    except (pa.ArrowInvalid, csv.Error):
-        return None
-    if len(regular) + len(ragged) != n_lines:
-        return None
-    extra = max(map(len, patches.values()), default=0) - width
-    check_cells(n_lines, width + max(extra, 0), len(data), name)
-    columns = regular.columns + [pa.chunked_array([blanks(len(regular))])] * extra
-    return [_patched(cells, number, patches) for number, cells in enumerate(columns)]
-
-
-def _patched(cells: pa.ChunkedArray, column: int, patches: dict[int, list[str]]) -> pa.ChunkedArray:
-    chunks, used = [], 0
-    for n_before, (position, row) in enumerate(patches.items()):
-        chunks += cells[used : position - n_before].chunks
-        chunks.append(pa.array([row[column] if column < len(row) else ""], TEXT))
-        used = position - n_before
-    return pa.chunked_array(chunks + cells[used:].chunks, TEXT)
+def _joined(tables: list[Table]) -> Table:
+    return replace(
+        tables[0],
+        cells=tuple(
+            pa.chunked_array([chunk for cells in column for chunk in cells.chunks], column[0].type)
+            for column in zip(*(table.cells for table in tables), strict=True)
+        ),
+        rows=np.concatenate([table.rows for table in tables]),
+        left_out=tuple(part for table in tables for part in table.left_out),
+    )

@@ -1,6 +1,5 @@
 """Any supported source as a table. The content tells the format, never the file's name."""
 
-import codecs
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +14,7 @@ import pandas as pd
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.logs.grouping import joined_left_out
 from ici_pymc.readers.bad_rows import refuse_bad_rows
-from ici_pymc.readers.formats.blocks import read_in_blocks
+from ici_pymc.readers.formats.decoding import Text
 from ici_pymc.readers.formats.delimited import read_delimited
 from ici_pymc.readers.formats.json_records import is_json, read_json
 from ici_pymc.readers.formats.netinf import is_netinf
@@ -26,7 +25,6 @@ from ici_pymc.readers.formats.source import (
     name_of,
     path_of,
     read_pieces,
-    to_utf8,
     without_fence,
 )
 from ici_pymc.readers.formats.typed import read_frame
@@ -78,41 +76,38 @@ def read_tables(
         kind = type(source).__name__
         raise InputError(f"Give {what} as a path, a DataFrame or a NetworkX graph, not {kind}.")
     name, pieces = name_of(source), read_pieces(source)
-    first, second = next(pieces, b""), next(pieces, b"")
-    rest = chain([second], pieces)
+    first = next(pieces, b"")
+    content = chain([first], pieces)
     if is_workbook(first):
-        yield from read_workbook(joined(chain([first], rest)), name, vocabulary, sheets)
+        yield from read_workbook(joined(content), name, vocabulary, sheets)
     elif first.startswith(b"PAR1") and (first.endswith(b"PAR1") or b"\0" in first[:4096]):
-        stored = _plain_parquet(source) or joined(chain([first], rest))
-        yield read_parquet(stored, name, vocabulary.needed)
-    elif second and vocabulary.needed and not force_netinf and _is_plain_csv(first):
-        yield read_in_blocks(first, rest, name, vocabulary, encoding)
+        yield read_parquet(_plain_parquet(source) or joined(content), name, vocabulary.needed)
     else:
-        data, found_encoding = to_utf8(joined(chain([first], rest)), name, encoding)
-        table = _read_text(without_fence(data), name, vocabulary, netinf, force_netinf)
-        del data
-        choices = {"encoding": found_encoding} if found_encoding else {}
+        text = Text(content, name, encoding)
+        table = _read_text(iter(text), name, vocabulary, netinf, force_netinf)
+        choices = {"encoding": text.encoding} if text.encoding else {}
         yield replace(table, choices=choices | table.choices)
 
 
 def _read_text(
-    data: bytes, name: str, vocabulary: Vocabulary, netinf: NetInfReader | None, force_netinf: bool
+    pieces: Iterator[bytes],
+    name: str,
+    vocabulary: Vocabulary,
+    netinf: NetInfReader | None,
+    force_netinf: bool,
 ) -> Table:
-    if not re.search(rb"\S", data):
+    start = next(pieces, b"")
+    if vocabulary.needed is None or start.startswith(b"```"):  # held whole in any case
+        start = without_fence(joined(chain([start], pieces)))
+    if not re.search(rb"\S", start):
         raise InputError(f"{name} is empty.")
-    if _MARKUP.match(data):
+    if _MARKUP.match(start):
         raise InputError(f"{name} is a web page, XML or PDF. Export the table as CSV or xlsx.")
-    if netinf is not None and (force_netinf or is_netinf(data)):
-        return netinf(data, name)
-    return (read_json if is_json(data) else read_delimited)(data, name, vocabulary)
-
-
-def _is_plain_csv(start: bytes) -> bool:
-    """Whether text that starts so can be cut into blocks at its line ends."""
-    start = start.removeprefix(codecs.BOM_UTF8)
-    is_other = _MARKUP.match(start) or is_json(start) or is_netinf(start)
-    has_lines = b"\n" in start or b"\r" in start
-    return has_lines and not (is_other or b"\0" in start[:4096] or start.startswith(b"```"))
+    if netinf is not None and (force_netinf or is_netinf(start)):
+        return netinf(joined(chain([start], pieces)), name)
+    if is_json(start):
+        return read_json(joined(chain([start], pieces)), name, vocabulary)
+    return read_delimited(start, pieces, name, vocabulary)
 
 
 def _plain_parquet(source: str | PathLike[str]) -> Path | None:

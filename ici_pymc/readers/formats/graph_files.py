@@ -1,21 +1,19 @@
 """Networks in one file: GraphML, GeoJSON and labelled adjacency matrices, as nodes and links."""
 
-import csv
-import io
 import json
 import re
-import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.geometry import with_place
+from ici_pymc.readers.formats.graphml import read_graphml
+from ici_pymc.readers.formats.records import rows_of
 from ici_pymc.readers.formats.sizes import check_cells
 from ici_pymc.readers.formats.source import (
     as_ascii,
@@ -36,13 +34,13 @@ def read_graph_file(path: Path) -> Graph | None:
     """None for any other file. The content tells the format."""
     head, name = as_ascii(first_bytes(path, HEAD_BYTES)).lstrip(), str(path)
     if head.startswith(b"<") and b"<graphml" in head:
-        return _graphml(read_bytes(path), name)
+        return _graph(*read_graphml(read_bytes(path), name), name)
     if head.startswith(b"{") and re.search(rb'"(FeatureCollection|features)"', head):
         return _geojson(to_utf8(read_bytes(path), name)[0], name)
     # Title rows may stand above our corner. A blank corner is a hint only on the first line.
     ours = re.search(rb'(?im)(?:^|\r)[" ]*source\\target[" ]*([,;\t|])', head)
     if corner := ours or re.match(rb'(?:"")?([,;])', head):
-        text = without_fence(to_utf8(read_bytes(path), name)[0]).decode()
+        text = without_fence(to_utf8(read_bytes(path), name)[0])
         return _matrix(text, corner[1].decode(), name, certain=bool(ours))
     return None
 
@@ -54,66 +52,6 @@ def _graph(nodes: list[dict[str, Any]], links: list[dict[str, Any]], name: str) 
         pd.DataFrame(nodes or {"node": []}, dtype=object),
         pd.DataFrame(links or {"source": [], "target": []}, dtype=object),
     )
-
-
-def _graphml(data: bytes, name: str) -> Graph:
-    if b"<!ENTITY" in data.replace(b"\0", b""):
-        raise InputError(f"{name} defines XML entities, which GraphML has no use for.")
-    try:
-        root = ElementTree.fromstring(data.lstrip())
-    except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise InputError(f"{name} is not valid GraphML: {error}.") from None
-    keys = root.findall("{*}key")
-    titles = {key.get("id"): key.get("attr.name") for key in keys}
-    defaults = {
-        tag: {
-            key.get("attr.name"): default.text
-            for key in keys
-            if key.get("for", "all") in (tag, "all")
-            for default in key.iterfind("{*}default")
-        }
-        for tag in ("node", "edge")
-    }
-    for tag, own in defaults.items():
-        check_cells(len(root.findall(f".//{{*}}{tag}")), len(own), len(data) // 8, name)
-
-    def record(element: ElementTree.Element, **identity: str | None) -> dict[str, Any]:
-        values = defaults["node" if "node" in identity else "edge"].copy()
-        values |= {titles.get(d.get("key")): d.text for d in element.iterfind("{*}data")}
-        return identity | {key: v for key, v in values.items() if key and key not in identity}
-
-    nodes, links = [], []
-    for graph in root.iterfind(".//{*}graph"):
-        nodes += [record(node, node=node.get("id")) for node in graph.iterfind("{*}node")]
-        default = "false" if graph.get("edgedefault") == "undirected" else "true"
-        for edge in graph.iterfind("{*}edge"):
-            links.append(link := record(edge, source=edge.get("source"), target=edge.get("target")))
-            if edge.get("directed", default) in ("false", "0"):
-                links.append(link | {"source": link["target"], "target": link["source"]})
-    if "node0" not in titles:  # in our own exports, the id is always the name
-        _rename_counted(nodes, links, name)
-    return _graph(nodes, links, name)
-
-
-def _rename_counted(nodes: list[dict[str, Any]], links: list[dict[str, Any]], source: str) -> None:
-    """igraph and Gephi number the nodes n0, n1, ... and keep their names in an attribute."""
-    ids = [node["node"] or "" for node in nodes]
-    numbers = sorted(int(i.removeprefix("n")) for i in ids if re.fullmatch(r"n?\d{1,9}", i))
-    if numbers not in (list(range(len(ids))), list(range(1, len(ids) + 1))):
-        return
-    titles = {key.casefold(): key for node in nodes for key in node}
-    if (title := titles.get("name") or titles.get("label")) is None:
-        return
-    names = {i: (node.get(title) or "").strip() for i, node in zip(ids, nodes, strict=True)}
-    if not all(names.values()) or len(set(names.values())) < len(ids):
-        message = f"{source}: not every node has a {title} of its own, so the ids name the nodes."
-        warnings.warn(message, ICIWarning, stacklevel=2)
-        return
-    for node in nodes:
-        node |= {"id": node["node"], "node": names[node["node"]]}
-        del node[title]
-    for link in links:
-        link |= {end: names.get(link[end], link[end]) for end in ("source", "target")}
 
 
 def _geojson(data: bytes, name: str) -> Graph | None:
@@ -138,25 +76,22 @@ def _geojson(data: bytes, name: str) -> Graph | None:
     return _graph(nodes, links, name)
 
 
-def _matrix(text: str, separator: str, name: str, certain: bool) -> Graph | None:
+def _matrix(data: bytes, separator: str, name: str, certain: bool) -> Graph | None:
     """Sources in rows. A matrix with a blank corner is known by its first row's label."""
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
-    rows = (row for row in reader if any(cell.strip() for cell in row))
+    numbered = enumerate(rows_of(data, separator, name), start=1)
+    rows = ((number, row) for number, row in numbered if any(cell.strip() for cell in row))
     labels, targets, values = list[str](), list[np.ndarray](), list[np.ndarray]()
-    try:
-        first = next((row for row in rows if not certain or fold(row[0]) == CORNER), [""])
-        header = [cell.strip() for cell in first[1:]]
-        while header and not header[-1]:
-            header.pop()
-        for row in rows:
-            if not (certain or labels or row[0].strip() in header[:1]):
-                return None
-            cells = _numbers(row[1:], header, f"{name}, row {reader.line_num}")
-            labels.append(row[0].strip())
-            targets.append(np.flatnonzero(cells))
-            values.append(cells[targets[-1]])
-    except csv.Error as error:
-        raise InputError(f"{name}, row {reader.line_num}: {error}.") from None
+    first = next((row for _, row in rows if not certain or fold(row[0]) == CORNER), [""])
+    header = [cell.strip() for cell in first[1:]]
+    while header and not header[-1]:
+        header.pop()
+    for number, row in rows:
+        if not (certain or labels or row[0].strip() in header[:1]):
+            return None
+        cells = _numbers(row[1:], header, f"{name}, row {number}")
+        labels.append(row[0].strip())
+        targets.append(np.flatnonzero(cells))
+        values.append(cells[targets[-1]])
     if not (certain or labels):
         return None
     row_names, column_names = _matched(labels, header, name)

@@ -1,7 +1,6 @@
-"""The bytes of a file or of standard input: unpacked, within limits, and as UTF-8."""
+"""The bytes of a file or of standard input: unpacked and within limits."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -20,25 +19,12 @@ from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.formats.decoding import Text
 from ici_pymc.readers.formats.sizes import check_archive, check_bytes, within_limits
 
 PIECE_BYTES = 2**23
 # What unpacking raises.
 DAMAGED = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, BadZipFile)
-
-_CHUNK = 2**24
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# What other encodings look like when read as Windows-1252: long runs of accented letters,
-# capitals and symbols inside a word, or UTF-8's own pairs.
-_NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0]{4}|[a-z][\xc0-\xd6\xd8-\xde][a-z]|[ÃÂ][\xa1-\xbf]|\ufffd"
-    r"|[A-Za-z][\xa1-\xac\xb1-\xb3\xb8-\xbfŠŽŸŒ†‡\u02c6‰ƒ„”\u201a\u2039\u203a][a-z]"
-)
 
 
 def path_of(path: str | PathLike[str]) -> Path:
@@ -107,33 +93,10 @@ def joined(pieces: Iterable[bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def to_utf8(
-    data: bytes, name: str, encoding: str | None = None, lines_before: int = 0
-) -> tuple[bytes, str | None]:
-    """The text as UTF-8, and the encoding that it had if that was another.
-
-    `encoding` applies to text that is not Unicode, so one setting serves all of a run's files.
-    """
-    found = _unicode_encoding(data)
-    if found == "utf-8":
-        # Files that were joined end to end hold a mark each.
-        return data.replace(codecs.BOM_UTF8, b""), None
-    if found or encoding:
-        try:
-            text = data.decode(found or encoding or "")
-            return text.replace("\ufeff", "").encode(), found or encoding
-        except UnicodeError as error:
-            raise InputError(f"{name} is not valid {found or encoding}: {error}.") from None
-    if b"\0\0" in data[:4096] or re.search(rb"[\x01-\x08]", data[:4096]):
-        raise InputError(f"{name} is not text, a workbook or Parquet. Export it as CSV.")
-    text = data.decode("cp1252", errors="replace")
-    if odd := _NOT_WESTERN.search(text):
-        line = text.count("\n", 0, odd.start()) + 1 + lines_before
-        raise InputError(
-            f"{name}, line {line}: the text is neither UTF-8 nor Windows-1252. Save the file as "
-            "UTF-8, or give its encoding, such as --encoding cp1251."
-        )
-    return text.encode(), "Windows-1252"
+def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """A whole file as UTF-8, and the encoding that it had if that was another."""
+    text = Text([data], name, encoding)
+    return joined(text), text.encoding
 
 
 def without_fence(data: bytes) -> bytes:
@@ -141,24 +104,6 @@ def without_fence(data: bytes) -> bytes:
     if not data.startswith(b"```"):
         return data
     return re.sub(rb"\A```[\w-]*|```\s*\Z", b"", data)
-
-
-def _unicode_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:200:2], data[1:200:2]
-    if 2 * odd.count(0) > len(odd) and not even.count(0):
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and not odd.count(0):
-        return "utf-16-be"
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for start in range(0, len(data), _CHUNK):
-            decoder.decode(data[start : start + _CHUNK], final=start + _CHUNK >= len(data))
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
 
 
 def _unpacked(stream: Any, name: str) -> Any:

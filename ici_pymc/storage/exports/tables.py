@@ -9,7 +9,6 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ici_pymc.errors import InputError
-from ici_pymc.families.outages.analysis.needs import OF_LINKS
 from ici_pymc.readers.formats.graph_files import CORNER
 from ici_pymc.readers.shapes.published import COSTS_OF_NODES, PLANAR
 from ici_pymc.storage.node_table import node_table
@@ -17,6 +16,16 @@ from ici_pymc.storage.spreadsheet import write_csv
 from ici_pymc.system.nodes import Nodes
 
 MAX_MATRIX_NODES = 5000
+# What every format but the matrix says of a link, where the result has it.
+OF_LINKS = (
+    "probability",
+    "need",
+    "redundant",
+    "backup",
+    "backup_low",
+    "backup_high",
+    "backup_unit",
+)
 # Dec2py's reader knows four sectors, by these names, and stops at a table that lacks its costs.
 DEC2PY_SECTORS = {
     "Power": "electric|electricity|electricpower",
@@ -58,7 +67,7 @@ def sector_tables(nodes: Nodes, links: pd.DataFrame) -> dict[str, pd.DataFrame]:
     ids = pd.Series(nodes.sector).groupby(nodes.sector).cumcount().to_numpy()
     stems = np.array(_file_stems(nodes.sectors), object)
     source, target = _ends(nodes, links)
-    further = (name for name in ("probability", *OF_LINKS) if name in links)
+    further = (name for name in OF_LINKS if name in links)
     about = {name.replace("_", " ").title(): links[name].array for name in further}
     length = {}
     if nodes.geographic and nodes.points is not None:

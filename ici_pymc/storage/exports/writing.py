@@ -6,17 +6,16 @@ from pathlib import Path
 import pandas as pd
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.families.outages.analysis.needs import OF_LINKS
 from ici_pymc.storage.atomic import staged, whole_file
 from ici_pymc.storage.exports.geojson import geojson
 from ici_pymc.storage.exports.graphml import graphml
-from ici_pymc.storage.exports.tables import matrix, sector_tables
+from ici_pymc.storage.exports.tables import OF_LINKS, matrix, sector_tables
 from ici_pymc.storage.spreadsheet import write_csv
 from ici_pymc.system.nodes import Nodes
 
 SINGLE_FILES = {"graphml": graphml, "geojson": geojson, "matrix": matrix}
 FORMATS = (*SINGLE_FILES, "tables")
-EXPORTED = ["source", "target", "probability", *OF_LINKS]
+EXPORTED = ["source", "target", *OF_LINKS]
 
 
 def find_format(name: str) -> str:
