@@ -105,7 +105,8 @@ def _grid(
 
 def _parsed(data: bytes, separator: str, width: int) -> tuple[pa.Table, list[csv.InvalidRow]]:
     """The records of this width, and all others."""
-    schema, others = pa.schema((str(number), TEXT) for number in range(width)), []
+    schema = pa.schema((str(number), TEXT) for number in range(width))
+    others: list[csv.InvalidRow] = []
     if not data:
         return schema.empty_table(), others
 
