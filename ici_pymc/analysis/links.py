@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.protocol.records import LinkEvidence
+from ici_pymc.families.protocol.records import LinkTests
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.sampling.posterior import Posterior
 
@@ -14,10 +14,10 @@ STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")
 
 
-_EVIDENCE: WeakKeyDictionary[Posterior, LinkEvidence] = WeakKeyDictionary()
+_EVIDENCE: WeakKeyDictionary[Posterior, LinkTests] = WeakKeyDictionary()
 
 
-def link_evidence(fit: Posterior) -> LinkEvidence:
+def link_evidence(fit: Posterior) -> LinkTests:
     """Kept, as the summary, the report and each decision ask, and it reads the whole log."""
     from ici_pymc.families.registry import family_of
 

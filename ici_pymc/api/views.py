@@ -7,7 +7,7 @@ import numpy as np
 
 from ici_pymc.analysis.scores import align
 from ici_pymc.api.findings import Findings
-from ici_pymc.families.protocol.judging import EventName
+from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.pictures import TimelinePicture
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_links
@@ -68,7 +68,7 @@ class Views(Findings):
         probability, true, _ = self._aligned(truth)
         return plot_calibration(probability, true, ax)
 
-    def plot_cascade(self, id: EventName, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_cascade(self, id: EventId, *, ax: "Axes | None" = None) -> "Axes":
         """The cascade that the log calls `id`, with the probable causes of its failures.
 
         Under the model `outages` it is a timeline, and `id` is an event's number or a time in it.

@@ -16,9 +16,10 @@ from ici_pymc.families.cascades.model.mechanisms.likelihood import (
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.protocol.by_cascade import CascadeWise
 from ici_pymc.families.protocol.diagnoses import Diagnosis
-from ici_pymc.families.protocol.judging import EventName, Refitted
+from ici_pymc.families.protocol.forecasting import EventId
+from ici_pymc.families.protocol.judging import Refitted
 from ici_pymc.families.protocol.pictures import Picture
-from ici_pymc.families.protocol.records import Changes, LinkEvidence, Replay, Variable
+from ici_pymc.families.protocol.records import Changes, LinkTests, Replay, Variable
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import observed_until
 from ici_pymc.logs.shifting import Shifts, shifted
@@ -34,12 +35,12 @@ class CascadeJudging(CascadeWise[CascadeModel]):
     def with_own_candidates(self, model: CascadeModel) -> CascadeModel | None:
         return refits.with_own_candidates(model)
 
-    def evidence(self, fit: Fit) -> LinkEvidence:
+    def evidence(self, fit: Fit) -> LinkTests:
         model = fit.model
         survived = exposures_survived(model.evidence, model.clock, len(fit.system.nodes))
-        return LinkEvidence.of_counts(model.evidence.explains, survived)
+        return LinkTests.of_counts(model.evidence.explains, survived)
 
-    def share_left(self, fit: Fit, evidence: LinkEvidence) -> np.ndarray:
+    def share_left(self, fit: Fit, evidence: LinkTests) -> np.ndarray:
         values = [draw.values for draw in fit.draws(SPREAD_DRAWS)]
         return (1 - fit.model.parts.mechanism.typical_spread(values)) ** evidence.survived
 
@@ -102,7 +103,7 @@ class CascadeJudging(CascadeWise[CascadeModel]):
         terms = log_likelihood(model.evidence, model.clock, draw.edges, model.rates(draw.values))
         return {"cascades": Variable(("cascade",), terms)}
 
-    def picture(self, fit: Fit, event: EventName) -> Picture:
+    def picture(self, fit: Fit, event: EventId) -> Picture:
         return cascade_picture(fit, str(event))
 
     def changes(self, fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> Changes:

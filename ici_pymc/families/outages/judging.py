@@ -22,13 +22,14 @@ from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.simulation import simulate_log
 from ici_pymc.families.outages.model.timeline import RESTORED, UNKNOWN, Timeline, timeline_of
 from ici_pymc.families.protocol.diagnoses import Diagnosis, Sign
-from ici_pymc.families.protocol.judging import EventName, Judging, Refitted
+from ici_pymc.families.protocol.forecasting import EventId
+from ici_pymc.families.protocol.judging import Judging, Refitted
 from ici_pymc.families.protocol.pictures import Picture
 from ici_pymc.families.protocol.records import (
     COUNTING,
     Changes,
     Fold,
-    LinkEvidence,
+    LinkTests,
     NodeFailures,
     Replay,
     Statistic,
@@ -86,11 +87,11 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
     def with_own_candidates(self, model: OutageModel) -> OutageModel:
         return refits.with_own_candidates(model)
 
-    def evidence(self, fit: Fit) -> LinkEvidence:
+    def evidence(self, fit: Fit) -> LinkTests:
         counts, borne_out = fit.model.coincidences, links.borne_out(fit, fit.probability >= SURE)
-        return LinkEvidence(counts.explains, counts.survived, links.untested(fit), borne_out)
+        return LinkTests(counts.explains, counts.survived, links.untested(fit), borne_out)
 
-    def share_left(self, fit: Fit, evidence: LinkEvidence) -> np.ndarray:
+    def share_left(self, fit: Fit, evidence: LinkTests) -> np.ndarray:
         return links.share_left(fit)
 
     def contradicted_by_refit(self, model: OutageModel, seed: int) -> np.ndarray:
@@ -196,7 +197,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
     def described_links(self, fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
         return needs_of_links(fit, links)
 
-    def picture(self, fit: Fit, event: EventName) -> Picture:
+    def picture(self, fit: Fit, event: EventId) -> Picture:
         return timeline_picture(fit, event)
 
     def start_of(self, model: OutageModel, event: str) -> float | None:

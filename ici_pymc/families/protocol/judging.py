@@ -6,7 +6,6 @@ needs only `evidence`, `log_likelihoods` and `replay`.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from datetime import date
 from types import MappingProxyType
 from typing import Any, Protocol
 
@@ -16,12 +15,13 @@ from scipy.special import expit
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.diagnoses import Diagnosis, Sign, usual_remedy
+from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.pictures import Picture
 from ici_pymc.families.protocol.records import (
     NO_NETWORK,
     Changes,
     Fold,
-    LinkEvidence,
+    LinkTests,
     NodeFailures,
     Replay,
     Statistic,
@@ -44,7 +44,6 @@ TRIAL_WARM_UP = 2 / 3
 FOLD_DRAWS = 200
 NO_LINKS = np.empty(0, np.int64)
 
-type EventName = str | float | date
 type TableMaker = Callable[[Posterior, np.ndarray], pd.DataFrame]
 
 
@@ -91,9 +90,9 @@ class Judging[M: Model, Log, Held](ABC):
     # What the log says of each link.
 
     @abstractmethod
-    def evidence(self, fit: Posterior[M]) -> LinkEvidence: ...
+    def evidence(self, fit: Posterior[M]) -> LinkTests: ...
 
-    def share_left(self, fit: Posterior[M], evidence: LinkEvidence) -> np.ndarray:
+    def share_left(self, fit: Posterior[M], evidence: LinkTests) -> np.ndarray:
         """Per candidate, the share of its prior probability that its survivals leave, at most."""
         return np.ones(len(evidence.survived))
 
@@ -221,7 +220,7 @@ class Judging[M: Model, Log, Held](ABC):
         """A table of `source` and `target`, with any further columns that the family has."""
         return links
 
-    def picture(self, fit: Posterior[M], event: EventName) -> Picture:
+    def picture(self, fit: Posterior[M], event: EventId) -> Picture:
         raise InputError(f"Model {fit.system.spec.name!r} has no picture of an event.")
 
     def start_of(self, model: M, event: str) -> float | None:

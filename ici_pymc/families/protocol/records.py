@@ -24,7 +24,7 @@ class Words(NamedTuple):
     unless_pinned: str = ""  # how a pinned link that the log contradicts could still be true
 
 
-class LinkEvidence(NamedTuple):
+class LinkTests(NamedTuple):
     """Per candidate, what the log says of it."""
 
     explains: np.ndarray  # how often its target followed its source
@@ -33,7 +33,7 @@ class LinkEvidence(NamedTuple):
     borne_out: np.ndarray  # whether it accounts for enough failures to be called supported
 
     @classmethod
-    def of_counts(cls, explains: np.ndarray, survived: np.ndarray) -> "LinkEvidence":
+    def of_counts(cls, explains: np.ndarray, survived: np.ndarray) -> "LinkTests":
         return cls(explains, survived, explains + survived == 0, explains > 0)
 
 

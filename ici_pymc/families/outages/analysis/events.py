@@ -1,7 +1,6 @@
 """The log cut into events of overlapping outages. They are for display: no fit depends on them."""
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -10,10 +9,9 @@ from ici_pymc.errors import InputError, suggestion
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.families.protocol.forecasting import EventId
 
 LONGEST_HOURS = 24.0  # a longer outage gathers no more, or one row left open would join them all
-
-type EventId = str | float | date
 
 
 @dataclass(frozen=True, eq=False)
