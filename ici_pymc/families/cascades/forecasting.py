@@ -18,7 +18,7 @@ from ici_pymc.families.cascades.decisions.networks import (
     network_of,
     openings,
 )
-from ici_pymc.families.cascades.decisions.support import link_evidence
+from ici_pymc.families.cascades.decisions.support import event_ratios
 from ici_pymc.families.cascades.decisions.together import together
 from ici_pymc.families.cascades.decisions.under_way import continued
 from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant, window_for
@@ -26,8 +26,8 @@ from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.protocol.budget import Cuts
 from ici_pymc.families.protocol.forecasting import (
     EventId,
+    EventRatios,
     Forecaster,
-    LinkEvidence,
     Passing,
     Percolation,
     Traits,
@@ -120,8 +120,8 @@ class CascadeForecaster(Forecaster[CascadeModel]):
         number = find_cascade(self.fit.cascades, str(event))
         return failure_causes(self.fit, number).drop(columns=SPONTANEOUS)
 
-    def link_evidence(self, link: int) -> LinkEvidence:
-        return link_evidence(self.fit, link)
+    def event_ratios(self, link: int) -> EventRatios:
+        return event_ratios(self.fit, link)
 
     def event_log(self) -> EventLog:
         return page.event_log(self.fit)

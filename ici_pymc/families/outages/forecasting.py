@@ -20,8 +20,8 @@ from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
 from ici_pymc.families.protocol.forecasting import (
     EventId,
+    EventRatios,
     Forecaster,
-    LinkEvidence,
     Passing,
     Traits,
 )
@@ -124,8 +124,8 @@ class OutageForecaster(Forecaster[OutageModel]):
     def causes(self, event: EventId) -> pd.DataFrame:
         return explain.event_causes(self.fit, self._events, self._events.find(event))
 
-    def link_evidence(self, link: int) -> LinkEvidence:
-        return explain.link_evidence(self.fit, self._events, link)
+    def event_ratios(self, link: int) -> EventRatios:
+        return explain.event_ratios(self.fit, self._events, link)
 
     def map_beliefs(self) -> np.ndarray:
         return maps.map_beliefs(self.fit)

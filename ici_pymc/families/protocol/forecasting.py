@@ -52,7 +52,7 @@ class Passing(NamedTuple):
     chance: np.ndarray  # that one failure of its source brings its target down
 
 
-class LinkEvidence(NamedTuple):
+class EventRatios(NamedTuple):
     """Per event that may bear on a link."""
 
     names: np.ndarray
@@ -173,7 +173,7 @@ class Forecaster[M: Model](ABC):
         `cause_time`, `probability`, `low` and `high`, and then any columns of the family's own."""
         raise self._cannot("say what caused a failure")
 
-    def link_evidence(self, link: int) -> LinkEvidence:
+    def event_ratios(self, link: int) -> EventRatios:
         raise self._cannot("weigh the evidence for one link")
 
     # Maps.

@@ -7,7 +7,7 @@ import numpy as np
 from ici_pymc.families.cascades.model.evidence import Evidence, build_evidence
 from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
 from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures
-from ici_pymc.families.protocol.forecasting import LinkEvidence
+from ici_pymc.families.protocol.forecasting import EventRatios
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import observed_until
 from ici_pymc.sampling.posterior import Posterior
@@ -18,7 +18,7 @@ DECISIVE = 20.0  # stands for the infinite log ratio of a failure that nothing e
 NEGLIGIBLE = 1e-6
 
 
-def link_evidence(fit: Posterior, link: int) -> LinkEvidence:
+def event_ratios(fit: Posterior, link: int) -> EventRatios:
     """Per cascade, with the rest of the network as each draw has it."""
     model, candidates = fit.model, fit.system.candidates
     source, target = candidates.source[link], candidates.target[link]
@@ -49,7 +49,7 @@ def link_evidence(fit: Posterior, link: int) -> LinkEvidence:
         ratios.append(np.minimum(both[0] - both[1], DECISIVE))
 
     times = (_first_time(fit.cascades, source), _first_time(fit.cascades, target))
-    return LinkEvidence(np.array(fit.cascades.names, object), np.array(ratios), *times, NEGLIGIBLE)
+    return EventRatios(np.array(fit.cascades.names, object), np.array(ratios), *times, NEGLIGIBLE)
 
 
 def _first_time(cascades: Cascades, node: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from ici_pymc.families.outages.model.needs import (
     needs_listed,
 )
 from ici_pymc.families.outages.model.timeline import RESTORED, Outages
-from ici_pymc.families.protocol.forecasting import LinkEvidence
+from ici_pymc.families.protocol.forecasting import EventRatios
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import offsets
 
@@ -44,7 +44,7 @@ def event_causes(fit: Posterior, events: Events, event: int) -> pd.DataFrame:
     )
 
 
-def link_evidence(fit: Posterior, events: Events, link: int) -> LinkEvidence:
+def event_ratios(fit: Posterior, events: Events, link: int) -> EventRatios:
     """Each event's ratio is given the log before it and the rest of each draw, so they sum to the
     ratio for the whole log."""
     model, candidates = model_of(fit), fit.system.candidates
@@ -74,7 +74,7 @@ def link_evidence(fit: Posterior, events: Events, link: int) -> LinkEvidence:
 
     names = np.array(events.names, object)[bearing]
     times = _first_time(events, source)[bearing], _first_time(events, target)[bearing]
-    return LinkEvidence(names, np.diff(totals), *times, NEGLIGIBLE)
+    return EventRatios(names, np.diff(totals), *times, NEGLIGIBLE)
 
 
 def _with_and_without(own: np.ndarray, source: int, like: Need | None) -> list[np.ndarray]:
