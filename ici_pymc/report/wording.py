@@ -1,8 +1,11 @@
 """The plain words for what a result holds."""
 
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ici_pymc.analysis.trust import level
+from ici_pymc.families.protocol.page import Terms
 
 STATUSES = {
     "supported": "Almost certainly a link, and it accounts for failures in the log.",
@@ -102,6 +105,14 @@ def amount(number: float) -> str:
 def chance(probability: float) -> str:
     """Two decimals, cut and not rounded, so that no link seems to pass a threshold it misses."""
     return f"{int(probability * 100 + 1e-9) / 100:.2f}"
+
+
+def switching(need: Mapping[str, Any], terms: Terms) -> str:
+    """For a row of the table of needs, such as "0.75, after 20 min"; blank if hardly ever."""
+    if math.isnan(need["switch_time"]):
+        return ""
+    after = terms.length(need["switch_time"], need["backup_unit"])
+    return f"{chance(need['switched'])}, after {after}"
 
 
 def setting(value: Any) -> str:

@@ -116,6 +116,17 @@ def test_loss_of_supply_says_what_goes_down_when_and_until_when(
         assert length(back) == pytest.approx(nodes.loc[name, "restored"], rel=0.06)
 
 
+def test_switching_is_shown_and_simulated(reader):
+    needs = [(*need("town", "line"), 0.7, 40), need("mast", "town"), need("pump", "town", 60)]
+    result = made(quiet_log(["line", "town", "mast", "pump"]), needs, switch_shape_log=0.5)
+    nodes, listed = assert_whatif_agrees(reader.open(explorer_of(result)), result, ["line"], 12)
+    assert 0.4 < nodes.loc["pump", "probability"] < 0.6
+    back = listed["mast"][1].split(" · ")[0].split(", ")[1]
+    assert length(back) == pytest.approx(nodes.loc["mast", "restored"], rel=0.15)
+    assert_upstream_agrees(reader, result, "pump")
+    assert "switched: 0.70, after 40 min" in reader.go(asset="town").listed("own-needs")["line"][1]
+
+
 @pytest.mark.parametrize("in_steps", [False, True])
 def test_loss_of_supply_in_a_log_with_no_restorations(reader, in_steps):
     log = quiet_log("abcd").drop(columns="restored")

@@ -1,6 +1,6 @@
 """What a family gives the report: its words, the log's events, and networks for the page to run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ class Terms:
         "Each cascade's first failures were replayed {count} times through the inferred networks."
     )
     per_asset: str = "Failures per cascade"  # what the predictive check of each asset counts
+    length: Callable[[float, str], str] = "{:g} {}".format  # of time, from a number and its unit
     statuses: Mapping[str, str] = field(default_factory=dict)  # meanings other than the usual
 
 

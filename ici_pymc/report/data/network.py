@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.protocol.page import EventLog
+from ici_pymc.families.protocol.page import EventLog, Terms
 from ici_pymc.plots.style import colour, shortened
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.packing import fitted, pack, parts
 from ici_pymc.report.data.placement import place
 from ici_pymc.report.names import LONGEST_NAME, PageNames
-from ici_pymc.report.wording import SHARES, STATUSES
+from ici_pymc.report.wording import SHARES, STATUSES, switching
 
 GRID = 2**24  # positions along the picture's longer side
 MOST_LINKS = 250_000  # all those of a system that was not pruned
@@ -87,7 +87,7 @@ def pack_needs(contents: Contents, names: PageNames, room: float) -> str:
     needs = needs[needs["probability"] >= LEAST_NEED].sort_values(
         "probability", ascending=False, kind="stable"
     )
-    rows = [_need(row, names) for row in needs.head(MOST_NEEDS).to_dict("records")]
+    rows = [_need(row, names, contents.terms) for row in needs.head(MOST_NEEDS).to_dict("records")]
 
     def packed(count: int) -> str:
         return pack({"rows": rows[:count], "whole": count == len(needs)}, {})
@@ -95,12 +95,13 @@ def pack_needs(contents: Contents, names: PageNames, room: float) -> str:
     return fitted(packed, len(rows), room)
 
 
-def _need(row: dict[Any, Any], names: PageNames) -> dict[str, Any]:
+def _need(row: dict[Any, Any], names: PageNames, terms: Terms) -> dict[str, Any]:
     named = [row[place] for place in PROVIDERS if pd.notna(row[place])]
     return {
         "asset": names.number[row["node"]],
         "providers": names.numbers(named).tolist(),
         "another": row["providers"] != " or ".join(named),  # a partner too doubtful to name
         "probability": int(parts(np.array(row["probability"]))),
+        "switched": switching(row, terms),
         **{name: row[name] for name in ("need", "status", "backup_time")},
     }

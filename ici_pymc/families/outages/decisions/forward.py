@@ -2,6 +2,9 @@
 
 Each loss of a need strikes once at most, after a backup time from the model's own law. Random
 numbers are keyed by what they decide, so a run with one thing changed differs only by its doing.
+
+An asset that is switched to another supply is back before the loss has ended, and that loss is then
+spent. As in the likelihood, a need that can be switched holds down only an asset that it struck.
 """
 
 import heapq
@@ -10,7 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.model.laws import Laws, lags_of, not_yet, repair_tail, restart_tail
+from ici_pymc.families.outages.model.laws import (
+    Laws,
+    lags_of,
+    not_yet,
+    repair_tail,
+    restart_tail,
+    switch_tail,
+)
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
     FOLLOWS,
@@ -19,14 +29,18 @@ from ici_pymc.families.outages.model.needs import (
     MOST_NEEDS,
     MOST_PROVIDERS,
     NONE,
+    SWITCHED,
 )
 from ici_pymc.families.protocol.scenarios import DAMAGED
 from ici_pymc.runtime.compiled import kernel, kernel_part, uniform
 from ici_pymc.system.candidates import offsets
 
 MOST_STRIKES = 50  # per run, of a need that its asset does not follow: those can go round a cycle
-STRIKE, BACK = 0, 1  # within a tick, failures come first: an outage includes its last tick
-_BACKUP, _STRAY, _REPAIR, _RESTART = range(4)  # what a random number decides
+LONGEST_SWITCHING = 2**40  # ticks; as good as never
+# Within a tick, failures come first, as an outage includes its last tick. Switching comes last, as
+# it counts only if the loss has not ended.
+STRIKE, BACK, SWITCH = range(3)
+_BACKUP, _STRAY, _REPAIR, _RESTART, _SWITCHING = range(5)  # what a random number decides
 _RUN, _NODE, _NEED, _ROOT, _MARKED, _FOLLOWS, _PARENTS = range(7)
 
 
@@ -68,7 +82,7 @@ class SimulatedOutages(NamedTuple):
     need: np.ndarray  # whose loss began it; -1: a hit did
     root: np.ndarray  # the hit that set it off, by way of the last provider to fail
     marked: np.ndarray  # whether a marked hit had a part in it
-    follows: np.ndarray  # whether it lasts as long as its root does
+    follows: np.ndarray  # whether it waits for supply, so that its root lasts at least as long
     via: np.ndarray  # the provider whose failure completed the loss, or DAMAGED
     parents: np.ndarray  # (outage, provider): the outages that made up the loss, or -1
     start: np.ndarray
@@ -120,7 +134,7 @@ def run_forward(network: SupplyNetwork, hits: Hits, seed: int) -> SimulatedOutag
 
 @kernel_part
 def _level(random: np.ndarray, seed: int, need: int, loss: int, purpose: int) -> float:
-    key = (((need << 22) + loss) << 2) + purpose
+    key = (((need << 22) + loss) << 3) + purpose
     random[0] = np.uint64(seed) + np.uint64(key) * np.uint64(0xD1342543DE82EF95)
     return uniform(random)
 
@@ -155,6 +169,29 @@ def _takes(laws: Laws, longest: int, level: float, restart: bool) -> float:
         else:
             low = middle + 1
     return float(low)
+
+
+@kernel_part
+def _not_switched(need: np.ndarray, laws: Laws, ticks: int) -> float:
+    return 1 - need[SWITCHED] * (1 - switch_tail(need, laws, ticks))
+
+
+@kernel_part
+def _switching_takes(need: np.ndarray, laws: Laws, level: float, waited: int) -> float:
+    """The ticks from a failure to its switching, given that those are `waited` or more; or inf."""
+    level *= _not_switched(need, laws, waited - 1)
+    if level <= 1 - need[SWITCHED]:
+        return math.inf
+    low = high = waited
+    while high < LONGEST_SWITCHING and _not_switched(need, laws, high) >= level:
+        low, high = high + 1, 2 * high + 1
+    while low < high:
+        middle = (low + high) // 2
+        if _not_switched(need, laws, middle) < level:
+            high = middle
+        else:
+            low = middle + 1
+    return float(high)
 
 
 @kernel
@@ -198,6 +235,12 @@ def _run(
             else:
                 time, what, need, loss = heapq.heappop(queue)
                 node = need // MOST_NEEDS
+                if what == SWITCH:
+                    if holding[need] and loss == losses[need]:
+                        holding[need], ready[node] = 0, max(ready[node], time)
+                        holds[node] -= 1
+                        heapq.heappush(queue, (ready[node], BACK, need, 0))
+                    continue
                 if what == BACK:
                     if current[node] < 0 or holds[node] or time < ready[node]:
                         continue
@@ -220,11 +263,22 @@ def _run(
                 too_late = not lost and time > ended[need] + after_end
                 if too_late or (LASTING[kind] and loss != losses[need]):
                     continue
+                switchable, failed = needs[need, SWITCHED] > 0, time
+                if switchable and latest[node] >= first:
+                    if network.spent[need] and time <= network.now:
+                        failed = times[latest[node], 0]  # the log so far shows it waiting since
+                    elif current[node] >= 0 or times[latest[node], 0] >= times[begun_by[need], 0]:
+                        continue
                 stray = _level(random, key, need, loss, _STRAY) < laws.stray
                 follows = FOLLOWS[kind] and (network.spent[need] or not stray)
                 if follows and lost:
                     holding[need] = 1
                     holds[node] += 1
+                    if switchable:
+                        level = _level(random, key, need, loss, _SWITCHING)
+                        takes = _switching_takes(needs[need], laws, level, int(time - failed))
+                        if takes < math.inf:
+                            heapq.heappush(queue, (failed + takes, SWITCH, need, loss))
                 if current[node] >= 0:
                     continue
                 if not math.isnan(network.unlogged):

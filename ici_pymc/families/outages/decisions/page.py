@@ -5,7 +5,7 @@ import pandas as pd
 
 from ici_pymc.families.outages.analysis.causes import STORM, outage_causes
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs
-from ici_pymc.families.outages.analysis.durations import unit_of
+from ici_pymc.families.outages.analysis.durations import spoken, unit_of
 from ici_pymc.families.outages.analysis.events import Events
 from ici_pymc.families.outages.decisions.simulator import FEWEST_LOGGED, Simulator
 from ici_pymc.families.outages.model.coincidences import linger_of
@@ -24,7 +24,16 @@ from ici_pymc.sampling.posterior import Posterior
 
 # Draws for the causes. Each takes a while per asset, so a larger system gets fewer.
 MOST_DRAWS, FEWEST_DRAWS, WORK = 200, 8, 450
-LAWS = "restart_share", "restart_rate", "stray", "repair_none", "repair_median", "repair_shape"
+LAWS = (
+    "restart_share",
+    "restart_rate",
+    "stray",
+    "repair_none",
+    "repair_median",
+    "repair_shape",
+    "switch_none",
+    "switch_shape",
+)
 TERMS = Terms(
     failure="outage",
     own_cause="its own damage",
@@ -34,6 +43,7 @@ TERMS = Terms(
     folds="periods",
     replayed="The whole period was simulated {count} times from the inferred needs and storms.",
     per_asset="Outages",
+    length=spoken,
     statuses={
         "supported": "Almost certainly a provider, and it accounts for outages in the log.",
         "uncertain": "The log does not decide. An asset that rode out every outage of another may "
@@ -110,5 +120,10 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
         "lasted": lasted[np.concatenate(kept)],
         "open": is_open[np.concatenate(kept)],
     }
-    amounts = {"backup": drawn.backup[order], "variation": drawn.variation[order]}
+    amounts = {
+        "backup": drawn.backup[order],
+        "variation": drawn.variation[order],
+        "switched": drawn.switched[order],
+        "switchTime": drawn.switch_time[order],
+    }
     return PageNetworks(facts, columns, amounts)

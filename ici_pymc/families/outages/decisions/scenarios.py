@@ -14,7 +14,7 @@ from ici_pymc.families.outages.decisions.forward import (
     run_forward,
 )
 from ici_pymc.families.outages.decisions.simulator import Simulator, ancestors
-from ici_pymc.families.outages.model.needs import FOLLOWS, KIND, MOST_NEEDS
+from ici_pymc.families.outages.model.needs import FOLLOWS, KIND, MOST_NEEDS, SWITCHED
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Scenario
 from ici_pymc.logs.cascades import Cascades
 
@@ -98,6 +98,8 @@ def _begun(
             began = since[network.needs[need, : network.size[need]].astype(int)]
             lost = len(began) and began.max() <= start + network.laws.reach
             spent[need] = lost and FOLLOWS[int(network.needs[need, KIND])]
+        switchable = np.flatnonzero(spent[own] & (network.needs[own, SWITCHED] > 0))
+        spent[own.start + switchable[1:]] = False  # only the one that struck keeps it waiting
         if spent[own].any():
             ends[:, row] = now
             continue

@@ -24,6 +24,7 @@ from ici_pymc.families.outages.decisions.simulator import (
     first_outages,
     new_seed,
 )
+from ici_pymc.families.outages.model.needs import SWITCHED
 from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.scenarios import Protection
 
@@ -41,8 +42,9 @@ class Sightings(NamedTuple):
     root: np.ndarray  # the asset that the hit struck
     struck: np.ndarray  # when, with the fraction of a tick
     repaired: np.ndarray
-    follows: np.ndarray  # whether the outage lasts as long as that damage
+    follows: np.ndarray  # whether the outage waits for that damage to be repaired
     rate: float  # how many outages in the log's span each of these stands for
+    between: SimulatedOutages  # on the way from the root to an outage that waits, if switchable
 
 
 class _Watch(NamedTuple):
@@ -140,13 +142,25 @@ def _sightings(
     added = Hits(np.arange(tries), *drawn[:3], np.ones(tries, bool))
     hits = joined(added, others.where(upstream[others.node]))
     downs = run_forward(network._replace(protected=~upstream), hits, seed)
-    downs = downs.where((downs.node == node) & hits.marked[downs.root])
-    downs = first_outages(downs, len(upstream))
-    downs = downs.where(downs.start < process.record_at(drawn.time[downs.run])[1])
-    root, struck, repaired, _ = (column[downs.run] for column in drawn)
+    own = np.flatnonzero((downs.node == node) & hits.marked[downs.root])
+    own = own[np.unique(downs.run[own], return_index=True)[1]]
+    own = own[downs.start[own] < process.record_at(drawn.time[downs.run[own]])[1]]
+    seen, between = downs.where(own), _switchable_causes(network, downs, own[downs.follows[own]])
+    root, struck, repaired, _ = (column[seen.run] for column in drawn)
     return Sightings(
-        downs.run, downs.start, root, struck, repaired, downs.follows, expected / tries
+        seen.run, seen.start, root, struck, repaired, seen.follows, expected / tries, between
     )
+
+
+def _switchable_causes(
+    network: SupplyNetwork, downs: SimulatedOutages, rows: np.ndarray
+) -> SimulatedOutages:
+    """The outages between these and their roots that switching could end."""
+    found = np.zeros(len(downs.run), bool)
+    while len(rows := rows[downs.need[rows] >= 0]):
+        rows = downs.parents[rows].max(axis=1)
+        found[rows] = True
+    return downs.where(found & (downs.need >= 0) & (network.needs[downs.need, SWITCHED] > 0))
 
 
 def _around(
@@ -160,12 +174,17 @@ def _around(
 
 
 def _own_hits(seen: Sightings, node: int, end: np.ndarray, others: Hits) -> Hits:
-    """The outage lasts until `end`, and so does its cause if it follows that."""
+    """The outage lasts until `end`, and so does its cause if it waits for that. No asset on the
+    way can then have been switched any sooner."""
     marked = np.ones(len(end), bool)
     cause = Hits(
         seen.run, seen.root, seen.struck, np.where(seen.follows, end, seen.repaired), marked
     )
-    return joined(cause, Hits(seen.run, np.full(len(end), node), seen.time, end, marked), others)
+    own, between = Hits(seen.run, np.full(len(end), node), seen.time, end, marked), seen.between
+    waiting = hits_of(
+        between.run, between.node, between.start, end[seen.run.searchsorted(between.run)]
+    )
+    return joined(cause, waiting, own, others)
 
 
 def _with_another(

@@ -21,6 +21,15 @@ export function restart(laws, random) {
   return Math.min(Math.ceil(random.exponential() / laws.restart_rate), draws.longest);
 }
 
+// From a failure that a need caused until its asset is switched to another supply, if ever.
+export function switching(need, laws, random) {
+  if (random.uniform() >= amountOf(draws.switched[need])) return Infinity;
+  const { switch_none: none, switch_shape: shape } = laws;
+  const level = random.uniform();
+  if (level >= 1 - none) return 0;
+  return Math.round(amountOf(draws.switchTime[need]) * ((1 - none) / level - 1) ** (1 / shape));
+}
+
 // How long an outage lasts where the log has no restorations.
 export const unlogged = () => draws.unlogged ?? Infinity;
 

@@ -2,7 +2,15 @@
 
 import { groupBy, offsets, owners } from "../arrays.js";
 import { assetCount, draws } from "../data.js";
-import { afterEnd, backupLasts, repair, restart, unlogged, usualOutage } from "./durations.js";
+import {
+  afterEnd,
+  backupLasts,
+  repair,
+  restart,
+  switching,
+  unlogged,
+  usualOutage,
+} from "./durations.js";
 import { Heap } from "./heap.js";
 
 const PLACES = 3; // for providers, in a need
@@ -25,9 +33,9 @@ export function supply() {
     const [laws, queue, failures, losses] = [draws.laws[draw], new Heap(), new Map(), new Map()];
     let work = 0;
 
-    // Within a tick, failures come first: an outage includes its last tick.
+    // Within a tick, failures come first: an outage includes its last tick. Switching comes last.
     const comeBackAt = (outage, time) =>
-      time < Infinity && queue.push({ key: time + 0.5, time, outage });
+      time < Infinity && queue.push({ key: time + 0.5, action: comeBack, time, outage });
 
     function eachLoss(asset, action) {
       const cell = asset * count + draw;
@@ -39,6 +47,7 @@ export function supply() {
             need,
             standing: sizeOf(need),
             number: 0,
+            began: 0,
             ended: 0,
             holding: false,
             cause: null,
@@ -59,16 +68,22 @@ export function supply() {
           ready: 0,
           holds: 0,
         });
-      const outage = Object.assign(failures.get(asset), { down: true, ready: until, back: NaN });
+      const outage = Object.assign(failures.get(asset), {
+        down: true,
+        since: time,
+        ready: until,
+        back: NaN,
+      });
       comeBackAt(outage, until);
       eachLoss(asset, (loss) => {
         if (--loss.standing > 0) return;
         loss.number++;
         loss.cause = outage;
+        loss.began = time;
         const strikes = time + backupLasts(loss.need, laws, random);
         const tireless = follows[kind[loss.need]] || loss.number <= MOST_STRIKES;
         if (strikes < Infinity && strikes <= (draws.window ?? Infinity) && tireless) {
-          queue.push({ key: strikes, time: strikes, loss, number: loss.number });
+          queue.push({ key: strikes, action: strike, time: strikes, loss, number: loss.number });
         }
       });
       return outage;
@@ -82,8 +97,11 @@ export function supply() {
         (lasting[kind[need]] && number !== loss.number)
       )
         return;
-      const withSupply = follows[kind[need]] && random.uniform() >= laws.stray;
       let outage = failures.get(userOf(need));
+      // A need that can be switched holds only an asset that it struck, and any failure spends it.
+      const switchable = draws.switched[need] > 0;
+      if (switchable && outage && (outage.down || outage.since >= loss.began)) return;
+      const withSupply = follows[kind[need]] && random.uniform() >= laws.stray;
       if (!outage?.down) {
         const lasts = !draws.timed ? unlogged() : withSupply ? 0 : repair(laws, random);
         outage = goDown(
@@ -97,7 +115,22 @@ export function supply() {
       if (withSupply && lost) {
         loss.holding = true;
         outage.holds++;
+        const done = switchable ? time + switching(need, laws, random) : Infinity;
+        if (done < Infinity)
+          queue.push({ key: done + 0.75, action: switchOver, time: done, loss, number });
       }
+    }
+
+    function release(loss, time) {
+      const user = failures.get(userOf(loss.need));
+      loss.holding = false;
+      user.holds--;
+      user.ready = Math.max(user.ready, time);
+      comeBackAt(user, user.ready);
+    }
+
+    function switchOver({ time, loss, number }) {
+      if (loss.holding && number === loss.number) release(loss, time);
     }
 
     function comeBack({ time, outage }) {
@@ -106,12 +139,7 @@ export function supply() {
       if (draws.timed) outage.back = time;
       eachLoss(outage.asset, (loss) => {
         if (loss.standing++ === 0) loss.ended = time;
-        if (!loss.holding) return;
-        const user = failures.get(userOf(loss.need));
-        loss.holding = false;
-        user.holds--;
-        user.ready = Math.max(user.ready, time + restart(laws, random));
-        comeBackAt(user, user.ready);
+        if (loss.holding) release(loss, time + restart(laws, random));
       });
     }
 
@@ -119,7 +147,7 @@ export function supply() {
       goDown(asset, 0, ticks ?? usualOutage(asset, laws, random), -1, false);
     for (; queue.items.length; work++) {
       const next = queue.pop();
-      (next.outage ? comeBack : strike)(next);
+      next.action(next);
     }
     return { failures: [...failures.values()], work: work + 2, cut: false };
   }

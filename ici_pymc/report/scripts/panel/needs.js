@@ -8,11 +8,13 @@ import { decimal } from "../format.js";
 import { badge, toAsset } from "../widgets.js";
 import { row, rows } from "./parts.js";
 
-export function needRow({ providers, another, probability, status, backup_time: backup }, rival) {
+export function needRow(need, rival) {
+  const { providers, another, probability, status, backup_time: backup, switched } = need;
   const either = joined([...providers.map(toAsset), ...(another ? ["another"] : [])], " or ");
   const held = backup === "none" ? "no backup" : `backup: ${backup}`;
   return row([rival && h("i", "or instead "), either], decimal(probability), [
     held,
+    switched && ` · switched: ${switched}`,
     " ",
     badge(status),
   ]);
