@@ -8,6 +8,9 @@ from math import inf, prod
 
 import numpy as np
 
+from ici_pymc.families import registry
+from ici_pymc.families.protocol.forecasting import Forecaster
+from ici_pymc.families.protocol.scenarios import DAMAGED, Failures
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.spec import Density, Leak, Spread
 from tests.cases import open_system
@@ -69,3 +72,26 @@ def outcomes(system, edges, history, protected=(), window=None, leak=None):
 def chances(system, edges, history, **settings):
     found = outcomes(system, edges, history, **settings)
     return np.array(list(found.values())) @ (np.array(list(found)) > 0)
+
+
+class OneStep(Forecaster):
+    """The least that a family can give: half of the time, a link passes damage on, once."""
+
+    def forward(self, draw, damage, scenario, seed):
+        candidates, (safe, closed) = self.fit.system.candidates, scenario.protected
+        damage = damage.where(~safe[damage.node])
+        held = (self.draws[draw].edges > 0) & ~closed & ~safe[candidates.target]
+        row, link = np.nonzero((damage.node[:, None] == candidates.source) & held)
+        passed = np.random.default_rng(seed).random(len(row)) < 0.5
+        row, link = row[passed], link[passed]
+        return Failures.lasting(
+            np.append(damage.run, damage.run[row]),
+            np.append(damage.node, candidates.target[link]),
+            np.append(np.zeros(len(damage.run)), np.ones(len(row))),
+            np.append(np.full(len(damage.run), DAMAGED), damage.node[row]),
+        )
+
+
+def only_forward(monkeypatch):
+    families = [replace(family, forecasting=OneStep) for family in registry.FAMILIES]
+    monkeypatch.setattr(registry, "FAMILIES", families)

@@ -17,6 +17,7 @@ from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec, Timing
+from tests.decisions.plain import only_forward
 from tests.outages.made import log_of, made, need, quiet_log
 from tests.report.agreement import (
     assert_evidence_agrees,
@@ -184,3 +185,14 @@ def test_with_no_room_for_networks_the_page_says_so(reader, result, monkeypatch)
     assert list(reader.listed("brings-down")) == direct["target"].tolist()
     assert f"the first 10 of {result.cascades.sizes.max()}" in reader.text("#event-summary")
     assert "may be incomplete" in reader.go(source="P28", target="W4").text("#panel")
+
+
+def test_a_family_with_no_simulator_in_the_page_still_gets_one(reader, result, monkeypatch):
+    only_forward(monkeypatch)
+    reader.open(type(result)(result.fit).report(), asset="P28")
+    assert "The page cannot simulate this model" in reader.text("#panel")
+    direct = result.edges.query("source == 'P28' and probability > 0")
+    assert list(reader.listed("brings-down")) == direct["target"].tolist()
+    assert "does not say what caused" in reader.text("#event-note")
+    assert "probably followed" not in reader.text("#event-summary")
+    assert "W4" in reader.go(source="P28", target="W4").text("#panel")
