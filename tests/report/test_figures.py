@@ -195,4 +195,6 @@ def test_a_family_with_no_simulator_in_the_page_still_gets_one(reader, result, m
     assert list(reader.listed("brings-down")) == direct["target"].tolist()
     assert "does not say what caused" in reader.text("#event-note")
     assert "probably followed" not in reader.text("#event-summary")
-    assert "W4" in reader.go(source="P28", target="W4").text("#panel")
+    link = result.edges.query("explains > 0").iloc[0]
+    reasoning = reader.go(source=link.source, target=link.target).text("#reasoning")
+    assert "just after" in reasoning and "explain" not in reasoning

@@ -56,7 +56,7 @@ function reasoning(link, [source, target], rivals) {
     followed > 0 && [" ", h("b", times(followed))],
     survived ? [", and stayed up ", h("b", times(survived)), ". "] : ", and never stayed up. ",
   ];
-  if (!followed) return counts;
+  if (!followed || !events.draws) return counts; // with no draws, the causes are not known
   const those = followed === 1 ? "that failure" : "those failures";
   if (caused >= 0.8 * followed) {
     return [
@@ -91,7 +91,7 @@ function caseRow({ failure, own, others: [rival] }) {
     causeText(rival),
     `, ${percent(rival.share)}`,
   ];
-  return row(toEvent(eventOf[failure]), share(own), detail);
+  return row(toEvent(eventOf[failure]), events.draws > 0 && share(own), detail);
 }
 
 function evidence(link, [source, target]) {
@@ -108,6 +108,7 @@ function evidence(link, [source, target]) {
     h("p.note", links.meanings[links.status[link]]),
     h("p", { id: "reasoning" }, reasoning(link, [source, target], rivals)),
     links.probability[link] >= SCALE / 2 &&
+      events.draws > 0 &&
       links.caused[link] < 3 &&
       h(
         "p",
