@@ -19,6 +19,7 @@ from ici_pymc.plots.style import colour, figure_text, shortened
 from ici_pymc.report import wording
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.payload import build_payload
+from ici_pymc.report.data.record import record_of
 from ici_pymc.report.findings import Findings
 from ici_pymc.report.modules import joined_script
 from ici_pymc.report.names import LONGEST_NAME, PageNames, address
@@ -92,6 +93,7 @@ def render_card(contents: Contents) -> str:
 def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
     names, script = PageNames(contents.fit.system.nodes.names), joined_script()
     findings, template = Findings(contents, influence, names), _environment().get_template
+    record = record_of(contents.fit)
     body = template("body.html").render(
         vars(contents),
         **variables,
@@ -100,6 +102,7 @@ def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
         influence=influence,
         terms=contents.terms,
         traits=contents.forecaster.traits,
+        has_causes=record.log.n_draws > 0,
         has_groups=bool(contents.groups),
         trust=wording.plain_trust(contents.summary["trust"]),
     )
@@ -109,7 +112,7 @@ def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
     return template("report.html").render(
         summary=contents.summary,
         body=Markup(body),
-        payload=build_payload(contents, names, findings.ranking, room),
+        payload=build_payload(contents, names, findings.ranking, record, room),
         style=Markup(style),
         script=Markup(script),
         # The page's security policy admits this one script, and no request of any kind.

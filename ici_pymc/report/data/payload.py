@@ -5,15 +5,14 @@ import pandas as pd
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.draws import pack_draws
 from ici_pymc.report.data.network import pack_assets, pack_links, pack_needs
-from ici_pymc.report.data.record import pack_record, record_of
+from ici_pymc.report.data.record import Record, pack_record
 from ici_pymc.report.names import PageNames
 
 
 def build_payload(
-    contents: Contents, names: PageNames, ranking: pd.DataFrame, room: int
+    contents: Contents, names: PageNames, ranking: pd.DataFrame, record: Record, room: int
 ) -> dict[str, str]:
     """Each part may take a share of what those before it have left."""
-    record = record_of(contents.fit)
     payload = {"assets": pack_assets(contents, names, ranking, record.log)}
 
     def left() -> int:
