@@ -8,8 +8,10 @@ import pandas as pd
 
 from ici_pymc.analysis.predictive import Checks
 from ici_pymc.families.protocol.forecasting import Forecaster
+from ici_pymc.families.protocol.judging import Judging
 from ici_pymc.families.protocol.page import Terms
 from ici_pymc.families.registry import family_of
+from ici_pymc.report.wording import counted
 from ici_pymc.sampling.posterior import Posterior
 
 UNLIKELY = 0.01
@@ -34,6 +36,16 @@ class Contents:
     @property
     def terms(self) -> Terms:
         return self.forecaster.terms
+
+    @property
+    def judging(self) -> Judging:
+        return family_of(self.fit.system).judging
+
+    @property
+    def size_of_log(self) -> str:
+        """Such as "40 cascades"."""
+        units = self.judging.words.units
+        return counted(self.judging.size(self.fit.cascades), units.removesuffix("s"))
 
     @cached_property
     def groups(self) -> list[list[str]]:

@@ -77,7 +77,7 @@ def render_report(
         survey=survey,
         audit=audit,
         labels={name: parameter.label for name, parameter in reported(contents.fit).items()},
-        log_facts=contents.forecaster.log_facts(),
+        log_facts=contents.judging.facts(contents.fit.cascades),
     )
 
 
@@ -87,7 +87,8 @@ def render_explorer(contents: Contents, influence: Influence) -> Explorer:
 
 def render_card(contents: Contents) -> str:
     """A fragment with no script or style sheet, which notebook viewers would strip."""
-    return _environment().get_template("card.html").render(vars(contents))
+    card = _environment().get_template("card.html")
+    return card.render(vars(contents), size_of_log=contents.size_of_log)
 
 
 def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
@@ -101,6 +102,8 @@ def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
         findings=findings,
         influence=influence,
         terms=contents.terms,
+        words=contents.judging.words,
+        size_of_log=contents.size_of_log,
         traits=contents.forecaster.traits,
         has_causes=record.log.n_draws > 0,
         has_groups=bool(contents.groups),

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ici_pymc.analysis.trust import level
+from ici_pymc.analysis.trust.level import Doubt, Trust
 from ici_pymc.families.protocol.page import Terms
 
 STATUSES = {
@@ -51,15 +51,15 @@ ADVICE = {
     ),
 }
 DOUBTS = {
-    level.UNTESTED: "Whether the log shows a network at all was not tested.",
-    level.UNFINISHED: "The tests of these findings did not finish.",
-    level.TOO_SHORT: "The log is too short to set a part aside and test the links on it.",
-    level.CHANCE: "The weaker links may be chance, so rely on those with much evidence.",
-    level.UNSETTLED: "The calculation had not settled, so another run may give other figures.",
-    level.MOSTLY_PRIOR: "The log holds little evidence, so many probabilities are assumptions.",
-    level.MISFIT: "Replaying the links does not give failures quite like those in the log.",
-    level.UNSEEN: "Many assets fail at the same moment, and this model cannot see links there.",
-    level.TOO_LITTLE: "It is also too short to rule a network out. A longer log may show one.",
+    Doubt.UNTESTED: "Whether the log shows a network at all was not tested.",
+    Doubt.UNFINISHED: "The tests of these findings did not finish.",
+    Doubt.TOO_SHORT: "The log is too short to set a part aside and test the links on it.",
+    Doubt.CHANCE: "The weaker links may be chance, so rely on those with much evidence.",
+    Doubt.UNSETTLED: "The calculation had not settled, so another run may give other figures.",
+    Doubt.MOSTLY_PRIOR: "The log holds little evidence, so many probabilities are assumptions.",
+    Doubt.MISFIT: "Replaying the links does not give failures quite like those in the log.",
+    Doubt.UNSEEN: "Many assets fail at the same moment, and this model cannot see links there.",
+    Doubt.TOO_LITTLE: "It is also too short to rule a network out. A longer log may show one.",
 }
 
 
@@ -71,9 +71,10 @@ class PlainTrust(NamedTuple):
 
 def plain_trust(trust: dict[str, Any] | None) -> PlainTrust:
     """For a reader who knows nothing of the method."""
-    name, message = ("not tested", "") if trust is None else (trust["level"], trust["message"])
+    known = None if trust is None else Trust.from_json(trust)
+    name = "not tested" if known is None else known.level
     advice, why = ADVICE[name]
-    doubts = [plain for phrase, plain in DOUBTS.items() if phrase in message]
+    doubts = [plain for doubt, plain in DOUBTS.items() if known and doubt in known.doubts]
     return PlainTrust(name, advice, " ".join([why, *doubts]).strip())
 
 
@@ -85,13 +86,8 @@ def headline(summary: dict[str, Any]) -> tuple[str, str]:
 
 
 def name_of_log(summary: dict[str, Any]) -> str:
+    """A folder's name may be a client's, and a stored result may hold the whole path."""
     return summary["log"]["source"].replace("\\", "/").split("/")[-1]
-
-
-def size_of_log(summary: dict[str, Any]) -> str:
-    if "outages" in summary:
-        return counted(summary["outages"]["count"], "outage")
-    return counted(summary["log"]["cascades"], "cascade")
 
 
 def counted(number: int, noun: str) -> str:

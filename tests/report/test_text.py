@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.spatial.distance import pdist
 
 import ici_pymc as ici
-from ici_pymc.analysis.trust import level
+from ici_pymc.analysis.trust.level import Doubt, Trust
 from ici_pymc.report import wording
 from ici_pymc.report.data.packing import fitted, pack
 from ici_pymc.report.data.placement import spread_apart
@@ -56,7 +56,7 @@ def test_every_reason_for_leaving_rows_out_has_examples(html, result):
 
 def test_with_no_trust_no_finding_is_offered(result):
     doubted = copy_of(result)
-    message = f"Trust is none: the log shows no network, and {level.TOO_LITTLE}"
+    message = f"Trust is none: the log shows no network, and {Doubt.TOO_LITTLE}"
     doubted.trace.attrs["trust"] = f'{{"level": "none", "message": "{message}", "reasons": []}}'
     html = doubted.report()
     first = section(html, "findings")
@@ -67,11 +67,10 @@ def test_with_no_trust_no_finding_is_offered(result):
 
 
 def test_each_doubt_is_put_in_plain_words():
-    phrases = {value for name, value in vars(level).items() if name.isupper()}
-    assert {phrase for phrase in phrases if isinstance(phrase, str)} == set(wording.DOUBTS)
-    message = f"Trust is weak: {level.UNSETTLED} and {level.MISFIT}."
-    plain = wording.plain_trust({"level": "weak", "message": message})
-    assert plain.why == f"{wording.DOUBTS[level.UNSETTLED]} {wording.DOUBTS[level.MISFIT]}"
+    assert set(Doubt) == set(wording.DOUBTS)
+    trust = Trust("weak", "Any words.", (), (Doubt.UNSETTLED, Doubt.MISFIT))
+    plain = wording.plain_trust(trust.to_json())
+    assert plain.why == f"{wording.DOUBTS[Doubt.UNSETTLED]} {wording.DOUBTS[Doubt.MISFIT]}"
 
 
 def test_held_out_scores_appear_once_there_are_some(html, result):

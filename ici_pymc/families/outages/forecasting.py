@@ -1,7 +1,6 @@
 """The primitives of forecasting for outages."""
 
 import math
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.analysis.events import Events, events_of
-from ici_pymc.families.outages.analysis.reading import outage_facts
 from ici_pymc.families.outages.decisions import explain, maps, page
 from ici_pymc.families.outages.decisions.harden import harden, period_of
 from ici_pymc.families.outages.decisions.measures import measures_for
@@ -140,9 +138,6 @@ class OutageForecaster(Forecaster[OutageModel]):
 
     def event_log(self) -> EventLog:
         return page.event_log(self.fit, self._events)
-
-    def log_facts(self) -> Mapping[str, str]:
-        return outage_facts(self.simulator.line)
 
     def page_networks(self, count: int, untested: np.ndarray) -> PageNetworks:
         return page.page_networks(self.simulator, count, untested)

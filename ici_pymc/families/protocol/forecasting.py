@@ -6,7 +6,6 @@ warnings about untested links, the maps and a report. All else here has a defaul
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from datetime import date, timedelta
 from enum import Enum, auto
 from functools import cached_property
@@ -196,10 +195,6 @@ class Forecaster[M: Model](ABC):
 
     def event_log(self) -> EventLog:
         return EventLog.without_causes(self.fit.cascades)
-
-    def log_facts(self) -> Mapping[str, str]:
-        """How the log was laid out, if not as cascades."""
-        return {}
 
     @property
     def page_draws(self) -> int:

@@ -24,7 +24,6 @@ class Terms:
     link_means: str = "may fail because A did"  # follows "A link from A to B means that B"
     followed: str = "the second asset's failures that came just after one of the first"
     stayed_up: str = "the times that it did not fail"
-    folds: str = "cascades"
     replayed: str = (
         "Each cascade's first failures were replayed {count} times through the inferred networks."
     )

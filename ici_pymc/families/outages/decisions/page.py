@@ -40,7 +40,6 @@ TERMS = Terms(
     link_means="is supplied by A",
     followed="the second asset's outages that began during one of the first, or just after",
     stayed_up="those that it rode out, as it does with a backup or a second feed",
-    folds="periods",
     replayed="The whole period was simulated {count} times from the inferred needs and storms.",
     per_asset="Outages",
     length=spoken,

@@ -1,1 +1,0 @@
-"""What a result of the model of outages does differently."""
