@@ -207,7 +207,7 @@ def test_forward_alone_gives_the_decisions(posterior, monkeypatch):
     assert list(upstream["impact"]) == pytest.approx([0.5, 0], abs=0.04)
     assert len(result.best_network()) == 2
     for ask in (lambda: result.harden(1), lambda: result.explain("1")):
-        with pytest.raises(ici.InputError, match="Model 'custom' cannot"):
+        with pytest.raises(ici.InputError, match="Model 'utility' cannot"):
             ask()
     with pytest.raises(ici.InputError, match="no meaning"):
         result.whatif(so_far=result.cascades)

@@ -128,6 +128,15 @@ def test_switching_is_shown_and_simulated(reader):
     assert "switched: 0.70, after 40 min" in reader.go(asset="town").listed("own-needs")["line"][1]
 
 
+def test_the_page_names_the_route_that_failures_take(reader):
+    """The shortest path is by a second feed, which fails nothing on its own."""
+    needs = [need("pump", "grid spare"), need("east", "grid"), need("pump", "east")]
+    result = made(quiet_log(["grid", "spare", "east", "pump"]), needs)
+    assert result.upstream("pump").set_index("node").loc["grid", "path"] == "grid -> east -> pump"
+    reader.open(explorer_of(result), asset="pump")
+    assert reader.listed("depends-on")["grid"][1] == "through east"
+
+
 @pytest.mark.parametrize("in_steps", [False, True])
 def test_loss_of_supply_in_a_log_with_no_restorations(reader, in_steps):
     log = quiet_log("abcd").drop(columns="restored")

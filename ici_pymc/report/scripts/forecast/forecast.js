@@ -86,6 +86,15 @@ function ancestors(draw, target, passes) {
   return onward;
 }
 
+// The asset that `start` brought down on the way to `target` in one run, or -1 if that stayed up.
+function firstStep(failures, start, target) {
+  const via = new Map(failures.map((failure) => [failure.asset, failure.via]));
+  if (!via.has(target)) return -1;
+  let step = target;
+  while (via.get(step) !== start) step = via.get(step);
+  return step;
+}
+
 // `rows` has the chance that each asset's failure brings the target down, and its usual next step.
 export function threatsTo(target) {
   const { run, toss } = engine();
@@ -93,12 +102,14 @@ export function threatsTo(target) {
   const runs = repeat((draw, random) => {
     const onward = ancestors(draw, target, toss?.(draw, random));
     let work = 2 * onward.size;
-    for (const [asset, next] of onward) {
+    for (const [asset, nearest] of onward) {
       if (asset === target) continue;
+      let next = nearest;
       if (!toss) {
         const outcome = run(draw, [asset], random, { only: onward });
         work += outcome.work;
-        if (!outcome.failures.some((failure) => failure.asset === target)) continue;
+        next = firstStep(outcome.failures, asset, target);
+        if (next < 0) continue;
       }
       if (!seen.has(asset)) seen.set(asset, []);
       seen.get(asset).push(next);
