@@ -59,7 +59,7 @@ def _follow(
                 if failed_in[target[link]] != current and uniform(random) < chance[link]:
                     failed_in[target[link]] = current
                     run.append(current)
-                    node.append(np.int64(target[link]))
+                    node.append(int(target[link]))
                     via.append(node[at])
             at += 1
     return np.array(run), np.array(node), np.array(via)
