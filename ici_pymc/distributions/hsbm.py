@@ -11,7 +11,8 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.shape_utils import convert_dims
 from scipy.special import expit, logit
 
-from ici_pymc.distributions.graphs import ContextRV, add_coords, segment_sum, without_batch
+from ici_pymc.distributions.context_rv import ContextRV
+from ici_pymc.distributions.graphs import add_coords, segment_sum, without_batch
 from ici_pymc.distributions.ranges import check_computed, checked_tensor
 from ici_pymc.errors import InputError
 from ici_pymc.model.links.normaliser import MIN_SUM, Normaliser, build_normaliser

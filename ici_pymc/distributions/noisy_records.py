@@ -6,42 +6,16 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ici_pymc.distributions.graphs import ContextRV, without_batch
-from ici_pymc.distributions.ranges import check_computed, checked_tensor, within_ranges
-from ici_pymc.distributions.si_cascades import Observation, SICascadesRV, register_cascades
+from ici_pymc.distributions.cascades.variables import (
+    NoisyRecordsRV,
+    SICascadesRV,
+    register_cascades,
+)
+from ici_pymc.distributions.ranges import checked_tensor
 from ici_pymc.errors import InputError
-from ici_pymc.families.cascades.model.mechanisms.simulation import record_noisily
 from ici_pymc.families.cascades.model.records.missed_or_late import missed_per_node
 from ici_pymc.logs.cascades import Cascades
-from ici_pymc.logs.grid import NEVER, from_grid, to_grid
-
-
-class NoisyRecordsRV(ContextRV):
-    name = "records"
-    signature = "(node),(node),()->(node)"
-    _print_name = ("NoisyRecords", "\\operatorname{NoisyRecords}")
-    context: Observation
-
-    def support_shape(self) -> tuple[int, ...]:
-        return self.context.value.shape[1:]
-
-    def rng_fn(self, rng: np.random.Generator, *parameters: Any) -> np.ndarray:
-        steps, missed, late, _ = parameters
-        check_computed(missed=missed, late=late)
-        true = from_grid(steps, self.context.model.cascades)
-        return to_grid(record_noisily(true, missed.ravel(), late.item(), rng))
-
-    def log_density(self, recorded: Any, *parameters: Any) -> Any:
-        steps, missed, late = map(without_batch, parameters, (2, 1, 0))
-        end, failed = self.context.model.cascades.end[:, None], pt.neq(steps, NEVER)
-        timing = pt.eq(recorded, steps) * (1 - late) + pt.eq(recorded, steps + 1) * late
-        logged = failed * (1 - missed) * timing * (recorded <= end)
-        unseen = pt.switch(failed, missed + (1 - missed) * late * pt.eq(steps, end), 1.0)
-        logp = pt.log(pt.switch(pt.eq(recorded, NEVER), unseen, logged)).sum(axis=1)
-        return within_ranges(logp, missed=missed, late=late)
-
-    def starting_value(self) -> np.ndarray:
-        return self.context.value
+from ici_pymc.logs.grid import to_grid
 
 
 class NoisyRecords(pm.Distribution):

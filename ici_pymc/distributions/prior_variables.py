@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from ici_pymc.distributions.graphs import ContextRV
+from ici_pymc.distributions.context_rv import ContextRV
 from ici_pymc.model.model import Model
 from ici_pymc.model.parameters import PLAIN, Normal, Shown, Values
 

@@ -11,7 +11,10 @@ from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
-RATES = "rates"  # the group that holds the rates of a model that was written in PyMC
+# Groups of the trace, beside ArviZ's own.
+LATENT = "latent"  # the arrays of `Model.latent`
+NETWORKS = "networks"  # what grows with the data, where too few draws of it fit for ArviZ
+RATES = "rates"  # what a model that was written in PyMC gave the kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +52,19 @@ class Posterior[M: Model]:
     @cached_property
     def stored(self) -> xr.Dataset:
         """The draws that include the network: `edges`, and the values that the model reads."""
-        posterior = self.trace["posterior"].to_dataset()
         names = ["edges", *self.model.latent]
         if RATES in self.trace.children:
-            rates = self.trace[RATES].to_dataset().drop_vars("cell_of_link")
-            return posterior[names].sel(draw=rates["draw"]).assign(rates.data_vars)
-        if "edges" not in posterior:
-            networks = self.trace["networks"].to_dataset()
-            posterior = networks.assign(posterior.sel(draw=networks["draw"]).data_vars)
-        return posterior[names + [prior.name for prior in self.model.parameters]]
+            names += [str(name) for name in self.trace[RATES].data_vars if name != "cell_of_link"]
+        else:
+            names += [prior.name for prior in self.model.parameters]
+        parts, left = [], set(names)
+        for group in (RATES, LATENT, NETWORKS, "posterior"):
+            if group in self.trace.children:
+                draws = self.trace[group].to_dataset()
+                parts.append(draws[[name for name in draws.data_vars if name in left]])
+                left -= set(draws.data_vars)
+        # The groups may be thinned apart, so only the draws that all have are kept.
+        return xr.merge(parts, join="inner", compat="override")[names]
 
     def draws(self, at_most: int | None = None) -> list[Draw[M]]:
         """Stored draws, evenly spaced over all chains, chain by chain."""

@@ -1,10 +1,12 @@
+import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.distributions import si_cascades
+from ici_pymc.distributions.cascades import variables
 from ici_pymc.logs.grid import from_grid, to_grid
 from ici_pymc.system.spec import Structure
 from tests import reference
@@ -90,6 +92,10 @@ def test_prior_and_posterior_predictive_sampling(noisy):
     assert drawn.dims == ("chain", "draw", "cascade", "node")
     assert drawn.std("draw").max() > 0
     assert ((drawn.values == 1) == (to_grid(log) == 1)).all() != noisy
+    with pytest.warns(UserWarning, match="look discrete"):
+        [panel] = az.plot_ppc_dist(replays, num_samples=5).viz["figure"].item().axes
+    assert panel.get_title() == "cascades"
+    plt.close("all")
 
 
 def test_models_can_be_drawn_and_printed():
@@ -113,7 +119,7 @@ def test_a_log_too_large_for_a_grid_keeps_its_log_probability(monkeypatch):
     models = [ici.build_model(log, system)]
     point = models[0].initial_point()
     expected = models[0].compile_logp(**QUICK)(point)
-    monkeypatch.setattr(si_cascades, "MAX_GRID", 10)
+    monkeypatch.setattr(variables, "MAX_GRID", 10)
     large = ici.build_model(log, system)
     assert large["cascades"].ndim == 1
     assert large.compile_logp(**QUICK)(point) == pytest.approx(expected)

@@ -1,16 +1,21 @@
 """The model of outages in PyMC: its density, its forward draws, its step, and results from it."""
 
 import pickle
+import re
+from pathlib import Path
 
+import arviz as az
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+from pymc.initial_point import make_initial_point_fn
 from scipy.special import logit
 
 import ici_pymc as ici
-from ici_pymc.distributions.outage_step import OutageStep
-from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array
+from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array, needs_listed
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -72,13 +77,36 @@ def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs
     )
     rows = replays["posterior_predictive"]["outages"].sel(outage_field="asset") >= 0
     assert rows.sum("outage").mean() == pytest.approx(len(town.log), rel=0.1)
+    with pytest.warns(UserWarning, match="look discrete"):
+        [panel] = az.plot_ppc_dist(replays, num_samples=5).viz["figure"].item().axes
+    assert panel.get_title() == "outages"
+    plt.close("all")
+
+    assert not {"needs", "storms", "valid"} & set(result.trace["posterior"].variables)
+    again = ici.from_trace(result.trace, graph, progress=False)
+    for name in ("needs", "storms"):
+        assert np.array_equal(again.fit.stored[name], trace["posterior"][name])
+
+
+def test_the_summary_of_a_result_has_no_padding_and_the_manual_puts_it_back(town_result):
+    few = town_result.trace.isel(draw=slice(4), missing_dims="ignore")
+    rows = az.summary(few, kind="stats").index
+    assert len(rows) < 250 and not rows.str.match(r"(needs|storms)\[").any()
+    assert {"spread", "edge_count"} <= set(rows)
+
+    manual = (Path(__file__).parents[2] / "docs" / "pymc.md").read_text("utf-8")
+    code = re.search(r"```python\n(.*?)```", manual[manual.index("### Summaries") :], re.DOTALL)[1]
+    result = type(town_result)(type(town_result.fit)(town_result.fit.model, few))
+    exec(code, names := {"az": az, "np": np, "pm": pm, "result": result})
+    assert {variable.name for variable in result.model.free_RVs} <= set(names["draws"])
+    assert names["replays"]["posterior_predictive"]["outages"].sizes["draw"] == 4
 
 
 def test_forward_draws_that_are_valid_follow_the_prior():
     log = ici.simulate(model="outages", sectors=["power"], sizes=(1, 1, 1), days=30, seed=1)
     graph, rng = ici.build_model(log.cascades, log.system), np.random.default_rng(0)
     trace = pm.sample_prior_predictive(300, graph, random_seed=1)
-    valid = trace["prior_predictive"]["valid"].to_numpy() == 1
+    valid = trace["prior"]["valid"].to_numpy() == 1
     model = graph["outages"].owner.op.context.model
     exact = [draw_prior(model, rng)["edges"].sum() for _ in range(300)]
     counts = trace["prior"]["edge_count"].to_numpy()
@@ -130,9 +158,11 @@ def test_what_the_user_sets_stays_as_it_is(inputs, name):
 
 def test_a_parameter_that_the_user_touched_goes_to_another_step(inputs):
     graph = ici.build_model(*inputs)
-    assert set(moved_by(ici.EdgeMetropolis(model=graph)).values()) == {OutageStep}
+    assert set(moved_by(ici.EdgeMetropolis(model=graph)).values()) == {ici.EdgeMetropolis}
     done = moved_by(ici.EdgeMetropolis(model=pm.do(graph, {"spread": 0.9})))
-    assert {name for name, kind in done.items() if kind is not OutageStep} == {"spread_logit"}
+    assert {name for name, kind in done.items() if kind is not ici.EdgeMetropolis} == {
+        "spread_logit"
+    }
     with graph:
         pm.Potential("tilt", -graph["rate_effect"].sum())
     others = {
@@ -146,11 +176,88 @@ def test_a_step_goes_on_from_its_saved_state(town_result):
 
     graph = town_result.model
     step = ici.EdgeMetropolis(model=graph, rng=1)
-    point, _ = step.step(graph.initial_point())
-    other = pickle.loads(cloudpickle.dumps(step))
-    other.sampling_state = step.sampling_state
-    ours, theirs = step.step(point)[0], other.step(point)[0]
-    assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
+    step.setup_chain(np.random.default_rng(1), 40, 0)
+    other, point = pickle.loads(cloudpickle.dumps(step)), graph.initial_point()
+    for _ in range(35):  # into the last batch of warm-up
+        point, _ = step.step(point)
+    other.sampling_state = pickle.loads(pickle.dumps(step.sampling_state))
+    ours = theirs = point
+    for _ in range(7):
+        ours, theirs = step.step(ours)[0], other.step(theirs)[0]
+    np.testing.assert_equal(ours, theirs)
+    assert np.array_equal(step.state.effort, other.state.effort) and step.state.effort is not None
+
+
+def test_warm_up_gives_more_effort_to_the_asset_with_a_slow_link(town_result):
+    graph, system = town_result.model, town_result.system
+    step, point = ici.EdgeMetropolis(model=graph), graph.initial_point()
+    depot, grid = (system.nodes.names.index(name) for name in ("depot", "grid"))
+    draw = step.sampler.draw
+
+    def stuck_then_changed(state):
+        statistics = draw(state)
+        held = [Need(depot, [grid], kind=4, backup=99, variation=0.5)] * (state.iteration <= 60)
+        state.values["needs"][depot] = needs_array(8, held)[depot]
+        state.edges = edges_of(state.values["needs"], system.candidates)
+        return statistics
+
+    step.sampler.draw = stuck_then_changed
+    step.setup_chain(np.random.default_rng(1), 80, 0)
+    for _ in range(80):
+        point, _ = step.step(point)
+    assert step.state.effort[depot] > 1 == np.median(step.state.effort)
+
+
+def test_a_chain_starts_from_the_initial_links(town, inputs):
+    """The search at the start of warm-up would undo the pump's two feeds."""
+    graph, truth = ici.build_model(*inputs), edges_of(town.values["needs"], inputs[1].candidates)
+    start = make_initial_point_fn(model=graph, overrides={"edges": truth})(0)
+    assert np.isfinite(graph.compile_logp(graph["needs"])(start))  # for steps before ours
+    step = ici.EdgeMetropolis(model=graph)
+    for given in (start, graph.initial_point() | {"needs": town.values["needs"]}):
+        state, _ = step.moves.start(given, np.random.default_rng(1), 1000)
+        assert np.array_equal(state.edges, truth)
+        assert [need[:2] for need in needs_listed(state.values["needs"])] == [
+            need[:2] for need in needs_listed(town.values["needs"])
+        ]
+
+    def stop(trace, draw):
+        if draw.draw_idx == 4:
+            raise KeyboardInterrupt
+
+    trace = pm.sample(
+        1, tune=1000, model=graph, initvals={"edges": truth}, callback=stop,
+        discard_tuned_samples=False, **QUICK,
+    )  # fmt: skip
+    warm_up = trace["warmup_posterior"]
+    assert warm_up["edges"].to_numpy()[..., truth > 0].all()
+    assert (warm_up["needs"].sel(node="pump", need_field="provider 2") >= 0).any("need").all()
+
+
+def test_a_start_that_cannot_be_valid_is_refused(town, inputs):
+    log, system = inputs
+    known = pd.DataFrame({"source": ["grid"], "target": ["depot"], "probability": [0]})
+    model = {"extends": "outages", "leak": {"cycles": False}, "needs": {"providers": 1}}
+    graph = ici.build_model(log, ici.read_system(town.nodes, model=model, known=known))
+    pump, east, west, depot = map(system.nodes.names.index, ("pump", "east", "west", "depot"))
+    into = (system.candidates.target == np.arange(8)[:, None]).astype(np.int8)
+    fed = needs_array(8, [Need(pump, [east])])
+    step = ici.EdgeMetropolis(model=graph)
+    for given, message in (
+        ({"edges": into[depot]}, "keep to the system's rules and known links"),
+        ({"edges": into[pump]}, "give 'pump' 7 providers"),
+        ({"needs": needs_array(8, [Need(pump, [east]), Need(east, [pump])])}, "cycle"),
+        ({"needs": needs_array(8, [Need(pump, [99])])}, "unknown kind or provider"),
+        (
+            {
+                "needs": fed,
+                "edges": edges_of(needs_array(8, [Need(pump, [west])]), system.candidates),
+            },
+            "other links",
+        ),
+    ):
+        with pytest.raises(ici.InputError, match=message):
+            step.step(make_initial_point_fn(model=graph, overrides=given)(0))
 
 
 def test_what_cannot_be_done_is_refused(inputs):

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import ici_pymc as ici
-from ici_pymc.distributions import cascade_trace as adoption
+from ici_pymc.distributions import to_posterior
 from ici_pymc.families.cascades.model import pruning
 from ici_pymc.logs.dynamics import hazard_of
 from ici_pymc.system.spec import Density
@@ -190,7 +190,7 @@ def test_any_model_answers_all_that_needs_no_refit(build, tmp_path):
 
 
 def test_rates_are_thinned_to_fit_and_probabilities_are_not(monkeypatch):
-    monkeypatch.setattr(adoption, "TRACE_MEGABYTES", 0.002)
+    monkeypatch.setattr(to_posterior, "TRACE_MEGABYTES", 0.002)
     model = covariates_and_shocks()
     trace = sample(model, chains=1, step=None, tune=3)
     result = result_of(trace, model)

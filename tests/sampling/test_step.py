@@ -1,4 +1,6 @@
 import pickle
+import warnings
+from types import SimpleNamespace
 
 import cloudpickle
 import numpy as np
@@ -10,7 +12,10 @@ from pymc.sampling.mcmc import assign_step_methods
 from pymc.step_methods.state import equal_dataclass_values
 
 import ici_pymc as ici
+from ici_pymc.distributions import forms
+from ici_pymc.distributions.review import count_and_review
 from ici_pymc.logs.grid import to_grid
+from ici_pymc.sampling.state import ChainState
 from tests import reference
 from tests.cases import paper_system, simulated
 
@@ -187,3 +192,50 @@ def test_sampling_state_restores_a_chain_draw_for_draw(settings):
         other.sampling_state = saved
         assert equal_dataclass_values(other.sampling_state, saved)
         np.testing.assert_equal(run(other, point, 30), expected)
+
+
+def test_warm_up_gives_slow_links_more_effort_and_the_draws_stay_exact():
+    model = ici.build_model(LOG, SYSTEM, **FIXED)
+    step = ici.EdgeMetropolis(moves={"flip": 0.05, "focus": 1}, model=model)
+    efforts = []
+    trace = sample(
+        4000, tune=400, chains=1, model=model, step=step,
+        callback=lambda trace, draw: efforts.append(step.state.effort.copy()),
+    )  # fmt: skip
+    assert efforts[199].max() <= 1 < efforts[399].max()  # only a review gives more than 1
+    assert np.array_equal(efforts[399], efforts[-1])
+    exact = reference.marginals(SYSTEM, LOG, **FIXED)
+    np.testing.assert_allclose(link_means(trace), exact, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("tune", "reviews"),
+    [(0, []), (39, []), (40, [40]), (70, [70]), (100, [80, 100]), (1000, [628, 752, 876, 1000])],
+)
+def test_reviews_end_with_warm_up_and_find_the_link_that_is_slow(tune, reviews):
+    found, batches = {}, []
+    state = ChainState(np.zeros(3, np.int8), {}, None, np.zeros(4, np.uint64), tune)
+    sampler = SimpleNamespace(review=lambda _, slowness: found.update({state.iteration: slowness}))
+    for state.iteration in range(1, tune + 200):
+        state.edges[:] = 1, state.iteration % 2, state.iteration > tune - 124
+        count_and_review(sampler, state, batches)
+    assert list(found) == reviews
+    if tune == 1000:
+        assert found[tune].link.tolist() == [1, 2] and found[tune].slow.tolist() == [False, True]
+
+
+def test_a_family_without_a_form_in_pymc_is_refused(monkeypatch):
+    monkeypatch.setattr(forms, "FORMS", [])
+    with pytest.raises(ici.InputError, match='mechanism = "independent" have no PyMC form'):
+        ici.build_model(LOG, SYSTEM)
+
+
+def test_the_step_and_compiled_forward_draws_neither_warn_nor_change_a_filter():
+    with warnings.catch_warnings():
+        warnings.resetwarnings()
+        warnings.simplefilter("error", UserWarning)
+        model, before = ici.build_model(LOG, SYSTEM, **FIXED), list(warnings.filters)
+        ici.EdgeMetropolis(model=model)
+        assert warnings.filters == before
+        networks = pm.draw(model["edges"], 20, random_seed=1, mode="NUMBA")
+    assert all(map(SYSTEM.is_valid, networks)) and len(np.unique(networks, axis=0)) > 1

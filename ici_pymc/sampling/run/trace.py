@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ici_pymc.model.model import Model
+from ici_pymc.sampling.posterior import LATENT, NETWORKS
 from ici_pymc.sampling.run.chains import Run
 from ici_pymc.sampling.run.segments import is_large
 
@@ -36,6 +37,24 @@ def labelled(model: Model, variables: Mapping[str, tuple[Any, np.ndarray]]) -> x
     return dataset.assign_coords(coords)
 
 
+def labelled_like(draws: xr.Dataset, model: Model, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """The model's variables, at the chains and draws of `draws`."""
+    return _by_draw(model, arrays).assign_coords(chain=draws["chain"], draw=draws["draw"])
+
+
+def _by_draw(model: Model, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+    dims = {name: ("chain", "draw", *model.dims.get(name, ())) for name in arrays}
+    return labelled(model, {name: (dims[name], values) for name, values in arrays.items()})
+
+
+def latent_apart(model: Model, groups: dict[str, xr.Dataset], source: str) -> dict[str, xr.Dataset]:
+    """Latent arrays are mostly padding, and would be most of `az.summary`. They get a group."""
+    if not (names := list(model.latent)):
+        return groups
+    others = [name for name in groups[source].data_vars if name not in names]
+    return groups | {source: groups[source][others], LATENT: groups[source][names]}
+
+
 def trace_of(run: Run) -> xr.DataTree:
     model, thin = run.sampler.model, run.thin
     draws = {name: run.stored(name) for name in run.draws}
@@ -47,11 +66,7 @@ def trace_of(run: Run) -> xr.DataTree:
     small = dict(sorted(draws.items(), key=lambda variable: variable[0] in raw))  # readable first
 
     def group(arrays: dict[str, np.ndarray], every: int) -> xr.Dataset:
-        variables = {
-            name: (("chain", "draw", *model.dims.get(name, ())), values)
-            for name, values in arrays.items()
-        }
-        return labelled(model, variables).assign_coords(draw=np.arange(0, run.n_draws, every))
+        return _by_draw(model, arrays).assign_coords(draw=np.arange(0, run.n_draws, every))
 
     sizes = run.batch_draws[run.batch_draws > 0]
     groups = {"links": link_summaries(model, run.present[:, : len(sizes)], sizes)}
@@ -64,7 +79,8 @@ def trace_of(run: Run) -> xr.DataTree:
         groups["sample_stats"] = group({name: v[:, ::thin] for name, v in stats.items()}, thin)
     else:
         groups["posterior"], groups["sample_stats"] = group(small, 1), group(stats, 1)
-        groups["networks"] = group(large, thin)
+        groups[NETWORKS] = group(large, thin)
+    groups = latent_apart(model, groups, NETWORKS if NETWORKS in groups else "posterior")
     return xr.DataTree.from_dict(dict(sorted(groups.items(), key=lambda g: g[0] != "posterior")))
 
 

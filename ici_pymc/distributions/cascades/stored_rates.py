@@ -1,17 +1,14 @@
 """The rates that a user's expressions give at the draws of a trace."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import xarray as xr
-from pytensor.graph.replace import clone_replace
 
+from ici_pymc.distributions.graphs import at_draws
 from ici_pymc.distributions.ranges import check_computed
-from ici_pymc.distributions.terms import Terms, inputs_of, rate_tensors
 from ici_pymc.logs.dynamics import hazard_of
 
 AXES = {
@@ -21,33 +18,12 @@ AXES = {
 NEVER_ONE = ("logit", "delay")  # these keep their axis, even where all its values are the same
 
 
-def free_inputs(model: pm.Model, tensors: list[Any]) -> list[Any]:
-    """The free variables that decide these tensors."""
-    found = inputs_of(model, tensors)
-    return [variable for variable in model.free_RVs if variable in found]
-
-
-def at_draws(
-    model: pm.Model, tensors: list[Any], posterior: xr.Dataset
-) -> Callable[[int, int], list[np.ndarray]]:
-    """The tensors as a function of a chain's and a draw's position."""
-    free = free_inputs(model, tensors)
-    inputs = [variable.type() for variable in free]
-    given = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-    outputs = clone_replace(tensors, given | dict(zip(free, inputs, strict=True)))
-    # These are a few array operations, so compiling them would cost more than it saves.
-    function = pytensor.function(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
-    arrays = [posterior[rv.name].to_numpy().astype(rv.dtype, copy=False) for rv in free]
-    return lambda chain, draw: function(*(array[chain, draw] for array in arrays))
-
-
 def stored_rates(
-    model: pm.Model, terms: Terms, posterior: xr.Dataset, megabytes: float
+    graph: pm.Model, tensors: dict[str, Any], posterior: xr.Dataset, megabytes: float
 ) -> xr.Dataset:
     """The kernels' inputs, at as many evenly spaced draws as fit. A rate has no axis along which
     it is constant."""
-    tensors = rate_tensors(terms)
-    evaluate = at_draws(model, list(tensors.values()), posterior)
+    evaluate = at_draws(graph, list(tensors.values()), posterior)
 
     def rates_at(chain: int, draw: int) -> dict[str, np.ndarray]:
         found = dict(zip(tensors, evaluate(chain, draw), strict=True))

@@ -4,16 +4,17 @@ Needs or storms that do not fit their array are drawn as NaN, and then the draw 
 """
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 
-from ici_pymc.distributions.black_box import BlackBox
-from ici_pymc.distributions.graphs import ContextRV
+from ici_pymc.distributions.context_rv import ContextRV
+from ici_pymc.distributions.outages.start import needs_holding
+from ici_pymc.distributions.python_ops import BlackBox
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import needs, storms
 from ici_pymc.families.outages.model.model import OutageModel
@@ -25,8 +26,6 @@ from ici_pymc.model.parameters import Values
 
 ROW_FIELDS = ("asset", "out", "restored")
 NO_ROW, STILL_OPEN, NOT_LOGGED = -1, -1, -2
-
-warnings.filterwarnings("ignore", "Numba will use object mode to run (needs|storms|outages)_rv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +61,22 @@ def rows_of(line: Timeline, room: int) -> np.ndarray:
     return rows
 
 
-def is_valid(model: OutageModel, own_needs: np.ndarray, own_storms: np.ndarray) -> bool:
+def links_of(model: OutageModel, own_needs: np.ndarray) -> np.ndarray | None:
+    """None unless each kind is known, and each provider is a candidate that is named once."""
+    candidates, providers = model.system.candidates, own_needs[:, :, : needs.KIND]
+    named = providers != needs.NONE
+    if not (
+        np.isin(own_needs[:, :, needs.KIND], range(len(needs.KINDS))).all()
+        and np.isin(providers[named], range(len(own_needs))).all()
+    ):
+        return None
+    found = candidates.find(providers[named].astype(np.int64), np.nonzero(named)[0])
+    if (found < 0).any() or len(np.unique(found)) < len(found):
+        return None
+    return needs.edges_of(own_needs, candidates)
+
+
+def is_valid(model: OutageModel, own_needs: np.ndarray, own_storms: Any = 0.0) -> bool:
     if np.isnan(own_needs).any() or np.isnan(own_storms).any():
         return False
     return not needs.has_tight_cycle(np.array(own_needs, float), model.records.reach)
@@ -101,14 +115,17 @@ class KernelRV(ContextRV):
         return self.draw(dict(zip(self.context.names, arrays, strict=True)), rng)
 
     def log_density(self, value: Any, *parameters: Any) -> Any:
-        return BlackBox(self._log_density)(value, *parameters)
+        return self._black_box(value, dict(zip(self.context.names, parameters, strict=True)))
 
-    def _log_density(self, value: np.ndarray, *arrays: np.ndarray) -> float:
+    def _black_box(self, value: Any, tensors: Mapping[str, Any]) -> Any:
+        return BlackBox(partial(self._log_density, tuple(tensors)))(value, *tensors.values())
+
+    def _log_density(self, names: tuple[str, ...], value: np.ndarray, *arrays: np.ndarray) -> float:
         if any(np.isnan(array).any() for array in (value, *arrays)):
             return -math.inf
         try:
             with np.errstate(all="ignore"):
-                found = self.density(value, dict(zip(self.context.names, arrays, strict=True)))
+                found = self.density(value, dict(zip(names, arrays, strict=True)))
         except OverflowError:  # where another step has stepped far out
             return -math.inf
         return -math.inf if math.isnan(found) else found
@@ -125,18 +142,18 @@ class NeedsRV(KernelRV):
         return np.full(self.support_shape(), np.nan) if drawn is None else drawn
 
     def density(self, value: np.ndarray, values: Values) -> float:
-        model, links = self.context.model, np.flatnonzero(values["edges"])
-        candidates, providers = model.system.candidates, value[:, :, : needs.KIND]
-        target = np.nonzero(providers != needs.NONE)[0]
-        pairs = np.sort(target * len(value) + providers[providers != needs.NONE])
-        linked = candidates.target[links].astype(np.int64) * len(value) + candidates.source[links]
-        known_kinds = np.isin(value[:, :, needs.KIND], range(len(needs.KINDS))).all()
-        if not (known_kinds and np.array_equal(pairs, linked)):
+        model = self.context.model
+        if (links := links_of(model, value)) is None or not np.array_equal(links, values["edges"]):
             return -math.inf
         return log_prior_of_needs(value, model.parts.mechanism.prior(values))
 
     def starting_value(self) -> np.ndarray:
         return needs.needs_of_pinned(self.context.model.system, self.context.model.records.reach)
+
+    def support_point(self, *parameters: Any) -> Any:
+        """It follows the initial links, as every other step needs a finite log-probability."""
+        start = BlackBox(partial(needs_holding, self.context.model), self.support_shape())
+        return start(parameters[self.context.names.index("edges")])
 
 
 class StormsRV(KernelRV):
@@ -159,14 +176,21 @@ class StormsRV(KernelRV):
 
 
 class OutagesRV(KernelRV):
+    """A draw that is not `valid` has no outages, and a density of 0."""
+
     name, dims, dtype = "outages", ("outage", "outage_field"), "int64"
     _print_name = ("Outages", "\\operatorname{Outages}")
 
     def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
         model, rows = self.context.model, self.context.rows
-        if not is_valid(model, values["needs"], values["storms"]):
+        if not values["valid"]:
             return np.full_like(rows, NO_ROW)
         return rows_of(simulate_log(model, values, rng), len(rows))
+
+    def log_density(self, value: Any, *parameters: Any) -> Any:
+        tensors = dict(zip(self.context.names, parameters, strict=True))
+        valid = tensors.pop("valid")  # outside the box, so that the links' prior keeps a gradient
+        return pt.switch(valid, self._black_box(value, tensors), -np.inf)
 
     def density(self, value: np.ndarray, values: Values) -> float:
         model, own = self.context.model_at(value), values["needs"]

@@ -1,4 +1,4 @@
-"""The model of outages in PyMC, with its own priors or the user's."""
+"""The PyMC variables of a model file of outages, and what the user gives in their place."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -9,10 +9,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 
-from ici_pymc.distributions.black_box import BlackBox
 from ici_pymc.distributions.graphs import add_coords
-from ici_pymc.distributions.hsbm import HSBMRV, built_in_network
-from ici_pymc.distributions.outage_variables import (
+from ici_pymc.distributions.hsbm import built_in_network
+from ici_pymc.distributions.outages.variables import (
     ROW_FIELDS,
     NeedsRV,
     OutagesRV,
@@ -20,72 +19,26 @@ from ici_pymc.distributions.outage_variables import (
     is_valid,
 )
 from ici_pymc.distributions.prior_variables import parameter_variables
+from ici_pymc.distributions.python_ops import BlackBox
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.written import WrittenOutageModel
-from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.parameters import Normal
-from ici_pymc.system.system import System
 
 
-class Outages(pm.Distribution):
-    """A log of outages under loss of supply. It adds to the model what it is not given: the model
-    file's parameters, the variables `needs` and `storms`, and the observed indicator `valid`.
-
-    The value holds rows of (asset, out, restored) in whole ticks of the log's clock.
-
-    Parameters
-    ----------
-    edges
-        An `ici.HSBM` variable; or the system, for the prior over links that its model file has.
-        The system must have been read with `model="outages"`, or a model that extends it.
-    observed
-        The log, from `ici.read_cascades`.
-    **own
-        Numbers or tensors in place of parameters, by the names that a trace has for them, such as
-        `spread`, `repair_time` or `rate_effect`.
-
-    Examples
-    --------
-    >>> with pm.Model():
-    ...     edges = ici.HSBM("edges", system, density=pm.Beta("density", 1, 30))
-    ...     ici.Outages("outages", edges, spread=pm.Beta("spread", 20, 1), observed=log)
-    """
-
-    rv_type = OutagesRV
-
-    def __new__(cls, name: str, edges: Any, *, observed: Cascades | None = None, **own: Any) -> Any:
-        if not isinstance(observed, Cascades):
-            raise InputError("Outages needs observed=log, from ici.read_cascades.")
-        if isinstance(edges, System):
-            return add_outages(name, OutageModel(_under_supply(edges), observed), None, own)
-        if not (getattr(edges, "owner", None) and isinstance(edges.owner.op, HSBMRV)):
-            raise InputError("Outages takes an ici.HSBM variable, or a system, after its name.")
-        prior = edges.owner.op.context
-        system, cells = _under_supply(prior.system), prior.cell_of_link
-        return add_outages(
-            name, WrittenOutageModel(system, observed, cell_of_link=cells), edges, own
-        )
-
-    @classmethod
-    def dist(cls, *args: Any, **kwargs: Any) -> Any:
-        raise InputError("Outages adds several variables, so it works only inside a pm.Model.")
+def role_of(variable: Any) -> str | None:
+    """What `ici.Outages` made a variable for. None for any other."""
+    return getattr(variable.tag, "of_outages", None)
 
 
-def _under_supply(system: System) -> System:
-    if system.spec.mechanism != "supply":
-        raise InputError(
-            f'Outages needs a system that was read with model="outages", not {system.spec.name!r}.'
-        )
-    return system
-
-
-def add_outages(name: str, model: OutageModel, edges: Any, own: Mapping[str, Any]) -> Any:
+def add_outages(
+    model: OutageModel, name: str = "outages", edges: Any = None, own: Mapping[str, Any] = {}
+) -> Any:
     """Add all but the network, and that too if `edges` is None, to the current PyMC model."""
     if not model.cascades.continuous:
         raise InputError("Outages needs a log that was read for its system: ici.read_cascades.")
-    graph, (links, mechanism, damage, _, _) = pm.modelcontext(None), model.parts
+    graph, parts = pm.modelcontext(None), model.parts
+    links, mechanism, damage = parts.links, parts.mechanism, parts.background
     given, before = _own_tensors(model, own), set(graph.free_RVs)
     made = [prior for prior in model.parameters if prior.name not in given]
     dims = [prior.dim for prior in made if prior.dim] + [vector.dim for vector in model.derived]
@@ -112,9 +65,10 @@ def add_outages(name: str, model: OutageModel, edges: Any, own: Mapping[str, Any
     for variable in {needs, weather} & (set(graph.free_RVs) - before):
         variable.tag.of_outages = variable.owner.op.name
     fitting = BlackBox(partial(is_valid, model))(needs, weather)
-    valid = pm.Bernoulli("valid", fitting if admitted is True else fitting * admitted, observed=1)
-    valid.tag.of_outages = "valid"
-    outages = OutagesRV.of(model, {"needs": needs, "storms": weather} | tensors(of_rows))
+    valid = (fitting if admitted is True else fitting * admitted).astype("int8")
+    pm.Deterministic("valid", valid).tag.is_check = True  # 1 in every posterior draw
+    inputs = {"valid": valid, "needs": needs, "storms": weather} | tensors(of_rows)
+    outages = OutagesRV.of(model, inputs)
     return _register(outages, name, outages.owner.op.context.rows)
 
 

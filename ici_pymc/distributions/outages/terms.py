@@ -1,5 +1,6 @@
 """The variables of a PyMC model of outages, and which of them the compiled sampler may move."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,24 +8,21 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import xarray as xr
 from pytensor.graph.basic import Constant
 
+from ici_pymc.distributions.graphs import at_draws, dependents, inputs_of, is_a, over_draws
 from ici_pymc.distributions.hsbm import HSBMRV
 from ici_pymc.distributions.origin import origin_of
-from ici_pymc.distributions.outage_variables import NeedsRV, OutagesRV, StormsRV
-from ici_pymc.distributions.terms import dependents, inputs_of, is_a
+from ici_pymc.distributions.outages.build import role_of
+from ici_pymc.distributions.outages.variables import NeedsRV, OutagesRV, StormsRV
+from ici_pymc.distributions.protocol import StoredForm, Terms
 from ici_pymc.errors import InputError
+from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.written import WrittenOutageModel
-
-
-def role_of(variable: Any) -> str | None:
-    """What `ici.Outages` made a variable for. None for any other."""
-    return getattr(variable.tag, "of_outages", None)
-
-
-def has_outages(graph: pm.Model) -> bool:
-    return any(is_a(variable, OutagesRV) for variable in graph.basic_RVs)
+from ici_pymc.model.parameters import Values
+from ici_pymc.sampling.run.trace import labelled_like
 
 
 def _inputs(variable: Any) -> dict[str, Any]:
@@ -32,16 +30,10 @@ def _inputs(variable: Any) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class OutageTerms:
-    graph: pm.Model
-    outages: Any
-    latent: dict[str, Any]  # edges, needs and, if the model has them, storms
-    tensors: dict[str, Any]  # by parameter, but for the links' own, which give `logit`
-    model: OutageModel
+class OutageTerms(Terms[OutageModel]):
+    """`tensors` go by parameter. `latent` has no storms if the model has none."""
 
-    @property
-    def edges(self) -> Any:
-        return self.latent["edges"]
+    outages: Any
 
     @cached_property
     def written(self) -> WrittenOutageModel:
@@ -49,12 +41,31 @@ class OutageTerms:
         model, cells = self.model, self.edges.owner.op.context.cell_of_link
         return WrittenOutageModel(model.system, model.cascades, model.other_log, cell_of_link=cells)
 
+    def latent_draws(self, draws: xr.Dataset) -> dict[str, np.ndarray]:
+        none = np.zeros((draws.sizes["chain"], draws.sizes["draw"], 0, len(storms.FIELDS)))
+        return {"storms": none} | super().latent_draws(draws)
+
+    def stored_form(self, draws: xr.Dataset, megabytes: float) -> StoredForm:
+        model, shape = self.written, (draws.sizes["chain"], draws.sizes["draw"])
+        parameters = self._evaluated([name for name in self.tensors if name != "logit"], draws)
+        size = 8 * (int(model.cell_of_link.max()) + 1) * math.prod(shape)
+        kept = {"draw": slice(None, None, math.ceil(size / (megabytes * 1e6)))}
+        logit = self._evaluated(["logit"], draws.isel(kept))["logit"]
+        rates = labelled_like(draws, model, parameters).isel(kept)
+        return StoredForm(model, parameters, rates.assign(logit=(("chain", "draw", "cell"), logit)))
+
+    def _evaluated(self, names: list[str], draws: xr.Dataset) -> dict[str, np.ndarray]:
+        evaluate = at_draws(self.graph, [self.tensors[name] for name in names], draws)
+        return over_draws(draws, lambda at: dict(zip(names, evaluate(*at), strict=True)))
+
+    def log_posterior(self, values: Values) -> float:
+        return self.model.log_prior(values) + self.model.log_likelihood(values)
+
     def movable(self, offered: list[Any]) -> dict[str, Any]:
         """The built-in parameters, among these variables, whose compiled updates stay exact."""
         graph, model = self.graph, self.model
         ours = {self.outages, *self.latent.values()}
         ours |= {term for term in graph.potentials if hasattr(term.tag, "of_network")}
-        ours |= {term for term in graph.observed_RVs if role_of(term) == "valid"}
         found = {
             prior.name: variable
             for prior in model.parameters
@@ -108,6 +119,7 @@ def outage_terms(graph: pm.Model) -> OutageTerms:
         raise InputError("The model needs one ici.Outages, observed as constant data.")
     [outages] = logs
     tensors, model = _inputs(outages), outages.owner.op.context.model_at(rows.data)
+    del tensors["valid"]
     latent = {"needs": tensors.pop("needs"), "storms": tensors.pop("storms")}
     if not model.parts.background.room:
         del latent["storms"]
@@ -122,7 +134,7 @@ def outage_terms(graph: pm.Model) -> OutageTerms:
             "be set or observed. To pin links, read the system with known=."
         )
     for term in dependents(graph, list(latent.values())):
-        if term is not outages and term is not latent["needs"] and role_of(term) != "valid":
+        if term is not outages and term is not latent["needs"]:
             raise InputError(
                 f"{term.name!r} depends on the links, needs or storms of ici.Outages, which the "
                 "compiled step cannot honour. Use known=, or the link_density of ici.HSBM."
@@ -130,4 +142,11 @@ def outage_terms(graph: pm.Model) -> OutageTerms:
     tensors["logit"] = latent["edges"].owner.inputs[2]
     if inputs_of(graph, tensors.values()) & set(latent.values()):
         raise InputError("A parameter of ici.Outages cannot depend on its links.")
-    return OutageTerms(graph, outages, latent, tensors, model)
+    return OutageTerms(graph, model, latent, tensors, outages)
+
+
+def observed_terms(graph: pm.Model) -> OutageTerms:
+    terms = outage_terms(graph)
+    if terms.model.other_log is not None:
+        raise InputError("A result needs the log itself. Give it as ici.Outages(observed=log).")
+    return terms
