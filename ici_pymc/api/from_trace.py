@@ -10,6 +10,7 @@ from ici_pymc.api.judgements import GIVEN, remark
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.results import result_of
 from ici_pymc.distributions.to_posterior import to_posterior
+from ici_pymc.system.limits import check_limits
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -47,7 +48,8 @@ def from_trace(
     ...     trace = pm.sample()
     >>> ici.from_trace(trace, model).whatif("power-s1")
     """
-    fit, model, tune, pruning, remarks = to_posterior(trace, model)
+    check_limits(seed=seed)
+    fit, model, tune, pruning, remarks = to_posterior(trace, model, seed)
     sizes = fit.trace["posterior"].sizes
     sampling = Sampling(sizes["chain"], seed=seed, min_steps=min_steps)
     check_selection(fit.cascades, min_steps)

@@ -47,6 +47,10 @@ class Terms[M: Model](ABC):
     def latent_draws(self, draws: xr.Dataset) -> dict[str, np.ndarray]:
         return {name: draws[variable.name].to_numpy() for name, variable in self.latent.items()}
 
+    def reported_draws(self, draws: xr.Dataset, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """The same after `Model.as_reported`."""
+        return self.latent_draws(draws)
+
     @abstractmethod
     def stored_form(self, draws: xr.Dataset, megabytes: float) -> StoredForm: ...
 

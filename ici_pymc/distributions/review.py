@@ -23,6 +23,7 @@ def count_and_review(sampler: Stepper, state: ChainState, batches: list[np.ndarr
     if left_in_batch == size - 1:
         batches.append(np.zeros(len(state.edges), np.min_scalar_type(size)))
         del batches[:-COMPARED]
-    batches[-1] += state.edges > 0
+    edges, _ = sampler.model.as_reported(state.edges, state.values, ~state.random)
+    batches[-1] += edges > 0
     if left_in_batch == 0 and batches_left % 2 == 0 and len(batches) > 1:
         sampler.review([state], Slowness.of(np.stack(batches), size))

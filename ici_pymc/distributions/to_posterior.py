@@ -34,7 +34,7 @@ class Converted(NamedTuple):
     remarks: list[str]  # what the result must tell its reader
 
 
-def to_posterior(trace: Any, graph: pm.Model | None) -> Converted:
+def to_posterior(trace: Any, graph: pm.Model | None, seed: int) -> Converted:
     """`graph` is by default the model of the `with` block. The trace stays as it is."""
     if graph is None:
         graph = pm.Model.get_context(error_if_none=False)
@@ -51,7 +51,10 @@ def to_posterior(trace: Any, graph: pm.Model | None) -> Converted:
         model, parameters, rates = terms.stored_form(draws, TRACE_MEGABYTES)
         groups[RATES] = rates.assign(cell_of_link=("link", model.cell_of_link))
     arrays = _recorded(terms, model, draws, parameters | terms.latent_draws(draws))
-    fit = _assembled(trace, draws, terms, model, arrays, groups)
+    own = _users_own(terms, draws, arrays)
+    reported = terms.reported_draws(draws, np.random.default_rng(seed))
+    arrays |= reported | _counts(model, reported["edges"])
+    fit = _assembled(trace, own, terms, model, arrays, groups)
     for name, column in terms.link_columns(fit).items():
         fit.trace["links"][name] = xr.DataArray(column, dims="link")
     origin, tune = origin_of(terms.edges), int(draws.attrs.get("tuning_steps", 0))
@@ -72,22 +75,26 @@ def _recorded(
     return over_draws(draws, row_at) | _counts(model, sampled["edges"]) | sampled
 
 
+def _users_own(terms: Terms, draws: xr.Dataset, arrays: dict[str, np.ndarray]) -> xr.Dataset:
+    """The draws but for those that our `arrays` replace."""
+    ours = [variable.name for variable in terms.latent.values()]
+    ours += [v.name for v in terms.graph.deterministics if hasattr(v.tag, "is_check")]
+    for name in arrays.keys() & draws.data_vars.keys():
+        if name not in terms.graph.named_vars or _same(draws[name].to_numpy(), arrays[name]):
+            ours.append(name)
+    return draws.drop_vars(ours, errors="ignore")
+
+
 def _assembled(
     trace: xr.DataTree,
-    draws: xr.Dataset,
+    own: xr.Dataset,
     terms: Terms,
     model: Model,
     arrays: dict[str, np.ndarray],
     groups: dict[str, xr.Dataset],
 ) -> Posterior:
-    """The user's draws with our `arrays`, which take the place of those that say the same."""
-    own = draws.drop_vars([variable.name for variable in terms.latent.values()])
-    own = own.drop_vars(
-        [v.name for v in terms.graph.deterministics if hasattr(v.tag, "is_check")], errors="ignore"
-    )
-    own = own.drop_vars([n for n in arrays if n in own and _same(own[n].to_numpy(), arrays[n])])
     names = _free_names(own, model, arrays)
-    posterior = _plain(own, names).assign(labelled_like(draws, model, arrays))
+    posterior = _plain(own, names).assign(labelled_like(own, model, arrays))
     if isinstance(model, WrittenModel):
         reported = tuple(names.get(name, name) for name in _reported(terms.graph, own))
         model = replace(model, own_variables=reported)

@@ -12,7 +12,7 @@ from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
 
 # Groups of the trace, beside ArviZ's own.
-LATENT = "latent"  # the arrays of `Model.latent`
+LATENT = "latent"  # those arrays of `Model.latent` that are mostly empty slots
 NETWORKS = "networks"  # what grows with the data, where too few draws of it fit for ArviZ
 RATES = "rates"  # what a model that was written in PyMC gave the kernels
 

@@ -17,6 +17,7 @@ from scipy.special import logit
 import ici_pymc as ici
 from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array, needs_listed
 from ici_pymc.families.outages.model.prior_draws import draw_prior
+from tests.outages.test_direction import levels, switched_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
@@ -84,8 +85,20 @@ def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs
 
     assert not {"needs", "storms", "valid"} & set(result.trace["posterior"].variables)
     again = ici.from_trace(result.trace, graph, progress=False)
-    for name in ("needs", "storms"):
-        assert np.array_equal(again.fit.stored[name], trace["posterior"][name])
+    assert again.fit.stored.equals(result.fit.stored)
+    assert np.array_equal(result.trace["latent"]["storms"], trace["posterior"]["storms"])
+
+
+def test_a_result_shares_a_direction_that_hangs_only_on_who_came_back_first(unjudged):
+    model = {"extends": "outages", "leak": {"cycles": False}}
+    system = ici.read_system(levels("demand", "demand"), model=model)
+    with ici.build_model(ici.read_cascades(switched_log(), system), system):
+        trace = pm.sample(60, tune=50, **QUICK)
+        posterior = ici.from_trace(trace, progress=False).trace["posterior"]
+    pair = {"link": ["feeder -> pump", "pump -> feeder"]}
+    assert trace["posterior"]["edges"].sel(pair).mean("draw").max() > 0.9
+    assert posterior["edges"].sel(pair).mean("draw").data == pytest.approx(0.5, abs=0.2)
+    assert not [name for name in posterior.data_vars if name.startswith("own_")]
 
 
 def test_the_summary_of_a_result_has_no_padding_and_the_manual_puts_it_back(town_result):

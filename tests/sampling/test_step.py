@@ -14,6 +14,7 @@ from pymc.step_methods.state import equal_dataclass_values
 import ici_pymc as ici
 from ici_pymc.distributions import forms
 from ici_pymc.distributions.review import count_and_review
+from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.logs.grid import to_grid
 from ici_pymc.sampling.state import ChainState
 from tests import reference
@@ -215,7 +216,10 @@ def test_warm_up_gives_slow_links_more_effort_and_the_draws_stay_exact():
 def test_reviews_end_with_warm_up_and_find_the_link_that_is_slow(tune, reviews):
     found, batches = {}, []
     state = ChainState(np.zeros(3, np.int8), {}, None, np.zeros(4, np.uint64), tune)
-    sampler = SimpleNamespace(review=lambda _, slowness: found.update({state.iteration: slowness}))
+    sampler = SimpleNamespace(
+        model=CascadeModel(SYSTEM, LOG),
+        review=lambda _, slowness: found.update({state.iteration: slowness}),
+    )
     for state.iteration in range(1, tune + 200):
         state.edges[:] = 1, state.iteration % 2, state.iteration > tune - 124
         count_and_review(sampler, state, batches)

@@ -22,6 +22,7 @@ from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.written import WrittenOutageModel
 from ici_pymc.model.parameters import Values
+from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.run.trace import labelled_like
 
 
@@ -44,6 +45,17 @@ class OutageTerms(Terms[OutageModel]):
     def latent_draws(self, draws: xr.Dataset) -> dict[str, np.ndarray]:
         none = np.zeros((draws.sizes["chain"], draws.sizes["draw"], 0, len(storms.FIELDS)))
         return {"storms": none} | super().latent_draws(draws)
+
+    def reported_draws(self, draws: xr.Dataset, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        latent, random = self.latent_draws(draws), random_state(rng)
+        logit_at = at_draws(self.graph, [self.tensors["logit"]], draws)
+
+        def row_at(at: tuple[int, ...]) -> dict[str, np.ndarray]:
+            values = {"needs": latent["needs"][at], "logit": logit_at(*at)[0]}
+            edges, reported = self.written.as_reported(latent["edges"][at], values, random)
+            return {"edges": edges, "needs": reported["needs"]}
+
+        return latent | over_draws(draws, row_at)
 
     def stored_form(self, draws: xr.Dataset, megabytes: float) -> StoredForm:
         model, shape = self.written, (draws.sizes["chain"], draws.sizes["draw"])

@@ -1,6 +1,5 @@
 """From a run's sums and stored draws to the trace that ArviZ takes."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,16 +14,6 @@ from ici_pymc.sampling.run.segments import is_large
 # With fewer stored networks per chain than this, thinning the scalars along with them would
 # leave ArviZ too little to work on. The networks then go to a group of their own.
 MIN_POSTERIOR_DRAWS = 100
-
-
-def quieten_constant_links() -> None:
-    """ArviZ divides by zero, and warns, once for each link that is the same in every draw."""
-    warnings.filterwarnings(
-        "ignore",
-        "(invalid value|divide by zero) encountered in (scalar )?divide",
-        RuntimeWarning,
-        r"arviz_stats\.base\.diagnostics",
-    )
 
 
 def labelled(model: Model, variables: Mapping[str, tuple[Any, np.ndarray]]) -> xr.Dataset:
@@ -48,8 +37,10 @@ def _by_draw(model: Model, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
 
 
 def latent_apart(model: Model, groups: dict[str, xr.Dataset], source: str) -> dict[str, xr.Dataset]:
-    """Latent arrays are mostly padding, and would be most of `az.summary`. They get a group."""
-    if not (names := list(model.latent)):
+    """Latent arrays with slots, along a dimension that has no labels, get a group of their own.
+    Most slots are empty, and they would be most of `az.summary`."""
+    names = [name for name in model.latent if not set(model.dims[name]) <= set(model.coords)]
+    if not names:
         return groups
     others = [name for name in groups[source].data_vars if name not in names]
     return groups | {source: groups[source][others], LATENT: groups[source][names]}
