@@ -31,7 +31,7 @@ def no_compiling():
 
 @pytest.fixture(scope="module")
 def inputs(town):
-    """With no cycles, as an uncompiled graph cannot add more than 32 terms."""
+    """With no cycles, which would only slow the graphs down."""
     system = ici.read_system(town.nodes, model={"extends": "outages", "leak": {"cycles": False}})
     return ici.read_cascades(town.log, system), system
 
@@ -74,7 +74,7 @@ def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs
     assert result.score(town.edges[["source", "target"]]).recall == 1
     last = result.fit.draws()[-1]
     assert result.trace["posterior"]["log_posterior"][0, -1] == pytest.approx(
-        graph.compile_logp()(last.values | {"edges": last.edges})
+        sum(map(np.sum, graph.compile_logp(sum=False)(last.values | {"edges": last.edges})))
     )
     rows = replays["posterior_predictive"]["outages"].sel(outage_field="asset") >= 0
     assert rows.sum("outage").mean() == pytest.approx(len(town.log), rel=0.1)
@@ -130,8 +130,11 @@ def test_forward_draws_that_are_valid_follow_the_prior():
     assert (trace["prior_predictive"]["outages"].to_numpy()[~valid & admitted] == -1).all()
 
 
-def test_own_priors_compose_and_the_result_is_stored(town, inputs, unjudged, tmp_path):
-    log, system = inputs
+def test_own_priors_compose_and_the_result_is_stored(town, unjudged, tmp_path):
+    """With no cycles and no switching, as an uncompiled graph cannot add more than 32 terms."""
+    model = {"extends": "outages", "leak": {"cycles": False}, "needs": {"switching": False}}
+    system = ici.read_system(town.nodes, model=model)
+    log = ici.read_cascades(town.log, system)
     with pm.Model() as graph:
         edges = ici.HSBM("network", system, density=pm.Beta("p", 1, 5))
         ici.Outages("log", edges, spread=pm.Beta("q", 8, 2), repair_time=200, observed=log)
@@ -294,7 +297,7 @@ def test_what_cannot_be_done_is_refused(inputs):
 
 
 def test_the_groups_of_the_trace(town, town_result, monkeypatch):
-    monkeypatch.setattr("ici_pymc.api.outages.draws.PRIOR_DRAWS", 5)
+    monkeypatch.setattr("ici_pymc.analysis.trace_groups.PRIOR_DRAWS", 5)
     fit = town_result.fit
     copy = type(town_result)(type(fit)(fit.model, fit.trace.copy()))
     trace = copy.extend_trace("prior", "log_prior", "posterior_predictive", "log_likelihood")

@@ -43,7 +43,7 @@ def settled(
 
     A link in a need of the wrong kind explains nothing, and the first draw would drop it.
     """
-    cells = edges.astype(np.int64)
+    cells = edges.astype(np.int32)
     held = WrittenOutageModel(model.system, model.cascades, model.other_log, cell_of_link=cells)
     sampler = OutageSampler(held, tuple(given))
     start = {"needs": needs_holding(model, edges), "logit": np.array([-np.inf, np.inf])}
