@@ -81,7 +81,7 @@ def measure(path: Path, form: str, n_rows: int) -> tuple[float, float]:
     before, start = peak_megabytes(), time.process_time()
     is_series = form.startswith("snapshots")
     options = {"state_column": "customers_out", "model": "outages"} if is_series else {}
-    cascades = read_cascades(path, **options)
+    cascades = read_cascades(path, model="utility", **options)
     seconds = time.process_time() - start
     assert len(cascades.node) + sum(cascades.reading.left_out_by_reason.values()) == n_rows
     assert is_series or len(cascades) == -(-n_rows // CASCADE_SIZE)

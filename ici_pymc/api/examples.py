@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 
 from ici_pymc.api.simulate import Simulation
@@ -13,24 +12,6 @@ from ici_pymc.runtime.folders import shipped_folder
 from ici_pymc.storage.file_sets import DIGESTS, SIGNATURE
 
 SHIPPED = shipped_folder("examples")
-
-
-class _DatedSimulation(Simulation):
-    """Its log is saved with the dates that it was read with."""
-
-    log_file = "log.csv"
-
-    @property
-    def log(self) -> pd.DataFrame:
-        log = self.cascades
-        assert log.began is not None
-        times = {
-            "out": log.time,
-            "restored": np.where(np.isinf(log.restored), np.nan, log.restored),
-        }
-        began = log.began[log.cascade]
-        dates = {name: pd.to_datetime(began + time, unit="s") for name, time in times.items()}
-        return pd.DataFrame({"asset": np.array(log.nodes, object)[log.node], **dates})
 
 
 def example(name: str = "small") -> Simulation:
@@ -60,5 +41,4 @@ def example(name: str = "small") -> Simulation:
     system, cascades = read_inputs(
         folder / log, folder / "nodes.csv", model=settings["model"], options=LogOptions(where=where)
     )
-    kind = _DatedSimulation if cascades.reading.time_kind == "clock" else Simulation
-    return kind(system, pd.read_csv(folder / "edges.csv"), cascades, settings)
+    return Simulation(system, pd.read_csv(folder / "edges.csv"), cascades, settings)

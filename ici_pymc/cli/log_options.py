@@ -71,22 +71,19 @@ def with_log_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def print_reading(cascades: "Cascades", spec: "ModelSpec") -> None:
     """Say on standard error how the log was understood, and what was left out."""
+    from ici_pymc.families.registry import family_named
     from ici_pymc.logs.chatter import chatter_in
 
-    reading = cascades.reading
-    lines = [
-        f"{reading.source}: {reading.rows_read:,} rows, read as {len(cascades.node):,} failures in "
-        f"{len(cascades):,} cascades ({(cascades.sizes == 1).sum():,} of a single failure)"
-    ]
-    choices = reading.shown_choices
-    if spec.mechanism == "supply":
-        from ici_pymc.families.outages.analysis.reading import outage_facts
-        from ici_pymc.families.outages.model.timeline import timeline_of
-
-        line = timeline_of(cascades)
-        count, choices = len(line.outages.start), choices | outage_facts(line)
-        lines = [f"{reading.source}: {reading.rows_read:,} rows, read as {count:,} outages"]
-    lines += [f"  {what}: {made}" for what, made in choices.items()]
+    reading, judging = cascades.reading, family_named(spec.mechanism).judging
+    if facts := judging.facts(cascades):  # the family has laid the log out in its own way
+        content = f"{judging.size(cascades):,} {judging.words.units}"
+    else:
+        content = (
+            f"{len(cascades.node):,} failures in {len(cascades):,} cascades "
+            f"({(cascades.sizes == 1).sum():,} of a single failure)"
+        )
+    lines = [f"{reading.source}: {reading.rows_read:,} rows, read as {content}"]
+    lines += [f"  {what}: {made}" for what, made in (reading.shown_choices | facts).items()]
     lines += [f"  {example}" for example in reading.examples]
     lines += [f"  left out, {why}: {count:,}" for why, count in reading.left_out_by_reason.items()]
     # A stream is not grouped, and its model expects nodes to repeat.

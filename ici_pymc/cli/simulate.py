@@ -3,9 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING, Annotated
 
 from ici_pymc.cli.options import Link, Output, Seed, option
 from ici_pymc.errors import InputError
@@ -20,7 +18,6 @@ GENERATORS = ("prior", "sicin")
 
 
 def simulate(
-    context: typer.Context,
     output: Output,
     nodes: Annotated[
         str | None, option("A node table, in place of --sectors and --sizes.", "FILE")
@@ -35,13 +32,25 @@ def simulate(
     link: Link = None,
     sectors: Annotated[str, option("The sectors' names.", "A,B,...")] = "water,power,gas",
     sizes: Annotated[str, option("Nodes per level in each sector.", "N,N,...")] = "2,3,5",
-    cascades: Annotated[int, option("How many cascades.", "N")] = 40,
-    density: Annotated[float, option("The prior chance of a link.", "P")] = 0.5,
-    spread: Annotated[float, option("The chance that a link passes a failure on.", "Q")] = 0.4,
-    leak: Annotated[float, option("The chance of failing with no cause.", "L")] = 0.0,
-    first: Annotated[float, option("The share of nodes that fail first.", "F")] = 0.2,
-    min_steps: Annotated[int, option("Keep only cascades of this many steps or more.", "N")] = 1,
-    noise: Annotated[float, option("The chance of a missed, and of a late, record.", "P")] = 0.0,
+    cascades: Annotated[int | None, option("How many cascades. Default: 40.", "N")] = None,
+    density: Annotated[
+        float | None, option("The prior chance of a link. Default: 0.5.", "P")
+    ] = None,
+    spread: Annotated[
+        float | None, option("The chance that a link passes a failure on. Default: 0.4.", "Q")
+    ] = None,
+    leak: Annotated[
+        float | None, option("The chance of failing with no cause. Default: 0.", "L")
+    ] = None,
+    first: Annotated[
+        float | None, option("The share of nodes that fail first. Default: 0.2.", "F")
+    ] = None,
+    min_steps: Annotated[
+        int | None, option("Keep only cascades of this many steps or more.", "N")
+    ] = None,
+    noise: Annotated[
+        float | None, option("The chance of a missed, and of a late, record. Default: 0.", "P")
+    ] = None,
     seed: Seed = None,
     days: Annotated[
         float | None, option("With --model outages, how long the log is. Default: 365.", "N")
@@ -54,6 +63,7 @@ def simulate(
     """
     from ici_pymc.api.simulate import Simulation
     from ici_pymc.api.simulate import simulate as run
+    from ici_pymc.families.registry import family_named
     from ici_pymc.readers.model_file import read_model
 
     try:
@@ -64,15 +74,14 @@ def simulate(
         raise InputError(f"--generator is {' or '.join(GENERATORS)}, not {generator!r}.")
     if generator != "prior" and edges is not None:
         raise InputError("--edges gives the true links, so leave --generator out.")
-    of_outages = read_model(model).mechanism == "supply"
-    if generator != "prior" and of_outages:
-        raise InputError("A model of outages links near assets itself, so leave --generator out.")
-    rates: dict[str, Any] = {"density": density, "spread": spread, "leak": leak, "noise": noise}
-    given = {name: rate for name, rate in rates.items() if _is_given(context, name)}
+    family = family_named(read_model(model).mechanism)
+    if generator != "prior" and family.fitting.is_spatial:
+        raise InputError("This model links near assets itself, so leave --generator out.")
     run_on: Callable[..., Simulation] = partial(
         run, model=model, links=link or None, sizes=per_level,
         sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, first=first,
-        min_steps=min_steps, seed=seed, days=days, **given,
+        min_steps=min_steps, seed=seed, days=days, density=density, spread=spread, leak=leak,
+        noise=noise,
     )  # fmt: skip
     if generator == "sicin":
         # The least of simulations reads the nodes, checks the settings and picks the seed.
@@ -84,17 +93,11 @@ def simulate(
     else:
         simulation = run_on(nodes, edges)
     simulation.save(output)
-    log = simulation.cascades
-    count, unit = (len(log.node), "outages") if of_outages else (len(log), "cascades")
+    count, unit = family.judging.size(simulation.cascades), family.judging.words.units
     print(
         f"Wrote {len(simulation.system.nodes):,} nodes, {len(simulation.edges):,} links and "
         f"{count:,} simulated {unit} to {output}."
     )
-
-
-def _is_given(context: typer.Context, name: str) -> bool:
-    source = context.get_parameter_source(name)
-    return source is not None and source.name != "DEFAULT"
 
 
 def _sicin(system: "System", density: float, seed: int | None) -> tuple["Nodes", "pd.DataFrame"]:

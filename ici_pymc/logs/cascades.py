@@ -88,6 +88,10 @@ class Reading:
         return self.choices.get(RESULT_ZONE, "UTC" if self.given_zone else "")
 
     @property
+    def unread_end(self) -> str | None:
+        return self.choices.get(UNREAD_END)
+
+    @property
     def names_cascades(self) -> bool:
         return self.column("cascade") is not None
 

@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any
 
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.logs.cascades import Reading
 from ici_pymc.readers.conditions import Condition, parse_condition, parse_threshold
 from ici_pymc.readers.formats.typed import cell_text
 
@@ -130,9 +131,8 @@ class LogOptions:
     @classmethod
     def grouping_of(cls, choices: Mapping[str, str]) -> "LogOptions":
         """The gaps that a log was grouped with, from the account of its reading."""
-        names = (name for name in ("cascade gap", "step gap") if name in choices)
-        gaps: dict[str, Any] = {n.replace(" ", "_"): choices[n].replace(",", "") for n in names}
-        return cls(**gaps)
+        reading = Reading(choices=dict(choices))
+        return cls(cascade_gap=reading.cascade_gap, step_gap=reading.step_gap)
 
     def gaps(self, unit: float = 1.0) -> tuple[float | None, float | None]:
         """The cascade gap and the step gap in seconds. A bare number counts `unit` seconds."""

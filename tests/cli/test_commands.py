@@ -186,7 +186,7 @@ def test_links_called_in_the_real_alarm_log_are_mostly_published_ones(
     command, shared_data, tmp_path
 ):
     flags = "--node-column alarm_id --time-column start_timestamp --site-column device_id"
-    flags += " --cascade-gap 60s --step-gap 0s"
+    flags += " --model utility --cascade-gap 60s --step-gap 0s"
     command(
         "reconstruct", shared_data / "alarms" / "log.csv", "-o", tmp_path, *flags.split(), *QUICK
     )

@@ -196,7 +196,11 @@ def test_the_town(tmp_path):
     town.save(tmp_path)
     system, again = read_inputs(tmp_path / "log.csv", tmp_path / "nodes.csv")
     assert system.spec == town.system.spec
-    pd.testing.assert_frame_equal(again.to_frame(), town.cascades.to_frame())
+    shipped = town.cascades.to_frame()  # what is restored after the log's end is saved as open
+    shipped["restored"] = shipped["restored"].where(
+        shipped["restored"] <= shipped["observed_until"]
+    )
+    pd.testing.assert_frame_equal(again.to_frame(), shipped)
 
 
 @pytest.mark.parametrize(
@@ -211,3 +215,9 @@ def test_the_town(tmp_path):
 )
 def test_the_reference_logs(shared_data, log, nodes, model):
     assert chosen(shared_data / log, nodes and shared_data / nodes) == model
+
+
+@pytest.mark.parametrize("gaps", [{}, {"cascade_gap": "60s", "step_gap": "0s"}])
+def test_the_real_alarm_log(shared_data, gaps):
+    columns = {"node_column": "alarm_id", "site_column": "device_id"}
+    assert chosen(shared_data / "alarms" / "log.csv", **columns, **gaps) == "alarms"
