@@ -13,6 +13,7 @@ import ici_pymc as ici
 from ici_pymc.api import fitting
 from ici_pymc.distributions import step
 from ici_pymc.storage import folder
+from ici_pymc.storage.folder import FORMAT_VERSION
 from ici_pymc.storage.node_table import node_table
 
 QUICK = {"draws": 200, "tune": 100, "seed": 1, "progress": False}
@@ -96,7 +97,10 @@ def test_a_saved_result_comes_back_whole(result, tmp_path):
     assert loaded.summary == result.summary
     assert loaded.system.spec == result.system.spec
     summary = json.loads((tmp_path / "out" / "summary.json").read_text(encoding="utf-8"))
-    assert (summary["format_version"], sum(summary["log"]["left_out"].values())) == (2, 1)
+    assert (summary["format_version"], sum(summary["log"]["left_out"].values())) == (
+        FORMAT_VERSION,
+        1,
+    )
     assert len(pd.read_csv(tmp_path / "out" / "left_out.csv")) == 1
     assert "\n=1+1" not in (tmp_path / "out" / "edges.csv").read_text(encoding="utf-8")
     loaded.save(tmp_path / "out")
@@ -134,11 +138,17 @@ def test_a_users_file_of_the_same_name_is_never_replaced(result, simulation, tmp
 def test_newer_and_damaged_results_are_named(result, tmp_path, monkeypatch):
     result.save(tmp_path)
     monkeypatch.setattr(folder, "FORMAT_VERSION", 0)
-    with pytest.raises(ici.InputError, match="format version 2"):
+    with pytest.raises(ici.InputError, match=f"format version {FORMAT_VERSION}"):
         ici.load(tmp_path)
     (tmp_path / "trace.nc").write_bytes((tmp_path / "trace.nc").read_bytes()[:2000])
     with pytest.raises(ici.InputError, match="damaged"):
         ici.load(tmp_path)
+
+
+def test_reading_the_trace_leaves_the_warning_filters_alone(result):
+    before = list(warnings.filters)
+    assert "posterior" in result.trace.children
+    assert warnings.filters == before
 
 
 def test_arviz_works_on_the_trace_as_it_is(result):
@@ -152,7 +162,10 @@ def test_arviz_works_on_the_trace_as_it_is(result):
     )
     assert len(loo.elpd_i) == 60
     assert len(compared) == 2
-    assert len(caught) <= 8, [str(warning.message) for warning in caught]
+    # ArviZ divides by zero for the R-hat of each link that never changes, and says so.
+    said = [str(warning.message) for warning in caught]
+    others = [message for message in said if not message.endswith("encountered in scalar divide")]
+    assert len(others) <= 8, others
     assert trace["posterior"]["edges"].sel(link="=1+1 -> 007").mean() == 1
     assert (
         trace["posterior_predictive"]["cascades"].shape[2:]

@@ -31,9 +31,6 @@ class Doubt(StrEnum):
     TOO_LITTLE = "holds too little evidence to rule one out"
 
 
-UNTESTED, UNFINISHED, TOO_SHORT, CHANCE, UNSETTLED, MOSTLY_PRIOR, MISFIT, UNSEEN, TOO_LITTLE = Doubt
-
-
 @dataclass(frozen=True)
 class Trust:
     """`none`: the log shows no network. `weak`: it may, but the probabilities are in doubt."""
