@@ -200,13 +200,13 @@ class OutageSampler:
 
     def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
         """Of two assets that fail at once, the provider is then the one that is stamped first as a
-        rule, or else the one that the prior clearly favours, or else the one with fewer outages."""
+        rule, or else the one with fewer outages, unless the prior clearly favours the other."""
         candidates, counts = self.model.system.candidates, self.model.coincidences
         outages = np.diff(self.model.timeline.outages.first_row)
         upward = outages[candidates.source] > outages[candidates.target]
         reverse = candidates.find(candidates.target, candidates.source)
         favour = scene.logit - np.where(reverse < 0, -CERTAIN, scene.logit[reverse])
-        upward = np.where(np.abs(favour) > CLEARLY, favour < 0, upward)
+        upward &= favour < CLEARLY
         upward = np.where(counts.is_ordered, counts.lead < 0, upward)
         scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
         scene.prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
