@@ -16,9 +16,10 @@ import xarray as xr
 from benchmarks.common import on_every_core, paper_case, quick_fit, show
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.families.cascades.decisions.networks import lone_openings, openings
-from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures, simulate_cascades
+from ici_pymc.families.cascades.model.mechanisms.simulation import simulate_cascades
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.scenarios import simulate_log
+from ici_pymc.logs.cascades import keep_failures
 from ici_pymc.logs.dynamics import Rates, hazard_of
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates

@@ -18,8 +18,9 @@ from ici_pymc.families.outages.model.needs import BACKUP, KIND
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.scenarios import DAY
 from ici_pymc.families.outages.model.simulation import simulate_log
-from ici_pymc.families.outages.model.timeline import RESTORED, timeline_of
+from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.registry import sampler_for
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import refit

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ici_pymc.families.protocol.records import LinkTests
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
+from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
 STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
@@ -19,8 +20,6 @@ _EVIDENCE: WeakKeyDictionary[Posterior, LinkTests] = WeakKeyDictionary()
 
 def link_evidence(fit: Posterior) -> LinkTests:
     """Kept, as the summary, the report and each decision ask, and it reads the whole log."""
-    from ici_pymc.families.registry import family_of
-
     if fit not in _EVIDENCE:
         _EVIDENCE[fit] = family_of(fit.system).judging.evidence(fit)
     return _EVIDENCE[fit]
@@ -58,8 +57,6 @@ def link_counts(fit: Posterior) -> dict[str, int]:
 
 def link_table(fit: Posterior) -> pd.DataFrame:
     """Most probable first. `explains` and `survived` count the log as it was recorded."""
-    from ici_pymc.families.registry import family_of
-
     system, evidence, probability = fit.system, link_evidence(fit), fit.probability
     # Under a sparse prior an untested link is improbable too. Only survivals can rule one out.
     refuted = family_of(system).judging.share_left(fit, evidence) < 1 - SURE

@@ -8,7 +8,6 @@ from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.api.fitting import Sampling, describe
 from ici_pymc.api.judgements import GIVEN, remark
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.api.results import result_of
 from ici_pymc.distributions.to_posterior import to_posterior
 from ici_pymc.system.limits import check_limits
 
@@ -65,7 +64,7 @@ def from_trace(
     describe(fit, settings, sampling, pruning)
     for text in remarks:
         remark(fit, text)
-    result = result_of(fit, model)
+    result = Reconstruction(fit, model)
     result._judge(progress)
     result._warn_of_faults()
     return result

@@ -10,7 +10,6 @@ from typing import Any
 from ici_pymc.api.first_run import compiling_ahead
 from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.api.results import result_of
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.choice.record import NO_SETTINGS, FitSettings
 from ici_pymc.readers.events import LogSource
@@ -125,7 +124,7 @@ def reconstruct(
     path = None if checkpoint is None else Path(checkpoint)
     machine = Machine(cores, progress, scheduler, path, resume=True)
     with compiling_ahead(system.spec, machine):
-        result = result_of(fit_groupings(system, groupings, sampling, machine))
+        result = Reconstruction(fit_groupings(system, groupings, sampling, machine))
         finished = result._judge(progress)
     if finished and path is not None:
         discard_checkpoint(path)

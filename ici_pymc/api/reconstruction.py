@@ -134,6 +134,11 @@ class Reconstruction(Views, Decisions):
         self,
         log: LogSource | Cascades,
         *,
+        chains: int | None = None,
+        draws: int | None = None,
+        tune: int | None = None,
+        max_draws: int | None = None,
+        trace_megabytes: float | None = None,
         seed: int | None = None,
         cores: int | None = None,
         progress: bool = True,
@@ -141,13 +146,20 @@ class Reconstruction(Views, Decisions):
     ) -> "Reconstruction":
         """A new result for these cascades and the new log's, started warm from this one.
 
+        The settings of sampling are those of `ici.reconstruct`. The chains, the seed and the
+        trace's size default to this result's.
+
         Examples
         --------
         >>> longer = result.update("this_month.csv")  # doctest: +SKIP
         """
         check_limits(seed=seed, cores=cores)
         system, new = read_new(self, log, LogOptions.of(log_options, self.update))
-        result = type(self)(refit(self, system, new, seed, Machine(cores, progress)))
+        fit = refit(
+            self, system, new, seed, Machine(cores, progress), chains=chains, draws=draws,
+            tune=tune, max_draws=max_draws, trace_megabytes=trace_megabytes,
+        )  # fmt: skip
+        result = type(self)(fit)
         result._judge(progress)
         result._warn_of_faults()
         return result

@@ -62,10 +62,8 @@ def whatif(
     _print(forecast.sizes if sizes else forecast.nodes)
     span = "until it went quiet"
     if forecast.window is not None:
-        from ici_pymc.logs.cascades import TIME_KIND
-
         timed = result.cascades.continuous and result._forecaster.loss_unit != "steps"
-        timed &= result.cascades.reading.choices.get(TIME_KIND) != "step"
+        timed &= result.cascades.reading.time_kind != "step"
         unit = "second(s) or the log's units" if timed else "step(s)"
         span = f"for {forecast.window:g} {unit} (--window)"
     _note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")

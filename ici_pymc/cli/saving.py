@@ -30,12 +30,12 @@ def fit_and_save(
     summarise: Callable[["Reconstruction", Path], None],
 ) -> None:
     """The checkpoint stays until the finished result is in place."""
-    from ici_pymc.api.results import result_of
+    from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.sampling.run.checkpoint import discard_checkpoint
     from ici_pymc.storage.folder import RESULT, rescuing
 
     try:
-        result = result_of(fit())
+        result = Reconstruction(fit())
         with rescuing(result.fit, output):
             finished = result._judge(progress=True)
             # A finished result is never replaced by an unfinished one.

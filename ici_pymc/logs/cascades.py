@@ -23,6 +23,7 @@ PERIOD = "failures from"  # the first and the last date
 NODE_TABLE = "node table"  # where it was made from the rows
 CASCADE_GAP_USED, STEP_GAP_USED = "cascade gap", "step gap"
 
+RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what a log says of a failure's end
 UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -84,8 +85,7 @@ class Reading:
     @property
     def zone(self) -> str:
         """Of the dates in results: "UTC", or "" where the log's times are in no known zone."""
-        # Format 1 records only a zone that the user named.
-        return self.choices.get(RESULT_ZONE, "UTC" if self.given_zone else "")
+        return self.choices.get(RESULT_ZONE, "")
 
     @property
     def unread_end(self) -> str | None:
@@ -264,3 +264,9 @@ class Cascades:
                 whole = "int64" if values is self.time else "Int64"
                 frame[name] = column if self.continuous else column.astype(whole)
         return frame
+
+
+def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:
+    """The same cascades and windows, with only some of their failures."""
+    kept = {name: getattr(cascades, name)[keep] for name in ("cascade", "node", "time", "restored")}
+    return replace(cascades, **kept, row=None, stamp=None)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades, keep_failures
 
 
 def find_cascade(cascades: Cascades, id: str | int) -> int:
@@ -58,8 +58,8 @@ def _seconds(at: str | float | datetime) -> float:
 def _cut_streams(streams: Cascades, began: np.ndarray, at: float) -> tuple[Cascades, Cascades]:
     border = at - began
     later = streams.time >= border[streams.cascade]
-    before = replace(_only(streams, ~later), end=np.minimum(streams.end, border))
-    after = _only(streams, later)
+    before = replace(keep_failures(streams, ~later), end=np.minimum(streams.end, border))
+    after = keep_failures(streams, later)
     began = began[after.sizes > 0]
     before, after = before.select(before.sizes > 0), after.select(after.sizes > 0)
     opening = after.time[after.start[:-1]]
@@ -71,10 +71,3 @@ def _cut_streams(streams: Cascades, began: np.ndarray, at: float) -> tuple[Casca
         end=after.end - opening,
         began=began + opening,
     )
-
-
-def _only(log: Cascades, kept: np.ndarray) -> Cascades:
-    return replace(
-        log, cascade=log.cascade[kept], node=log.node[kept], time=log.time[kept],
-        restored=log.restored[kept], row=None, stamp=None,
-    )  # fmt: skip

@@ -12,7 +12,6 @@ from numbers import Real
 from typing import Any
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.logs.cascades import Reading
 from ici_pymc.readers.conditions import Condition, parse_condition, parse_threshold
 from ici_pymc.readers.formats.typed import cell_text
 
@@ -127,12 +126,6 @@ class LogOptions:
                 hint = suggestion(name, keywords)
                 raise InputError(f"{function.__name__}() has no keyword {name!r}.{hint}")
         return cls(**given)
-
-    @classmethod
-    def grouping_of(cls, choices: Mapping[str, str]) -> "LogOptions":
-        """The gaps that a log was grouped with, from the account of its reading."""
-        reading = Reading(choices=dict(choices))
-        return cls(cascade_gap=reading.cascade_gap, step_gap=reading.step_gap)
 
     def gaps(self, unit: float = 1.0) -> tuple[float | None, float | None]:
         """The cascade gap and the step gap in seconds. A bare number counts `unit` seconds."""

@@ -64,7 +64,7 @@ def _meetings(old: Cascades, new: Cascades, timing: Timing) -> np.ndarray:
 
 def _spans(cascades: Cascades, timing: Timing, is_named: bool, gap: float) -> pd.DataFrame:
     assert cascades.began is not None
-    if (stamps := _exact_stamps(cascades)) is None:  # each further step began within a gap
+    if (stamps := cascades.stamp) is None:  # each further step began within a gap
         end = cascades.began + (cascades.last - 2) * gap
     else:
         end = np.maximum.reduceat(stamps, cascades.start[:-1])
@@ -84,19 +84,12 @@ def _sites(cascades: Cascades, timing: Timing) -> list[str]:
     return names if timing.streams else [name.partition(" at ")[2] for name in names]
 
 
-def _exact_stamps(cascades: Cascades) -> np.ndarray | None:
-    """The first release kept only when each cascade began, which in steps gives no times."""
-    if cascades.stamp is None and cascades.began is not None and cascades.continuous:
-        return cascades.began[cascades.cascade] + cascades.time
-    return cascades.stamp
-
-
 def _are_timed(*logs: Cascades) -> bool:
-    return all(_exact_stamps(cascades) is not None for cascades in logs)
+    return all(cascades.stamp is not None for cascades in logs)
 
 
 def _times(cascades: Cascades) -> np.ndarray:
-    stamps = _exact_stamps(cascades)
+    stamps = cascades.stamp
     return cascades.time if stamps is None else stamps
 
 
@@ -134,7 +127,7 @@ def _gaps(old: Cascades, new: Cascades) -> tuple[float | None, float | None]:
 def _regrouped(pieces: tuple[Cascades, Cascades], group: np.ndarray, timing: Timing) -> Cascades:
     """The cascades of each group as one, under the name of its first."""
     old, new = pieces
-    both = _appended(replace(old, stamp=_exact_stamps(old)), new, timing)
+    both = _appended(old, new, timing)
     number, _ = pd.factorize(group)
     first = np.unique(number, return_index=True)[1]
     time, began = _times(both), np.zeros(len(both)) if both.began is None else both.began

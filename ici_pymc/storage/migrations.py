@@ -4,13 +4,21 @@ Each step changes a trace in place, from the format that it is listed under to t
 """
 
 import json
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import PureWindowsPath
 from typing import Any
 
 import xarray as xr
 
+from ici_pymc.analysis.trust.level import Doubt
+from ici_pymc.logs.cascades import GIVEN_ZONE, RESULT_ZONE, TIME_FORM, TIME_KIND
+
 FORMAT_VERSION = 3
+TIME_KINDS = {
+    "date": "clock", "1970": "clock", "times of day": "seconds", "steps": "step", "plain": "plain",
+}  # fmt: skip
 
 
 def migrate(trace: xr.DataTree) -> None:
@@ -43,6 +51,50 @@ def _add_stamps(trace: xr.DataTree) -> None:
         constant["failure_stamp"] = constant["failure_time"] + began
 
 
+def _say_what_the_times_are(trace: xr.DataTree) -> None:
+    """Only their description for people was kept, and only a zone that the user named."""
+    with _described(trace) as described:
+        choices = described["reading"]["choices"]
+        form = choices.get(TIME_FORM, "")
+        for word, kind in TIME_KINDS.items():
+            if word in form:
+                choices.setdefault(TIME_KIND, kind)
+        if GIVEN_ZONE in choices:
+            choices.setdefault(RESULT_ZONE, "UTC")
+
+
+def _name_the_doubts(trace: xr.DataTree) -> None:
+    if "trust" in trace.attrs:
+        trust = json.loads(trace.attrs["trust"])
+        found = [doubt.name.lower() for doubt in Doubt if doubt in trust["message"]]
+        trace.attrs["trust"] = json.dumps({"doubts": found} | trust)
+
+
+def _drop_folders(trace: xr.DataTree) -> None:
+    """The user's files were recorded by their whole paths."""
+    with _described(trace) as described:
+        reading = described["reading"]
+        paths = re.split(r" \+ | and [\d,]+ more", reading["source"])
+        paths += re.findall(
+            r"(?:^|, | and )(.+?) \([\d,]+ rows\)", reading["choices"].get("logs", "")
+        )
+        paths += [map_["name"] for map_ in described["maps"]]
+    left_out = trace.children.get("left_out")
+    if left_out is not None and "file" in left_out:
+        paths += set(left_out["file"].to_numpy())
+        left_out["file"] = "entry", left_out["file"].to_series().map(_name).to_numpy(object)
+    for path in sorted(set(paths), key=len, reverse=True):
+        whole, name = (json.dumps(text)[1:-1] for text in (path, _name(path)))
+        for group in trace.subtree:  # whatever holds text holds it as JSON
+            for key, text in group.attrs.items():
+                if isinstance(text, str) and whole != name:
+                    group.attrs[key] = text.replace(whole, name)
+
+
+def _name(path: str) -> str:
+    return PureWindowsPath(path).name  # which knows both kinds of slash
+
+
 def _add_switching(trace: xr.DataTree) -> None:
     """No need was ever switched, and the model goes on saying so."""
     with _described(trace) as described:
@@ -56,5 +108,11 @@ def _add_switching(trace: xr.DataTree) -> None:
 
 STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
     1: [_add_stamps],
-    2: [_add_labels_and_maps, _add_switching],
+    2: [
+        _add_labels_and_maps,
+        _say_what_the_times_are,
+        _name_the_doubts,
+        _drop_folders,
+        _add_switching,
+    ],
 }

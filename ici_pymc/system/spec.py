@@ -183,7 +183,7 @@ class ModelSpec(_Table):
     leak: Leak = field(default_factory=Leak)
     timing: Timing = field(default_factory=Timing)
     records: Records = field(default_factory=Records)
-    mechanism: Literal["independent", "supply"] = "independent"
+    mechanism: str = "independent"  # which names a family of models
     needs: Needs = field(default_factory=Needs)
 
     def __post_init__(self) -> None:

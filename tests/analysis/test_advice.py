@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.errors.ICIWarning")
 LOG = unlinked_log(0, n_assets=30)
 
 
-def problem_of(log, model=None, **options):
+def problem_of(log, model="utility", **options):
     return CascadeModel(*read_inputs(log, model=model, options=LogOptions(**options)))
 
 

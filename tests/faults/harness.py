@@ -32,9 +32,9 @@ import psutil
 import xarray as xr
 
 import ici_pymc as ici
+from ici_pymc.analysis import predictive
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.cli.main import main
-from ici_pymc.families.outages.analysis import predictive
 from ici_pymc.sampling.run.checkpoint import Checkpoint
 from ici_pymc.storage.file_sets import FileSet
 from ici_pymc.storage.folder import RESULT

@@ -16,18 +16,18 @@ from pytensor.graph.rewriting.db import RewriteDatabaseQuery
 from scipy.integrate import quad
 from scipy.special import expit
 
-import ici_pymc.model
+import ici_pymc.families
 from ici_pymc.distributions.build import model_of
 from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.delays.law import lag_at, mass_until
 from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
 from ici_pymc.families.cascades.model.mechanisms.simulation import first_failures, simulate_cascades
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.cascades.model.part import CascadePart
 from ici_pymc.families.cascades.sampling.moves.flips import recount, toggle
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.logs.grid import to_grid
-from ici_pymc.model import written
 from ici_pymc.model.part import Part
 from ici_pymc.system.spec import Spread, Timing
 from tests import reference
@@ -90,7 +90,7 @@ def point_of(state):
 
 
 def test_the_cases_use_every_part_and_every_law():
-    modules = pkgutil.walk_packages(ici_pymc.model.__path__, "ici_pymc.model.")
+    modules = pkgutil.walk_packages(ici_pymc.families.__path__, "ici_pymc.families.")
     classes = {
         found
         for module in modules
@@ -98,11 +98,11 @@ def test_the_cases_use_every_part_and_every_law():
         if found.__module__ == module.name
     }
     # A part that only reads stored draws has no prior and no update to test.
-    parts = {c for c in classes if issubclass(c, Part) and c.__module__ != written.__name__}
+    parts = {c for c in classes if issubclass(c, Part) and not c.__module__.endswith(".written")}
     laws = {c for c in classes if issubclass(c, tuple) and hasattr(c, "log_pdf")}
     models = [model_for(name) for name in SYSTEMS]
     used = {type(part) for model in (*models, tiny_model(4)) for part in model.parts}
-    assert parts - {Part} <= used
+    assert parts - {CascadePart} <= used
     assert laws == {type(model.clock.law) for model in models}
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import ici_pymc as ici
-from ici_pymc.api.results import result_of
+from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import SUPPLY, Need, edges_of, needs_array
 from ici_pymc.families.outages.model.storms import FIELDS
@@ -72,4 +72,4 @@ def made(log, *networks, nodes=None, storms=(), days=None, inputs=None, **change
     links = {"probability": ("link", probability), "mcse": ("link", 0 * probability)}
     trace = xr.DataTree.from_dict({"posterior": xr.Dataset(posterior), "links": xr.Dataset(links)})
     trace.attrs["settings"] = '{"seed": 1}'
-    return result_of(Posterior(model, trace))
+    return Reconstruction(Posterior(model, trace))

@@ -82,8 +82,8 @@ def share_reported(nodes, alone=0, n_draws=2_000):
     ("nodes", "expected"),
     [
         (levels("demand", "demand"), 0.5),
-        (levels(), 100 / 101),
-        (levels("demand", "transmission"), 1 / 101),
+        (levels(), 1000 / 1001),
+        (levels("demand", "transmission"), 1 / 1001),
         (levels("demand", "supply", sector="water"), 0.5),
     ],
 )
@@ -108,7 +108,7 @@ def test_a_clear_log_overrules_the_levels():
 
 @pytest.mark.parametrize("model", ["outages", "utility"])
 @pytest.mark.parametrize("blank", [False, True])
-def test_a_link_up_the_levels_has_a_hundredth_of_the_odds_of_one_down(model, blank):
+def test_a_link_up_the_levels_has_a_thousandth_of_the_odds_of_one_down(model, blank):
     from ici_pymc.model.links.part import BlockDensities
 
     rows = [(f"{s}-{v}", s, v) for s in ("power", "water") for v in ("supply", "demand")]
@@ -121,9 +121,9 @@ def test_a_link_up_the_levels_has_a_hundredth_of_the_odds_of_one_down(model, bla
         zip(system.link_names, links.cell_logits(values)[links.cells.of_link], strict=True)
     )
     up, down = logit["power-demand -> power-supply"], logit["power-supply -> power-demand"]
-    assert up - down == pytest.approx(np.log(0.01))
+    assert up - down == pytest.approx(np.log(0.001))
     across = logit["power-demand -> water-supply"] - logit["water-supply -> power-demand"]
-    assert abs(across - np.log(0.01)) > 0.01
+    assert abs(across - np.log(0.001)) > 0.01
 
 
 def test_a_simulated_need_is_switched_as_often_and_as_soon_as_it_says():

@@ -18,8 +18,8 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.simulation import simulate_log
-from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN
 from ici_pymc.families.outages.sampling.sampler import OutageSampler
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from tests.outages.tiny import on_log, tiny_model, values_for
 
 ROWS = [

@@ -18,7 +18,7 @@ from ici_pymc.families.outages.analysis.counting import counted_needs
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.needs import has_tight_cycle, needs_array
-from ici_pymc.families.outages.model.timeline import RESTORED
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.runtime.compiled import random_state
 from tests.cases import open_system, simulated
 

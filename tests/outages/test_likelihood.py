@@ -23,7 +23,8 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.prior_draws import draw_storms
 from ici_pymc.families.outages.model.simulation import simulate_log
-from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, Outages
+from ici_pymc.families.outages.model.timeline import Outages
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from tests.outages import tick_by_tick
 from tests.outages.tiny import line_of, on_log, plain_model, rows_of, values_for
 

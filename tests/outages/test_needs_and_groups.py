@@ -12,7 +12,7 @@ import xarray as xr
 import ici_pymc as ici
 from ici_pymc.analysis.links import findings, link_counts
 from ici_pymc.api.reconstruct import read_all
-from ici_pymc.api.results import result_of
+from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.families.outages.analysis.drawn_needs import losses_of
 from ici_pymc.families.outages.analysis.durations import spoken, spoken_backup
 from ici_pymc.families.outages.analysis.reading import joined_rows, outage_facts
@@ -57,7 +57,7 @@ def believing(log, draws, nodes=None, **given):
     posterior = {n: (("chain", "draw", *model.dims.get(n, ())), a[None]) for n, a in arrays.items()}
     links = {"probability": ("link", edges.mean(axis=0)), "mcse": ("link", 0.0 * edges[0])}
     groups = {"posterior": labelled(model, posterior), "links": labelled(model, links)}
-    return result_of(Posterior(model, xr.DataTree.from_dict(groups)))
+    return Reconstruction(Posterior(model, xr.DataTree.from_dict(groups)))
 
 
 def statuses(result):

@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 import ici_pymc as ici
-from ici_pymc.families.outages.analysis import predictive
+from ici_pymc.analysis import predictive
 from ici_pymc.families.outages.model import pruning
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan

@@ -10,7 +10,8 @@ import ici_pymc as ici
 from ici_pymc.families.outages.model.coincidences import coincidences, linger_of
 from ici_pymc.families.outages.model.logs import cascades_of, log_frame
 from ici_pymc.families.outages.model.storms import rows_within
-from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, timeline_of
+from ici_pymc.families.outages.model.timeline import timeline_of
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from tests.outages.tiny import line_of, plain_model, rows_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")

@@ -85,7 +85,7 @@ def test_an_update_keeps_the_needs_and_takes_in_a_new_asset(town, monkeypatch):
 
 def advice_for(log):
     with warnings.catch_warnings(action="ignore"):
-        return for_outages(CascadeModel(*read_inputs(log)))
+        return for_outages(CascadeModel(*read_inputs(log, model="utility")))
 
 
 def test_other_models_recommend_this_one_for_restorations_or_ties(town):

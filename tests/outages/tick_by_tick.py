@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from ici_pymc.families.outages.model.laws import FAR_TAIL, UNHELD
 from ici_pymc.families.outages.model.needs import KINDS, Need, needs_listed
-from ici_pymc.families.outages.model.timeline import NEVER, OPEN, RESTORED, UNKNOWN
+from ici_pymc.families.outages.model.timeline import NEVER
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from tests.outages.tiny import rows_of
 
 

@@ -11,7 +11,8 @@ from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.logs import BEGAN, cascades_of, coming_log
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import needs_array
-from ici_pymc.families.outages.model.timeline import RESTORED, timeline_of
+from ici_pymc.families.outages.model.timeline import timeline_of
+from ici_pymc.logs.cascades import RESTORED
 
 PLACES = [("power", 0, 0), ("power", 1, 0), ("water", 0, 2), ("power", 3, 1), ("water", 2, 2)]
 # Far from any edge, so that every way of failing and of coming back has some weight.

@@ -32,7 +32,11 @@ QUESTIONS = {
     "whatif": (lambda r: r.whatif("feed").nodes, ["node"], ["probability"]),
     "rank": (lambda r: r.rank(), ["node"], ["expected_loss"]),
     "upstream": (lambda r: r.upstream("tank"), ["node"], ["probability", "direct", "impact"]),
-    "explain": (lambda r: r.explain(EXPLAINED[r.summary["model"]["name"]]), ["node", "cause"], ["probability"]),
+    "explain": (
+        lambda r: r.explain(EXPLAINED[r.summary["model"]["name"]]),
+        ["node", "cause"],
+        ["probability"],
+    ),
     "explain link": (lambda r: r.explain(link=("pump", "tank")), ["cascade"], ["log_ratio"]),
     "harden": (lambda r: r.harden(1), ["node"], ["gain", "expected_loss"]),
     "best_network": (lambda r: r.best_network(), LINK, ["probability"]),

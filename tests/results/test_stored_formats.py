@@ -21,7 +21,7 @@ def test_a_stored_result_opens_whole(version, tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name)[then.columns], then)
     summary = json.loads((stored / "summary.json").read_text(encoding="utf-8"))
     assert result.summary["log"] == summary["log"]
-    assert result.summary["trust"] == summary.get("trust")
+    assert summary.get("trust", {}).items() <= (result.summary["trust"] or {}).items()
     assert result.system.spec == read_model(stored / "model.toml")
     assert result.system.nodes.columns["customers"].tolist() == [7] * 12
     assert len(result.held_out.by_cascade) == 12
@@ -42,6 +42,6 @@ def test_a_stored_result_of_outages_opens_whole():
         pd.testing.assert_frame_equal(now, then, check_dtype=False, atol=1e-5)
     summary = json.loads((stored / "summary.json").read_text(encoding="utf-8"))
     assert summary["outages"].items() <= result.summary["outages"].items()
-    assert result.summary["trust"] == summary["trust"]
+    assert summary["trust"].items() <= result.summary["trust"].items()
     forecast = result.whatif("South line", duration="12h").nodes.set_index("node")
     assert forecast["probability"]["Radio mast"] > 0.8

@@ -49,10 +49,7 @@ class Trust:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Trust":
-        if "doubts" in stored:
-            doubts = tuple(Doubt[name.upper()] for name in stored["doubts"])
-        else:  # format 2 may have the message alone
-            doubts = tuple(doubt for doubt in Doubt if doubt in stored["message"])
+        doubts = tuple(Doubt[name.upper()] for name in stored["doubts"])
         return cls(stored["level"], stored["message"], tuple(stored["reasons"]), doubts)
 
 

@@ -17,10 +17,11 @@ from ici_pymc.distributions.protocol import Assignment, set_by_user
 from ici_pymc.distributions.ranges import check_computed
 from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.sampling.builtin import BuiltInParameters
+from ici_pymc.families.cascades.sampling.parameters import Parameters
 from ici_pymc.families.cascades.sampling.sampler import Sampler
 from ici_pymc.logs.dynamics import Noise, Rates
 from ici_pymc.model.parameters import Normal
-from ici_pymc.sampling.state import ChainState, Parameters
+from ici_pymc.sampling.state import ChainState
 from ici_pymc.system.networks import fullest_network
 
 MOST_WANDERING = 1000  # draws in search of a start that the model's other terms allow

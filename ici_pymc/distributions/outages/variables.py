@@ -21,7 +21,8 @@ from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import log_prior_of_needs
 from ici_pymc.families.outages.model.prior_draws import draw_needs, draw_storms
 from ici_pymc.families.outages.model.simulation import simulate_log
-from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
 
 ROW_FIELDS = ("asset", "out", "restored")

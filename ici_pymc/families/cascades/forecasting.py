@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes, find_cascade
+from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes
 from ici_pymc.families.cascades.decisions import page
 from ici_pymc.families.cascades.decisions.first_failures import FirstFailures, first_failures_of
 from ici_pymc.families.cascades.decisions.harden import harden
@@ -42,6 +42,7 @@ from ici_pymc.families.protocol.scenarios import (
     Plan,
     Scenario,
 )
+from ici_pymc.logs.periods import find_cascade
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_DRAWS = 1000
@@ -147,8 +148,3 @@ class CascadeForecaster(Forecaster[CascadeModel]):
     @cached_property
     def _first_failures(self) -> FirstFailures:
         return first_failures_of(self.fit)
-
-
-class CascadeForecasting:
-    def __call__(self, fit: Posterior, seed: int) -> Forecaster:
-        return CascadeForecaster(fit, seed)

@@ -23,7 +23,6 @@ from ici_pymc.families.protocol.records import Changes, LinkTests, Replay, Varia
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import observed_until
 from ici_pymc.logs.shifting import Shifts, shifted
-from ici_pymc.readers.options import LogOptions
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 SPREAD_DRAWS = 20
@@ -65,7 +64,7 @@ class CascadeJudging(CascadeWise[CascadeModel]):
     def shifted(
         self, model: CascadeModel, rng: np.random.Generator
     ) -> tuple[CascadeModel, Shifts] | None:
-        gaps = LogOptions.grouping_of(model.cascades.reading.choices).gaps()
+        gaps = model.cascades.reading.cascade_gap, model.cascades.reading.step_gap
         moved = shifted(model.cascades, model.system.spec.timing, gaps, rng)
         return None if moved is None else (self.on_log(model, moved.cascades), moved)
 

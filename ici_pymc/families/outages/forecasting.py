@@ -26,7 +26,6 @@ from ici_pymc.families.protocol.forecasting import (
 from ici_pymc.families.protocol.page import EventLog, PageNetworks
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Options, Plan, Scenario
 from ici_pymc.readers.options import Duration, LogOptions
-from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.limits import STEPS, TIME, Limit
 
 MOST_TICKS = 1e12
@@ -145,8 +144,3 @@ class OutageForecaster(Forecaster[OutageModel]):
     @cached_property
     def _events(self) -> Events:
         return events_of(self.fit.model)
-
-
-class OutageForecasting:
-    def __call__(self, fit: Posterior, seed: int) -> Forecaster:
-        return OutageForecaster(fit, seed)

@@ -20,7 +20,7 @@ from ici_pymc.families.outages.analysis.statistics import COUNT_GRAIN, statistic
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.simulation import simulate_log
-from ici_pymc.families.outages.model.timeline import RESTORED, UNKNOWN, Timeline, timeline_of
+from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
 from ici_pymc.families.protocol.diagnoses import Diagnosis, Sign
 from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.judging import Judging, Refitted
@@ -38,7 +38,7 @@ from ici_pymc.families.protocol.records import (
     Words,
 )
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import RESTORED, UNKNOWN, Cascades
 from ici_pymc.logs.shifting import Shifts
 from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.sampling.run.budget import Budget
@@ -63,9 +63,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         unless_pinned=". That needs a backup or a second feed that the log does not show",
     )
     replayed_failures, runaway_share = 500_000, 0.02
-    tables = MappingProxyType(
-        {"needs": lambda fit, _: need_table(fit), "groups": lambda fit, _: group_table(fit)}
-    )
+    tables = MappingProxyType({"needs": need_table, "groups": lambda fit, _: group_table(fit)})
 
     def log_of(self, model: OutageModel) -> Timeline:
         return model.timeline

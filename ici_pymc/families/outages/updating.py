@@ -9,7 +9,7 @@ from ici_pymc.errors import ICIWarning
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import edges_of, needs_array, needs_listed
-from ici_pymc.logs.cascades import TIME_KIND, Cascades
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.grouping import duration_text
 from ici_pymc.readers.joining import OVERLAP
 from ici_pymc.readers.updating import joined_cascades
@@ -42,10 +42,9 @@ def continued(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
 
 def _are_records(*logs: Cascades) -> bool:
     """Whether their cascades are sites on one kind of clock, and not named events."""
-    kinds = {log.reading.choices.get(TIME_KIND) for log in logs}
+    kinds = {log.reading.time_kind for log in logs}
     return len(kinds) == 1 and all(
-        log.began is not None
-        and (log.site is not None or "cascade column" not in log.reading.choices)
+        log.began is not None and (log.site is not None or not log.reading.names_cascades)
         for log in logs
     )
 
@@ -68,7 +67,7 @@ def _pause_between(old: Cascades, new: Cascades) -> list[str]:
     if pause <= SUSPECT_PAUSE * longest or not longest:
         return []
     return [
-        f"{duration_text(pause, new.reading.choices[TIME_KIND])} lie between the result's "
+        f"{duration_text(pause, str(new.reading.time_kind))} lie between the result's "
         f"outages and those of {new.reading.source}. That time counts as watched and quiet, "
         "so add its log if there is one."
     ]

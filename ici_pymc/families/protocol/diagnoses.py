@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.logs.cascades import TIME_KIND, Cascades
+from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.spec import ModelSpec
 
 # Topics of the predictive checks' statistics. A family may have more.
@@ -60,10 +60,10 @@ def usual_remedy(spec: ModelSpec, sign: Sign) -> str:
 
 
 def _rough_stamps(log: Cascades) -> np.ndarray | None:
-    """Per failure, its time in the log. An older result kept only each cascade's start."""
+    """Per failure, its time in the log. Where that is not kept, its cascade's start stands in."""
     if log.stamp is not None or log.began is None:
         return log.stamp
-    return log.began[log.cascade] + (log.time if log.continuous else 0)
+    return log.began[log.cascade]
 
 
 def _listed(items: list[str], total: int) -> str:
@@ -73,7 +73,7 @@ def _listed(items: list[str], total: int) -> str:
 
 def stray_rows(log: Cascades, watched_throughout: bool) -> Diagnosis | None:
     stamps = _rough_stamps(log)
-    if stamps is None or len(stamps) < ENOUGH or log.reading.choices.get(TIME_KIND) != "clock":
+    if stamps is None or len(stamps) < ENOUGH or log.reading.time_kind != "clock":
         return None
     ordered, edge = np.sort(stamps), max(int(STRAY_SHARE * len(stamps)), MOST_NAMED)
     pauses = np.diff(ordered)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ici_pymc.families.protocol.fitting import Fitting
-from ici_pymc.families.protocol.forecasting import Forecasting
+from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.judging import Judging
 
 
@@ -12,4 +12,4 @@ class Family:
     mechanism: str  # how a model file asks for it
     fitting: Fitting  # serves fits, updates, storage and simulation
     judging: Judging  # serves link statuses, trust, held-out scores and predictive checks
-    forecasting: Forecasting  # serves the decisions and the report's what-ifs
+    forecasting: type[Forecaster]  # serves the decisions and the report's what-ifs

@@ -59,13 +59,8 @@ class Fitting[M: Model](Protocol):
     rehearsal: Mapping[str, Any] = {}  # keywords of `ici.simulate` for the smallest useful log
     table_files: tuple[str, ...] = ()  # what its results hold beside the files of all results
 
-    @property
-    def model(self) -> type[M]:
-        """It is made from a system and a log."""
-
-    @property
-    def written_model(self) -> type[WrittenModel]:
-        """The same for a result whose priors were written in PyMC."""
+    model: type[M]  # it is made from a system and a log
+    written_model: type[WrittenModel]  # the same with priors from PyMC, if the family has that form
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
         """None where every pair is kept."""

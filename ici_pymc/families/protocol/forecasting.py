@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from datetime import date, timedelta
 from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -207,9 +207,3 @@ class Forecaster[M: Model](ABC):
 
     def _cannot(self, task: str) -> InputError:
         return InputError(f"Model {self.fit.system.spec.name!r} cannot {task}.")
-
-
-class Forecasting(Protocol):
-    """A subclass of `Forecaster` is one."""
-
-    def __call__(self, fit: Posterior, seed: int) -> Forecaster: ...

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ici_pymc.logs.cascades import TIME_KIND, Cascades
+from ici_pymc.logs.cascades import RESTORED, UNKNOWN, Cascades
 from ici_pymc.system.candidates import Candidates
 
 SOURCES = ["source0", "source1", "source2"]  # one cause may be the loss of several assets
-RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what the log says of a failure's end
 MOST_DURATIONS = 128  # evenly spaced among those in the log
 
 
@@ -52,7 +51,7 @@ class EventLog:
 
     @classmethod
     def without_causes(cls, log: Cascades) -> "EventLog":
-        lasted, kind = log.restored - log.time, log.reading.choices.get(TIME_KIND)
+        lasted, kind = log.restored - log.time, log.reading.time_kind
         failures = {
             "event": log.cascade,
             "node": log.node,

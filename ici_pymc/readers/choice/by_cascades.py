@@ -11,11 +11,13 @@ from ici_pymc.readers.nodes import Links, NodeTable, with_links
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.system import System
 
-AT_ONCE_SHARE = 0.1
+AT_ONCE_SHARE = 0.1  # of the failures
+LONE_SHARE = 0.25  # of the cascades
 
 
 def failing_at_once(log: Cascades) -> Choice | None:
-    """`outages`, where more failures come with a cascade's first than after it.
+    """`outages`, where many failures come with a cascade's first: more than after it, or in a log
+    that is otherwise one of everyday faults, each of a single asset.
 
     A model in steps learns nothing from those. Failures that share only a date, or the start of a
     cascade that the log itself names, need not have come at once.
@@ -26,11 +28,12 @@ def failing_at_once(log: Cascades) -> Choice | None:
     at_once, later = log.is_first.sum() - len(log), (~log.is_first).sum()
     if len(log.node) < ENOUGH or reading.has_dates_only:
         return None
-    if at_once <= max(later, AT_ONCE_SHARE * len(log.node)):
+    is_everyday = (log.sizes == 1).mean() >= LONE_SHARE
+    if at_once <= max(0 if is_everyday else later, AT_ONCE_SHARE * len(log.node)):
         return None
     return Choice(
         "outages",
-        f"{at_once:,} failures come at once with another, and only {later:,} soon after one",
+        f"{at_once:,} failures come at once with another, and {later:,} soon after one",
     )
 
 

@@ -17,9 +17,8 @@ from ici_pymc.families.protocol.diagnoses import (
     signs,
     stray_rows,
 )
-from ici_pymc.logs.cascades import UNREAD_END, Cascades
+from ici_pymc.logs.cascades import STEP_GAP_USED, Cascades
 from ici_pymc.logs.chatter import chatter_in
-from ici_pymc.readers.options import LogOptions
 
 USE_OUTAGES = 'Use --model outages (model="outages" in Python)'
 CHANCE = 0.001
@@ -55,7 +54,7 @@ def for_outages(model: CascadeModel) -> str | None:
     tied = _sharing_a_stamp(log).mean()
     if tied >= TIED_SHARE and _ties(log):
         facts.append(f"{tied:.0%} of its failures share their time with another")
-    if column := log.reading.choices.get(UNREAD_END):
+    if column := log.reading.unread_end:
         facts.append(f"column {column!r} says when failures ended")
     elif log.began is not None and np.isfinite(log.restored).any():
         facts.append("it says when failures ended")
@@ -109,8 +108,7 @@ def _ties(log: Cascades) -> Diagnosis | None:
         "fails together at once, so a missing link between such assets says nothing. "
         f"{USE_OUTAGES}, which has links with no delay."
     )
-    choices = log.reading.choices
-    if log.continuous or log.began is None or not LogOptions.grouping_of(choices).gaps()[1]:
+    if log.continuous or log.began is None or not log.reading.step_gap:
         change = blind
     elif stamp is None:
         change = f"--step-gap 0s separates those whose times differ. For the rest: {blind}"
@@ -120,7 +118,7 @@ def _ties(log: Cascades) -> Diagnosis | None:
         change = f"{n_exact:,} of them have the very same time stamp. {blind}"
         if n_exact < n_tied / 3:
             change = (
-                f"The step gap of {choices['step gap']} made {n_tied - n_exact:,} of them, whose "
+                f"The step gap of {log.reading.choices[STEP_GAP_USED]} made {n_tied - n_exact:,} of them, whose "
                 "times differ. Use --step-gap 0s."
             )
     return Diagnosis(

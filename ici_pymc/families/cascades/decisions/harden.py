@@ -19,10 +19,9 @@ from ici_pymc.families.cascades.decisions.networks import (
     without_repeats,
 )
 from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
-from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures
 from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, share_out
 from ici_pymc.families.protocol.scenarios import PROTECT_LINK, PROTECT_NODE, Measure, Plan
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades, keep_failures
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_DRAWS = 200

@@ -9,14 +9,13 @@ import numpy as np
 from ici_pymc.families.cascades.decisions.windows import acting_mass, logged_windows
 from ici_pymc.families.cascades.model.mechanisms.simulation import (
     Limits,
-    keep_failures,
     repair_times,
     simulate_within,
     size_limit,
 )
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.protocol.budget import Cuts
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades, keep_failures
 from ici_pymc.logs.dynamics import Rates, probability_of
 from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.system.candidates import Candidates

@@ -6,9 +6,8 @@ import numpy as np
 
 from ici_pymc.families.cascades.model.evidence import Evidence, build_evidence
 from ici_pymc.families.cascades.model.mechanisms.likelihood import log_likelihood
-from ici_pymc.families.cascades.model.mechanisms.simulation import keep_failures
 from ici_pymc.families.protocol.forecasting import EventRatios
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades, keep_failures
 from ici_pymc.logs.dynamics import observed_until
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates

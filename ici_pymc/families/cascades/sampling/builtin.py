@@ -12,8 +12,9 @@ from ici_pymc.families.cascades.sampling.moves.common_rates import NAMES, SD, Co
 from ici_pymc.families.cascades.sampling.moves.edges import EdgeMoves
 from ici_pymc.families.cascades.sampling.moves.idle import idle_candidates
 from ici_pymc.families.cascades.sampling.moves.ridge import RidgeMove
+from ici_pymc.families.cascades.sampling.parameters import Parameters
 from ici_pymc.logs.dynamics import Noise, Rates
-from ici_pymc.sampling.state import ChainState, Parameters
+from ici_pymc.sampling.state import ChainState
 
 START_SD = 0.5  # of each prior's own sd: far enough apart for R-hat, near enough to warm up
 FURTHER_DENSITY_UPDATES = 2

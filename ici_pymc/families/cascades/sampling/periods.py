@@ -15,13 +15,12 @@ from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.sampling.builtin import BuiltInParameters
 from ici_pymc.families.cascades.sampling.moves.two_periods import scan_periods
 from ici_pymc.families.cascades.sampling.sampler import Sampler
+from ici_pymc.families.protocol.records import TURNOVER
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import Noise, Rates
 from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.sampling.state import ChainState
-
-TURNOVER = np.geomspace(0.002, 1, 40)  # its prior is uniform over these
 
 
 class _PeriodParameters(BuiltInParameters):

@@ -17,11 +17,12 @@ from ici_pymc.families.cascades.sampling.moves.edges import (
     EdgeMoves,
 )
 from ici_pymc.families.cascades.sampling.moves.latent import LatentMoves
+from ici_pymc.families.cascades.sampling.parameters import Parameters
 from ici_pymc.logs.dynamics import probability_of
 from ici_pymc.logs.grid import from_grid, records_of
 from ici_pymc.runtime.compiled import random_state
 from ici_pymc.sampling.slowness import Slowness
-from ici_pymc.sampling.state import ChainState, Parameters, WarmStart
+from ici_pymc.sampling.state import ChainState, Stepper, WarmStart
 from ici_pymc.system.networks import make_valid
 
 # With rich data a wrong parent is hard to leave. An extra leak, fading to nothing over the first
@@ -34,7 +35,9 @@ MOST_EFFORT = 64  # for one link, over that for a close call
 OtherTerms = Callable[[np.ndarray], float]
 
 
-class Sampler:
+class Sampler(Stepper):
+    model: CascadeModel
+
     def __init__(
         self,
         model: CascadeModel,
@@ -50,6 +53,8 @@ class Sampler:
         elif moves is None:
             moves = MOVES_IF_FIXED if parameters.constant else MOVES_IF_LEARNED
         self.moves = EdgeMoves(model.system, model.clock, model.evidence, moves, parameters.active)
+        self.mix, self.statistics = self.moves.mix, [name for name, _, _ in self.moves.statistics]
+        self.n_spreads = len(model.system.candidates) * model.parts.mechanism.spread.varies
         self.weighed_for: float | None = None  # the extra leak, where nothing else can change
         self.steps_in_use: np.ndarray | None = None
         self.extra_leak = EXTRA_LEAK
@@ -60,18 +65,6 @@ class Sampler:
             self.records = records_of(model.cascades)
             self.latent_moves = LatentMoves(*self.records, self.moves.wiring, model.clock.horizon)
             self.sweeps = latent_sweeps(self.records[0].size)
-
-    @property
-    def mix(self) -> Mapping[str, float]:
-        return self.moves.mix
-
-    @property
-    def statistics(self) -> list[str]:
-        return [name for name, _, _ in self.moves.statistics]
-
-    @property
-    def n_spreads(self) -> int:
-        return len(self.model.system.candidates) * self.model.parts.mechanism.spread.varies
 
     def start(
         self,

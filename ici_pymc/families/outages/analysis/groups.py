@@ -10,11 +10,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ici_pymc.analysis.links import SURE
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs, model_of
 from ici_pymc.families.outages.model.needs import KINDS
 from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_DRAWS = 200

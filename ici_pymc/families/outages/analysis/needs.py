@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.links import SURE, supported
-from ici_pymc.analysis.scores import THRESHOLD
 from ici_pymc.families.outages.analysis.drawn_needs import (
     DrawnNeeds,
     distinct_rows,
@@ -14,7 +12,8 @@ from ici_pymc.families.outages.analysis.drawn_needs import (
 )
 from ici_pymc.families.outages.analysis.durations import spoken_backup, unit_of
 from ici_pymc.families.outages.model.needs import FOLLOWS, MOST_PROVIDERS
-from ici_pymc.families.outages.model.timeline import RESTORED
+from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.sampling.posterior import Posterior
 
 LEAST_SHOWN = 0.05
@@ -25,8 +24,11 @@ OF_LINKS = ("need", "redundant", *BACKUPS, "backup_unit")
 FEWEST_MEETINGS = 5  # of two needs in one draw, expected by chance, for their absence to tell
 
 
-def need_table(fit: Posterior) -> pd.DataFrame:
-    """By asset, with each need's most probable form first and its rivals after it."""
+def need_table(fit: Posterior, supported: np.ndarray) -> pd.DataFrame:
+    """By asset, with each need's most probable form first and its rivals after it.
+
+    `supported` is a mask of the candidates.
+    """
     line, drawn = model_of(fit).timeline, drawn_needs(fit)
     forms = _with_rare_partners_pooled(fit, drawn)
     shown = (forms.probability >= LEAST_SHOWN)[forms.distinct]
@@ -46,7 +48,7 @@ def need_table(fit: Posterior) -> pd.DataFrame:
     backups, names = _backups(fit, forms, form), np.array([*fit.system.nodes.names, None], object)
     first_link = fit.system.candidates.find(providers[:, 0], forms.target[form])
     status = np.select(
-        [means["idle"] > 0.5, (probability >= SURE) & supported(fit)[first_link]],
+        [means["idle"] > 0.5, (probability >= SURE) & supported[first_link]],
         ["never tested", "supported"],
         "uncertain",
     )

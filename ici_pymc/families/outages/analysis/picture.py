@@ -7,10 +7,11 @@ from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, outage_caus
 from ici_pymc.families.outages.analysis.durations import readable_unit, unit_of
 from ici_pymc.families.outages.analysis.events import events_of, shown_times
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.timeline import OPEN, UNKNOWN, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.pictures import FAINTEST_CAUSE, Arrows, Bars, TimelinePicture
 from ici_pymc.families.protocol.thresholds import THRESHOLD
+from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_OUTAGES = 80

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.families.outages.analysis.durations import spoken, unit_of
-from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, Timeline
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN, Cascades
 
 MOST_NAMED = 5
 

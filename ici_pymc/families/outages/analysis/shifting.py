@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ici_pymc.families.outages.model.timeline import OPEN, UNKNOWN, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.logs.shifting import FEWEST_DAYS, Shifts
 
 SHORTEST_RECORD = 4  # times the longest delay

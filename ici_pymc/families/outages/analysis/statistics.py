@@ -7,8 +7,9 @@ import numpy as np
 from ici_pymc.families.outages.model.calendar import HOUR
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.parts import Times
-from ici_pymc.families.outages.model.timeline import RESTORED, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.records import Statistic
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.system.nodes import Nodes
 
 # The topics of statistics, each of which has its own advice.

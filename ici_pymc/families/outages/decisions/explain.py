@@ -15,8 +15,9 @@ from ici_pymc.families.outages.model.needs import (
     needs_array,
     needs_listed,
 )
-from ici_pymc.families.outages.model.timeline import RESTORED, Outages
+from ici_pymc.families.outages.model.timeline import Outages
 from ici_pymc.families.protocol.forecasting import EventRatios
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import offsets
 

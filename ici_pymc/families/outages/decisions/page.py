@@ -10,7 +10,6 @@ from ici_pymc.families.outages.analysis.events import Events
 from ici_pymc.families.outages.decisions.simulator import FEWEST_LOGGED, Simulator
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.needs import FOLLOWS, LASTING, MOST_PROVIDERS
-from ici_pymc.families.outages.model.timeline import UNKNOWN
 from ici_pymc.families.protocol.page import (
     SOURCES,
     EventLog,
@@ -20,6 +19,7 @@ from ici_pymc.families.protocol.page import (
     finite,
     some_durations,
 )
+from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.sampling.posterior import Posterior
 
 # Draws for the causes. Each takes a while per asset, so a larger system gets fewer.

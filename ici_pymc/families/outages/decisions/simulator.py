@@ -16,8 +16,9 @@ from ici_pymc.families.outages.decisions.forward import (
 )
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
-from ici_pymc.families.outages.model.timeline import OPEN, RESTORED, UNKNOWN, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.scenarios import Protection
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 FEWEST_LOGGED = 3  # an asset with fewer logged durations makes up the number with the model's

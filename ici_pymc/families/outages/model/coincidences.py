@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model.storms import rows_within
-from ici_pymc.families.outages.model.timeline import RESTORED, ByTime, Outages, Timeline
+from ici_pymc.families.outages.model.timeline import ByTime, Outages, Timeline
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.runtime.compiled import kernel
 from ici_pymc.system.candidates import Candidates
 

@@ -31,7 +31,8 @@ from ici_pymc.families.outages.model.needs import (
     relabel,
 )
 from ici_pymc.families.outages.model.storms import place_in
-from ici_pymc.families.outages.model.timeline import RESTORED, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.runtime.compiled import below, called_kernel, kernel, kernel_part, uniform
 from ici_pymc.system.candidates import Candidates
 

@@ -39,7 +39,8 @@ from ici_pymc.families.outages.model.needs import (
     count_needs,
     count_providers,
 )
-from ici_pymc.families.outages.model.timeline import OPEN, UNKNOWN, Outages
+from ici_pymc.families.outages.model.timeline import Outages
+from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
 
 START, END, UNTIL, SLOT, ENDS_KNOWN = range(5)  # the columns of a loss; a span has the first three

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.outages.model.timeline import RESTORED, Timeline
-from ici_pymc.logs.cascades import TIME_KIND, Cascades, Reading
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import RESTORED, TIME_KIND, Cascades, Reading
 
 BEGAN = 1_704_067_200.0  # 2024-01-01, in seconds
 

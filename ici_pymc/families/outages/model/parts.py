@@ -13,7 +13,8 @@ from ici_pymc.families.outages.model.calendar import LEAD_IN, OPENING, Calendar,
 from ici_pymc.families.outages.model.need_prior import NeedPrior
 from ici_pymc.families.outages.model.needs import KINDS, LASTING, SUPPLY
 from ici_pymc.families.outages.model.storms import StormPrior
-from ici_pymc.families.outages.model.timeline import RESTORED, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.model.links.covariates import in_neighbour_units
 from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.parameters import LOGIT, Normal, Scale, Shown, Values

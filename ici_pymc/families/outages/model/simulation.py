@@ -41,14 +41,8 @@ from ici_pymc.families.outages.model.needs import (
     count_needs,
     count_providers,
 )
-from ici_pymc.families.outages.model.timeline import (
-    NEVER,
-    OPEN,
-    RESTORED,
-    UNKNOWN,
-    Outages,
-    Timeline,
-)
+from ici_pymc.families.outages.model.timeline import NEVER, Outages, Timeline
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel, kernel_part, uniform
 

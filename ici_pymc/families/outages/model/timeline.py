@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.errors import InputError
-from ici_pymc.logs.cascades import TIME_KIND, Cascades
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN, Cascades
 from ici_pymc.system.candidates import offsets
 
-RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what the log says of an outage's end
 NEVER = 2**60  # the end of an outage that is still open
 
 TIMES = {"clock": "dates", "seconds": "times with no date", "plain": "numbers", "step": "steps"}
@@ -193,7 +192,7 @@ def _lead_in(start: np.ndarray, hour: float) -> int:
 def _kind_of(log: Cascades) -> str:
     if log.began is None:
         return "step"
-    kind = log.reading.choices.get(TIME_KIND, "seconds")
+    kind = log.reading.time_kind or "seconds"
     if kind == "plain" and log.time.max(initial=0) <= MOST_STEPS and not (log.time % 1).any():
         return "step"
     return kind

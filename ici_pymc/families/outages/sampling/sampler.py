@@ -34,7 +34,7 @@ from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
 from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.runtime.compiled import random_state, uniform
 from ici_pymc.sampling.slowness import Slowness
-from ici_pymc.sampling.state import ChainState, WarmStart
+from ici_pymc.sampling.state import ChainState, Stepper, WarmStart
 
 UNWANTED = 1e-300
 CLEARLY = 3.0  # log odds of one direction over the other
@@ -58,10 +58,9 @@ def refuse_moves(moves: Mapping[str, float] | None) -> None:
         raise InputError("The model of outages chooses its own moves. Leave moves out.")
 
 
-class OutageSampler:
+class OutageSampler(Stepper):
+    model: OutageModel
     statistics = ("need_acceptance", "turn_acceptance", "storm_count")
-    mix: Mapping[str, float] | None = None
-    n_spreads = 0
 
     def __init__(self, model: OutageModel, fixed: Sequence[str] = ()) -> None:
         """The `fixed` parameters keep their values, so that another step can move them."""
@@ -84,7 +83,7 @@ class OutageSampler:
         return ChainState(edges, values, None, random_state(rng), tune, tuning=tuning)
 
     def warm_start(self, state: ChainState[Tuning], earlier: WarmStart) -> None:
-        state.edges, state.values = earlier.edges, state.values | earlier.values
+        super().warm_start(state, earlier)
         # The search would undo all but plain needs.
         state.iteration = math.ceil(SEARCH * state.tune)
 

@@ -21,6 +21,8 @@ UNUSED = np.ones(2)
 
 
 class Delays(CascadePart):
+    """delay(t) = the law's density at t, for a learned scale and shape, cut off at the horizon"""
+
     def __init__(self, clock: Clock, typical_gap: float, n_kinds: int) -> None:
         self.law, meanings = clock.law, clock.law.meanings
         centre = float(np.log(min(typical_gap, clock.horizon)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ici_pymc.errors import ICIWarning
 from ici_pymc.families.cascades.model.delays.law import lag_at, mass_until
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades, keep_failures
 from ici_pymc.logs.dynamics import Clock, Rates
 from ici_pymc.runtime.compiled import (
     below,
@@ -38,12 +38,6 @@ class Limits(NamedTuple):
 def first_failures(cascades: Cascades) -> Cascades:
     """Each cascade cut back to the failures that opened it."""
     return keep_failures(cascades, cascades.is_first)
-
-
-def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:
-    """The same cascades and windows, with only some of their failures."""
-    kept = {name: getattr(cascades, name)[keep] for name in ("cascade", "node", "time", "restored")}
-    return replace(cascades, **kept, row=None, stamp=None)
 
 
 def assembled(like: Cascades, pieces: list[tuple[np.ndarray, Cascades]]) -> Cascades:
