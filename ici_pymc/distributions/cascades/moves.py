@@ -108,7 +108,7 @@ class CascadeMoves:
             self.priors = built_in.parameters
         else:
             parameters = GraphParameters(terms, compile_kwargs)
-        self.sampler = Sampler(terms.model, parameters, moves, latent=steps is not None)
+        self.sampler: Sampler = Sampler(terms.model, parameters, moves, latent=steps is not None)
         self.other_terms = None
         if terms.others:
             self.other_terms = AtPoint(graph, {"logp": graph.logp(terms.others)}, **compile_kwargs)

@@ -118,8 +118,8 @@ def _ties(log: Cascades) -> Diagnosis | None:
         change = f"{n_exact:,} of them have the very same time stamp. {blind}"
         if n_exact < n_tied / 3:
             change = (
-                f"The step gap of {log.reading.choices[STEP_GAP_USED]} made {n_tied - n_exact:,} of them, whose "
-                "times differ. Use --step-gap 0s."
+                f"The step gap of {log.reading.choices[STEP_GAP_USED]} made "
+                f"{n_tied - n_exact:,} of them, whose times differ. Use --step-gap 0s."
             )
     return Diagnosis(
         "ties",
