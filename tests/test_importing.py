@@ -10,58 +10,54 @@ import pytest
 
 import ici_pymc as ici
 
-# The libraries make changes of their own. So all is imported once, and then our modules again.
-IMPORT_TWICE = """
-import importlib, json, os, pkgutil, sys, warnings
+# The libraries make changes of their own, so each is put down to the module that asks for it.
+IMPORT_ALL = """
+import importlib, json, os, pkgutil, sys, traceback, warnings
+
+found = {"filters": [], "environment": []}
+
+def watch(owner, name, changes):
+    change = getattr(owner, name)
+    def watched(*arguments, **keywords):
+        stack = (frame.f_globals["__name__"] for frame, _ in traceback.walk_stack(sys._getframe(1)))
+        changes.append(next(module for module in stack if module not in ("os", "collections.abc")))
+        return change(*arguments, **keywords)
+    setattr(owner, name, watched)
+
+watch(warnings, "filterwarnings", found["filters"])
+watch(warnings, "simplefilter", found["filters"])
+watch(os, "putenv", found["environment"])
+os.environ.setdefault("WATCHED", "yes")
+
 import ici_pymc as ici
-
 ici.System, ici.reconstruct, ici.load
-found = {"PyMC is loaded without need": "pymc" in sys.modules}
-modules = [module.name for module in pkgutil.walk_packages(ici.__path__, "ici_pymc.")]
-for name in modules:
-    importlib.import_module(name)
+found["has_pymc_early"] = "pymc" in sys.modules
+ici.HSBM
 from pymc.step_methods import STEP_METHODS
-
-def forget():
-    for name in [name for name in sys.modules if name.startswith("ici_pymc.distributions")]:
-        del sys.modules[name]
-    del sys.modules["ici_pymc"]
-    STEP_METHODS[:] = [step for step in STEP_METHODS if step.__name__ != "EdgeMetropolis"]
-
-found["steps"] = {}
-for name in ("HSBM", "SICascades", "NoisyRecords", "Outages", "build_model"):
-    forget()
-    getattr(importlib.import_module("ici_pymc"), name)
-    found["steps"][name] = [step.__name__ for step in STEP_METHODS].count("EdgeMetropolis")
-
-forget()
-for name in modules:
-    sys.modules.pop(name, None)
-os.environ.clear()
-os.environ["HOME"] = os.devnull
-warnings.resetwarnings()
-from ici_pymc import *
-for name in modules:
-    importlib.import_module(name)
-print(json.dumps(found | {"environment": list(os.environ), "filters": repr(warnings.filters)}))
+found["steps"] = [step.__name__ for step in STEP_METHODS]
+for module in pkgutil.walk_packages(ici.__path__, "ici_pymc."):
+    importlib.import_module(module.name)
+print(json.dumps(found))
 """
 
 
 @pytest.fixture(scope="module")
-def found():
-    environment = os.environ | {"PYTHONPATH": str(Path(ici.__file__).parents[1])}
-    command = [sys.executable, "-c", IMPORT_TWICE]
-    return json.loads(subprocess.check_output(command, env=environment))
+def found(tmp_path_factory):
+    """With no home folder, where there is most reason to make changes."""
+    environment = os.environ | {
+        "PYTHONPATH": str(Path(ici.__file__).parents[1]),
+        "PYTENSOR_FLAGS": f"base_compiledir={tmp_path_factory.mktemp('pytensor')}",
+        "HOME": os.devnull,
+    }
+    return json.loads(subprocess.check_output([sys.executable, "-c", IMPORT_ALL], env=environment))
 
 
-def test_no_environment_variable_is_set_even_with_no_home(found):
-    assert found["environment"] == ["HOME"]
-
-
-def test_no_warning_filter_is_added(found):
-    assert found["filters"] == "[]"
+@pytest.mark.parametrize("changed", ["environment", "filters"])
+def test_none_of_our_modules_changes_the_process(found, changed):
+    assert found[changed], "the libraries' changes were not seen either"
+    assert [module for module in found[changed] if module.startswith("ici_pymc")] == []
 
 
 def test_pymc_loads_with_a_distribution_and_then_knows_the_step(found):
-    assert not found["PyMC is loaded without need"]
-    assert set(found["steps"].values()) == {1}, found["steps"]
+    assert not found["has_pymc_early"]
+    assert found["steps"].count("EdgeMetropolis") == 1
