@@ -10,6 +10,7 @@ from typing import Any
 from ici_pymc.api.first_run import compiling_ahead
 from ici_pymc.api.fitting import REGROUPINGS, Sampling, fit_groupings
 from ici_pymc.api.reconstruction import Reconstruction
+from ici_pymc.families.registry import family_of
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.choice.record import NO_SETTINGS, FitSettings
 from ici_pymc.readers.events import LogSource
@@ -116,7 +117,9 @@ def reconstruct(
     check_limits(density=density, spread=spread, leak=leak, cores=cores)
     options = LogOptions.of(log_options, reconstruct)
     settings = FitSettings(noisy, min_steps, leak, has_moves=moves is not None)
-    system, groupings = read_all(log, nodes, model, links, known, options, check_gaps, settings)
+    system, groupings = read_all(
+        log, nodes, model, links, known, options, check_gaps, settings, tells_changes=progress
+    )
     if progress and (chosen := groupings[0].reading.chosen_model):
         print(f"model: {chosen}", file=sys.stderr)
     system = with_maps(system, map, map_exact, options.encoding, listed=nodes is not None)
@@ -141,10 +144,15 @@ def read_all(
     options: LogOptions,
     check_gaps: bool,
     settings: FitSettings = NO_SETTINGS,
+    tells_changes: bool = False,
 ) -> tuple[System, list[Cascades]]:
-    """The system, the cascades and, with `check_gaps`, their regroupings."""
+    """The system, the cascades as they are fitted and, with `check_gaps`, their regroupings."""
     given: dict[str, Any] = {"model": model, "links": links, "known": known, "options": options}
     if check_gaps:
         return read_regroupings(log, nodes, **given, factors=tuple(REGROUPINGS.values()))
     system, cascades = read_inputs(log, nodes, **given, settings=settings)
-    return system, [cascades]
+    prepared = family_of(system).fitting.prepared(system.nodes, cascades)
+    if tells_changes:
+        for note in prepared.reading.notes_since(cascades.reading):
+            print(f"note: {note}", file=sys.stderr)
+    return system, [prepared]

@@ -57,7 +57,8 @@ def read_new(
         added = len(nodes.sectors) - len(system.nodes.sectors)  # no map covers a new sector
         maps = (replace(map_, covered=np.pad(map_.covered, (0, added))) for map_ in system.maps)
         system = replace(system, nodes=nodes, maps=tuple(maps))
-    return read_inputs(log, system, options=options)
+    system, new = read_inputs(log, system, options=options)
+    return system, family_of(system).fitting.prepared(system.nodes, new, earlier.cascades)
 
 
 def _warn_of_unknown_zone(old: Reading, new: Reading) -> None:
@@ -100,5 +101,8 @@ def refit(
     def warm(model: Model) -> list[WarmStart]:
         return list(filter(None, (fitting.carried_over(draw, model, rng) for draw in starts)))
 
-    log = fitting.joined(earlier.cascades, new, system.spec.timing)
+    joined = fitting.joined(earlier.cascades, new, system.spec.timing)
+    log = fitting.prepared(system.nodes, joined)  # the whole may show what neither part does
+    for note in log.reading.notes_since(joined.reading):
+        warnings.warn(note, ICIWarning, stacklevel=3)
     return fit_cascades(system, log, sampling, machine, warm)

@@ -28,6 +28,7 @@ def cascades(
     options: "LogOptions",
 ) -> None:
     """Print the log as a fit would read it (cascade,node,step or time), and summarise it."""
+    from ici_pymc.families.registry import family_named
     from ici_pymc.readers.advice import describe_grouping
     from ici_pymc.readers.inputs import own_nodes, read_log
     from ici_pymc.readers.sources import sources_of
@@ -39,8 +40,8 @@ def cascades(
     read = read_log(log, nodes, model, link or None, options=options)
     events, grouped = read.events, read.cascades
     assert events is not None
-    if read.system is None:
-        own_nodes(grouped, read.spec, link or None)  # refuses what the fit would
+    assets = read.system.nodes if read.system else own_nodes(grouped, read.spec, link or None)
+    grouped = family_named(read.spec.mechanism).fitting.prepared(assets, grouped)
     print_reading(grouped, read.spec)
     for what, spread in describe_grouping(events, grouped).items():
         print(f"  {what}: {spread}", file=sys.stderr)

@@ -1,12 +1,14 @@
 """From a system, its model file and a log to a `pm.Model`."""
 
+import warnings
 from dataclasses import replace
 
 import pymc as pm
 
 from ici_pymc.distributions.forms import form_for
 from ici_pymc.distributions.origin import mark_origin
-from ici_pymc.families.registry import Pruned, pruned_model
+from ici_pymc.errors import ICIWarning
+from ici_pymc.families.registry import Pruned, family_of, pruned_model
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.model import Model
 from ici_pymc.system.system import System
@@ -33,7 +35,10 @@ def build_model(
     ...     trace = pm.sample()
     """
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
-    return model_of(*pruned_model(system, cascades))
+    log = family_of(system).fitting.prepared(system.nodes, cascades)
+    for note in log.reading.notes_since(cascades.reading):
+        warnings.warn(note, ICIWarning, stacklevel=2)
+    return model_of(*pruned_model(system, log))
 
 
 def model_of(model: Model, pruning: Pruned | None = None) -> pm.Model:

@@ -1,6 +1,6 @@
 """The event list: what failed, in which cascade, and when."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ici_pymc.logs.offsets import Offset
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -24,6 +25,7 @@ NODE_TABLE = "node table"  # where it was made from the rows
 CASCADE_GAP_USED, STEP_GAP_USED = "cascade gap", "step gap"
 
 RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what a log says of a failure's end
+PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp", "file")  # of `Cascades`
 UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -41,6 +43,7 @@ class Reading:
     unlisted: dict[str, int] = field(default_factory=dict)  # snapshots, too many to list, by reason
     examples: Sequence[str] = ()  # a few rows, as written and as understood
     files: Sequence[str] = ()  # where `source` stands for several, their distinct names
+    offsets: tuple[Offset, ...] = ()  # of clocks, which have been taken out of the times
 
     @property
     def shown_choices(self) -> dict[str, str]:
@@ -49,6 +52,12 @@ class Reading:
 
     def without(self, choice: str) -> "Reading":
         return replace(self, choices={k: v for k, v in self.choices.items() if k != choice})
+
+    def noting(self, notes: Iterable[str]) -> "Reading":
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
+
+    def notes_since(self, earlier: "Reading") -> list[str]:
+        return [note for note in self.notes if note not in earlier.notes]
 
     def column(self, role: str) -> str | None:
         """The header of the column for "node", "cascade", "state" or another role."""
@@ -157,6 +166,7 @@ class Cascades:
     site: np.ndarray | None = None  # per cascade, the number of the site that it was cut from
     node_table: Nodes | None = None  # what the log's rows say of the nodes, where none was given
     spec: ModelSpec | None = None  # the model that `read_cascades` settled on, which a fit keeps
+    file: np.ndarray | None = None  # per failure of several logs, an index into `reading.files`
 
     @classmethod
     def from_events(
@@ -171,6 +181,7 @@ class Cascades:
         end: np.ndarray | None = None,
         row: np.ndarray | None = None,
         stamp: np.ndarray | None = None,
+        file: np.ndarray | None = None,
         **others: Any,
     ) -> "Cascades":
         """Cascades from failures in any order. Times are taken as they are."""
@@ -187,6 +198,7 @@ class Cascades:
             np.full(len(names), np.nan) if end is None else np.array(end, float),
             row=None if row is None else np.asarray(row)[order],
             stamp=None if stamp is None else stamp[order],
+            file=None if file is None else file[order],
             **others,
         )
 
@@ -227,21 +239,21 @@ class Cascades:
         """Some of the cascades, by mask or by number, in their present order."""
         keep = np.zeros(len(self), bool)
         keep[np.asarray(which) if len(which) else []] = True
-        kept = keep[self.cascade]
+        kept = _failures(self, keep[self.cascade])
         return replace(
-            self,
+            kept,
             names=tuple(name for name, wanted in zip(self.names, keep, strict=True) if wanted),
-            cascade=(np.cumsum(keep) - 1).astype(np.int32)[self.cascade[kept]],
-            node=self.node[kept],
-            time=self.time[kept],
-            restored=self.restored[kept],
+            cascade=(np.cumsum(keep) - 1).astype(np.int32)[kept.cascade],
             end=self.end[keep],
             hazard=None if self.hazard is None else self.hazard[keep],
             began=None if self.began is None else self.began[keep],
-            row=None if self.row is None else self.row[kept],
-            stamp=None if self.stamp is None else self.stamp[kept],
             site=None if self.site is None else self.site[keep],
         )
+
+    def place(self, at: int | np.integer) -> str:
+        """A failure's file and row, as far as they are known."""
+        file = self.reading.source if self.file is None else self.reading.files[self.file[at]]
+        return (file or "The log") + ("" if self.row is None else f", row {self.row[at]}")
 
     def to_frame(self) -> pd.DataFrame:
         """`cascade,node,step` (or `time`), with restorations and the time observed if known."""
@@ -268,5 +280,14 @@ class Cascades:
 
 def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:
     """The same cascades and windows, with only some of their failures."""
-    kept = {name: getattr(cascades, name)[keep] for name in ("cascade", "node", "time", "restored")}
-    return replace(cascades, **kept, row=None, stamp=None)
+    return _failures(replace(cascades, row=None, stamp=None, file=None), keep)
+
+
+def reordered(cascades: Cascades) -> Cascades:
+    """Sorted again, after times or the nodes' numbers have changed."""
+    return _failures(cascades, np.lexsort((cascades.node, cascades.time, cascades.cascade)))
+
+
+def _failures(cascades: Cascades, which: np.ndarray) -> Cascades:
+    columns = {name: getattr(cascades, name) for name in PER_FAILURE}
+    return replace(cascades, **{name: a[which] for name, a in columns.items() if a is not None})

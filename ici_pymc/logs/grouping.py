@@ -201,6 +201,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         reading=reading,
         node_table=events.node_table,
         stamp=None if events.kind == "step" else events.time[runs.event],
+        file=None if events.part is None else events.part[runs.event],
         site=None if events.sites is None else events.sites[1][whole.event[whole.opens]],
     )
 

@@ -8,8 +8,9 @@ from os import PathLike, fspath
 import numpy as np
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.logs.cascades import CHOSEN_MODEL, NODE_TABLE, Cascades
+from ici_pymc.logs.cascades import CHOSEN_MODEL, NODE_TABLE, Cascades, reordered
 from ici_pymc.logs.grouping import Events, group_events
+from ici_pymc.logs.retiming import on_clocks_of
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.choice.by_cascades import paper_or_utility
 from ici_pymc.readers.choice.reading import read_and_choose
@@ -157,10 +158,12 @@ def _read_choosing(
 def read_like(
     log: LogSource | Cascades, system: System, fitted: Cascades, options: LogOptions = _NO_OPTIONS
 ) -> Cascades:
-    """More of a log. Times are grouped as the `fitted` ones were, so that a step means the same."""
+    """More of a log. Its times are grouped and corrected as the `fitted` ones were."""
     if isinstance(log, Cascades):
-        return read_inputs(log, system, options=options)[1]
-    return group_like(read_events(log, system.nodes, system.spec, options), system.spec, fitted)
+        more = read_inputs(log, system, options=options)[1]
+    else:
+        more = group_like(read_events(log, system.nodes, system.spec, options), system.spec, fitted)
+    return on_clocks_of(fitted, more, system.nodes)
 
 
 def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:
@@ -242,13 +245,4 @@ def _adopted(cascades: Cascades, spec: ModelSpec, nodes: Nodes | None) -> Cascad
     numbers = np.zeros(len(cascades.nodes), np.int32)
     for failed in np.unique(cascades.node):
         numbers[failed] = nodes.find(cascades.nodes[failed])
-    node = numbers[cascades.node]
-    order = np.lexsort((node, cascades.time, cascades.cascade))
-    return replace(
-        cascades,
-        nodes=nodes.names,
-        node=node[order],
-        restored=cascades.restored[order],
-        row=None if cascades.row is None else cascades.row[order],
-        stamp=None if cascades.stamp is None else cascades.stamp[order],
-    )
+    return reordered(replace(cascades, nodes=nodes.names, node=numbers[cascades.node]))

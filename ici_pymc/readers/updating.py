@@ -11,6 +11,7 @@ import pandas as pd
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.logs.cascades import PERIOD, TIME_KIND, Cascades, Reading
 from ici_pymc.logs.grouping import Events, group_events, joined_left_out
+from ici_pymc.logs.retiming import files_by_row
 from ici_pymc.readers.file_names import files_of
 from ici_pymc.readers.joining import OVERLAP, with_file, with_widest_periods, without_overlaps
 from ici_pymc.readers.times.clock import DAY
@@ -19,7 +20,9 @@ from ici_pymc.system.spec import Timing
 
 def joined_cascades(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
     """`new` has the nodes of `old` first. Cascades that meet across the two are grouped anew."""
-    old, reading = replace(old, nodes=new.nodes), _joined_reading(old.reading, new.reading)
+    old, new = (_with_files(log) for log in (replace(old, nodes=new.nodes), new))
+    reading = _joined_reading(old.reading, new.reading)
+    new = replace(new, file=files_by_row(new) + len(old.reading.files))
     group = _meetings(old, new, timing)
     of_old, of_new = group[: len(old)], group[len(old) :]
     met_old, met_new = np.isin(of_old, of_new), np.isin(of_new, of_old)
@@ -39,6 +42,12 @@ def joined_cascades(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
     left_out = joined_left_out([reading.left_out, merged.reading.left_out])
     whole = _appended(_appended(old.select(~met_old), merged, timing), new.select(~met_new), timing)
     return replace(whole, reading=replace(reading, notes=(*reading.notes, note), left_out=left_out))
+
+
+def _with_files(log: Cascades) -> Cascades:
+    """Rows that do not say which file they are from count as one file's."""
+    reading = replace(log.reading, files=()) if log.file is None else log.reading
+    return replace(log, file=files_by_row(log), reading=replace(reading, files=files_of(reading)))
 
 
 def _meetings(old: Cascades, new: Cascades, timing: Timing) -> np.ndarray:
@@ -155,8 +164,8 @@ def _regrouped(pieces: tuple[Cascades, Cascades], group: np.ndarray, timing: Tim
         hazard=None if both.hazard is None else both.hazard[both.cascade],
         cascade_gap=cascade_gap,
         step_gap=step_gap,
-        part=(both.cascade >= len(old)).astype(np.int16),
-        parts=(old.reading.source, new.reading.source),
+        part=both.file,
+        parts=(*old.reading.files, *new.reading.files),
     )
     merged = group_events(without_overlaps(with_widest_periods(events)), timing)
     return replace(merged, gap=both.gap, site=None if both.site is None else both.site[first])
@@ -174,7 +183,7 @@ def _appended(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
         parts = getattr(old, field), getattr(new, field)
         return None if any(part is None for part in parts) else np.concatenate(parts)
 
-    fields = ("node", "time", "restored", "end", "hazard", "began", "row", "stamp", "site")
+    fields = ("node", "time", "restored", "end", "hazard", "began", "row", "stamp", "site", "file")
     joined = replace(
         new,
         names=old.names + tuple(names),
@@ -245,5 +254,6 @@ def _joined_reading(old: Reading, new: Reading) -> Reading:
             for why in old.unlisted | new.unlisted
         },
         (*old.examples, *(f"{new.source}, {text}" for text in new.examples)),
-        (*files_of(old), *files_of(new)),
+        (*old.files, *new.files),
+        old.offsets + new.offsets,
     )

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.families.registry import family_of, model_for
-from ici_pymc.logs.cascades import Cascades, Reading
+from ici_pymc.logs.cascades import PER_FAILURE, Cascades, Reading
 from ici_pymc.logs.grid import to_grid
+from ici_pymc.logs.offsets import Lead, Offset
 from ici_pymc.model.model import Model
 from ici_pymc.model.written import WrittenModel
 from ici_pymc.readers.model_file import spec_from_dict
@@ -24,8 +25,7 @@ from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 
 MAX_OBSERVED_GRID = 5_000_000
-# Stored as `{dimension}_{field}`.
-PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp")
+# Stored as `{dimension}_{field}`, as are those of `PER_FAILURE`.
 PER_CASCADE = ("end", "hazard", "began", "site")
 PER_KNOWN = ("source", "target", "probability")
 ENDS = ("source", "target")  # of each map's links
@@ -74,7 +74,7 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
     }
     if isinstance(model, WrittenModel):
         described["own_variables"] = model.own_variables
-    constant.attrs["described"] = json.dumps(described)
+    constant.attrs["described"] = json.dumps(described, default=asdict)
     small = len(cascades) * len(nodes) <= MAX_OBSERVED_GRID and not system.spec.timing.repeats
     observed = (("cascade", "node"), to_grid(cascades)) if small else ("failure", cascades.time)
     groups = {"observed_data": labelled(model, {"cascades": observed}), "constant_data": constant}
@@ -107,6 +107,10 @@ def model_from(trace: xr.DataTree) -> Model:
     if get("known_source") is not None:
         known = KnownLinks(*(get(f"known_{name}") for name in PER_KNOWN))
     reading = described["reading"] | {"notes": tuple(described["reading"]["notes"])}
+    reading["offsets"] = tuple(
+        Offset(Lead(**one["lead"]), tuple(one["files"]), tuple(one["nodes"]), one["sector"])
+        for one in reading.get("offsets", ())
+    )
     if "left_out" in trace.children:
         reading["left_out"] = pd.DataFrame(
             {name: v.to_numpy() for name, v in trace["left_out"].items()}

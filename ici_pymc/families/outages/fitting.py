@@ -12,12 +12,16 @@ from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.pruning import screen
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.outages.model.written import WrittenOutageModel
+from ici_pymc.families.outages.preparing.clocks import on_one_clock
+from ici_pymc.families.outages.preparing.years import refuse_stray_starts, without_late_ends
 from ici_pymc.families.outages.sampling.sampler import OutageSampler, refuse_moves
 from ici_pymc.families.outages.simulating import simulate
 from ici_pymc.families.protocol.fitting import Fitting, Pruned, Scenario, Simulated
 from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.retiming import is_dated
 from ici_pymc.sampling.posterior import Draw
 from ici_pymc.sampling.state import Stepper, WarmStart
+from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Timing
 from ici_pymc.system.system import System
 
@@ -26,6 +30,12 @@ class OutageFitting(Fitting[OutageModel]):
     log_file, is_spatial, rehearsal = "log.csv", True, MappingProxyType({"days": 60})
     table_files = "needs.csv", "groups.csv"
     model, written_model = OutageModel, WrittenOutageModel
+
+    def prepared(self, nodes: Nodes, log: Cascades, earlier: Cascades | None = None) -> Cascades:
+        if not is_dated(log):
+            return log
+        refuse_stray_starts(log)
+        return on_one_clock(without_late_ends(log), nodes, earlier)
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
         return screen(system, timeline_of(log))

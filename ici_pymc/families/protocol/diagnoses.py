@@ -66,9 +66,9 @@ def _rough_stamps(log: Cascades) -> np.ndarray | None:
     return log.began[log.cascade]
 
 
-def _listed(items: list[str], total: int) -> str:
+def listed(items: list[str], total: int, between: str = ", ") -> str:
     more = total - min(len(items), MOST_NAMED)
-    return ", ".join(items[:MOST_NAMED]) + (f" and {more:,} more" if more else "")
+    return between.join(items[:MOST_NAMED]) + (f" and {more:,} more" if more else "")
 
 
 def stray_rows(log: Cascades, watched_throughout: bool) -> Diagnosis | None:
@@ -85,7 +85,7 @@ def stray_rows(log: Cascades, watched_throughout: bool) -> Diagnosis | None:
     stray = np.flatnonzero((stamps < first) | (stamps > last))
     named = [
         f"{repr(log.nodes[log.node[at]]) if log.row is None else f'row {log.row[at]}'} "
-        f"({_date(stamps[at])})"
+        f"({date_of(stamps[at])})"
         for at in stray[:MOST_NAMED]
     ]
     # Only a cascade that spans the pause takes it for years in which nothing failed.
@@ -94,13 +94,13 @@ def stray_rows(log: Cascades, watched_throughout: bool) -> Diagnosis | None:
     everything = (SIZE, TAIL, DURATION, PACE, BURST, NODES)
     return Diagnosis(
         "stray rows",
-        f"Stray dates lie over a year from the rest of the log, which runs from {_date(first)} to "
-        f"{_date(last)}: {_listed(named, len(stray))}. The time between counts as watched and "
+        f"Stray dates lie over a year from the rest of the log, which runs from {date_of(first)} "
+        f"to {date_of(last)}: {listed(named, len(stray))}. The time between counts as watched and "
         "quiet. Correct or remove those rows.",
         signs(everything, everything) if np.any(spanned) or late_end else signs(),
         always=True,
     )
 
 
-def _date(seconds: float) -> str:
+def date_of(seconds: float) -> str:
     return str(np.datetime64(int(seconds // 86_400), "D"))

@@ -15,6 +15,7 @@ from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.updating import joined_cascades
 from ici_pymc.sampling.posterior import Draw, Posterior
 from ici_pymc.sampling.state import Stepper, WarmStart
+from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Timing
 from ici_pymc.system.system import System
 
@@ -61,6 +62,13 @@ class Fitting[M: Model](Protocol):
 
     model: type[M]  # it is made from a system and a log
     written_model: type[WrittenModel]  # the same with priors from PyMC, if the family has that form
+
+    def prepared(self, nodes: Nodes, log: Cascades, earlier: Cascades | None = None) -> Cascades:
+        """The log as it is fitted, with a note in its reading for each change. It may be refused.
+
+        `earlier` is the prepared log that this one is about to be joined to.
+        """
+        return log
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
         """None where every pair is kept."""

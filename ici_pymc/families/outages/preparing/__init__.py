@@ -1,0 +1,1 @@
+"""What is put right in a log of outages before it is fitted."""
