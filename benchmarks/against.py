@@ -1,16 +1,18 @@
-"""Speed beside another checkout, such as a release: `python -m benchmarks.against FOLDER`.
+"""Speed beside another checkout: `python -m benchmarks.against FOLDER [ROUNDS [CASE ...]]`.
 
 Each side runs the same fits through the public interface, turn and turn about. The figure is
 effective samples per processor second of sampling, for the median link that is in doubt.
 """
 
 import json
+import logging
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -65,24 +67,25 @@ def write_cases(folder: Path) -> None:
 def serve(folder: Path) -> None:
     """Measure each case that standard input names."""
     warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
     for line in sys.stdin:
         print(measure(folder, *json.loads(line)), flush=True)
 
 
-def compare(other: Path) -> pd.DataFrame:
+def compare(other: Path, rounds: int = ROUNDS, cases: Iterable[str] = CASES) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as scratch:
         write_cases(Path(scratch))
         sides = {
             side: subprocess.Popen(
                 [sys.executable, "-P", __file__, "--serve", scratch], stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True,
+                stdout=subprocess.PIPE, text=True,
                 env=os.environ | {"PYTHONPATH": str(root.resolve())},
             )
             for side, root in (("other", other), ("this", Path(__file__).parents[1]))
         }  # fmt: skip
         rows = []
-        for seed in range(ROUNDS):
-            for name in CASES:
+        for seed in range(rounds):
+            for name in cases:
                 rows.append({"case": name})
                 for side, process in sides.items():
                     print(json.dumps([name, seed]), file=process.stdin, flush=True)
@@ -97,4 +100,5 @@ if __name__ == "__main__":
     if sys.argv[1] == "--serve":
         serve(Path(sys.argv[2]))
     else:
-        print(compare(Path(sys.argv[1])).round(2).to_string())
+        rounds = int(sys.argv[2]) if sys.argv[2:] else ROUNDS
+        print(compare(Path(sys.argv[1]), rounds, sys.argv[3:] or CASES).round(2).to_string())

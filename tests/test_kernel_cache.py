@@ -1,23 +1,28 @@
 """Kernels on disk are never stale, never mixed up, and need no writable install or home."""
 
+import errno
 import importlib
+import math
 import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numba
 import pytest
+from filelock import FileLock, Timeout
 
 import ici_pymc
 from ici_pymc.runtime import folders
-from ici_pymc.runtime.compiling import cache
+from ici_pymc.runtime.compiling import cache, sources
 
 INNER = """
 from typing import NamedTuple
 from numba.extending import overload
 from ici_pymc.runtime.compiled import kernel_part
-STEP = 1
+from made_up.steps import STEP
 class Pair(NamedTuple):
     left: int
     right: int
@@ -32,45 +37,55 @@ def _weight(pair):
 def step(value):
     return value + STEP
 """
-OUTER = '''
+OUTER = """
 from ici_pymc.runtime.compiled import kernel
 from made_up import inner
-from made_up.inner import weight
 @kernel
-def total(pair):
-    """Adds."""
-    return inner.step(pair.left) + weight(pair)
-def unrelated():
-    return 7
-'''
+def total(value):
+    pair = inner.Pair(value, 20)
+    return inner.step(pair.left) + inner.weight(pair)
+"""
+FILES = {"outer": OUTER, "inner": INNER, "steps": "STEP = 1", "unrelated": "SEVEN = 7"}
 
 
 @pytest.fixture
 def kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "cache_folders", lambda: [tmp_path / "kept"])
+    monkeypatch.setattr(cache, "cache_roots", lambda: [tmp_path / "kept"])
     return tmp_path / "kept"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, kept):
-    """Imports a small package afresh. Gives its kernel's answer, and whether it was compiled."""
+def imported(tmp_path, monkeypatch, kept):
+    """Writes a small package, and gives its kernel as a new process would find it."""
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    (tmp_path / "made_up").mkdir()
+    monkeypatch.setattr(sources, "PACKAGE", tmp_path / "made_up")
+    monkeypatch.setattr(sources, "STARTED", math.inf)
+    sources.PACKAGE.mkdir()
 
-    def call(inner=INNER, outer=OUTER):
-        (tmp_path / "made_up" / "inner.py").write_text(inner)
-        (tmp_path / "made_up" / "outer.py").write_text(outer)
+    def forget():
+        sources._read.cache_clear()
+        for name in ("made_up", *(f"made_up.{name}" for name in FILES)):
+            sys.modules.pop(name, None)
+
+    def afresh(old="", new=""):
+        forget()
+        for name, text in FILES.items():
+            (sources.PACKAGE / f"{name}.py").write_text(text.replace(old, new))
         importlib.invalidate_caches()
-        try:
-            module = importlib.import_module("made_up.outer")
-            pair = module.inner.Pair(10, 20)
-            # Not by a call, for which Numba would take this Pair for the last import's.
-            answer = module.total.compile((module.total.typingctx.resolve_value_type(pair),))(pair)
-            return answer, bool(module.total.stats.cache_misses)
-        finally:
-            for name in ("made_up", "made_up.inner", "made_up.outer"):
-                sys.modules.pop(name, None)
+        return importlib.import_module("made_up.outer").total
+
+    yield afresh
+    forget()
+
+
+@pytest.fixture
+def run(imported):
+    """Gives the kernel's answer after an edit, and whether it was compiled. It has run once."""
+
+    def call(*edit, value=10):
+        total = imported(*edit)
+        return total(value), not total.entry.stats.cache_hits
 
     assert call() == (111, True)
     return call
@@ -87,32 +102,78 @@ def run(tmp_path, monkeypatch, kept):
     ],
 )
 def test_an_edit_to_what_a_kernel_reaches_in_another_file_takes_effect(run, old, new, answer):
-    assert run(inner=INNER.replace(old, new)) == (answer, True)
+    assert run(old, new) == (answer, True)
 
 
-def test_other_edits_compile_nothing(run):
-    edited = "# a new line\n" + OUTER.replace("return 7", "return 8").replace("Adds.", "Sums.")
-    assert run(outer=edited) == (111, False)
+def test_an_edit_to_a_file_that_it_does_not_import_compiles_nothing(run):
+    assert run("SEVEN = 7", "SEVEN = 8") == (111, False)
+
+
+def test_code_that_was_loaded_before_an_upgrade_is_not_kept_for_the_new(imported, monkeypatch):
+    total = imported()
+    monkeypatch.setattr(sources, "STARTED", time.time() - 1)
+    (sources.PACKAGE / "steps.py").write_text("STEP = 2")
+    assert total(10) == 111
+    monkeypatch.setattr(sources, "STARTED", math.inf)
+    assert imported("STEP = 1", "STEP = 2")(10) == 112
 
 
 def test_old_kernels_do_not_pile_up(run, kept):
-    (kept / "gone.kernel-1-2.nbc").touch()
-    os.utime(kept / "gone.kernel-1-2.nbc", (0, 0))
+    (kept / "gone.kernel-1").mkdir()
+    os.utime(kept / "gone.kernel-1", (0, 0))
     for step in range(2, 3 + cache.VERSIONS_KEPT):
-        run(inner=INNER.replace("STEP = 1", f"STEP = {step}"))
-    assert len(list(kept.glob("outer.total-*"))) == cache.VERSIONS_KEPT
-    assert not list(kept.glob("gone.*"))
-    assert run(inner=INNER.replace("STEP = 1", f"STEP = {step}")) == (110 + step, False)
+        run("STEP = 1", f"STEP = {step}")
+    names = [path.name.partition("-")[0] for path in kept.iterdir()]
+    assert names == ["made_up.outer.total"] * cache.VERSIONS_KEPT
+    assert run("STEP = 1", f"STEP = {step}") == (110 + step, False)
 
 
-def test_a_damaged_or_unwritable_cache_only_costs_time(run, kept):
-    for path in kept.iterdir():
-        path.write_bytes(path.read_bytes()[:-9])
-    assert run() == (111, True)
-    assert run() == (111, False)
-    shutil.rmtree(kept)
-    kept.touch()
-    assert run() == (111, True)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_only_costs_time(run, kept, suffix):
+    (path,) = kept.glob(f"*/*.{suffix}")
+    path.write_bytes(path.read_bytes()[:-9])
+    assert [run(), run()] == [(111, True), (111, False)]
+
+
+def test_a_process_killed_between_the_index_and_the_code_mixes_nothing_up(run, kept):
+    (code,) = kept.glob("*/*.nbc")
+    code.unlink()
+    assert [run(value=0.5), run(), run(value=0.5)] == [(101.5, True), (111, True), (101.5, False)]
+
+
+def test_a_full_disk_only_costs_time(imported, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(cache.Locator, "ensure_cache_path", refuse)
+    assert imported()(10) == 111
+
+
+def test_numba_saves_only_while_other_processes_are_locked_out(imported, monkeypatch):
+    saved = []
+
+    def before_saving(locator):
+        with pytest.raises(Timeout):
+            FileLock(locator.folder / "lock").acquire(timeout=0)
+        saved.append(locator.folder)
+
+    monkeypatch.setattr(cache.Locator, "ensure_cache_path", before_saving)
+    total = imported()
+    assert (total(10), total(0.5), len(saved)) == (111, 101.5, 2)
+
+
+def test_an_install_that_became_read_only_keeps_its_kernels_and_can_add_more(
+    run, kept, monkeypatch
+):
+    before = set(kept.rglob("*"))
+    monkeypatch.setattr(cache, "cache_roots", lambda: [kept, kept.with_name("home")])
+    assert [run(), run(value=0.5), run(value=0.5)] == [(111, False), (101.5, True), (101.5, False)]
+    assert set(kept.rglob("*")) == before
+
+
+def test_the_kernels_of_other_libraries_are_left_alone(run, kept):
+    assert not numba.config.CACHE_LOCATOR_CLASSES
+    assert numba.njit(lambda value: value + 1)(1) == 2
 
 
 LAWS = """
@@ -125,7 +186,7 @@ def share(law, delay):
     return cdf(law, delay, 2.0)
 for name in sys.argv[1:]:
     print(round(share(law_named(name)(9.0), np.array([1.0, 2.0])), 4))
-print(sum(share.stats.cache_misses.values()))
+print(sum(share.entry.stats.cache_hits.values()))
 """
 
 
@@ -141,7 +202,7 @@ def test_processes_that_compile_at_once_share_the_work_and_mix_nothing_up(tmp_pa
     ]
     one, other = (list(map(float, process.communicate()[0].split())) for process in started)
     assert one[:2] == other[1::-1] == [0.8647, 0.9817]
-    assert one[2] + other[2] == 2
+    assert one[2] + other[2] == 2  # of the four, so many came from the cache
 
 
 BARE = """
@@ -168,7 +229,7 @@ def test_a_command_works_in_silence_in_a_read_only_install_with_no_home(tmp_path
     )
     spare = tmp_path / f"ici_pymc-{os.getuid()}"
     assert (done.stdout, done.stderr) == (f"0.6931471805599453 {spare / 'matplotlib'}\n", "")
-    assert list(spare.glob("kernels/runtime.compiled.softplus-*.nbc"))
+    assert list(spare.glob("kernels/runtime.compiled.softplus-*/*.nbc"))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="each user has a temporary folder")

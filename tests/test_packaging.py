@@ -28,10 +28,9 @@ def test_every_import_is_declared():
     assert others - sys.stdlib_module_names <= always | optional
 
 
-def test_every_dependency_has_a_lower_bound_and_numba_an_upper_one():
+def test_every_dependency_has_a_lower_bound():
     for text in (*PROJECT["dependencies"], *(text for own in EXTRAS.values() for text in own)):
         assert ">=" in text
-        assert "<" in text or not text.startswith("numba")
 
 
 def printed(capsys, *arguments):

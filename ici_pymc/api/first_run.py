@@ -12,11 +12,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any
 
 from ici_pymc.api.fitting import Sampling, fit_cascades
 from ici_pymc.api.results import result_of
 from ici_pymc.api.simulate import simulate
+from ici_pymc.families.registry import family_named
 from ici_pymc.runtime.compiling.scouting import (
     Call,
     at_first_compile,
@@ -64,9 +64,7 @@ def rehearse(spec: ModelSpec) -> tuple[Posterior, list[Call]]:
         density=Density(value=spec.density.value),
         leak=replace(spec.leak, hazard=None, exposure=None),
     )
-    small: dict[str, Any] = {"cascades": 4, "spread": 0.2, "leak": 0.0}  # so that none runs away
-    if spec.mechanism == "supply":
-        small = {"days": 60}
+    small = family_named(spec.mechanism).fitting.rehearsal
     with interpreted() as calls:
         toy = simulate(model=plain, sectors=["toy"], sizes=(1, 1, 1), seed=1, **small)
         sampling = Sampling(chains=1, tune=2, draws=1, seed=1)

@@ -5,19 +5,30 @@ resume and send to another machine, and the call overhead is far below a NumPy g
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
+import numba
 import numpy as np
 
-from ici_pymc.runtime.compiling.dispatcher import cached
+from ici_pymc.runtime.compiling.kernel import Kernel
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
-kernel = cached(_nrt=True, forceinline=False, **_OPTIONS)
+
+def _decorator(**options: bool) -> Callable[[Callable], Any]:
+    if numba.config.DISABLE_JIT:
+        return lambda function: function
+    return lambda function: Kernel(function, **_OPTIONS, **options)
+
+
+kernel = _decorator(_nrt=True, forceinline=False)
 # For kernels that allocate nothing. Without reference counts, passing tuples of arrays is free,
-# and they compile in half the time.
-hot_kernel = cached(_nrt=False, forceinline=True, **_OPTIONS)
+# and they compile in half the time. The option is `_nrt` in Numba's own documentation, and a Numba
+# that lacked it would refuse to compile them.
+hot_kernel = _decorator(_nrt=False, forceinline=True)
 # The same, but called and not copied into each caller: for a large kernel that many use.
-called_kernel = cached(_nrt=False, forceinline=False, **_OPTIONS)
+called_kernel = _decorator(_nrt=False, forceinline=False)
 # For parts of a kernel, which Python does not call.
 kernel_part = hot_kernel
 # The same, for a part that Numba picks by type, through an `overload`.

@@ -1,31 +1,25 @@
 """Finding which kernels some work needs without compiling any, so that processes can share them."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
-from numba.core import event
 
-from ici_pymc.runtime.compiling.dispatcher import Kernel
+from ici_pymc.runtime.compiling.kernel import Kernel, before_compiling
 
 Call = tuple[Kernel, tuple]  # a kernel, and the types of its arguments
 
 
-class _FirstCompile(event.Listener):
-    def __init__(self, action: Callable[[], None]) -> None:
-        self._actions = [action]
-
-    def on_start(self, started: Any) -> None:
-        if self._actions and isinstance(started.data["dispatcher"], Kernel):
-            self._actions.pop()()
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-def at_first_compile(action: Callable[[], None]) -> AbstractContextManager:
-    return event.install_listener("numba:compile", _FirstCompile(action))
+@contextmanager
+def at_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    before_compiling.append(once := cache(action))
+    try:
+        yield
+    finally:
+        before_compiling.remove(once)
 
 
 @contextmanager
@@ -36,25 +30,25 @@ def interpreted() -> Iterator[list[Call]]:
 
     def interpret(kernel: Kernel, *arguments: Any, **keywords: Any) -> Any:
         if not running:
-            call = kernel, tuple(map(kernel.typeof_pyval, arguments))
+            call = kernel, tuple(map(numba.typeof, arguments))
             if call not in calls and not keywords:
                 calls.append(call)
         running.append(kernel)
         try:
-            return kernel.py_func(*arguments, **keywords)
+            return kernel.function(*arguments, **keywords)
         finally:
             running.pop()
 
-    Kernel.__call__ = interpret  # type: ignore[method-assign]
+    compiled = Kernel.__call__
+    Kernel.__call__ = interpret  # type: ignore[assignment,method-assign]
     try:
         with np.errstate(all="ignore"):
             yield calls
     finally:
-        del Kernel.__call__
+        Kernel.__call__ = compiled  # type: ignore[method-assign]
 
 
 def compile_backwards(calls: list[Call]) -> None:
     """Whoever does the real work compiles them from the front. Theirs are passed over."""
-    for kernel, signature in reversed(calls):
-        if not kernel.cache.is_spoken_for(signature):
-            kernel.compile(signature)
+    for kernel, types in reversed(calls):
+        kernel.compile(types, unless_taken=True)
