@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from ici_pymc.api.fitting import Sampling, fit_cascades
-from ici_pymc.api.results import result_of
+from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.api.simulate import simulate
 from ici_pymc.families.registry import family_named
 from ici_pymc.runtime.compiling.scouting import (
@@ -76,7 +76,7 @@ def _compile_fit(spec: ModelSpec) -> None:
 
 
 def _compile_report(spec: ModelSpec) -> None:
-    result_of(rehearse(spec)[0]).report()
+    Reconstruction(rehearse(spec)[0]).report()
 
 
 def _quietly(task: Callable[[ModelSpec], None], spec: ModelSpec) -> None:

@@ -1,19 +1,10 @@
-"""Making a result, from a posterior or from a folder."""
+"""Opening a stored result."""
 
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.folder import read_folder
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-
-def result_of(fit: Posterior, pymc_model: "pm.Model | None" = None) -> Reconstruction:
-    return Reconstruction(fit, pymc_model)
 
 
 def load(folder: str | PathLike[str]) -> Reconstruction:
@@ -23,4 +14,4 @@ def load(folder: str | PathLike[str]) -> Reconstruction:
     --------
     >>> edges = ici.load("out").edges  # doctest: +SKIP
     """
-    return result_of(read_folder(Path(folder)))
+    return Reconstruction(read_folder(Path(folder)))

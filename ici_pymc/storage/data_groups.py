@@ -109,7 +109,7 @@ def model_from(trace: xr.DataTree) -> Model:
     reading = described["reading"] | {"notes": tuple(described["reading"]["notes"])}
     reading["offsets"] = tuple(
         Offset(Lead(**one["lead"]), tuple(one["files"]), tuple(one["nodes"]), one["sector"])
-        for one in reading.get("offsets", ())
+        for one in reading["offsets"]
     )
     if "left_out" in trace.children:
         reading["left_out"] = pd.DataFrame(

@@ -41,6 +41,11 @@ def _add_labels_and_maps(trace: xr.DataTree) -> None:
         described.setdefault("maps", [])
 
 
+def _add_offsets(trace: xr.DataTree) -> None:
+    with _described(trace) as described:
+        described["reading"]["offsets"] = []
+
+
 def _add_stamps(trace: xr.DataTree) -> None:
     """Only each cascade's start was kept. In steps, that gives no times."""
     constant = trace["constant_data"]
@@ -110,6 +115,7 @@ STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
     1: [_add_stamps],
     2: [
         _add_labels_and_maps,
+        _add_offsets,
         _say_what_the_times_are,
         _name_the_doubts,
         _drop_folders,

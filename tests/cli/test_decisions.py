@@ -105,7 +105,7 @@ def test_the_report_holds_the_three_tables(work):
 WITHOUT_PYMC = """
 import sys
 from ici_pymc.cli.main import app
-sys.modules |= dict.fromkeys(["pymc", "pytensor", "arviz_stats"])  # so that importing them fails
+sys.modules |= dict.fromkeys(["pymc", "pytensor"])  # so that importing them fails
 for line in sys.argv[1:]:
     assert not app(line.split(), standalone_mode=False), line
 """

@@ -5,6 +5,7 @@ import json
 import re
 import zlib
 from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -72,3 +73,17 @@ def test_an_error_says_which_of_two_namesakes_it_means(command, tmp_path):
     first, second = logs_in(tmp_path, [good, good.replace("2024-01-01 10:05", "soon")])
     said = command("cascades", first, second, status=2).err
     assert "log.csv (2), row 3" in said and f"log.csv (2) is {second}." in said
+
+
+@pytest.mark.parametrize("folder", [f"/data/{CLIENT}/", f"C:\\Clients\\{CLIENT}\\"])
+def test_an_older_result_forgets_its_folder(folder, tmp_path):
+    stored = Path(__file__).parents[1] / "results" / "stored" / "format_2"
+    trace = xr.load_datatree(stored / "trace.nc", engine="h5netcdf")
+    described = json.loads(trace["constant_data"].attrs["described"])
+    described["reading"]["source"] = f"{folder}log.csv + {folder}more.csv"
+    trace["constant_data"].attrs["described"] = json.dumps(described)
+    trace.to_netcdf(tmp_path / "trace.nc", engine="h5netcdf")
+    (result := ici.load(tmp_path)).save(tmp_path / "again")
+    assert result.summary["log"]["source"] == "log.csv + more.csv"
+    for path in (tmp_path / "again").iterdir():
+        assert not any(CLIENT.encode() in data for data in all_that_is_in(path)), path.name

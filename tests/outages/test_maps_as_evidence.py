@@ -34,8 +34,8 @@ def test_the_sampler_moves_them_all_and_agrees_with_pymc(town):
 
 
 def test_the_log_contradicts_a_wrong_link_of_an_exact_map(town, town_result, brief_refits):
-    links = pd.DataFrame({"source": ["grid", "grid"], "target": ["feeder", "east"]})
+    links = pd.DataFrame({"source": ["grid", "west"], "target": ["feeder", "east"]})
     system = ici.read_system(town.nodes, "outages", map=links, map_exact=True)
     model = OutageModel(system, ici.read_cascades(town.log, system))
     (found,) = contradictions_by_refit(type(town_result.fit)(model, town_result.trace), seed=1)
-    assert "pinned link grid -> east" in found and "--map-exact" in found
+    assert "pinned link west -> east" in found and "--map-exact" in found

@@ -7,7 +7,7 @@ from itertools import product
 import networkx as nx
 import numpy as np
 import pytest
-from scipy.integrate import dblquad
+from scipy.integrate import dblquad, quad
 from scipy.special import expit
 from scipy.stats import chisquare, kstest, norm
 
@@ -67,14 +67,22 @@ def test_a_needs_traits_sum_to_one_and_are_drawn_that_way():
     model, rng = plain_model(2), np.random.default_rng(0)
     values = values_for(model)
     prior = model.parts.mechanism.prior(values)
+    unswitched = prior._replace(switching=0.0)
 
     def density(log_backup, log_variation):
-        return chance(prior, [Need(0, [1], SUPPLY, math.exp(log_backup), math.exp(log_variation))])
+        need = Need(0, [1], SUPPLY, math.exp(log_backup), math.exp(log_variation))
+        return chance(unswitched, [need])
 
-    instant = [chance(prior, [Need(0, [1], kind)]) for kind in range(len(KINDS))]
+    instant = [chance(unswitched, [Need(0, [1], kind)]) for kind in range(len(KINDS))]
     spans = np.array([[prior.log_variation], [prior.log_backup]]) + np.array([[-3, 3], [-8, 8]])
     backed_up = dblquad(density, *spans.ravel(), epsabs=1e-4)[0] * sum(instant) / instant[SUPPLY]
     assert sum(instant) + backed_up == pytest.approx(1, abs=1e-4)
+
+    def switched(log_time):
+        return chance(prior, [Need(0, [1], switched=0.3, switch_time=math.exp(log_time))])
+
+    with_switching = quad(switched, prior.log_switch_time - 8, prior.log_switch_time + 8)[0]
+    assert with_switching + chance(prior, [Need(0, [1])]) == pytest.approx(instant[SUPPLY])
 
     edges = model.system.candidates.target == 0
     drawn = [needs_listed(draw_needs(model, values, edges, rng))[0] for _ in range(1_000)]

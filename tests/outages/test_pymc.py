@@ -116,7 +116,8 @@ def test_the_summary_of_a_result_has_no_padding_and_the_manual_puts_it_back(town
 
 
 def test_forward_draws_that_are_valid_follow_the_prior():
-    log = ici.simulate(model="outages", sectors=["power"], sizes=(1, 1, 1), days=30, seed=1)
+    either_way = {"extends": "outages", "density": {"upward": 1}}  # so that cycles are drawn
+    log = ici.simulate(model=either_way, sectors=["power"], sizes=(1, 1, 1), days=30, seed=1)
     graph, rng = ici.build_model(log.cascades, log.system), np.random.default_rng(0)
     trace = pm.sample_prior_predictive(300, graph, random_seed=1)
     valid = trace["prior"]["valid"].to_numpy() == 1

@@ -1,5 +1,6 @@
 """What can be read off the page with no browser."""
 
+import json
 import re
 import subprocess
 import sys
@@ -57,7 +58,8 @@ def test_every_reason_for_leaving_rows_out_has_examples(html, result):
 def test_with_no_trust_no_finding_is_offered(result):
     doubted = copy_of(result)
     message = f"Trust is none: the log shows no network, and {Doubt.TOO_LITTLE}"
-    doubted.trace.attrs["trust"] = f'{{"level": "none", "message": "{message}", "reasons": []}}'
+    trust = Trust("none", message, (), (Doubt.TOO_LITTLE,))
+    doubted.trace.attrs["trust"] = json.dumps(trust.to_json())
     html = doubted.report()
     first = section(html, "findings")
     assert "Do not act on these links" in first and "A longer log may show one" in first

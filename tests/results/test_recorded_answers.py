@@ -69,9 +69,12 @@ def test_it_opens_whole(model):
     with xr.open_datatree(folder / "trace.nc", engine="h5netcdf") as trace:
         for group, data in trace.children.items():
             for name, values in data.variables.items():
-                assert result.trace[group][name].variable.equals(values), f"{group}.{name}"
+                now = result.trace[group][name].variable
+                kept = now[tuple(map(slice, values.shape))]  # a need has gained fields
+                assert kept.equals(values), f"{group}.{name}"
     then = read(model, "summary.json")
-    assert result.summary["trust"] == then["trust"]
+    assert then["trust"].items() <= result.summary["trust"].items()
+    assert result.summary["trust"]["doubts"] == ["unsettled"] or model == "outages"
     assert result.summary["log"]["failures"] == then["log"]["failures"]
     for name, figures in then["parameters"].items():
         now = result.summary["parameters"][name]

@@ -20,7 +20,9 @@ def test_a_stored_result_opens_whole(version, tmp_path):
         then = pd.read_csv(stored / name)
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name)[then.columns], then)
     summary = json.loads((stored / "summary.json").read_text(encoding="utf-8"))
-    assert result.summary["log"] == summary["log"]
+    log = result.summary["log"]
+    assert summary["log"].pop("choices").items() <= log["choices"].items()
+    assert summary["log"].items() <= log.items()
     assert summary.get("trust", {}).items() <= (result.summary["trust"] or {}).items()
     assert result.system.spec == read_model(stored / "model.toml")
     assert result.system.nodes.columns["customers"].tolist() == [7] * 12

@@ -100,8 +100,7 @@ def test_one_cascade_is_never_good():
     assert "one cascade" in result.trust.message and "mostly the prior's" in result.trust.message
     assert {Doubt.TOO_SHORT, Doubt.MOSTLY_PRIOR} <= set(result.trust.doubts)
     stored = result.summary["trust"]
-    assert "too_short" in stored.pop("doubts")
-    assert Trust.from_json(stored) == result.trust  # as format 2 may have stored it
+    assert "too_short" in stored["doubts"] and Trust.from_json(stored) == result.trust
 
 
 def test_a_log_of_steps_with_no_links_fails_the_split():
@@ -202,7 +201,7 @@ def test_a_refit_cut_short_by_ctrl_c_is_not_taken_as_finished(monkeypatch):
     ],
 )
 def test_the_reference_logs_without_visible_links(shared_data, name, phrase):
-    result = ici.reconstruct(shared_data / name, **QUICK)
+    result = ici.reconstruct(shared_data / name, model="utility", **QUICK)
     assert result.trust.level == "none"
     assert phrase in result.trust.message
     assert not (result.edges["status"] == "supported").any()

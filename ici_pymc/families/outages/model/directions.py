@@ -38,7 +38,7 @@ from ici_pymc.system.candidates import Candidates
 
 RIDDEN_THROUGH = 0.5, 8.0  # a beta law for the share of its losses that a dependant survives
 SHOWN = math.log(19)  # log odds from the starts alone, at which a direction stands as it is
-SWEEPS = 3
+SWEEPS = 8  # pairs are picked at random, so one in e to this power is never drawn anew
 
 
 class Undirected(NamedTuple):

@@ -54,7 +54,7 @@ def log_density_of_switching(need: np.ndarray, share: float, prior: NeedPrior) -
     if need[SWITCHED] == 0:
         return math.log1p(-share) if share else 0.0
     time = log_normal_density(math.log(need[SWITCH_TIME]), prior.log_switch_time, SWITCH_SD)
-    return math.log(share) + time if need[SWITCHED] < 1 else -math.inf
+    return math.log(share) + time if share > 0 and need[SWITCHED] < 1 else -math.inf
 
 
 @kernel_part
