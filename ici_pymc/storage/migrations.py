@@ -111,6 +111,13 @@ def _add_switching(trace: xr.DataTree) -> None:
             group.dataset = group.to_dataset().reindex(need_field=fields, fill_value=0.0)
 
 
+def _add_error_of_ends(trace: xr.DataTree) -> None:
+    """The stamps of ends had the same error as those of starts."""
+    for group in trace.children.values():
+        if "clock_log" in group:
+            group["clock_end_effect"] = 0 * group["clock_log"]
+
+
 STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
     1: [_add_stamps],
     2: [
@@ -120,5 +127,6 @@ STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
         _name_the_doubts,
         _drop_folders,
         _add_switching,
+        _add_error_of_ends,
     ],
 }

@@ -148,6 +148,7 @@ class Records(_Table):
     missed: float | Literal["learn"] = 0.0
     late: float | Literal["learn"] = 0.0
     clock_error: bool = False  # the stamps of one moment may differ; loss of supply only
+    unlogged: bool = False  # outages with no row, and blank ends, are drawn; the same
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -208,6 +209,7 @@ class ModelSpec(_Table):
                 '[needs] (set mechanism = "supply")': self.needs != Needs(),
                 'leak.cycles (set mechanism = "supply")': leak.cycles,
                 'records.clock_error (set mechanism = "supply")': records.clock_error,
+                'records.unlogged (set mechanism = "supply")': records.unlogged,
             }
         for setting in (name for name, used in unsupported.items() if used):
             raise InputError(f'Mechanism "{self.mechanism}" does not take {setting}.')

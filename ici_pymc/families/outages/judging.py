@@ -19,7 +19,7 @@ from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.analysis.statistics import COUNT_GRAIN, statistics
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.prior_draws import draw_prior
-from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.simulation import replay_log
 from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
 from ici_pymc.families.protocol.diagnoses import Diagnosis, Sign
 from ici_pymc.families.protocol.forecasting import EventId
@@ -150,7 +150,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         self, draw: Draw[OutageModel], rng: np.random.Generator, min_steps: int
     ) -> Replay[Timeline]:
         """With the draw's own storms, so that the rest of the model is put to the test."""
-        line = simulate_log(draw.model, draw.values, rng)
+        line = replay_log(draw.model, draw.values, rng)
         logged = len(draw.model.timeline.outages.start)
         return Replay(line, len(line.outages.start) > RUNAWAY_GROWTH * (logged + 100))
 

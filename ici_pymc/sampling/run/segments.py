@@ -9,7 +9,9 @@ import numpy as np
 from ici_pymc.sampling.state import ChainState, Stepper
 
 # Variables along these dimensions grow with the data, so their stored draws may be thinned.
-LARGE_DIMS = frozenset({"link", "node", "cascade", "storm", "unplaced", "adjacency"})
+LARGE_DIMS = frozenset(
+    {"link", "node", "cascade", "storm", "unplaced", "adjacency", "unlogged_outage", "row"}
+)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ici_pymc.families.outages.model.likelihood import buffers_for, log_gain
+from ici_pymc.families.outages.model.likelihood import log_gain
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.records import Variable
@@ -21,11 +21,13 @@ def by_asset(line: Timeline) -> dict[str, Variable]:
 
 def terms_by_asset(model: OutageModel, values: Values) -> np.ndarray:
     """Per asset, the log-likelihood of its outages given its providers'."""
-    hazards, buffers = model.hazards(values), buffers_for(model.timeline.outages)
+    hazards, buffers = model.hazards(values), model.history(values).buffers
     given = model.given(values, hazards)
     alone = np.log(-np.expm1(-given.background) * given.repair)
     terms = np.bincount(given.rows.node, alone, len(hazards.rate))
     terms = terms + [
         log_gain(node, own, given, buffers) for node, own in enumerate(values["needs"])
     ]
+    stamps = np.bincount(model.timeline.outages.node, model.records.log_stamps(values), len(terms))
+    terms += model.records.log_losses(values) + stamps
     return terms - hazards.rate * hazards.cycle_exposure - hazards.weakness * hazards.storm_exposure

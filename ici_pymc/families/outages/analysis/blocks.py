@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model import storms
-from ici_pymc.families.outages.model.likelihood import buffers_for
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.record import for_another_log
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
 from ici_pymc.families.protocol.variants import with_settings
@@ -75,6 +75,7 @@ def log_chance(
     The block's storms are new. Annealed importance sampling (Neal, 2001) integrates them out,
     without bias in the chance itself. Its log falls short, by less with more effort.
     """
+    values = for_another_log(values)
     history = before.log_likelihood({**values, "storms": NO_STORMS}) if before else 0.0
     line, damage = after.timeline, after.parts.background
     storm_prior = damage.storm_prior(values)._replace(
@@ -89,8 +90,9 @@ def log_chance(
     n_new = int(np.count_nonzero(line.outages.start >= storm_prior.first))
     drawn = np.zeros((2 * counts.sum() + n_new + 50, len(storms.FIELDS)))
     storms.draw_storms(storm_prior, counts, drawn, random)
-    values, buffers = {**values, "storms": drawn}, buffers_for(line.outages)
-    at_first, hazards = after.log_likelihood(values, buffers), after.hazards(values)
+    values = {**values, "storms": drawn}
+    at_first, hazards = after.log_likelihood(values), after.hazards(values)
+    buffers = after.history(values).buffers
     calm = hazards.rate[line.outages.node] * hazards.cycle
     ground = ground_for(line.outages, line.by_time, buffers, calm, hazards.storm)
     heats = np.linspace(0, 1, max(effort * n_new // PROPOSALS_PER_STAGE, FEWEST_STAGES)) ** 1.5

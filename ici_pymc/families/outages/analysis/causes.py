@@ -15,7 +15,6 @@ from ici_pymc.families.outages.model.likelihood import (
     Buffers,
     RowInputs,
     add_losses,
-    buffers_for,
     log_gain,
 )
 from ici_pymc.families.outages.model.model import OutageModel
@@ -24,6 +23,7 @@ from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.posterior import Posterior
 
 DAMAGE, STORM = -1, -2  # in place of the row of a cause
+UNLOGGED = -3  # likewise, less the number of the provider whose outage has no row
 NEGLIGIBLE = 5e-4
 FOLLOWING = np.flatnonzero(FOLLOWS).tolist()  # kinds of need
 
@@ -33,15 +33,15 @@ type Cause = tuple[int, int, tuple[int, ...]]  # the row, its cause's row, and t
 def outage_causes(fit: Posterior, rows: np.ndarray, n_draws: int = 200) -> pd.DataFrame:
     """A line per possible cause of these rows of the timeline, in their order, likeliest first.
 
-    `cause_row` is DAMAGE, STORM, or the provider's outage with which a need was lost. `providers`
+    `cause_row` is DAMAGE, STORM, or the provider's outage with which a need was lost, which may be
+    UNLOGGED. `providers`
     are the numbers of all who share that need. A `row`'s `probability` sums to 1, but for
     negligible causes, and `low` to `high` holds 95% of the draws.
     """
     model, draws = model_of(fit), fit.draws(n_draws)
-    buffers = buffers_for(model.timeline.outages)
     shares: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(len(draws)))
     for number, draw in enumerate(draws):
-        for cause, share in shares_of(model, draw.values, rows, buffers):
+        for cause, share in shares_of(model, draw.values, rows):
             shares[cause][number] = share
     values = np.reshape(list(shares.values()), (-1, len(draws)))
     table = pd.DataFrame(list(shares), columns=["row", "cause_row", "providers"])
@@ -52,10 +52,12 @@ def outage_causes(fit: Posterior, rows: np.ndarray, n_draws: int = 200) -> pd.Da
 
 
 def shares_of(
-    model: OutageModel, values: Values, rows: np.ndarray, buffers: Buffers
+    model: OutageModel, values: Values, rows: np.ndarray
 ) -> Iterator[tuple[Cause, float]]:
     """In one draw."""
-    hazards, owner = model.hazards(values), model.timeline.outages.node
+    hazards, history = model.hazards(values), model.history(values)
+    owner, buffers, rows = history.line.outages.node, history.buffers, history.of_logged[rows]
+    in_log = np.where(history.logged_row < 0, UNLOGGED - owner, history.logged_row)
     given = model.given(values, hazards)
     rows = rows[np.argsort(owner[rows], kind="stable")]
     nodes, firsts = np.unique(owner[rows], return_index=True)
@@ -73,10 +75,14 @@ def shares_of(
             if buffers.weighted[mine].any():
                 providers = tuple(int(k) for k in own[slot, :KIND] if k != NONE)
                 weights.append(buffers.weighted[mine])
-                causes.append((_completing(own, slot, providers, mine, given, buffers), providers))
+                causes.append(
+                    (in_log[_completing(own, slot, providers, mine, given, buffers)], providers)
+                )
         shares = np.array(weights) / np.sum(weights, axis=0)
         for (cause_rows, need), theirs in zip(causes, shares.tolist(), strict=True):
-            for row, cause, share in zip(mine.tolist(), cause_rows.tolist(), theirs, strict=True):
+            for row, cause, share in zip(
+                in_log[mine].tolist(), cause_rows.tolist(), theirs, strict=True
+            ):
                 if share > 0:
                     yield (row, cause, need), share
 
@@ -110,7 +116,7 @@ def _completing(
     began = buffers.losses[: add_losses(own, slot, rows, buffers.losses, 0), START]
     lag = rows.start[mine, None] - began
     misfit = np.abs(lag - (0 if LASTING[int(own[slot, KIND])] else backup))
-    best = began[np.where((lag > 0) | (backup == 0), misfit, np.inf).argmin(axis=1)]
+    best = began[np.where(lag >= -given.laws.start_error.width, misfit, np.inf).argmin(axis=1)]
     theirs = np.concatenate([np.arange(*rows.first_row[k : k + 2]) for k in providers])
     theirs = theirs[np.argsort(rows.start[theirs], kind="stable")]
     return theirs[np.searchsorted(rows.start[theirs], best)]

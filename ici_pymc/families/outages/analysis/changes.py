@@ -13,7 +13,7 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from ici_pymc.families.outages.analysis import refits
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
-from ici_pymc.families.outages.model.likelihood import buffers_for, log_gain
+from ici_pymc.families.outages.model.likelihood import log_gain
 from ici_pymc.families.outages.model.needs import Need, needs_array, needs_listed
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.protocol.records import TURNOVER, Changes
@@ -45,10 +45,10 @@ def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> Ch
 def _support(found: Posterior, other: Posterior) -> np.ndarray:
     """Per link of the one fit, the log of how much likelier it makes the other's period."""
     model, candidates = model_of(other), other.system.candidates
-    buffers, ratios = buffers_for(model.timeline.outages), defaultdict(list)
+    ratios = defaultdict(list)
     for theirs, own in zip(found.draws(TESTED_DRAWS), other.draws(TESTED_DRAWS), strict=True):
         given = model.given(own.values, model.hazards(own.values))
-        by_target = defaultdict(list)
+        by_target, buffers = defaultdict(list), model.history(own.values).buffers
         for need in needs_listed(theirs.values["needs"]):
             by_target[need.target].append(need._replace(target=0))
         for target, needs in by_target.items():

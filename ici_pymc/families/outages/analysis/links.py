@@ -5,7 +5,6 @@ from scipy.special import expit, ndtri
 
 from ici_pymc.families.outages.analysis.causes import shares_of
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs, model_of, tests_of
-from ici_pymc.families.outages.model.likelihood import buffers_for
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import BACKUP_SD, NeedPrior
 from ici_pymc.families.outages.model.needs import LASTING
@@ -37,14 +36,11 @@ def borne_out(fit: Posterior, wanted: np.ndarray) -> np.ndarray:
     """
     model, candidates, draws = model_of(fit), fit.system.candidates, fit.draws(PRIOR_DRAWS)
     outages, explained = model.timeline.outages, np.zeros(len(candidates))
-    rows, buffers = (
-        np.flatnonzero(np.isin(outages.node, candidates.target[wanted])),
-        buffers_for(outages),
-    )
+    rows = np.flatnonzero(np.isin(outages.node, candidates.target[wanted]))
     for draw in draws:
         pairs = [
             (provider, outages.node[row])
-            for (row, _, providers), share in shares_of(model, draw.values, rows, buffers)
+            for (row, _, providers), share in shares_of(model, draw.values, rows)
             for provider in providers
             if share > ALONE
         ]

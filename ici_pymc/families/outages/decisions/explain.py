@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, outage_causes
+from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, UNLOGGED, outage_causes
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.analysis.events import Events, shown_times
-from ici_pymc.families.outages.model.likelihood import buffers_for, log_gain, row_inputs_for
+from ici_pymc.families.outages.model.likelihood import log_gain, row_inputs_for
 from ici_pymc.families.outages.model.needs import (
     KIND,
     MOST_NEEDS,
@@ -31,11 +31,12 @@ def event_causes(fit: Posterior, events: Events, event: int) -> pd.DataFrame:
     rows, found = line.outages, outage_causes(fit, events.rows(event))
     row, cause = found["row"].to_numpy(int), found["cause_row"].to_numpy(int)
     provider, unlinked = np.maximum(cause, 0), [cause == DAMAGE, cause == STORM]
+    source = np.where(cause <= UNLOGGED, UNLOGGED - cause, rows.node[provider])
     return pd.DataFrame(
         {
             "node": names[rows.node[row]],
             "time": shown_times(line, rows.start[row]),
-            "cause": np.select(unlinked, ["damage", "storm"], names[rows.node[provider]]),
+            "cause": np.select(unlinked, ["damage", "storm"], names[source]),
             "cause_time": shown_times(line, np.where(cause < 0, -1, rows.start[provider])),
             **found[["probability", "low", "high"]],
             "need": [" or ".join(names[list(providers)]) for providers in found["providers"]],
@@ -54,23 +55,24 @@ def event_ratios(fit: Posterior, events: Events, link: int) -> EventRatios:
     draws = fit.draws(MOST_DRAWS)
     owns = [np.array(draw.values["needs"][target], float) for draw in draws]
     with_it = [need for own in owns for need in needs_listed(own[None]) if source in need.providers]
-    involved = np.isin(rows.node, np.append([own[:, :KIND] for own in owns], [source, target]))
+    involved = np.unique(np.append([own[:, :KIND] for own in owns], [source, target]))
+    own_rows = np.isin(rows.node, involved)
     opens = np.full(len(events), line.n_ticks)
-    np.minimum.at(opens, events.of_row[involved], rows.start[involved])
+    np.minimum.at(opens, events.of_row[own_rows], rows.start[own_rows])
     bearing = np.argsort(opens, kind="stable")[: (opens < line.n_ticks).sum()]
-    earlier = [
-        _before(rows, involved, stop) for stop in np.append(opens[bearing], line.n_ticks)[1:]
-    ]
+    stops = np.append(opens[bearing], line.n_ticks)[1:]
 
     count = int(np.clip(WORK // max(len(bearing), 1), min(FEWEST_DRAWS, len(draws)), len(draws)))
-    totals, work = np.zeros((count, len(bearing) + 1)), buffers_for(rows)
+    totals = np.zeros((count, len(bearing) + 1))
     for i in range(count):
         values, own = draws[at := i * len(draws) // count].values, owns[at]
         both = _with_and_without(own, source, with_it[i % len(with_it)] if with_it else None)
         whole = model.given(values, model.hazards(values))
-        for place, (kept, part) in enumerate(earlier):
+        buffers, is_involved = model.history(values).buffers, np.isin(whole.rows.node, involved)
+        for place, stop in enumerate(stops):
+            kept, part = _before(whole.rows, is_involved, stop)
             given = row_inputs_for(part, whole.laws, whole.background[kept])
-            present, absent = (log_gain(target, needs, given, work) for needs in both)
+            present, absent = (log_gain(target, needs, given, buffers) for needs in both)
             totals[i, place + 1] = present - absent
 
     names = np.array(events.names, object)[bearing]

@@ -14,6 +14,7 @@ from ici_pymc.families.outages.decisions.forward import (
     repair_times,
     wired,
 )
+from ici_pymc.families.outages.model.laws import EXACT
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
 from ici_pymc.families.outages.model.timeline import Timeline
@@ -46,7 +47,7 @@ class Simulator:
     def network(self, draw: int) -> SupplyNetwork:
         """With true clocks, and nothing protected."""
         values, n_nodes = self.draws[draw].values, self.line.n_nodes
-        laws = self.model.laws(values)._replace(clock_tail=np.zeros(1), slack=1)
+        laws = self.model.laws(values)._replace(start_error=EXACT, end_error=EXACT, slack=1)
         return SupplyNetwork(
             *wired(values["needs"]), laws, self._longest, self._unlogged, np.zeros(n_nodes, bool),
             np.zeros(n_nodes * MOST_NEEDS), np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window,

@@ -25,6 +25,7 @@ from ici_pymc.families.outages.decisions.simulator import (
     new_seed,
 )
 from ici_pymc.families.outages.model.needs import SWITCHED
+from ici_pymc.families.outages.model.record import for_another_log
 from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.scenarios import Protection
 
@@ -80,7 +81,7 @@ def together(
     tries = max(MOST_TRIES // (len(draws) * len(failing)), FEWEST_TRIES)
     for number, draw in enumerate(draws):
         network = simulator.protecting(simulator.network(draw), protected)
-        slack = simulator.model.laws(simulator.draws[draw].values).slack
+        slack = simulator.model.laws(for_another_log(simulator.draws[draw].values)).slack
         network = network._replace(laws=network.laws._replace(slack=slack), stop=np.inf)
         found, weight, work = _in_draw(
             question, network, simulator.damage_process(draw), tries, number

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array
 
-from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.families.outages.model.timeline import Outages, Timeline
 
 HOUR, MONTH = 3_600, 365.25 * 86_400 / 12
 WEEKDAYS = ("Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed")  # 1970 began on a Thursday
@@ -27,6 +28,13 @@ def factors_of(line: Timeline, cycles: bool) -> dict[str, tuple[str, ...]]:
     if line.lead_in:
         factors[LEAD_IN] = ("log proper", "before it")
     return factors
+
+
+class RowCells(NamedTuple):
+    """Where some outages lie in the calendar."""
+
+    of_row: np.ndarray  # the cell of each one's first tick
+    ticks_down: coo_array  # (asset, cell): the ticks in which it failed or was down
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +77,13 @@ class Calendar:
         return borders, self.cell_of(borders[:-1])
 
     @cached_property
-    def cell_of_row(self) -> np.ndarray:
-        return self.cell_of(self.timeline.outages.start)
-
-    @cached_property
     def ticks(self) -> np.ndarray:
         """Per cell."""
         borders, cell = self.stretches
         return np.bincount(cell, np.diff(borders), int(np.prod(self.shape)))
 
-    @cached_property
-    def ticks_down(self) -> csr_array:
-        """(asset, cell): the ticks in which it failed or was down."""
-        rows, (borders, cell) = self.timeline.outages, self.stretches
+    def cells_of(self, rows: Outages) -> RowCells:
+        borders, cell = self.stretches
         first, last = (np.searchsorted(borders, t, "right") - 1 for t in (rows.start, rows.last))
         count = last - first + 1
         row = np.repeat(np.arange(len(first)), count)
@@ -89,4 +91,5 @@ class Calendar:
         ticks = np.minimum(rows.last[row] + 1, borders[stretch + 1])
         ticks -= np.maximum(rows.start[row], borders[stretch])
         shape = self.timeline.n_nodes, len(self.ticks)
-        return coo_array((ticks.astype(float), (rows.node[row], cell[stretch])), shape).tocsr()
+        down = coo_array((ticks.astype(float), (rows.node[row], cell[stretch])), shape)
+        return RowCells(cell[first], down)

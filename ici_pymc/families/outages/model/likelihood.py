@@ -70,9 +70,13 @@ class RowInputs(NamedTuple):
 
 
 def buffers_for(rows: Outages) -> Buffers:
-    most = MOST_NEEDS * MOST_PROVIDERS * int(np.diff(rows.first_row).max(initial=0)) + 1
+    return buffers_with_room(len(rows.start), int(np.diff(rows.first_row).max(initial=0)))
+
+
+def buffers_with_room(n_rows: int, of_one_asset: int) -> Buffers:
+    most = MOST_NEEDS * MOST_PROVIDERS * of_one_asset + 1
     spans = np.empty((most, 5), np.int64), np.empty((most, 3), np.int64)
-    return Buffers(*spans, *np.zeros((3, len(rows.start))))
+    return Buffers(*spans, *np.zeros((3, n_rows)))
 
 
 @kernel_part

@@ -1,12 +1,14 @@
 """The model of outages: its parts, applied to a system and a log."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.model import needs, storms
+from ici_pymc.families.outages.model import needs, record, storms
+from ici_pymc.families.outages.model.calendar import RowCells
 from ici_pymc.families.outages.model.coincidences import Coincidences, coincidences, linger_of
 from ici_pymc.families.outages.model.directions import (
     LinkPrior,
@@ -28,8 +30,8 @@ from ici_pymc.families.outages.model.parts import (
     LossOfSupply,
     Restoration,
     SparseDensities,
-    Stamps,
 )
+from ici_pymc.families.outages.model.record import Record
 from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
 from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.model import Model
@@ -46,7 +48,7 @@ class OutageParts(NamedTuple):
     mechanism: LossOfSupply
     background: Damage
     delays: Restoration
-    records: Stamps
+    records: Record
 
 
 class Hazards(NamedTuple):
@@ -67,9 +69,24 @@ class Hazards(NamedTuple):
         return float(self.rate @ self.cycle_exposure + self.weakness @ self.storm_exposure)
 
 
+class History(NamedTuple):
+    """All that happened in one draw: the log, with what it lacks filled in."""
+
+    line: Timeline
+    logged_row: np.ndarray  # per row, its number in the log; negative for an unlogged outage
+    cells: RowCells
+    buffers: Buffers  # room for the likelihood of these rows
+
+    @property
+    def of_logged(self) -> np.ndarray:
+        """Per row of the log, its number here."""
+        return np.argsort(self.logged_row)[np.count_nonzero(self.logged_row < 0) :]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class OutageModel(Model):
-    """Beside the parameters, `values` hold the arrays `needs` and `storms`."""
+    """Beside the parameters, `values` hold the arrays `needs` and `storms`, and those that
+    `record` describes."""
 
     other_log: Timeline | None = None  # in place of the cascades, which still scale the priors
 
@@ -93,16 +110,16 @@ class OutageModel(Model):
             LossOfSupply(system, own),
             Damage(system, own, self.timeline),
             Restoration(own),
-            Stamps(system, own),
+            Record(system, own, self.timeline),
         )
 
     @property
-    def records(self) -> Stamps:
+    def records(self) -> Record:
         return self.parts.records
 
     @property
     def latent(self) -> tuple[str, ...]:
-        return "needs", "storms"
+        return "needs", "storms", *self.records.nothing_filled_in()
 
     @cached_property
     def pace(self) -> Pace:
@@ -118,11 +135,17 @@ class OutageModel(Model):
     @cached_property
     def dims(self) -> dict[str, tuple[str, ...]]:
         own = {"needs": ("node", "need", "need_field"), "storms": ("storm", "storm_field")}
+        own |= {"unlogged": ("unlogged_outage", "outage_field"), "times": ("row", "stamp")}
         return super().dims | own
 
     @cached_property
     def coords(self) -> dict[str, Any]:
-        return super().coords | {"need_field": needs.FIELDS, "storm_field": storms.FIELDS}
+        return super().coords | {
+            "need_field": needs.FIELDS,
+            "storm_field": storms.FIELDS,
+            "outage_field": record.FIELDS,
+            "stamp": record.STAMPED,
+        }
 
     @cached_property
     def undirected(self) -> Undirected:
@@ -147,8 +170,25 @@ class OutageModel(Model):
             linger_of(self.timeline), *restoration.laws(values), *mechanism.switching(values),
         )  # fmt: skip
 
+    def history(self, values: Values) -> History:
+        """The last one is kept, as each step of a draw asks for it."""
+        key = tuple(np.asarray(values.get(name, ())).tobytes() for name in ("times", "unlogged"))
+        if key not in self._last_history:
+            line, logged_row = self.timeline, np.arange(len(self.timeline.outages.start))
+            if record.has_times(values):
+                line = self.records.filled_in(values)
+                logged_row = line.failure
+            cells = self.parts.background.calendar.cells_of(line.outages)
+            self._last_history.clear()
+            self._last_history[key] = History(line, logged_row, cells, buffers_for(line.outages))
+        return self._last_history[key]
+
+    @cached_property
+    def _last_history(self) -> dict[tuple[bytes, ...], History]:
+        return {}
+
     def hazards(self, values: Values) -> Hazards:
-        damage, line = self.parts.background, self.timeline
+        damage, (line, _, cells, _) = self.parts.background, self.history(values)
         storm_prior, cycles, calendar = (
             damage.storm_prior(values),
             damage.cycles(values),
@@ -157,24 +197,29 @@ class OutageModel(Model):
         storm, storm_exposure = storms.storm_field(
             storm_prior, values["storms"], line.outages, line.by_time
         )
-        up = np.maximum(calendar.ticks @ cycles - calendar.ticks_down @ cycles, 0)
+        up = np.maximum(calendar.ticks @ cycles - cells.ticks_down @ cycles, 0)
         return Hazards(
             damage.rates(values),
             storm_prior.weakness,
-            cycles[calendar.cell_of_row],
+            cycles[cells.of_row],
             storm,
             up,
             storm_exposure,
         )
 
     def given(self, values: Values, hazards: Hazards) -> RowInputs:
-        rows = self.timeline.outages
+        rows = self.history(values).line.outages
         return row_inputs_for(rows, self.laws(values), hazards.at_rows(rows.node))
 
-    def log_likelihood(self, values: Values, buffers: Buffers | None = None) -> float:
-        """Of the whole log, given needs and storms. `buffers` are left describing its rows."""
-        hazards, buffers = self.hazards(values), buffers or buffers_for(self.timeline.outages)
-        return log_rows(values["needs"], self.given(values, hazards), buffers) - hazards.survived
+    def log_likelihood(self, values: Values) -> float:
+        """Of the log and what it lacks, given the needs and the storms. The history's `buffers`
+        are left describing its rows."""
+        hazards, history = self.hazards(values), self.history(values)
+        if history.line is not self.timeline and history.line.merged:
+            return -math.inf  # an asset was down twice at once
+        total = log_rows(values["needs"], self.given(values, hazards), history.buffers)
+        total += self.records.log_losses(values).sum() + self.records.log_stamps(values).sum()
+        return float(total - hazards.survived)
 
     def log_prior(self, values: Values) -> float:
         """Of the parameters, links, needs and storms together.
@@ -184,7 +229,9 @@ class OutageModel(Model):
         adds a constant, which is left out.
         """
         links, mechanism, damage, _, stamps = self.parts
-        if needs.has_tight_cycle(values["needs"], stamps.reach) or not links.admits(values):
+        if needs.has_tight_cycle(values["needs"], stamps.laws(values).reach) or not links.admits(
+            values
+        ):
             return -np.inf
         total = sum(prior.log_density(values[prior.name], values) for prior in self.parameters)
         total += links.log_prior(values, needs.edges_of(values["needs"], self.system.candidates))

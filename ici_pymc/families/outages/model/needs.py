@@ -95,6 +95,14 @@ def edges_of(needs: np.ndarray, candidates: Candidates) -> np.ndarray:
     return edges
 
 
+def with_gaps(needs: np.ndarray) -> np.ndarray:
+    """A copy with every provider's number doubled. For the likelihood, asset j is then 2j, and its
+    rows are first_row[2j]:first_row[2j + 1]. So they can grow, or lie anywhere."""
+    doubled = np.array(needs, float)
+    doubled[:, :, :KIND] *= np.where(doubled[:, :, :KIND] == NONE, 1, 2)
+    return doubled
+
+
 def needs_of_pinned(system: System, reach: int) -> np.ndarray:
     """A valid start: each pinned link is in a need that can lie on any cycle."""
     candidates, pinned, listed = system.candidates, system.constraints.pinned, []

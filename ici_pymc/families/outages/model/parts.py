@@ -6,7 +6,7 @@ from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, logit
 
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.calendar import LEAD_IN, OPENING, Calendar, factors_of
@@ -24,7 +24,6 @@ from ici_pymc.system.system import System
 MOST_DENSITY = 0.1  # of the prior's centre
 MOST_ODDS = 3.0  # that a block's nearest asset is a provider, before the log is seen
 HORIZON_HOURS = 72.0
-CLOCK_TAIL = 5.0  # sds, beyond which stamps do not differ
 
 
 class Times:
@@ -147,12 +146,6 @@ class RestorationLaws(NamedTuple):
     repair_shape: float
 
 
-class ClockLaws(NamedTuple):
-    clock_tail: np.ndarray
-    reach: int
-    slack: int
-
-
 class Restoration(Part):
     """How long repairs and restarts take. With no restoration in the log, nothing is learned.
 
@@ -185,37 +178,6 @@ class Restoration(Part):
             repair_median=math.exp(values["repair_log"]),
             repair_shape=math.exp(values["repair_shape_log"]),
         )
-
-
-class Stamps(Part):
-    """Two stamps of one moment agree, or differ by a rounded normal error.
-
-    difference ~ (1 - share) x [0] + share x Normal(0, sd), cut off at the clocks' reach
-    """
-
-    latent = ()  # a lost row is a loss ridden through, or a storm of one moment
-
-    def __init__(self, system: System, timeline: Timeline) -> None:
-        self.reach = timeline.reach * system.spec.records.clock_error
-        self.of_rows: list[Normal] = []
-        if self.reach:
-            minute = max(timeline.hour / 60, 0.5)
-            self.of_rows = self.parameters = [
-                Normal("clock_logit", -1.0, 2.5),
-                Normal("clock_log", math.log(minute), 0.8),
-            ]
-
-    def laws(self, values: Values) -> ClockLaws:
-        if not self.reach:
-            return ClockLaws(np.zeros(1), 0, 1)
-        share, sd = expit(values["clock_logit"]), math.exp(values["clock_log"])
-        width = min(math.ceil(CLOCK_TAIL * sd), self.reach)
-        lag, beyond = np.arange(-width, width + 1), ndtr(-(width + 0.5) / sd)
-        tail = share * (ndtr(-(lag + 0.5) / sd) - beyond) / (1 - 2 * beyond) + (1 - share) * (
-            lag < 0
-        )
-        slack = min(math.ceil(2 * sd * share), self.reach)
-        return ClockLaws(tail, self.reach, max(slack, 1))
 
 
 class Damage(Part):

@@ -109,7 +109,7 @@ def draw_prior(
         chances = expit(model.link_logits(values))
         edges = (rng.random(len(chances)) < chances).astype(np.int8)
         needs = draw_needs(model, values, edges, rng)
-        if needs is None or has_tight_cycle(needs, model.records.reach):
+        if needs is None or has_tight_cycle(needs, model.records.laws(values).reach):
             continue
         drawn = draw_storms(model, values, rng)
         if len(drawn) == model.parts.background.room:

@@ -40,6 +40,7 @@ from ici_pymc.families.outages.model.needs import (
     SWITCHED,
     count_needs,
     count_providers,
+    with_gaps,
 )
 from ici_pymc.families.outages.model.timeline import NEVER, Outages, Timeline
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
@@ -56,7 +57,7 @@ LANES = MOST_NEEDS + 1  # of random numbers, per asset: one for each need, and o
 class World(NamedTuple):
     """What stays the same from round to round."""
 
-    needs: np.ndarray  # with every provider's number doubled: see `_round`
+    needs: np.ndarray  # with every provider's number doubled: see `with_gaps`
     order: np.ndarray  # providers before their dependants, as far as cycles allow
     laws: Laws
     borders: np.ndarray
@@ -65,6 +66,19 @@ class World(NamedTuple):
     first_blow: np.ndarray  # asset j's damage is blows[first_blow[j]:first_blow[j + 1]]
     blows: np.ndarray  # in ticks, with a fraction that orders those of one tick
     seed: int
+
+
+def replay_log(model: OutageModel, values: Values, rng: np.random.Generator) -> Timeline:
+    """Other outages over the model's span, as a log with the faults of its own would hold them."""
+    if not model.records.fills_in:
+        return simulate_log(model, values, rng)
+    true = simulate_log(model, values, rng, blank=0.0)
+    node, start, end, state, row = model.records.recorded(
+        true, values, blank_shares(model.timeline), rng
+    )
+    first, final = true.borders[true.record_of(true.outages.start[row])], true.outages.until[row]
+    start = start.clip(first, final)
+    return true.with_rows(node, start, end.clip(start, final), state)
 
 
 def simulate_log(
@@ -80,7 +94,7 @@ def simulate_log(
     """
     line, needs = model.timeline, np.array(values["needs"], float)
     order = _providers_first(needs)
-    needs[:, :, :KIND] *= np.where(needs[:, :, :KIND] == NONE, 1, 2)
+    needs = with_gaps(needs)
     blank = blank_shares(line) if blank is None else np.full(line.n_nodes, blank, float)
     world = World(
         needs, order, model.laws(values), line.borders, line.presumed, blank,
@@ -367,10 +381,7 @@ def _round(
     changed: np.ndarray,
 ) -> tuple[bool, bool]:
     """Simulate each asset whose providers have `changed` since it was `made`, by a counter.
-    Returns whether any changed, and whether the room ran out.
-
-    Asset j's rows are first_row[2j]:first_row[2j + 1], so that new ones can go at the end.
-    """
+    Returns whether any changed, and whether the room ran out."""
     spans, random = rows.first_row, np.zeros(1, np.uint64)
     free, now, moved = spans[-1], 0, False
     for node in world.order:

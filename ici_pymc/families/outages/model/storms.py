@@ -142,6 +142,15 @@ def strength_of(storm_prior: StormPrior, storm: np.ndarray) -> tuple[float, floa
     return storm[SIZE] / (near * storm[LENGTH]), weak
 
 
+@kernel
+def strengths_of(storm_prior: StormPrior, storms: np.ndarray) -> np.ndarray:
+    """Each storm's hazard at its centre."""
+    strengths = np.empty(len(storms))
+    for number in range(len(storms)):
+        strengths[number] = strength_of(storm_prior, storms[number])[0]
+    return strengths
+
+
 @called_kernel
 def place_in(ascending: np.ndarray, value: float) -> int:
     """How many are below the value."""

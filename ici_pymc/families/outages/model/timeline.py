@@ -25,6 +25,7 @@ STRAY_SHARE, STRAY_DAYS = 0.02, 30  # so few first rows, so long before the rest
 RARELY = 0.02  # if fewer earlier rows lack a restoration, an asset's last such row is still open
 PRESUMED_HOURS = 6.0  # how long an outage counts as lasting, where no restoration is logged
 REACH_MINUTES = 10.0  # how far apart the stamps of one moment can be
+RECLOSING_MINUTES = 10.0
 CHECKPOINT_EVERY = 32  # rows
 
 
@@ -61,6 +62,7 @@ class Timeline:
     outages: Outages
     failure: np.ndarray  # per row, its place in the event list; -1 if it is not from one
     merged: int = 0  # rows that began while their asset was down, and prolong that outage
+    reclosed: int = 0  # rows that began just after it was back, and count as the same outage
     lead_in: int = 0  # the ticks before the log proper, which hold only a few stray rows
 
     @property
@@ -77,6 +79,12 @@ class Timeline:
         if self.in_steps or self.hour < 1:
             return 0
         return max(round(REACH_MINUTES / 60 * self.hour), 1)
+
+    @property
+    def reclosing(self) -> int:
+        """An asset that is down again within so many ticks has not really come back."""
+        is_timed = self.kind in ("clock", "seconds")
+        return math.ceil(RECLOSING_MINUTES * 60 / self.tick) - 1 if is_timed else 0
 
     @cached_property
     def by_time(self) -> ByTime:
@@ -107,9 +115,11 @@ class Timeline:
         end: np.ndarray,
         state: np.ndarray,
         failure: np.ndarray | None = None,
+        as_logged: bool = True,
     ) -> "Timeline":
         """The same span of time with other outages, in any order. Only a RESTORED one needs an
-        `end`; if that is past its record, it is open. An asset's overlapping outages are joined."""
+        `end`; if that is past its record, it is open. An asset's overlapping outages are joined,
+        and `as_logged` also those that follow each other as quickly as in reclosing."""
         order = np.lexsort((start, node))
         node, start, end, state = (
             np.asarray(a, np.int64)[order] for a in (node, start, end, state)
@@ -120,12 +130,17 @@ class Timeline:
         lane = node * (self.n_ticks + 1)
         latest = np.maximum.accumulate(lane + last)
         opens = np.ones(len(node), bool)
-        opens[1:] = (lane + start)[1:] > latest[:-1]
+        pause = (lane + start)[1:] - latest[:-1]
+        recloses = (pause > 0) & (pause <= self.reclosing * as_logged)
+        recloses &= (np.diff(node) == 0) & (np.diff(until) == 0)
+        opens[1:] = (pause > 0) & ~recloses
         kept = np.flatnonzero(opens)
         if len(kept) < len(node):
-            is_open = np.maximum.reduceat(state == OPEN, kept)
-            state[kept] = np.where(is_open, OPEN, np.minimum.reduceat(state, kept))
-            last[kept] = np.maximum.reduceat(last, kept)
+            # Each outage ends as its latest row does; of two such, as the one that says most.
+            final = np.lexsort((np.choose(state, (1, 2, 0)), last, opens.cumsum()))
+            final = final[np.append(kept[1:], len(node)) - 1]
+            state[kept] = state[final]
+            last[kept] = np.where(state[kept] == UNKNOWN, start[kept], last[final])
         node, start, last, state, until = (a[kept] for a in (node, start, last, state, until))
         again = np.append(np.where(np.diff(node) == 0, start[1:], NEVER), NEVER)[: len(node)]
         presumed = np.minimum(start + self.presumed, again - 1)
@@ -134,7 +149,8 @@ class Timeline:
             self,
             outages=Outages(offsets(node, self.n_nodes), node, start, end, last, state, until),
             failure=np.full(len(kept), -1) if failure is None else failure[order][kept],
-            merged=len(order) - len(kept),
+            merged=len(order) - len(kept) - int(recloses.sum()),
+            reclosed=int(recloses.sum()),
         )
 
     def cut(self, stop: int) -> "Timeline":

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.families.outages.model.likelihood import Buffers
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
 from ici_pymc.model.parameters import Normal
 
@@ -18,11 +17,12 @@ def update_background(
     model: OutageModel,
     values: dict[str, Any],
     hazards: Hazards,
-    buffers: Buffers,
     rng: np.random.Generator,
     fixed: Collection[str] = (),
 ) -> None:
-    damage, node = model.parts.background, model.timeline.outages.node
+    """The history's buffers must describe its rows."""
+    damage, (line, _, cells, buffers) = model.parts.background, model.history(values)
+    node = line.outages.node
     priors, calendar = {prior.name: prior for prior in damage.parameters}, damage.calendar
     n_nodes, n_cells = len(hazards.rate), len(calendar.ticks)
     calm, stormy = hazards.rate[node] * hazards.cycle, hazards.weakness[node] * hazards.storm
@@ -52,8 +52,8 @@ def update_background(
             _trade(values, common, priors["rate_effect"], rng)
 
     if calendar.factors:
-        rate, cell = damage.rates(values), calendar.cell_of_row
-        exposure = np.maximum(calendar.ticks * rate.sum() - calendar.ticks_down.T @ rate, 0)
+        rate, cell = damage.rates(values), cells.of_row
+        exposure = np.maximum(calendar.ticks * rate.sum() - cells.ticks_down.T @ rate, 0)
         exposure += np.bincount(cell, waited * rate[node], n_cells)
         counts = np.bincount(cell, by_calm, n_cells).reshape(calendar.shape)
         for axis, name in enumerate(calendar.factors):

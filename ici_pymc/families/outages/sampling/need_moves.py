@@ -61,7 +61,7 @@ def guide_for(node: int, scene: Scene) -> Guide:
     low, high, laws = scene.into_start[node], scene.into_start[node + 1], scene.given.laws
     return Guide(
         node, scene.source[low:high], scene.cumulative[low:high], scene.shortlists[node],
-        scene.given.rows, scene.prior, len(laws.clock_tail) // 2, laws.linger, scene.buffers.losses,
+        scene.given.rows, scene.prior, laws.start_error.width, laws.linger, scene.buffers.losses,
         scene.lags, scene.random,
     )  # fmt: skip
 

@@ -10,7 +10,6 @@ from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.likelihood import (
     RowInputs,
-    buffers_for,
     log_gain_of_switched,
     log_rows,
     row_inputs_for,
@@ -20,12 +19,22 @@ from ici_pymc.families.outages.model.need_prior import (
     log_prior_of_all_traits,
     log_prior_of_groupings,
 )
-from ici_pymc.families.outages.model.needs import CERTAIN, KINDS, SUPPLY, edges_of, needs_of_pinned
+from ici_pymc.families.outages.model.needs import (
+    CERTAIN,
+    KINDS,
+    SUPPLY,
+    edges_of,
+    has_tight_cycle,
+    needs_of_pinned,
+)
+from ici_pymc.families.outages.model.record import chance_of_error, has_times, unlogged_in
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better, pooled_scores
 from ici_pymc.families.outages.sampling.proposals import MOST_LAGS
 from ici_pymc.families.outages.sampling.rebuilding import rebuild
+from ici_pymc.families.outages.sampling.record_moves import Faults, move_record
+from ici_pymc.families.outages.sampling.record_rows import lacking_in, ledger_of
 from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
@@ -44,6 +53,8 @@ START_SD = 0.3  # of each prior's own
 # would let branches grow upside down. From the second on, slow links are noted.
 SEARCH, NOTING = 0.1, 0.4
 SEARCHING = 200  # proposals per asset: one left with its grandparent can come to feed its parent
+FILLING = 0.1  # from then on, what the log lacks is filled in
+FIRST_SWEEPS, LEAST_EFFORT = 10, 0.1  # of the moves that do that
 SURVEYS = 0.15, 0.35, 0.7
 PRIOR_ROUNDS = 4  # per draw, in which the links' prior and the seldom lost needs take turns
 SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
@@ -66,7 +77,6 @@ class OutageSampler(Stepper):
         """The `fixed` parameters keep their values, so that another step can move them."""
         self.model, self.fixed = model, frozenset(fixed)
         self.shared = SharedWalk(model, self.fixed)
-        self.buffers = buffers_for(model.timeline.outages)
         self.usual_proposals = usual_proposals(model.timeline)
         self.dependants = model.system.candidates.target[model.system.candidates.by_source]
         self.suspicion = model.coincidences.suspicion
@@ -78,6 +88,9 @@ class OutageSampler(Stepper):
         values = model.draw_values(rng, START_SD, given)
         values.setdefault("needs", needs_of_pinned(model.system, model.records.reach))
         values.setdefault("storms", np.zeros((damage.room, len(storms.FIELDS))))
+        values = model.records.nothing_filled_in() | values
+        while not given.keys() & {"needs", "clock_log"} and self._has_tight_cycle(values):
+            values["clock_log"] -= 0.5  # the pinned links' first backups must outlast the errors
         edges = edges_of(values["needs"], model.system.candidates)
         tuning = Tuning.begin(len(self.shared.scalars), model.system.candidates)
         return ChainState(edges, values, None, random_state(rng), tune, tuning=tuning)
@@ -89,17 +102,20 @@ class OutageSampler(Stepper):
 
     def draw(self, state: ChainState[Tuning]) -> dict[str, float]:
         """Advance `state` in place, and return the statistics."""
-        model, values, buffers = self.model, state.values, self.buffers
+        model, values = self.model, state.values
         rng = np.random.default_rng(int(uniform(state.random) * 2**52))
         progress = state.iteration / state.tune if state.iteration < state.tune else 1.0
         hazards = model.hazards(values)
         statistics = self._move_needs(state, hazards, progress)
         self._walk_shared(state, hazards, rng)
-        log_rows(values["needs"], model.given(values, hazards), buffers)
+        if model.records.fills_in and progress >= FILLING:
+            self.move_record(values, state.random, is_early=progress < NOTING)
+            hazards = model.hazards(values)
+        log_rows(values["needs"], model.given(values, hazards), model.history(values).buffers)
         if model.parts.background.classes and progress >= SEARCH / 2:
             self.move_storms(values, hazards, state.random)
             hazards = model.hazards(values)
-        update_background(model, values, hazards, buffers, rng, self.fixed)
+        update_background(model, values, hazards, rng, self.fixed)
         if progress >= SEARCH:
             given = model.given(values, model.hazards(values))
             for _ in range(PRIOR_ROUNDS if model.parts.links.parameters else 1):
@@ -114,7 +130,7 @@ class OutageSampler(Stepper):
     def record(self, state: ChainState[Tuning], statistics: dict[str, float]) -> dict[str, Any]:
         """What a draw leaves in the trace, beside its values."""
         model, values = self.model, state.values
-        lp = model.log_prior(values) + model.log_likelihood(values, self.buffers)
+        lp = model.log_prior(values) + model.log_likelihood(values)
         return statistics | {"log_posterior": lp}
 
     def review(self, states: Sequence[ChainState[Tuning]], slowness: Slowness) -> None:
@@ -136,10 +152,32 @@ class OutageSampler(Stepper):
                     adopt_far_better(state.values["needs"], other, disputed, scene)
                 state.edges = edges_of(state.values["needs"], candidates)
 
+    def move_record(
+        self, values: dict[str, Any], random: np.ndarray, is_early: bool = False
+    ) -> None:
+        """Effort follows the size of each fault, so a clean log costs little."""
+        model, record, sweeps = self.model, self.model.records, 1
+        if not has_times(values):
+            values["times"], sweeps = record.as_stamped(), FIRST_SWEEPS
+        (lost, kept), (share, start, end) = record.losing(values), record.errors(values)
+        off = 1 - chance_of_error(0, share, max(start, end))
+        faults = Faults(
+            model.timeline.outages, share, (start, end), lost, kept, record.is_monitored,
+            record.room, len(values["unlogged"]) - len(unlogged_in(values)),
+            min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
+            1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
+        )  # fmt: skip
+        ledger = ledger_of(model, values, model.hazards(values), random)
+        move_record(ledger, faults, sweeps)
+        values |= lacking_in(ledger, values)
+
+    def _has_tight_cycle(self, values: dict[str, Any]) -> bool:
+        return has_tight_cycle(values["needs"], self.model.records.laws(values).reach)
+
     def move_storms(self, values: dict[str, Any], hazards: Hazards, random: np.ndarray) -> None:
-        line = self.model.timeline
+        line, _, _, buffers = self.model.history(values)
         calm = hazards.rate[line.outages.node] * hazards.cycle
-        ground = ground_for(line.outages, line.by_time, self.buffers, calm, hazards.storm)
+        ground = ground_for(line.outages, line.by_time, buffers, calm, hazards.storm)
         storm_prior = self.model.parts.background.storm_prior(values)
         # A proposal costs in proportion to the assets, so a large system makes fewer per outage.
         # The number of storms may not steer its own move, but the number that is expected can.
@@ -158,7 +196,7 @@ class OutageSampler(Stepper):
             candidates.into_start, candidates.source, candidates.out_start, self.dependants,
             logit[links.cells.of_link], suggestions(candidates.into_start, odds, self.suspicion),
             shortlists_of(state.tuning.scores), model.parts.mechanism.prior(values),
-            model.given(values, hazards), self.buffers, np.empty(MOST_LAGS),
+            model.given(values, hazards), model.history(values).buffers, np.empty(MOST_LAGS),
             np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
         )  # fmt: skip
 
@@ -219,15 +257,26 @@ class OutageSampler(Stepper):
     def _walk_shared(
         self, state: ChainState[Tuning], hazards: Hazards, rng: np.random.Generator
     ) -> None:
-        model, values, rows = self.model, state.values, self.model.timeline.outages
-        background, (_, mechanism, damage, _, _) = hazards.at_rows(rows.node), model.parts
+        model, values = self.model, state.values
+        line, _, _, buffers = model.history(values)
+        background, (_, mechanism, damage, _, record) = (
+            hazards.at_rows(line.outages.node),
+            model.parts,
+        )
+
+        def given() -> RowInputs:
+            return row_inputs_for(line.outages, model.laws(values), background)
+
+        def of_rows() -> float:
+            """Wider errors make more needs tight."""
+            if self._has_tight_cycle(values):
+                return -math.inf
+            return log_rows(values["needs"], given(), buffers) + record.log_stamps(values).sum()
+
         terms: dict[str, Callable[[], float]] = {
-            "rows": lambda: log_rows(
-                values["needs"], row_inputs_for(rows, model.laws(values), background), self.buffers
-            ),
-            "switching": lambda: log_gain_of_switched(
-                values["needs"], row_inputs_for(rows, model.laws(values), background), self.buffers
-            ),
+            "rows": of_rows,
+            "switching": lambda: log_gain_of_switched(values["needs"], given(), buffers),
+            "losses": lambda: record.log_losses(values).sum(),
             "traits": lambda: log_prior_of_all_traits(values["needs"], mechanism.prior(values)),
             "storms": lambda: storms.log_prior_of_storms(
                 damage.storm_prior(values), values["storms"]
@@ -235,6 +284,9 @@ class OutageSampler(Stepper):
         }
         for group, term in terms.items():
             self.shared.step(group, term, state, rng)
+        if state.iteration < FILLING * state.tune:  # true times start from the errors' size
+            for _ in range(3):
+                self.shared.step("rows", of_rows, state, rng, only=record.of_rows)
 
     def _redraw_link_prior(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:
         values, parts = state.values, self.model.parts
@@ -252,7 +304,7 @@ class OutageSampler(Stepper):
         setting = Setting(
             candidates.into_start, candidates.source, links.cells.of_link, logit,
             np.exp(np.minimum(logit, 0)), model.parts.mechanism.prior(values),
-            given, self.buffers, FEW_LOSSES,
+            given, model.history(values).buffers, FEW_LOSSES,
             np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
         )  # fmt: skip
         move_seldom_lost(values["needs"], state.edges, SELDOM_LOST_PROPOSALS, setting)

@@ -22,6 +22,7 @@ class SharedWalk:
         groups = {
             "rows": mechanism.of_rows + restoration.of_rows + stamps.of_rows,
             "switching": mechanism.of_switching,
+            "losses": stamps.of_losses,
             "traits": mechanism.of_traits,
             "groupings": mechanism.of_groupings,
             "storms": damage.of_storms,
@@ -40,6 +41,7 @@ class SharedWalk:
         log_term: Callable[[], float],
         state: ChainState[Tuning],
         rng: np.random.Generator,
+        only: Collection[Normal] = (),
     ) -> None:
         """`log_term` reads the state's values."""
         values, sizes, due = (
@@ -47,6 +49,8 @@ class SharedWalk:
             state.tuning.steps,
             list(self._due(group, state.iteration)),
         )
+        if only:
+            due = [(n, p, index) for n, (_, p, index) in enumerate(self.scalars) if p in only]
         now = log_term() if due else 0.0
         for number, prior, index in due:
             old = values[prior.name]
