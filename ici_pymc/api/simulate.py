@@ -1,7 +1,7 @@
 """A simulated system, its true links and a log, in memory and as CSV files."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -11,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.api.labels import with_labels
+from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.fitting import Scenario
 from ici_pymc.families.registry import family_named, family_of
 from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.flaws import STAMPS, Flaws, spoiled
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import is_graph
+from ici_pymc.readers.log import read_cascades
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.networks.recognition import is_field_network
 from ici_pymc.readers.nodes import Links, read_nodes, system_of
@@ -34,21 +37,27 @@ class Simulation:
     edges: pd.DataFrame  # the true links: source, target, and what more the model says
     cascades: Cascades
     settings: dict[str, Any]
+    # Of a log with flaws: its rows, and by name the tables of what it does not show.
+    flawed_log: pd.DataFrame | None = None
+    truth: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def log(self) -> pd.DataFrame:
         """The log as a table, as it is saved."""
+        if self.flawed_log is not None:
+            return self.flawed_log
         return family_of(self.system).fitting.log_table(self.system, self.cascades)
 
     def save(self, folder: str | PathLike[str]) -> None:
-        """Write `nodes.csv`, `edges.csv`, the log, and the settings in `simulation.json`."""
+        """Write `nodes.csv`, `edges.csv`, the log, any `truth`, and `simulation.json`."""
         files, log_file = FileSet("simulation.json"), family_of(self.system).fitting.log_file
-        files.check(Path(folder), ("nodes.csv", "edges.csv", log_file))
+        tables = {"nodes.csv": node_table(self.system.nodes), "edges.csv": self.edges}
+        tables |= {log_file: self.log} | {f"true_{name}.csv": t for name, t in self.truth.items()}
+        files.check(Path(folder), tuple(tables))
         described = {SIGNATURE: version("ici_pymc"), "simulated": True, **self.settings}
         with files.replacing(Path(folder), described) as scratch:
-            write_csv(node_table(self.system.nodes), scratch / "nodes.csv")
-            write_csv(self.edges, scratch / "edges.csv")
-            write_csv(self.log, scratch / log_file)
+            for name, table in tables.items():
+                write_csv(table, scratch / name)
 
 
 def simulate(
@@ -68,6 +77,7 @@ def simulate(
     noise: float | None = None,
     seed: int | None = None,
     days: float | None = None,
+    flaws: Mapping[str, Any] | None = None,
 ) -> Simulation:
     """Simulate a log from a known network, under the whole of a model file.
 
@@ -94,6 +104,10 @@ def simulate(
     days
         With `model="outages"`, how long the log is; a year by default. That model takes no
         `cascades`, `first`, `min_steps` or `density`.
+    flaws
+        With `model="outages"`, what is wrong with the log: `late` (median minutes); the shares
+        `lost`, `blank`, `reclosing` and `planned`; `clock` ("SECTOR:MINUTES" ahead); `hidden` (a
+        sector); `dates_only` and `no_coordinates`. `.truth` then holds what really happened.
 
     Examples
     --------
@@ -104,7 +118,7 @@ def simulate(
     check_limits(cascades=cascades, first=first, min_steps=min_steps, days=days, seed=seed)
     check_limits(density=density, spread=spread, leak=leak, noise=noise)
     seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-    spec = read_model(model)
+    spec, wrong = read_model(model), Flaws.of(flaws or {})
     if edges is None and (is_field_network(nodes) or (is_graph(nodes) and nodes.number_of_edges())):
         edges = nodes
     if nodes is None:
@@ -118,7 +132,27 @@ def simulate(
     )
     scenario = Scenario(edges, seed, cascades, density, spread, leak, first, min_steps, noise, days)
     true, log, settings = family_of(system).fitting.simulate(system, scenario)
-    return Simulation(system, with_labels(true, system.nodes), log, settings)
+    made = Simulation(system, with_labels(true, system.nodes), log, settings)
+    return _with_flaws(made, true, wrong, seed) if wrong.given else made
+
+
+def _with_flaws(clean: Simulation, links: pd.DataFrame, flaws: Flaws, seed: int) -> Simulation:
+    """`links` are the true ones, by the nodes' names."""
+    spec, table = clean.system.spec, clean.log
+    if list(table) != ["asset", *STAMPS]:
+        raise InputError(f"Model {spec.name!r} takes noise, and no flaws: those are for 'outages'.")
+    nodes, log, outages = spoiled(table, clean.system.nodes, links, flaws, seed)
+    if log.empty:
+        raise InputError("These flaws leave no row in the log. Take more days.")
+    system, listed = System(nodes, spec), links[["source", "target"]].isin(nodes.names).all(axis=1)
+    return Simulation(
+        system,
+        with_labels(links[listed].reset_index(drop=True), nodes),
+        read_cascades(log[list(table)], system),
+        clean.settings | {"flaws": flaws.given},
+        log,
+        {"outages": outages, "edges": clean.edges},
+    )
 
 
 def _describes_its_nodes(graph: Any, usual: Nodes) -> bool:

@@ -55,6 +55,15 @@ def simulate(
     days: Annotated[
         float | None, option("With --model outages, how long the log is. Default: 365.", "N")
     ] = None,
+    flaw: Annotated[
+        list[str] | None,
+        option(
+            "With --model outages, spoil the log: late=MINUTES, lost=P, blank=P, reclosing=P, "
+            "planned=P, clock=SECTOR:MINUTES, hidden=SECTOR, dates-only or no-coordinates. May be "
+            "repeated.",
+            "NAME[=VALUE]",
+        ),
+    ] = None,
 ) -> None:
     """Simulate a system and a log, and write nodes.csv, edges.csv and cascades.csv.
 
@@ -81,7 +90,7 @@ def simulate(
         run, model=model, links=link or None, sizes=per_level,
         sectors=[name.strip() for name in sectors.split(",")], cascades=cascades, first=first,
         min_steps=min_steps, seed=seed, days=days, density=density, spread=spread, leak=leak,
-        noise=noise,
+        noise=noise, flaws=dict(map(_flaw, flaw or ())),
     )  # fmt: skip
     if generator == "sicin":
         # The least of simulations reads the nodes, checks the settings and picks the seed.
@@ -98,6 +107,18 @@ def simulate(
         f"Wrote {len(simulation.system.nodes):,} nodes, {len(simulation.edges):,} links and "
         f"{count:,} simulated {unit} to {output}."
     )
+
+
+def _flaw(text: str) -> tuple[str, bool | float | str]:
+    from ici_pymc.logs.flaws import RANGES
+
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or name not in RANGES:
+        return name.replace("-", "_"), value if equals else True
+    try:
+        return name, float(value)
+    except ValueError:
+        raise InputError(f"--flaw {name} takes a number, not {value!r}.") from None
 
 
 def _sicin(system: "System", density: float, seed: int | None) -> tuple["Nodes", "pd.DataFrame"]:
