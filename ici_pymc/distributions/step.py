@@ -30,7 +30,8 @@ class EdgeMetropolis(BlockedStep):
 
     It also samples the true steps behind an imperfect log, and the priors of `ici.build_model`.
     Priors of your own go to NUTS. Any other term that depends on the edges is honoured, on a
-    slower path. With `ici.Outages` it samples the needs and storms too, and takes no `moves`.
+    slower path. With `ici.Outages` it samples the needs, the storms and what the log lacks too,
+    and takes no `moves`.
 
     Parameters
     ----------

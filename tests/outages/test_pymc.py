@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
+import pytensor.tensor as pt
 import pytest
 from pymc.initial_point import make_initial_point_fn
 from scipy.special import logit
@@ -17,22 +18,26 @@ from scipy.special import logit
 import ici_pymc as ici
 from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array, needs_listed
 from ici_pymc.families.outages.model.prior_draws import draw_prior
+from ici_pymc.families.outages.model.record import for_another_log, has_times, unlogged_in
 from tests.outages.test_direction import levels, switched_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 QUICK = {"chains": 1, "progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
+NO_CYCLES = {"extends": "outages", "leak": {"cycles": False}}  # they would slow the graphs down
 
 
 @pytest.fixture(autouse=True, scope="module")
 def no_compiling():
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+    """PyMC adds all of a model's terms in one node, which uncompiled takes 31 at most. PyTensor
+    turns any plain sum back into such a node."""
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pymc.model.core.variadic_add", lambda *terms: pt.stack(terms).cumsum()[-1])
         yield
 
 
 @pytest.fixture(scope="module")
 def inputs(town):
-    """With no cycles, which would only slow the graphs down."""
-    system = ici.read_system(town.nodes, model={"extends": "outages", "leak": {"cycles": False}})
+    system = ici.read_system(town.nodes, model=NO_CYCLES)
     return ici.read_cascades(town.log, system), system
 
 
@@ -50,11 +55,7 @@ def moved_by(step):
 
 def test_the_graph_has_the_density_of_the_kernels(town_result):
     graph, model = town_result.model, town_result.fit.model
-    terms = graph.compile_logp(sum=False)
-
-    def logp(point):
-        return sum(term.sum() for term in terms(point))
-
+    logp = graph.compile_logp()
     for draw in town_result.fit.draws(3):
         point = draw.values | {"edges": draw.edges}
         assert {variable.name for variable in graph.free_RVs} == set(point)
@@ -63,6 +64,110 @@ def test_the_graph_has_the_density_of_the_kernels(town_result):
     cycle = needs_array(8, [Need(0, [1]), Need(1, [0])])
     point |= {"needs": cycle, "edges": edges_of(cycle, model.system.candidates)}
     assert logp(point) == -np.inf
+
+
+def test_the_density_covers_what_the_log_lacks(town_result):
+    graph, model = town_result.model, town_result.fit.model
+    logp, record, draw = graph.compile_logp(), model.records, town_result.fit.draws(1)[0]
+    empty, n_ticks = record.nothing_filled_in(), model.timeline.n_ticks
+    start = draw.values | {"edges": draw.edges} | empty
+    stamped = start | {"times": record.as_stamped()}
+    depot = model.system.nodes.names.index("depot")
+    began, ended = stamped["times"][model.timeline.outages.first_row[depot]]
+
+    def changed(name, rows, point=stamped):
+        array = point[name].copy()
+        array[: len(rows)] = rows
+        return point | {name: array}
+
+    lost, later = (depot, ended + 20, ended + 30), (depot, ended + 50, ended + 60)
+    possible = [start, stamped, changed("times", stamped["times"][:1] + 1)]
+    possible.append(changed("unlogged", [lost, later]))
+    found = [float(logp(point)) for point in possible]
+    assert found == pytest.approx([model.log_prior(p) + model.log_likelihood(p) for p in possible])
+    assert np.isfinite(found).all() and len(set(found)) == len(found)
+    for point in (
+        changed("times", [(5, 4)]),
+        changed("times", [(-1, -1)]),
+        changed("times", [(n_ticks, n_ticks)]),
+        changed("unlogged", [lost], start),
+        changed("unlogged", [later, lost]),
+        changed("unlogged", [(-1, -1, -1), lost]),
+        changed("unlogged", [(8, 5, 6)]),
+        changed("unlogged", [(depot, began, ended)]),
+        stamped | {"clock_log": np.array(1e4)},
+    ):
+        assert logp(point) == -np.inf
+
+
+def test_wider_errors_of_stamps_make_a_cycle_tight(inputs):
+    graph = ici.build_model(*inputs)
+    model, step = graph["outages"].owner.op.context.model, ici.EdgeMetropolis(model=graph)
+    cycle = needs_array(8, [Need(0, [1], 4, 30, 0.5), Need(1, [0], 4, 30, 0.5)])
+    edges, logp = edges_of(cycle, model.system.candidates), graph.compile_logp()
+    point = graph.initial_point() | {"needs": cycle, "edges": edges}
+    wide = {"clock_log": np.array(5.0)}
+    assert np.isfinite(logp(point)) and logp(point | wide) == -np.inf
+    assert np.isfinite(
+        logp(make_initial_point_fn(model=graph, overrides=wide | {"edges": edges})(0))
+    )
+    for seed in range(8):  # each draws other errors to start from
+        state, _ = step.moves.start(point, np.random.default_rng(seed), 10)
+        assert np.isfinite(model.log_prior(state.values))
+
+
+def test_a_chain_fills_in_the_log_without_warm_up_and_goes_on_from_a_draw(town):
+    """The log lacks every third outage of the grid, which its two dependants still show."""
+    known = pd.DataFrame({"source": ["feeder"], "target": ["mast"], "probability": [0]})
+    system = ici.read_system(town.nodes, model=NO_CYCLES, known=known)
+    missing = town.log.index[town.log["asset"] == "grid"][1::3]
+    graph = ici.build_model(ici.read_cascades(town.log.drop(missing), system), system)
+    start = {"needs": town.values["needs"], "lost_logit": np.array(-2.0)}
+    step, point = ici.EdgeMetropolis(model=graph, rng=1), graph.initial_point() | start
+    assert not has_times(point)
+    for _ in range(10):
+        point, _ = step.step(point)
+        assert has_times(point)
+    found = unlogged_in(point)[:, 0] == system.nodes.names.index("grid")
+    assert found.sum() == pytest.approx(len(missing), abs=2) and len(missing) > 6
+    _, again = step.moves.start(point, np.random.default_rng(2), 100)
+    np.testing.assert_equal(again, point)
+
+
+def test_forward_draws_have_the_faults_of_the_record(town, town_result):
+    draws = town_result.fit.stored.isel(chain=[0], draw=slice(4))
+
+    def replayed(**values):
+        given = draws.assign({name: draws[name] * 0 + value for name, value in values.items()})
+        rows = pm.sample_posterior_predictive(
+            given, town_result.model, progressbar=False, random_seed=1
+        )["posterior_predictive"]["outages"].to_numpy()[0]
+        grid, feeder = map(town_result.system.nodes.names.index, ("grid", "feeder"))
+        together = [np.isin(r[r[:, 0] == grid, 1], r[r[:, 0] == feeder, 1]).mean() for r in rows]
+        return (rows[..., 0] >= 0).sum(1).mean() / len(town.log), np.mean(together)
+
+    assert replayed(lost_logit=-9, clock_logit=-9) == pytest.approx((1, 1), abs=0.12)
+    assert replayed(lost_logit=0, clock_logit=-9)[0] == pytest.approx(0.5, abs=0.12)
+    assert replayed(lost_logit=-9, clock_logit=3, clock_log=2)[1] < 0.3
+
+
+def test_another_log_is_taken_as_it_stands(town_result):
+    graph, draw = town_result.model, town_result.fit.draws(1)[0]
+    context = graph["outages"].owner.op.context
+    rows = context.rows.copy()
+    rows[200:] = -1
+    other, model = pm.observe(graph, {"outages": rows}), context.model_at(rows)
+    density = other.compile_fn(
+        other.logp(other["outages"]), inputs=other.value_vars, on_unused_input="ignore"
+    )
+    assert density(draw.values | {"edges": draw.edges}) == pytest.approx(
+        model.log_likelihood(for_another_log(draw.values))
+    )
+    step, point = ici.EdgeMetropolis(model=other, rng=1), other.initial_point()
+    for _ in range(2):
+        point, _ = step.step(point)
+    assert not has_times(point) and point["times"].shape == draw.values["times"].shape
+    assert density(point) == pytest.approx(model.log_likelihood(step.state.values))
 
 
 def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs, unjudged):
@@ -74,7 +179,7 @@ def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs
     assert result.score(town.edges[["source", "target"]]).recall == 1
     last = result.fit.draws()[-1]
     assert result.trace["posterior"]["log_posterior"][0, -1] == pytest.approx(
-        sum(map(np.sum, graph.compile_logp(sum=False)(last.values | {"edges": last.edges})))
+        graph.compile_logp()(last.values | {"edges": last.edges})
     )
     rows = replays["posterior_predictive"]["outages"].sel(outage_field="asset") >= 0
     assert rows.sum("outage").mean() == pytest.approx(len(town.log), rel=0.1)
@@ -83,15 +188,16 @@ def test_pm_sample_picks_the_step_and_its_trace_gives_a_full_result(town, inputs
     assert panel.get_title() == "outages"
     plt.close("all")
 
-    assert not {"needs", "storms", "valid"} & set(result.trace["posterior"].variables)
+    assert not {*result.fit.model.latent, "valid"} & set(result.trace["posterior"].variables)
     again = ici.from_trace(result.trace, graph, progress=False)
     assert again.fit.stored.equals(result.fit.stored)
-    assert np.array_equal(result.trace["latent"]["storms"], trace["posterior"]["storms"])
+    for name in ("storms", "times", "unlogged"):
+        assert np.array_equal(result.trace["latent"][name], trace["posterior"][name])
+    assert (trace["posterior"]["times"] >= 0).all()
 
 
 def test_a_result_shares_a_direction_that_hangs_only_on_who_came_back_first(unjudged):
-    model = {"extends": "outages", "leak": {"cycles": False}}
-    system = ici.read_system(levels("demand", "demand"), model=model)
+    system = ici.read_system(levels("demand", "demand"), model=NO_CYCLES)
     with ici.build_model(ici.read_cascades(switched_log(), system), system):
         trace = pm.sample(60, tune=50, **QUICK)
         posterior = ici.from_trace(trace, progress=False).trace["posterior"]
@@ -104,7 +210,7 @@ def test_a_result_shares_a_direction_that_hangs_only_on_who_came_back_first(unju
 def test_the_summary_of_a_result_has_no_padding_and_the_manual_puts_it_back(town_result):
     few = town_result.trace.isel(draw=slice(4), missing_dims="ignore")
     rows = az.summary(few, kind="stats").index
-    assert len(rows) < 250 and not rows.str.match(r"(needs|storms)\[").any()
+    assert len(rows) < 250 and not rows.str.match(r"(needs|storms|times|unlogged)\[").any()
     assert {"spread", "edge_count"} <= set(rows)
 
     manual = (Path(__file__).parents[2] / "docs" / "pymc.md").read_text("utf-8")
@@ -122,7 +228,8 @@ def test_forward_draws_that_are_valid_follow_the_prior():
     trace = pm.sample_prior_predictive(300, graph, random_seed=1)
     valid = trace["prior"]["valid"].to_numpy() == 1
     model = graph["outages"].owner.op.context.model
-    exact = [draw_prior(model, rng)["edges"].sum() for _ in range(300)]
+    drawn = {"times": model.records.as_stamped()}  # on which the reach of a tight cycle hangs
+    exact = [draw_prior(model, rng, drawn)["edges"].sum() for _ in range(1_000)]
     counts = trace["prior"]["edge_count"].to_numpy()
     assert counts[valid].mean() == pytest.approx(np.mean(exact), abs=0.2)
     admitted = (trace["prior"]["density_logit"] <= np.log(3)).all("block_pair").to_numpy()
@@ -131,11 +238,8 @@ def test_forward_draws_that_are_valid_follow_the_prior():
     assert (trace["prior_predictive"]["outages"].to_numpy()[~valid & admitted] == -1).all()
 
 
-def test_own_priors_compose_and_the_result_is_stored(town, unjudged, tmp_path):
-    """With no cycles and no switching, as an uncompiled graph cannot add more than 32 terms."""
-    model = {"extends": "outages", "leak": {"cycles": False}, "needs": {"switching": False}}
-    system = ici.read_system(town.nodes, model=model)
-    log = ici.read_cascades(town.log, system)
+def test_own_priors_compose_and_the_result_is_stored(town, inputs, unjudged, tmp_path):
+    log, system = inputs
     with pm.Model() as graph:
         edges = ici.HSBM("network", system, density=pm.Beta("p", 1, 5))
         ici.Outages("log", edges, spread=pm.Beta("q", 8, 2), repair_time=200, observed=log)
@@ -159,7 +263,9 @@ def test_own_priors_compose_and_the_result_is_stored(town, unjudged, tmp_path):
         loaded.extend_trace("prior")
 
 
-@pytest.mark.parametrize("name", ["rate_log", "rate_effect", "rate_sd_log", "weakness_effect"])
+@pytest.mark.parametrize(
+    "name", ["rate_log", "rate_effect", "rate_sd_log", "weakness_effect", "lost_logit"]
+)
 def test_what_the_user_sets_stays_as_it_is(inputs, name):
     log, system = inputs
     value = np.linspace(-9, -8, 8) if name.endswith("effect") else -9.0
@@ -254,7 +360,7 @@ def test_a_chain_starts_from_the_initial_links(town, inputs):
 def test_a_start_that_cannot_be_valid_is_refused(town, inputs):
     log, system = inputs
     known = pd.DataFrame({"source": ["grid"], "target": ["depot"], "probability": [0]})
-    model = {"extends": "outages", "leak": {"cycles": False}, "needs": {"providers": 1}}
+    model = NO_CYCLES | {"needs": {"providers": 1}}
     graph = ici.build_model(log, ici.read_system(town.nodes, model=model, known=known))
     pump, east, west, depot = map(system.nodes.names.index, ("pump", "east", "west", "depot"))
     into = (system.candidates.target == np.arange(8)[:, None]).astype(np.int8)
@@ -265,6 +371,7 @@ def test_a_start_that_cannot_be_valid_is_refused(town, inputs):
         ({"edges": into[pump]}, "give 'pump' 7 providers"),
         ({"needs": needs_array(8, [Need(pump, [east]), Need(east, [pump])])}, "cycle"),
         ({"needs": needs_array(8, [Need(pump, [99])])}, "unknown kind or provider"),
+        ({"times": np.zeros(graph["times"].type.shape, int)}, "do not fit this log"),
         (
             {
                 "needs": fed,
@@ -295,6 +402,9 @@ def test_what_cannot_be_done_is_refused(inputs):
         pm.Potential("few", -graph["edges"].sum())
         with pytest.raises(ici.InputError, match="'few' depends on the links"):
             ici.EdgeMetropolis()
+    graph = ici.build_model(log, system)
+    with pytest.raises(ici.InputError, match="sampled together"):
+        ici.EdgeMetropolis(model=pm.do(graph, {"times": graph.initial_point()["times"]}))
 
 
 def test_the_groups_of_the_trace(town, town_result, monkeypatch):

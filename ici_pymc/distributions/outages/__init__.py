@@ -16,7 +16,8 @@ from ici_pymc.system.system import System
 
 class Outages(pm.Distribution):
     """A log of outages under loss of supply. It adds to the model what it is not given: the model
-    file's parameters, the variables `needs` and `storms`, and the indicator `valid`.
+    file's parameters, the variables `needs` and `storms`, the indicator `valid`, and what the log
+    lacks: each row's true `times`, and the `unlogged` outages.
 
     The value holds rows of (asset, out, restored) in whole ticks of the log's clock.
 
@@ -29,7 +30,7 @@ class Outages(pm.Distribution):
         The log, from `ici.read_cascades`.
     **own
         Numbers or tensors in place of parameters, by the names that a trace has for them, such as
-        `spread`, `repair_time` or `rate_effect`.
+        `spread`, `repair_time`, `rate_effect` or `lost_logit`.
 
     Examples
     --------

@@ -11,15 +11,16 @@ from pytensor.graph.basic import Constant
 
 from ici_pymc.distributions.graphs import add_coords
 from ici_pymc.distributions.hsbm import built_in_network
+from ici_pymc.distributions.outages.support import is_valid
 from ici_pymc.distributions.outages.variables import (
-    ROW_FIELDS,
     NeedsRV,
     OutagesRV,
     StormsRV,
-    is_valid,
+    TimesRV,
+    UnloggedRV,
+    of_values,
 )
 from ici_pymc.distributions.prior_variables import parameter_variables
-from ici_pymc.distributions.python_ops import BlackBox
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
@@ -39,7 +40,7 @@ def add_outages(
         raise InputError("Outages needs a log that was read for its system: ici.read_cascades.")
     graph, parts = pm.modelcontext(None), model.parts
     links, mechanism, damage = parts.links, parts.mechanism, parts.background
-    given, before = _own_tensors(model, own), set(graph.free_RVs)
+    given = _own_tensors(model, own)
     made = [prior for prior in model.parameters if prior.name not in given]
     dims = [prior.dim for prior in made if prior.dim] + [vector.dim for vector in model.derived]
     add_coords(**{dim: model.coords[dim] for dim in dims + ["link", "layer"] * (edges is None)})
@@ -58,23 +59,31 @@ def add_outages(
     def tensors(names: set[str]) -> dict[str, Any]:
         return {key: value for key, value in values.items() if key in names}
 
-    needs = _register(NeedsRV.of(model, {"edges": edges} | tensors(of_needs)), "needs")
-    weather = pt.as_tensor_variable(np.zeros((0, len(storms.FIELDS))))
-    if damage.room:
-        weather = _register(StormsRV.of(model, tensors(of_storms)), "storms")
-    for variable in {needs, weather} & (set(graph.free_RVs) - before):
-        variable.tag.of_outages = variable.owner.op.name
-    fitting = BlackBox(partial(is_valid, model))(needs, weather)
+    latent = {
+        "needs": _latent(NeedsRV.of(model, {"edges": edges} | tensors(of_needs))),
+        "storms": _latent(StormsRV.of(model, tensors(of_storms)))
+        if damage.room
+        else pt.as_tensor_variable(np.zeros((0, len(storms.FIELDS)))),
+    }
+    if parts.records.fills_in:
+        latent |= {kind.name: _latent(kind.of(model, {})) for kind in (TimesRV, UnloggedRV)}
+    of_stamps = tensors({prior.name for prior in parts.records.of_rows})
+    fitting = of_values(partial(is_valid, model), latent | of_stamps, undefined=False)
     valid = (fitting if admitted is True else fitting * admitted).astype("int8")
     pm.Deterministic("valid", valid).tag.is_check = True  # 1 in every posterior draw
-    inputs = {"valid": valid, "needs": needs, "storms": weather} | tensors(of_rows)
-    outages = OutagesRV.of(model, inputs)
+    outages = OutagesRV.of(model, {"valid": valid} | latent | tensors(of_rows))
     return _register(outages, name, outages.owner.op.context.rows)
+
+
+def _latent(variable: Any) -> Any:
+    variable = _register(variable, variable.owner.op.name)
+    variable.tag.of_outages = variable.owner.op.name
+    return variable
 
 
 def _register(variable: Any, name: str, observed: np.ndarray | None = None) -> Any:
     op = variable.owner.op
-    labels = op.context.model.coords | {"outage_field": ROW_FIELDS}
+    labels = op.context.model.coords
     sizes = zip(op.dims, op.support_shape(), strict=True)
     add_coords(**{dim: labels.get(dim, range(size)) for dim, size in sizes})
     return pm.modelcontext(None).register_rv(variable, name, observed=observed, dims=op.dims)

@@ -8,14 +8,15 @@ import pymc as pm
 
 from ici_pymc.distributions.graphs import AtPoint, Point, inputs_of
 from ici_pymc.distributions.outages.build import role_of
-from ici_pymc.distributions.outages.start import needs_holding, settled
+from ici_pymc.distributions.outages.start import SamplerOfStamps, needs_holding, settled
+from ici_pymc.distributions.outages.support import fills_in_log, is_valid, links_of
 from ici_pymc.distributions.outages.terms import outage_terms
-from ici_pymc.distributions.outages.variables import is_valid, links_of
 from ici_pymc.distributions.protocol import Assignment, set_by_user
 from ici_pymc.distributions.ranges import check_computed
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.sampling.sampler import OutageSampler, refuse_moves
 from ici_pymc.model.links.records import CERTAIN
+from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.state import ChainState, WarmStart
 
 
@@ -31,7 +32,7 @@ def assign(graph: pm.Model, offered: list[Any] | None) -> Assignment:
 
 
 class OutageMoves:
-    """Moves the links, needs and storms, and the built-in parameters among `own`."""
+    """Moves the links, the latent arrays, and the built-in parameters among `own`."""
 
     def __init__(
         self,
@@ -49,7 +50,8 @@ class OutageMoves:
         of_links = terms.model.parts.links.parameters
         built_in = terms.model.has_priors and all(prior.name in moved for prior in of_links)
         fixed = [name for name in terms.tensors if name not in moved and name != "logit"]
-        self.sampler = OutageSampler(terms.model if built_in else terms.written, tuple(fixed))
+        kind = OutageSampler if terms.is_own_log else SamplerOfStamps
+        self.sampler = kind(terms.model if built_in else terms.written, tuple(fixed))
         tensors = {name: terms.tensors[name] for name in fixed + ([] if built_in else ["logit"])}
         # These are a few array operations, so compiling them would cost more than it saves.
         self.evaluate = AtPoint(graph, tensors, mode="FAST_COMPILE") if tensors else None
@@ -60,16 +62,25 @@ class OutageMoves:
         given = set_by_user(self.priors, values) | fixed
         if np.any(values.get("storms", 0)):
             given["storms"] = values["storms"]
+        given |= {name: values[name] for name in model.records.nothing_filled_in()}
+        if not fills_in_log(model, values):
+            raise InputError(
+                "The initial times and unlogged outages do not fit this log. Give both as a draw "
+                "of this model has them, or neither."
+            )
         state = self.sampler.start(rng, tune, given)
         edges, needs = values["edges"].astype(np.int8), values["needs"]
         has_links = not np.array_equal(edges, model.system.constraints.pinned)
         if not np.array_equal(needs, needs_holding(model, edges)):
-            links = self._links_of(needs)
+            links = self._links_of(values)
             if has_links and not np.array_equal(links, edges):
                 raise InputError("The initial needs have other links than the initial network.")
             self.sampler.warm_start(state, WarmStart(links, {"needs": needs}))
         elif has_links:
             self.sampler.warm_start(state, WarmStart(edges, settled(model, edges, given, rng)))
+        if not is_valid(model, state.values):  # its errors of stamps are too wide for a cycle
+            names = ["needs", *(prior.name for prior in model.records.of_rows)]
+            state.values |= {name: values[name] for name in names}
         return state, point | self.moved(state)
 
     def draw(self, state: ChainState, point: Point) -> Mapping[str, float]:
@@ -95,13 +106,13 @@ class OutageMoves:
                 raise InputError(f"The model gave {name} a value outside its range.")
         return found
 
-    def _links_of(self, needs: np.ndarray) -> np.ndarray:
-        """Of needs that the user gave. The kernels do not check what they index with."""
-        model = self.sampler.model
+    def _links_of(self, values: Values) -> np.ndarray:
+        """Of needs that the user gave."""
+        model, needs = self.sampler.model, values["needs"]
         if (links := links_of(model, needs)) is None or not model.system.is_valid(links):
             raise InputError(
                 "The initial needs hold an unknown kind or provider, or break the system's rules."
             )
-        if not is_valid(model, needs):
+        if not is_valid(model, values):
             raise InputError("The initial needs form a cycle that has no delay.")
         return links

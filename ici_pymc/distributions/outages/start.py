@@ -16,8 +16,15 @@ from ici_pymc.system.known import KnownLinks
 SETTLING_DRAWS = 10
 
 
+class SamplerOfStamps(OutageSampler):
+    """It leaves `times` and `unlogged` as they are: unless drawn, the log is taken as it stands."""
+
+    def move_record(self, *args: Any, **kwargs: Any) -> None:
+        return None
+
+
 def needs_holding(model: OutageModel, edges: np.ndarray) -> np.ndarray:
-    """Valid needs with just these links, whatever cycles they form."""
+    """Valid needs with just these links, whatever their cycles and the errors of stamps."""
     system, candidates = model.system, model.system.candidates
     if not np.array_equal(edges, system.constraints.pinned):
         if not (np.isin(edges, (0, 1)).all() and system.is_valid(edges)):
@@ -33,7 +40,8 @@ def needs_holding(model: OutageModel, edges: np.ndarray) -> np.ndarray:
             )
         pinned = KnownLinks(source, target, np.ones(len(source)))
         system = replace(system, known=pinned, maps=(), chosen=candidates)
-    return needs.needs_of_pinned(system, model.records.reach)
+    record = model.records
+    return needs.needs_of_pinned(system, record.reach and max(record.reach, record.widest))
 
 
 def settled(
@@ -41,11 +49,12 @@ def settled(
 ) -> dict[str, Any]:
     """Needs, storms and parameters that suit the log, from a few draws with the links held.
 
-    A link in a need of the wrong kind explains nothing, and the first draw would drop it.
+    A link in a need of the wrong kind explains nothing, and the first draw would drop it. Nor is
+    the log filled in yet, as unlogged outages would be made up to suit such a need.
     """
     cells = edges.astype(np.int32)
     held = WrittenOutageModel(model.system, model.cascades, model.other_log, cell_of_link=cells)
-    sampler = OutageSampler(held, tuple(given))
+    sampler = SamplerOfStamps(held, tuple(given))
     start = {"needs": needs_holding(model, edges), "logit": np.array([-np.inf, np.inf])}
     state = sampler.start(rng, 0, {**given, **start})
     for _ in range(SETTLING_DRAWS):

@@ -15,7 +15,7 @@ from ici_pymc.distributions.graphs import at_draws, dependents, inputs_of, is_a,
 from ici_pymc.distributions.hsbm import HSBMRV
 from ici_pymc.distributions.origin import origin_of
 from ici_pymc.distributions.outages.build import role_of
-from ici_pymc.distributions.outages.variables import NeedsRV, OutagesRV, StormsRV
+from ici_pymc.distributions.outages.variables import KernelRV, OutagesRV
 from ici_pymc.distributions.protocol import StoredForm, Terms
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
@@ -42,17 +42,23 @@ class OutageTerms(Terms[OutageModel]):
         model, cells = self.model, self.edges.owner.op.context.cell_of_link
         return WrittenOutageModel(model.system, model.cascades, model.other_log, cell_of_link=cells)
 
+    @property
+    def is_own_log(self) -> bool:
+        """`pm.observe` can give another, which `times` and `unlogged` have no rows for."""
+        return self.model is self.outages.owner.op.context.model
+
     def latent_draws(self, draws: xr.Dataset) -> dict[str, np.ndarray]:
         none = np.zeros((draws.sizes["chain"], draws.sizes["draw"], 0, len(storms.FIELDS)))
         return {"storms": none} | super().latent_draws(draws)
 
     def reported_draws(self, draws: xr.Dataset, rng: np.random.Generator) -> dict[str, np.ndarray]:
         latent, random = self.latent_draws(draws), random_state(rng)
-        logit_at = at_draws(self.graph, [self.tensors["logit"]], draws)
+        evaluate = at_draws(self.graph, list(self.tensors.values()), draws)
 
         def row_at(at: tuple[int, ...]) -> dict[str, np.ndarray]:
-            values = {"needs": latent["needs"][at], "logit": logit_at(*at)[0]}
-            edges, reported = self.written.as_reported(latent["edges"][at], values, random)
+            values = dict(zip(self.tensors, evaluate(*at), strict=True))
+            values |= {name: array[at] for name, array in latent.items()}
+            edges, reported = self.written.as_reported(values.pop("edges"), values, random)
             return {"edges": edges, "needs": reported["needs"]}
 
         return latent | over_draws(draws, row_at)
@@ -132,24 +138,24 @@ def outage_terms(graph: pm.Model) -> OutageTerms:
     [outages] = logs
     tensors, model = _inputs(outages), outages.owner.op.context.model_at(rows.data)
     del tensors["valid"]
-    latent = {"needs": tensors.pop("needs"), "storms": tensors.pop("storms")}
+    latent = {name: tensors.pop(name) for name in model.latent}
     if not model.parts.background.room:
         del latent["storms"]
     for variable in latent.values():
-        if is_a(variable, NeedsRV) or is_a(variable, StormsRV):
+        if is_a(variable, KernelRV):
             tensors |= _inputs(variable)
     latent = {"edges": tensors.pop("edges", None)} | latent
-    kinds = zip(latent.values(), (HSBMRV, NeedsRV, StormsRV), strict=False)
-    if not all(v in graph.free_RVs and is_a(v, kind) for v, kind in kinds):
+    if not (set(latent.values()) <= set(graph.free_RVs) and is_a(latent["edges"], HSBMRV)):
         raise InputError(
-            "The links, needs and storms of ici.Outages are sampled together, so none of them can "
-            "be set or observed. To pin links, read the system with known=."
+            "The links, needs, storms and true outages of ici.Outages are sampled together, so "
+            "none of them can be set or observed. To pin links, read the system with known=."
         )
     for term in dependents(graph, list(latent.values())):
         if term is not outages and term is not latent["needs"]:
             raise InputError(
-                f"{term.name!r} depends on the links, needs or storms of ici.Outages, which the "
-                "compiled step cannot honour. Use known=, or the link_density of ici.HSBM."
+                f"{term.name!r} depends on the links, needs, storms or true outages of "
+                "ici.Outages, which the compiled step cannot honour. Use known=, or the "
+                "link_density of ici.HSBM."
             )
     tensors["logit"] = latent["edges"].owner.inputs[2]
     if inputs_of(graph, tensors.values()) & set(latent.values()):

@@ -1,10 +1,10 @@
-"""The needs, the storms and the outages as random variables, over the compiled kernels.
+"""The needs, the storms, the log and what it lacks as random variables, over the compiled kernels.
 
 Needs or storms that do not fit their array are drawn as NaN, and then the draw is not valid.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -14,18 +14,18 @@ import pytensor.tensor as pt
 
 from ici_pymc.distributions.context_rv import ContextRV
 from ici_pymc.distributions.outages.start import needs_holding
+from ici_pymc.distributions.outages.support import fills_in_log, links_of
 from ici_pymc.distributions.python_ops import BlackBox
 from ici_pymc.errors import InputError
-from ici_pymc.families.outages.model import needs, storms
+from ici_pymc.families.outages.model import needs, record, storms
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import log_prior_of_needs
 from ici_pymc.families.outages.model.prior_draws import draw_needs, draw_storms
-from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.simulation import replay_log
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
 
-ROW_FIELDS = ("asset", "out", "restored")
 NO_ROW, STILL_OPEN, NOT_LOGGED = -1, -1, -2
 
 
@@ -57,30 +57,29 @@ def rows_of(line: Timeline, room: int) -> np.ndarray:
     outages, first = line.outages, line.by_time.row[:room]
     end = np.where(outages.state == OPEN, STILL_OPEN, outages.last)
     end[outages.state == UNKNOWN] = NOT_LOGGED
-    rows = np.full((room, len(ROW_FIELDS)), NO_ROW, np.int64)
+    rows = np.full((room, len(record.FIELDS)), NO_ROW, np.int64)
     rows[: len(first)] = np.column_stack((outages.node, outages.start, end))[first]
     return rows
 
 
-def links_of(model: OutageModel, own_needs: np.ndarray) -> np.ndarray | None:
-    """None unless each kind is known, and each provider is a candidate that is named once."""
-    candidates, providers = model.system.candidates, own_needs[:, :, : needs.KIND]
-    named = providers != needs.NONE
-    if not (
-        np.isin(own_needs[:, :, needs.KIND], range(len(needs.KINDS))).all()
-        and np.isin(providers[named], range(len(own_needs))).all()
-    ):
-        return None
-    found = candidates.find(providers[named].astype(np.int64), np.nonzero(named)[0])
-    if (found < 0).any() or len(np.unique(found)) < len(found):
-        return None
-    return needs.edges_of(own_needs, candidates)
+def of_values(
+    function: Callable[[Values], float], tensors: Mapping[str, Any], undefined: float
+) -> Any:
+    """A function of `values` as a tensor. It is `undefined` where they cannot be computed with."""
+    return BlackBox(partial(_evaluated, function, tuple(tensors), undefined))(*tensors.values())
 
 
-def is_valid(model: OutageModel, own_needs: np.ndarray, own_storms: Any = 0.0) -> bool:
-    if np.isnan(own_needs).any() or np.isnan(own_storms).any():
-        return False
-    return not needs.has_tight_cycle(np.array(own_needs, float), model.records.reach)
+def _evaluated(
+    function: Callable[[Values], float], names: tuple[str, ...], undefined: float, *arrays: Any
+) -> float:
+    if any(np.isnan(array).any() for array in arrays):
+        return undefined
+    try:
+        with np.errstate(all="ignore"):
+            found = function(dict(zip(names, arrays, strict=True)))
+    except ArithmeticError:  # where another step has stepped far out
+        return undefined
+    return undefined if math.isnan(found) else found
 
 
 class KernelRV(ContextRV):
@@ -92,13 +91,12 @@ class KernelRV(ContextRV):
     @classmethod
     def of(cls, model: OutageModel, tensors: Mapping[str, Any]) -> Any:
         """The unnamed variable."""
-        axes = [
-            ",".join(f"{name}_{axis}" for axis in range(tensor.ndim))
+        inputs = ",".join(
+            f"({','.join(f'{name}_{axis}' for axis in range(tensor.ndim))})"
             for name, tensor in tensors.items()
-        ]
-        context = Inputs(model, tuple(tensors))
-        own = ",".join(cls.dims)
-        return cls(context, signature=f"({'),('.join(axes)})->({own})").variable(*tensors.values())
+        )
+        op = cls(Inputs(model, tuple(tensors)), signature=f"{inputs}->({','.join(cls.dims)})")
+        return op.variable(*tensors.values())
 
     dims: tuple[str, ...]
 
@@ -119,17 +117,10 @@ class KernelRV(ContextRV):
         return self._black_box(value, dict(zip(self.context.names, parameters, strict=True)))
 
     def _black_box(self, value: Any, tensors: Mapping[str, Any]) -> Any:
-        return BlackBox(partial(self._log_density, tuple(tensors)))(value, *tensors.values())
+        return of_values(self._density_of_own, {self.name: value, **tensors}, -math.inf)
 
-    def _log_density(self, names: tuple[str, ...], value: np.ndarray, *arrays: np.ndarray) -> float:
-        if any(np.isnan(array).any() for array in (value, *arrays)):
-            return -math.inf
-        try:
-            with np.errstate(all="ignore"):
-                found = self.density(value, dict(zip(names, arrays, strict=True)))
-        except OverflowError:  # where another step has stepped far out
-            return -math.inf
-        return -math.inf if math.isnan(found) else found
+    def _density_of_own(self, values: Values) -> float:
+        return self.density(values[self.name], values)
 
 
 class NeedsRV(KernelRV):
@@ -149,7 +140,7 @@ class NeedsRV(KernelRV):
         return log_prior_of_needs(value, model.parts.mechanism.prior(values))
 
     def starting_value(self) -> np.ndarray:
-        return needs.needs_of_pinned(self.context.model.system, self.context.model.records.reach)
+        return needs_holding(self.context.model, self.context.model.system.constraints.pinned)
 
     def support_point(self, *parameters: Any) -> Any:
         """It follows the initial links, as every other step needs a finite log-probability."""
@@ -176,8 +167,38 @@ class StormsRV(KernelRV):
         return np.zeros((self.context.model.parts.background.room, len(storms.FIELDS)))
 
 
+class FilledInRV(KernelRV):
+    """What the log lacks. It has no law apart from that log's, so it is flat, and the density of
+    `OutagesRV` is of both. A forward draw makes another log, with true outages of its own: of
+    this variable it reads only that they are to be drawn."""
+
+    dtype = "int64"
+
+    def log_density(self, value: Any, *parameters: Any) -> Any:
+        return pt.zeros((), "float64")
+
+    def starting_value(self) -> np.ndarray:
+        return self.context.model.records.nothing_filled_in()[self.name]
+
+
+class TimesRV(FilledInRV):
+    name, dims = "times", ("row", "stamp")
+    _print_name = ("TrueTimes", "\\operatorname{TrueTimes}")
+
+    def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        return self.context.model.records.as_stamped()
+
+
+class UnloggedRV(FilledInRV):
+    name, dims = "unlogged", ("unlogged_outage", "outage_field")
+    _print_name = ("Unlogged", "\\operatorname{Unlogged}")
+
+    def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        return self.starting_value()
+
+
 class OutagesRV(KernelRV):
-    """A draw that is not `valid` has no outages, and a density of 0."""
+    """The log, with its faults. A draw that is not `valid` has no rows, and a density of 0."""
 
     name, dims, dtype = "outages", ("outage", "outage_field"), "int64"
     _print_name = ("Outages", "\\operatorname{Outages}")
@@ -186,7 +207,7 @@ class OutagesRV(KernelRV):
         model, rows = self.context.model, self.context.rows
         if not values["valid"]:
             return np.full_like(rows, NO_ROW)
-        return rows_of(simulate_log(model, values, rng), len(rows))
+        return rows_of(replay_log(model, values, rng), len(rows))
 
     def log_density(self, value: Any, *parameters: Any) -> Any:
         tensors = dict(zip(self.context.names, parameters, strict=True))
@@ -199,7 +220,9 @@ class OutagesRV(KernelRV):
             needs.KINDS
         ):
             return -math.inf
-        return model.log_likelihood(values)
+        if model is not self.context.model:
+            return model.log_likelihood(record.for_another_log(values))
+        return model.log_likelihood(values) if fills_in_log(model, values) else -math.inf
 
     def starting_value(self) -> np.ndarray:
         return self.context.rows
