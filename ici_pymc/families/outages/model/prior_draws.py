@@ -25,6 +25,7 @@ from ici_pymc.families.outages.model.needs import (
     has_tight_cycle,
     needs_array,
 )
+from ici_pymc.families.outages.model.record import has_times
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import random_state
 
@@ -95,6 +96,13 @@ def draw_storms(model: OutageModel, values: Values, rng: np.random.Generator) ->
     return drawn
 
 
+def with_true_times(model: OutageModel, values: Values) -> Values:
+    """Values under which the model's laws are those of what happens, and not of a log's stamps."""
+    if has_times(values) or not model.records.fills_in:
+        return values
+    return {**values, "times": model.records.as_stamped()}
+
+
 def draw_prior(
     model: OutageModel, rng: np.random.Generator, given: Values | None = None
 ) -> dict[str, Any]:
@@ -109,7 +117,8 @@ def draw_prior(
         chances = expit(model.link_logits(values))
         edges = (rng.random(len(chances)) < chances).astype(np.int8)
         needs = draw_needs(model, values, edges, rng)
-        if needs is None or has_tight_cycle(needs, model.records.laws(values).reach):
+        reach = model.records.laws(with_true_times(model, values)).reach
+        if needs is None or has_tight_cycle(needs, reach):
             continue
         drawn = draw_storms(model, values, rng)
         if len(drawn) == model.parts.background.room:

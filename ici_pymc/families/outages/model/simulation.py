@@ -42,6 +42,7 @@ from ici_pymc.families.outages.model.needs import (
     count_providers,
     with_gaps,
 )
+from ici_pymc.families.outages.model.prior_draws import with_true_times
 from ici_pymc.families.outages.model.timeline import NEVER, Outages, Timeline
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
@@ -71,8 +72,9 @@ class World(NamedTuple):
 def replay_log(model: OutageModel, values: Values, rng: np.random.Generator) -> Timeline:
     """Other outages over the model's span, as a log with the faults of its own would hold them."""
     if not model.records.fills_in:
-        return simulate_log(model, values, rng)
-    true = simulate_log(model, values, rng, blank=0.0)
+        rows = simulate_log(model, values, rng).outages
+        return model.timeline.with_rows(rows.node, rows.start, rows.last, rows.state)
+    true = simulate_log(model, with_true_times(model, values), rng, blank=0.0)
     node, start, end, state, row = model.records.recorded(
         true, values, blank_shares(model.timeline), rng
     )
@@ -90,7 +92,8 @@ def simulate_log(
     """Other outages over the model's span, given `values` with their `needs` and `storms`.
 
     `blank` is the chance that a restoration is not logged, for all assets or for each. By default
-    it is as in the model's log. The likelihood takes those blanks as given.
+    it is as in the model's log. The likelihood takes those blanks as given. Outages that follow
+    each other as quickly as in reclosing stay apart: only a log joins them.
     """
     line, needs = model.timeline, np.array(values["needs"], float)
     order = _providers_first(needs)
@@ -116,7 +119,7 @@ def simulate_log(
             break
         room = max(room * (1 + full), 3 * table.shape[1])
     node, start, _, last, state, _ = table
-    return line.with_rows(node, start, last, state)
+    return line.with_rows(node, start, last, state, as_logged=False)
 
 
 def blank_shares(line: Timeline) -> np.ndarray:
