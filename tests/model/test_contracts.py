@@ -40,7 +40,8 @@ NEEDS = {
     "streams": {"delay": "exponential", "repeats": True},
 }
 
-OF_SUPPLY = {"cycles", "clock_error"}  # these, and that mechanism's parts, are in tests/outages
+# These, and that mechanism's parts, are in tests/outages.
+OF_SUPPLY = {"cycles", "clock_error", "unlogged"}
 
 
 def choices(hint):

@@ -19,6 +19,7 @@ EXACT = {  # needs never fail to strike, nothing takes time to restart, and repa
     "stray_logit": -25.0,
     "restart_logit": -25.0,
     "clock_logit": -25.0,
+    "lost_logit": -25.0,
     "repair_none_logit": -25.0,
     "repair_log": math.log(180),
     "repair_shape_log": 3.0,
@@ -57,6 +58,7 @@ def made(log, *networks, nodes=None, storms=(), days=None, inputs=None, **change
         given["rate_effect"][number(name)] = math.log(100 / between)
     values = model.draw_values(np.random.default_rng(0), 0.0, given)
     values["storms"] = np.array([*storms, [0] * len(FIELDS)], float)
+    values |= model.records.nothing_filled_in()
     draws = []
     for network in networks or [[]]:
         listed = [Need(number(j), [number(k) for k in ks], *rest) for j, ks, *rest in network]

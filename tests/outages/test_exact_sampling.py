@@ -16,7 +16,8 @@ from ici_pymc.families.outages.model.needs import (
     edges_of,
     needs_listed,
 )
-from ici_pymc.families.outages.model.prior_draws import draw_prior
+from ici_pymc.families.outages.model.prior_draws import draw_prior, with_true_times
+from ici_pymc.families.outages.model.record import has_times, unlogged_in
 from ici_pymc.families.outages.model.simulation import simulate_log
 from ici_pymc.families.outages.sampling.sampler import OutageSampler
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
@@ -28,6 +29,7 @@ ROWS = [
 ]  # fmt: skip
 CALM, UNLINKED = {"leak": {"storms": False}}, {"density": {"value": 1e-12}}
 LINKED = CALM | {"density": {"value": 0.3}}
+WHOLE = {"unlogged": False}  # the log is all that happened, so no latent rows need weighing
 # Name: the model file's tables, and how the names of the free parameters begin.
 CASES = {
     "needs and turns": (LINKED, ()),
@@ -58,6 +60,16 @@ def features(model, values, names):
         "storm length": np.log(weather[:, storms.LENGTH]).sum(),
         "storm radius": np.log(weather[:, storms.RADIUS]).sum(),
     }
+    if has_times(values):
+        lost, off = unlogged_in(values), values["times"] - model.records.as_stamped()
+        is_blank = model.timeline.outages.state == UNKNOWN
+        found |= {
+            "unlogged": len(lost),
+            "unlogged length": np.log1p(lost[:, 2] - lost[:, 1]).sum(),
+            "starts off": np.count_nonzero(off[:, 0]),
+            "ends off": np.count_nonzero(off[~is_blank, 1]),
+            "blank length": np.log1p(np.diff(values["times"][is_blank])).sum(),
+        }
     for prior in model.parameters:
         if prior.name in names:
             mean, sd = prior.moments(values)
@@ -87,7 +99,7 @@ def assert_is_the_posterior(chain, prior_draws, model, free):
 @pytest.mark.parametrize("name", CASES)
 def test_the_draws_are_those_of_weighing_the_prior_by_the_likelihood(name, scale=1):
     (tables, beginnings), rng = CASES[name], np.random.default_rng(0)
-    model = on_log(tiny_model(3, **tables), [20], ROWS)
+    model = on_log(tiny_model(3, records=WHOLE, **tables), [20], ROWS)
     values = values_for(model, rate_log=-2.5, repair_log=1.0, backup_log=1.0, redundancy_log=[0, 0])
     free = [prior.name for prior in model.parameters if prior.name.startswith(beginnings)]
     held = {p.name: values[p.name] for p in model.parameters if p.name not in free}
@@ -106,7 +118,10 @@ def test_the_draws_are_those_of_weighing_the_prior_by_the_likelihood(name, scale
 def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, monkeypatch):
     monkeypatch.setattr("ici_pymc.families.outages.sampling.sampler.FEW_LOSSES", few)
     rows = [(0, 2, 6, RESTORED), (0, 9, 9, RESTORED), (1, 4, 6, RESTORED), (2, 15, 16, RESTORED)]
-    model, rng = on_log(tiny_model(4, **LINKED), [20], rows), np.random.default_rng(0)
+    model, rng = (
+        on_log(tiny_model(4, records=WHOLE, **LINKED), [20], rows),
+        np.random.default_rng(0),
+    )
     values = values_for(model, rate_log=-2.5, repair_log=1.0, backup_log=1.0, redundancy_log=[1, 0])
     held = {prior.name: values[prior.name] for prior in model.parameters}
     down = [{t for n, a, b, _ in rows if n == node for t in range(a, b + 1)} for node in range(4)]
@@ -127,13 +142,39 @@ def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, m
     assert_is_the_posterior(chain, draws, model, ())
 
 
-def test_a_draw_keeps_the_joint_distribution_of_everything_and_the_log(scale=1):
+def whole_log(blank, rng):
+    truth = draw_prior(blank, rng)
+    return blank.of_log(simulate_log(blank, truth, rng, 0.1)), truth
+
+
+def flawed_log(blank, rng):
+    """Drawn again until the log holds its rows as they were stamped, and a draw has room for the
+    lost ones. The posterior given such a log is unchanged by that."""
+    while True:
+        truth = draw_prior(blank, rng)
+        true = simulate_log(blank, with_true_times(blank, truth), rng, 0.0)
+        node, start, end, state, row = blank.records.recorded(true, truth, np.full(4, 0.2), rng)
+        rows, end = true.outages, np.where(state == RESTORED, end, start)
+        first = true.borders[true.record_of(rows.start[row])]
+        if not len(row) or ((start < first) | (end < start) | (end > rows.until[row])).any():
+            continue
+        model = blank.of_log(true.with_rows(node, start, end, state, row))
+        times = np.column_stack((rows.node, rows.start, rows.last + (rows.state == OPEN)))
+        lost, unlogged = np.delete(times, row, 0), model.records.nothing_filled_in()["unlogged"]
+        fits = (np.bincount(lost[:, 0], minlength=4) <= model.records.room).all()
+        if fits and len(lost) <= len(unlogged) and not model.timeline.merged:
+            unlogged[: len(lost)] = lost
+            return model, truth | {"times": times[model.timeline.failure, 1:], "unlogged": unlogged}
+
+
+@pytest.mark.parametrize("log_of", [whole_log, flawed_log])
+def test_a_draw_keeps_the_joint_distribution_of_everything_and_the_log(log_of, scale=1):
     """A chain that starts at the truth behind a log is at its posterior, and so stays there."""
-    blank, rng = tiny_model(4, ticks=60, leak={"sd": 0.5}), np.random.default_rng(0)
+    is_flawed, rng = log_of is flawed_log, np.random.default_rng(0)
+    blank = tiny_model(4, ticks=60, leak={"sd": 0.5}, records={"unlogged": is_flawed})
     names, changes = [prior.name for prior in blank.parameters], []
     for _ in range(250 * scale):
-        truth = draw_prior(blank, rng)
-        model = blank.of_log(simulate_log(blank, truth, rng, 0.1))
+        model, truth = log_of(blank, rng)
         sampler = OutageSampler(model)
         state = sampler.start(rng, 2)
         for _ in range(2):  # what warm-up learns must not depend on the truth

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import chi2
 
 from ici_pymc.families.outages.model.likelihood import buffers_for, log_rows, row_inputs_for
 from ici_pymc.families.outages.model.needs import (
@@ -26,9 +25,11 @@ from ici_pymc.families.outages.model.simulation import simulate_log
 from ici_pymc.families.outages.model.timeline import Outages
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from tests.outages import tick_by_tick
+from tests.outages.enumerated import assert_as_often, chance_of_blanks, histories
 from tests.outages.tiny import line_of, on_log, plain_model, rows_of, values_for
 
 TRIPS = next(number for number, kind in enumerate(KINDS) if not kind.lasting)
+NARROW = {"clock_log": -2.4, "clock_end_effect": 0.0}  # errors of a tick, which a cycle outlasts
 # Name: whether stamps have an error, ticks, the share of blank restorations, and the needs.
 CASES = {
     "instant": (False, 4, 0, [Need(1, [0])]),
@@ -83,25 +84,13 @@ def test_the_likelihood_is_that_of_going_tick_by_tick(log, clock_error, seed):
     assert model.log_likelihood(values) == pytest.approx(tick_by_tick.log_likelihood(model, values))
 
 
-def histories(first, stop, blanks):
-    """Every way in which one asset, up at first, can spend these ticks."""
-    yield ()
-    for start in range(first, stop):
-        yield ((start, stop - 1, OPEN),)
-        ends = [(last, RESTORED) for last in range(start, stop)] + [(start, UNKNOWN)] * blanks
-        for last, state in ends:
-            for rest in histories(last + 1, stop, blanks):
-                yield ((start, last, state), *rest)
-
-
-def chance_of_blanks(states, blank):
-    return math.prod(blank if state == UNKNOWN else 1 - blank for state in states)
-
-
 def model_of(name):
     clock_error, ticks, blank, needs = CASES[name]
     model = on_log(plain_model(max(need.target for need in needs) + 1, clock_error), [ticks])
-    return model, values_for(model, needs, [(0, 1, 2, 1.0, 0, 1.0)]), blank
+    narrow = NARROW if "cycle" in name else {}
+    values = values_for(model, needs, [(0, 1, 2, 1.0, 0, 1.0)], **narrow)
+    assert model.log_prior(values | {"storms": values["storms"][:0]}) > -np.inf
+    return model, values, blank
 
 
 def total_chance(model, values, blank):
@@ -139,15 +128,12 @@ def test_on_a_cycle_with_no_delay_it_would_not():
 def test_the_simulator_draws_each_log_as_often_as_the_likelihood_says(name):
     (model, values, blank), rng, n_logs = model_of(name), np.random.default_rng(0), 1_500
     counts = Counter(rows_of(simulate_log(model, values, rng, blank)) for _ in range(n_logs))
-    cells = []
-    for rows, count in counts.most_common(150):
-        chance = math.exp(on_log(model, [model.timeline.n_ticks], rows).log_likelihood(values))
-        expected = n_logs * chance * chance_of_blanks([row[3] for row in rows], blank)
-        if expected > 10 or count > 25:
-            cells.append((count, expected))
-    seen, expected = np.transpose([*cells, n_logs - np.sum(cells, axis=0)])
-    assert len(cells) > 10
-    assert chi2.sf(((seen - expected) ** 2 / expected).sum(), len(cells)) > 0.001
+    chances = {
+        rows: math.exp(on_log(model, [model.timeline.n_ticks], rows).log_likelihood(values))
+        * chance_of_blanks([row[3] for row in rows], blank)
+        for rows, _ in counts.most_common(150)
+    }
+    assert assert_as_often(counts, chances) > 10
 
 
 @pytest.mark.parametrize("blank", [0, 0.3])
@@ -161,7 +147,7 @@ def test_a_long_simulated_log_is_likeliest_near_the_truth(blank):
         Need(0, [2], OWN_RESTART, 4.0, 0.3),
     ]
     model, rng = on_log(plain_model(4), [200] * 300), np.random.default_rng(1)
-    values = values_for(model, needs, rate_log=-3.5, repair_log=1.2)
+    values = values_for(model, needs, rate_log=-3.5, repair_log=1.2, **NARROW)
     values["storms"] = draw_storms(model, values | {"storm_frequency_log": [-7.0] * 4}, rng)
     model = model.of_log(simulate_log(model, values, rng, blank))
     directions = [

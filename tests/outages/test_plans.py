@@ -13,7 +13,6 @@ from benchmarks.outage_decisions import our_whatifs, related_and_found, true_wha
 from ici_pymc.cli.main import app
 from ici_pymc.families.outages.analysis.causes import shares_of
 from ici_pymc.families.outages.analysis.events import events_of
-from ici_pymc.families.outages.model.likelihood import buffers_for
 from ici_pymc.families.outages.model.needs import OWN_RESTART
 from tests.outages.made import DAY, log_of, made, need, quiet_log
 
@@ -162,9 +161,9 @@ def test_the_shares_are_the_likelihoods_own():
     needs = [need("d", "a", 30, 0.3), need("d", "b", 20, 0.3), need("d", "c", 15, 0.9, 3)]
     result = made(log_of(rows), needs, spread_logit=1.0, stray_logit=-1.0, repair_shape_log=0.0)
     model, values = result.fit.model, result.fit.draws(1)[0].values
-    work, hazards = buffers_for(model.timeline.outages), model.hazards(values)
-    shares = {cause[1]: share for cause, share in shares_of(model, values, np.array([3]), work)}
-    model.log_likelihood(values, work)
+    work, hazards = model.history(values).buffers, model.hazards(values)
+    shares = {cause[1]: share for cause, share in shares_of(model, values, np.array([3]))}
+    model.log_likelihood(values)
     damage = model.given(values, hazards).background[3] * work.unforced[3]
     assert shares[-1] == pytest.approx(damage / (damage + work.weighted[3]), rel=1e-9)
     assert len(shares) == 4 and shares[0] > 0.1  # a, though d came back with b

@@ -25,17 +25,8 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.prior_draws import draw_needs, draw_prior, draw_storms
 from ici_pymc.runtime.compiled import random_state
+from tests.outages.enumerated import partitions
 from tests.outages.tiny import on_log, plain_model, tiny_model, values_for
-
-
-def partitions(items):
-    if not items:
-        yield []
-        return
-    for rest in partitions(items[1:]):
-        yield [(items[0],), *rest]
-        for place, group in enumerate(rest):
-            yield [(items[0], *group), *rest[:place], *rest[place + 1 :]]
 
 
 def chance(prior, listed):
@@ -125,7 +116,7 @@ def test_the_prior_is_over_networks_whose_tight_links_are_acyclic():
     model = tiny_model(
         3, density={"value": density}, needs={"providers": 1}, leak={"storms": False}
     )
-    values = values_for(model, instant_logit=-1.0)
+    values = values_for(model, instant_logit=-1.0, clock_log=-3.5)  # errors within one tick
     prior, candidates = model.parts.mechanism.prior(values), model.system.candidates
     delayed = (1 - prior.instant) * norm.sf(math.log(2), prior.log_backup, BACKUP_SD)
     loose = delayed * sum(p for p, kind in zip(prior.kind, KINDS, strict=True) if not kind.follows)

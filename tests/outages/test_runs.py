@@ -1,5 +1,6 @@
 """One seed gives one result wherever it runs and however it is broken off; and pruning."""
 
+import math
 from contextlib import suppress
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.analysis import predictive
 from ici_pymc.families.outages.model import pruning
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.record import has_times
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.chains import Run
@@ -18,8 +21,18 @@ def drawn(model, **machine):
 
 
 @pytest.fixture(scope="module")
-def plain(town_result):
-    return drawn(town_result.fit.model, cores=1)
+def plain(town):
+    """Of a log that has lost every fifth row, and the end of every seventh."""
+    log = town.log.assign(restored=town.log["restored"].where(town.log.index % 7 > 0))
+    system = town.model.system
+    return drawn(OutageModel(system, ici.read_cascades(log[log.index % 5 > 0], system)), cores=1)
+
+
+def test_the_draws_hold_what_the_log_lacks(plain):
+    """So the tests of equal draws cover that too."""
+    for draw in plain.draws(4):
+        assert has_times(draw.values) and plain.model.log_likelihood(draw.values) > -math.inf
+    assert plain.stored["unlogged"].max() > 0 and plain.stored["times"].std("draw").any()
 
 
 def test_two_cores_give_the_same_draws(plain):

@@ -38,10 +38,11 @@ def read(log):
 )
 def test_a_tick_is_the_resolution_of_the_stamps(every, tick):
     out = pd.date_range("2024-03-01", periods=40, freq=every)
-    log = pd.DataFrame({"asset": list("abcd") * 10, "out": out, "restored": out + 2 * out.freq})
+    names = [f"asset {number:02}" for number in range(40)]
+    log = pd.DataFrame({"asset": names, "out": out, "restored": out + 2 * out.freq})
     line = read(log)
     assert (line.tick, line.hour) == (tick, 3_600 / tick)
-    assert (log_frame(line, list("abcd")) == log)[:-2].all(axis=None)  # the last two end later
+    assert (log_frame(line, names) == log)[:-2].all(axis=None)  # the last two end later
 
 
 def test_a_blank_restoration_is_open_only_where_the_others_are_logged():

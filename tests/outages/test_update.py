@@ -11,6 +11,7 @@ from ici_pymc.api import fitting
 from ici_pymc.families.cascades.analysis.advice import for_outages
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.record import has_times
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.outages.updating import carried_over, continued
 from ici_pymc.readers.inputs import read_inputs
@@ -49,6 +50,18 @@ def test_an_overlap_counts_once_and_closes_the_rows_that_were_open(town):
         joined(system, log, log[100:200])
 
 
+def test_reclosing_across_two_exports_is_one_outage(town):
+    system, first = town.model.system, town.log[:300]
+    back = first["restored"].max()
+    again = first[first["restored"] == back][:1].assign(
+        out=back + pd.Timedelta("3min"), restored=back + pd.Timedelta("1h")
+    )
+    before, (line, _) = timeline_of(ici.read_cascades(first, system)), joined(system, first, again)
+    assert len(line.outages.start) == len(before.outages.start)
+    assert line.reclosed == before.reclosed + 1
+    assert line.outages.last.max() == before.outages.last.max() + 60
+
+
 def test_missing_months_are_pointed_out(town):
     assert (
         "counts as watched and quiet"
@@ -78,6 +91,9 @@ def test_an_update_keeps_the_needs_and_takes_in_a_new_asset(town, monkeypatch):
     kiosk["out"] += pd.Timedelta(minutes=20)
     monkeypatch.setattr(fitting, "plan", lambda *_: Budget(1, 20, 10, 10, 200))
     result = first.update(pd.concat([later, kiosk.query("out < restored")]), progress=False)
+    model, values = result.fit.model, result.fit.draws(1)[0].values
+    assert len(values["times"]) == len(model.timeline.outages.start) > len(town.log)
+    assert has_times(values) and model.log_likelihood(values) > -np.inf
     assert len(result.cascades) == 1 and result.system.nodes.names[-1] == "kiosk"
     truth = [*town.edges[["source", "target"]].to_numpy(), ("east", "kiosk")]
     assert result.score(pd.DataFrame(truth, columns=["source", "target"])).recall == 1

@@ -3,11 +3,14 @@
 import math
 from collections import defaultdict
 from datetime import UTC, datetime
+from functools import cache
 from itertools import product
 from statistics import NormalDist
 from typing import NamedTuple
 
-from ici_pymc.families.outages.model.laws import FAR_TAIL, UNHELD
+from scipy.special import stdtr
+
+from ici_pymc.families.outages.model.laws import AS_T, FAR_TAIL, UNHELD
 from ici_pymc.families.outages.model.needs import KINDS, Need, needs_listed
 from ici_pymc.families.outages.model.timeline import NEVER
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
@@ -23,6 +26,7 @@ class Loss(NamedTuple):
 
 
 def log_likelihood(model, values):
+    """Of supply: it takes the model's log for all that happened."""
     line, laws, total = model.timeline, model.laws(values), 0.0
     rows, background = rows_of(line), background_of(model, values)
     for node in range(line.n_nodes):
@@ -46,11 +50,10 @@ def log_likelihood(model, values):
                     for rate, loss in causes
                     if rate
                 )
-            early = len(laws.clock_tail) // 2
             live = [
                 one
                 for one in live
-                if tick < one.start - early * (not one.need.backup)
+                if tick < one.start + min(lags_of(one.need, laws)[0], 0)
                 or not (state == UNKNOWN or one.need.switched)
             ]
             total, tick = total + math.log(chance), last + 1
@@ -79,8 +82,8 @@ def background_of(model, values):
         for _, start, length, size, *place in values["storms"].tolist():
             if start <= tick < start + length:
                 share = near(node, *place) / sum(near(j, *place) for j in range(line.n_nodes))
-                stormy += size * share / length
-        return math.exp(effects) + math.exp(values["weakness_effect"][node]) * stormy
+                stormy += math.exp(values["weakness_effect"][node]) * size * share / length
+        return math.exp(effects) + stormy
 
     return background
 
@@ -101,29 +104,47 @@ def losses_of(need, line):
             yield Loss(need, max(starts), min(ends), until, KINDS[need.kind].follows and all(known))
 
 
-def clock_errors(laws):
-    width, tails = len(laws.clock_tail) // 2, [1.0, *laws.clock_tail[:-1], 0.0]
-    return {lag: tails[lag + width] - tails[lag + width + 1] for lag in range(-width, width + 1)}
+def rounded_t(lag, scale):
+    return stdtr(2, (lag + 0.5) / scale) - stdtr(2, (lag - 0.5) / scale)
+
+
+@cache
+def clock_errors(error):
+    """The chance of each difference between two times of one moment."""
+    off = {lag: rounded_t(lag, error.scale) for lag in range(-error.width, error.width + 1)}
+    kept = sum(off.values())
+    return {lag: error.share * off[lag] / kept + (1 - error.share) * (lag == 0) for lag in off}
+
+
+def lags_of(need, laws):
+    """The least and most ticks from a loss's start to the failure, and the most from its end."""
+    kind, width = KINDS[need.kind], laws.start_error.width
+    if need.backup == 0:
+        return -width, width, width
+    tight = kind.follows or need.backup <= 2 * laws.reach
+    soonest, ratio = 1 if tight else 2 * laws.reach + 1, math.exp(FAR_TAIL * need.variation)
+    least, most = max(soonest, int(need.backup / ratio)), int(need.backup * ratio + 1)
+    if width:
+        least, most = min(least, int(need.backup) - width), max(most, int(need.backup) + width)
+    after_end = max(soonest, laws.slack * tight if kind.lasting else laws.linger)
+    return least if tight else max(least, soonest), min(most, laws.horizon), after_end
 
 
 def hazard(loss, tick, laws):
-    need, kind, errors = loss.need, KINDS[loss.need.kind], clock_errors(laws)
-    if need.backup == 0:
-        least, most, after_end = min(errors), max(errors), max(errors)
-    else:
-        tight = kind.follows or need.backup <= 2 * laws.reach
-        soonest, ratio = 1 if tight else 2 * laws.reach + 1, math.exp(FAR_TAIL * need.variation)
-        least = max(soonest, int(need.backup / ratio))
-        most = min(int(need.backup * ratio + 1), laws.horizon)
-        after_end = max(soonest, laws.slack * tight if kind.lasting else laws.linger)
+    need, error = loss.need, laws.start_error
+    least, most, after_end = lags_of(need, laws)
 
     def spared(lag):
         if lag < least:
             return 1.0
         if need.backup == 0:
-            reached = sum(chance for error, chance in errors.items() if error <= lag)
+            reached = sum(chance for off, chance in clock_errors(error).items() if off <= lag)
         else:
-            reached = NormalDist(math.log(need.backup), need.variation).cdf(math.log(lag + 0.5))
+            backup = NormalDist(math.log(need.backup), need.variation)
+            on_time = backup.cdf(math.log(lag + 0.5)) if lag >= 0 else 0.0
+            scale = math.hypot(error.scale, AS_T * need.backup * need.variation)
+            off = stdtr(2, (lag + 0.5 - need.backup) / scale)
+            reached = (1 - error.share) * on_time + error.share * off
         return 1 - laws.chance[need.kind] * reached
 
     lag = tick - loss.start
@@ -154,7 +175,7 @@ def endings(start, until, cause, held, laws):
         chances[max(tick, start) if tick <= until else NEVER] += chance
 
     def restart(back, chance):
-        for error, share in clock_errors(laws).items():
+        for error, share in clock_errors(laws.end_error).items():
             add(back + error, chance * (1 - laws.restart_share) * share)
         slow, stays = chance * laws.restart_share, math.exp(-laws.restart_rate)
         for tick in range(back + 1, until + 1):

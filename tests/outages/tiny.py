@@ -19,18 +19,22 @@ PLACES = [("power", 0, 0), ("power", 1, 0), ("water", 0, 2), ("power", 3, 1), ("
 MIDDLING = {
     "rate_log": -1.8, "spread_logit": 1.5, "repair_log": 0.5, "repair_shape_log": 0.4,
     "repair_none_logit": -1.5, "restart_logit": -0.5, "restart_log": 0.2, "stray_logit": -1.5,
-    "clock_logit": 0.5, "clock_log": 0.0, "switching_logit": -0.5,
+    "clock_logit": 0.5, "clock_log": -1.0, "clock_end_effect": 0.4, "switching_logit": -0.5,
+    "lost_logit": -0.8,
 }  # fmt: skip
 
 
-def tiny_model(n_nodes, outages=40, ticks=100, **tables):
+def tiny_model(n_nodes, outages=40, ticks=100, unmonitored=(), **tables):
     """Its priors are on the scale of a log of so many outages in two records of so many ticks."""
     nodes = pd.DataFrame(PLACES[:n_nodes], columns=["sector", "x", "y"])
     nodes.insert(0, "node", list("abcde")[:n_nodes])
+    if unmonitored:
+        nodes["monitored"] = ["no" if j in unmonitored else "yes" for j in range(n_nodes)]
     system = ici.read_system(nodes, model={"extends": "outages", **tables})
     line = replace(timeline_of(coming_log(system.nodes.names, 2)), tick=600.0)
     start = np.linspace(1, 2 * ticks - 4, outages).astype(int)
     rows = [(i % n_nodes, tick, tick + 1, RESTORED) for i, tick in enumerate(start)]
+    rows = [row for row in rows if row[0] not in unmonitored]
     model = OutageModel(system, cascades_of(line_of(line, [ticks] * 2, rows), system.nodes.names))
     assert model.timeline.reach == 1
     return model
@@ -38,7 +42,8 @@ def tiny_model(n_nodes, outages=40, ticks=100, **tables):
 
 @cache
 def plain_model(n_nodes, clock_error=True):
-    return tiny_model(n_nodes, records={"clock_error": clock_error})
+    """It takes a log for all that happened."""
+    return tiny_model(n_nodes, records={"clock_error": clock_error, "unlogged": False})
 
 
 def line_of(like, lengths, rows=()):
