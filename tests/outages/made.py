@@ -52,7 +52,7 @@ def made(log, *networks, nodes=None, storms=(), days=None, inputs=None, **change
     system = ici.read_system(names if nodes is None else nodes, "outages", **inputs or {})
     model, number = OutageModel(system, ici.read_cascades(log, system)), system.nodes.names.index
     values = {prior.name: prior for prior in model.parameters}
-    given = {name: np.zeros(prior.size) for name, prior in values.items() if "effect" in name}
+    given = {n: np.zeros(prior.size) for n, prior in values.items() if "effect" in n and prior.dim}
     given |= {name: value for name, value in (EXACT | changed).items() if name in values}
     for name, between in (days or {}).items():
         given["rate_effect"][number(name)] = math.log(100 / between)

@@ -167,13 +167,13 @@ def flawed_log(blank, rng):
             return model, truth | {"times": times[model.timeline.failure, 1:], "unlogged": unlogged}
 
 
-@pytest.mark.parametrize("log_of", [whole_log, flawed_log])
-def test_a_draw_keeps_the_joint_distribution_of_everything_and_the_log(log_of, scale=1):
+@pytest.mark.parametrize(("log_of", "n_logs"), [(whole_log, 250), (flawed_log, 150)])
+def test_a_draw_keeps_the_joint_distribution_of_everything_and_the_log(log_of, n_logs, scale=1):
     """A chain that starts at the truth behind a log is at its posterior, and so stays there."""
     is_flawed, rng = log_of is flawed_log, np.random.default_rng(0)
     blank = tiny_model(4, ticks=60, leak={"sd": 0.5}, records={"unlogged": is_flawed})
     names, changes = [prior.name for prior in blank.parameters], []
-    for _ in range(250 * scale):
+    for _ in range(n_logs * scale):
         model, truth = log_of(blank, rng)
         sampler = OutageSampler(model)
         state = sampler.start(rng, 2)

@@ -52,6 +52,7 @@ def believing(log, draws, nodes=None, **given):
     needs = np.array([needs_array(n_nodes, [need(*one) for one in draw]) for draw in draws])
     edges = np.array([edges_of(one, model.system.candidates) for one in needs])
     values = model.draw_values(np.random.default_rng(0), 0.0, given)
+    values |= model.records.nothing_filled_in()
     arrays = {name: np.array([value] * len(draws)) for name, value in values.items()}
     arrays |= {"needs": needs, "edges": edges, "storms": np.zeros((len(draws), 0, 6))}
     posterior = {n: (("chain", "draw", *model.dims.get(n, ())), a[None]) for n, a in arrays.items()}

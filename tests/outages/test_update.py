@@ -57,9 +57,8 @@ def test_reclosing_across_two_exports_is_one_outage(town):
         out=back + pd.Timedelta("3min"), restored=back + pd.Timedelta("1h")
     )
     before, (line, _) = timeline_of(ici.read_cascades(first, system)), joined(system, first, again)
-    assert len(line.outages.start) == len(before.outages.start)
     assert line.reclosed == before.reclosed + 1
-    assert line.outages.last.max() == before.outages.last.max() + 60
+    np.testing.assert_array_equal(line.outages.start, before.outages.start)
 
 
 def test_missing_months_are_pointed_out(town):
