@@ -74,11 +74,16 @@ def test_the_checks_name_what_the_model_lacks(town_result):
 
     slow = warnings_for(rows.node, rows.start, rows.start + 4 * (rows.last - rows.start))
     assert "median duration, in minutes" in slow and "one law of repair" in slow
-    again = np.minimum(rows.last + 5, line.n_ticks - 1)
-    flapping = warnings_for(
-        np.tile(rows.node, 2), np.append(rows.start, again), np.append(rows.last, again + 1)
-    )
-    assert "share that soon recur" in flapping and "Join such rows" in flapping
+
+    def again_after(minutes):
+        again = np.minimum(rows.last + minutes, line.n_ticks - 1)
+        return warnings_for(
+            np.tile(rows.node, 2), np.append(rows.start, again), np.append(rows.last, again + 1)
+        )
+
+    flapping = again_after(20)
+    assert "share that soon recur" in flapping and "for fresh damage" in flapping
+    assert "soon recur" not in again_after(5)  # that is reclosing
 
 
 def with_known(fit, *links):
