@@ -110,7 +110,7 @@ def _link_of(source: int, target: int, prior: LinkPrior) -> int:
 
 
 @called_kernel
-def _log_prior(node: int, own: np.ndarray, prior: LinkPrior) -> float:
+def log_prior_of_links(node: int, own: np.ndarray, prior: LinkPrior) -> float:
     value = 0.0
     for slot in range(count_needs(own)):
         for place in range(count_providers(own[slot])):
@@ -169,12 +169,12 @@ def _exchange(needs: np.ndarray, moved: np.ndarray, prior: LinkPrior) -> float:
     """The first two change places. Returns the change in the log prior of the links."""
     one, other, change = moved[0], moved[1], 0.0
     for node in moved:
-        change -= _log_prior(node, needs[node], prior)
+        change -= log_prior_of_links(node, needs[node], prior)
     for slot in range(needs.shape[1]):
         for field in range(needs.shape[2]):
             kept = needs[one, slot, field]
             needs[one, slot, field], needs[other, slot, field] = needs[other, slot, field], kept
     for node in moved:
         relabel(needs[node], one, other)
-        change += _log_prior(node, needs[node], prior)
+        change += log_prior_of_links(node, needs[node], prior)
     return change

@@ -139,6 +139,23 @@ def count_providers(need: np.ndarray) -> int:
 
 
 @called_kernel
+def slot_of(own: np.ndarray, provider: int) -> int:
+    """Of the need that has this provider; -1 if none has."""
+    for slot in range(count_needs(own)):
+        for place in range(MOST_PROVIDERS):
+            if own[slot, place] == provider:
+                return slot
+    return -1
+
+
+@kernel_part
+def copy_needs(own: np.ndarray, into: np.ndarray) -> None:
+    for slot in range(own.shape[0]):
+        for field in range(own.shape[1]):
+            into[slot, field] = own[slot, field]
+
+
+@called_kernel
 def put_in_order(own: np.ndarray) -> None:
     for slot in range(count_needs(own)):
         for _ in range(count_providers(own[slot]) - 1):

@@ -41,6 +41,12 @@ def chance_near(centre: float, scale: float, tick: int) -> float:
 
 
 @kernel_part
+def start_scale(laws: Laws, need: np.ndarray) -> float:
+    error = laws.start_error.share * laws.start_error.scale
+    return LEAST_SCALE + math.hypot(error, AS_T * need[BACKUP] * need[VARIATION])
+
+
+@kernel_part
 def end_scale(laws: Laws) -> float:
     return LEAST_SCALE + laws.end_error.share * laws.end_error.scale
 
@@ -82,8 +88,7 @@ def _add_clues(
     clues: np.ndarray, count: int,
 ) -> int:  # fmt: skip
     rows, laws = ledger.given.rows, ledger.given.laws
-    error, lag = laws.start_error.share * laws.start_error.scale, need[BACKUP]
-    scale = LEAST_SCALE + math.hypot(error, AS_T * lag * need[VARIATION])
+    lag, scale = need[BACKUP], start_scale(laws, need)
     shift, low, high = (
         lag if is_provider else -lag,
         ledger.whole[2 * other],

@@ -8,6 +8,7 @@ import numpy as np
 from ici_pymc.families.outages.model.likelihood import Buffers, RowInputs, log_gain
 from ici_pymc.families.outages.model.need_prior import NeedPrior, log_prior_of_own
 from ici_pymc.families.outages.model.needs import (
+    copy_needs,
     count_needs,
     count_providers,
     on_tight_cycle,
@@ -78,13 +79,6 @@ def log_score(node: int, own: np.ndarray, scene: Scene) -> float:
                 return -math.inf
             value += scene.logit[link]
     return value + log_gain(node, own, scene.given, scene.buffers)
-
-
-@kernel_part
-def copy_needs(own: np.ndarray, into: np.ndarray) -> None:
-    for slot in range(own.shape[0]):
-        for field in range(own.shape[1]):
-            into[slot, field] = own[slot, field]
 
 
 @called_kernel

@@ -54,7 +54,7 @@ class Faults(NamedTuple):
 
 
 @kernel_part
-def _end_of(ledger: Ledger, row: int) -> int:
+def end_of(ledger: Ledger, row: int) -> int:
     rows = ledger.given.rows
     return rows.last[row] + (rows.state[row] == OPEN)
 
@@ -93,8 +93,9 @@ def _move_stamped(
             new = draw_near(clues[clue, CENTRE], clues[clue, SCALE], random)
         log_ratio = math.log(_suggested(clues, is_end, stamp, scale, fine, old))
         log_ratio -= math.log(_suggested(clues, is_end, stamp, scale, fine, new))
-    start, end = (rows.start[row], new) if is_end else (new, _end_of(ledger, row))
-    if new != old and 0 <= start <= end and last_of_record(ledger, new) == rows.until[row]:
+    start, end = (rows.start[row], new) if is_end else (new, end_of(ledger, row))
+    fits = 0 <= start <= end and new <= rows.until[row]
+    if new != old and fits and last_of_record(ledger, new) == rows.until[row]:
         log_ratio += math.log(chance_of_error(stamp - new, faults.share, scale))
         log_ratio -= math.log(chance_of_error(stamp - old, faults.share, scale))
         try_change(ledger, rows.node[row], row, start, end, log_ratio)
@@ -104,7 +105,7 @@ def _move_stamped(
 def _move_free_end(ledger: Ledger, row: int, clues: np.ndarray) -> None:
     """Of a row that has no stamp for it."""
     rows, laws, random = ledger.given.rows, ledger.given.laws, ledger.random
-    start, until, old, log_ratio = rows.start[row], rows.until[row], _end_of(ledger, row), 0.0
+    start, until, old, log_ratio = rows.start[row], rows.until[row], end_of(ledger, row), 0.0
     if uniform(random) < STEPS / 2:
         end = draw_near(
             old, end_scale(laws) + 0.2 * laws.repair_median * uniform(random) ** 3, random
@@ -132,7 +133,7 @@ def _move_times(ledger: Ledger, row: int, room: np.ndarray, faults: Faults) -> N
         start = draw_near(rows.start[row], LEAST_SCALE + 30 * uniform(random) ** 3, random)
         fits = 0 <= start <= rows.last[row] and last_of_record(ledger, start) == rows.until[row]
         if fits and start != rows.start[row]:
-            try_change(ledger, node, row, start, _end_of(ledger, row), 0.0)
+            try_change(ledger, node, row, start, end_of(ledger, row), 0.0)
     elif uniform(random) < faults.stamp_effort:
         clues = room[: list_clues(ledger, node, faults.log.start[number], room)]
         _move_stamped(ledger, row, False, clues, faults)
@@ -180,10 +181,29 @@ def _unlogged_row(ledger: Ledger, node: int, number: int) -> int:
 
 
 @called_kernel
+def _log_odds_after(others: int, node: int, faults: Faults) -> float:
+    """What an unlogged outage adds to `Record.log_losses`, beside so many others."""
+    logged = faults.log.first_row[node + 1] - faults.log.first_row[node]
+    odds = (faults.lost + others) / (faults.lost + faults.kept + logged + others)
+    return math.log(odds) if faults.is_monitored[node] else 0.0
+
+
+@kernel_part
+def _count_unlogged(ledger: Ledger, node: int, faults: Faults) -> int:
+    logged = faults.log.first_row[node + 1] - faults.log.first_row[node]
+    return ledger.whole[2 * node + 1] - ledger.whole[2 * node] - logged
+
+
+@kernel_part
+def log_odds_of_one_more(ledger: Ledger, node: int, faults: Faults) -> float:
+    missing = _count_unlogged(ledger, node, faults)
+    return _log_odds_after(missing, node, faults) if missing < faults.room[node] else -math.inf
+
+
+@called_kernel
 def _move_unlogged(ledger: Ledger, node: int, clues: np.ndarray, faults: Faults, free: int) -> int:
     """Births and deaths. Returns how much room is then free."""
-    random, logged = ledger.random, faults.log.first_row[node + 1] - faults.log.first_row[node]
-    missing = ledger.whole[2 * node + 1] - ledger.whole[2 * node] - logged
+    random, missing = ledger.random, _count_unlogged(ledger, node, faults)
     effort = faults.clue_effort if faults.is_monitored[node] else UNMONITORED_EFFORT
     for _ in range(int(effort * (total_weight(clues) + 1) + uniform(random))):
         born, row = uniform(random) < 2 / 3, NO_ROW
@@ -193,12 +213,11 @@ def _move_unlogged(ledger: Ledger, node: int, clues: np.ndarray, faults: Faults,
             start, end = _suggest(ledger, clues)
         else:
             row = _unlogged_row(ledger, node, below(random, missing))
-            start, end = ledger.given.rows.start[row], _end_of(ledger, row)
+            start, end = ledger.given.rows.start[row], end_of(ledger, row)
         if end < start:
             continue
         others, change = missing - (not born), 1 if born else -1
-        odds = (faults.lost + others) / (faults.lost + faults.kept + logged + others)
-        log_ratio = math.log((odds if faults.is_monitored[node] else 1.0) / (2 * (others + 1)))
+        log_ratio = _log_odds_after(others, node, faults) - math.log(2 * (others + 1))
         log_ratio -= _log_suggested(ledger, clues, start, end)
         if try_change(ledger, node, row, start if born else NO_ROW, end, change * log_ratio):
             missing, free = missing + change, free - change

@@ -5,9 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.directions import LinkPrior
 from ici_pymc.families.outages.model.likelihood import (
     RowInputs,
     log_gain_of_switched,
@@ -39,6 +41,7 @@ from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
+from ici_pymc.families.outages.sampling.trades import Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
 from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.runtime.compiled import random_state, uniform
@@ -55,6 +58,7 @@ SEARCH, NOTING = 0.1, 0.4
 SEARCHING = 200  # proposals per asset: one left with its grandparent can come to feed its parent
 FILLING = 0.1  # from then on, what the log lacks is filled in
 FIRST_SWEEPS, LEAST_EFFORT = 10, 0.1  # of the moves that do that
+FEW_TRADES, LEAST_TRADES, TRADES_PER_LOSS = 4, 0.05, 2.0  # in all; and the other two per asset
 SURVEYS = 0.15, 0.35, 0.7
 PRIOR_ROUNDS = 4  # per draw, in which the links' prior and the seldom lost needs take turns
 SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
@@ -110,6 +114,8 @@ class OutageSampler(Stepper):
         self._walk_shared(state, hazards, rng)
         if model.records.fills_in and progress >= FILLING:
             self.move_record(values, state.random, is_early=progress < NOTING)
+            self.trade(values, state.random, self._traders(values, progress, rng))
+            state.edges = edges_of(values["needs"], model.system.candidates)
             hazards = model.hazards(values)
         log_rows(values["needs"], model.given(values, hazards), model.history(values).buffers)
         if model.parts.background.classes and progress >= SEARCH / 2:
@@ -156,20 +162,40 @@ class OutageSampler(Stepper):
         self, values: dict[str, Any], random: np.ndarray, is_early: bool = False
     ) -> None:
         """Effort follows the size of each fault, so a clean log costs little."""
-        model, record, sweeps = self.model, self.model.records, 1
+        model, sweeps = self.model, 1
         if not has_times(values):
-            values["times"], sweeps = record.as_stamped(), FIRST_SWEEPS
+            values["times"], sweeps = model.records.as_stamped(), FIRST_SWEEPS
+        ledger = ledger_of(model, values, model.hazards(values), random)
+        move_record(ledger, self._faults(values, is_early), sweeps)
+        values |= lacking_in(ledger, values)
+
+    def trade(self, values: dict[str, Any], random: np.ndarray, assets: np.ndarray) -> None:
+        model, candidates = self.model, self.model.system.candidates
+        logit = np.clip(model.link_logits(values), -CERTAIN, CERTAIN)
+        links = LinkPrior(candidates.into_start, candidates.source, logit)
+        network = Network(values["needs"], links, model.parts.mechanism.prior(values))
+        while len(assets):
+            ledger = ledger_of(model, values, model.hazards(values), random)
+            assets = assets[trade(assets, network, ledger, self._faults(values)) :]
+            values |= lacking_in(ledger, values)
+
+    def _traders(
+        self, values: dict[str, Any], progress: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        n_nodes, lost = len(values["needs"]), expit(values["lost_logit"])
+        share = LEAST_TRADES + TRADES_PER_LOSS * lost * (1 + (progress < 1))
+        return rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes))
+
+    def _faults(self, values: dict[str, Any], is_early: bool = False) -> Faults:
+        record = self.model.records
         (lost, kept), (share, start, end) = record.losing(values), record.errors(values)
         off = 1 - chance_of_error(0, share, max(start, end))
-        faults = Faults(
-            model.timeline.outages, share, (start, end), lost, kept, record.is_monitored,
+        return Faults(
+            self.model.timeline.outages, share, (start, end), lost, kept, record.is_monitored,
             record.room, len(values["unlogged"]) - len(unlogged_in(values)),
             min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
             1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
         )  # fmt: skip
-        ledger = ledger_of(model, values, model.hazards(values), random)
-        move_record(ledger, faults, sweeps)
-        values |= lacking_in(ledger, values)
 
     def _has_tight_cycle(self, values: dict[str, Any]) -> bool:
         return has_tight_cycle(values["needs"], self.model.records.laws(values).reach)

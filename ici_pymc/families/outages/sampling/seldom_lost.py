@@ -13,13 +13,13 @@ from ici_pymc.families.outages.model.likelihood import Buffers, RowInputs, add_l
 from ici_pymc.families.outages.model.need_prior import NeedPrior, chance_of_grouping, draw_traits
 from ici_pymc.families.outages.model.needs import (
     MOST_NEEDS,
+    copy_needs,
     count_needs,
     count_providers,
     on_tight_cycle,
     put_in_order,
 )
 from ici_pymc.families.outages.model.storms import place_in
-from ici_pymc.families.outages.sampling.need_moves import copy_needs
 from ici_pymc.families.outages.sampling.proposals import (
     add_provider,
     provides,

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE, count_needs
-from ici_pymc.families.outages.sampling.need_moves import Scene, copy_needs, guide_for, log_score
+from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE, copy_needs, count_needs
+from ici_pymc.families.outages.sampling.need_moves import Scene, guide_for, log_score
 from ici_pymc.families.outages.sampling.proposals import (
     WEIGHT,
     find_lags,

@@ -12,6 +12,7 @@ from ici_pymc.families.outages.model.likelihood import RowInputs, log_alone
 from ici_pymc.families.outages.model.model import Hazards
 from ici_pymc.families.outages.model.needs import (
     MOST_NEEDS,
+    copy_needs,
     count_needs,
     count_providers,
     is_tight,
@@ -20,7 +21,7 @@ from ici_pymc.families.outages.model.needs import (
     relabel,
 )
 from ici_pymc.families.outages.model.storms import place_in
-from ici_pymc.families.outages.sampling.need_moves import Scene, copy_needs, guide_for, log_score
+from ici_pymc.families.outages.sampling.need_moves import Scene, guide_for, log_score
 from ici_pymc.families.outages.sampling.proposals import (
     REFUSED,
     provides,
