@@ -178,17 +178,20 @@ class OutageModel(Model):
             if record.has_times(values):
                 line = self.records.filled_in(values)
                 logged_row = line.failure
-            cells = self.parts.background.calendar.cells_of(line.outages)
             self._last_history.clear()
-            self._last_history[key] = History(line, logged_row, cells, buffers_for(line.outages))
+            self._last_history[key] = self.history_of(line, logged_row)
         return self._last_history[key]
+
+    def history_of(self, line: Timeline, logged_row: np.ndarray) -> History:
+        cells = self.parts.background.calendar.cells_of(line.outages)
+        return History(line, logged_row, cells, buffers_for(line.outages))
 
     @cached_property
     def _last_history(self) -> dict[tuple[bytes, ...], History]:
         return {}
 
-    def hazards(self, values: Values) -> Hazards:
-        damage, (line, _, cells, _) = self.parts.background, self.history(values)
+    def hazards(self, values: Values, history: History | None = None) -> Hazards:
+        damage, (line, _, cells, _) = self.parts.background, history or self.history(values)
         storm_prior, cycles, calendar = (
             damage.storm_prior(values),
             damage.cycles(values),
@@ -207,8 +210,8 @@ class OutageModel(Model):
             storm_exposure,
         )
 
-    def given(self, values: Values, hazards: Hazards) -> RowInputs:
-        rows = self.history(values).line.outages
+    def given(self, values: Values, hazards: Hazards, history: History | None = None) -> RowInputs:
+        rows = (history or self.history(values)).line.outages
         return row_inputs_for(rows, self.laws(values), hazards.at_rows(rows.node))
 
     def log_likelihood(self, values: Values) -> float:

@@ -29,7 +29,12 @@ from ici_pymc.families.outages.model.needs import (
     has_tight_cycle,
     needs_of_pinned,
 )
-from ici_pymc.families.outages.model.record import chance_of_error, has_times, unlogged_in
+from ici_pymc.families.outages.model.record import (
+    chance_of_error,
+    for_another_log,
+    has_times,
+    unlogged_in,
+)
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better, pooled_scores
@@ -37,6 +42,7 @@ from ici_pymc.families.outages.sampling.proposals import MOST_LAGS
 from ici_pymc.families.outages.sampling.rebuilding import rebuild
 from ici_pymc.families.outages.sampling.record_moves import Faults, move_record
 from ici_pymc.families.outages.sampling.record_rows import lacking_in, ledger_of
+from ici_pymc.families.outages.sampling.second_look import TURNS, as_logged, whose_turn
 from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
@@ -244,6 +250,12 @@ class OutageSampler(Stepper):
             further = proposals * (state.effort - 1.0)
             further *= min(MOST_FURTHER * proposals.sum() / max(further.sum(), 1), 1)
             proposals += further.astype(np.int64)
+        if has_times(values) and progress < NOTING:
+            turn = whose_turn(needs, state.iteration)
+            history, plain = as_logged(self.model, values, turn), for_another_log(values)
+            hazards, proposals = self.model.hazards(plain, history), TURNS * proposals * turn
+            given = self.model.given(plain, hazards, history)
+            scene = scene._replace(given=given, buffers=history.buffers)
         holder = np.arange(0 if effects & self.fixed else len(needs))
         visits, moved, turned = np.clip(proposals // VISIT, 1, ROUNDS), 0, 0
         turns = tuning.turns() * proposals
@@ -257,8 +269,8 @@ class OutageSampler(Stepper):
         if NOTING <= progress < 1:
             tuning.note(before, state.edges, proposals, turned / turns.sum())
         return {
-            "need_acceptance": moved / proposals.sum(),
-            "turn_acceptance": turned / turns.sum(),
+            "need_acceptance": moved / max(proposals.sum(), 1),
+            "turn_acceptance": turned / max(turns.sum(), 1),
         }
 
     def _plain_supply_only(self, scene: Scene, edges: np.ndarray) -> Scene:
