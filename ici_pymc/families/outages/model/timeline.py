@@ -26,6 +26,7 @@ RARELY = 0.02  # if fewer earlier rows lack a restoration, an asset's last such 
 PRESUMED_HOURS = 6.0  # how long an outage counts as lasting, where no restoration is logged
 REACH_MINUTES = 10.0  # how far apart the stamps of one moment can be
 RECLOSING_MINUTES = 10.0
+AFTER_BLANK = 4  # times that, from the start of a row that has no end
 CHECKPOINT_EVERY = 32  # rows
 
 
@@ -131,7 +132,8 @@ class Timeline:
         latest = np.maximum.accumulate(lane + last)
         opens = np.ones(len(node), bool)
         pause = (lane + start)[1:] - latest[:-1]
-        recloses = (pause > 0) & (pause <= self.reclosing * as_logged)
+        longest = self.reclosing * as_logged * np.where(state[:-1] == UNKNOWN, AFTER_BLANK, 1)
+        recloses = (pause > 0) & (pause <= longest)
         recloses &= (np.diff(node) == 0) & (np.diff(until) == 0)
         opens[1:] = (pause > 0) & ~recloses
         kept = np.flatnonzero(opens)
@@ -139,7 +141,10 @@ class Timeline:
             # Each outage ends as its latest row does; of two such, as the one that says most.
             final = np.lexsort((np.choose(state, (1, 2, 0)), last, opens.cumsum()))
             final = final[np.append(kept[1:], len(node)) - 1]
-            state[kept] = state[final]
+            # But after a few trips, the one without an end was probably the one that lasted.
+            is_brief = last[final] - start[kept] < self.reclosing * as_logged * AFTER_BLANK
+            has_blank = np.logical_or.reduceat(state == UNKNOWN, kept)
+            state[kept] = np.where(has_blank & is_brief, UNKNOWN, state[final])
             last[kept] = np.where(state[kept] == UNKNOWN, start[kept], last[final])
         node, start, last, state, until = (a[kept] for a in (node, start, last, state, until))
         again = np.append(np.where(np.diff(node) == 0, start[1:], NEVER), NEVER)[: len(node)]
