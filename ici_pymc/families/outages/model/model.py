@@ -160,7 +160,7 @@ class OutageModel(Model):
         candidates, turned = self.system.candidates, np.array(values["needs"], float)
         logit = np.clip(self.link_logits(values), -needs.CERTAIN, needs.CERTAIN)
         prior = LinkPrior(candidates.into_start, candidates.source, logit)
-        redraw_directions(turned, self.undirected, prior, self.records.reach, random)
+        redraw_directions(turned, self.undirected, prior, self.records.laws(values).reach, random)
         return needs.edges_of(turned, candidates), {**values, "needs": turned}
 
     def laws(self, values: Values) -> Laws:
