@@ -3,7 +3,8 @@
     python -m benchmarks.outage_calibration [--systems 200] [--seconds 300] [--seed 0]
 
 Each system has 16 assets in two sectors, with coordinates, and is watched for 30 days. The
-parameters, links, needs and storms are drawn from the priors that the fit then uses.
+parameters, links, needs and storms are drawn from the priors that the fit then uses, and so are the
+errors of its stamps and the rows that it has lost.
 """
 
 import argparse
@@ -17,10 +18,10 @@ from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import BACKUP, KIND
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.scenarios import DAY
-from ici_pymc.families.outages.model.simulation import simulate_log
+from ici_pymc.families.outages.model.simulation import replay_log
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.registry import sampler_for
-from ici_pymc.logs.cascades import RESTORED
+from ici_pymc.logs.cascades import RESTORED, UNKNOWN
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import refit
@@ -28,6 +29,7 @@ from ici_pymc.system.made_up import layered_nodes, scattered
 from ici_pymc.system.system import System
 
 DAYS, USUAL_OUTAGES = 30, 300  # the second puts the priors on their scale
+BLANK = 0.4  # the share of restorations that are blank, at most
 MOST_OUTAGES = 1_500  # longer logs are left out, which biases nothing as it rests on the log alone
 BINS = (0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1)
 
@@ -36,7 +38,12 @@ def blank_model(rng: np.random.Generator) -> OutageModel:
     nodes = scattered(layered_nodes((8,), ("power", "water"), ("all",)), rng)
     line = timeline_of(coming_log(nodes.names, DAYS * DAY))
     start = np.linspace(1, line.n_ticks - 200, USUAL_OUTAGES).astype(int)
-    rows = np.arange(len(start)) % len(nodes), start, start + 180, np.full(len(start), RESTORED)
+    rows = (
+        np.arange(len(start)) % len(nodes),
+        start,
+        start + 180,
+        np.where(rng.random(len(start)) < BLANK * rng.random(), UNKNOWN, RESTORED),
+    )
     log = cascades_of(line.with_rows(*rows), nodes.names)
     return OutageModel(System(nodes, read_model("outages")), log)
 
@@ -52,7 +59,7 @@ def one_system(seed: list[int], chains: int, tune: int, draws: int) -> pd.DataFr
     rng = np.random.default_rng(seed)
     blank = blank_model(rng)
     truth = draw_prior(blank, rng)
-    model = blank.of_log(simulate_log(blank, truth, rng))
+    model = blank.of_log(replay_log(blank, truth, rng))
     if len(model.timeline.outages.start) > MOST_OUTAGES:
         return None
     fit = refit(

@@ -1,14 +1,18 @@
 """The model of outages on logs that it did not make, beside counting, and on logs with no links.
 
-    python -m benchmarks.outages [FOLDER ...] [--poorer] [--unlinked N] [--results DIR]
+    python -m benchmarks.outages [FOLDER ...] [--logs NAME ...] [--poorer] [--flawed N]
+                                 [--unlinked N] [--results DIR]
 
-A FOLDER holds log.csv (`asset,out,restored`), nodes.csv and edges.csv. `--poorer` also fits each
-with no node table, and with half and all of the restorations blank. Results are saved under DIR.
+A FOLDER holds log.csv (`asset,out,restored`), nodes.csv and edges.csv. `--logs` names other logs of
+the same system in it. `--poorer` also fits each with no node table, and with half and all of the
+restorations blank. `--flawed` simulates so many systems, and fits each one's clean log and the same
+with four flaws at once. Results are saved under DIR.
 """
 
 import argparse
 import time
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +22,8 @@ import ici_pymc as ici
 from benchmarks.common import show
 from benchmarks.outage_decisions import counted
 from benchmarks.outage_logs import STORMS, local_storms_log, unlinked_log
+
+FLAWS = {"late": 8, "lost": 0.15, "blank": 0.35, "reclosing": 0.2}
 
 
 def fitted(log: pd.DataFrame, nodes: pd.DataFrame | None) -> tuple[ici.Reconstruction, dict]:
@@ -63,13 +69,20 @@ def link_scores(result: ici.Reconstruction, log: pd.DataFrame, truth: pd.DataFra
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", nargs="*", type=Path)
+    parser.add_argument("--logs", nargs="+", default=["log"])
+    parser.add_argument("--flawed", type=int, default=0)
     parser.add_argument("--poorer", action="store_true")
     parser.add_argument("--unlinked", type=int, default=0)
     parser.add_argument("--results", type=Path)
     given = parser.parse_args()
     warnings.simplefilter("ignore", ici.ICIWarning)
-    for folder in given.folders:
-        log, nodes, truth = (pd.read_csv(folder / f"{n}.csv") for n in ("log", "nodes", "edges"))
+    for seed, flaws in product(range(given.flawed), ({}, FLAWS)):
+        made = ici.simulate(model="outages", days=1_000, flaws=flaws, seed=seed)
+        result, run = fitted(made.log, made.nodes)
+        scores = link_scores(result, made.log, made.edges[["source", "target"]])
+        show(f"Seed {seed}, {'flawed' if flaws else 'clean'}", pd.DataFrame([scores | run]))
+    for folder, stem in product(given.folders, given.logs):
+        log, nodes, truth = (pd.read_csv(folder / f"{n}.csv") for n in (stem, "nodes", "edges"))
         cases = {"as given": (log, nodes)}
         if given.poorer:
             kept = np.random.default_rng(0).random(len(log)) < 0.5
@@ -80,9 +93,12 @@ def main() -> None:
             }
         for name, inputs in cases.items():
             result, run = fitted(*inputs)
-            show(f"{folder.name}, {name}", pd.DataFrame([link_scores(result, log, truth) | run]))
+            show(
+                f"{folder.name}/{stem}, {name}",
+                pd.DataFrame([link_scores(result, log, truth) | run]),
+            )
             if given.results and name == "as given":
-                result.save(given.results / folder.name)
+                result.save(given.results / f"{folder.name}-{stem}")
     rows = {}
     for seed in range(given.unlinked):
         storms = (*STORMS, "local")[seed % (len(STORMS) + 1)]

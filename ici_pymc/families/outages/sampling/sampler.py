@@ -120,8 +120,9 @@ class OutageSampler(Stepper):
         self._walk_shared(state, hazards, rng)
         if model.records.fills_in and progress >= FILLING:
             self.move_record(values, state.random, is_early=progress < NOTING)
-            self.trade(values, state.random, self._traders(values, progress, rng))
-            state.edges = edges_of(values["needs"], model.system.candidates)
+            if has_times(values):
+                self.trade(values, state.random, self._traders(values, progress, rng))
+                state.edges = edges_of(values["needs"], model.system.candidates)
             hazards = model.hazards(values)
         log_rows(values["needs"], model.given(values, hazards), model.history(values).buffers)
         if model.parts.background.classes and progress >= SEARCH / 2:

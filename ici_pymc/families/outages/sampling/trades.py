@@ -74,7 +74,7 @@ def _any_provider(own: np.ndarray, random: np.ndarray) -> int:
 
 
 @called_kernel
-def _swap(need: np.ndarray, old: int, new: int, longer: float) -> float:
+def swap_provider(need: np.ndarray, old: int, new: int, longer: float) -> float:
     """Change a provider, and make any backup so much `longer`. Returns the log Jacobian."""
     for place in range(KIND):
         if need[place] == old:
@@ -91,9 +91,9 @@ def _give_up_witness(own: np.ndarray, trio: Trio, lag: float, prior: NeedPrior) 
     slot, other = slot_of(own, trio.witness), slot_of(own, trio.provider)
     need, size = own[slot], count_providers(own[slot])
     if other < 0:
-        return _swap(need, trio.witness, trio.provider, lag)
+        return swap_provider(need, trio.witness, trio.provider, lag)
     if other == slot:
-        _swap(need, trio.witness, int(need[size - 1]), 0.0)
+        swap_provider(need, trio.witness, int(need[size - 1]), 0.0)
         need[size - 1] = NONE
         return 0.0
     log_ratio, last = log_prior_of_traits(need, prior), count_needs(own) - 1
@@ -109,7 +109,7 @@ def _take_on_witness(
 ) -> float:
     need, way, count = own[slot_of(own, trio.provider)], below(random, 3), count_needs(own)
     if way == REPLACE:
-        return _swap(need, trio.provider, trio.witness, -lag)
+        return swap_provider(need, trio.provider, trio.witness, -lag)
     if way == SAME_NEED and count_providers(need) < min(prior.most_providers, MOST_PROVIDERS):
         need[count_providers(need)] = trio.witness
         return 0.0

@@ -1,0 +1,71 @@
+"""Trading a link from a sibling for unlogged outages of the provider."""
+
+import math
+
+import numpy as np
+import pytest
+
+import ici_pymc as ici
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    SUPPLY,
+    Need,
+    edges_of,
+    needs_array,
+)
+from ici_pymc.families.outages.sampling.second_look import TURNS, whose_turn
+from ici_pymc.families.outages.sampling.trades import REFUSED, swap_provider
+from ici_pymc.logs.cascades import RESTORED
+from tests.outages.enumerated import Enumerated, with_free_needs
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(1, 1, 1, RESTORED), (2, 1, 1, RESTORED)],
+        [(1, 0, 0, RESTORED), (1, 2, 2, RESTORED), (2, 0, 0, RESTORED)],
+    ],
+)
+def test_trades_keep_the_posterior(rows):
+    """Asset 1 hangs on asset 0, and asset 2 on either or both, in every way."""
+    model, values, networks = with_free_needs(rows)
+    networks = [
+        needs
+        for needs in networks
+        if [need for need in needs if need.target < 2] == [Need(1, (0,), SUPPLY)] and len(needs) > 1
+    ]
+
+    def trade(sampler, state):
+        sampler.trade(state.values, state.random, np.full(20, 2))
+        state.edges = edges_of(state.values["needs"], model.system.candidates)
+
+    assert len(networks) == 10
+    Enumerated(model, values, networks).assert_kept_by(trade, 600)
+
+
+def test_a_backup_changes_by_the_witnesss_own_with_the_right_jacobian():
+    def swapped(backup, longer):
+        need = needs_array(3, [Need(2, [1], SUPPLY, backup, 0.2)])[2, 0]
+        return swap_provider(need, 1, 0, longer), need
+
+    (log_jacobian, need), (_, near) = swapped(30.0, 90.0), swapped(30.0 * math.exp(1e-6), 90.0)
+    assert (need[0], need[BACKUP]) == (0, 120)
+    slope = math.log(near[BACKUP] / need[BACKUP]) / 1e-6
+    assert log_jacobian == pytest.approx(math.log(slope), abs=1e-5)
+    assert swapped(30.0, -90.0)[0] == REFUSED
+
+
+def test_no_asset_has_its_turn_with_its_provider_and_each_has_one():
+    needs = needs_array(6, [Need(1, [0]), Need(2, [0]), Need(3, [1, 0]), Need(4, [3])])
+    turns = np.array([whose_turn(needs, iteration) for iteration in range(TURNS)])
+    assert turns.sum(axis=0).tolist() == [1] * 6
+    assert turns.argmax(axis=0).tolist() == [0, 1, 1, 2, 3, 0]
+
+
+@pytest.mark.usefixtures("no_trust_refits")
+@pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+def test_lost_rows_of_a_provider_make_no_link_between_its_dependants(town):
+    log = town.log.drop(town.log.index[town.log["asset"] == "grid"][1::3])
+    result = ici.reconstruct(log, town.nodes, chains=2, draws=30, seed=1, cores=1, progress=False)
+    found = result.score(town.edges[["source", "target"]])
+    assert found.precision == found.recall == 1
