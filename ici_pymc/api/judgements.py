@@ -1,17 +1,23 @@
-"""What a result says of itself: its trust, its convergence and its predictive checks."""
+"""What a result says of itself: its trust, its convergence, its checks and its log's flaws."""
 
 import json
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
 from ici_pymc.analysis.convergence import Verdict, judge
 from ici_pymc.analysis.known import contradictions, contradictions_by_refit
 from ici_pymc.analysis.map_errors import disagreements
 from ici_pymc.analysis.predictive import Checks, check
+from ici_pymc.analysis.record_quality import record_quality
 from ici_pymc.analysis.trust.level import Trust, trust_of
 from ici_pymc.analysis.trust.trials import Trials, run_trials
+from ici_pymc.api.labels import with_labels
+from ici_pymc.errors import NotOfThisModel
 from ici_pymc.families.protocol.judging import Judging
+from ici_pymc.families.protocol.record_quality import RecordQuality
 from ici_pymc.families.registry import family_of
 from ici_pymc.runtime.interrupts import interruptible
 from ici_pymc.sampling.posterior import Posterior
@@ -79,6 +85,38 @@ class Judgements:
             self._finish_judging()
         assert self._known_trust is not None
         return self._known_trust
+
+    @property
+    def record(self) -> RecordQuality:
+        """Under the model `outages`: what was learned about the log itself, such as the share of
+        lost rows and the stamps' error. Printing it gives that in words.
+
+        Examples
+        --------
+        >>> result.record.lost_share.mean  # doctest: +SKIP
+        """
+        if (found := record_quality(self.fit)) is None:
+            raise NotOfThisModel(
+                f"Model {self.fit.system.spec.name!r} does not judge the record. Reconstruct the "
+                "log with --model outages."
+            )
+        return found
+
+    @property
+    def unlogged_outages(self) -> pd.DataFrame:
+        """Under the model `outages`: the outages that may have had no row, most probable first,
+        with the assets whose logged outages show each.
+
+        Examples
+        --------
+        >>> result.unlogged_outages.query("probability >= 0.5")  # doctest: +SKIP
+        """
+        if self.record.unlogged is None:
+            raise NotOfThisModel(
+                "This fit did not look for unlogged outages. Reconstruct the log again, with its "
+                "restoration times and with records.unlogged on, as it is in --model outages."
+            )
+        return with_labels(self.record.unlogged, self.fit.system.nodes)
 
     @property
     def _known_trust(self) -> Trust | None:

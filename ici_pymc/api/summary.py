@@ -9,6 +9,7 @@ import numpy as np
 
 from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
 from ici_pymc.analysis.parameters import reported_draws
+from ici_pymc.analysis.record_quality import record_quality
 from ici_pymc.api.findings import Findings
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.model.links.normaliser import exact_log_normaliser
@@ -56,6 +57,8 @@ def summarise(result: Findings) -> dict[str, Any]:
     if not fit.model.has_priors:
         for name in ("density", "spread", "leak", "records"):
             summary["model"][name] = {"written_in": "PyMC"}
+    if (record := record_quality(fit)) is not None:
+        summary["record"] = record.to_json()
     if "pruning" in result.trace.attrs:
         summary["pruning"] = json.loads(result.trace.attrs["pruning"])
     if system.placing is not None:

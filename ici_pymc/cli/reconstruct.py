@@ -189,6 +189,8 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
             f"{groups['nodes']:,} assets fail together in {groups['count']:,} group(s), with no "
             "direction to be seen. `ici groups` lists them."
         )
+    if "record" in summary:
+        print(result.record)
     for name, value in summary["parameters"].items():
         mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
         print(f"  {short_name(result.fit, name)}: {mean} (95%: {low} to {high})")

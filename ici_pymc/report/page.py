@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from ici_pymc.analysis.parameters import reported, short_name
+from ici_pymc.analysis.record_quality import record_quality
 from ici_pymc.decisions.audit import Audit
 from ici_pymc.decisions.influence import Influence
 from ici_pymc.plots.style import colour, figure_text, shortened
@@ -36,6 +37,7 @@ SECTIONS = {  # with their titles in the menu
     "survey": "What to inspect",
     "printed": None,
     "reading": "The log",
+    "record": None,
     "specialists": "For specialists",
 }
 INLINE = ("explorer", "timeline")
@@ -63,11 +65,13 @@ class Explorer:
 def render_report(
     contents: Contents, influence: Influence, survey: pd.DataFrame, audit: Audit | None = None
 ) -> str:
+    quality = record_quality(contents.fit)
     applies = {
         "sectors": len(contents.fit.system.nodes.sectors) > 1,
         "needs": "needs" in contents.tables,
         "groups": bool(contents.groups),
         "audit": audit is not None,
+        "record": quality is not None,
     }
     return _page(
         contents,
@@ -76,6 +80,7 @@ def render_report(
         inline=False,
         survey=survey,
         audit=audit,
+        quality=quality,
         labels={name: parameter.label for name, parameter in reported(contents.fit).items()},
         log_facts=contents.judging.facts(contents.fit.cascades),
     )

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ici_pymc.analysis.trust.level import Doubt, Trust
 from ici_pymc.families.protocol.page import Terms
 
@@ -101,6 +103,13 @@ def amount(number: float) -> str:
 def chance(probability: float) -> str:
     """Two decimals, cut and not rounded, so that no link seems to pass a threshold it misses."""
     return f"{int(probability * 100 + 1e-9) / 100:.2f}"
+
+
+def moment(time: pd.Timestamp | float) -> str:
+    """A date or a plain time. A blank is the end of an outage that is still open."""
+    if pd.isna(time):
+        return "still out"
+    return f"{time:%Y-%m-%d %H:%M}" if isinstance(time, pd.Timestamp) else f"{time:,.10g}"
 
 
 def switching(need: Mapping[str, Any], terms: Terms) -> str:

@@ -15,6 +15,7 @@ from ici_pymc.families.outages.analysis.events import events_of
 from ici_pymc.families.outages.analysis.groups import group_table
 from ici_pymc.families.outages.analysis.needs import need_table, needs_of_links
 from ici_pymc.families.outages.analysis.picture import timeline_picture
+from ici_pymc.families.outages.analysis.record_quality import record_quality
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.analysis.statistics import COUNT_GRAIN, statistics
 from ici_pymc.families.outages.model.model import OutageModel
@@ -25,6 +26,7 @@ from ici_pymc.families.protocol.diagnoses import Diagnosis, Sign
 from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.judging import Judging, Refitted
 from ici_pymc.families.protocol.pictures import Picture
+from ici_pymc.families.protocol.record_quality import RecordQuality
 from ici_pymc.families.protocol.records import (
     COUNTING,
     Changes,
@@ -191,6 +193,9 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
             },
             "groups": {"count": groups["group"].nunique(), "nodes": len(groups)},
         }
+
+    def record_quality(self, fit: Fit) -> RecordQuality:
+        return record_quality(fit)
 
     def described_links(self, fit: Fit, links: pd.DataFrame) -> pd.DataFrame:
         return needs_of_links(fit, links)

@@ -17,6 +17,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.diagnoses import Diagnosis, Sign, usual_remedy
 from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.pictures import Picture
+from ici_pymc.families.protocol.record_quality import RecordQuality
 from ici_pymc.families.protocol.records import (
     NO_NETWORK,
     Changes,
@@ -215,6 +216,10 @@ class Judging[M: Model, Log, Held](ABC):
     def figures(self, model: M, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         """Further entries of `summary.json`."""
         return {}
+
+    def record_quality(self, fit: Posterior[M]) -> RecordQuality | None:
+        """None where the family has nothing to say of the log as a record."""
+        return None
 
     def described_links(self, fit: Posterior[M], links: pd.DataFrame) -> pd.DataFrame:
         """A table of `source` and `target`, with any further columns that the family has."""

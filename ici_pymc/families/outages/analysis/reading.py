@@ -37,11 +37,11 @@ def outage_facts(line: Timeline) -> dict[str, str]:
     elif line.kind == "clock":
         first, last = pd.to_datetime(line.time_of(np.array([0, line.n_ticks - 1])), unit="s")
         span += f", {first:%Y-%m-%d} to {last:%Y-%m-%d}"
-    presumed = spoken(found["presumed_length"], unit)
+    presumed = f", each taken to last {spoken(found['presumed_length'], unit)}"
     ends = {
         "restored": "restored",
         "open": "still open at the end",
-        "end_unknown": f"with no restoration logged, each taken to last {presumed}",
+        "end_unknown": "with no restoration logged" + presumed * (not found["restored"]),
     }
     facts = {
         "watched": span,
@@ -50,14 +50,28 @@ def outage_facts(line: Timeline) -> dict[str, str]:
     }
     if line.merged:
         facts["joined to an outage already under way"] = f"{line.merged:,} row(s)"
+    if line.reclosed:
+        facts["joined as reclosing"] = f"{line.reclosed:,} row(s)"
     return facts
+
+
+def _overlapping(line: Timeline, log: Cascades) -> np.ndarray:
+    """The failures that are no reclosing, as an earlier row of their asset had not ended."""
+    is_one = len(line.origins) == 1
+    began = log.began[log.cascade] if is_one and log.began is not None else 0.0
+    rows = pd.DataFrame({"start": began + log.time, "end": began + log.restored})
+    rows["end"] = rows["end"].mask(np.isinf(rows["end"]), rows["start"])
+    rows["lane"] = log.node + len(log.nodes) * log.cascade.astype(np.int64) * (not is_one)
+    rows = rows.sort_values("start", kind="stable")
+    latest = rows.groupby("lane")["end"].cummax().groupby(rows["lane"]).shift()
+    return rows.index[rows["start"] - latest < line.tick / 2].to_numpy()
 
 
 def joined_rows(line: Timeline, log: Cascades) -> list[str]:
     """A warning, if there are any."""
     if not line.merged:
         return []
-    joined = np.setdiff1d(np.arange(len(log.node)), line.failure)
+    joined = np.setdiff1d(_overlapping(line, log), line.failure)
     named = [
         repr(log.nodes[log.node[at]]) + ("" if log.row is None else f" in row {log.row[at]}")
         for at in joined[:MOST_NAMED]
