@@ -9,7 +9,7 @@ from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.protocol.diagnoses import ENOUGH, Diagnosis, Hiding, Sign, signs, stray_rows
 from ici_pymc.system.spec import ModelSpec
 
-PLANNED = "If the log holds planned work, leave that out with --where."
+PLANNED = "If the log holds planned work, mark it with --planned."
 
 
 def diagnoses(model: OutageModel) -> list[Diagnosis]:
@@ -52,16 +52,21 @@ def remedy(spec: ModelSpec, sign: Sign) -> str | None:
         )
     if topic == of.REPEATS and higher:
         return (
-            "Assets fail again soon after they are back, as with reclosing or a flapping alarm, "
-            "which the model takes for fresh damage. Join such rows into one outage."
+            "Assets fail again within the hour, but too late for it to count as reclosing. The "
+            "model takes that for fresh damage, so their rates of damage come out too high."
         )
     if topic in (of.TOGETHER, of.EVENTS) and higher and not spec.leak.storms:
         return f"Storms or other shared causes would do that. {_switch('leak.storms')}"
     if topic == of.TOGETHER and higher and not spec.needs.instant:
         return _switch("needs.instant")
+    if topic == of.ENDS and higher and not (spec.records.clock_error and spec.records.unlogged):
+        return (
+            "Late stamps and blank ends would do that, and make false links. Set "
+            "records.clock_error and records.unlogged to true in a model file."
+        )
     if topic == of.ENDS and higher:
         return (
-            "Assets come back together with no link between them, as when one crew restores them "
-            "or they share a provider that is not in the log. Some links may stand in for that."
+            "Assets come back together with no link between them, as when one crew restores them. "
+            "Some links may stand in for that."
         )
     return None

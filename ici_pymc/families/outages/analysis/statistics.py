@@ -18,6 +18,7 @@ DURATIONS, DAYTIME, TREND = "durations", "daytime", "trend"
 # A long log shows up any model. So a misfit must also be several times as large as these.
 SHARE_GRAIN, COUNT_GRAIN, TIME_GRAIN = 0.02, 0.05, 0.1
 FEWEST_RESTORED = 10
+OFTEN = 3  # overlaps of one pair of assets
 
 
 def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Statistic]:
@@ -48,6 +49,7 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
         found["share that end together"] = share(
             _together(line, np.sort(rows.last[restored])), ENDS
         )
+        found["share of overlaps that end together"] = share(_overlaps_end_together(line), ENDS)
         found["share that soon recur"] = share(again, REPEATS)
         found |= _durations(line)
     if len(line.origins) == 1:
@@ -69,6 +71,21 @@ def _together(line: Timeline, ticks: np.ndarray) -> np.ndarray:
     """Per stamp, given in order, whether another may be of the same moment."""
     near = (np.diff(ticks) <= line.reach) & (np.diff(line.record_of(ticks)) == 0)
     return (np.append(near, False) | np.append(False, near))[: len(ticks)]
+
+
+def _overlaps_end_together(line: Timeline) -> np.ndarray:
+    """Per restored outage that began during the one before it, whether the two end together. Only
+    pairs of assets that do so often count, which leaves out storms and chance.
+
+    Unlike a share of all outages, this hardly varies with which assets happen to be damaged.
+    """
+    rows, order = line.outages, line.by_time.row
+    order = order[rows.state[order] == RESTORED]
+    node, start, last = rows.node[order], rows.start[order], rows.last[order]
+    pair = np.minimum(node[1:], node[:-1]) * line.n_nodes + np.maximum(node[1:], node[:-1])
+    overlaps = start[1:] <= last[:-1]
+    _, which, times = np.unique(pair[overlaps], return_inverse=True, return_counts=True)
+    return (np.abs(np.diff(last)) <= line.reach)[overlaps][times[which] >= OFTEN]
 
 
 def _durations(line: Timeline) -> dict[str, Statistic]:
