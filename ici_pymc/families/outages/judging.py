@@ -39,7 +39,7 @@ from ici_pymc.families.protocol.records import (
     Variable,
     Words,
 )
-from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.logs.cascades import RESTORED, UNKNOWN, Cascades
 from ici_pymc.logs.shifting import Shifts
 from ici_pymc.sampling.posterior import Draw, Posterior
@@ -88,8 +88,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         return refits.with_own_candidates(model)
 
     def evidence(self, fit: Fit) -> LinkTests:
-        counts, borne_out = fit.model.coincidences, links.borne_out(fit, fit.probability >= SURE)
-        return LinkTests(counts.explains, counts.survived, links.untested(fit), borne_out)
+        return links.evidence(fit)
 
     def share_left(self, fit: Fit, evidence: LinkTests) -> np.ndarray:
         return links.share_left(fit)

@@ -3,50 +3,38 @@
 import numpy as np
 from scipy.special import expit, ndtri
 
-from ici_pymc.families.outages.analysis.causes import shares_of
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs, model_of, tests_of
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import BACKUP_SD, NeedPrior
 from ici_pymc.families.outages.model.needs import LASTING
+from ici_pymc.families.protocol.records import LinkTests
 from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.posterior import Posterior
 
 NEGLIGIBLE = 0.05  # too few draws hold such a link to tell in what needs it lies
-ALONE = 0.9  # of an outage's causes
 PRIOR_DRAWS, BACKUP_POINTS = 8, 20
 
 
-def untested(fit: Posterior) -> np.ndarray:
+def evidence(fit: Posterior) -> LinkTests:
+    """The counts are the log's. But an asset that is not monitored has no row to be tested by, so
+    with any such, one draw's outages say which links were tested and borne out."""
+    model = filled = model_of(fit)
+    if model.records.fills_in and not model.records.is_monitored.all():
+        filled = model.of_log(model.history(fit.draws(1)[0].values).line)
+    logged, borne_out = model.coincidences, filled.coincidences.explains > 0
+    return LinkTests(logged.explains, logged.survived, _untested(fit, filled), borne_out)
+
+
+def _untested(fit: Posterior, model: OutageModel) -> np.ndarray:
     """Per candidate, whether its source was never down while its target was up, or it mostly lies
     in needs that were never lost, or never for as long as their backup lasts."""
-    model, drawn, candidates = model_of(fit), drawn_needs(fit), fit.system.candidates
+    drawn, candidates = drawn_needs(fit), fit.system.candidates
     links = candidates.find(np.maximum(drawn.providers, 0), drawn.target[:, None])
     listed = (drawn.providers >= 0) & (links >= 0) & (fit.probability[links] > NEGLIGIBLE)
     idle = tests_of(model.timeline, drawn, listed.any(axis=1)).idle
     votes = np.bincount(drawn.distinct, 2.0 * idle - 1, len(links))
     mostly_idle = np.bincount(links[listed], votes[np.nonzero(listed)[0]], len(candidates)) > 0
     return mostly_idle | (model.coincidences.explains + model.coincidences.survived == 0)
-
-
-def borne_out(fit: Posterior, wanted: np.ndarray) -> np.ndarray:
-    """Which of the `wanted` candidates alone explain two outages or more.
-
-    One is not enough, however probable it makes the link: where the row of the true provider was
-    lost, a bystander that failed for the same reason looks just like a provider.
-    """
-    model, candidates, draws = model_of(fit), fit.system.candidates, fit.draws(PRIOR_DRAWS)
-    outages, explained = model.timeline.outages, np.zeros(len(candidates))
-    rows = np.flatnonzero(np.isin(outages.node, candidates.target[wanted]))
-    for draw in draws:
-        pairs = [
-            (provider, outages.node[row])
-            for (row, _, providers), share in shares_of(model, draw.values, rows)
-            for provider in providers
-            if share > ALONE
-        ]
-        links = candidates.find(*np.array(pairs, np.int64).reshape(-1, 2).T)
-        explained += np.bincount(links[links >= 0], minlength=len(candidates)) >= 2
-    return wanted & (2 * explained > len(draws))
 
 
 def share_left(fit: Posterior) -> np.ndarray:
