@@ -80,7 +80,7 @@ def _flaws(found: RecordQuality, model: OutageModel) -> Iterator[str]:
     lost = found.lost_share
     is_lossy = lost is not None and lost.low >= FEW_LOST
     if lost is not None and is_lossy:
-        yield f"About {lost.mean:.0%} of the outages have no row ({lost.low:.0%} to {lost.high:.0%})."
+        yield f"About {lost.mean:.0%} of outages have no row ({lost.low:.0%} to {lost.high:.0%})."
     unlogged = found.unlogged
     if unlogged is not None and found.probably_unlogged and (is_lossy or _has_sure_gap(unlogged)):
         yield (
@@ -95,6 +95,6 @@ def _flaws(found: RecordQuality, model: OutageModel) -> Iterator[str]:
     for offset in found.offsets:
         yield f"The clock of {offset.clock} is {offset.lead}."
     if _recloses(model.timeline):
-        yield f"{found.reclosing_rows:,} row(s) were joined to the outage just before, as reclosing."
+        yield f"{found.reclosing_rows:,} row(s) were joined to the outage before, as reclosing."
     if found.blank_ends:
         yield f"{found.blank_ends:,} outage(s) have a blank end."

@@ -83,7 +83,7 @@ def agreed(drawn: Sequence[np.ndarray], margin: int) -> Iterator[Unlogged]:
 def _witnesses(
     outage: Unlogged, neighbours: dict[int, list[int]], logged: Timeline, unseen: Timeline
 ) -> list[int]:
-    """The neighbours with a row at that time, and those beyond any that has no row for it either."""
+    """The neighbours with a row at that time, and those beyond any that was down unlogged."""
     seen, waiting, found = {outage.node}, [outage.node], []
     while waiting:
         for node in set(neighbours[waiting.pop()]) - seen:
