@@ -11,6 +11,7 @@ from ici_pymc.analysis import predictive
 from ici_pymc.analysis.known import contradictions_by_refit
 from ici_pymc.analysis.trust.split import split_test
 from ici_pymc.families.outages.analysis import changes, held_out, refits
+from ici_pymc.families.outages.analysis.blocks import quiet_borders
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.system.known import KnownLinks
@@ -59,9 +60,14 @@ def test_a_long_log_is_scored_on_a_sample_of_its_blocks(town_result, monkeypatch
     whole = split_test(model, refits.SHORT, 1)
     held = (1 - held_out.SPLIT_SEEN_SHARE) * len(model.timeline.outages.start)
     monkeypatch.setattr(held_out, "MOST_SCORED", held / 2.9)
-    sample = split_test(model, refits.SHORT, 1)
-    assert sample.held == whole.held == 12 and sample.passed
-    assert sample.gain / whole.gain == pytest.approx(1 / 3, abs=0.12)
+    samples = []
+    for first in range(3):  # every third block, from each of the first three on
+        monkeypatch.setattr(
+            held_out, "quiet_borders", lambda *given, first=first: quiet_borders(*given)[first:]
+        )
+        samples.append(split_test(model, refits.SHORT, 1))
+    assert all(sample.held == whole.held == 12 and sample.passed for sample in samples)
+    assert sum(sample.gain for sample in samples) == pytest.approx(whole.gain, rel=0.12)
 
 
 def test_the_checks_name_what_the_model_lacks(town_result):
