@@ -54,13 +54,16 @@ def test_rows_of_one_asset_and_record_are_joined_over_less_than_ten_minutes(seed
 @pytest.mark.parametrize(
     ("first", "second", "joined"),
     [
-        ((5, 5, UNKNOWN), (9, 30, RESTORED), (5, 30, RESTORED)),
+        ((5, 5, UNKNOWN), (9, 60, RESTORED), (5, 60, RESTORED)),
+        ((5, 5, UNKNOWN), (30, 32, RESTORED), (5, 5, UNKNOWN)),  # the blank one may have lasted
         ((5, 8, RESTORED), (9, 9, UNKNOWN), (5, 5, UNKNOWN)),
-        ((5, 30, RESTORED), (9, 9, UNKNOWN), (5, 30, RESTORED)),
+        ((5, 60, RESTORED), (9, 9, UNKNOWN), (5, 60, RESTORED)),
         ((5, 8, RESTORED), (9, 99, OPEN), (5, 99, OPEN)),
     ],
 )
-def test_a_joined_outage_ends_as_its_latest_row_does(first, second, joined):
+def test_a_joined_outage_ends_as_its_latest_row_does_unless_that_is_a_brief_trip(
+    first, second, joined
+):
     assert rows_of(in_minutes([100], [(0, *first), (0, *second)])) == ((0, *joined),)
 
 
@@ -76,12 +79,12 @@ def test_a_cut_joins_no_further_rows(seed, stop):
 
 
 @given(seeds)
-def test_a_shift_joins_only_the_rows_that_it_brings_together(seed):
-    """Those are each asset's last and first."""
+def test_a_shift_joins_only_the_rows_that_it_makes_overlap(seed):
+    """Only an asset's last and first can."""
     line = in_minutes([1_010], random_rows(seed, [RESTORED, RESTORED, UNKNOWN]))
     moved = shifted(line, 10, np.random.default_rng(seed)).timeline
     assert set(np.diff(line.outages.first_row) - np.diff(moved.outages.first_row)) <= {0, 1}
-    assert shortest_pause(moved) >= 10
+    assert moved.reclosed == 0
 
 
 @pytest.mark.parametrize("unlogged", [False, True])
