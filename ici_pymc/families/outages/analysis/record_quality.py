@@ -1,6 +1,6 @@
 """What a fit learned about its log of outages as a record, in figures and in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +51,7 @@ def _lost_share(model: OutageModel, drawn: list[np.ndarray]) -> Share:
     return Share(float(shares.mean()), *np.quantile(shares, [0.025, 0.975]).tolist())
 
 
-def _scatter(model: OutageModel, values: list[Values]) -> list[StampScatter]:
+def _scatter(model: OutageModel, values: Sequence[Values]) -> list[StampScatter]:
     """Of starts and of ends, each the median over the draws."""
     share, *scales = np.array([model.records.errors(one) for one in values]).T
     if not model.records.fills_in:  # then the scales are those of two stamps' difference

@@ -42,7 +42,7 @@ def shifted(line: Timeline, longest_delay: int, rng: np.random.Generator) -> Shi
     start = np.where(rows.start < line.lead_in, rows.start, start)
     # An outage that was open at the end would, once moved, take up all the rest of its record.
     state = np.where(rows.state == OPEN, UNKNOWN, rows.state)
-    columns = rows.node, start, start + rows.last - rows.start, state
-    moved = line.with_rows(*(column[start <= rows.until] for column in columns))
+    end, kept = start + rows.last - rows.start, start <= rows.until
+    moved = line.with_rows(rows.node[kept], start[kept], end[kept], state[kept])
     shifts = shift(np.arange(line.n_nodes), typical)
     return ShiftedOutages(shifts, float(period[typical]), longest_delay, moved)

@@ -76,8 +76,8 @@ def agreed(drawn: Sequence[np.ndarray], margin: int) -> Iterator[Unlogged]:
             probability = len(np.unique(draw[rows[same]])) / len(drawn)
             if probability >= LEAST_LISTED:
                 left &= ~same
-                times = (round(np.median(ticks[same])) for ticks in (start, end))
-                yield Unlogged(int(node), *times, probability)
+                out, back = (round(np.median(ticks[same])) for ticks in (start, end))
+                yield Unlogged(int(node), out, back, probability)
 
 
 def _witnesses(
