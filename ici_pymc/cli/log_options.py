@@ -32,6 +32,10 @@ _OPTIONS = {
         "COLUMN=VALUE",
         "Keep only such rows. Also != < <= > >= ~ (contains) !~. May be repeated.",
     ),
+    "planned": (
+        "COLUMN=VALUE",
+        "Such rows are planned work: felt by dependants, but no damage. Written as --where is.",
+    ),
     "skip_bad_rows": (None, "Leave out rows that cannot be read, and list them."),
     "names_only": (None, "Take no coordinates, sector, kind or customers from the rows."),
     "observed_from": ("TIME", "When the log's observation began. Earlier failures are left out."),
@@ -46,7 +50,9 @@ _OPTIONS = {
     "format": ("long|wide|netinf|failures", "The log's layout, where it is not recognised."),
 }
 # A column's flag is repeated where several logs call it differently.
-_REPEATED = ("where", "sheet", "down_at", *(name for name in _OPTIONS if name.endswith("_column")))
+_REPEATED = {"where", "planned", "sheet", "down_at"} | {
+    n for n in _OPTIONS if n.endswith("_column")
+}
 PANEL = "Reading the log"
 
 

@@ -22,10 +22,11 @@ RESULT_ZONE = "results give times in"  # absent where the log's own clock is kep
 UNREAD_END = "ends, not read"  # a column of restorations or durations that the model has no use for
 PERIOD = "failures from"  # the first and the last date
 NODE_TABLE = "node table"  # where it was made from the rows
+PLANNED_WORK = "planned work"  # how many rows are
 CASCADE_GAP_USED, STEP_GAP_USED = "cascade gap", "step gap"
 
 RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what a log says of a failure's end
-PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp", "file")  # of `Cascades`
+PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp", "file", "planned")
 UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
@@ -167,6 +168,7 @@ class Cascades:
     node_table: Nodes | None = None  # what the log's rows say of the nodes, where none was given
     spec: ModelSpec | None = None  # the model that `read_cascades` settled on, which a fit keeps
     file: np.ndarray | None = None  # per failure of several logs, an index into `reading.files`
+    planned: np.ndarray | None = None  # per failure, where the log was read with `planned`
 
     @classmethod
     def from_events(
@@ -182,6 +184,7 @@ class Cascades:
         row: np.ndarray | None = None,
         stamp: np.ndarray | None = None,
         file: np.ndarray | None = None,
+        planned: np.ndarray | None = None,
         **others: Any,
     ) -> "Cascades":
         """Cascades from failures in any order. Times are taken as they are."""
@@ -199,6 +202,7 @@ class Cascades:
             row=None if row is None else np.asarray(row)[order],
             stamp=None if stamp is None else stamp[order],
             file=None if file is None else file[order],
+            planned=None if planned is None else planned[order],
             **others,
         )
 
@@ -226,6 +230,11 @@ class Cascades:
     def is_first(self) -> np.ndarray:
         """Per failure, whether it opened its cascade. The model takes these as given."""
         return self.time == self.origin
+
+    @property
+    def is_planned(self) -> np.ndarray:
+        """Per failure, whether it is planned work."""
+        return np.zeros(len(self.node), bool) if self.planned is None else self.planned
 
     @cached_property
     def last(self) -> np.ndarray:
@@ -256,7 +265,8 @@ class Cascades:
         return (file or "The log") + ("" if self.row is None else f", row {self.row[at]}")
 
     def to_frame(self) -> pd.DataFrame:
-        """`cascade,node,step` (or `time`), with restorations and the time observed if known."""
+        """`cascade,node,step` (or `time`), with restorations, the time observed and planned work
+        if known."""
         frame = pd.DataFrame(
             {
                 "cascade": np.array(self.names, dtype=object)[self.cascade],
@@ -275,7 +285,7 @@ class Cascades:
                 column = pd.Series(values).where(np.isfinite(values))
                 whole = "int64" if values is self.time else "Int64"
                 frame[name] = column if self.continuous else column.astype(whole)
-        return frame
+        return frame if self.planned is None else frame.assign(planned=self.planned)
 
 
 def keep_failures(cascades: Cascades, keep: np.ndarray) -> Cascades:

@@ -42,6 +42,7 @@ class Events:
     part: np.ndarray | None = None  # of several logs, an index into `parts`
     parts: tuple[str, ...] = ()
     node_table: Nodes | None = None
+    planned: np.ndarray | None = None
 
     def place(self, at: int | np.integer, short: bool = False) -> str:
         """A failure's file and row. `short` leaves out the file where there is only one."""
@@ -202,6 +203,7 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         node_table=events.node_table,
         stamp=None if events.kind == "step" else events.time[runs.event],
         file=None if events.part is None else events.part[runs.event],
+        planned=_planned(events, whole, runs),
         site=None if events.sites is None else events.sites[1][whole.event[whole.opens]],
     )
 
@@ -261,6 +263,14 @@ def _merged(first: np.ndarray, restored: np.ndarray) -> tuple[np.ndarray, np.nda
     latest = restored.copy()
     np.maximum.at(latest, first[~kept], restored[~kept])
     return kept, latest[kept]
+
+
+def _planned(events: Events, whole: _Runs, kept: _Runs) -> np.ndarray | None:
+    """Per failure that is kept, whether it or a duplicate of it is marked."""
+    if events.planned is None:
+        return None
+    first = whole.event[_first_alike(whole.cascade, whole.time, events.node[whole.event])]
+    return np.isin(kept.event, first[events.planned[whole.event]])
 
 
 def _without_repeats(

@@ -1,4 +1,4 @@
-"""The language of `--where` and `--down-at`: a column, a comparison and a value."""
+"""The language of `--where`, `--planned` and `--down-at`: a column, a comparison and a value."""
 
 import re
 from collections.abc import Sequence
@@ -22,14 +22,14 @@ class Condition(NamedTuple):
     value: str
 
 
-def parse_condition(text: str, headers: Sequence[str] | None = None) -> Condition:
+def parse_condition(text: str, flag: str, headers: Sequence[str] | None = None) -> Condition:
     """A header may hold a sign itself, as "Out >5 min" does, so the table's headers come first.
 
     Without them, only what no table could make sense of is refused.
     """
     readings = [_split(text, sign) for sign in _SIGN.finditer(text) if text[: sign.start()].strip()]
     if not readings:
-        raise _not_understood(text)
+        raise _not_understood(text, flag)
     names = {fold(header) for header in headers or ()}
     found = next((reading for reading in readings if fold(reading.column) in names), readings[0])
     if headers is None:
@@ -40,7 +40,7 @@ def parse_condition(text: str, headers: Sequence[str] | None = None) -> Conditio
     is_doubled = found.sign not in ("=", "!=") and found.value[:1] in tuple("=<>~")
     joined = re.search(r"(?i)(?:\s(?:and|or)\s|[&|,;])\s*([^=<>~!]+)[=<>~!]", found.value)
     if is_cut or is_blank or is_doubled or (joined and fold(joined[1]) in names):
-        raise _not_understood(text)
+        raise _not_understood(text, flag)
     return found
 
 
@@ -57,8 +57,8 @@ def _split(text: str, sign: re.Match[str]) -> Condition:
     return Condition(text[: sign.start()].strip(), _SPELLINGS.get(spelled, spelled), value)
 
 
-def _not_understood(text: str) -> InputError:
+def _not_understood(text: str, flag: str) -> InputError:
     return InputError(
-        f"--where takes a column, one of = != < <= > >= ~ (contains) !~, and a value, not "
+        f"{flag} takes a column, one of = != < <= > >= ~ (contains) !~, and a value, not "
         f"{text!r}. Repeat the flag for each condition."
     )

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.logs.cascades import PERIOD, RESULT_ZONE, TIME_KIND
+from ici_pymc.logs.cascades import PERIOD, PLANNED_WORK, RESULT_ZONE, TIME_KIND
 from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.aliases import read_aliases
 from ici_pymc.readers.attributes import node_table_of
@@ -71,6 +71,13 @@ def events_of(parts: list[Part], context: Context) -> Events:
         choices[PERIOD] = " to ".join(scale.spelled(time, options.zone()) for time in ends)
         if scale.is_absolute or options.timezone:
             choices[RESULT_ZONE] = "UTC"
+    if events.planned is not None:
+        check_takes_planned(spec)
+        if events.planned.all():
+            raise InputError(
+                f"{reading.source}: --planned marks every row, which leaves no outage to explain."
+            )
+        choices[PLANNED_WORK] = f"{events.planned.sum():,} of {len(events.node):,} rows"
     if context.wants_attributes:
         attributes = [part.attributes for part in parts]
         nodes, used, notes = node_table_of(attributes, events.nodes, spec, reading.source)
@@ -87,6 +94,14 @@ def events_of(parts: list[Part], context: Context) -> Events:
         )
     reading = replace(reading, choices=reading.choices | choices, notes=(*reading.notes, *notes))
     return replace(events, reading=reading)
+
+
+def check_takes_planned(spec: ModelSpec) -> None:
+    if spec.mechanism != "supply":
+        raise InputError(
+            f"Model {spec.name!r} does not take --planned. Use --model outages, or leave those "
+            "rows out with --where."
+        )
 
 
 def read_parts(tables: Iterable[Table], context: Context) -> list[Part]:

@@ -15,7 +15,7 @@ from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.choice.by_cascades import paper_or_utility
 from ici_pymc.readers.choice.reading import read_and_choose
 from ici_pymc.readers.choice.record import NO_SETTINGS, Choice, FitSettings
-from ici_pymc.readers.events import LogSource, read_events
+from ici_pymc.readers.events import LogSource, check_takes_planned, read_events
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
@@ -230,6 +230,8 @@ def _changed(
 
 def _adopted(cascades: Cascades, spec: ModelSpec, nodes: Nodes | None) -> Cascades:
     """The same failures, with the nodes numbered as in the system."""
+    if cascades.planned is not None:
+        check_takes_planned(spec)
     if cascades.continuous != spec.timing.continuous:
         raise InputError(
             f"These cascades are in {'continuous time' if cascades.continuous else 'steps'}, but "

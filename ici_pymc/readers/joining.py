@@ -67,6 +67,7 @@ def joined_events(tables: Sequence[Events], reading: Reading) -> Events:
         "part",
         "state",
         "hazard",
+        "planned",
         "restored",
         "observed_from",
         "observed_until",
@@ -98,7 +99,8 @@ def note_of_holes(tables: Sequence[Events]) -> list[str]:
 
 
 def without_overlaps(events: Events) -> Events:
-    """Of rows that several parts hold, the first part's stay. Any of them may know the end."""
+    """Of rows that several parts hold, the first part's stay. Any of them may know the end,
+    or that it was planned."""
     assert events.part is not None
     spans = pd.Series(events.time).groupby(events.part).agg(["min", "max"])
     starts, ends = np.sort(spans["min"]) - 60, np.sort(spans["max"]) + 60
@@ -128,6 +130,10 @@ def without_overlaps(events: Events) -> Events:
         restored = events.restored.copy()
         restored[at[is_shared]] = known.fillna(np.inf).to_numpy()[is_shared]
         events = replace(events, restored=np.maximum(restored, events.time))
+    if events.planned is not None:
+        planned = events.planned.copy()
+        planned[at] = np.isin(same, same[planned[at]])
+        events = replace(events, planned=planned)
     dropped = np.zeros(len(events.node), bool)
     dropped[at[repeats]] = True
     return leave_out(events, dropped, OVERLAP)

@@ -17,6 +17,7 @@ from ici_pymc.readers.formats.typed import cell_text
 
 Duration = str | float | datetime.timedelta
 Instant = str | float | datetime.date
+Conditions = str | Sequence[str] | Mapping[str, Any]
 
 SECONDS = {
     name: seconds
@@ -60,7 +61,7 @@ class LogOptions:
     site_column: str | None = None
     cascade_gap: Duration | None = None
     step_gap: Duration | None = None
-    where: str | Sequence[str] | Mapping[str, Any] = ()
+    where: Conditions = ()
     timezone: str | None = None
     date_order: str | None = None
     restored_column: str | None = None
@@ -81,6 +82,7 @@ class LogOptions:
     aliases: Any = None  # a table of `alias,node`, or a dict
     skip_bad_rows: bool = False
     names_only: bool = False  # no node table is made from the rows
+    planned: Conditions = ()  # the rows that are planned work
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -99,9 +101,10 @@ class LogOptions:
             "a".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):
             raise InputError(f"--encoding: {self.encoding!r} is not a known encoding.") from None
-        object.__setattr__(self, "where", self.where or ())
+        for name in CONDITION_OPTIONS:
+            object.__setattr__(self, name, getattr(self, name) or ())
         # A bad setting is refused before a long file is read.
-        _ = self.gaps(), self.conditions(), self.zone()
+        _ = self.gaps(), [self.conditions(name) for name in CONDITION_OPTIONS], self.zone()
 
     @property
     def is_default(self) -> bool:
@@ -134,16 +137,16 @@ class LogOptions:
             _seconds(self.step_gap, "step_gap", unit),
         )
 
-    def conditions(self, headers: Sequence[str] | None = None) -> list[Condition]:
-        """The filters of `where`, as they read beside a table's headers."""
-        if isinstance(self.where, Mapping):
+    def conditions(self, option: str, headers: Sequence[str] | None = None) -> list[Condition]:
+        """Those of "where" or of "planned", as they read beside a table's headers."""
+        if isinstance(given := getattr(self, option), Mapping):
             return [
                 Condition(str(column), "=", cell_text(value))
-                for column, values in self.where.items()
+                for column, values in given.items()
                 for value in (values if isinstance(values, list | tuple | set) else [values])
             ]
-        texts = [self.where] if isinstance(self.where, str) else self.where
-        return [parse_condition(str(text), headers) for text in texts]
+        texts = [given] if isinstance(given, str) else given
+        return [parse_condition(str(text), flag(option), headers) for text in texts]
 
     def zone(self) -> datetime.tzinfo | None:
         if self.timezone is None:
@@ -160,6 +163,7 @@ class LogOptions:
 
 
 COLUMN_OPTIONS = tuple(f.name for f in fields(LogOptions) if f.name.endswith("_column"))
+CONDITION_OPTIONS = "where", "planned"
 
 
 def named_zone(name: str) -> datetime.tzinfo | None:

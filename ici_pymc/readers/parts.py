@@ -27,7 +27,7 @@ from ici_pymc.readers.columns.of_logs import (
 )
 from ici_pymc.readers.columns.of_times import is_duration, time_role
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
-from ici_pymc.readers.shapes.filters import Misses, filtered
+from ici_pymc.readers.shapes.filters import Misses, columns_in_conditions, filtered, planned_in
 from ici_pymc.readers.shapes.lists import note_of_lists, split_names
 from ici_pymc.readers.shapes.snapshots import may_hold_counts, warn_if_snapshots
 from ici_pymc.readers.shapes.states import DOWN, may_hold_states, read_states, state_column
@@ -137,8 +137,7 @@ def needed_columns(start: Table, context: Context) -> Collection[int]:
     needed = choose_columns(start, options, spec, context.nodes, state).used
     if context.wants_attributes:
         needed |= set(attribute_columns(start, spec, needed - {state}).values())
-    for condition in options.conditions(start.headers):
-        needed.add(start.require(start.among(condition.column, "--where"), "--where"))
+    needed |= columns_in_conditions(start, options)
     is_open = options.state_column is None and options.format != "failures"
     return needed | {
         number
@@ -164,10 +163,8 @@ def _melted(
     table: Table, options: LogOptions, context: Context
 ) -> tuple[Table, LogOptions, list[str]]:
     label, notes = wide_label(table, options), []
-    filters = options.conditions(table.headers)
     named = [context.spec.leak.hazard, options.site_column]
-    named += [table.among(condition.column, "--where") for condition in filters]
-    numbers = {table.named(name) for name in named if name}
+    numbers = {table.named(name) for name in named if name} | columns_in_conditions(table, options)
     numbers |= {OBSERVED_FROM.find(table), OBSERVED_UNTIL.find(table)}
     carried = sorted(n for n in numbers if n is not None and n != label)  # they describe a cascade
     if remarks := [n for n in remark_columns(table, context.nodes) if n not in (label, *carried)]:
@@ -239,6 +236,7 @@ def _part_in(table: Table, columns: LogColumns, context: Context, misses: Misses
         observed_until=values.get("until"),
         hazard=hazard,
         state=state,
+        planned=planned_in(table, options, misses) if options.planned else None,
         cascade_gap=cascade_gap,
         step_gap=step_gap,
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.logs.cascades import PERIOD, TIME_KIND, Cascades, Reading
+from ici_pymc.logs.cascades import PER_FAILURE, PERIOD, TIME_KIND, Cascades, Reading
 from ici_pymc.logs.grouping import Events, group_events, joined_left_out
 from ici_pymc.logs.retiming import files_by_row
 from ici_pymc.readers.file_names import files_of
@@ -21,6 +21,8 @@ from ici_pymc.system.spec import Timing
 def joined_cascades(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
     """`new` has the nodes of `old` first. Cascades that meet across the two are grouped anew."""
     old, new = (_with_files(log) for log in (replace(old, nodes=new.nodes), new))
+    if old.planned is not None or new.planned is not None:
+        old, new = (replace(log, planned=log.is_planned) for log in (old, new))
     reading = _joined_reading(old.reading, new.reading)
     new = replace(new, file=files_by_row(new) + len(old.reading.files))
     group = _meetings(old, new, timing)
@@ -162,6 +164,7 @@ def _regrouped(pieces: tuple[Cascades, Cascades], group: np.ndarray, timing: Tim
         observed_from=began[both.cascade] if timing.streams else None,
         observed_until=until[both.cascade],
         hazard=None if both.hazard is None else both.hazard[both.cascade],
+        planned=both.planned,
         cascade_gap=cascade_gap,
         step_gap=step_gap,
         part=both.file,
@@ -183,7 +186,7 @@ def _appended(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
         parts = getattr(old, field), getattr(new, field)
         return None if any(part is None for part in parts) else np.concatenate(parts)
 
-    fields = ("node", "time", "restored", "end", "hazard", "began", "row", "stamp", "site", "file")
+    fields = {*PER_FAILURE, "end", "hazard", "began", "site"} - {"cascade"}
     joined = replace(
         new,
         names=old.names + tuple(names),
@@ -206,7 +209,8 @@ def _identities(cascades: Cascades) -> list[tuple[Any, bytes, bytes]]:
 
 
 def _content(cascades: Cascades) -> list[bytes]:
-    return [getattr(cascades, name).tobytes() for name in ("node", "time", "restored", "end")]
+    names = "node", "time", "restored", "end", "is_planned"
+    return [getattr(cascades, name).tobytes() for name in names]
 
 
 def _refuse_twins(old: Cascades, new: Cascades) -> None:

@@ -101,6 +101,7 @@ class Leak(_Table):
     shocks: bool = False  # a factor per cascade
     storms: bool = False  # with both of those: rare shocks that find each node weak in another way
     cycles: bool = False  # by hour, weekday and season; loss of supply only
+    districts: bool = False  # without coordinates, learn which assets a storm reaches; the same
     hazard: str | None = None  # a numeric column of the log, one value per cascade
     exposure: str | None = None  # a numeric column of the node table
     median: float | None = None  # of its prior
@@ -208,6 +209,7 @@ class ModelSpec(_Table):
             unsupported = {
                 '[needs] (set mechanism = "supply")': self.needs != Needs(),
                 'leak.cycles (set mechanism = "supply")': leak.cycles,
+                'leak.districts (set mechanism = "supply")': leak.districts,
                 'records.clock_error (set mechanism = "supply")': records.clock_error,
                 'records.unlogged (set mechanism = "supply")': records.unlogged,
             }

@@ -57,6 +57,8 @@ def choose_by_columns(
 ) -> Choice | None:
     """None for what may be cascades. The context has the model `utility`."""
     options, nodes = context.options, context.nodes
+    if options.planned and not settings.needing_cascades(options):
+        return Choice("outages", "--planned marks planned work")
     if settings.needing_steps:
         return None
     with warnings.catch_warnings(action="ignore", category=ICIWarning):  # they come again

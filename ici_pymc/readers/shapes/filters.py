@@ -1,4 +1,4 @@
-"""The rows that `--where` keeps."""
+"""The rows that `--where` keeps, and those that `--planned` marks."""
 
 import operator
 import re
@@ -15,7 +15,7 @@ from ici_pymc.readers.columns.numbers import is_open, mark_of_counts, parse_numb
 from ici_pymc.readers.columns.of_times import content_kind, is_duration, time_role
 from ici_pymc.readers.columns.of_zones import zone_column
 from ici_pymc.readers.conditions import RANGES, Condition
-from ici_pymc.readers.options import SECONDS, LogOptions
+from ici_pymc.readers.options import CONDITION_OPTIONS, SECONDS, LogOptions, flag
 from ici_pymc.readers.sifting import sifted
 from ici_pymc.readers.table import Column, Table
 from ici_pymc.readers.text import TEXT, fold_label, listing, matches
@@ -27,21 +27,49 @@ _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": ope
 _WITH_UNIT = r"^(.*\d) ?([A-Za-z%°]+)$"
 
 type Misses = dict[Condition, str]  # the values that no row has, each with a sentence to say so
+type Texts = dict[tuple[int, bool], list[Condition]]  # by column, and whether they are wanted
 
 
-def filtered(table: Table, options: LogOptions) -> tuple[Table, Misses]:
-    """The rows that meet the filters on every column.
+def columns_in_conditions(table: Table, options: LogOptions) -> set[int]:
+    return {n for option in CONDITION_OPTIONS for n, _ in _by_column(table, options, option)}
 
-    Several wanted texts for one column are alternatives. Every limit must hold.
-    """
-    texts: dict[tuple[int, bool], list[Condition]] = {}
+
+def _by_column(table: Table, options: LogOptions, option: str) -> list[tuple[int, Condition]]:
+    return [
+        (table.require(table.among(condition.column, flag(option)), flag(option)), condition)
+        for condition in options.conditions(option, table.headers)
+    ]
+
+
+def _texts_and_limits(
+    table: Table, options: LogOptions, option: str
+) -> tuple[Texts, list[tuple[int, Condition]]]:
+    """Several wanted texts for one column are alternatives. All else must hold."""
+    texts: Texts = {}
     limits = []
-    for condition in options.conditions(table.headers):
-        number = table.require(table.among(condition.column, "--where"), "--where")
+    for number, condition in _by_column(table, options, option):
         if condition.sign in RANGES:
             limits.append((number, condition))
         else:
             texts.setdefault((number, condition.sign[0] != "!"), []).append(condition)
+    return texts, limits
+
+
+def planned_in(table: Table, options: LogOptions, misses: Misses) -> np.ndarray:
+    """Per row, whether it is planned work."""
+    texts, limits = _texts_and_limits(table, options, "planned")
+    meets = np.ones(len(table), bool)
+    for (number, wanted), conditions in texts.items():
+        column = table.column(number)
+        meets &= (holds_any(column, conditions, misses, "--planned") == wanted)[column.codes]
+    for number, limit in limits:
+        meets &= _within(table, number, limit, options, "--planned")
+    return meets
+
+
+def filtered(table: Table, options: LogOptions) -> tuple[Table, Misses]:
+    """The rows that meet the filters on every column."""
+    texts, limits = _texts_and_limits(table, options, "where")
     misses: Misses = {}
     whole, kept = table, np.ones(len(table), bool)
     for (number, wanted), conditions in texts.items():
@@ -51,7 +79,9 @@ def filtered(table: Table, options: LogOptions) -> tuple[Table, Misses]:
         kept &= meets
     for number, condition in limits:  # last, as the rows that are gone need not hold a number
         if len(table):
-            within = partial(_within, number=number, limit=condition, options=options)
+            within = partial(
+                _within, number=number, limit=condition, options=options, flag="--where"
+            )
             table, meets = sifted(table, within, options)
             table = _without(table, table.column(number), ~meets)
     return table, misses
@@ -107,7 +137,9 @@ def _amounts(column: Column, options: LogOptions) -> tuple[np.ndarray, str]:
     return parse_numbers(column, options.decimal), counts.index[0]
 
 
-def _within(table: Table, number: int, limit: Condition, options: LogOptions) -> np.ndarray:
+def _within(
+    table: Table, number: int, limit: Condition, options: LogOptions, flag: str
+) -> np.ndarray:
     column, compare = table.column(number), _COMPARISONS[limit.sign]
     missing, kind = is_open(column), content_kind(table, number)
     if missing.all():
@@ -118,13 +150,13 @@ def _within(table: Table, number: int, limit: Condition, options: LogOptions) ->
         unit = options.duration_unit or header_unit(column.header) or ""
         bound = spelled_seconds(limit.value + unit * is_bare)
         if np.isnan(bound):
-            raise InputError(f"--where: {limit.value!r} is not a duration such as 5min or 2h.")
+            raise InputError(f"{flag}: {limit.value!r} is not a duration such as 5min or 2h.")
         return compare(read_durations(column, options, None), bound)[column.codes]
     is_time = kind in ("stamp", "date", "clock") or (time_role(column.header) and not is_bare)
     if not is_time:
         if kind == "text" and not matches(column.values, r".*\d.*").any():
-            column.fail(np.argmin(missing), f"is not a number or a time, for --where {limit.sign}.")
-        return compared(column, limit, options, "--where")[column.codes]
+            column.fail(np.argmin(missing), f"is not a number or a time, for {flag} {limit.sign}.")
+        return compared(column, limit, options, flag)[column.codes]
     filled = pc.if_else(missing, column.values[int(np.argmin(missing))], column.values)
     zone = None if kind == "clock" else zone_column(table, column.header)
     own_unit = options.time_unit if kind == "number" and options.time_unit in SECONDS else None
@@ -132,7 +164,7 @@ def _within(table: Table, number: int, limit: Condition, options: LogOptions) ->
     times = read_times(
         [(replace(column, values=filled),)], options, [None if zone is None else table.column(zone)]
     )
-    start, end = read_bound(limit.value, times.scale, options, "--where")
+    start, end = read_bound(limit.value, times.scale, options, flag)
     if end > start and limit.sign in ("<=", ">"):  # a date alone is the whole day
         compare, start = _COMPARISONS["<" if limit.sign == "<=" else ">="], end
     return compare(times.values[0], start) & ~missing[column.codes]

@@ -140,7 +140,7 @@ def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
     if not (down == 0).any():
         return False
     if not (down == 1).any():  # "OK" may be Oklahoma, and --where may have picked the failures
-        filters = options.conditions(table.headers)
+        filters = options.conditions("where", table.headers)
         is_filtered = any(table.named(name) == number for name, _, _ in filters)
         is_plain = matches(column.values, r"0([.,]0*)?|false").all()
         return bool(is_plain) and not is_filtered and STATE.rank(column.header) == 0

@@ -1,4 +1,4 @@
-"""What each outage is put down to: the loss of a need, a storm, or everyday damage.
+"""What each outage is put down to: the loss of a need, a storm, damage, or planned work.
 
 The shares are the likelihood's own, so they weigh how an outage ended as well as how it began.
 """
@@ -22,8 +22,8 @@ from ici_pymc.families.outages.model.needs import BACKUP, EMPTY, FOLLOWS, KIND, 
 from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.posterior import Posterior
 
-DAMAGE, STORM = -1, -2  # in place of the row of a cause
-UNLOGGED = -3  # likewise, less the number of the provider whose outage has no row
+DAMAGE, STORM, PLANNED = -1, -2, -3  # in place of the row of a cause
+UNLOGGED = -4  # likewise, less the number of the provider whose outage has no row
 NEGLIGIBLE = 5e-4
 FOLLOWING = np.flatnonzero(FOLLOWS).tolist()  # kinds of need
 
@@ -33,10 +33,9 @@ type Cause = tuple[int, int, tuple[int, ...]]  # the row, its cause's row, and t
 def outage_causes(fit: Posterior, rows: np.ndarray, n_draws: int = 200) -> pd.DataFrame:
     """A line per possible cause of these rows of the timeline, in their order, likeliest first.
 
-    `cause_row` is DAMAGE, STORM, or the provider's outage with which a need was lost, which may be
-    UNLOGGED. `providers`
-    are the numbers of all who share that need. A `row`'s `probability` sums to 1, but for
-    negligible causes, and `low` to `high` holds 95% of the draws.
+    `cause_row` is DAMAGE, STORM, PLANNED, or the provider's outage with which a need was lost,
+    which may be UNLOGGED. `providers` are the numbers of all who share that need. A `row`'s
+    `probability` sums to 1, but for negligible causes, and `low` to `high` holds 95% of the draws.
     """
     model, draws = model_of(fit), fit.draws(n_draws)
     shares: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(len(draws)))
@@ -65,9 +64,11 @@ def shares_of(
         own = np.array(values["needs"][node], float)
         log_gain(node, own, given, buffers)
         storm = hazards.weakness[node] * hazards.storm[mine]
-        weights = [w * buffers.unforced[mine] for w in (given.background[mine] - storm, storm)]
+        is_planned = given.rows.planned[mine] > 0
+        unforced = buffers.unforced[mine] * ~is_planned
+        weights = [(given.background[mine] - storm) * unforced, storm * unforced, 1.0 * is_planned]
         causes: list[tuple[np.ndarray, tuple[int, ...]]]
-        causes = [(np.full(len(mine), kind), ()) for kind in (DAMAGE, STORM)]
+        causes = [(np.full(len(mine), kind), ()) for kind in (DAMAGE, STORM, PLANNED)]
         slots = np.flatnonzero(own[:, 0] != NONE).tolist()
         for slot in slots:
             if len(slots) > 1:  # otherwise `buffers` describes this need already

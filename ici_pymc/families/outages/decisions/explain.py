@@ -3,7 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.outages.analysis.causes import DAMAGE, STORM, UNLOGGED, outage_causes
+from ici_pymc.families.outages.analysis.causes import (
+    DAMAGE,
+    PLANNED,
+    STORM,
+    UNLOGGED,
+    outage_causes,
+)
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.analysis.events import Events, shown_times
 from ici_pymc.families.outages.model.likelihood import log_gain, row_inputs_for
@@ -30,13 +36,13 @@ def event_causes(fit: Posterior, events: Events, event: int) -> pd.DataFrame:
     line, names = events.timeline, np.array(fit.system.nodes.names, object)
     rows, found = line.outages, outage_causes(fit, events.rows(event))
     row, cause = found["row"].to_numpy(int), found["cause_row"].to_numpy(int)
-    provider, unlinked = np.maximum(cause, 0), [cause == DAMAGE, cause == STORM]
+    provider, unlinked = np.maximum(cause, 0), [cause == k for k in (DAMAGE, STORM, PLANNED)]
     source = np.where(cause <= UNLOGGED, UNLOGGED - cause, rows.node[provider])
     return pd.DataFrame(
         {
             "node": names[rows.node[row]],
             "time": shown_times(line, rows.start[row]),
-            "cause": np.select(unlinked, ["damage", "storm"], names[source]),
+            "cause": np.select(unlinked, ["damage", "storm", "planned"], names[source]),
             "cause_time": shown_times(line, np.where(cause < 0, -1, rows.start[provider])),
             **found[["probability", "low", "high"]],
             "need": [" or ".join(names[list(providers)]) for providers in found["providers"]],

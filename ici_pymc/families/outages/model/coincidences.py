@@ -18,7 +18,7 @@ TIE_WEIGHT = 4.0  # a shared stamp says this much more than a mere overlap
 class Coincidences(NamedTuple):
     """Per candidate k -> j."""
 
-    explains: np.ndarray  # j's failures during an outage of k, or just after one
+    explains: np.ndarray  # j's unplanned failures during an outage of k, or just after one
     survived: np.ndarray  # k's outages that found j up, and left it so
     tied: np.ndarray  # j's failures with the same stamp as one of k's, within the clocks' reach
     lead: np.ndarray  # of those, how many more were stamped after k's than before
@@ -71,6 +71,8 @@ def _suspect(
     """Each of the asset's outages is shared out among the assets that were down at its start."""
     near, found, n_found = room[0], room[1], 0
     for row in range(rows.first_row[node], rows.first_row[node + 1]):
+        if rows.planned[row]:
+            continue
         start, total = rows.start[row], 1.0
         count = rows_within(by_time, start - linger, start + reach + 1, near)
         weight = np.zeros(count)
@@ -111,7 +113,7 @@ def _count(
             for effect in range(row, stop):
                 if rows.start[effect] > final:
                     break
-                if rows.start[effect] >= start - reach:
+                if rows.start[effect] >= start - reach and not rows.planned[effect]:
                     counts[0, link] += effect >= explained
                     explained = max(explained, effect + 1)
                     if rows.start[effect] <= start + reach and effect >= tied:

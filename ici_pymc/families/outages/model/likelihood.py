@@ -13,6 +13,11 @@ outage ends with a repair whatever the providers do.
 With a need's chance SWITCHED, a crew sets out to switch the asset that it brought down to another
 supply. If they are done before the loss has ended, that ends the outage, as a repair would. Such a
 need never holds its asset, and any failure spends its losses under way.
+
+Planned work is given, and has no chance of its own: its asset is down, and so cannot fail, and its
+dependants lose it as in any outage. Only an end that the log leaves blank has that of a repair. A
+loss has no hazard if planned work on its asset starts while it could strike. That row may be the
+loss's own doing, so neither it nor the wait for it says anything of the need.
 """
 
 import math
@@ -39,7 +44,7 @@ from ici_pymc.families.outages.model.needs import (
     count_needs,
     count_providers,
 )
-from ici_pymc.families.outages.model.timeline import Outages
+from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, Outages
 from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
 
@@ -97,6 +102,8 @@ def row_inputs_for(rows: Outages, laws: Laws, background: np.ndarray) -> RowInpu
     for row in range(len(background)):
         lasted = rows.last[row] - rows.start[row]
         outlasts[row] = _repair_tail(laws, lasted, tails)
+        if rows.planned[row] == BOTH_GIVEN:
+            continue
         if rows.state[row] == OPEN:
             repair[row] = outlasts[row]
         elif rows.state[row] != UNKNOWN:
@@ -269,8 +276,18 @@ def _clear_rows(node: int, given: RowInputs, buffers: Buffers, n_held: int) -> N
             given.repair[row],
         )
         near = span < n_held and held[span, START] <= rows.last[row] + given.laws.reach
-        if near and rows.state[row] != UNKNOWN:
+        if near and rows.state[row] != UNKNOWN and not rows.planned[row]:
             buffers.unforced[row] = _unforced(given, row, held, span, n_held)
+
+
+@kernel_part
+def work_starts(rows: Outages, row: int, high: int, first: int, final: int) -> bool:
+    """Whether planned work starts within these ticks, among the rows row:high."""
+    while row < high and rows.start[row] <= final:
+        if rows.planned[row] and rows.start[row] >= first:
+            return True
+        row += 1
+    return False
 
 
 @called_kernel
@@ -294,6 +311,8 @@ def log_gain(node: int, own: np.ndarray, given: RowInputs, buffers: Buffers) -> 
         final = min(began + most, ended + after_end, losses[loss, UNTIL])
         while ahead < high and rows.last[ahead] < tick:
             ahead += 1
+        if work_starts(rows, ahead, high, tick, final):
+            continue
         row = ahead
         while tick <= final:  # over the spells in which the asset is up
             fails = rows.start[row] if row < high else final + 1
@@ -320,11 +339,18 @@ def log_gain(node: int, own: np.ndarray, given: RowInputs, buffers: Buffers) -> 
     for row in range(low, high):
         if buffers.hazard[row] or buffers.unforced[row] != given.repair[row]:
             terms = buffers.hazard[row], buffers.weighted[row], buffers.unforced[row]
-            alone = chance_of_row(given.background[row], 0.0, 0.0, given.repair[row])
-            product *= chance_of_row(given.background[row], *terms) / alone
+            product *= chance_of_row(given.background[row], *terms) / chance_alone(given, row)
             if not 1e-100 < product < 1e100:
                 total, product = total + math.log(product), 1.0
     return total + math.log(product)
+
+
+@kernel_part
+def chance_alone(given: RowInputs, row: int) -> float:
+    """Of a row, if its asset had no needs."""
+    if given.rows.planned[row]:
+        return given.repair[row]
+    return chance_of_row(given.background[row], 0.0, 0.0, given.repair[row])
 
 
 @called_kernel
@@ -332,7 +358,7 @@ def log_alone(node: int, given: RowInputs) -> float:
     """The log chance of an asset's rows if it had no needs."""
     total, product = 0.0, 1.0
     for row in range(given.rows.first_row[node], given.rows.first_row[node + 1]):
-        product *= chance_of_row(given.background[row], 0.0, 0.0, given.repair[row])
+        product *= chance_alone(given, row)
         if product < 1e-200:
             total, product = total + math.log(product), 1.0
     return total + math.log(product)

@@ -11,7 +11,7 @@ from scipy.special import expit, logit
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.calendar import LEAD_IN, OPENING, Calendar, factors_of
 from ici_pymc.families.outages.model.need_prior import NeedPrior
-from ici_pymc.families.outages.model.needs import KINDS, LASTING, SUPPLY
+from ici_pymc.families.outages.model.needs import KINDS, LASTING, MOST_NEEDS, SUPPLY
 from ici_pymc.families.outages.model.storms import StormPrior
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.logs.cascades import RESTORED
@@ -24,6 +24,7 @@ from ici_pymc.system.system import System
 MOST_DENSITY = 0.1  # of the prior's centre
 MOST_ODDS = 3.0  # that a block's nearest asset is a provider, before the log is seen
 HORIZON_HOURS = 72.0
+ACROSS_PLACES = 4.0  # sds of their prior
 
 
 class Times:
@@ -96,7 +97,8 @@ class LossOfSupply(Part):
                 Normal("switch_shape_log", 0.7, 0.5),
             ]
         self.of_groupings: list[Normal] = []
-        if spec.needs.providers > 1:
+        self.most_providers = _most_providers(system, timeline)
+        if self.most_providers > 1:
             self.of_groupings.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
         self.of_rows: list[Normal] = []
         if spec.spread.value is None:
@@ -128,11 +130,21 @@ class LossOfSupply(Part):
         kind[self.kinds] = weights / weights.sum()
         same, other = np.exp(values.get("redundancy_log", (0.0, 0.0))).tolist()
         return NeedPrior(
-            self.system.nodes.block, self.system.spec.needs.providers, same, other, kind,
+            self.system.nodes.block, self.most_providers, same, other, kind,
             float(expit(values.get("instant_logit", -np.inf))), float(values["backup_log"]),
             float(values["variation_log"]), float(expit(values.get("switching_logit", -np.inf))),
             float(values.get("switch_log", 0.0)),
         )  # fmt: skip
+
+
+def _most_providers(system: System, timeline: Timeline) -> int:
+    """Dates do not show that two assets were down at once, nor for how long. A dependant with a
+    backup then marks its provider's long outages, and would pass for a second feed of the others.
+    A model that takes the log as it stands, or whose known links need the room, is left alone."""
+    spec, pinned = system.spec, system.candidates.target[system.constraints.pinned]
+    has_room = np.bincount(pinned, minlength=1).max() <= MOST_NEEDS
+    is_blind = timeline.hides_overlaps and spec.records.unlogged and has_room
+    return 1 if is_blind else spec.needs.providers
 
 
 class RestorationLaws(NamedTuple):
@@ -181,11 +193,15 @@ class Restoration(Part):
 
 
 class Damage(Part):
-    """hazard = asset's rate x cycles + asset's weakness x storms, in each tick"""
+    """hazard = asset's rate x cycles + asset's weakness x storms, in each tick
+
+    Without coordinates, each asset has a `place` ~ Normal(0, 1) on one axis, which storms take for
+    its position. Assets that the same storms reach come to lie together, as a district.
+    """
 
     def __init__(self, system: System, own: Timeline, timeline: Timeline) -> None:
         """The model's `own` log puts the priors on its scale; `timeline` is the one in use."""
-        n_outages, n_ticks = len(own.outages.start), own.n_ticks
+        n_outages, n_ticks = int((own.outages.planned == 0).sum()), own.n_ticks
         self.system, self.timeline, leak = system, timeline, system.spec.leak
         self.calendar, n_nodes = Calendar(timeline, factors_of(own, leak.cycles)), len(system.nodes)
         self.per_tick = 1.0 if timeline.kind == "step" else timeline.tick  # of the unit of `leak`
@@ -214,7 +230,11 @@ class Damage(Part):
             parameters += self.of_storms
             if leak.by_node:
                 parameters += _pooled("weakness", "node", n_nodes, 0.5)
-        self.parameters = parameters
+        self._coordinates = in_neighbour_units(system.nodes.points)
+        self.learns_places = bool(self.classes and leak.districts and self._coordinates is None)
+        self.parameters = (
+            parameters + [Normal("place", 0.0, 1.0, "node", n_nodes)] * self.learns_places
+        )
         self.room = (n_outages // 2 + 200) * bool(self.classes)  # the most storms in a draw
 
     def hazard_of(self, chance: float) -> float:
@@ -242,20 +262,23 @@ class Damage(Part):
         return StormPrior(
             np.exp(values.get("storm_frequency_log", nothing)),
             np.exp(values.get("storm_size_log", nothing)), self.lengths, self._log_radii,
-            self._points, weakness, float(weakness.mean()), 0, self.timeline.n_ticks,
+            self._points(values), weakness, float(weakness.mean()), 0, self.timeline.n_ticks,
         )  # fmt: skip
 
-    @cached_property
-    def _points(self) -> np.ndarray:
-        points = in_neighbour_units(self.system.nodes.points)
-        if points is None:
-            return np.empty((0, len(self.system.nodes)))
-        return np.ascontiguousarray(points.T)
+    def _points(self, values: Values) -> np.ndarray:
+        n_nodes = len(self.system.nodes)
+        if self.learns_places:  # the storms' own prior does not read them, and is given none
+            return np.asarray(values.get("place", np.zeros(n_nodes)), float)[None]
+        if self._coordinates is None:
+            return np.empty((0, n_nodes))
+        return np.ascontiguousarray(self._coordinates.T)
 
     @cached_property
     def _log_radii(self) -> np.ndarray:
         """From half the way to a near neighbour, to twice across the system."""
-        across = np.linalg.norm(np.ptp(self._points, axis=1))
+        if self.learns_places:
+            return np.log([1 / len(self.system.nodes), 2 * ACROSS_PLACES])
+        across = np.linalg.norm(np.ptp(self._points({}), axis=1))
         return np.log([0.5, max(2 * across, 1.0)])
 
 

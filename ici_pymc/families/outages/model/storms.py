@@ -1,8 +1,9 @@
-"""Storms: shared causes, each with a start, a length, a size and, with coordinates, a place.
+"""Storms: shared causes, each with a start, a length, a size and a place.
 
 They come as a Poisson process, in classes from one moment to days. A storm of size s adds
 s k(j) / sum(k) / length to the hazard of asset j in each of its ticks, times j's weakness, where
-k(j) = (1 + (distance to the centre / radius)^2)^-2. So about s assets fail.
+k(j) = (1 + (distance to the centre / radius)^2)^-2. So about s assets fail. The centre is an asset.
+The assets' points are their coordinates, or else learned places on one axis. With neither, k = 1.
 
 A draw's storms are an array of (storm, field). Those in use come first; the rest have length 0.
 """
@@ -36,7 +37,7 @@ class StormPrior(NamedTuple):
     spread: np.ndarray  # per class, the mean of the log size, which is exponential
     lengths: np.ndarray  # class c has lengths in lengths[c]:lengths[c + 1], log-uniformly
     log_radii: np.ndarray  # the range of the log radius, which is uniform
-    points: np.ndarray  # (axis, asset); no axes without coordinates
+    points: np.ndarray  # (axis, asset); no axes if storms have no place
     weakness: np.ndarray  # per asset
     mean_weakness: float
     first: int  # storms start in the ticks first:stop
@@ -183,8 +184,8 @@ def rows_within(by_time: ByTime, first: int, stop: int, found: np.ndarray) -> in
 def storm_field(
     storm_prior: StormPrior, storms: np.ndarray, rows: Outages, by_time: ByTime
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The storms' hazard before weakness: in each row's first tick, and per asset over the ticks
-    in which it stayed up."""
+    """The storms' hazard before weakness: in each unplanned row's first tick, and per asset over
+    the ticks in which it stayed up."""
     at_row, exposure = np.zeros(len(rows.start)), np.zeros(len(storm_prior.weakness))
     found, everywhere = np.empty(len(rows.start), np.int64), 0.0
     for number in range(count_storms(storms)):
@@ -205,7 +206,7 @@ def storm_field(
                 own = hazard * nearness(storm_prior, storm, rows.node[row])
                 down = min(rows.last[row] + 1, stop) - max(rows.start[row], first)
                 exposure[rows.node[row]] -= own * down
-                at_row[row] += own * (rows.start[row] >= first)
+                at_row[row] += own * (rows.start[row] >= first and not rows.planned[row])
     for node in range(len(exposure)):
         exposure[node] = max(exposure[node] + everywhere, 0.0)
     return at_row, exposure

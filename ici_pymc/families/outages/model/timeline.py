@@ -28,6 +28,8 @@ REACH_MINUTES = 10.0  # how far apart the stamps of one moment can be
 RECLOSING_MINUTES = 10.0
 AFTER_BLANK = 4  # times that, from the start of a row that has no end
 CHECKPOINT_EVERY = 32  # rows
+# What the model takes as given of a row: nothing, the start of planned work, or its end as well.
+UNPLANNED, START_GIVEN, BOTH_GIVEN = range(3)
 
 
 class Outages(NamedTuple):
@@ -40,6 +42,7 @@ class Outages(NamedTuple):
     last: np.ndarray  # the last tick in which it cannot fail again
     state: np.ndarray  # RESTORED, OPEN or UNKNOWN
     until: np.ndarray  # the last tick of its record
+    planned: np.ndarray = np.empty(0, np.int64)  # UNPLANNED, START_GIVEN or BOTH_GIVEN
 
 
 class ByTime(NamedTuple):
@@ -87,6 +90,11 @@ class Timeline:
         is_timed = self.kind in ("clock", "seconds")
         return math.ceil(RECLOSING_MINUTES * 60 / self.tick) - 1 if is_timed else 0
 
+    @property
+    def hides_overlaps(self) -> bool:
+        """Whether the stamps are dates, and most outages are over by the next one."""
+        return self.kind == "clock" and self.hour < 1 and self.presumed <= 1
+
     @cached_property
     def by_time(self) -> ByTime:
         rows = self.outages
@@ -117,13 +125,23 @@ class Timeline:
         state: np.ndarray,
         failure: np.ndarray | None = None,
         as_logged: bool = True,
+        planned: np.ndarray | None = None,
     ) -> "Timeline":
         """The same span of time with other outages, in any order. Only a RESTORED one needs an
         `end`; if that is past its record, it is open. An asset's overlapping outages are joined,
-        and `as_logged` also those that follow each other as quickly as in reclosing."""
+        and `as_logged` also those that follow each other as quickly as in reclosing. An outage
+        is planned if its first row is.
+
+        Rows that are not `as_logged` are the truth behind this log: their `failure` is their
+        number in it, or -1, and says which are planned.
+        """
         order = np.lexsort((start, node))
-        node, start, end, state = (
-            np.asarray(a, np.int64)[order] for a in (node, start, end, state)
+        if planned is None:
+            planned = np.full(len(order), UNPLANNED)
+        if not as_logged and failure is not None:
+            planned = np.append(self.outages.planned, UNPLANNED)[failure]
+        node, start, end, state, planned = (
+            np.asarray(a, np.int64)[order] for a in (node, start, end, state, planned)
         )
         until = self.borders[self.record_of(start) + 1] - 1
         state = np.where((state == RESTORED) & (end > until), OPEN, state)
@@ -150,9 +168,13 @@ class Timeline:
         again = np.append(np.where(np.diff(node) == 0, start[1:], NEVER), NEVER)[: len(node)]
         presumed = np.minimum(start + self.presumed, again - 1)
         end = np.select([state == RESTORED, state == OPEN], [last, NEVER], presumed)
+        planned = planned[kept]
+        if as_logged:
+            planned = (planned > 0) * np.where(state == UNKNOWN, START_GIVEN, BOTH_GIVEN)
+        columns = node, start, end, last, state, until, planned
         return replace(
             self,
-            outages=Outages(offsets(node, self.n_nodes), node, start, end, last, state, until),
+            outages=Outages(offsets(node, self.n_nodes), *columns),
             failure=np.full(len(kept), -1) if failure is None else failure[order][kept],
             merged=len(order) - len(kept) - int(recloses.sum()),
             reclosed=int(recloses.sum()),
@@ -162,8 +184,11 @@ class Timeline:
         """The log as it stood before tick `stop`."""
         rows, borders = self.outages, np.append(self.borders[self.borders < stop], stop)
         shorter = replace(self, borders=borders, origins=self.origins[: len(borders) - 1])
-        columns = rows.node, rows.start, rows.end, rows.state, self.failure
-        return shorter.with_rows(*(column[rows.start < stop] for column in columns))
+        columns, kept = (rows.node, rows.start, rows.end, rows.state), rows.start < stop
+        node, start, end, state = (column[kept] for column in columns)
+        return shorter.with_rows(
+            node, start, end, state, self.failure[kept], planned=rows.planned[kept]
+        )
 
 
 def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
@@ -187,7 +212,7 @@ def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
         borders[record] + np.rint(t / tick).astype(np.int64)
         for t in (time, np.where(logged, restored, time))
     )
-    durations = (end - start)[logged]
+    durations = (end - start)[logged & ~log.is_planned]
     hour = _hour(kind, tick, start, durations)
     presumed = np.median(durations) if len(durations) else PRESUMED_HOURS * hour
     hour, presumed = (like.hour, like.presumed) if like else (hour, presumed)
@@ -199,7 +224,9 @@ def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
     )
     if kind == "clock" and len(origins) == 1:
         line = replace(line, lead_in=_lead_in(start, hour))
-    return line.with_rows(log.node, start, end, state, np.arange(len(start)))
+    return line.with_rows(
+        log.node, start, end, state, np.arange(len(start)), planned=log.is_planned
+    )
 
 
 def _lead_in(start: np.ndarray, hour: float) -> int:

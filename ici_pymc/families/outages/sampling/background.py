@@ -1,5 +1,5 @@
-"""Redrawing the rates, cycles and weaknesses. Once each outage is put down to one cause, every
-effect x has the likelihood exp(count x - exposure e^x)."""
+"""Redrawing the rates, cycles, weaknesses and places. Once each outage is put down to one cause,
+every effect x has the likelihood exp(count x - exposure e^x)."""
 
 import math
 from collections.abc import Collection
@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
+from ici_pymc.families.outages.sampling.places import move_places, strikes_of
 from ici_pymc.model.parameters import Normal
+from ici_pymc.runtime.compiled import random_state
 
 ROUNDS = 3
 
@@ -27,15 +29,23 @@ def update_background(
     n_nodes, n_cells = len(hazards.rate), len(calendar.ticks)
     calm, stormy = hazards.rate[node] * hazards.cycle, hazards.weakness[node] * hazards.storm
     cause = rng.random(len(node)) * ((calm + stormy) * buffers.unforced + buffers.weighted)
-    by_calm = cause < calm * buffers.unforced
-    by_storm = ~by_calm & (cause < (calm + stormy) * buffers.unforced)
+    by_chance = line.outages.planned == 0
+    by_calm = by_chance & (cause < calm * buffers.unforced)
+    by_storm = by_chance & ~by_calm & (cause < (calm + stormy) * buffers.unforced)
     total = calm + stormy + buffers.hazard
     waited = -np.log1p(rng.random(len(node)) * np.expm1(-total)) / total  # of its first tick
+    waited *= by_chance
 
     if "weakness_effect" in priors:
         exposure = hazards.storm_exposure + np.bincount(node, waited * hazards.storm, n_nodes)
         counts = np.bincount(node, by_storm, n_nodes)
         _update_effects(values, priors, "weakness", counts, exposure, rng, fixed)
+
+    if "place" in priors and "place" not in fixed:
+        values["place"] = np.array(values["place"], float)  # the storms' prior has a view of it
+        prior, table, random = damage.storm_prior(values), values["storms"], random_state(rng)
+        strikes = strikes_of(prior, table, line.outages, line.by_time, by_storm, waited, random)
+        move_places(prior, table, strikes, random)
 
     common = None if "rate_log" in fixed else priors.get("rate_log")
     exposure = hazards.cycle_exposure + np.bincount(node, waited * hazards.cycle, n_nodes)

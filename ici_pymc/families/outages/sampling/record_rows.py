@@ -16,13 +16,13 @@ from ici_pymc.families.outages.model.likelihood import (
     Buffers,
     RowInputs,
     buffers_with_room,
-    chance_of_row,
+    chance_alone,
     log_gain,
 )
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_PROVIDERS, NONE, count_needs, with_gaps
 from ici_pymc.families.outages.model.storms import StormPrior
-from ici_pymc.families.outages.model.timeline import NEVER, Outages
+from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, NEVER, UNPLANNED, Outages
 from ici_pymc.logs.cascades import OPEN, RESTORED
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel_part
@@ -139,22 +139,23 @@ def _copy(ledger: Ledger, row: int, to: int) -> None:
     rows.last[to], rows.state[to], rows.until[to] = rows.last[row], rows.state[row], rows.until[row]
     given.background[to], given.repair[to] = given.background[row], given.repair[row]
     given.outlasts[to], ledger.logged_row[to] = given.outlasts[row], ledger.logged_row[row]
+    rows.planned[to] = rows.planned[row]
 
 
 @kernel_part
-def _write(ledger: Ledger, row: int, node: int, start: int, end: int, logged_row: int) -> None:
+def _write(ledger: Ledger, row: int, node: int, start: int, end: int, old: int) -> None:
+    """The `old` row with other times, or with NO_ROW an unlogged outage."""
     rows, given, until = ledger.given.rows, ledger.given, last_of_record(ledger, start)
-    rows.node[row], rows.start[row], rows.until[row], ledger.logged_row[row] = (
-        node,
-        start,
-        until,
-        logged_row,
-    )
+    rows.node[row], rows.start[row], rows.until[row] = node, start, until
+    ledger.logged_row[row] = NO_ROW if old == NO_ROW else ledger.logged_row[old]
+    rows.planned[row] = UNPLANNED if old == NO_ROW else rows.planned[old]
     rows.last[row], rows.end[row] = min(end, until), NEVER if end > until else end
     rows.state[row] = OPEN if end > until else RESTORED
     given.background[row] = _damage(ledger.background, node, start, start + 1)
     given.repair[row] = given.outlasts[row] = repair_tail(given.laws, rows.last[row] - start)
-    if end <= until:
+    if rows.planned[row] == BOTH_GIVEN:
+        given.repair[row] = 1.0
+    elif end <= until:
         before = repair_tail(given.laws, end - 1 - start)
         given.repair[row] = max(before - given.outlasts[row], LEAST)
 
@@ -203,7 +204,7 @@ def _log_own(ledger: Ledger, row: int) -> float:
     """What a row adds to the log-likelihood of an asset with no needs."""
     given, rows = ledger.given, ledger.given.rows
     spared = _damage(ledger.background, rows.node[row], rows.start[row], rows.last[row] + 1)
-    return spared + math.log(chance_of_row(given.background[row], 0.0, 0.0, given.repair[row]))
+    return spared + math.log(chance_alone(given, row))
 
 
 @called_kernel
@@ -230,7 +231,7 @@ def try_change(ledger: Ledger, node: int, row: int, start: int, end: int, log_ra
     if start == NO_ROW:
         new = NO_ROW
     else:
-        _write(ledger, new, node, start, end, ledger.logged_row[row] if leaves else NO_ROW)
+        _write(ledger, new, node, start, end, row)
         first, last = start, rows.last[new]
         row = row if leaves else rows_before(ledger, node, start)
         if row > ledger.whole[2 * node] and rows.last[row - 1] >= first:

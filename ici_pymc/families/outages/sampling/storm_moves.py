@@ -36,7 +36,7 @@ from ici_pymc.runtime.compiled import (
 )
 
 ANYWHERE = 0.3  # the share of births that ignore the log
-EXPLAINED_WEIGHT = 0.05  # of an outage that a loss explains, as a place for a birth
+EXPLAINED_WEIGHT = 0.05  # as a place for a birth, of an outage that a loss or a plan explains
 
 
 class Ground(NamedTuple):
@@ -54,6 +54,7 @@ def ground_for(
     rows: Outages, by_time: ByTime, buffers: Buffers, calm: np.ndarray, stormy: np.ndarray
 ) -> Ground:
     weight = np.where(buffers.hazard[by_time.row] > 0.01, EXPLAINED_WEIGHT, 1.0)
+    weight[rows.planned[by_time.row] > 0] = EXPLAINED_WEIGHT
     return Ground(rows, by_time, buffers, calm, stormy, np.append(0.0, weight.cumsum()))
 
 
@@ -81,7 +82,7 @@ def _add(
             near = nearness(storm_prior, storm, rows.node[row])
             down = min(rows.last[row] + 1, stop) - max(rows.start[row], first)
             exposure -= near * storm_prior.weakness[rows.node[row]] * down
-            if rows.start[row] >= first:
+            if rows.start[row] >= first and not rows.planned[row]:
                 trial.change[row] += sign * hazard * near
                 if not trial.marked[row]:
                     trial.touched[0] += 1
