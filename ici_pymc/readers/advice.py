@@ -62,9 +62,9 @@ def _advice_for_dates(events: Events, timing: Timing) -> str | None:
         return "Some logs have dates only. Their failures are put at midnight, before all others."
     if not _has_dates_only(events):
         return None
-    fact = "The log has dates only, so failures of one day are tied and cannot explain each other."
     if timing.streams:
-        return fact
+        return "The log has dates only, so the order of one day's failures is unknown."
+    fact = "The log has dates only, so failures of one day are tied and cannot explain each other."
     if events.cascades or (events.cascade_gap or 0) >= DAY:
         return None
     gap = "25h" if events.reading.given_zone else "1d"  # one day a year is that long

@@ -74,6 +74,7 @@ def test_places_are_drawn_as_a_grid_of_the_likelihood_says():
     assert np.mean(drawn, axis=1).std() == pytest.approx(3**-0.5, abs=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:.*dates only")
 @pytest.mark.parametrize(("days", "unlogged", "most"), [(0, True, 1), (5, True, 3), (0, False, 3)])
 def test_dates_show_no_redundancy_unless_outages_last_for_days(days, unlogged, most):
     out = pd.date_range("2024-01-01", periods=30, freq="7D")
