@@ -14,15 +14,17 @@ from ici_pymc.families.outages.model.needs import (
     needs_array,
 )
 from ici_pymc.families.outages.sampling.second_look import TURNS, whose_turn
-from ici_pymc.families.outages.sampling.trades import REFUSED, swap_provider
+from ici_pymc.families.outages.sampling.trades import MOSTLY, REFUSED, swap_provider
 from ici_pymc.logs.cascades import RESTORED
 from tests.outages.enumerated import Enumerated, with_free_needs
+from tests.outages.tiny import on_log, tiny_model, values_for
 
 
 @pytest.mark.parametrize(
     "rows",
     [
         [(1, 1, 1, RESTORED), (2, 1, 1, RESTORED)],
+        [(0, 1, 1, RESTORED), (2, 1, 1, RESTORED)],
         [(1, 0, 0, RESTORED), (1, 2, 2, RESTORED), (2, 0, 0, RESTORED)],
     ],
 )
@@ -41,6 +43,15 @@ def test_trades_keep_the_posterior(rows):
 
     assert len(networks) == 10
     Enumerated(model, values, networks).assert_kept_by(trade, 600)
+
+
+def test_changes_of_kind_keep_the_posterior():
+    rows = [(0, 0, 0, RESTORED), (0, 2, 3, RESTORED), (1, 3, 3, RESTORED)]
+    model = on_log(tiny_model(2, records={"clock_error": False}, leak={"storms": False}), [5], rows)
+    networks = [[Need(1, [0], kind)] for kind in (SUPPLY, MOSTLY)]
+    Enumerated(model, values_for(model, instant_logit=25.0), networks).assert_kept_by(
+        lambda sampler, state: sampler.trade(state.values, state.random, np.full(20, 1)), 500
+    )
 
 
 def test_a_backup_changes_by_the_witnesss_own_with_the_right_jacobian():

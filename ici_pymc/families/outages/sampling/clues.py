@@ -74,7 +74,7 @@ def chance_of_end(laws: Laws, start: int, until: int, back: float, end: int) -> 
 
 
 @kernel_part
-def _is_logged_at(ledger: Ledger, node: int, tick: float, margin: float) -> bool:
+def is_logged_at(ledger: Ledger, node: int, tick: float, margin: float) -> bool:
     """Whether a logged outage of the asset starts about then, or is under way."""
     row = rows_before(ledger, node, tick + margin + 0.5) - 1
     while row >= ledger.whole[2 * node] and ledger.logged_row[row] == NO_ROW:
@@ -108,7 +108,7 @@ def _add_clues(
                 weight = max(
                     weight, 0.3
                 )  # the first of two providers to fail may be the first back
-        elif _is_logged_at(ledger, node, centre, 3 * scale):
+        elif is_logged_at(ledger, node, centre, 3 * scale):
             continue
         if weight > 1e-3:
             clues[count, CENTRE], clues[count, SCALE], clues[count, WEIGHT] = centre, scale, weight

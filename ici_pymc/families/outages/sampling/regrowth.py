@@ -18,6 +18,7 @@ from ici_pymc.families.outages.sampling.clues import (
     chance_of_end,
     draw_end,
     draw_near,
+    is_logged_at,
     start_scale,
 )
 from ici_pymc.families.outages.sampling.record_moves import Faults, end_of, log_odds_of_one_more
@@ -37,10 +38,11 @@ from ici_pymc.runtime.compiled import called_kernel, kernel_part, uniform
 # Of a spell: whose it is, the witness's row, and the ticks in which its unlogged outage may start.
 NODE, ROW, FIRST, LAST = range(4)
 TRIES = 3
+NOBODY = -1
 
 
 class Trio(NamedTuple):
-    provider: int
+    provider: int  # NOBODY, where only the asset's own outages are grown, in all of the witness's
     witness: int
     asset: int
 
@@ -48,6 +50,8 @@ class Trio(NamedTuple):
 @kernel_part
 def _lag_of(ledger: Ledger, node: int, provider: int) -> tuple[float, float]:
     """The centre and the scale of the time from a provider's failure to its dependant's."""
+    if provider == NOBODY:
+        return 0.0, 0.0
     need = ledger.needs[node, slot_of(ledger.needs[node], 2 * provider)]
     return need[BACKUP], start_scale(ledger.given.laws, need)
 
@@ -60,13 +64,14 @@ def take_out(ledger: Ledger, trio: Trio, spells: np.ndarray, outages: np.ndarray
     margin = laws.start_error.width + 1
     lead = margin + int(min(2 * _lag_of(ledger, trio.witness, trio.provider)[0], laws.horizon))
     for node in (trio.provider, trio.asset):
+        if node == NOBODY:
+            continue
         last = -1
         for row in range(ledger.whole[2 * trio.witness], ledger.whole[2 * trio.witness + 1]):
             first, last = max(rows.start[row] - lead, last + 1), rows.last[row] + margin
-            logged = rows_before(ledger, trio.provider, rows.start[row] + margin + 1) - 1
-            while logged >= ledger.whole[2 * trio.provider] and ledger.logged_row[logged] == NO_ROW:
-                logged -= 1
-            if logged >= ledger.whole[2 * trio.provider] and rows.last[logged] >= rows.start[row]:
+            if trio.provider != NOBODY and is_logged_at(
+                ledger, trio.provider, rows.start[row], margin
+            ):
                 continue
             found, own = 0, NO_ROW
             for at in range(rows_before(ledger, node, first), rows_before(ledger, node, last + 1)):

@@ -47,14 +47,14 @@ from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
-from ici_pymc.families.outages.sampling.trades import Network, trade
+from ici_pymc.families.outages.sampling.trades import MOSTLY, Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
 from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.runtime.compiled import random_state, uniform
 from ici_pymc.sampling.slowness import Slowness
 from ici_pymc.sampling.state import ChainState, Stepper, WarmStart
 
-UNWANTED = 1e-300
+UNWANTED, SELDOM = 1e-300, 1e-6
 CLEARLY = 3.0  # log odds of one direction over the other
 VISIT, ROUNDS = 40, 8  # proposals at a stretch; neighbours move in between, so many times at most
 START_SD = 0.3  # of each prior's own
@@ -63,8 +63,11 @@ START_SD = 0.3  # of each prior's own
 SEARCH, NOTING = 0.1, 0.4
 SEARCHING = 200  # proposals per asset: one left with its grandparent can come to feed its parent
 FILLING = 0.1  # from then on, what the log lacks is filled in
+# Until slow links are noted, these parameters are at least so high. A chain that took
+# the log for whole would explain its gaps by needs that act less often, and then find no gaps.
+DOUBTING = {"lost_logit": -2.0, "spread_logit": 3.5}
 FIRST_SWEEPS, LEAST_EFFORT = 10, 0.1  # of the moves that do that
-FEW_TRADES, LEAST_TRADES, TRADES_PER_LOSS = 4, 0.05, 2.0  # in all; and the other two per asset
+FEW_TRADES, LEAST_TRADES, TRADES_PER_LOSS = 6, 0.05, 2.0  # in all; and the other two per asset
 SURVEYS = 0.15, 0.35, 0.7
 PRIOR_ROUNDS = 4  # per draw, in which the links' prior and the seldom lost needs take turns
 SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
@@ -119,6 +122,8 @@ class OutageSampler(Stepper):
         statistics = self._move_needs(state, hazards, progress)
         self._walk_shared(state, hazards, rng)
         if model.records.fills_in and progress >= FILLING:
+            for name in DOUBTING.keys() & values.keys() - self.fixed if progress < NOTING else ():
+                values[name] = np.maximum(values[name], DOUBTING[name])
             self.move_record(values, state.random, is_early=progress < NOTING)
             if has_times(values):
                 self.trade(values, state.random, self._traders(values, progress, rng))
@@ -257,6 +262,7 @@ class OutageSampler(Stepper):
             hazards, proposals = self.model.hazards(plain, history), TURNS * proposals * turn
             given = self.model.given(plain, hazards, history)
             scene = scene._replace(given=given, buffers=history.buffers)
+            scene.prior.kind[MOSTLY] *= SELDOM
         holder = np.arange(0 if effects & self.fixed else len(needs))
         visits, moved, turned = np.clip(proposals // VISIT, 1, ROUNDS), 0, 0
         turns = tuning.turns() * proposals

@@ -1,8 +1,13 @@
-"""Trading an asset's link from a sibling for unlogged outages of their provider, and back.
+"""Moves that change an asset's needs along with the unlogged outages that could stand for them.
 
-Where a provider's row is lost, another of its dependants is the best witness of that outage, and
-a link from it explains the same events as an unlogged outage would. Neither can come or go alone,
-so this move changes the asset's providers and grows those outages anew.
+Lost rows can be explained in two ways, of which neither can come or go alone:
+
+    whose rows are lost    unlogged outages, or instead
+    a provider's           a link from a sibling, which is the best witness of those outages
+    a provider's           a link from that provider's own provider
+    the asset's own        a need that only mostly acts
+
+Each move changes the need, and grows the outages anew.
 """
 
 import math
@@ -24,6 +29,7 @@ from ici_pymc.families.outages.model.needs import (
     MOST_NEEDS,
     MOST_PROVIDERS,
     NONE,
+    SUPPLY,
     copy_needs,
     count_needs,
     count_providers,
@@ -33,7 +39,14 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.sampling.record_moves import Faults
 from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, _gain_around
-from ici_pymc.families.outages.sampling.regrowth import Trio, clear, grow, put_back, take_out
+from ici_pymc.families.outages.sampling.regrowth import (
+    NOBODY,
+    Trio,
+    clear,
+    grow,
+    put_back,
+    take_out,
+)
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -44,7 +57,9 @@ from ici_pymc.runtime.compiled import (
 )
 
 REFUSED = -math.inf
-UPWARD = 0.7  # the share of proposals that give up a witness
+MOSTLY = 1
+OF_KINDS, OF_GRANDPARENTS = 0.2, 0.25  # shares of the proposals
+UPWARD = 0.7  # the share of the others that give up a witness
 REPLACE, OWN_NEED, SAME_NEED = range(3)  # the ways to take one on
 
 
@@ -86,8 +101,28 @@ def swap_provider(need: np.ndarray, old: int, new: int, longer: float) -> float:
 
 
 @called_kernel
+def _add_need(own: np.ndarray, provider: int, prior: NeedPrior, random: np.ndarray) -> float:
+    """This and the next three return log q(back) - log q(forth) of the need's traits, or REFUSED."""
+    count = count_needs(own)
+    if count == MOST_NEEDS:
+        return REFUSED
+    own[count, 0] = provider
+    draw_traits(own[count], prior, random)
+    return -log_prior_of_traits(own[count], prior)
+
+
+@called_kernel
+def _drop_need(own: np.ndarray, provider: int, prior: NeedPrior) -> float:
+    need, last = own[slot_of(own, provider)], count_needs(own) - 1
+    log_ratio = log_prior_of_traits(need, prior) if count_providers(need) == 1 else REFUSED
+    for field in range(len(need)):
+        need[field] = own[last, field]
+        own[last, field] = EMPTY[field]
+    return log_ratio
+
+
+@called_kernel
 def _give_up_witness(own: np.ndarray, trio: Trio, lag: float, prior: NeedPrior) -> float:
-    """This and the next return log q(back) - log q(forth) of the need's traits, or REFUSED."""
     slot, other = slot_of(own, trio.witness), slot_of(own, trio.provider)
     need, size = own[slot], count_providers(own[slot])
     if other < 0:
@@ -96,32 +131,49 @@ def _give_up_witness(own: np.ndarray, trio: Trio, lag: float, prior: NeedPrior) 
         swap_provider(need, trio.witness, int(need[size - 1]), 0.0)
         need[size - 1] = NONE
         return 0.0
-    log_ratio, last = log_prior_of_traits(need, prior), count_needs(own) - 1
-    for field in range(len(need)):
-        need[field] = own[last, field]
-        own[last, field] = EMPTY[field]
-    return log_ratio if size == 1 else REFUSED
+    return _drop_need(own, trio.witness, prior)
 
 
 @called_kernel
 def _take_on_witness(
     own: np.ndarray, trio: Trio, lag: float, prior: NeedPrior, random: np.ndarray
 ) -> float:
-    need, way, count = own[slot_of(own, trio.provider)], below(random, 3), count_needs(own)
+    need, way = own[slot_of(own, trio.provider)], below(random, 3)
     if way == REPLACE:
         return swap_provider(need, trio.provider, trio.witness, -lag)
     if way == SAME_NEED and count_providers(need) < min(prior.most_providers, MOST_PROVIDERS):
         need[count_providers(need)] = trio.witness
         return 0.0
-    if way == OWN_NEED and count < MOST_NEEDS:
-        own[count, 0] = trio.witness
-        draw_traits(own[count], prior, random)
-        return -log_prior_of_traits(own[count], prior)
-    return REFUSED
+    return _add_need(own, trio.witness, prior, random) if way == OWN_NEED else REFUSED
 
 
 @called_kernel
-def _propose(asset: int, network: Network, ledger: Ledger) -> tuple[Trio, float]:
+def _change_kind(asset: int, network: Network, random: np.ndarray) -> tuple[Trio, float]:
+    own, ratio = network.needs[asset], REFUSED
+    provider = _any_provider(own, random)
+    need = own[slot_of(own, provider)]
+    if provider >= 0 and need[KIND] <= MOSTLY and network.prior.kind[MOSTLY] > 0:
+        need[KIND], ratio = SUPPLY + MOSTLY - need[KIND], 0.0
+    return Trio(NOBODY, provider, asset), ratio
+
+
+@called_kernel
+def _change_grandparent(asset: int, network: Network, random: np.ndarray) -> tuple[Trio, float]:
+    own, log_ratio = network.needs[asset], REFUSED
+    parent, before = _any_provider(own, random), _count_all_providers(own)
+    grandparent = _any_provider(network.needs[parent], random) if parent >= 0 else NOBODY
+    if grandparent >= 0 and grandparent != asset:
+        if slot_of(own, grandparent) < 0:
+            log_ratio = _add_need(own, grandparent, network.prior, random)
+        else:
+            log_ratio = _drop_need(own, grandparent, network.prior)
+        put_in_order(own)
+        log_ratio += math.log(before / max(_count_all_providers(own), 1))
+    return Trio(NOBODY, grandparent, parent), log_ratio
+
+
+@called_kernel
+def _change_witness(asset: int, network: Network, ledger: Ledger) -> tuple[Trio, float]:
     """Change the asset's needs. Returns who takes part, and log q(back) - log q(forth)."""
     needs, random, own = network.needs, ledger.random, network.needs[asset]
     is_upward, before = uniform(random) < UPWARD, _count_all_providers(own)
@@ -129,12 +181,12 @@ def _propose(asset: int, network: Network, ledger: Ledger) -> tuple[Trio, float]
     if is_upward and witness >= 0:
         provider = _any_provider(needs[witness], random)
     if provider < 0 or provider == asset:
-        return Trio(-1, -1, asset), REFUSED
+        return Trio(NOBODY, NOBODY, asset), REFUSED
     first, stop = ledger.first_dependant[provider], ledger.first_dependant[provider + 1]
     if not is_upward:
         witness = ledger.dependants[first + below(random, stop - first)]
         if witness == asset or slot_of(own, witness) >= 0:
-            return Trio(-1, -1, asset), REFUSED
+            return Trio(NOBODY, NOBODY, asset), REFUSED
     trio, served = Trio(provider, witness, asset), stop - first + (slot_of(own, provider) < 0)
     lag = needs[witness, slot_of(needs[witness], provider), BACKUP]
     down_over_up = (1 - UPWARD) / (3 * served) * _count_all_providers(needs[witness]) / UPWARD
@@ -163,25 +215,25 @@ def _enter(own: np.ndarray, asset: int, ledger: Ledger) -> float:
 
 @called_kernel
 def _accepts(
-    trio: Trio, log_ratio: float, kept: np.ndarray, own: np.ndarray, ledger: Ledger, faults: Faults,
-    spells: np.ndarray, outages: np.ndarray,
+    asset: int, trio: Trio, log_ratio: float, kept: np.ndarray, own: np.ndarray, ledger: Ledger,
+    faults: Faults, spells: np.ndarray, outages: np.ndarray,
 ) -> bool:  # fmt: skip
     """Metropolis's test of the asset's `own` needs against those `kept`."""
     old, new, free = outages[0], outages[1], faults.free
     spells = spells[: take_out(ledger, trio, spells, old)]
     for spell in range(len(spells)):
         free += old[spell, 0] != NO_ROW
-    log_ratio -= _enter(kept, trio.asset, ledger)
-    log_ratio -= grow(ledger, trio, faults, spells, old, False, -1, free)
+    log_ratio -= _enter(kept, asset, ledger)
+    log_ratio -= grow(ledger, trio, faults, spells, old, False, NOBODY, free)
     clear(ledger, spells, old)
-    newcomer = trio.asset if slot_of(kept, trio.provider) < 0 else -1
-    log_ratio += _enter(own, trio.asset, ledger)
+    newcomer = asset if slot_of(kept, trio.provider) < 0 else NOBODY
+    log_ratio += _enter(own, asset, ledger)
     log_ratio += grow(ledger, trio, faults, spells, new, True, newcomer, free)
     if log_ratio > -exponential(ledger.random):
         return True
     clear(ledger, spells, new)
     put_back(ledger, spells, old)
-    _enter(kept, trio.asset, ledger)
+    _enter(kept, asset, ledger)
     return False
 
 
@@ -195,11 +247,16 @@ def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) 
     for number in range(len(assets)):
         asset, own = assets[number], needs[assets[number]]
         copy_needs(own, kept)
-        trio, log_ratio = _propose(asset, network, ledger)
+        if (level := uniform(ledger.random)) < OF_KINDS:
+            trio, log_ratio = _change_kind(asset, network, ledger.random)
+        elif level < OF_KINDS + OF_GRANDPARENTS:
+            trio, log_ratio = _change_grandparent(asset, network, ledger.random)
+        else:
+            trio, log_ratio = _change_witness(asset, network, ledger)
         if log_ratio > REFUSED and not on_tight_cycle(needs, asset, ledger.given.laws.reach, seen):
             log_ratio += _log_prior(asset, own, network) - _log_prior(asset, kept, network)
             if log_ratio > -1e4 and _accepts(
-                trio, log_ratio, kept, own, ledger, faults, spells, outages
+                asset, trio, log_ratio, kept, own, ledger, faults, spells, outages
             ):
                 return number + 1
         copy_needs(kept, own)
