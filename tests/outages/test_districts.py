@@ -1,5 +1,6 @@
 """Learned places, which stand in for coordinates, and logs that have dates only."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +9,17 @@ import pytest
 from scipy.stats import norm
 
 import ici_pymc as ici
+from ici_pymc.families.outages.analysis.refits import SHORT, fitted
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import Need
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.logs.cascades import RESTORED
+from ici_pymc.readers.inputs import read_inputs
 from tests.outages import tick_by_tick
 from tests.outages.tiny import line_of, plain_model, values_for
 
 STORED = Path(__file__).parents[1] / "results" / "stored"
+COLUMNS = ["asset", "out", "restored"]
 
 
 def without_coordinates(n_nodes, rows, **tables):
@@ -88,3 +92,23 @@ def test_dates_show_no_redundancy_unless_outages_last_for_days(days, unlogged, m
         model.parts.mechanism.prior(model.draw_values(np.random.default_rng(0))).most_providers
         == most
     )
+
+
+def test_storms_over_two_districts_make_no_links_and_hide_none():
+    """Each storm breaks most of a district within 40 minutes. The last asset needs the first."""
+    rng, rows, year = np.random.default_rng(0), [], 525_600
+    for start in rng.integers(year, size=40):
+        struck = 4 * rng.integers(2) + np.flatnonzero(rng.random(4) < 0.8)
+        rows += [(node, start + rng.integers(40)) for node in struck]
+    rows += [(node, start) for node in range(9) for start in rng.integers(year, size=6)]
+    rows = [(node, start, start + int(rng.lognormal(5, 0.6))) for node, start in rows]
+    log = pd.DataFrame(rows + [(8, *row[1:]) for row in rows if row[0] == 0], columns=COLUMNS)
+    log["asset"] = "n" + log["asset"].astype(str)
+    for column in COLUMNS[1:]:
+        log[column] = pd.to_datetime(log[column], unit="m", origin="2024-01-01")
+    model = OutageModel(*read_inputs(log, None, model="outages"))
+    fit = fitted(model, replace(SHORT, tune=100, draws=30, max_draws=30), seed=0)
+    candidates, called = model.system.candidates, fit.probability >= 0.5
+    assert list(zip(candidates.source[called], candidates.target[called], strict=True)) == [(0, 8)]
+    first, second = np.split(fit.draws()[-1].values["place"][:8], 2)
+    assert first.max() < second.min() or second.max() < first.min()

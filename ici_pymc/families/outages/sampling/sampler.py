@@ -74,6 +74,7 @@ SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as
 MOST_EFFORT = 32  # for one asset with slow links, over its usual proposals
 MOST_FURTHER = 4.0  # for all such assets together, over all the usual proposals
 STORM_ASSETS, PER_STORM = 800, 25
+DISTRICT_ROUNDS = 60  # of the background alone, before the first draw
 UNTEMPERED = np.ones(1)
 
 
@@ -118,6 +119,8 @@ class OutageSampler(Stepper):
         model, values = self.model, state.values
         rng = np.random.default_rng(int(uniform(state.random) * 2**52))
         progress = state.iteration / state.tune if state.iteration < state.tune else 1.0
+        if progress == 0 and model.parts.background.learns_places:
+            self._find_districts(state, rng)
         hazards = model.hazards(values)
         statistics = self._move_needs(state, hazards, progress)
         self._walk_shared(state, hazards, rng)
@@ -208,6 +211,21 @@ class OutageSampler(Stepper):
             min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
             1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
         )  # fmt: skip
+
+    def _find_districts(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:
+        """Storms get the first say. Links that came first would leave them nothing to learn the
+        places from, whereas a true link soon displaces its storms."""
+        model, values = self.model, state.values
+        for _ in range(DISTRICT_ROUNDS):
+            hazards = model.hazards(values)
+            log_rows(values["needs"], model.given(values, hazards), model.history(values).buffers)
+            self.move_storms(values, hazards, state.random)
+            update_background(model, values, model.hazards(values), rng, self.fixed)
+            self.shared.step("storms", lambda: self._log_prior_of_storms(values), state, rng)
+
+    def _log_prior_of_storms(self, values: dict[str, Any]) -> float:
+        storm_prior = self.model.parts.background.storm_prior(values)
+        return storms.log_prior_of_storms(storm_prior, values["storms"])
 
     def _has_tight_cycle(self, values: dict[str, Any]) -> bool:
         return has_tight_cycle(values["needs"], self.model.records.laws(values).reach)
@@ -304,7 +322,7 @@ class OutageSampler(Stepper):
     ) -> None:
         model, values = self.model, state.values
         line, _, _, buffers = model.history(values)
-        background, (_, mechanism, damage, _, record) = (
+        background, (_, mechanism, _, _, record) = (
             hazards.at_rows(line.outages.node),
             model.parts,
         )
@@ -323,9 +341,7 @@ class OutageSampler(Stepper):
             "switching": lambda: log_gain_of_switched(values["needs"], given(), buffers),
             "losses": lambda: record.log_losses(values).sum(),
             "traits": lambda: log_prior_of_all_traits(values["needs"], mechanism.prior(values)),
-            "storms": lambda: storms.log_prior_of_storms(
-                damage.storm_prior(values), values["storms"]
-            ),
+            "storms": lambda: self._log_prior_of_storms(values),
         }
         for group, term in terms.items():
             self.shared.step(group, term, state, rng)
