@@ -8,9 +8,11 @@ import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.families.outages.analysis.arrays import terms_by_asset
 from ici_pymc.families.outages.analysis.causes import PLANNED, shares_of
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import SUPPLY, Need, needs_listed
+from ici_pymc.families.outages.model.simulation import replay_log
 from ici_pymc.families.outages.model.timeline import NEVER, timeline_of
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.families.outages.sampling.record_rows import lacking_in, ledger_of, try_change
@@ -20,7 +22,7 @@ from ici_pymc.runtime.compiled import exponential, random_state
 from ici_pymc.storage.data_groups import model_from
 from tests.outages import tick_by_tick as plain
 from tests.outages.flawed import random_draw, random_needs
-from tests.outages.tiny import on_log, plain_model, rows_of, values_for
+from tests.outages.tiny import on_log, plain_model, rows_of, tiny_model, values_for
 
 LOG = pd.DataFrame(
     [
@@ -220,3 +222,18 @@ def test_a_result_keeps_its_marks_and_explains_them(town, monkeypatch):
     causes = result.explain(str(log["out"][log["asset"] == "grid"].iloc[0]))
     likeliest = causes.drop_duplicates("node").set_index("node")["cause"]
     assert likeliest.to_dict() == {"grid": "planned", "feeder": "grid"}
+
+
+def test_a_replay_repeats_planned_work_and_never_loses_it():
+    rows = [(0, tick, tick + 2, RESTORED) for tick in range(5, 400, 20)]
+    model = with_plans(
+        on_log(tiny_model(2, records={"clock_error": False}), [400], rows), np.ones(20)
+    )
+    values = values_for(model, [Need(1, [0])], rate_log=-30.0, spread_logit=30.0, lost_logit=0.0)
+    values["times"] = model.records.as_stamped()
+    replay = replay_log(model, values, np.random.default_rng(0))
+    assert rows_of(replay)[:20] == rows_of(model.timeline)
+    assert ((replay.outages.planned > 0) == (replay.outages.node == 0)).all()
+    assert 2 < (replay.outages.node == 1).sum() < 20
+    assert not model.records.log_losses(values).any()
+    assert terms_by_asset(model, values).sum() == pytest.approx(model.log_likelihood(values))

@@ -68,7 +68,7 @@ def test_the_chances_of_an_outages_stamps_sum_to_one():
     start, last = (ticks.ravel() for ticks in np.meshgrid(50 + errors, 60 + errors))
     same = np.ones(len(start), int)
     rows = Outages(
-        np.array([0, len(same)]), 0 * same, start, last, last, RESTORED * same, 99 * same
+        np.array([0, len(same)]), 0 * same, start, last, last, RESTORED * same, 99 * same, 0 * same
     )
     values = values_for(model) | {"times": np.outer(same, [50, 60])}
     stamps = model.of_log(replace(model.timeline, outages=rows)).records.log_stamps(values)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ici_pymc.families.outages.model.likelihood import log_gain
+from ici_pymc.families.outages.model.likelihood import log_alone, log_gain
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.records import Variable
@@ -23,11 +23,8 @@ def terms_by_asset(model: OutageModel, values: Values) -> np.ndarray:
     """Per asset, the log-likelihood of its outages given its providers'."""
     hazards, buffers = model.hazards(values), model.history(values).buffers
     given = model.given(values, hazards)
-    alone = np.log(-np.expm1(-given.background) * given.repair)
-    terms = np.bincount(given.rows.node, alone, len(hazards.rate))
-    terms = terms + [
-        log_gain(node, own, given, buffers) for node, own in enumerate(values["needs"])
-    ]
+    needs = enumerate(values["needs"])
+    terms = np.array([log_alone(j, given) + log_gain(j, own, given, buffers) for j, own in needs])
     stamps = np.bincount(model.timeline.outages.node, model.records.log_stamps(values), len(terms))
     terms += model.records.log_losses(values) + stamps
     return terms - hazards.rate * hazards.cycle_exposure - hazards.weakness * hazards.storm_exposure

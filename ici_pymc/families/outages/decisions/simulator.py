@@ -98,7 +98,7 @@ class Simulator:
         known = np.isfinite(stated) & (failure >= 0)
         is_open = (rows.state == OPEN) & ~known
         lasted = np.maximum(rows.last - rows.start, np.where(known, stated, 0))
-        kept = np.flatnonzero(rows.state != UNKNOWN)
+        kept = np.flatnonzero((rows.state != UNKNOWN) & (rows.planned == 0))
         kept = kept[np.lexsort((lasted[kept], rows.node[kept]))]
         first = np.searchsorted(rows.node[kept], np.arange(self.line.n_nodes + 1))
         return lasted[kept], is_open[kept], first

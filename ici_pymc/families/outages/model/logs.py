@@ -23,6 +23,8 @@ def log_frame(line: Timeline, names: Sequence[str]) -> pd.DataFrame:
     frame = pd.DataFrame(
         {"asset": np.array(names, object)[rows.node], "out": out, "restored": restored}
     )
+    if rows.planned.any():
+        frame["planned"] = rows.planned > 0
     if len(line.origins) > 1:
         name = "site" if line.kind == "clock" else "cascade"
         frame.insert(0, name, line.record_of(rows.start) + 1)
@@ -41,6 +43,7 @@ def cascades_of(line: Timeline, names: Sequence[str]) -> Cascades:
         names=[str(number + 1) for number in range(n_records)],
         restored=np.where(rows.state == RESTORED, restored, np.inf),
         end=(np.diff(line.borders) - 1) * line.tick,
+        planned=rows.planned > 0 if rows.planned.any() else None,
         continuous=True,
         began=np.array(line.origins, float),
         site=np.arange(n_records) if n_records > 1 else None,

@@ -106,6 +106,12 @@ class Record(Part):
         return np.ones(self.timeline.n_nodes, bool) if monitored is None else monitored
 
     @cached_property
+    def kept(self) -> np.ndarray:
+        """Per asset, the rows that could have been lost. Planned work never is."""
+        rows = self.timeline.outages
+        return np.bincount(rows.node[rows.planned == 0], minlength=self.timeline.n_nodes)
+
+    @cached_property
     def room(self) -> np.ndarray:
         """Per asset, the most outages without a row that a draw can hold."""
         logged = np.diff(self.timeline.outages.first_row)
@@ -145,7 +151,7 @@ class Record(Part):
         """Per asset, the log chance that just these of its outages have no row."""
         if not has_times(values):
             return np.zeros(self.timeline.n_nodes)
-        (lost, kept), logged = self.losing(values), np.diff(self.timeline.outages.first_row)
+        (lost, kept), logged = self.losing(values), self.kept
         missing = np.bincount(unlogged_in(values)[:, 0], minlength=len(logged))
         return (betaln(lost + missing, kept + logged) - betaln(lost, kept)) * self.is_monitored
 
@@ -164,7 +170,7 @@ class Record(Part):
         start, end and state of each row, and its number in `true`. An end may precede its start."""
         rows, (share, *scales) = true.outages, self.errors(values)
         lost = np.where(self.is_monitored, rng.beta(*self.losing(values), true.n_nodes), 1.0)
-        kept = rng.random(len(rows.node)) >= lost[rows.node]
+        kept = (rng.random(len(rows.node)) >= lost[rows.node]) | (rows.planned > 0)
         state = np.where(rng.random(len(rows.node)) < blank[rows.node], UNKNOWN, rows.state)
         errors = np.rint(rng.standard_t(2, (len(state), 2)) * scales).astype(np.int64)
         errors *= rng.random(errors.shape) < share

@@ -4,6 +4,7 @@ Every hazard is a Poisson process of *blows*, and the first blow that finds an a
 outage. An asset is simulated over the whole span, given its providers' outages, and again whenever
 those change. Its random numbers are keyed by what they decide, so they stay the same each time.
 As every cycle has a delay, that settles on the log which going tick by tick would give.
+The log's planned work is done again as it was, unless its asset is already down.
 """
 
 import math
@@ -30,6 +31,7 @@ from ici_pymc.families.outages.model.likelihood import (
     Buffers,
     _find_held,
     add_losses,
+    work_starts,
 )
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import (
@@ -43,15 +45,17 @@ from ici_pymc.families.outages.model.needs import (
     with_gaps,
 )
 from ici_pymc.families.outages.model.prior_draws import with_true_times
-from ici_pymc.families.outages.model.timeline import NEVER, Outages, Timeline
+from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, NEVER, UNPLANNED, Outages, Timeline
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel, kernel_part, uniform
+from ici_pymc.system.candidates import offsets
 
 # Failures that set each other off without end are cut short at either of these.
 MOST_ROUNDS, MOST_ROWS = 1_000, 1_000_000
 MOST_BLOWS = 5_000_000  # of the background; beyond this, they are thinned
 DAMAGE = -1  # in place of the loss behind a blow
+PLAN = -2  # likewise, less its row among the plans
 LANES = MOST_NEEDS + 1  # of random numbers, per asset: one for each need, and one for its endings
 
 
@@ -66,6 +70,7 @@ class World(NamedTuple):
     blank: np.ndarray  # per asset, the chance that a restoration is not logged
     first_blow: np.ndarray  # asset j's damage is blows[first_blow[j]:first_blow[j + 1]]
     blows: np.ndarray  # in ticks, with a fraction that orders those of one tick
+    plans: Outages
     seed: int
 
 
@@ -73,14 +78,18 @@ def replay_log(model: OutageModel, values: Values, rng: np.random.Generator) -> 
     """Other outages over the model's span, as a log with the faults of its own would hold them."""
     if not model.records.fills_in:
         rows = simulate_log(model, values, rng).outages
-        return model.timeline.with_rows(rows.node, rows.start, rows.last, rows.state)
+        return model.timeline.with_rows(
+            rows.node, rows.start, rows.last, rows.state, planned=rows.planned
+        )
     true = simulate_log(model, with_true_times(model, values), rng, blank=0.0)
     node, start, end, state, row = model.records.recorded(
         true, values, blank_shares(model.timeline), rng
     )
     first, final = true.borders[true.record_of(true.outages.start[row])], true.outages.until[row]
     start = start.clip(first, final)
-    return true.with_rows(node, start, end.clip(start, final), state)
+    return true.with_rows(
+        node, start, end.clip(start, final), state, planned=true.outages.planned[row]
+    )
 
 
 def simulate_log(
@@ -99,15 +108,17 @@ def simulate_log(
     order = _providers_first(needs)
     needs = with_gaps(needs)
     blank = blank_shares(line) if blank is None else np.full(line.n_nodes, blank, float)
+    work = [column[line.outages.planned > 0] for column in line.outages[1:]]
+    plans = Outages(offsets(work[0], line.n_nodes), *work)
     world = World(
         needs, order, model.laws(values), line.borders, line.presumed, blank,
-        *_damage(model, values, rng), int(rng.integers(2**62)),
+        *_damage(model, values, rng), plans, int(rng.integers(2**62)),
     )  # fmt: skip
-    spans, table = np.zeros(2 * line.n_nodes, np.int64), np.empty((6, 0), np.int64)
+    spans, table = np.zeros(2 * line.n_nodes, np.int64), np.empty((7, 0), np.int64)
     made, changed = np.zeros((2, line.n_nodes), np.int64)
-    room = 4 * len(world.blows) + 64
+    room = 4 * (len(world.blows) + len(plans.node)) + 64
     for _ in range(MOST_ROUNDS):
-        rows = np.empty((6, room), np.int64)
+        rows = np.empty((7, room), np.int64)
         rows[:, : table.shape[1]] = table
         buffers = Buffers(
             np.empty((room, 5), np.int64), np.empty((room, 3), np.int64), *np.empty((3, 0))
@@ -118,8 +129,8 @@ def simulate_log(
         if not (moved or full) or table.shape[1] > MOST_ROWS:
             break
         room = max(room * (1 + full), 3 * table.shape[1])
-    node, start, _, last, state, _ = table
-    return line.with_rows(node, start, last, state, as_logged=False)
+    node, start, _, last, state, _, planned = table
+    return line.with_rows(node, start, last, state, as_logged=False, planned=planned)
 
 
 def blank_shares(line: Timeline) -> np.ndarray:
@@ -175,11 +186,11 @@ def _damage(
             np.ones((len(part), n_nodes)),
         )
         if len(storm_prior.points):
-            offsets = (
+            apart = (
                 storm_prior.points[:, None]
                 - storm_prior.points[:, part[:, storms.CENTRE].astype(int), None]
             )
-            near /= (1 + (offsets**2).sum(0) / part[:, storms.RADIUS, None] ** 2) ** 2
+            near /= (1 + (apart**2).sum(0) / part[:, storms.RADIUS, None] ** 2) ** 2
         share = part[:, storms.SIZE] * lasts / (length * near.sum(1))
         counts = rng.poisson(share[:, None] * near * storm_prior.weakness).ravel()
         storm, node = np.divmod(np.repeat(np.arange(len(counts)), counts), n_nodes)
@@ -335,7 +346,17 @@ def _simulate_asset(
     for blow in range(world.first_blow[node], world.first_blow[node + 1]):
         times[count], causes[count] = world.blows[blow], DAMAGE
         count += 1
+    plans = world.plans
+    low, high = plans.first_row[node], plans.first_row[node + 1]
+    for plan in range(low, high):
+        times[count], causes[count] = plans.start[plan], PLAN - plan
+        count += 1
     for loss in range(n_losses):
+        least, most, after_end = lags_of(own[losses[loss, SLOT]], laws)
+        began = losses[loss, START]
+        final = min(began + most, losses[loss, END] + after_end, losses[loss, UNTIL])
+        if work_starts(plans, low, high, began + min(least, 0), final):
+            continue
         _key(random, world, node, losses[loss, SLOT], losses[loss, START])
         stop = _add_blows(own[losses[loss, SLOT]], losses[loss], laws, times, count, random)
         while count < stop:
@@ -349,6 +370,8 @@ def _simulate_asset(
         start, loss, back = int(times[blow]), causes[blow], DAMAGE
         if start <= last or start >= world.borders[-1]:
             continue
+        plan, loss = PLAN - loss, max(loss, DAMAGE)
+        planned = plans.planned[plan] if plan >= 0 else UNPLANNED
         need = own[0 if loss == DAMAGE else losses[loss, SLOT]]
         if loss != DAMAGE:
             spent = rows.start[row - 1] if need[SWITCHED] > 0 and row > first else unknown
@@ -360,7 +383,9 @@ def _simulate_asset(
         if loss != DAMAGE and losses[loss, ENDS_KNOWN]:
             back = losses[loss, END] if FOLLOWS[int(need[KIND])] else DAMAGE
         _key(random, world, node, MOST_NEEDS, start)
-        if uniform(random) < world.blank[node]:
+        if planned == BOTH_GIVEN:
+            state, last, end = plans.state[plan], plans.last[plan], plans.end[plan]
+        elif uniform(random) < world.blank[node]:
             state, last, end, unknown = UNKNOWN, start, start + world.presumed, start
         else:
             last = _last_tick(laws, need, start, until, back, buffers.held, n_held, random)
@@ -369,6 +394,7 @@ def _simulate_asset(
             rows.end[row - 1] = min(rows.end[row - 1], start - 1)
         rows.node[row], rows.start[row], rows.end[row] = node, start, end
         rows.last[row], rows.state[row], rows.until[row] = last, state, until
+        rows.planned[row] = planned
         row += 1
     return row
 

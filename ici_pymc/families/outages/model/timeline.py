@@ -42,7 +42,7 @@ class Outages(NamedTuple):
     last: np.ndarray  # the last tick in which it cannot fail again
     state: np.ndarray  # RESTORED, OPEN or UNKNOWN
     until: np.ndarray  # the last tick of its record
-    planned: np.ndarray = np.empty(0, np.int64)  # UNPLANNED, START_GIVEN or BOTH_GIVEN
+    planned: np.ndarray  # UNPLANNED, START_GIVEN or BOTH_GIVEN
 
 
 class ByTime(NamedTuple):

@@ -45,7 +45,7 @@ class Faults(NamedTuple):
     share: float  # of the stamps that are off
     scales: tuple[float, float]  # of the errors of starts and of ends
     lost: float  # this and the next are the beta law's
-    kept: float
+    kept: np.ndarray  # per asset, with its rows that were not lost
     is_monitored: np.ndarray
     room: np.ndarray  # per asset, for outages with no row
     free: int  # the same in all
@@ -183,8 +183,7 @@ def _unlogged_row(ledger: Ledger, node: int, number: int) -> int:
 @called_kernel
 def _log_odds_after(others: int, node: int, faults: Faults) -> float:
     """What an unlogged outage adds to `Record.log_losses`, beside so many others."""
-    logged = faults.log.first_row[node + 1] - faults.log.first_row[node]
-    odds = (faults.lost + others) / (faults.lost + faults.kept + logged + others)
+    odds = (faults.lost + others) / (faults.lost + faults.kept[node] + others)
     return math.log(odds) if faults.is_monitored[node] else 0.0
 
 

@@ -206,8 +206,8 @@ class OutageSampler(Stepper):
         (lost, kept), (share, start, end) = record.losing(values), record.errors(values)
         off = 1 - chance_of_error(0, share, max(start, end))
         return Faults(
-            self.model.timeline.outages, share, (start, end), lost, kept, record.is_monitored,
-            record.room, len(values["unlogged"]) - len(unlogged_in(values)),
+            self.model.timeline.outages, share, (start, end), lost, kept + record.kept,
+            record.is_monitored, record.room, len(values["unlogged"]) - len(unlogged_in(values)),
             min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
             1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
         )  # fmt: skip

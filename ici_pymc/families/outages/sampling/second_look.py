@@ -30,9 +30,9 @@ def as_logged(model: OutageModel, values: Values, assets: np.ndarray) -> History
     drawn, logged = model.history(values).line.outages, model.timeline.outages
     assets = assets & model.records.is_monitored
     parts = [
-        np.stack((rows.node, rows.start, rows.last, rows.state))[:, kept[rows.node]]
+        np.stack((rows.node, rows.start, rows.last, rows.state, rows.planned))[:, kept[rows.node]]
         for rows, kept in ((drawn, ~assets), (logged, assets))
     ]
-    node, start, end, state = np.hstack(parts)
-    line = model.timeline.with_rows(node, start, end, state, as_logged=False)
+    node, start, end, state, planned = np.hstack(parts)
+    line = model.timeline.with_rows(node, start, end, state, as_logged=False, planned=planned)
     return model.history_of(line, line.failure)
