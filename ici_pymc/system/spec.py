@@ -150,6 +150,7 @@ class Records(_Table):
     late: float | Literal["learn"] = 0.0
     clock_error: bool = False  # the stamps of one moment may differ; loss of supply only
     unlogged: bool = False  # outages with no row, and blank ends, are drawn; the same
+    reclosing: bool = False  # an asset's rows within minutes are one outage; the same
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -212,6 +213,7 @@ class ModelSpec(_Table):
                 'leak.districts (set mechanism = "supply")': leak.districts,
                 'records.clock_error (set mechanism = "supply")': records.clock_error,
                 'records.unlogged (set mechanism = "supply")': records.unlogged,
+                'records.reclosing (set mechanism = "supply")': records.reclosing,
             }
         for setting in (name for name, used in unsupported.items() if used):
             raise InputError(f'Mechanism "{self.mechanism}" does not take {setting}.')

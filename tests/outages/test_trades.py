@@ -8,13 +8,14 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
+    MOSTLY,
     SUPPLY,
     Need,
     edges_of,
     needs_array,
 )
 from ici_pymc.families.outages.sampling.second_look import TURNS, whose_turn
-from ici_pymc.families.outages.sampling.trades import MOSTLY, REFUSED, swap_provider
+from ici_pymc.families.outages.sampling.trades import REFUSED, swap_provider
 from ici_pymc.logs.cascades import RESTORED
 from tests.outages.enumerated import Enumerated, with_free_needs
 from tests.outages.tiny import on_log, tiny_model, values_for

@@ -43,8 +43,8 @@ def shifted(line: Timeline, longest_delay: int, rng: np.random.Generator) -> Shi
     # An outage that was open at the end would, once moved, take up all the rest of its record.
     state = np.where(rows.state == OPEN, UNKNOWN, rows.state)
     end, kept = start + rows.last - rows.start, start <= rows.until
-    moved = line.with_rows(
-        rows.node[kept], start[kept], end[kept], state[kept], planned=rows.planned[kept]
+    moved = line.with_outages(
+        rows.node[kept], start[kept], end[kept], state[kept], None, rows.planned[kept]
     )
     shifts = shift(np.arange(line.n_nodes), typical)
     return ShiftedOutages(shifts, float(period[typical]), longest_delay, moved)

@@ -100,7 +100,7 @@ class OutageModel(Model):
 
     @cached_property
     def _own_log(self) -> Timeline:
-        return timeline_of(self.cascades)
+        return timeline_of(self.cascades, joins_reclosing=self.system.spec.records.reclosing)
 
     @cached_property
     def parts(self) -> OutageParts:

@@ -52,7 +52,7 @@ KINDS = (
     Kind("often trips", 0.6, follows=False, lasting=False),
     Kind("sometimes trips", 0.25, follows=False, lasting=False),
 )
-SUPPLY, OWN_RESTART = 0, 2
+SUPPLY, MOSTLY, OWN_RESTART = range(3)
 FOLLOWS = np.array([kind.follows for kind in KINDS])
 LASTING = np.array([kind.lasting for kind in KINDS])
 

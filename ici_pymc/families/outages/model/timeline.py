@@ -67,6 +67,7 @@ class Timeline:
     failure: np.ndarray  # per row, its place in the event list; -1 if it is not from one
     merged: int = 0  # rows that began while their asset was down, and prolong that outage
     reclosed: int = 0  # rows that began just after it was back, and count as the same outage
+    joins_reclosing: bool = True
     lead_in: int = 0  # the ticks before the log proper, which hold only a few stray rows
 
     @property
@@ -87,7 +88,7 @@ class Timeline:
     @property
     def reclosing(self) -> int:
         """An asset that is down again within so many ticks has not really come back."""
-        is_timed = self.kind in ("clock", "seconds")
+        is_timed = self.kind in ("clock", "seconds") and self.joins_reclosing
         return math.ceil(RECLOSING_MINUTES * 60 / self.tick) - 1 if is_timed else 0
 
     @property
@@ -186,12 +187,21 @@ class Timeline:
         shorter = replace(self, borders=borders, origins=self.origins[: len(borders) - 1])
         columns, kept = (rows.node, rows.start, rows.end, rows.state), rows.start < stop
         node, start, end, state = (column[kept] for column in columns)
-        return shorter.with_rows(
-            node, start, end, state, self.failure[kept], planned=rows.planned[kept]
-        )
+        return shorter.with_outages(node, start, end, state, self.failure[kept], rows.planned[kept])
+
+    def with_outages(
+        self, node: np.ndarray, start: np.ndarray, end: np.ndarray, state: np.ndarray,
+        failure: np.ndarray | None, planned: np.ndarray,
+    ) -> "Timeline":  # fmt: skip
+        """`with_rows`, for rows whose reclosing has been joined, and must not be joined again."""
+        apart = replace(self, joins_reclosing=False)
+        line = apart.with_rows(node, start, end, state, failure, planned=planned)
+        return replace(line, joins_reclosing=self.joins_reclosing)
 
 
-def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
+def timeline_of(
+    log: Cascades, like: Timeline | None = None, joins_reclosing: bool = True
+) -> Timeline:
     """With the ticks and scales of `like`, a model of that log can be applied to this one."""
     kind = _kind_of(log)
     if like is not None and kind != like.kind:
@@ -222,6 +232,7 @@ def timeline_of(log: Cascades, like: Timeline | None = None) -> Timeline:
     line = Timeline(
         len(log.nodes), kind, tick, hour, math.ceil(presumed), borders, origins, empty, nothing
     )
+    line = replace(line, joins_reclosing=like.joins_reclosing if like else joins_reclosing)
     if kind == "clock" and len(origins) == 1:
         line = replace(line, lead_in=_lead_in(start, hour))
     return line.with_rows(

@@ -136,9 +136,8 @@ def _move_times(ledger: Ledger, row: int, room: np.ndarray, faults: Faults) -> N
             try_change(ledger, node, row, start, end_of(ledger, row), 0.0)
     elif uniform(random) < faults.stamp_effort:
         clues = room[: list_clues(ledger, node, faults.log.start[number], room)]
-        _move_stamped(ledger, row, False, clues, faults)
-        if state == RESTORED:
-            _move_stamped(ledger, row, True, clues, faults)
+        for stamp in range(1 + (state == RESTORED)):
+            _move_stamped(ledger, row, stamp == 1, clues, faults)
     if state == UNKNOWN:
         _move_free_end(ledger, row, room[: list_clues(ledger, node, rows.start[row], room)])
 

@@ -28,7 +28,7 @@ from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel_part
 from ici_pymc.system.candidates import offsets
 
-NO_ROW = -1
+NO_ROW = np.int64(-1)  # Numba would compile each kernel that is given a plain number once more
 
 
 class Background(NamedTuple):
@@ -143,7 +143,7 @@ def _copy(ledger: Ledger, row: int, to: int) -> None:
 
 
 @kernel_part
-def _write(ledger: Ledger, row: int, node: int, start: int, end: int, old: int) -> None:
+def write_row(ledger: Ledger, row: int, node: int, start: int, end: int, old: int) -> None:
     """The `old` row with other times, or with NO_ROW an unlogged outage."""
     rows, given, until = ledger.given.rows, ledger.given, last_of_record(ledger, start)
     rows.node[row], rows.start[row], rows.until[row] = node, start, until
@@ -168,7 +168,7 @@ def rows_before(ledger: Ledger, node: int, tick: float) -> int:
 
 
 @called_kernel
-def _gain_around(ledger: Ledger, node: int, first: int, last: int) -> float:
+def gain_around(ledger: Ledger, node: int, first: int, last: int) -> float:
     """An asset's `log_gain` in the spell that holds these ticks. It ends where the asset and its
     providers have all been up for so long that nothing before bears on anything after."""
     rows, laws, own = ledger.given.rows, ledger.given.laws, ledger.needs[node]
@@ -192,15 +192,15 @@ def _gain_around(ledger: Ledger, node: int, first: int, last: int) -> float:
 
 
 @called_kernel
-def _gains_around(ledger: Ledger, node: int, first: int, last: int) -> float:
-    total = _gain_around(ledger, node, first, last)
+def gains_around(ledger: Ledger, node: int, first: int, last: int) -> float:
+    total = gain_around(ledger, node, first, last)
     for place in range(ledger.first_dependant[node], ledger.first_dependant[node + 1]):
-        total += _gain_around(ledger, ledger.dependants[place], first, last)
+        total += gain_around(ledger, ledger.dependants[place], first, last)
     return total
 
 
 @called_kernel
-def _log_own(ledger: Ledger, row: int) -> float:
+def log_own(ledger: Ledger, row: int) -> float:
     """What a row adds to the log-likelihood of an asset with no needs."""
     given, rows = ledger.given, ledger.given.rows
     spared = _damage(ledger.background, rows.node[row], rows.start[row], rows.last[row] + 1)
@@ -208,7 +208,7 @@ def _log_own(ledger: Ledger, row: int) -> float:
 
 
 @called_kernel
-def _exchange(ledger: Ledger, node: int, place: int, leaves: bool, coming: int) -> None:
+def exchange_row(ledger: Ledger, node: int, place: int, leaves: bool, coming: int) -> None:
     """At a place among the asset's rows, one may leave, and a copy of another may come."""
     stop = ledger.whole[2 * node + 1]
     if leaves and coming == NO_ROW:
@@ -231,21 +231,21 @@ def try_change(ledger: Ledger, node: int, row: int, start: int, end: int, log_ra
     if start == NO_ROW:
         new = NO_ROW
     else:
-        _write(ledger, new, node, start, end, row)
+        write_row(ledger, new, node, start, end, row)
         first, last = start, rows.last[new]
         row = row if leaves else rows_before(ledger, node, start)
         if row > ledger.whole[2 * node] and rows.last[row - 1] >= first:
             return False
         if row + leaves < ledger.whole[2 * node + 1] and rows.start[row + leaves] <= last:
             return False
-        log_ratio += _log_own(ledger, new)
+        log_ratio += log_own(ledger, new)
     if leaves:
         _copy(ledger, row, old)
         first, last = min(first, rows.start[row]), max(last, rows.last[row])
-        log_ratio -= _log_own(ledger, row)
-    log_ratio -= _gains_around(ledger, node, first, last)
-    _exchange(ledger, node, row, leaves, new)
-    if log_ratio + _gains_around(ledger, node, first, last) > -exponential(ledger.random):
+        log_ratio -= log_own(ledger, row)
+    log_ratio -= gains_around(ledger, node, first, last)
+    exchange_row(ledger, node, row, leaves, new)
+    if log_ratio + gains_around(ledger, node, first, last) > -exponential(ledger.random):
         return True
-    _exchange(ledger, node, row, new != NO_ROW, old if leaves else NO_ROW)
+    exchange_row(ledger, node, row, new != NO_ROW, old if leaves else NO_ROW)
     return False

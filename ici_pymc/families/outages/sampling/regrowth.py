@@ -25,20 +25,20 @@ from ici_pymc.families.outages.sampling.record_moves import Faults, end_of, log_
 from ici_pymc.families.outages.sampling.record_rows import (
     NO_ROW,
     Ledger,
-    _exchange,
-    _gain_around,
-    _gains_around,
-    _log_own,
-    _write,
+    exchange_row,
+    gain_around,
+    gains_around,
     last_of_record,
+    log_own,
     rows_before,
+    write_row,
 )
 from ici_pymc.runtime.compiled import called_kernel, kernel_part, uniform
 
 # Of a spell: whose it is, the witness's row, and the ticks in which its unlogged outage may start.
 NODE, ROW, FIRST, LAST = range(4)
 TRIES = 3
-NOBODY = -1
+NOBODY = np.int64(-1)  # as NO_ROW
 
 
 class Trio(NamedTuple):
@@ -83,7 +83,7 @@ def take_out(ledger: Ledger, trio: Trio, spells: np.ndarray, outages: np.ndarray
                 outages[count, 0] = rows.start[own] if found else NO_ROW
                 if found:
                     outages[count, 1] = end_of(ledger, own)
-                    _exchange(ledger, node, own, True, NO_ROW)
+                    exchange_row(ledger, node, own, True, NO_ROW)
                 count += 1
     return count
 
@@ -91,8 +91,8 @@ def take_out(ledger: Ledger, trio: Trio, spells: np.ndarray, outages: np.ndarray
 @called_kernel
 def _put_in(ledger: Ledger, node: int, start: int, end: int) -> None:
     new = len(ledger.logged_row) - 2
-    _write(ledger, new, node, start, end, NO_ROW)
-    _exchange(ledger, node, rows_before(ledger, node, start), False, new)
+    write_row(ledger, new, node, start, end, NO_ROW)
+    exchange_row(ledger, node, rows_before(ledger, node, start), False, new)
 
 
 @called_kernel
@@ -107,7 +107,7 @@ def clear(ledger: Ledger, spells: np.ndarray, outages: np.ndarray) -> None:
     for spell in range(len(spells)):
         if outages[spell, 0] != NO_ROW:
             node = spells[spell, NODE]
-            _exchange(ledger, node, rows_before(ledger, node, outages[spell, 0]), True, NO_ROW)
+            exchange_row(ledger, node, rows_before(ledger, node, outages[spell, 0]), True, NO_ROW)
 
 
 @called_kernel
@@ -123,10 +123,10 @@ def _log_worth(ledger: Ledger, node: int, start: int, end: int, newcomer: int) -
     for sign in (-1.0, 1.0):
         if sign > 0:
             _put_in(ledger, node, start, end)
-        total += sign * _gains_around(ledger, node, start, last)
-        total += sign * _gain_around(ledger, newcomer, start, last) if newcomer >= 0 else 0.0
-    total += _log_own(ledger, row)
-    _exchange(ledger, node, row, True, NO_ROW)
+        total += sign * gains_around(ledger, node, start, last)
+        total += sign * gain_around(ledger, newcomer, start, last) if newcomer >= 0 else 0.0
+    total += log_own(ledger, row)
+    exchange_row(ledger, node, row, True, NO_ROW)
     return total
 
 

@@ -24,6 +24,7 @@ from ici_pymc.families.outages.model.need_prior import (
 from ici_pymc.families.outages.model.needs import (
     CERTAIN,
     KINDS,
+    MOSTLY,
     SUPPLY,
     edges_of,
     has_tight_cycle,
@@ -47,7 +48,7 @@ from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
-from ici_pymc.families.outages.sampling.trades import MOSTLY, Network, trade
+from ici_pymc.families.outages.sampling.trades import Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
 from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.runtime.compiled import random_state, uniform

@@ -28,6 +28,7 @@ from ici_pymc.families.outages.model.needs import (
     KIND,
     MOST_NEEDS,
     MOST_PROVIDERS,
+    MOSTLY,
     NONE,
     SUPPLY,
     copy_needs,
@@ -38,7 +39,7 @@ from ici_pymc.families.outages.model.needs import (
     slot_of,
 )
 from ici_pymc.families.outages.sampling.record_moves import Faults
-from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, _gain_around
+from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, gain_around
 from ici_pymc.families.outages.sampling.regrowth import (
     NOBODY,
     Trio,
@@ -57,7 +58,6 @@ from ici_pymc.runtime.compiled import (
 )
 
 REFUSED = -math.inf
-MOSTLY = 1
 OF_KINDS, OF_GRANDPARENTS = 0.2, 0.25  # shares of the proposals
 UPWARD = 0.7  # the share of the others that give up a witness
 REPLACE, OWN_NEED, SAME_NEED = range(3)  # the ways to take one on
@@ -102,7 +102,7 @@ def swap_provider(need: np.ndarray, old: int, new: int, longer: float) -> float:
 
 @called_kernel
 def _add_need(own: np.ndarray, provider: int, prior: NeedPrior, random: np.ndarray) -> float:
-    """This and the next three return log q(back) - log q(forth) of the need's traits, or REFUSED."""
+    """This and the next three return log q(back) - log q(forth) of the traits, or REFUSED."""
     count = count_needs(own)
     if count == MOST_NEEDS:
         return REFUSED
@@ -210,7 +210,7 @@ def _enter(own: np.ndarray, asset: int, ledger: Ledger) -> float:
     for slot in range(count_needs(own)):
         for place in range(count_providers(own[slot])):
             ledger.needs[asset, slot, place] *= 2
-    return _gain_around(ledger, asset, 0, ledger.records[-1])
+    return gain_around(ledger, asset, ledger.records[0], ledger.records[-1])
 
 
 @called_kernel
@@ -223,15 +223,14 @@ def _accepts(
     spells = spells[: take_out(ledger, trio, spells, old)]
     for spell in range(len(spells)):
         free += old[spell, 0] != NO_ROW
-    log_ratio -= _enter(kept, asset, ledger)
-    log_ratio -= grow(ledger, trio, faults, spells, old, False, NOBODY, free)
-    clear(ledger, spells, old)
     newcomer = asset if slot_of(kept, trio.provider) < 0 else NOBODY
-    log_ratio += _enter(own, asset, ledger)
-    log_ratio += grow(ledger, trio, faults, spells, new, True, newcomer, free)
-    if log_ratio > -exponential(ledger.random):
-        return True
-    clear(ledger, spells, new)
+    for is_new in (False, True):
+        weight = _enter(own if is_new else kept, asset, ledger)
+        weight += grow(ledger, trio, faults, spells, new if is_new else old, is_new, newcomer, free)
+        log_ratio += weight if is_new else -weight
+        if is_new and log_ratio > -exponential(ledger.random):
+            return True
+        clear(ledger, spells, new if is_new else old)
     put_back(ledger, spells, old)
     _enter(kept, asset, ledger)
     return False
@@ -247,7 +246,8 @@ def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) 
     for number in range(len(assets)):
         asset, own = assets[number], needs[assets[number]]
         copy_needs(own, kept)
-        if (level := uniform(ledger.random)) < OF_KINDS:
+        level = uniform(ledger.random)
+        if level < OF_KINDS:
             trio, log_ratio = _change_kind(asset, network, ledger.random)
         elif level < OF_KINDS + OF_GRANDPARENTS:
             trio, log_ratio = _change_grandparent(asset, network, ledger.random)

@@ -172,7 +172,8 @@ def _turn(
         copy_needs(kept[0], needs[one])
         return False
     ends = one, other
-    ratio += math.log((effort[other + 1] - effort[other]) / (effort[one + 1] - effort[one]))
+    back, forth = effort[other + 1] - effort[other], effort[one + 1] - effort[one]
+    ratio += math.log(back / forth) if back > 0 else -math.inf
     for end in range(2):
         put_in_order(needs[ends[end]])
         ratio -= _log_posterior_of(ends[end], kept[end], hazards, scene)
