@@ -75,7 +75,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         if not model.parts.delays.logged:  # the fit knows nothing of repairs
             rows = line.outages
             state = np.where(rows.state == RESTORED, UNKNOWN, rows.state)
-            line = line.with_rows(rows.node, rows.start, rows.end, state, planned=rows.planned)
+            line = line.with_outages(rows.node, rows.start, rows.end, state, None, rows.planned)
         return model.of_log(line)
 
     def size(self, log: Cascades) -> int:
