@@ -56,7 +56,11 @@ def ranked(
     if held_out is None:
         if options != LogOptions():
             raise InputError("Options for reading a log need one: give held_out (--held-out).")
-        models = {name: result.fit.model for name, result in results.items()}
+        models = {name: result.fit.model.without_suppliers() for name, result in results.items()}
         return ranked_by_folds(models, folds, seeds, machine)
-    logs = {name: read_like(held_out, r.system, r.cascades, options) for name, r in results.items()}
+    logs = {
+        name: read_like(held_out, r.fit.system, r.cascades, options) for name, r in results.items()
+    }
+    for result in results.values():
+        result._warn_of_suppliers()
     return ranked_on_log({name: result.fit for name, result in results.items()}, logs, seeds)

@@ -97,6 +97,8 @@ class Decisions(Findings):
             _require(forecaster.traits.continues, "A cascade so far (--so-far, so_far=)")
             if not isinstance(so_far, Cascades):
                 so_far = read_like(so_far, system, self.fit.cascades)
+            elif so_far.nodes == self.cascades.nodes:
+                so_far = replace(so_far, nodes=system.nodes.names)
         named = [system.nodes.find(name) for name in node_names(fail, system.nodes)]
         failing = np.unique(np.array(named, int))
         protected = find_protected(system, node_or_link_names(protect, system.nodes))
@@ -116,7 +118,7 @@ class Decisions(Findings):
         --------
         >>> causes = result.upstream("water-d1").query("impact > 0.1")
         """
-        nodes = self.system.nodes
+        nodes = self.fit.system.nodes
         target, scenario = nodes.find(name_of(node, nodes)), self._scenario(window)
         self._warn_of_trust()
         table = upstream(self._forecaster, target, scenario, self._generator())
@@ -137,7 +139,7 @@ class Decisions(Findings):
         >>> evidence = result.explain(link=("power-s1", "power-t1"))
         """
         if link is not None and cascade is None:
-            number = find_link(self.system, link_name(link, self.system.nodes))
+            number = find_link(self.fit.system, link_name(link, self.system.nodes))
             self._warn_of_trust()
             return link_support(self._forecaster, number)
         if link is not None or cascade is None:
@@ -168,7 +170,7 @@ class Decisions(Findings):
         if not pairs:
             return self._labelled(self._influence_with_warnings(weight, scenario).ranking())
         _require(self._forecaster.traits.redundancy, "A list of pairs")
-        values = weights(self.system.nodes, weight)
+        values = weights(self.fit.system.nodes, weight)
         self._warn_of_trust()
         return self._labelled(harmful_pairs(self._forecaster, values, scenario, self._generator()))
 
@@ -179,7 +181,8 @@ class Decisions(Findings):
         --------
         >>> table = result.sector_dependence(window=3)
         """
-        return self._influence_with_warnings(None, self._scenario(window)).sector_dependence()
+        table = self._influence_with_warnings(None, self._scenario(window)).sector_dependence()
+        return table[table["target_sector"].isin(self.system.nodes.sectors)].reset_index(drop=True)
 
     def harden(
         self,
@@ -201,7 +204,7 @@ class Decisions(Findings):
         >>> len(result.harden(2))
         2
         """
-        forecaster, nodes = self._forecaster, self.system.nodes
+        forecaster, nodes = self._forecaster, self.fit.system.nodes
         if backup is not None or feeds:
             _require(forecaster.traits.redundancy, "A longer backup or a second feed")
         check_limits(budget=budget)
@@ -284,7 +287,7 @@ class Decisions(Findings):
         --------
         >>> result.export("network.graphml", "graphml")
         """
-        nodes = self.fit.system.nodes
+        nodes = self.system.nodes
         links = read_links(self._map() if links is None else links, among=nodes)
         links = _respelled(links, nodes, "links")
         format = find_format(format)
@@ -304,7 +307,7 @@ class Decisions(Findings):
         if duration is not None:
             _require(forecaster.traits.times_outages, "The length of an outage (--for, duration=)")
         return Scenario(
-            Protection.none(self.system),
+            Protection.none(self.fit.system),
             window=None if window is None else forecaster.ticks(window, "window"),
             duration=None if duration is None else forecaster.ticks(duration, "duration (--for)"),
         )

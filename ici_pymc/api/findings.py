@@ -26,11 +26,12 @@ class Findings(Judgements):
 
     @property
     def system(self) -> System:
-        return self.fit.system
+        """Of the user's own assets. The trace also holds any unlogged suppliers."""
+        return self.fit.system.own
 
-    @property
+    @cached_property
     def cascades(self) -> Cascades:
-        return self.fit.cascades
+        return self.fit.model.without_suppliers().cascades
 
     @cached_property
     def edges(self) -> pd.DataFrame:
@@ -63,6 +64,17 @@ class Findings(Judgements):
         >>> result.groups.groupby("group")["node"].agg(list)  # doctest: +SKIP
         """
         return with_labels(self._own_table("groups"), self.system.nodes)
+
+    @cached_property
+    def unlogged(self) -> pd.DataFrame:
+        """Under the model `outages`: the assets that hang on something which is in no table, a row
+        for each supplier and asset. The suppliers' names are made up.
+
+        Examples
+        --------
+        >>> result.unlogged.query("probability >= 0.5").groupby("supplier")  # doctest: +SKIP
+        """
+        return with_labels(self._own_table("unlogged"), self.system.nodes)
 
     @cached_property
     def blocks(self) -> pd.DataFrame:
@@ -110,6 +122,15 @@ class Findings(Judgements):
         if "held_out" not in self.trace.children:
             return None
         return HeldOut(self.trace["held_out"]["log_density"].to_pandas())
+
+    def _warn_of_suppliers(self) -> None:
+        """For the public functions that score another log."""
+        if self.fit.system.nodes.is_supplier.any():
+            message = (
+                "The log is scored as if no unlogged supplier failed in it, which understates a "
+                "model that has them."
+            )
+            warnings.warn(message, ICIWarning, stacklevel=3)
 
     def _warn_of_faults(self) -> None:
         """For the public function that made this result to call: its caller gets the warnings."""

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import asdict, dataclass, replace
 from importlib import import_module
 from importlib.metadata import version
@@ -12,7 +13,7 @@ import numpy as np
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.predictive import check_selection
 from ici_pymc.api.judgements import SKIPPED, UNFINISHED, remark
-from ici_pymc.families.registry import Pruned, pruned_model, sampler_for
+from ici_pymc.families.registry import Pruned, family_of, pruned_model, sampler_for
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.posterior import Posterior
@@ -102,6 +103,7 @@ def fit_cascades(
     assert sampling.seed is not None
     check_selection(cascades, sampling.min_steps)
     model, pruning = pruned_model(system, cascades)
+    model, first = family_of(system).fitting.with_suppliers(model)
     budget = plan(
         model, sampling.chains, sampling.tune, sampling.draws, sampling.max_draws,
         sampling.trace_megabytes,
@@ -113,7 +115,7 @@ def fit_cascades(
         sampling.seed,
         machine,
         lambda fit: judge(fit).good,
-        warm(model),
+        warm(model) if first is None else [deepcopy(first) for _ in range(budget.chains)],
     )
     settings = asdict(budget) | {"first_draws": budget.draws, "moves": sampler.mix}
     del settings["draws"]

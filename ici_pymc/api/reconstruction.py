@@ -87,7 +87,7 @@ class Reconstruction(Views, Decisions):
         """
         check_limits(folds=folds)
         scores = holding_out.cross_validate(
-            self.fit.model, folds, self.settings["seed"], Machine(cores)
+            self.fit.model.without_suppliers(), folds, self.settings["seed"], Machine(cores)
         )
         table = scores.by_cascade
         labels = {
@@ -112,7 +112,8 @@ class Reconstruction(Views, Decisions):
         ['model', 'no network', 'counting']
         """
         options = LogOptions.of(log_options, self.predict)
-        new = read_like(cascades, self.system, self.cascades, options)
+        new = read_like(cascades, self.fit.system, self.cascades, options)
+        self._warn_of_suppliers()
         return holding_out.predict(self.fit, new, self.settings["seed"])
 
     def changes(

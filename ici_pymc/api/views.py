@@ -39,8 +39,8 @@ class Views(Findings):
         """
         from ici_pymc.plots.heatmap import link_matrix, plot_heatmap
 
-        fit = self.fit
-        return plot_heatmap(link_matrix(fit.system, fit.probability), fit.system.nodes, ax)
+        own = self.fit.probability[~self.fit.system.is_supplied]
+        return plot_heatmap(link_matrix(self.system, own), self.system.nodes, ax)
 
     def plot_precision_recall(self, truth: NetworkSource, *, ax: "Axes | None" = None) -> "Axes":
         """Precision against recall, given the true links as a graph or a `source,target` table.
@@ -82,7 +82,7 @@ class Views(Findings):
 
         picture = self._judging.picture(self.fit, id)
         if isinstance(picture, TimelinePicture):
-            return plot_timeline(picture, self.system.nodes, ax)
+            return plot_timeline(picture, self.fit.system.nodes, ax)
         return plot_cascade(picture, self.system.nodes, ax)
 
     def plot_checks(self, *, ax: "Axes | None" = None) -> "Axes":

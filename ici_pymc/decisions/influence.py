@@ -57,6 +57,7 @@ class Influence:
         sizes = np.maximum(np.bincount(nodes.sector, minlength=len(names)), 1)
         source, target = np.divmod(np.arange(len(names) ** 2), len(names))
         failures = self.pairs.reshape(len(self.pairs), -1) / sizes[source]
+        counted = (fit.is_link | fit.system.is_supplied) & ~nodes.is_supplier[candidates.target]
         cell = nodes.sector[candidates.source] * len(names) + nodes.sector[candidates.target]
         return pd.DataFrame(
             {
@@ -64,7 +65,7 @@ class Influence:
                 "target_sector": names[target],
                 **summarised("failures", failures),
                 "share": failures.mean(axis=0) / sizes[target],
-                "links": np.bincount(cell, fit.probability * fit.is_link, len(source)),
+                "links": np.bincount(cell, fit.probability * counted, len(source)),
             }
         )
 
@@ -106,7 +107,8 @@ def _simulated(
         first = failures.run // half
         loss[i, j] = np.bincount(first, failures.loss * weight[failures.node], n_nodes) / half
         cell = nodes.sector[first] * n_sectors + nodes.sector[failures.node]
-        pairs[i, j] = np.bincount(cell[failures.is_knock_on], minlength=n_sectors**2) / half
+        is_lost = failures.is_knock_on & ~nodes.is_supplier[failures.node]
+        pairs[i, j] = np.bincount(cell[is_lost], minlength=n_sectors**2) / half
     by_sector = per_draw(pairs).reshape(-1, n_sectors, n_sectors)
     return Influence(forecaster.fit, per_draw(loss), by_sector, cuts.caveat, forecaster.loss_unit)
 

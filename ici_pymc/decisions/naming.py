@@ -63,9 +63,9 @@ def find_protected(system: System, names: Sequence[LinkName]) -> Protection:
 
 
 def weights(nodes: Nodes, column: str | None) -> np.ndarray:
-    """What the loss of each node counts for."""
+    """What the loss of each node counts for. A made-up supplier's counts for nothing."""
     if column is None:
-        return np.ones(len(nodes))
+        return 1.0 - nodes.is_supplier
     values = nodes.column(column)
     if values.dtype.kind == "f" and (blank := np.isnan(values)).any():
         warnings.warn(

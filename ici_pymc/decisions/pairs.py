@@ -24,7 +24,8 @@ def harmful_pairs(
 ) -> pd.DataFrame:
     """`expected_loss` is that of the assets which only the two together bring down. The pairs
     for which it most exceeds what they bring down alone come first."""
-    names, n_nodes = np.array(forecaster.fit.system.nodes.names, object), len(weight)
+    nodes = forecaster.fit.system.nodes
+    names, n_nodes = np.array(nodes.names, object), len(weight)
     pairs = _suspects(forecaster, scenario, rng)
     draws, half = _share_out(forecaster, pairs.ravel(), scenario, MOST_FAILURES, rng)
     node, victims = np.repeat(pairs, 2 * half, axis=0).ravel(), Counter[int]()
@@ -42,7 +43,7 @@ def harmful_pairs(
             for one in (damage, damage.where(rows % 2 == 0), damage.where(rows % 2 == 1))
         )
         apart = np.concatenate([one.cells(n_nodes) for one in each])
-        new = both.where(~np.isin(both.cells(n_nodes), apart))
+        new = both.where(~np.isin(both.cells(n_nodes), apart) & ~nodes.is_supplier[both.node])
         new = new.where(np.lexsort((new.start, new.run)))
         extra[i], alone[i] = loss_of(new), sum(loss_of(one.knock_on()) for one in each)
         harmed, first = np.unique(new.run, return_index=True)

@@ -102,7 +102,8 @@ def _likeliest_routes(
     fit: Posterior, passed: np.ndarray, target: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per node, the cost of its route and the next node on it (negative where there is none)."""
-    candidates, links = fit.system.candidates, np.flatnonzero((passed > 0) & fit.is_link)
+    candidates = fit.system.candidates
+    links = np.flatnonzero((passed > 0) & (candidates.source != candidates.target))
     cost = np.maximum(-np.log(passed[links]), 1e-9)
     ends = candidates.target[links], candidates.source[links]
     backwards = csr_array((cost, ends), shape=(candidates.n_nodes,) * 2)

@@ -68,7 +68,7 @@ def what_if(
     window = forecaster.window(scenario)
     return WhatIf(
         _node_table(forecaster, np.array(chances), spells, together),
-        *_size_tables(nodes, np.concatenate(sizes)),
+        *_size_tables(nodes.own, np.concatenate(sizes)[:, : len(nodes.own.sectors)]),
         window=None if math.isinf(window) else window * forecaster.tick,
         simulations=2 * half * len(draws),
     )
@@ -113,7 +113,8 @@ def _node_table(
     counts = np.bincount(node, minlength=len(nodes))
     seldom = chance["probability"] < NOTABLE
     keys = -counts, -together, np.where(seldom, np.inf, when["time"]), -np.where(seldom, 0, counts)
-    return table.iloc[np.lexsort(keys)].reset_index(drop=True)
+    order = np.lexsort(keys)
+    return table.iloc[order[~nodes.is_supplier[order]]].reset_index(drop=True)
 
 
 def _time_columns(

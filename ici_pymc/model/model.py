@@ -1,9 +1,9 @@
 """What the models of all families share: parts, applied to a system and a log."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -57,6 +57,15 @@ class Model:
     def uncaused(self) -> np.ndarray:
         """The failures, as positions in the event list, that nothing could explain but chance."""
         return np.empty(0, np.int64)
+
+    def without_suppliers(self) -> Self:
+        """Of the user's own assets. Suppliers are chosen by the whole log, so a test that holds
+        a part of it out does without them."""
+        if (system := self.system.own) is self.system:
+            return self
+        return replace(
+            self, system=system, cascades=replace(self.cascades, nodes=system.nodes.names)
+        )
 
     def require_priors(self, task: str) -> None:
         """Refuse a task that needs a refit, unless `has_priors`."""

@@ -46,7 +46,7 @@ class Posterior[M: Model]:
 
     @property
     def is_link(self) -> np.ndarray:
-        """Per candidate. False for a stream's self links, which are never reported."""
+        """Per candidate. False for a stream's self links, and for those of made-up suppliers."""
         return self.system.block_pair >= 0
 
     @cached_property

@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count, islice
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ici_pymc.errors import InputError, suggestion
 EARTH_RADIUS_KM = 6371.0
 LEVELS = ("supply", "transmission", "demand")  # the usual ones, in the order that supply runs
 BLANK = "(blank)"  # the sector or level of a node whose own is to be learned
+UNLOGGED = "(unlogged)"  # the sector of the suppliers that a fit makes up. They come last
+SUPPLIER_NAME = "(unlogged {})"
 
 
 def as_end(name: str) -> str:
@@ -42,6 +45,52 @@ class Nodes:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def is_supplier(self) -> np.ndarray:
+        """Per node, whether a fit made it up, for assets that hang on something in no table."""
+        if self.sectors[-1] != UNLOGGED or self.monitored is None:
+            return np.zeros(len(self), bool)
+        last = (self.sector == len(self.sectors) - 1) & ~self.monitored
+        return np.logical_and.accumulate(last[::-1])[::-1]
+
+    @cached_property
+    def own(self) -> "Nodes":
+        """The user's, which keep their numbers and those of their blocks."""
+        if not self.is_supplier.any():
+            return self
+        assert self.monitored is not None
+        own = slice(np.count_nonzero(~self.is_supplier))
+        return Nodes(
+            self.names[own], self.sectors[:-1], self.levels, self.sector[own], self.level[own],
+            None if self.position is None else self.position[own], self.geographic,
+            None if self.monitored[own].all() else self.monitored[own],
+            {name: values[own] for name, values in self.columns.items()},
+            None if self.labels is None else self.labels[own],
+        )  # fmt: skip
+
+    def with_suppliers(self, dependants: Sequence[Sequence[int]]) -> "Nodes":
+        """One more for each list of assets, in their middle. Its columns hold 0, or no text."""
+        added, position = len(dependants), self.position
+        free = (name for name in map(SUPPLIER_NAME.format, count(1)) if name not in self.index)
+        names = tuple(islice(free, added))
+        if position is not None:
+            position = np.vstack([position, *(position[own].mean(axis=0) for own in dependants)])
+        monitored = np.ones(len(self), bool) if self.monitored is None else self.monitored
+        return replace(
+            self,
+            names=self.names + names,
+            sectors=(*self.sectors, UNLOGGED),
+            sector=np.pad(self.sector, (0, added), constant_values=len(self.sectors)),
+            level=np.pad(self.level, (0, added)),
+            position=position,
+            monitored=np.pad(monitored, (0, added)),
+            columns={
+                name: np.append(values, [0.0 if values.dtype.kind == "f" else ""] * added)
+                for name, values in self.columns.items()
+            },
+            labels=None if self.labels is None else self.labels + names,
+        )
 
     @cached_property
     def index(self) -> dict[str, int]:

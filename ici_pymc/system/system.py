@@ -1,6 +1,6 @@
 """A system: nodes under a model, with the candidates and rules that follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes, as_end
 from ici_pymc.system.placing import Placing, placing_of
 from ici_pymc.system.spec import ModelSpec
+
+SUPPLIED = 0.05  # the prior chance of each candidate from a supplier that is in no table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,12 +47,33 @@ class System:
 
     @cached_property
     def block_pairs(self) -> BlockPairs:
-        return allowed_block_pairs(self.nodes, self.spec)
+        return allowed_block_pairs(self.nodes.own, self.spec)
 
     @cached_property
     def placing(self) -> Placing | None:
         """The blocks that are to be learned, if any."""
-        return placing_of(self.nodes, self.spec)
+        if (placing := placing_of(self.nodes.own, self.spec)) is None:
+            return None
+        # No link of a supplier has a learned density, so any block will do for it.
+        return replace(placing, block=np.pad(placing.block, (0, self.nodes.is_supplier.sum())))
+
+    @cached_property
+    def own(self) -> "System":
+        """Without the suppliers that a fit made up."""
+        if (nodes := self.nodes.own) is self.nodes:
+            return self
+        source, target = self.candidates.source, self.candidates.target
+        return replace(
+            self,
+            nodes=nodes,
+            chosen=Candidates(source[~self.is_supplied], target[~self.is_supplied], len(nodes)),
+            maps=tuple(replace(map_, covered=map_.covered[:-1, :-1]) for map_ in self.maps),
+        )
+
+    @cached_property
+    def is_supplied(self) -> np.ndarray:
+        """Per candidate, whether it is from such a supplier."""
+        return self.nodes.is_supplier[self.candidates.source]
 
     @property
     def self_links(self) -> bool:
@@ -75,12 +98,12 @@ class System:
 
     @cached_property
     def block_pair(self) -> np.ndarray:
-        """Per candidate; -1 for a self link."""
+        """Per candidate; -1 for a self link, and for a supplier's."""
         return self.block_pair_of(self.candidates.source, self.candidates.target)
 
     @cached_property
     def layer(self) -> np.ndarray:
-        """Per candidate; -1 for a self link."""
+        """Per candidate; -1 where it has no block pair."""
         return np.append(self.block_pairs.layer, -1).astype(np.int32)[self.block_pair]
 
     @cached_property
@@ -93,6 +116,7 @@ class System:
     def stated(self) -> np.ndarray:
         """Per candidate, its probability among the known links, or NaN. No map changes that."""
         given = np.where(self.block_pair < 0, 1.0, np.nan)
+        given[self.is_supplied] = SUPPLIED
         if self.known is not None:
             found = self.candidates.find(self.known.source, self.known.target)
             listed = (found >= 0) & (self.known.source != self.known.target)

@@ -74,6 +74,10 @@ class Fitting[M: Model](Protocol):
         """None where every pair is kept."""
         return None
 
+    def with_suppliers(self, model: M) -> tuple[M, WarmStart | None]:
+        """With made-up assets for what is in no table, and a start that has them in place."""
+        return model, None
+
     def sampler(self, model: M, moves: Mapping[str, float] | None) -> Stepper: ...
 
     def joined(self, old: Cascades, new: Cascades, timing: Timing) -> Cascades:

@@ -63,6 +63,7 @@ def _prompt_links(fit: Posterior) -> list[csr_array]:
     brief = NO_DELAY_MINUTES * max(model.timeline.hour / 60, 1) * (model.records.reach > 0)
     providers, target = drawn.providers[drawn.distinct], drawn.target[drawn.distinct]
     prompt = (providers[:, 1] < 0) & (drawn.backup <= brief) & ~SELDOM[drawn.kind]
+    prompt &= ~fit.system.nodes.is_supplier[providers[:, 0]]
     cuts = np.searchsorted(drawn.draw[prompt], np.arange(1, drawn.n_draws))
     ends = zip(np.split(providers[prompt, 0], cuts), np.split(target[prompt], cuts), strict=True)
     return [_graph(*pair, len(fit.system.nodes)) for pair in ends]

@@ -12,6 +12,8 @@ from ici_pymc.families.outages.analysis.drawn_needs import (
 )
 from ici_pymc.families.outages.analysis.durations import spoken_backup, unit_of
 from ici_pymc.families.outages.model.needs import FOLLOWS, MOST_PROVIDERS
+from ici_pymc.families.outages.model.record import unlogged_in
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.sampling.posterior import Posterior
@@ -29,7 +31,7 @@ def need_table(fit: Posterior, supported: np.ndarray) -> pd.DataFrame:
 
     `supported` is a mask of the candidates.
     """
-    line, drawn = model_of(fit).timeline, drawn_needs(fit)
+    line, drawn = _with_suppliers_outages(fit), drawn_needs(fit)
     forms = _with_rare_partners_pooled(fit, drawn)
     shown = (forms.probability >= LEAST_SHOWN)[forms.distinct]
     wanted = np.bincount(drawn.distinct[shown], minlength=len(drawn.target)) > 0
@@ -74,6 +76,15 @@ def need_table(fit: Posterior, supported: np.ndarray) -> pd.DataFrame:
     return table.iloc[np.lexsort((-probability, table["need"], forms.target[form]))].reset_index(
         drop=True
     )
+
+
+def _with_suppliers_outages(fit: Posterior) -> Timeline:
+    """The log, and in place of the made-up suppliers' rows their outages in one draw."""
+    line, drawn = model_of(fit).timeline, unlogged_in(fit.draws(1)[0].values)
+    drawn, rows = drawn[fit.system.nodes.is_supplier[drawn[:, 0]]], line.outages
+    logged = np.column_stack((rows.node, rows.start, rows.last, rows.state))
+    node, start, end, state = np.vstack((logged, np.insert(drawn, 3, RESTORED, axis=1))).T
+    return line.with_rows(node, start, end, state, as_logged=False)
 
 
 def needs_of_links(fit: Posterior, links: pd.DataFrame) -> pd.DataFrame:

@@ -24,16 +24,17 @@ def measures_for(fit: Posterior, options: Options, outages: np.ndarray) -> list[
     """The kinds that were asked for compete. `outages` are counted per asset."""
     links, backup, feeds = options
     if not (links or feeds) and backup is None:
-        return [Measure(PROTECT_NODE, node) for node in range(len(fit.system.nodes))]
+        return [Measure(PROTECT_NODE, node) for node in range(len(fit.system.nodes.own))]
     candidates, found = fit.system.candidates, []
-    likely = np.flatnonzero((fit.probability >= LEAST_PROBABILITY) & fit.is_link)
+    is_own = ~fit.system.nodes.is_supplier
+    likely = np.flatnonzero((fit.probability >= LEAST_PROBABILITY) & is_own[candidates.target])
     sources, targets = candidates.source[likely], candidates.target[likely]
     for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
-        if links:
+        if links and is_own[source]:  # of a made-up supplier's links, the user has only the backup
             found.append(Measure(PROTECT_LINK, target, source))
         if backup is not None:
             found.append(Measure(LONGER_BACKUP, target, source, ticks=backup))
-        if feeds:
+        if feeds and is_own[source]:
             others = _like(fit, source, target, sources[targets == target], outages)
             found += [Measure(SECOND_FEED, target, source, feed) for feed in others]
     return found

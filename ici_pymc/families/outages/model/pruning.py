@@ -31,12 +31,13 @@ class Screening:
         """The suspects that were cut are taken to hold as many links as the last that were kept."""
         allowed = int(self.system.block_pairs.size.sum())
         located = self.system.nodes.points is not None
+        probability = fit.probability[fit.is_link]
         return {
             "allowed_pairs": allowed,
-            "pairs_left_out": allowed - len(fit.probability),
+            "pairs_left_out": allowed - len(probability),
             "kept_on_evidence_alone": int(self.far.sum()),
             "nearest_neighbours": dict.fromkeys(self.system.block_pairs.names, NEAREST * located),
-            "estimated_links_lost": float(fit.probability[self.last_half].sum()),
+            "estimated_links_lost": float(probability[self.last_half].sum()),
             "caveat": "That leaves aside remote links that never passed a failure on.",
         }
 
