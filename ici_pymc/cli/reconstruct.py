@@ -189,6 +189,11 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
             f"{groups['nodes']:,} assets fail together in {groups['count']:,} group(s), with no "
             "direction to be seen. `ici groups` lists them."
         )
+    if (unlogged := summary.get("unlogged")) and unlogged["suppliers"]:
+        print(
+            f"{unlogged['nodes']:,} asset(s) probably hang on {unlogged['suppliers']:,} "
+            "supplier(s) that are in no table. unlogged.csv lists them."
+        )
     if "record" in summary:
         print(result.record)
     for name, value in summary["parameters"].items():

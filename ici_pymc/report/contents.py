@@ -60,3 +60,26 @@ class Contents:
         status = self.edges["status"]
         faint = (status == "uncertain") & (self.edges["probability"] < UNLIKELY)
         return self.edges.assign(status=status.mask(faint, "unlikely"))
+
+    @cached_property
+    def explored(self) -> pd.DataFrame:
+        """`links`, and those from unlogged suppliers, with the evidence of their likeliest need."""
+        if not len(supplied := self.tables.get("unlogged", pd.DataFrame())):
+            return self.links
+        needs = self.tables["needs"].sort_values("probability", ascending=False, ignore_index=True)
+        evidence = ["followed", "survived", "status"]
+        needs = needs.melt(
+            ["node", *evidence],
+            needs.filter(regex="^provider_").columns,
+            value_name="supplier",
+            ignore_index=False,
+        )
+        needs = needs.sort_index(kind="stable").drop_duplicates(["supplier", "node"])
+        supplied = supplied[["supplier", "node", "probability"]].merge(
+            needs.drop(columns="variable")
+        )
+        supplied = supplied.rename(
+            columns={"supplier": "source", "node": "target", "followed": "explains"}
+        )
+        both = pd.concat([self.links, supplied], ignore_index=True)
+        return both.sort_values("probability", ascending=False, kind="stable")

@@ -33,6 +33,7 @@ SECTIONS = {  # with their titles in the menu
     "sectors": "Sectors",
     "needs": "Needs",
     "groups": "Groups",
+    "unlogged": "Unlogged suppliers",
     "audit": "Map on file",
     "survey": "What to inspect",
     "printed": None,
@@ -70,6 +71,7 @@ def render_report(
         "sectors": len(contents.fit.system.nodes.sectors) > 1,
         "needs": "needs" in contents.tables,
         "groups": bool(contents.groups),
+        "unlogged": len(contents.tables.get("unlogged", ())) > 0,
         "audit": audit is not None,
         "record": quality is not None,
     }

@@ -26,6 +26,7 @@ class ChainState[Tuning]:
 class WarmStart(NamedTuple):
     edges: np.ndarray
     values: dict[str, Any]  # those parameters that carry over
+    is_guess: bool = False  # it is from no fit, so no part of warm-up is spared
 
 
 class Stepper(Protocol):

@@ -151,6 +151,7 @@ class Records(_Table):
     clock_error: bool = False  # the stamps of one moment may differ; loss of supply only
     unlogged: bool = False  # outages with no row, and blank ends, are drawn; the same
     reclosing: bool = False  # an asset's rows within minutes are one outage; the same
+    suppliers: bool = False  # assets may hang on something in no table; it needs `unlogged`
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -214,6 +215,7 @@ class ModelSpec(_Table):
                 'records.clock_error (set mechanism = "supply")': records.clock_error,
                 'records.unlogged (set mechanism = "supply")': records.unlogged,
                 'records.reclosing (set mechanism = "supply")': records.reclosing,
+                'records.suppliers (set mechanism = "supply")': records.suppliers,
             }
         for setting in (name for name, used in unsupported.items() if used):
             raise InputError(f'Mechanism "{self.mechanism}" does not take {setting}.')

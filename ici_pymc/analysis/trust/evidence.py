@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from ici_pymc.analysis.links import findings
+from ici_pymc.analysis.links import findings, supported
 from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
@@ -45,4 +45,5 @@ def clear_links(fit: Posterior) -> np.ndarray:
     prior, posterior = prior_probability(fit), fit.probability
     raised = posterior * (1 - prior) >= CLEAR_FACTOR * prior * (1 - posterior)
     shared = family_of(fit.system).judging.undirected(fit.model) & ~fit.system.constraints.pinned
-    return raised * np.where(shared, posterior, findings(fit))
+    found = findings(fit) | (fit.system.is_supplied & supported(fit))
+    return raised * np.where(shared, posterior, found)

@@ -21,7 +21,8 @@ class Trials:
 def run_trials(fit: Posterior, tune: int, seed: int, progress: bool = False) -> Trials:
     """One failed test decides the level, so none is run after it."""
     budget = family_of(fit.system).judging.trial_budget(fit, tune)
-    shifted, clear = shifted_log(fit.model, seed), clear_links(fit)
+    model = fit.model.without_suppliers()
+    shifted, clear = shifted_log(model, seed), clear_links(fit)
     found_any = round(clear.sum()) > 0
     # Links that the user pinned or mapped leave the log nothing to find, and are no invention.
     given = fit.system.maps or (fit.system.constraints.pinned & fit.is_link).any()
@@ -29,7 +30,7 @@ def run_trials(fit: Posterior, tune: int, seed: int, progress: bool = False) -> 
         return Trials(None, Control(0, None))
     with progress_bar(progress) as bar:
         task = bar.add_task("Testing against no network", total=2)
-        split, control = split_test(fit.model, budget, seed), None
+        split, control = split_test(model, budget, seed), None
         bar.advance(task)
         if shifted and found_any and (split is None or split.passed):
             control = control_test(fit, *shifted, budget, seed)

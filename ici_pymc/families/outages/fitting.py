@@ -10,6 +10,7 @@ from ici_pymc.families.outages import updating
 from ici_pymc.families.outages.model.logs import log_frame
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.pruning import screen
+from ici_pymc.families.outages.model.suppliers import with_suppliers
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.outages.model.written import WrittenOutageModel
 from ici_pymc.families.outages.preparing.clocks import on_one_clock
@@ -28,7 +29,7 @@ from ici_pymc.system.system import System
 
 class OutageFitting(Fitting[OutageModel]):
     log_file, is_spatial, rehearsal = "log.csv", True, MappingProxyType({"days": 60})
-    table_files = "needs.csv", "groups.csv"
+    table_files = "needs.csv", "groups.csv", "unlogged.csv"
     model, written_model = OutageModel, WrittenOutageModel
 
     def prepared(self, nodes: Nodes, log: Cascades, earlier: Cascades | None = None) -> Cascades:
@@ -39,6 +40,9 @@ class OutageFitting(Fitting[OutageModel]):
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
         return screen(system, timeline_of(log))
+
+    def with_suppliers(self, model: OutageModel) -> tuple[OutageModel, WarmStart | None]:
+        return with_suppliers(model)
 
     def sampler(self, model: OutageModel, moves: Mapping[str, float] | None) -> Stepper:
         refuse_moves(moves)
@@ -56,4 +60,6 @@ class OutageFitting(Fitting[OutageModel]):
     def carried_over(
         self, draw: Draw, model: OutageModel, rng: np.random.Generator
     ) -> WarmStart | None:
+        if any(one.system.nodes.is_supplier.any() for one in (draw.model, model)):
+            return None  # the longer log has suppliers of its own
         return updating.carried_over(draw, model)

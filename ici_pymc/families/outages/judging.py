@@ -18,6 +18,7 @@ from ici_pymc.families.outages.analysis.picture import timeline_picture
 from ici_pymc.families.outages.analysis.record_quality import record_quality
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.analysis.statistics import COUNT_GRAIN, statistics
+from ici_pymc.families.outages.analysis.suppliers import supplier_table
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.simulation import replay_log
@@ -65,7 +66,13 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         unless_pinned=". That needs a backup or a second feed that the log does not show",
     )
     replayed_failures, runaway_share = 500_000, 0.02
-    tables = MappingProxyType({"needs": need_table, "groups": lambda fit, _: group_table(fit)})
+    tables = MappingProxyType(
+        {
+            "needs": need_table,
+            "groups": lambda fit, _: group_table(fit),
+            "unlogged": lambda fit, _: supplier_table(fit),
+        }
+    )
 
     def log_of(self, model: OutageModel) -> Timeline:
         return model.timeline
@@ -118,7 +125,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
 
     def observed(self, model: OutageModel) -> object:
         """By name, as a node table may put the assets in another order."""
-        line, names = model.timeline, model.system.nodes.names
+        line, names = model.timeline, model.system.nodes.own.names
         rows = line.outages
         columns = (column.tolist() for column in (rows.node, rows.start, rows.last, rows.state))
         outages = {(names[node], *rest) for node, *rest in zip(*columns, strict=True)}
@@ -182,6 +189,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
 
     def figures(self, model: OutageModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
         needs, groups = tables["needs"], tables["groups"]
+        supplied = tables["unlogged"].query(f"probability >= {THRESHOLD}").nunique()
         found = needs[(needs["probability"] >= THRESHOLD) & (needs["status"] != "never tested")]
         return {
             "outages": reading.outage_figures(model.timeline),
@@ -191,6 +199,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
                 "with_backup": int((found["backup"] > 0).sum()),
             },
             "groups": {"count": groups["group"].nunique(), "nodes": len(groups)},
+            "unlogged": {"suppliers": int(supplied["supplier"]), "nodes": int(supplied["node"])},
         }
 
     def record_quality(self, fit: Fit) -> RecordQuality:

@@ -52,7 +52,7 @@ def pack_assets(contents: Contents, names: PageNames, ranking: pd.DataFrame, log
 
 def pack_links(contents: Contents, names: PageNames, log: EventLog, room: float) -> str:
     """The most probable that fit."""
-    edges, candidates = contents.links.iloc[:MOST_LINKS], contents.fit.system.candidates
+    edges, candidates = contents.explored.iloc[:MOST_LINKS], contents.fit.system.candidates
     source, target = (names.numbers(edges[end]) for end in ("source", "target"))
     meanings = {**STATUSES, **contents.terms.statuses}
     shares = {name: title for name, title in SHARES.items() if name in edges}
@@ -66,7 +66,7 @@ def pack_links(contents: Contents, names: PageNames, log: EventLog, room: float)
     }
 
     def packed(count: int) -> str:
-        left_out = contents.links["probability"].iloc[count:]
+        left_out = contents.explored["probability"].iloc[count:]
         facts = {
             "statuses": list(meanings),
             "meanings": list(meanings.values()),

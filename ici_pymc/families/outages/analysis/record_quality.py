@@ -28,6 +28,7 @@ def record_quality(fit: Posterior[OutageModel]) -> RecordQuality:
     model, values = fit.model, [draw.values for draw in fit.draws(N_DRAWS)]
     line, has_ends = model.timeline, model.parts.delays.logged
     drawn = [unlogged_in(one) for one in values] if model.records.fills_in else []
+    drawn = [own[~fit.system.nodes.is_supplier[own[:, 0]]] for own in drawn]
     table = unlogged_table(fit, drawn) if drawn else None
     starts, ends = _scatter(model, values) if model.records.reach else (None, None)
     found = RecordQuality(

@@ -175,7 +175,7 @@ class OutageModel(Model):
         key = tuple(np.asarray(values.get(name, ())).tobytes() for name in ("times", "unlogged"))
         if key not in self._last_history:
             line, logged_row = self.timeline, np.arange(len(self.timeline.outages.start))
-            if record.has_times(values):
+            if record.has_times(values) or len(record.unlogged_in(values)):
                 line = self.records.filled_in(values)
                 logged_row = line.failure
             self._last_history.clear()

@@ -136,10 +136,12 @@ class Record(Part):
 
     def filled_in(self, values: Values) -> Timeline:
         """All that happened in a draw. Its `failure` is each row's number in the log, or NONE."""
-        logged = np.column_stack((self.timeline.outages.node, values["times"]))
+        rows, is_drawn = self.timeline.outages, has_times(values)
+        logged = np.column_stack((rows.node, values["times"] if is_drawn else self.as_stamped()))
         node, start, end = np.concatenate((logged, unlogged_in(values))).T.astype(np.int64)
         number = np.where(np.arange(len(node)) < len(logged), np.arange(len(node)), NONE)
         state = np.full(len(node), RESTORED)
+        state[: len(logged)] = RESTORED if is_drawn else rows.state
         return self.timeline.with_rows(node, start, end, state, number, as_logged=False)
 
     def losing(self, values: Values) -> tuple[float, float]:

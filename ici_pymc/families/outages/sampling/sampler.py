@@ -47,6 +47,7 @@ from ici_pymc.families.outages.sampling.second_look import TURNS, as_logged, who
 from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.shortlist import shortlists_of, survey
+from ici_pymc.families.outages.sampling.siblings import between_siblings
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
 from ici_pymc.families.outages.sampling.trades import Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
@@ -69,6 +70,7 @@ FILLING = 0.1  # from then on, what the log lacks is filled in
 DOUBTING = {"lost_logit": -2.0, "spread_logit": 3.5}
 FIRST_SWEEPS, LEAST_EFFORT = 10, 0.1  # of the moves that do that
 FEW_TRADES, LEAST_TRADES, TRADES_PER_LOSS = 6, 0.05, 2.0  # in all; and the other two per asset
+SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
 SURVEYS = 0.15, 0.35, 0.7
 PRIOR_ROUNDS = 4  # per draw, in which the links' prior and the seldom lost needs take turns
 SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
@@ -112,8 +114,8 @@ class OutageSampler(Stepper):
 
     def warm_start(self, state: ChainState[Tuning], earlier: WarmStart) -> None:
         super().warm_start(state, earlier)
-        # The search would undo all but plain needs.
-        state.iteration = math.ceil(SEARCH * state.tune)
+        if not earlier.is_guess:  # the search would undo all but plain needs
+            state.iteration = math.ceil(SEARCH * state.tune)
 
     def draw(self, state: ChainState[Tuning]) -> dict[str, float]:
         """Advance `state` in place, and return the statistics."""
@@ -200,7 +202,14 @@ class OutageSampler(Stepper):
     ) -> np.ndarray:
         n_nodes, lost = len(values["needs"]), expit(values["lost_logit"])
         share = LEAST_TRADES + TRADES_PER_LOSS * lost * (1 + (progress < 1))
-        return rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes))
+        usual, system = (
+            rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes)),
+            self.model.system,
+        )
+        supplied = np.unique(
+            system.candidates.target[system.is_supplied]
+        )  # all their rows are lost
+        return np.append(usual, supplied[rng.random(len(supplied)) < SUPPLIED_TRADES])
 
     def _faults(self, values: dict[str, Any], is_early: bool = False) -> Faults:
         record = self.model.records
@@ -262,6 +271,8 @@ class OutageSampler(Stepper):
     ) -> dict[str, float]:
         values, candidates = state.values, self.model.system.candidates
         needs, tuning, scene = values["needs"], state.tuning, self.scene(state, hazards)
+        if progress < NOTING:
+            scene.logit[between_siblings(self.model.system, state.edges)] = -CERTAIN
         if progress < SEARCH:
             scene = self._plain_supply_only(scene, state.edges)
         if progress < 1 and state.iteration in self._surveys(state.tune):
