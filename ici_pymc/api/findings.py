@@ -9,6 +9,7 @@ import xarray as xr
 from ici_pymc.analysis.held_out import HeldOut
 from ici_pymc.analysis.links import link_table, supported
 from ici_pymc.analysis.placement import block_table
+from ici_pymc.analysis.record_quality import record_quality
 from ici_pymc.api.judgements import Judgements
 from ici_pymc.api.labels import with_labels
 from ici_pymc.errors import ICIWarning, NotOfThisModel
@@ -110,6 +111,8 @@ class Findings(Judgements):
     def _tables(self) -> dict[str, pd.DataFrame]:
         """By name, those that the folder and the report hold beside the links."""
         own = {name: self._own_table(name) for name in self._judging.tables}
+        if (record := record_quality(self.fit)) and record.unlogged is not None:
+            own["unlogged_outages"] = record.unlogged
         return own | ({"blocks": self._blocks} if len(self._blocks) else {})
 
     def _with_needs(self, links: pd.DataFrame) -> pd.DataFrame:

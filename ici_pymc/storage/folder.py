@@ -120,7 +120,8 @@ def read_folder(folder: Path) -> Posterior:
 
 def _write_views(scratch: Path, tables: dict[str, pd.DataFrame], report: str) -> None:
     for name, table in tables.items():
-        write_csv(table.round(SIGNIFICANT_DECIMALS), scratch / f"{name}.csv")
+        decimals = dict.fromkeys(table.select_dtypes("floating"), SIGNIFICANT_DECIMALS)
+        write_csv(table.round(decimals), scratch / f"{name}.csv")
     write_text(scratch / PAGE, report)
 
 

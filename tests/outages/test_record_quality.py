@@ -100,6 +100,13 @@ def test_the_lines_the_summary_and_the_report_say_the_same(result, capsys, tmp_p
     assert f"{result.unlogged_outages['out'][0]:%Y-%m-%d %H:%M}" in page
 
 
+def test_the_folder_holds_the_unlogged_outages(result, tmp_path):
+    result.save(tmp_path)
+    saved = pd.read_csv(tmp_path / "unlogged_outages.csv", parse_dates=["out"])
+    assert list(saved["out"]) == list(result.unlogged_outages["out"])
+    assert ici.load(tmp_path).unlogged_outages.equals(result.unlogged_outages)
+
+
 def test_a_fit_that_allows_for_the_flaws_is_no_misfit(result):
     assert result.checks.warnings == []
 
@@ -164,4 +171,5 @@ def test_an_older_result_asks_for_a_refit():
     assert old.summary["record"]["lost_share"] is None and "not looked for" in str(old.record)
     with pytest.raises(ici.InputError, match="Reconstruct the log again"):
         _ = old.unlogged_outages
+    assert "unlogged_outages" not in old._stored_tables
     assert not hasattr(ici.load(STORED / "format_2_paper"), "unlogged_outages")

@@ -29,7 +29,7 @@ from ici_pymc.system.system import System
 
 class OutageFitting(Fitting[OutageModel]):
     log_file, is_spatial, rehearsal = "log.csv", True, MappingProxyType({"days": 60})
-    table_files = "needs.csv", "groups.csv", "unlogged.csv"
+    table_files = "needs.csv", "groups.csv", "unlogged.csv", "unlogged_outages.csv"
     model, written_model = OutageModel, WrittenOutageModel
 
     def prepared(self, nodes: Nodes, log: Cascades, earlier: Cascades | None = None) -> Cascades:
@@ -55,7 +55,7 @@ class OutageFitting(Fitting[OutageModel]):
         return simulate(system, scenario)
 
     def log_table(self, system: System, log: Cascades) -> pd.DataFrame:
-        return log_frame(timeline_of(log), system.nodes.names)
+        return log_frame(timeline_of(log, joins_reclosing=False), system.nodes.names)
 
     def carried_over(
         self, draw: Draw, model: OutageModel, rng: np.random.Generator
