@@ -416,7 +416,8 @@ def test_the_groups_of_the_trace(town, town_result, monkeypatch):
         fit.model.log_likelihood(fit.draws()[0].values)
     )
     logged = trace["observed_data"]["outages"].to_series()
-    assert logged.to_dict() == town.log["asset"].value_counts().to_dict()
+    assert logged.sum() + fit.model.timeline.reclosed == len(town.log)
+    assert logged["grid"] == (town.log["asset"] == "grid").sum()
     replayed = trace["posterior_predictive"]["outages"].mean(("chain", "draw"))
     assert replayed.to_numpy() == pytest.approx(logged.to_numpy(), rel=0.3)
     assert trace["prior"]["needs"].shape[:3] == (1, 5, 8) and "rate_log" in trace["log_prior"]

@@ -160,7 +160,7 @@ def test_together_weighs_the_causes_by_their_rates():
 
 
 def test_together_matches_counting_in_the_models_own_logs():
-    storms = [(2, start * DAY, 200, 4, 0, 0) for start in range(5, 360, 9)]
+    storms = [(2, start * DAY, 200, 4, 0, 1.0) for start in range(5, 360, 9)]
     days = {"grid": 20, "east": 8, "west": 3, "mast": 30}
     result = made(quiet_log(NAMES, 180), NEEDS, storms=storms, days=days, repair_shape_log=8.0)
     model, values = result.fit.model, result.fit.draws(1)[0].values

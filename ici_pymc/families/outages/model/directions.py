@@ -140,6 +140,8 @@ def redraw_directions(
         one, other = pairs.source[pair], pairs.target[pair]
         if pairs.log_odds[pair] >= SHOWN or _prompt_slot(needs[other], one) < 0:
             continue
+        if count_needs(needs[other]) > 1:  # the log shows which of the two has those others
+            continue
         moved[0], moved[1], count = one, other, 2
         for near in range(len(pairs.link)):
             source, node = pairs.source[near], pairs.target[near]

@@ -202,13 +202,9 @@ class OutageSampler(Stepper):
     ) -> np.ndarray:
         n_nodes, lost = len(values["needs"]), expit(values["lost_logit"])
         share = LEAST_TRADES + TRADES_PER_LOSS * lost * (1 + (progress < 1))
-        usual, system = (
-            rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes)),
-            self.model.system,
-        )
-        supplied = np.unique(
-            system.candidates.target[system.is_supplied]
-        )  # all their rows are lost
+        usual = rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes))
+        system = self.model.system
+        supplied = np.unique(system.candidates.target[system.is_supplied])
         return np.append(usual, supplied[rng.random(len(supplied)) < SUPPLIED_TRADES])
 
     def _faults(self, values: dict[str, Any], is_early: bool = False) -> Faults:
