@@ -16,6 +16,7 @@ from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.readers.inputs import read_inputs
 from tests.outages import tick_by_tick
+from tests.outages.made import DAY, log_of
 from tests.outages.tiny import line_of, plain_model, values_for
 
 STORED = Path(__file__).parents[1] / "results" / "stored"
@@ -112,3 +113,10 @@ def test_storms_over_two_districts_make_no_links_and_hide_none():
     assert list(zip(candidates.source[called], candidates.target[called], strict=True)) == [(0, 8)]
     first, second = np.split(fit.draws()[-1].values["place"][:8], 2)
     assert first.max() < second.min() or second.max() < first.min()
+
+
+@pytest.mark.parametrize(("lag", "learned"), [(0, False), (4, True)])
+def test_tied_starts_are_left_to_suppliers(lag, learned):
+    rows = [(name, day * DAY + lag * k, 90) for day in range(30) for k, name in enumerate("abc")]
+    system = ici.read_system(pd.DataFrame({"node": list("abc")}), "outages")
+    assert has_places(OutageModel(system, ici.read_cascades(log_of(rows), system))) == learned

@@ -231,7 +231,9 @@ class Damage(Part):
             if leak.by_node:
                 parameters += _pooled("weakness", "node", n_nodes, 0.5)
         self._coordinates = in_neighbour_units(system.nodes.points)
-        self.learns_places = bool(self.classes and leak.districts and self._coordinates is None)
+        # Weather spreads its starts. Where they are tied, local storms would only hide weak links.
+        lacks_places = leak.districts and self._coordinates is None and not own.is_mostly_tied
+        self.learns_places = bool(self.classes and lacks_places)
         self.parameters = (
             parameters + [Normal("place", 0.0, 1.0, "node", n_nodes)] * self.learns_places
         )
@@ -275,11 +277,17 @@ class Damage(Part):
 
     @cached_property
     def _log_radii(self) -> np.ndarray:
-        """From half the way to a near neighbour, to twice across the system."""
+        """From half the way to a near neighbour, to twice across the system.
+
+        Among learned places, a brief storm reaches all. A supplier ties its dependants' starts, and
+        brief storms that could gather just those assets would take its place.
+        """
         if self.learns_places:
-            return np.log([1 / len(self.system.nodes), 2 * ACROSS_PLACES])
+            narrow = [name not in storms.BRIEF for name in self.classes]
+            least = np.where(narrow, 1 / len(self.system.nodes), ACROSS_PLACES)
+            return np.log([(radius, 2 * ACROSS_PLACES) for radius in least])
         across = np.linalg.norm(np.ptp(self._points({}), axis=1))
-        return np.log([0.5, max(2 * across, 1.0)])
+        return np.tile(np.log([0.5, max(2 * across, 1.0)]), (len(self.classes), 1))
 
 
 def _pooled(name: str, dim: str, size: int, usual_sd: float) -> list[Normal]:

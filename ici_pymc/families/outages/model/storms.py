@@ -27,6 +27,7 @@ CLASS, START, LENGTH, SIZE, CENTRE, RADIUS = range(6)
 FIELDS = ("class", "start", "length", "size", "centre", "radius")
 # Per class, its longest length in hours. Each begins where the one before it ends.
 CLASSES = {"moment": 1 / 60, "minutes": 0.5, "hours": 6.0, "days": 96.0}
+BRIEF = "moment", "minutes"
 MOST_SIZE = 4.0  # times the number of assets
 
 
@@ -36,7 +37,7 @@ class StormPrior(NamedTuple):
     frequency: np.ndarray  # per class, storms per tick
     spread: np.ndarray  # per class, the mean of the log size, which is exponential
     lengths: np.ndarray  # class c has lengths in lengths[c]:lengths[c + 1], log-uniformly
-    log_radii: np.ndarray  # the range of the log radius, which is uniform
+    log_radii: np.ndarray  # per class, the range of the log radius, which is uniform
     points: np.ndarray  # (axis, asset); no axes if storms have no place
     weakness: np.ndarray  # per asset
     mean_weakness: float
@@ -89,7 +90,8 @@ def log_prior_of_size(storm_prior: StormPrior, kind: int, size: float) -> float:
 def draw_place(storm_prior: StormPrior, storm: np.ndarray, random: np.ndarray) -> None:
     storm[CENTRE] = storm[RADIUS] = 0.0
     if len(storm_prior.points):
-        low, high = storm_prior.log_radii[0], storm_prior.log_radii[1]
+        kind = int(storm[CLASS])
+        low, high = storm_prior.log_radii[kind, 0], storm_prior.log_radii[kind, 1]
         storm[CENTRE] = below(random, len(storm_prior.weakness))
         storm[RADIUS] = math.exp(low + (high - low) * uniform(random))
 
@@ -104,7 +106,7 @@ def log_prior_of_storm(storm_prior: StormPrior, storm: np.ndarray) -> float:
         storm_prior, kind, storm[LENGTH]
     )
     if len(storm_prior.points):
-        low, high = storm_prior.log_radii[0], storm_prior.log_radii[1]
+        low, high = storm_prior.log_radii[kind, 0], storm_prior.log_radii[kind, 1]
         if not low <= math.log(storm[RADIUS]) <= high:
             return -math.inf
         value -= math.log(len(storm_prior.weakness) * (high - low))

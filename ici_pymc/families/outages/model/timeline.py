@@ -96,6 +96,12 @@ class Timeline:
         """Whether the stamps are dates, and most outages are over by the next one."""
         return self.kind == "clock" and self.hour < 1 and self.presumed <= 1
 
+    @property
+    def is_mostly_tied(self) -> bool:
+        """Whether most starts that follow another within the reach have the very same stamp."""
+        pauses = np.diff(self.by_time.start)
+        return bool(2 * (pauses == 0).sum() > (pauses <= self.reach).sum())
+
     @cached_property
     def by_time(self) -> ByTime:
         rows = self.outages

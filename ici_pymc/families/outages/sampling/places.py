@@ -163,7 +163,7 @@ def move_places(
     """Change `prior.points`, which has one axis and a standard normal prior."""
     places, n_storms = prior.points[0], strikes.struck.shape[1]
     sums, trial = np.empty((n_storms, 4)), np.empty((n_storms, 4))
-    guides, shortest = np.empty(n_storms, np.int64), prior.log_radii[0]
+    guides, shortest = np.empty(n_storms, np.int64), prior.log_radii[-1, 0]
     for number in range(n_storms):
         _sum_anew(prior, storms, strikes, number, sums)
     now = _log_likelihood(storms, sums)
