@@ -1,7 +1,7 @@
 """The model of outages on logs that it did not make, beside counting, and on logs with no links.
 
     python -m benchmarks.outages [FOLDER ...] [--logs NAME ...] [--poorer] [--flawed N]
-                                 [--unlinked N] [--results DIR]
+                                 [--unlinked N] [--results DIR] [--chains N] [--draws N]
 
 A FOLDER holds log.csv (`asset,out,restored`), nodes.csv and edges.csv. `--logs` names other logs of
 the same system in it. `--poorer` also fits each with no node table, and with half and all of the
@@ -26,9 +26,11 @@ from benchmarks.outage_logs import STORMS, local_storms_log, unlinked_log
 FLAWS = {"late": 8, "lost": 0.15, "blank": 0.35, "reclosing": 0.2}
 
 
-def fitted(log: pd.DataFrame, nodes: pd.DataFrame | None) -> tuple[ici.Reconstruction, dict]:
+def fitted(
+    log: pd.DataFrame, nodes: pd.DataFrame | None, **budget: int
+) -> tuple[ici.Reconstruction, dict]:
     began = time.monotonic()
-    result = ici.reconstruct(log, nodes, model="outages", seed=1, progress=False)
+    result = ici.reconstruct(log, nodes, model="outages", seed=1, progress=False, **budget)
     return result, {
         "seconds": round(time.monotonic() - began),
         "draws": result.summary["sampling"]["draws"],
@@ -74,11 +76,14 @@ def main() -> None:
     parser.add_argument("--poorer", action="store_true")
     parser.add_argument("--unlinked", type=int, default=0)
     parser.add_argument("--results", type=Path)
+    parser.add_argument("--chains", type=int, default=4)
+    parser.add_argument("--draws", type=int)
     given = parser.parse_args()
+    budget = {"chains": given.chains, "draws": given.draws}
     warnings.simplefilter("ignore", ici.ICIWarning)
     for seed, flaws in product(range(given.flawed), ({}, FLAWS)):
         made = ici.simulate(model="outages", days=1_000, flaws=flaws, seed=seed)
-        result, run = fitted(made.log, made.nodes)
+        result, run = fitted(made.log, made.nodes, **budget)
         scores = link_scores(result, made.log, made.edges[["source", "target"]])
         show(f"Seed {seed}, {'flawed' if flaws else 'clean'}", pd.DataFrame([scores | run]))
     for folder, stem in product(given.folders, given.logs):
@@ -92,7 +97,7 @@ def main() -> None:
                 "no restorations": (log.drop(columns="restored"), nodes),
             }
         for name, inputs in cases.items():
-            result, run = fitted(*inputs)
+            result, run = fitted(*inputs, **budget)
             show(
                 f"{folder.name}/{stem}, {name}",
                 pd.DataFrame([link_scores(result, log, truth) | run]),
@@ -104,7 +109,7 @@ def main() -> None:
         storms = (*STORMS, "local")[seed % (len(STORMS) + 1)]
         local = storms == "local"
         inputs = local_storms_log(seed) if local else (unlinked_log(seed, storms=storms), None)
-        result, run = fitted(*inputs)
+        result, run = fitted(*inputs, **budget)
         probability = result.edges["probability"]
         rows[seed, storms] = {"called": (probability >= 0.5).sum(), "top": probability.max()} | run
     if rows:

@@ -41,7 +41,7 @@ NEEDS = {
 }
 
 # These, and that mechanism's parts, are in tests/outages.
-OF_SUPPLY = {"cycles", "clock_error", "unlogged"}
+OF_SUPPLY = {"cycles", "districts", "clock_error", "unlogged", "reclosing", "suppliers"}
 
 
 def choices(hint):

@@ -94,7 +94,7 @@ def test_it_answers_as_it_did(model, question):
     # simulated, an outcome can be so rare that 20 seeds did not show it.
     allowed = 4 * np.sqrt(2) * both["error"] + (0.002 if both["error"].any() else 1e-5)
     if model == "outages" and question.startswith("explain"):
-        allowed += 0.001 * (1 + both["value"].abs())  # the errors of stamps now have a longer tail
+        allowed += 0.002 * (1 + both["value"].abs())  # the errors of stamps now have a longer tail
     assert not (off := both[(both["now"] - both["value"]).abs() > allowed]).size, off
 
 

@@ -38,7 +38,12 @@ def send(message: Any) -> None:
 def serve() -> None:
     """Sends the sheets' titles and whether each is on show, and then each that is asked for."""
     sys.path[:], data, size = pickle.load(sys.stdin.buffer)
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import (
+        CalamineWorkbook,
+        MergedCellsNotSupported,
+        SheetTypeEnum,
+        SheetVisibleEnum,
+    )
 
     cap(size)
     book = CalamineWorkbook.from_filelike(BytesIO(data))
@@ -48,7 +53,10 @@ def serve() -> None:
         sheet = book.get_sheet_by_name(pickle.load(sys.stdin.buffer))
         # The rows start at the sheet's top, but at its first column in use.
         rows = enumerate(sheet.iter_rows() if sheet.start else ())
-        send((sheet.start[1] if sheet.start else 0, sheet.merged_cell_ranges))
+        ranges = None
+        with suppress(MergedCellsNotSupported):  # in .ods
+            ranges = sheet.merged_cell_ranges
+        send((sheet.start[1] if sheet.start else 0, ranges))
         for batch in batched(((n, row) for n, row in rows if row.count("") < len(row)), 100):
             send(batch)
         send(())

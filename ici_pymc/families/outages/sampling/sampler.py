@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
@@ -31,17 +30,16 @@ from ici_pymc.families.outages.model.needs import (
     needs_of_pinned,
 )
 from ici_pymc.families.outages.model.record import (
-    chance_of_error,
     for_another_log,
     has_times,
-    unlogged_in,
 )
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better, pooled_scores
 from ici_pymc.families.outages.sampling.proposals import MOST_LAGS
 from ici_pymc.families.outages.sampling.rebuilding import rebuild
-from ici_pymc.families.outages.sampling.record_moves import Faults, move_record
+from ici_pymc.families.outages.sampling.record_effort import faults_of, traders
+from ici_pymc.families.outages.sampling.record_moves import move_record
 from ici_pymc.families.outages.sampling.record_rows import lacking_in, ledger_of
 from ici_pymc.families.outages.sampling.second_look import TURNS, as_logged, whose_turn
 from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
@@ -68,9 +66,7 @@ FILLING = 0.1  # from then on, what the log lacks is filled in
 # Until slow links are noted, these parameters are at least so high. A chain that took
 # the log for whole would explain its gaps by needs that act less often, and then find no gaps.
 DOUBTING = {"lost_logit": -2.0, "spread_logit": 3.5}
-FIRST_SWEEPS, LEAST_EFFORT = 10, 0.1  # of the moves that do that
-FEW_TRADES, LEAST_TRADES, TRADES_PER_LOSS = 6, 0.05, 2.0  # in all; and the other two per asset
-SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
+FIRST_SWEEPS = 10  # of the moves that fill it in
 SURVEYS = 0.15, 0.35, 0.7
 PRIOR_ROUNDS = 4  # per draw, in which the links' prior and the seldom lost needs take turns
 SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
@@ -128,11 +124,12 @@ class OutageSampler(Stepper):
         statistics = self._move_needs(state, hazards, progress)
         self._walk_shared(state, hazards, rng)
         if model.records.fills_in and progress >= FILLING:
-            for name in DOUBTING.keys() & values.keys() - self.fixed if progress < NOTING else ():
-                values[name] = np.maximum(values[name], DOUBTING[name])
+            if progress < NOTING:
+                for name in (DOUBTING.keys() & values.keys()) - self.fixed:
+                    values[name] = np.maximum(values[name], DOUBTING[name])
             self.move_record(values, state.random, is_early=progress < NOTING)
             if has_times(values):
-                self.trade(values, state.random, self._traders(values, progress, rng))
+                self.trade(values, state.random, traders(model, values, progress < 1, rng))
                 state.edges = edges_of(values["needs"], model.system.candidates)
             hazards = model.hazards(values)
         log_rows(values["needs"], model.given(values, hazards), model.history(values).buffers)
@@ -179,12 +176,11 @@ class OutageSampler(Stepper):
     def move_record(
         self, values: dict[str, Any], random: np.ndarray, is_early: bool = False
     ) -> None:
-        """Effort follows the size of each fault, so a clean log costs little."""
         model, sweeps = self.model, 1
         if not has_times(values):
             values["times"], sweeps = model.records.as_stamped(), FIRST_SWEEPS
         ledger = ledger_of(model, values, model.hazards(values), random)
-        move_record(ledger, self._faults(values, is_early), sweeps)
+        move_record(ledger, faults_of(model, values, is_early), sweeps)
         values |= lacking_in(ledger, values)
 
     def trade(self, values: dict[str, Any], random: np.ndarray, assets: np.ndarray) -> None:
@@ -194,29 +190,8 @@ class OutageSampler(Stepper):
         network = Network(values["needs"], links, model.parts.mechanism.prior(values))
         while len(assets):
             ledger = ledger_of(model, values, model.hazards(values), random)
-            assets = assets[trade(assets, network, ledger, self._faults(values)) :]
+            assets = assets[trade(assets, network, ledger, faults_of(model, values)) :]
             values |= lacking_in(ledger, values)
-
-    def _traders(
-        self, values: dict[str, Any], progress: float, rng: np.random.Generator
-    ) -> np.ndarray:
-        n_nodes, lost = len(values["needs"]), expit(values["lost_logit"])
-        share = LEAST_TRADES + TRADES_PER_LOSS * lost * (1 + (progress < 1))
-        usual = rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes))
-        system = self.model.system
-        supplied = np.unique(system.candidates.target[system.is_supplied])
-        return np.append(usual, supplied[rng.random(len(supplied)) < SUPPLIED_TRADES])
-
-    def _faults(self, values: dict[str, Any], is_early: bool = False) -> Faults:
-        record = self.model.records
-        (lost, kept), (share, start, end) = record.losing(values), record.errors(values)
-        off = 1 - chance_of_error(0, share, max(start, end))
-        return Faults(
-            self.model.timeline.outages, share, (start, end), lost, kept + record.kept,
-            record.is_monitored, record.room, len(values["unlogged"]) - len(unlogged_in(values)),
-            min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
-            1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
-        )  # fmt: skip
 
     def _find_districts(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:
         """Storms get the first say. Links that came first would leave them nothing to learn the
