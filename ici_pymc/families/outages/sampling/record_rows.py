@@ -5,7 +5,7 @@ likelihoods of that asset and of its dependants, each only over the spell of tro
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -28,7 +28,8 @@ from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel_part
 from ici_pymc.system.candidates import offsets
 
-NO_ROW = np.int64(-1)  # Numba would compile each kernel that is given a plain number once more
+# Numba would compile each kernel that is given a plain number once more.
+NO_ROW = cast(int, np.int64(-1))
 
 
 class Background(NamedTuple):

@@ -38,7 +38,7 @@ from ici_pymc.runtime.compiled import called_kernel, kernel_part, uniform
 # Of a spell: whose it is, the witness's row, and the ticks in which its unlogged outage may start.
 NODE, ROW, FIRST, LAST = range(4)
 TRIES = 3
-NOBODY = np.int64(-1)  # as NO_ROW
+NOBODY = NO_ROW
 
 
 class Trio(NamedTuple):
