@@ -117,6 +117,8 @@ def test_storms_over_two_districts_make_no_links_and_hide_none():
 
 @pytest.mark.parametrize(("lag", "learned"), [(0, False), (4, True)])
 def test_tied_starts_are_left_to_suppliers(lag, learned):
-    rows = [(name, day * DAY + lag * k, 90) for day in range(30) for k, name in enumerate("abc")]
+    rows = [
+        (name, day * (DAY + 7) + lag * k, 90) for day in range(30) for k, name in enumerate("abc")
+    ]
     system = ici.read_system(pd.DataFrame({"node": list("abc")}), "outages")
     assert has_places(OutageModel(system, ici.read_cascades(log_of(rows), system))) == learned
