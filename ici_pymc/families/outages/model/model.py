@@ -151,6 +151,11 @@ class OutageModel(Model):
     def undirected(self) -> Undirected:
         return undirected_in(self.timeline, self.system.candidates, self.coincidences)
 
+    def link_prior(self, values: Values) -> LinkPrior:
+        candidates = self.system.candidates
+        logit = np.clip(self.link_logits(values), -needs.CERTAIN, needs.CERTAIN)
+        return LinkPrior(candidates.into_start, candidates.source, logit)
+
     def as_reported(
         self, edges: np.ndarray, values: Values, random: np.ndarray
     ) -> tuple[np.ndarray, Values]:
@@ -158,9 +163,8 @@ class OutageModel(Model):
         if not self.parts.mechanism.of_switching or not len(self.undirected.link):
             return edges, values
         candidates, turned = self.system.candidates, np.array(values["needs"], float)
-        logit = np.clip(self.link_logits(values), -needs.CERTAIN, needs.CERTAIN)
-        prior = LinkPrior(candidates.into_start, candidates.source, logit)
-        redraw_directions(turned, self.undirected, prior, self.records.laws(values).reach, random)
+        prior, reach = self.link_prior(values), self.records.laws(values).reach
+        redraw_directions(turned, self.undirected, prior, reach, random)
         return needs.edges_of(turned, candidates), {**values, "needs": turned}
 
     def laws(self, values: Values) -> Laws:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.model import storms
-from ici_pymc.families.outages.model.directions import LinkPrior
 from ici_pymc.families.outages.model.likelihood import (
     RowInputs,
     log_gain_of_switched,
@@ -184,9 +183,7 @@ class OutageSampler(Stepper):
         values |= lacking_in(ledger, values)
 
     def trade(self, values: dict[str, Any], random: np.ndarray, assets: np.ndarray) -> None:
-        model, candidates = self.model, self.model.system.candidates
-        logit = np.clip(model.link_logits(values), -CERTAIN, CERTAIN)
-        links = LinkPrior(candidates.into_start, candidates.source, logit)
+        model, links = self.model, self.model.link_prior(values)
         network = Network(values["needs"], links, model.parts.mechanism.prior(values))
         while len(assets):
             ledger = ledger_of(model, values, model.hazards(values), random)

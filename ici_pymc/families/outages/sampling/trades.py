@@ -24,7 +24,6 @@ from ici_pymc.families.outages.model.need_prior import (
 )
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
-    EMPTY,
     KIND,
     MOST_NEEDS,
     MOST_PROVIDERS,
@@ -38,6 +37,7 @@ from ici_pymc.families.outages.model.needs import (
     put_in_order,
     slot_of,
 )
+from ici_pymc.families.outages.sampling.proposals import REFUSED, add_provider, remove_need
 from ici_pymc.families.outages.sampling.record_moves import Faults
 from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, gain_around
 from ici_pymc.families.outages.sampling.regrowth import (
@@ -57,7 +57,6 @@ from ici_pymc.runtime.compiled import (
     uniform,
 )
 
-REFUSED = -math.inf
 OF_KINDS, OF_GRANDPARENTS = 0.2, 0.25  # shares of the proposals
 UPWARD = 0.7  # the share of the others that give up a witness
 REPLACE, OWN_NEED, SAME_NEED = range(3)  # the ways to take one on
@@ -113,11 +112,11 @@ def _add_need(own: np.ndarray, provider: int, prior: NeedPrior, random: np.ndarr
 
 @called_kernel
 def _drop_need(own: np.ndarray, provider: int, prior: NeedPrior) -> float:
-    need, last = own[slot_of(own, provider)], count_needs(own) - 1
-    log_ratio = log_prior_of_traits(need, prior) if count_providers(need) == 1 else REFUSED
-    for field in range(len(need)):
-        need[field] = own[last, field]
-        own[last, field] = EMPTY[field]
+    slot = slot_of(own, provider)
+    if count_providers(own[slot]) > 1:
+        return REFUSED
+    log_ratio = log_prior_of_traits(own[slot], prior)
+    remove_need(own, slot)
     return log_ratio
 
 
@@ -142,7 +141,7 @@ def _take_on_witness(
     if way == REPLACE:
         return swap_provider(need, trio.provider, trio.witness, -lag)
     if way == SAME_NEED and count_providers(need) < min(prior.most_providers, MOST_PROVIDERS):
-        need[count_providers(need)] = trio.witness
+        add_provider(need, float(trio.witness))
         return 0.0
     return _add_need(own, trio.witness, prior, random) if way == OWN_NEED else REFUSED
 
