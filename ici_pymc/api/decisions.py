@@ -28,9 +28,11 @@ from ici_pymc.decisions.harden import plan_table
 from ici_pymc.decisions.influence import Influence, influence
 from ici_pymc.decisions.naming import find_link, find_protected, weights
 from ici_pymc.decisions.pairs import harmful_pairs
+from ici_pymc.decisions.rated_backups import short_backups
 from ici_pymc.decisions.runs import new_seed
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
+from ici_pymc.decisions.weak_points import lasting, weak_points
 from ici_pymc.decisions.whatif import WhatIf, check_question, what_if
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.families.protocol.forecasting import EventId, Forecaster
@@ -124,6 +126,48 @@ class Decisions(Findings):
         table = upstream(self._forecaster, target, scenario, self._generator())
         threats = _node_numbers(self.fit, table["node"][table["impact"] > 0])
         _warn(untested.of_upstream(self._forecaster, target, threats, scenario, self._generator()))
+        return self._labelled(table)
+
+    def weak_points(
+        self,
+        node: NodeLabel | None = None,
+        *,
+        window: Duration | None = None,
+        duration: Duration | None = None,
+    ) -> pd.DataFrame:
+        """For each node, or for one, every single failure (`cause`) that brings it down, directly
+        or not: the `probability`, the time of `grace`, and the providers `through` which it comes.
+
+        Under the model "outages" the failure outlasts every backup, unless a `duration` is given.
+
+        Examples
+        --------
+        >>> likely = result.weak_points().query("probability >= 0.5")
+        """
+        nodes, forecaster, rng = self.fit.system.nodes, self._forecaster, self._generator()
+        target = None if node is None else nodes.find(name_of(node, nodes))
+        scenario = lasting(forecaster, self._scenario(window, duration))
+        self._warn_of_trust()
+        table = weak_points(forecaster, replace(scenario, target=target), rng)
+        if target is None:
+            _warn(untested.of_influence(forecaster, weights(nodes, None), scenario, rng))
+        else:
+            threats = _node_numbers(self.fit, table["cause"])
+            _warn(untested.of_upstream(forecaster, target, threats, scenario, rng))
+        return self._labelled(table)
+
+    def short_backups(self, rated: str | None = None) -> pd.DataFrame:
+        """Under the model "outages": the backups that the log shows to fall short of their rating.
+
+        `rated` is a column of the node table, and by default any that is named like `backup_hours`.
+
+        Examples
+        --------
+        >>> result.short_backups("battery_hours")  # doctest: +SKIP
+        """
+        _require(self._forecaster.traits.redundancy, "A backup")
+        table = short_backups(self.fit.system.nodes, self._own_table("needs"), rated)
+        self._warn_of_trust()
         return self._labelled(table)
 
     def explain(

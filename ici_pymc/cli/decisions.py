@@ -82,6 +82,47 @@ def upstream(
     _print(table, "No network in the posterior has a link into this node.")
 
 
+def weak_points(
+    folder: Result,
+    node: Annotated[
+        str | None, typer.Argument(metavar="[NODE]", help="Only this node. Default: every node.")
+    ] = None,
+    window: Window = None,
+    duration: Annotated[
+        str | None,
+        typer.Option(
+            "--for",
+            metavar="LENGTH",
+            help="How long a failure lasts. Default: longer than any backup. Model outages only.",
+        ),
+    ] = None,
+    backups: Annotated[
+        bool, flag("--backups", "List the backups that fall short of their rating instead.")
+    ] = False,
+    rated: Annotated[
+        str | None,
+        option("The rated backups. Default: a column named like backup_hours.", "COLUMN"),
+    ] = None,
+) -> None:
+    """Every single failure that brings each node down, and how soon."""
+    from ici_pymc.decisions.rated_backups import rating_columns
+
+    if (backups or rated) and (node or window or duration):
+        raise InputError("The list of backups cannot be combined with a node, --window or --for.")
+    result = _load(folder)
+    if backups or rated:
+        _print(result.short_backups(rated), "The log shows no backup that falls short.")
+        return
+    table = result.weak_points(node, window=window, duration=duration)
+    _print(table, f"No single failure is likely to bring down {node or 'another node'}.")
+    is_rated = result._forecaster.traits.redundancy and rating_columns(result.system.nodes)
+    if is_rated and not node and len(short := result.short_backups()):
+        _note(
+            f"{len(short):,} backup(s) fall short of their rating, such as that of "
+            f"{short['node'][0]}. List them with --backups."
+        )
+
+
 def explain(
     folder: Result,
     cascade: Annotated[
@@ -258,4 +299,4 @@ def _note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-COMMANDS = (whatif, upstream, explain, rank, harden, survey, map, export)
+COMMANDS = (whatif, upstream, weak_points, explain, rank, harden, survey, map, export)

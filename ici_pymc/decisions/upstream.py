@@ -41,7 +41,7 @@ def upstream(
     for i, draw in enumerate(spaced(fit, n_draws)):
         passing = forecaster.passing(draw, scenario)
         passed[passing.links] += passing.chance / n_draws
-        connected += _has_a_path(forecaster, passing, target, rng)
+        connected += has_a_path(forecaster, passing, target, rng)
         if percolation is not Percolation.UNFIT:
             halves[i] = [_reaching(forecaster, passing, target, half, rng) for _ in range(2)]
 
@@ -63,7 +63,7 @@ def _reaching(
     )
 
 
-def _has_a_path(
+def has_a_path(
     forecaster: Forecaster, passing: Passing, target: int, rng: np.random.Generator
 ) -> np.ndarray:
     sure = Passing(passing.links, np.ones(len(passing.links)))
@@ -138,7 +138,7 @@ def _simulated(
     draws, half = share_out(forecaster, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
     halves = np.zeros((len(draws), 2, len(rows)))
     for i, draw in enumerate(draws):
-        tried = _has_a_path(forecaster, forecaster.passing(draw, scenario), target, rng)[rows]
+        tried = has_a_path(forecaster, forecaster.passing(draw, scenario), target, rng)[rows]
         if not tried.any():
             continue
         damage = Damage.each_alone(np.tile(rows[tried], 2), half, rng)
