@@ -16,7 +16,7 @@ from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.file_names import told_apart
 from ici_pymc.readers.formats.arrays import is_array
-from ici_pymc.readers.inputs import group_like, read_inputs
+from ici_pymc.readers.inputs import group_like, read_inputs, remembering
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
@@ -41,6 +41,7 @@ def read_new(
     )
     may_grow = (is_bare or earlier.cascades.reading.made_node_table) and not is_array(log)
     if not isinstance(log, Cascades):
+        options = remembering(earlier.cascades, log, options)
         asked = replace(options, names_only=options.names_only or is_bare)
         events = read_events(log, None if may_grow else nodes, system.spec, asked)
         log, options = group_like(events, system.spec, earlier.cascades), LogOptions()

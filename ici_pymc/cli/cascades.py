@@ -24,6 +24,10 @@ def cascades(
         Path | None,
         typer.Option(metavar="FILE", help="List the rows that were left out, and why, as CSV."),
     ] = None,
+    save_settings: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Save the settings that read this log, for --settings."),
+    ] = None,
     *,
     options: "LogOptions",
 ) -> None:
@@ -35,8 +39,9 @@ def cascades(
     from ici_pymc.storage.atomic import whole_file
     from ici_pymc.storage.spreadsheet import write_csv
 
-    if left_out is not None:
-        _check_is_no_input(left_out, *map(str, sources_of(log)), nodes, model, options.aliases)
+    inputs = *map(str, sources_of(log)), nodes, model, options.aliases
+    _check_is_no_input("--left-out", left_out, *inputs)
+    _check_is_no_input("--save-settings", save_settings, *inputs)
     read = read_log(log, nodes, model, link or None, options=options)
     events, grouped = read.events, read.cascades
     assert events is not None
@@ -45,16 +50,21 @@ def cascades(
     print_reading(grouped, read.spec)
     for what, spread in describe_grouping(events, grouped).items():
         print(f"  {what}: {spread}", file=sys.stderr)
-    if left_out is not None:
-        try:
-            with whole_file(left_out) as path:
-                write_csv(grouped.reading.left_out, path)
-        except OSError as error:
-            raise InputError(f"{left_out} cannot be written: {error.strerror}.") from None
+    for output, write in (
+        (left_out, lambda path: write_csv(grouped.reading.left_out, path)),
+        (save_settings, grouped.reading.save_settings),
+    ):
+        if output is not None:
+            try:
+                with whole_file(output) as path:
+                    write(path)
+            except OSError as error:
+                raise InputError(f"{output} cannot be written: {error.strerror}.") from None
     write_csv(grouped.to_frame(), sys.stdout)
 
 
-def _check_is_no_input(output: Path, *inputs: str | None) -> None:
+def _check_is_no_input(flag: str, output: Path | None, *inputs: object) -> None:
     for path in inputs:
-        if path and output.exists() and Path(path).exists() and output.samefile(path):
-            raise InputError(f"--left-out would overwrite {path}. Give another file.")
+        is_file = isinstance(path, str) and Path(path).is_file()
+        if output and output.exists() and is_file and output.samefile(str(path)):
+            raise InputError(f"{flag} would overwrite {path}. Give another file.")

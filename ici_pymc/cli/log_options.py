@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Each field of LogOptions, with its placeholder and help.
 _OPTIONS = {
+    "settings": ("FILE", "Settings from `ici cascades --save-settings`. Flags replace them."),
     "node_column": ("NAME", "The column that names what failed."),
     "time_column": ("NAME", "The column of failure times or steps; 'DATE+TIME' for two."),
     "cascade_column": ("NAME", "A column that says which cascade a failure belongs to."),
@@ -44,6 +45,7 @@ _OPTIONS = {
     "repeated_hour": ("first|second", "Which is meant by a time that came twice in autumn."),
     "date_order": ("dmy|mdy|ymd", "The order of day, month and year, where dates leave it open."),
     "time_unit": ("UNIT", "What numeric times count: step, excel, ns, us, ms, s, min, h or d."),
+    "time_format": ("FORMAT", "How times are spelled, such as '%d.%m.%Y %H:%M'."),
     "decimal": (".|,", "The decimal mark, where the numbers leave it open."),
     "encoding": ("NAME", "The encoding of files that are not Unicode, such as cp1251."),
     "sheet": ("NAME", "A sheet that holds the log, a pattern, or all. May be repeated."),

@@ -1,8 +1,11 @@
 """The event list: what failed, in which cascade, and when."""
 
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,6 +48,18 @@ class Reading:
     examples: Sequence[str] = ()  # a few rows, as written and as understood
     files: Sequence[str] = ()  # where `source` stands for several, their distinct names
     offsets: tuple[Offset, ...] = ()  # of clocks, which have been taken out of the times
+    settings: dict[str, Any] = field(default_factory=dict)  # keywords that read such a log again
+
+    def save_settings(self, path: str | PathLike[str]) -> None:
+        """Write `settings` as TOML, for `--settings` or `settings=`."""
+
+        def written(value: Any) -> str:
+            if isinstance(value, dict):
+                return "{" + ", ".join(f"{written(k)} = {written(value[k])}" for k in value) + "}"
+            return json.dumps(value, ensure_ascii=False)
+
+        lines = (f"{name} = {written(value)}\n" for name, value in self.settings.items())
+        Path(path).write_text("".join(lines), encoding="utf-8")
 
     @property
     def shown_choices(self) -> dict[str, str]:

@@ -43,6 +43,7 @@ class Events:
     parts: tuple[str, ...] = ()
     node_table: Nodes | None = None
     planned: np.ndarray | None = None
+    window: tuple[float, float] = (np.nan, np.nan)  # the user's period, which streams keep to
 
     def place(self, at: int | np.integer, short: bool = False) -> str:
         """A failure's file and row. `short` leaves out the file where there is only one."""
@@ -149,6 +150,8 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
     makes_steps = events.kind != "step" and not timing.continuous
     runs, restored, left_out = _without_repeats(events, whole, timing.repeats)
     since, until = (_observed(events, whole, names, side) for side in ("from", "until"))
+    if timing.streams:
+        since, until = np.fmax(since, events.window[0]), np.fmin(until, events.window[1])
 
     if makes_steps:
         time = _steps(runs, step_gap)
@@ -278,7 +281,9 @@ def _without_repeats(
 ) -> tuple[_Runs, np.ndarray, list[pd.DataFrame]]:
     restored = np.full(len(runs.time), np.inf) if events.restored is None else events.restored
     first = _first_alike(runs.cascade, runs.time, events.node[runs.event])
-    kept, restored = _merged(first, restored[runs.event])
+    # An alert is listed once while it is open, and again with its end.
+    kept, restored = _merged(first, np.where(np.isinf(restored), -np.inf, restored)[runs.event])
+    restored[np.isinf(restored)] = np.inf
     left_out = [left_out_of(events, runs.event[~kept], "duplicate")]
     runs = runs[kept]
     if not repeats:

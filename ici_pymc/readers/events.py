@@ -44,7 +44,9 @@ def read_events(
         table, nodes, options = long_form(array, nodes, spec, options)
         context = Context(nodes, spec, options)
         part = read_part(table, context)
-        part = replace(part, reading=replace(part.reading, rows_read=len(array.values)))
+        part = replace(
+            part, reading=replace(part.reading, rows_read=len(array.values), settings={})
+        )
         return events_of([part], context)
     context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
     with opened(log, options, partial(needed_columns, context=context)) as tables:
@@ -64,7 +66,7 @@ def opened(
 def events_of(parts: list[Part], context: Context) -> Events:
     spec, options = context.spec, context.options
     events, scale = _joined(parts, context), _common_scale(parts, options)
-    events = within_window(_as_assets(events, parts, context), scale, options, spec.timing)
+    events = within_window(_as_assets(events, parts, context), scale, options)
     reading, choices, notes = events.reading, {TIME_KIND: events.kind}, list[str]()
     if events.kind == "clock":
         ends = (events.time.min(), events.time.max())

@@ -16,6 +16,7 @@ from ici_pymc.readers.choice.by_cascades import paper_or_utility
 from ici_pymc.readers.choice.reading import read_and_choose
 from ici_pymc.readers.choice.record import NO_SETTINGS, Choice, FitSettings
 from ici_pymc.readers.events import LogSource, check_takes_planned, read_events
+from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
@@ -90,7 +91,7 @@ def read_log(
     if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in files) > 1:
         raise InputError("Only one file can come from standard input.")
     if isinstance(log, Cascades):
-        if not options.is_default:
+        if options.given():
             raise InputError(
                 "These cascades are already read; give the log options to read_cascades."
             )
@@ -158,12 +159,22 @@ def _read_choosing(
 def read_like(
     log: LogSource | Cascades, system: System, fitted: Cascades, options: LogOptions = _NO_OPTIONS
 ) -> Cascades:
-    """More of a log. Its times are grouped and corrected as the `fitted` ones were."""
+    """A further log, read with the settings of the `fitted` one, and grouped and corrected alike.
+
+    `options` replace the remembered settings of the same names.
+    """
     if isinstance(log, Cascades):
         more = read_inputs(log, system, options=options)[1]
     else:
-        more = group_like(read_events(log, system.nodes, system.spec, options), system.spec, fitted)
+        events = read_events(log, system.nodes, system.spec, remembering(fitted, log, options))
+        more = group_like(events, system.spec, fitted)
     return on_clocks_of(fitted, more, system.nodes)
+
+
+def remembering(fitted: Cascades, log: LogSource, options: LogOptions) -> LogOptions:
+    if options.settings is not None or is_array(log):
+        return options
+    return replace(options, settings=fitted.reading.settings)
 
 
 def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:

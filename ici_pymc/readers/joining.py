@@ -11,6 +11,7 @@ import pandas as pd
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.logs.cascades import Reading
 from ici_pymc.logs.grouping import Events, Labels, joined_left_out, leave_out, one_label
+from ici_pymc.readers.settings import united
 from ici_pymc.readers.text import listing, natural_order
 from ici_pymc.readers.times.clock import DAY
 
@@ -42,6 +43,7 @@ def joined_reading(readings: Sequence[Reading]) -> Reading:
         joined_left_out([with_file(reading.left_out, reading.source) for reading in readings]),
         examples=tuple(examples[:12]),
         files=tuple(sources),
+        settings=united([reading.settings for reading in readings]),
     )
 
 

@@ -96,13 +96,13 @@ def _locate(model: str, folder: Path) -> Path:
     return path
 
 
-def _read_tables(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
-    if path.resolve() in extended_by:
-        raise InputError(f"{path} extends itself, directly or through other files.")
+def read_toml(path: Path) -> dict[str, Any]:
     data = b""
     for piece in read_pieces(path):
         if len(data := data + piece) > MAX_MODEL_BYTES:
-            raise InputError(f"{path} is larger than the limit of 1 MiB for a model file.")
+            raise InputError(
+                f"{path} is larger than the limit of 1 MiB for a model file or settings."
+            )
     data, _ = to_utf8(data, str(path))
     text = re.sub(r"\r\n?", "\n", without_fence(data).decode()).replace("\N{NO-BREAK SPACE}", " ")
     try:
@@ -110,7 +110,13 @@ def _read_tables(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
         repr(tables)  # raises for a number with thousands of digits, which no message could show
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
-    if not tables:
+    return tables
+
+
+def _read_tables(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
+    if path.resolve() in extended_by:
+        raise InputError(f"{path} extends itself, directly or through other files.")
+    if not (tables := read_toml(path)):
         raise InputError(f"{path} holds no settings.")
     tables.setdefault("name", name_of(path.stem))
     return _extended(tables, str(path), path.parent, (*extended_by, path.resolve()))

@@ -26,7 +26,8 @@ from ici_pymc.readers.columns.of_logs import (
     wide_label,
 )
 from ici_pymc.readers.columns.of_times import is_duration, time_role
-from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
+from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.settings import kept, options_for
 from ici_pymc.readers.shapes.filters import Misses, columns_in_conditions, filtered, planned_in
 from ici_pymc.readers.shapes.lists import note_of_lists, split_names
 from ici_pymc.readers.shapes.snapshots import may_hold_counts, warn_if_snapshots
@@ -72,7 +73,7 @@ def read_part(whole: Table, context: Context) -> Part:
     rows_read = len(whole) + sum(map(len, whole.left_out))
     if whole.listed_nodes:  # a row of that format holds a whole cascade
         rows_read = len(np.unique(whole.rows))
-    table, notes = whole, list[str]()
+    table, notes, asked = whole, list[str](), options
     misses: Misses = {}
     if len(whole):
         wide = is_wide(whole, options, nodes)
@@ -123,6 +124,15 @@ def read_part(whole: Table, context: Context) -> Part:
         (*notes, *columns.notes),
         joined_left_out(table.left_out),
         examples=_examples(table, columns, part.events, part.scale, options),
+        settings=kept(
+            asked,
+            aliases=context.aliases,
+            date_order=part.scale.order,
+            **{
+                f"{role}_column": chosen.get(f"{role} column", "").replace(" + ", "+")
+                for role in ("node", "time", "restored", "duration")
+            },
+        ),
     )
     return replace(part, reading=reading, headers=whole.headers, attributes=found)
 
@@ -145,12 +155,6 @@ def needed_columns(start: Table, context: Context) -> Collection[int]:
         if (is_open and (may_hold_states(header) or may_hold_counts(header)))
         or (spec.reads_restorations and time_role(header))  # it may be blank at the start
     }
-
-
-def options_for(table: Table, options: LogOptions) -> LogOptions:
-    """With one name for each column, of those that several logs have for it."""
-    given = {name: getattr(options, name) for name in COLUMN_OPTIONS}
-    return replace(options, **{n: table.among(v, flag(n)) for n, v in given.items() if v})  # type: ignore[arg-type]
 
 
 def _tells_an_end(table: Table, number: int) -> bool:

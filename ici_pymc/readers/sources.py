@@ -43,16 +43,16 @@ def tables_of(
             source,
             path,
             vocabulary,
-            sheets=options.sheets,
+            sheets=options.sheet,
             encoding=options.encoding,
             netinf=read_netinf if options.format in (None, "netinf") else None,
             force_netinf=options.format == "netinf",
         ):
             titles += table.sheets
-            if number == len(sources) and options.sheets and not titles:
+            if number == len(sources) and options.sheet and not titles:
                 raise InputError(f"{table.source} is not a workbook, so --sheet does not apply.")
             yield replace(table, source=name + table.source.removeprefix(path))  # and its sheet
-    for asked in options.sheets:
+    for asked in options.sheet:
         if not any(is_sheet(title, asked) for title in titles):
             files = " + ".join(spelled[:3])
             raise InputError(f"{files} has no sheet {asked!r}.{suggestion(asked, titles)}")

@@ -14,6 +14,7 @@ from ici_pymc.logs.grouping import left_out_rows
 from ici_pymc.readers.bad_rows import BadRows
 from ici_pymc.readers.text import TEXT, listing, matches, nearest_or_all, squeeze, tidy, unescape
 
+NO_COLUMNS = FILE, SHEET, NONE = "@file", "@sheet", "none"  # which a column's flag may also name
 _CLEARLY_DECIMAL = r"-?(0[{0}]\d+|\d+[{0}](\d\d?|\d{{4,}}))"
 
 
@@ -59,6 +60,10 @@ class Column:
         """Raise for all rows that hold a bad one of the distinct values. The others are sound."""
         if bad.any():
             self.reject_rows(bad[self.codes], cause)
+
+    def object_to(self, bad: np.ndarray, cause: str) -> None:
+        """A few such rows are bad rows. Where they are many, the column is in doubt."""
+        (self.refuse if bad[self.codes].mean() > 0.3 else self.reject)(bad, cause)
 
     def reject_rows(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
         if len(positions := np.flatnonzero(bad)):
@@ -125,23 +130,26 @@ class Table:
                 return found[0]
         return None
 
-    def among(self, names: str, asked_by: str) -> str:
-        """The one that this table has of "Asset|Equipment": a column's names in several logs."""
-        if "|" not in names or names.strip() in self.headers:
-            return names
+    def having(self, names: str) -> list[str]:
+        """Those that this table has of "Asset|Equipment": a column's names in several logs."""
         found = {
-            numbers: name
-            for name in names.split("|")
+            tuple(map(self.named, parts)): name
+            for name in ([names] if names.strip() in self.headers else names.split("|"))
             for parts in ([name] if self.named(name) is not None else name.split("+"),)
-            if None not in (numbers := tuple(map(self.named, parts)))
+            if all(part in NO_COLUMNS or self.named(part) is not None for part in parts)
         }
+        return list(found.values())
+
+    def among(self, names: str, asked_by: str) -> str:
+        """The one that this table has. A single name is checked where it is used."""
+        found = self.having(names) if "|" in names else [names]
         if len(found) != 1:
             cause = "more than one" if found else "none"
             raise InputError(
                 f"{self.source} has {cause} of the columns {listing(names.split('|'))} "
                 f"({asked_by}). Each log needs one. Its columns are {listing(self.headers)}."
             )
-        return found.popitem()[1]
+        return found[0]
 
     def require(self, name: str, asked_by: str) -> int:
         if (number := self.named(name)) is None:
@@ -172,6 +180,7 @@ class Vocabulary:
 
     role_of: Callable[[str], str | None]  # what a column of this name would hold
     min_columns: int = 2
+    usual_sheets: Sequence[str] = ()  # where the table was before, if a workbook has them
     # Given the start of a long table, the columns to keep. None: all.
     needed: Callable[[Table], Collection[int]] | None = None
 

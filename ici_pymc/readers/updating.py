@@ -14,6 +14,7 @@ from ici_pymc.logs.grouping import Events, group_events, joined_left_out
 from ici_pymc.logs.retiming import files_by_row
 from ici_pymc.readers.file_names import files_of
 from ici_pymc.readers.joining import OVERLAP, with_file, with_widest_periods, without_overlaps
+from ici_pymc.readers.settings import united
 from ici_pymc.readers.times.clock import DAY
 from ici_pymc.system.spec import Timing
 
@@ -260,4 +261,5 @@ def _joined_reading(old: Reading, new: Reading) -> Reading:
         (*old.examples, *(f"{new.source}, {text}" for text in new.examples)),
         (*old.files, *new.files),
         old.offsets + new.offsets,
+        united([old.settings, new.settings]),
     )

@@ -91,9 +91,9 @@ def test_dates_that_were_moved_to_utc_say_so(folder, town_result):
     plt.close("all")
     later = log.head(5).assign(out=log["out"] + pd.Timedelta(days=121), restored=None)
     with pytest.warns(ici.ICIWarning, match="no known zone. They are taken for UTC"):
-        read_new(result, later, LogOptions())
+        read_new(result, later, LogOptions(settings={}))
     with warnings.catch_warnings(record=True, action="always") as said:
-        read_new(result, later, LogOptions(timezone="Asia/Tokyo"))
+        read_new(result, later, LogOptions())  # it remembers the zone
     assert not [warning for warning in said if "zone" in str(warning.message)]
 
 

@@ -12,7 +12,8 @@ from ici_pymc.readers.choice.record import ENOUGH, Choice, FitSettings
 from ici_pymc.readers.columns.of_logs import LogColumns, choose_columns, is_wide
 from ici_pymc.readers.columns.of_times import content_kind, is_duration, time_role
 from ici_pymc.readers.columns.roles import Usual
-from ici_pymc.readers.parts import Context, needed_columns, options_for
+from ici_pymc.readers.parts import Context, needed_columns
+from ici_pymc.readers.settings import options_for
 from ici_pymc.readers.shapes.filters import filtered
 from ici_pymc.readers.shapes.states import state_column
 from ici_pymc.readers.table import Table
@@ -57,7 +58,9 @@ def choose_by_columns(
 ) -> Choice | None:
     """None for what may be cascades. The context has the model `utility`."""
     options, nodes = context.options, context.nodes
-    if options.planned and not settings.needing_cascades(options):
+    if (options.planned or "planned" in (options.settings or ())) and not settings.needing_cascades(
+        options
+    ):
         return Choice("outages", "--planned marks planned work")
     if settings.needing_steps:
         return None

@@ -80,10 +80,11 @@ class LogColumns:
 
 
 def log_vocabulary(options: LogOptions) -> Vocabulary:
+    named = (options.settings or {}) | options.given()
     given = {
         squeeze(part): role
         for role in ("node", "time", "cascade", "site", "state")
-        for part in re.split("[+|]", getattr(options, f"{role}_column") or "")
+        for part in re.split("[+|]", named.get(f"{role}_column", ""))
         if part
     }
 
@@ -92,7 +93,7 @@ def log_vocabulary(options: LogOptions) -> Vocabulary:
             return role
         return "time" if STEP.rank(header) is not None or time_role(header) else None
 
-    return Vocabulary(role_of)
+    return Vocabulary(role_of, usual_sheets=named.get("sheet", ()))
 
 
 def wide_label(table: Table, options: LogOptions) -> int | None:

@@ -36,6 +36,8 @@ def read_workbook(
     with _worker(name) as ask:
         on_show: dict[str, bool] = ask((sys.path, data, size))
         every, visible = list(on_show), [title for title in on_show if on_show[title]]
+        usual = [s for s in vocabulary.usual_sheets if any(is_sheet(t, s) for t in every)]
+        sheets = sheets or usual
         named = [t for t in every if fold(t) in map(fold, sheets)]
         patterns = [s for s in sheets if fold(s) not in map(fold, named)]
         matching = [t for t in visible if any(is_sheet(t, pattern) for pattern in patterns)]

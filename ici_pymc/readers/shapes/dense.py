@@ -23,6 +23,7 @@ from ici_pymc.system.spec import ModelSpec
 _FOR_TABLES = (
     "node_column", "time_column", "cascade_column", "restored_column", "date_order", "decimal",
     "sheet", "format", "state_column", "down_at", "absent", "duration_column", "split", "aliases",
+    "time_format",
 )  # fmt: skip
 _MANY_CUT_SHORT = 0.25  # of the cascades; an array as long as its longest cascade has a few
 
@@ -42,7 +43,7 @@ def long_form(
 ) -> tuple[Table, Nodes, LogOptions]:
     """The table, whose rows count cascades from 1, with the nodes and options to read it by."""
     for name in _FOR_TABLES:
-        if getattr(options, name) is not None:
+        if name in options.given():
             raise InputError(f"{name} applies to a table, and this log is an array.")
     nodes, node = _nodes_along(array, nodes)
     watched = np.ones(len(node), bool) if nodes.monitored is None else nodes.monitored[node]
@@ -73,7 +74,7 @@ def long_form(
         listed_nodes=nodes.names,
     )
     roles = {"node_column": "node", "time_column": moment, "cascade_column": "cascade"}
-    return table, nodes, replace(options, **roles)  # type: ignore[arg-type]
+    return table, nodes, replace(options, settings=None, **roles)  # type: ignore[arg-type]
 
 
 def _nodes_along(array: Array, nodes: Nodes | None) -> tuple[Nodes, np.ndarray]:

@@ -15,12 +15,12 @@ from ici_pymc.readers.columns.numbers import is_open, mark_of_counts, parse_numb
 from ici_pymc.readers.columns.of_times import content_kind, is_duration, time_role
 from ici_pymc.readers.columns.of_zones import zone_column
 from ici_pymc.readers.conditions import RANGES, Condition
-from ici_pymc.readers.options import CONDITION_OPTIONS, SECONDS, LogOptions, flag
+from ici_pymc.readers.options import CONDITION_OPTIONS, SECONDS, LogOptions, flag, spelled_seconds
 from ici_pymc.readers.sifting import sifted
 from ici_pymc.readers.table import Column, Table
 from ici_pymc.readers.text import TEXT, fold_label, listing, matches
 from ici_pymc.readers.times.bounds import read_bound
-from ici_pymc.readers.times.durations import header_unit, read_durations, spelled_seconds
+from ici_pymc.readers.times.durations import header_unit, read_durations
 from ici_pymc.readers.times.moments import read_times
 
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -11,7 +11,7 @@ from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
 from ici_pymc.readers.columns.of_logs import STEP
 from ici_pymc.readers.columns.of_times import time_role
 from ici_pymc.readers.columns.roles import Usual
-from ici_pymc.readers.conditions import RANGES, Condition
+from ici_pymc.readers.conditions import RANGES, Condition, parse_threshold
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
 from ici_pymc.readers.shapes.filters import Misses, compared, holds_any
 from ici_pymc.readers.table import Column, Table
@@ -51,7 +51,7 @@ def state_column(table: Table, options: LogOptions, spec: ModelSpec) -> int | No
             raise InputError("--format failures reads no states, so --state-column does not apply.")
         return table.require(options.state_column, "--state-column")
     for given, flag in ((options.down_at, "--down-at"), (options.absent, "--absent")):
-        if given is not None:
+        if given:
             raise InputError(
                 f"{flag} needs --state-column, to name the column of states or counts."
             )
@@ -94,7 +94,7 @@ def read_states(column: Column, options: LogOptions, misses: Misses) -> tuple[np
             "is not 1 (failed) or 0 (working). If every row is a failure, give --format failures.",
         )
         return (DOWN * down.astype(np.int8))[column.codes], ""
-    missing, thresholds = is_missing(column), options.thresholds()
+    missing, thresholds = is_missing(column), list(map(parse_threshold, options.down_at))
     is_number = matches(column.values, NUMERIC + " ?%?")
     is_count = is_number[column.codes].sum() >= (~missing)[column.codes].sum() / 2
     is_plain = is_count or not np.isnan(yes_or_no(column)[~missing]).any()

@@ -9,12 +9,11 @@ from ici_pymc.logs.grouping import Events, leave_out
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.times.bounds import read_bound
 from ici_pymc.readers.times.moments import Scale
-from ici_pymc.system.spec import Timing
 
 
-def within_window(events: Events, scale: Scale, options: LogOptions, timing: Timing) -> Events:
+def within_window(events: Events, scale: Scale, options: LogOptions) -> Events:
     """The failures in the period. Streams also begin and end with it."""
-    start, end, choices = -np.inf, np.inf, {}
+    start, end, choices = np.nan, np.nan, {}
     if options.observed_from is not None:
         start, _ = read_bound(options.observed_from, scale, options, "--observed-from")
         events = leave_out(events, events.time < start, "before --observed-from")
@@ -31,12 +30,5 @@ def within_window(events: Events, scale: Scale, options: LogOptions, timing: Tim
     if not len(events.node):
         period = " ".join(f"{what} {when}" for what, when in choices.items())
         raise InputError(f"{events.reading.source} holds no failures {period}.")
-    if timing.streams:
-        unstated = np.full(len(events.node), np.nan)
-        for name, bound, narrower in (("from", start, np.fmax), ("until", end, np.fmin)):
-            if np.isfinite(bound):
-                own = getattr(events, f"observed_{name}")
-                narrowed = narrower(unstated if own is None else own, bound)
-                events = replace(events, **{f"observed_{name}": narrowed})
     reading = replace(events.reading, choices=events.reading.choices | choices)
-    return replace(events, reading=reading)
+    return replace(events, reading=reading, window=(start, end))
