@@ -87,7 +87,7 @@ class Decisions(Findings):
             Whether nodes also fail spontaneously meanwhile, as they do in the log.
         duration
             How long the nodes are out, such as "12h", under the model "outages". By default they
-            are out for as long as in the log.
+            are out for as long as their own damage takes to repair.
 
         Examples
         --------
@@ -203,7 +203,7 @@ class Decisions(Findings):
         """Nodes by the loss to expect if each one fails, in nodes or in a `weight` column.
 
         Under the model "outages" the loss is time out of service, after a failure that lasts for
-        `duration` or as the logged ones do. There, `pairs` lists two failures that together bring
+        `duration` or until it is repaired. There, `pairs` lists two failures that together bring
         down what neither does alone.
 
         Examples

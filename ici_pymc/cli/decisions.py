@@ -30,7 +30,7 @@ For = Annotated[
     typer.Option(
         "--for",
         metavar="LENGTH",
-        help="How long the outage lasts, such as 12h. Default: as in the log. Model outages only.",
+        help="How long the outage lasts, such as 12h. Default: until repaired. Model outages only.",
     ),
 ]
 Fdr = Annotated[float | None, option("All links up to this expected share of false ones.", "Q")]

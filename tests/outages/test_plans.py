@@ -41,9 +41,9 @@ def less_work(monkeypatch):
 
 @pytest.fixture(scope="module")
 def result():
-    """Logged outages last 5 hours, and repairs 3. Only the grid and east are often damaged."""
+    """Repairs take 5 hours. Only the grid and east are often damaged."""
     days = dict.fromkeys(NODES["node"], 1e6) | {"grid": 36.525, "east": 36.525}
-    return made(quiet_log(NODES["node"]), NEEDS, nodes=NODES, days=days, repair_shape_log=8.0)
+    return made(quiet_log(NODES["node"]), NEEDS, nodes=NODES, days=days)
 
 
 def column(table, name, index="node"):
@@ -94,10 +94,10 @@ def test_upstream_tells_a_path_from_an_impact(result):
 
 
 def test_harden_saves_hours_in_a_year(result):
-    """Twenty times a year east is out for 3 hours, the mast for 2 and the clinic for 1."""
+    """Twenty times a year east is out for 5 hours, the mast for 4 and the clinic for 3."""
     plan = result.harden(3)
     assert list(plan["node"][:2]) == ["east", "grid"]
-    assert list(plan["gain"][:2]) == pytest.approx([20 * 6, 10 * 3], rel=0.1)
+    assert list(plan["gain"][:2]) == pytest.approx([20 * 12, 10 * 5], rel=0.1)
     assert plan["reduction"].iloc[-1] == pytest.approx(1, abs=0.01)
     link = result.harden(1, "customers", links=True).iloc[0]
     assert (link["source"], link["target"]) == ("east", "mast")
@@ -109,7 +109,7 @@ def test_harden_proposes_a_longer_backup_or_a_second_feed(result):
     assert backup["gain"] == pytest.approx(20 * 0.5 * 101, rel=0.1)
     feed = result.harden(1, "customers", backup="30min", feeds=True).iloc[0]
     assert list(feed[:4]) == ["second feed", "east", "mast", "west"]
-    assert feed["gain"] == pytest.approx(20 * 102, rel=0.1)
+    assert feed["gain"] == pytest.approx(20 * 304, rel=0.1)
     with pytest.raises(ici.InputError, match="more than 0"):
         result.harden(1, backup=0)
 
@@ -117,8 +117,8 @@ def test_harden_proposes_a_longer_backup_or_a_second_feed(result):
 def test_a_second_feed_from_the_same_grid_saves_only_local_faults():
     days = dict.fromkeys(NODES["node"], 1e6) | {"grid": 36.525, "east": 73.05}
     needs = [*NEEDS, need("west", "grid")]
-    result = made(quiet_log(NODES["node"]), needs, nodes=NODES, days=days, repair_shape_log=8.0)
-    assert result.harden(1, "customers", feeds=True)["gain"][0] == pytest.approx(5 * 102, rel=0.15)
+    result = made(quiet_log(NODES["node"]), needs, nodes=NODES, days=days)
+    assert result.harden(1, "customers", feeds=True)["gain"][0] == pytest.approx(5 * 304, rel=0.15)
 
 
 ROWS = [

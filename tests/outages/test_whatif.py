@@ -55,7 +55,7 @@ def test_backups_run_out_one_after_another(result):
     assert down(result, "east", duration=0) == {"east": (0, 0)}
 
 
-def test_by_default_an_outage_lasts_as_the_logged_ones(result):
+def test_by_default_an_outage_lasts_as_long_as_its_repair(result):
     assert down(result, "east") == {"east": (0, 5), "mast": (4, 5)}
     rows = [("feed", day * DAY + day, 60 if day % 4 else 600) for day in range(40)]
     mixed = made(log_of([*rows, ("mast", 7, 5)]), [need("mast", "feed", 240)])
@@ -96,7 +96,7 @@ def test_a_delayed_cycle_recovers():
 
 
 def test_other_damage_counts_only_where_it_helps_the_failure():
-    result = made(quiet_log(NAMES), NEEDS, days={"west": 1, "clinic": 1})
+    result = made(quiet_log(NAMES, 180), NEEDS, days={"west": 1, "clinic": 1})
     chance = table(result, "east", duration="3h", leak=True)["probability"]
     assert chance["pump"] == pytest.approx(1 - math.exp(-3 / 24), abs=0.025)
     assert chance["west"] == chance["clinic"] == 0

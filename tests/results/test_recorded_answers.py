@@ -8,6 +8,7 @@ public interface is used here.
 
 import json
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -41,10 +42,9 @@ QUESTIONS = {
     "harden": (lambda r: r.harden(1), ["node"], ["gain", "expected_loss"]),
     "best_network": (lambda r: r.best_network(), LINK, ["probability"]),
 }
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning"),
-    pytest.mark.parametrize("model", FOLDERS),
-]
+# That release took each asset's logged outages, whatever their cause, for its law of repair.
+RESTATED = [("outages", question) for question in ("whatif", "rank", "harden")]
+pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 
 
 @cache
@@ -64,6 +64,7 @@ def answer(result, question):
     return table["value"].groupby(names).sum()
 
 
+@pytest.mark.parametrize("model", FOLDERS)
 def test_it_opens_whole(model):
     result, folder = stored(model), FOLDERS[model]
     with xr.open_datatree(folder / "trace.nc", engine="h5netcdf") as trace:
@@ -85,7 +86,9 @@ def test_it_opens_whole(model):
         pd.testing.assert_frame_equal(now, table, check_dtype=False, atol=1e-5)
 
 
-@pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.parametrize(
+    ("model", "question"), [case for case in product(FOLDERS, QUESTIONS) if case not in RESTATED]
+)
 def test_it_answers_as_it_did(model, question):
     then = pd.DataFrame(read(model, "answers.json")[question], index=["value", "error"]).T
     # A row that a table leaves out has no weight.
@@ -98,6 +101,18 @@ def test_it_answers_as_it_did(model, question):
     assert not (off := both[(both["now"] - both["value"]).abs() > allowed]).size, off
 
 
+def test_a_released_result_of_outages_learns_a_law_of_repair():
+    result, then = stored("outages"), read("outages", "answers.json")["whatif"]
+    then = {name: value for name, (value, _) in then.items()}
+    assert answer(result, "whatif").to_dict() == pytest.approx(then, abs=0.04)
+    # The depot supplies nothing, and its 104 logged outages lasted 6.7 hours on average.
+    ranking = result.rank().set_index("node")
+    assert 4 < ranking.loc["depot", "low"] < 6.7 < ranking.loc["depot", "high"] < 12
+    assert set(ranking.index[:3]) == {"feed", "spare", "pump"}
+    assert result.harden(1)["low"][0] > 0
+
+
+@pytest.mark.parametrize("model", FOLDERS)
 @pytest.mark.usefixtures("no_trust_refits")
 def test_a_new_fit_finds_the_same_links(model):
     folder = FOLDERS[model]

@@ -62,7 +62,7 @@ class Scenario:
     protected: Protection
     window: float | None = None  # nothing fails later than this. None: the family's default
     leak: bool = False  # whether assets also fail on their own meanwhile
-    duration: float | None = None  # how long damaged assets are out. None: as in the log
+    duration: float | None = None  # how long damaged assets are out. None: until repaired
     so_far: Cascades | None = None  # each run continues this; the damage falls at its last failure
     target: int | None = None  # only this asset's fate is asked, so the rest may be left out
 

@@ -10,7 +10,7 @@ export const DEFAULTS = {
   status: "",
   from: -1, // sectors
   to: -1,
-  hours: null, // that the chosen assets are out; null: as in the log
+  hours: null, // that the chosen assets are out; null: until repaired
   sort: "-probability",
   page: 0,
   event: null,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.decisions.forward import Hits, SupplyNetwork, repair_times
+from ici_pymc.families.outages.decisions.forward import Hits, SupplyNetwork
+from ici_pymc.families.outages.decisions.repairs import RepairLaw
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.storms import CENTRE, LENGTH, RADIUS, SIZE, START, StormPrior
 from ici_pymc.model.parameters import Values
@@ -25,6 +26,7 @@ class DrawnHits(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class DamageProcess:
     network: SupplyNetwork
+    repairs: RepairLaw | None  # None where the log has no restorations
     borders: np.ndarray  # of the log's records
     rates: np.ndarray  # per asset
     stretches: np.ndarray  # the borders between which the cycles stay the same
@@ -65,11 +67,9 @@ class DamageProcess:
             struck = source == storm
             place[struck] = _pick(self._reach(storm[None], nodes)[0], which[struck])
 
-        network, takes = self.network, np.full(count, self.network.unlogged)
-        if np.isnan(network.unlogged):
-            takes = repair_times(
-                network.laws, network.longest, rng.random(count), np.zeros(count, int)
-            )
+        takes = np.full(count, self.network.unlogged)
+        if self.repairs is not None:
+            takes = self.repairs.ticks(nodes[place], rng.random(count), in_storm=in_storm)
         return DrawnHits(nodes[place], time, np.floor(time) + takes, in_storm), total
 
     def _reach(self, storms: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -109,7 +109,11 @@ class DamageProcess:
 
 
 def damage_process_of(
-    model: OutageModel, values: Values, network: SupplyNetwork, rng: np.random.Generator
+    model: OutageModel,
+    values: Values,
+    network: SupplyNetwork,
+    repairs: RepairLaw | None,
+    rng: np.random.Generator,
 ) -> DamageProcess:
     damage, storms = model.parts.background, np.asarray(values["storms"], float)
     (stretches, cell), line = damage.calendar.stretches, model.timeline
@@ -118,8 +122,8 @@ def damage_process_of(
     exposure = np.append(0, (ticks * damage.cycles(values)[cell]).cumsum())
     storms = storms[(storms[:, LENGTH] > 0) & (storms[:, START] >= line.lead_in)]
     process = DamageProcess(
-        network, np.maximum(line.borders, line.lead_in), damage.rates(values), stretches, exposure,
-        damage.storm_prior(values), storms, DrawnHits(*np.empty((4, 0))),
+        network, repairs, np.maximum(line.borders, line.lead_in), damage.rates(values), stretches,
+        exposure, damage.storm_prior(values), storms, DrawnHits(*np.empty((4, 0))),
     )  # fmt: skip
     span, _ = process.draw(np.arange(model.timeline.n_nodes), None, rng)
     order = np.argsort(span.time)

@@ -52,13 +52,14 @@ class SupplyNetwork(NamedTuple):
     first_served: np.ndarray  # asset k provides for served[first_served[k]:first_served[k + 1]]
     served: np.ndarray
     laws: Laws
-    longest: int  # no repair takes longer
+    longest: int  # no restart takes longer, nor the repair of what a loss has tripped
     unlogged: float  # with no restoration in the log, how long any outage lasts; otherwise NaN
     protected: np.ndarray  # per asset: it cannot fail
     extra: np.ndarray  # per need, ticks added to its backup; inf: it is never lost
     spent: np.ndarray  # per need: its backup is known to have run out by `now`
     now: float = 0.0  # what happened before this is known, so no need strikes then
     stop: float = math.inf  # nor after this
+    draw: int = 0  # its number in the posterior
 
 
 class Hits(NamedTuple):
@@ -192,16 +193,6 @@ def _switching_takes(need: np.ndarray, laws: Laws, level: float, waited: int) ->
         else:
             low = middle + 1
     return float(high)
-
-
-@kernel
-def repair_times(laws: Laws, longest: int, levels: np.ndarray, lasted: np.ndarray) -> np.ndarray:
-    """For uniform `levels`, repairs that take at least as long as they have `lasted`."""
-    times = np.empty(len(levels))
-    for i in range(len(levels)):
-        level = levels[i] * repair_tail(laws, lasted[i] - 1)
-        times[i] = max(_takes(laws, longest, level, False), lasted[i])
-    return times
 
 
 @kernel

@@ -7,23 +7,27 @@ from ici_pymc.families.outages.analysis.causes import STORM, outage_causes
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs
 from ici_pymc.families.outages.analysis.durations import spoken, unit_of
 from ici_pymc.families.outages.analysis.events import Events
-from ici_pymc.families.outages.decisions.simulator import FEWEST_LOGGED, Simulator
+from ici_pymc.families.outages.decisions.simulator import Simulator
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.needs import FOLLOWS, LASTING, MOST_PROVIDERS
+from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.page import (
+    MOST_DURATIONS,
     SOURCES,
     EventLog,
     PageNetworks,
     Terms,
     by_asset,
     finite,
-    some_durations,
 )
+from ici_pymc.families.protocol.scenarios import Damage
 from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.sampling.posterior import Posterior
 
 # Draws for the causes. Each takes a while per asset, so a larger system gets fewer.
 MOST_DRAWS, FEWEST_DRAWS, WORK = 200, 8, 450
+FEWEST_REPAIRS, ALL_REPAIRS = 8, 100_000  # times in the page: for each asset, and for all
+REPAIR_DRAWS = 40
 LAWS = (
     "restart_share",
     "restart_rate",
@@ -94,15 +98,14 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
     order, sizes = by_asset(drawn.target[drawn.distinct], drawn.draw, n_nodes, count)
     links = fit.system.candidates.find(np.maximum(drawn.providers, 0), drawn.target[:, None])
     untested = (untested[links] & (drawn.providers >= 0)).any(axis=1)
-    lasted, is_open, first = simulator.logged
-    kept = [low + some_durations(size) for low, size in zip(first, np.diff(first), strict=False)]
+    repairs = _repair_times(simulator)
     facts = {
         **{name: int(getattr(network.laws, name)) for name in ("reach", "horizon", "linger")},
         "window": finite(simulator.window),
         "timed": simulator.timed,
         "unlogged": finite(network.unlogged),
         "longest": network.longest,
-        "fewestLogged": FEWEST_LOGGED,
+        "repairsEach": repairs.shape[1],
         "follows": FOLLOWS.tolist(),
         "lasting": LASTING.tolist(),
         "laws": [
@@ -115,14 +118,24 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
         "providers": drawn.providers[drawn.distinct[order]],
         "untested": untested[drawn.distinct[order]],
         "kind": drawn.kind[order],
-        "logged": np.array([len(own) for own in kept]),
-        "lasted": lasted[np.concatenate(kept)],
-        "open": is_open[np.concatenate(kept)],
     }
     amounts = {
+        "repairs": repairs.ravel(),
         "backup": drawn.backup[order],
         "variation": drawn.variation[order],
         "switched": drawn.switched[order],
         "switchTime": drawn.switch_time[order],
     }
     return PageNetworks(facts, columns, amounts)
+
+
+def _repair_times(simulator: Simulator) -> np.ndarray:
+    """(asset, quantile): evenly spaced among its repairs, over the doubt about their law."""
+    n_nodes, rng = simulator.line.n_nodes, np.random.default_rng(simulator.seed)
+    if not simulator.timed:
+        return np.empty((n_nodes, 0))
+    each = int(np.clip(ALL_REPAIRS // n_nodes, FEWEST_REPAIRS, MOST_DURATIONS))
+    _, _, nodes, levels = Damage.each_alone(np.arange(n_nodes), each, rng)
+    drawn = [simulator.repairs(d).ticks(nodes, levels) for d in spaced(simulator.fit, REPAIR_DRAWS)]
+    pooled = np.sort(np.hstack([ticks.reshape(n_nodes, each) for ticks in drawn]))
+    return pooled[:, len(drawn) // 2 :: len(drawn)]

@@ -8,21 +8,20 @@ import numpy as np
 
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.decisions.damage import DamageProcess, damage_process_of
-from ici_pymc.families.outages.decisions.forward import (
-    SimulatedOutages,
-    SupplyNetwork,
-    repair_times,
-    wired,
-)
+from ici_pymc.families.outages.decisions.forward import SimulatedOutages, SupplyNetwork, wired
+from ici_pymc.families.outages.decisions.own_damage import logged_lengths, own_damage
+from ici_pymc.families.outages.decisions.repairs import RepairLaw, learn_repairs
 from ici_pymc.families.outages.model.laws import EXACT
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
 from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.scenarios import Protection
-from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
+from ici_pymc.logs.cascades import OPEN, RESTORED
 from ici_pymc.sampling.posterior import Draw, Posterior
 
-FEWEST_LOGGED = 3  # an asset with fewer logged durations makes up the number with the model's
+MOST_LAWS = 200  # of repair; further draws share them
+CAUSE_DRAWS = 8  # that say which rows were an asset's own damage
 MOST_KEPT = 2_000_000  # hits, in the processes that are kept for the next question
 
 
@@ -51,6 +50,7 @@ class Simulator:
         return SupplyNetwork(
             *wired(values["needs"]), laws, self._longest, self._unlogged, np.zeros(n_nodes, bool),
             np.zeros(n_nodes * MOST_NEEDS), np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window,
+            draw,
         )  # fmt: skip
 
     def damage_process(self, draw: int) -> DamageProcess:
@@ -58,7 +58,8 @@ class Simulator:
         if draw in self._processes:
             return self._processes[draw]
         rng, network = np.random.default_rng([self.seed, draw]), self.network(draw)
-        process = damage_process_of(self.model, self.draws[draw].values, network, rng)
+        repairs = self.repairs(draw) if self.timed else None
+        process = damage_process_of(self.model, self.draws[draw].values, network, repairs, rng)
         if len(self._processes) * process.weight < MOST_KEPT:
             self._processes[draw] = process
         return process
@@ -70,9 +71,9 @@ class Simulator:
 
     @cached_property
     def _longest(self) -> int:
-        """The law of repairs may have no mean, so it is cut off where the log's evidence ends."""
-        lasted, is_open, _ = self.logged
-        return int(lasted[~is_open].max(initial=0))
+        """The model's law of repairs may have no mean, so it is cut off where the log ends it."""
+        ticks, state = logged_lengths(self.model)
+        return int(ticks[(state == RESTORED) & (self.line.outages.planned == 0)].max(initial=0))
 
     @cached_property
     def _unlogged(self) -> float:
@@ -89,19 +90,16 @@ class Simulator:
             float(np.diff(self.line.borders).max() - 1) if self._unlogged == math.inf else math.inf
         )
 
+    def repairs(self, draw: int) -> RepairLaw:
+        """How long each asset's own damage takes to repair, in a log that is `timed`."""
+        return self._repair_laws[draw * len(self._repair_laws) // len(self.draws)]
+
     @cached_property
-    def logged(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Durations by asset and length, whether each is still open, and where an asset's begin."""
-        rows, log, failure = self.line.outages, self.model.cascades, self.line.failure
-        # The timeline ends with the last failure, and calls open what was restored after that.
-        stated = np.rint((log.restored - log.time)[failure] / self.line.tick)
-        known = np.isfinite(stated) & (failure >= 0)
-        is_open = (rows.state == OPEN) & ~known
-        lasted = np.maximum(rows.last - rows.start, np.where(known, stated, 0))
-        kept = np.flatnonzero((rows.state != UNKNOWN) & (rows.planned == 0))
-        kept = kept[np.lexsort((lasted[kept], rows.node[kept]))]
-        first = np.searchsorted(rows.node[kept], np.arange(self.line.n_nodes + 1))
-        return lasted[kept], is_open[kept], first
+    def _repair_laws(self) -> list[RepairLaw]:
+        """They complete the posterior, so they do not depend on a question's seed."""
+        seen = own_damage(self.model, [self.draws[d].values for d in spaced(self.fit, CAUSE_DRAWS)])
+        count, rng = min(len(self.draws), MOST_LAWS), np.random.default_rng(0)
+        return learn_repairs(seen, self.fit.system.nodes, count, rng)
 
     def durations(
         self,
@@ -111,26 +109,14 @@ class Simulator:
         duration: float | None = None,
         lasted: np.ndarray | int = 0,
     ) -> np.ndarray:
-        """For uniform `levels`, outages like each asset's logged ones that have `lasted` so long;
-        or, given a `duration`, ones that last so much longer."""
+        """For uniform `levels`, repairs of each asset's own damage that have `lasted` so long;
+        or, given a `duration`, outages that last so much longer."""
         lasted = np.zeros(len(nodes), np.int64) + lasted
         if duration is not None:
             return lasted + float(duration)
         if not self.timed:
             return np.maximum(lasted, network.unlogged)
-        logged, is_open, first = self.logged
-        low, high = first[nodes], first[nodes + 1]
-        for at in np.flatnonzero(lasted):
-            low[at] += np.searchsorted(logged[low[at] : high[at]], lasted[at])
-        place, within = np.divmod(levels * np.maximum(high - low, FEWEST_LOGGED), 1)
-        own = low + place < high
-        row = np.where(own, low + place, 0).astype(np.int64)
-        ticks = np.where(own, logged[row], lasted).astype(float)
-        drawn = ~own | is_open[row]
-        ticks[drawn] = repair_times(
-            network.laws, network.longest, 1 - within[drawn], ticks[drawn].astype(np.int64)
-        )
-        return ticks
+        return self.repairs(network.draw).ticks(nodes, levels, lasted)
 
     @property
     def unit(self) -> str:

@@ -1,19 +1,14 @@
 // How many ticks things take under loss of supply: `families/outages/model/laws.py`, with true clocks.
 
-import { lazy, offsets } from "../arrays.js";
 import { draws } from "../data.js";
 import { amountOf } from "../unpack.js";
 
-const firstLogged = lazy(() => offsets(draws.logged));
-
-// A repair that has `lasted` so long already.
-export function repair(laws, random, lasted = 0) {
+// Of an asset that a loss has tripped.
+export function repair(laws, random) {
   const { repair_none: none, repair_median: median, repair_shape: shape } = laws;
-  const level =
-    random.uniform() * (lasted ? (1 - none) / (1 + ((lasted - 0.5) / median) ** shape) : 1);
-  const ticks =
-    level >= 1 - none ? 0 : Math.round(median * ((1 - none) / level - 1) ** (1 / shape));
-  return Math.max(Math.min(ticks, draws.longest), lasted);
+  const level = random.uniform();
+  if (level >= 1 - none) return 0;
+  return Math.min(Math.round(median * ((1 - none) / level - 1) ** (1 / shape)), draws.longest);
 }
 
 export function restart(laws, random) {
@@ -33,13 +28,11 @@ export function switching(need, laws, random) {
 // How long an outage lasts where the log has no restorations.
 export const unlogged = () => draws.unlogged ?? Infinity;
 
-// Like one of the asset's logged outages. With few of those, repairs make up the number.
-export function usualOutage(asset, laws, random) {
+// The repair of an asset's own damage: one of the quantiles of its law.
+export function usualOutage(asset, random) {
   if (!draws.timed) return unlogged();
-  const place = random.below(Math.max(draws.logged[asset], draws.fewestLogged));
-  if (place >= draws.logged[asset]) return repair(laws, random);
-  const row = firstLogged()[asset] + place;
-  return draws.open[row] ? repair(laws, random, draws.lasted[row]) : draws.lasted[row];
+  const each = draws.repairsEach;
+  return Math.round(amountOf(draws.repairs[asset * each + random.below(each)]));
 }
 
 const isTight = (need) =>

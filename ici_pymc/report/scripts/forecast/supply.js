@@ -144,7 +144,7 @@ export function supply() {
     }
 
     for (const asset of starts)
-      goDown(asset, 0, ticks ?? usualOutage(asset, laws, random), -1, false);
+      goDown(asset, 0, ticks ?? usualOutage(asset, random), -1, false);
     for (; queue.items.length; work++) {
       const next = queue.pop();
       next.action(next);
