@@ -132,7 +132,7 @@ def _score(result: Path, truth: str) -> "Score":
     """From edges.csv alone, which is far quicker, unless the fit's links or places matter."""
     from ici_pymc.analysis import scores
     from ici_pymc.readers.links import read_links
-    from ici_pymc.readers.networks.recognition import is_drawing
+    from ici_pymc.readers.networks.gis import is_drawing
 
     if _was_given_links(result) or (is_drawing(truth) and (result / "trace.nc").exists()):
         from ici_pymc.api.results import load

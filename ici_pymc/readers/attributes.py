@@ -8,11 +8,11 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import NODE_TABLE
-from ici_pymc.readers.columns.numbers import is_missing, mark_of_counts, parse_numbers
+from ici_pymc.readers.columns.numbers import holds_codes, is_missing, mark_of_counts, parse_numbers
 from ici_pymc.readers.columns.of_times import content_kind
 from ici_pymc.readers.columns.roles import Usual
-from ici_pymc.readers.formats.typed import read_frame
-from ici_pymc.readers.nodes import LAT, LEVEL, LEVEL_SYNONYMS, LON, SECTOR, X, Y, nodes_in
+from ici_pymc.readers.formats.typed import cell_text, read_frame
+from ici_pymc.readers.nodes import LAT, LEVEL, LEVEL_SYNONYMS, LON, SECTOR, X, Y, nodes_in, united
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import fold, fold_label, listing, words
@@ -31,7 +31,9 @@ KIND = Usual.of(
 _CUSTOMERS = {"customers", "customer", "cust", "custs", "consumers", "clients", "kunden"}
 _NO_COUNT = {"minutes", "min", "mins", "hours", "id", "name", "type", "percent", "pct", "calls"}
 _IN_ALL = {"served", "total", "tracked", "connected"}
-_AXES = (("lon", "lat"), ("x", "y"))
+_PLACES = {"lon": 360, "lat": 90, "x": np.inf, "y": np.inf}  # and how large each may be
+_LABELS = ("sector", "level", "kind")
+_UNUSED = "Column {!r} was not used: {}."
 _STEADY = 0.8  # the share of a node's rows that must agree, for a column to describe nodes
 
 
@@ -40,18 +42,15 @@ class Attributes:
     """What one table says. A role is a column of the node table."""
 
     headers: dict[str, str] = field(default_factory=dict)
-    numbers: dict[str, pd.Series] = field(default_factory=dict)  # by node
-    texts: dict[str, pd.Series] = field(default_factory=dict)  # rows, by node and text
+    tallies: dict[str, pd.DataFrame] = field(default_factory=dict)  # node, value, count of rows
     notes: tuple[str, ...] = ()
 
 
 def attribute_columns(
     table: Table, spec: ModelSpec, taken: Collection[int | None] = ()
 ) -> dict[str, int]:
-    found = {}
-    for kind in (LON, LAT, X, Y, SECTOR, LEVEL, KIND):
-        if len(best := kind.best(table, taken)) == 1:
-            found[kind.role] = best[0]
+    best = {kind.role: kind.best(table, taken) for kind in (LON, LAT, X, Y, SECTOR, LEVEL, KIND)}
+    found = {role: numbers[0] for role, numbers in best.items() if len(numbers) == 1}
     levels = table.sample(found["level"]) if "level" in found else []
     if not spec.structure.levels and not all(fold(text) in LEVEL_SYNONYMS for text in levels):
         del found["level"]  # it may be an alarm's severity
@@ -80,38 +79,24 @@ def attributes_in(
     options: LogOptions,
 ) -> Attributes:
     """`node` has each row's number in `names`, where a name may stand several times."""
-    codes, distinct = pd.factorize(np.array(names, object))
-    node = codes.astype(np.int32)[node]
-    numbers, texts, notes = {}, {}, []
+    tallies, notes, headers = {}, [], {role: table.headers[n] for role, n in columns.items()}
     for role, number in columns.items():
-        column = table.column(number)
-        is_number = role in (*_AXES[0], *_AXES[1]) or content_kind(table, number) != "text"
-        if role in ("sector", "level", "kind") or not is_number:
-            spelling: dict[str, str] = {}
-            alike = np.array([spelling.setdefault(fold_label(t), t) for t in column.texts], object)
-            pairs = pd.DataFrame({"node": node, "text": column.codes})
-            counts = pairs[~is_missing(column)[column.codes]].value_counts()
-            own, text = (counts.index.get_level_values(n).to_numpy(int) for n in (0, 1))
-            texts[role] = counts.set_axis(pd.MultiIndex.from_arrays([distinct[own], alike[text]]))
-            continue
-        limit = {"lon": 360, "lat": 90}.get(role, np.inf)
-        try:
-            values = parse_numbers(column, options.decimal or mark_of_counts(column), limit)
-        except InputError:
-            notes.append(f"Column {column.header!r} was not used: its decimal mark is in doubt.")
-            continue
-        # Exports write 0 for a place that they do not know.
-        unknown = (np.abs(values) > limit) | ((values == 0) & (role in _AXES[0]))
-        by_row = pd.Series(np.where(unknown, np.nan, values)[column.codes])
-        by_node = by_row.groupby(node).agg(_summary(role))
-        if role in _AXES[0] + _AXES[1] and len(distinct) > 1:
-            scatter = (by_row - by_node.reindex(range(len(distinct))).to_numpy()[node]).abs().mean()
-            if scatter > 0.75 * (by_row - by_row.median()).abs().mean() > 0:
-                notes.append(f"Column {column.header!r} was not used: it does not follow the node.")
+        column, limit = table.column(number), _PLACES.get(role, np.inf)
+        values = np.where(is_missing(column), np.nan, np.array(column.texts, object))
+        is_label = role in _LABELS or content_kind(table, number) == "text" or holds_codes(column)
+        if role in (*_PLACES, "customers") or not is_label:
+            try:
+                values = parse_numbers(column, options.decimal or mark_of_counts(column), limit)
+            except InputError:
+                notes.append(_UNUSED.format(column.header, "its decimal mark is in doubt"))
                 continue
-        numbers[role] = by_node.set_axis(distinct[by_node.index]).dropna()
-    headers = {role: table.headers[number] for role, number in columns.items()}
-    return Attributes(headers, numbers, texts, tuple(notes))
+            # Exports write 0 for a place that they do not know.
+            values[(np.abs(values) > limit) | ((values == 0) & (limit < np.inf))] = np.nan
+        pairs = pd.DataFrame({"value": column.codes, "node": node})
+        tally = pairs.value_counts().sort_index().reset_index()
+        named = np.array(names, object)[tally["node"]]
+        tallies[role] = tally.assign(node=named, value=values[tally["value"]]).dropna()
+    return Attributes(headers, tallies, tuple(notes))
 
 
 def node_table_of(
@@ -120,37 +105,32 @@ def node_table_of(
     """The nodes, which columns were used, and why others were not."""
     headers = {role: header for part in parts[::-1] for role, header in part.headers.items()}
     notes = list(dict.fromkeys(note for part in parts for note in part.notes))
-    frame = pd.DataFrame({"node": names}, index=names, dtype=object)
+    frame = pd.DataFrame(index=pd.Index(names, name="node"))
     for role, header in headers.items():
-        if numbers := [part.numbers[role] for part in parts if len(part.numbers.get(role, ()))]:
-            frame[role] = pd.concat(numbers).groupby(level=0).agg(_summary(role))
-        elif texts := [part.texts[role] for part in parts if len(part.texts.get(role, ()))]:
-            counts = pd.concat(texts).groupby(level=[0, 1]).sum()
-            counts = counts.sort_values(ascending=False, kind="stable")
-            commonest = counts[~counts.index.get_level_values(0).duplicated()]
-            usual = commonest.index.to_frame().set_index(0)[1].reindex(names)
-            n_further = counts.sum() - len(commonest)  # a node's first row always agrees
-            if counts.sum() - commonest.sum() > (1 - _STEADY) * n_further:
-                if role != "kind" or KIND.rank(header) == 0:  # a bare "type" is the outage's
-                    notes.append(f"Column {header!r} was not used: it varies within a node.")
-            elif role == "sector" and usual.nunique() > MOST_SECTORS:
-                notes.append(f"Column {header!r} was not used: it has over {MOST_SECTORS} sectors.")
-            else:
-                frame[role] = usual.fillna(UNKNOWN if role in ("sector", "level") else "")
-    frame = _with_whole_places(frame, notes)
-    if not (roles := [role for role in headers if role in frame]):
+        if tallies := [part.tallies[role] for part in parts if len(part.tallies.get(role, ()))]:
+            values, objection = _by_node(pd.concat(tallies, ignore_index=True), role)
+            if not objection:
+                frame[role] = values
+            elif role != "kind" or KIND.rank(header) == 0:  # a bare "type" is the outage's
+                notes.append(_UNUSED.format(header, objection))
+    for axes in (["lon", "lat"], ["x", "y"]):  # a distance needs a place for every node
+        places = frame.filter(axes)
+        is_wanted = places.shape[1] == 2 and ("lon" in axes or "lon" not in frame)
+        if is_wanted and (lacking := places.index[places.isna().any(axis=1)].tolist()):
+            notes.append(f"No coordinates are used, as no row has any for {listing(lacking, 3)}.")
+        if not is_wanted or lacking or len(places.drop_duplicates()) == 1:
+            frame = frame.drop(columns=places.columns)
+    if frame.empty:
         return None, {}, notes
+    frame = frame.fillna({"sector": UNKNOWN, "level": UNKNOWN})
     try:
-        nodes = nodes_in(read_frame(frame.reset_index(drop=True), f"the nodes of {source}"), spec)
+        nodes = nodes_in(read_frame(frame, f"the nodes of {source}"), spec)
     except InputError as error:
         return None, {}, [*notes, f"The rows make no node table: {error}"]
     if "customers" in nodes.columns and fold(own := headers["customers"]) != "customers":
         nodes = replace(nodes, columns=nodes.columns | {own: nodes.columns["customers"]})
-    used = ", ".join(
-        f"{role} from {headers[role]!r}" + " (the largest)" * (role == "customers")
-        for role in roles
-    )
-    return nodes, {NODE_TABLE: f"from the rows, with {used}"}, notes
+    used = (f"{r} from {headers[r]!r}" + " (the largest)" * (r == "customers") for r in frame)
+    return nodes, {NODE_TABLE: f"from the rows, with {', '.join(used)}"}, notes
 
 
 def extended(nodes: Nodes, names: Sequence[str], more: Nodes | None) -> tuple[Nodes, list[str]]:
@@ -160,17 +140,9 @@ def extended(nodes: Nodes, names: Sequence[str], more: Nodes | None) -> tuple[No
     more = more or Nodes.unlabelled(names)
     new, notes = [more.index[name] for name in names], []
 
-    def labels(kind: str) -> tuple[tuple[str, ...], np.ndarray]:
-        known, theirs = getattr(nodes, f"{kind}s"), getattr(more, f"{kind}s")
-        numbers = {fold(label): number for number, label in enumerate(known)}
-        added = []
-        for number in getattr(more, kind)[new]:
-            label = (
-                "all" if known == ("all",) else UNKNOWN if theirs == ("all",) else theirs[number]
-            )
-            added.append(numbers.setdefault(fold(label), len(numbers)))
-            known += (label,) * (len(numbers) - len(known))
-        return known, np.append(getattr(nodes, kind), added).astype(np.int32)
+    def labels(known: Sequence[str], theirs: Sequence[str], index: np.ndarray) -> tuple:
+        one = "all" if known == ("all",) else UNKNOWN if theirs == ("all",) else None
+        return united([one or theirs[number] for number in index[new]], known)
 
     position = None
     if nodes.position is not None:
@@ -180,34 +152,35 @@ def extended(nodes: Nodes, names: Sequence[str], more: Nodes | None) -> tuple[No
             notes.append(f"The new nodes {listing(list(names))} have no place, so none is used.")
     columns = {}
     for header, values in nodes.columns.items():
-        is_copy = np.array_equal(
-            values.astype(str), nodes.columns.get("customers", values[:0]).astype(str)
-        )
-        theirs = more.columns.get("customers" if is_copy else header)
-        is_numeric = values.dtype.kind == "f"
-        if theirs is None or (theirs.dtype.kind == "f") != is_numeric:
-            theirs = np.full(len(more), np.nan) if is_numeric else np.full(len(more), "", object)
+        is_copy = pd.Index(values).equals(pd.Index(nodes.columns.get("customers", [])))
+        theirs = more.columns.get("customers" if is_copy else header, np.full(len(more), np.nan))
         columns[header] = np.concatenate((values, theirs[new]))
-    (sectors, sector), (levels, level) = labels("sector"), labels("level")
+        if columns[header].dtype != float:  # codes in one log may pass for numbers in another
+            columns[header] = np.array([*map(cell_text, columns[header])], object)
+    sectors, sector = labels(nodes.sectors, more.sectors, more.sector)
+    levels, level = labels(nodes.levels, more.levels, more.level)
+    blocks = sectors, levels, np.r_[nodes.sector, sector], np.r_[nodes.level, level]
     geographic = nodes.geographic and position is not None
-    whole = Nodes((*nodes.names, *names), sectors, levels, sector, level, position, geographic)
-    return replace(whole, columns=columns), notes
+    return Nodes((*nodes.names, *names), *blocks, position, geographic, columns=columns), notes
 
 
-def _summary(role: str) -> str:
-    """An outage takes some of a node's customers, and the worst comes nearest to all."""
-    return "max" if role == "customers" else "median"
-
-
-def _with_whole_places(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """A distance needs a place for every node."""
-    kept: list[str] = []
-    for axes in map(list, _AXES):
-        if not kept and all(axis in frame and frame[axis].dtype.kind == "f" for axis in axes):
-            if lacking := frame.index[frame[axes].isna().any(axis=1)].tolist():
-                notes.append(
-                    f"No coordinates are used, as no row has any for {listing(lacking, 3)}."
-                )
-            elif len(frame[axes].drop_duplicates()) > 1:
-                kept = axes
-    return frame.drop(columns=[a for a in _AXES[0] + _AXES[1] if a in frame and a not in kept])
+def _by_node(tally: pd.DataFrame, role: str) -> tuple[pd.Series, str | None]:
+    """Each node's median number or commonest text; and any sign that they describe no nodes."""
+    if tally["value"].dtype == float:
+        rows = tally.astype({"node": "category"}).loc[tally.index.repeat(tally["count"])]
+        values, grouped = rows["value"], rows.groupby("node", observed=True)["value"]
+        scatter = (values - grouped.transform("median").to_numpy()).abs().mean()
+        strays = grouped.ngroups > 1 and scatter > 0.75 * abs(values - values.median()).mean() > 0
+        # An outage takes some of a node's customers, and the worst comes nearest to all.
+        usual = grouped.max() if role == "customers" else grouped.median()
+        return usual, "it does not follow the node" if strays and role in _PLACES else None
+    spelling: dict[str, str] = {}
+    tally["value"] = [spelling.setdefault(fold_label(t), t) for t in map(cell_text, tally["value"])]
+    counts = tally.groupby(["node", "value"], as_index=False)["count"].sum()
+    commonest = counts.loc[counts.groupby("node")["count"].idxmax()].set_index("node")
+    usual, n_rows = commonest["value"], counts["count"].sum()
+    # A node's first row always agrees.
+    if n_rows - commonest["count"].sum() > (1 - _STEADY) * (n_rows - len(usual)):
+        return usual, "it varies within a node"
+    is_many = role == "sector" and usual.nunique() > MOST_SECTORS
+    return usual, f"it has over {MOST_SECTORS} sectors" if is_many else None

@@ -13,6 +13,7 @@ from ici_pymc.readers.columns.names import match_nodes, require_filled
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
 from ici_pymc.readers.columns.roles import SOURCE, TARGET, Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.graph_files import from_matrix
 from ici_pymc.readers.formats.graphs import graph_links, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_links
 from ici_pymc.readers.shapes.published import read_network
@@ -35,21 +36,14 @@ def read_links(
     only drawn join the nodes `among`.
     """
     table, ends = read_ends(source, "the links", also=also, among=among)
-    links = pd.DataFrame(
-        {
-            name: column.texts_by_row()
-            for name, column in zip(("source", "target"), ends, strict=True)
-        },
-        index=pd.Index(table.rows, name="row"),
-    )
+    links = pd.DataFrame(index=pd.Index(table.rows, name="row"))
+    links["source"], links["target"] = (column.texts_by_row() for column in ends)
     if (number := PROBABILITY.find(table)) is not None:
-        column = table.column(number)
-        column.refuse(is_missing(column), "is not a probability.")
-        links["probability"] = _probabilities(column)
+        (column := table.column(number)).refuse(is_missing(column), "is not a probability.")
+        links["probability"] = probabilities(column)
     for name in also:
-        links[name] = ""
-        if (number := table.named(name)) is not None:
-            links[name] = table.column(number).texts_by_row()
+        number = table.named(name)
+        links[name] = "" if number is None else table.column(number).texts_by_row()
     if is_graph(source) and (links["probability"] == 1).all():
         del links["probability"]  # a plain map, as a table without that column is
     return links
@@ -58,29 +52,20 @@ def read_links(
 def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
     """A `source,target,probability` table. A blank probability is a question not answered."""
     table, ends = read_ends(source, "the known links", encoding, among=nodes)
-    sources, targets = (match_nodes(column, nodes) for column in ends)
-    probability = _probabilities(table.column(PROBABILITY.require(table)))
-    answered = ~np.isnan(probability)
-    if n_blank := int((~answered).sum()):
-        warnings.warn(
-            f"{table.source}: skipped {n_blank:,} link(s) with a blank probability, the first in "
-            f"row {table.rows[np.argmin(answered)]}.",
-            ICIWarning,
-            stacklevel=2,
-        )
-    sources, targets, probability, rows = (
-        values[answered] for values in (sources, targets, probability, table.rows)
-    )
-    _, first, pair = np.unique(sources.astype(np.int64) * len(nodes) + targets, True, True)
-    for at in np.flatnonzero(probability != probability[first][pair])[:1]:
-        other = first[pair[at]]
+    links = pd.DataFrame({"a": match_nodes(ends[0], nodes), "b": match_nodes(ends[1], nodes)})
+    links = links.assign(p=probabilities(table.column(PROBABILITY.require(table))), row=table.rows)
+    if len(blank := links["row"][links["p"].isna()]):
+        message = f"{len(blank):,} link(s) with a blank probability, the first in row {blank.min()}"
+        warnings.warn(f"{table.source}: skipped {message}.", ICIWarning, stacklevel=2)
+    links = links.dropna().drop_duplicates(["a", "b", "p"])
+    for a, b, p, row in links[links.duplicated(["a", "b"])].itertuples(index=False):
+        *_, other, its_row = next(links[(links["a"] == a) & (links["b"] == b)].itertuples())
         raise InputError(
-            f"{table.source}, row {rows[at]}: {nodes.names[sources[at]]} -> "
-            f"{nodes.names[targets[at]]} has probability {probability[at]:g}, but "
-            f"{probability[other]:g} in row {rows[other]}."
+            f"{table.source}, row {row}: {nodes.names[a]} -> {nodes.names[b]} has probability "
+            f"{p:g}, but {other:g} in row {its_row}."
         )
-    first.sort()
-    return KnownLinks(sources[first], targets[first], probability[first], table.source, rows[first])
+    sources, targets, probability, rows = (links[name].to_numpy(copy=True) for name in links)
+    return KnownLinks(sources, targets, probability, table.source, rows)
 
 
 def read_ends(
@@ -92,9 +77,10 @@ def read_ends(
 ) -> tuple[Table, list[Column]]:
     table: Table | None
     if is_graph(source):
-        table = graph_links(source, lambda key: key in also or PROBABILITY.rank(key) is not None)
+        table = graph_links(source, PROBABILITY, also)
     elif (table := read_network(source, "links", encoding, among)) is None:
         table = read_table(source, what, _VOCABULARY, encoding=encoding, netinf=read_netinf_links)
+        table = from_matrix(table, "links")
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
     for column in ends:
         require_filled(column, filterable=False)
@@ -102,21 +88,12 @@ def read_ends(
     return table, ends
 
 
-def is_probable(table: Table) -> np.ndarray:
-    """Per row of a map or a truth, whether it shows a link: not if its probability is below 0.5."""
-    if (number := PROBABILITY.find(table)) is None:
-        return np.ones(len(table), bool)
-    return ~(_probabilities(table.column(number)) < 0.5)
-
-
-def _probabilities(column: Column) -> np.ndarray:
+def probabilities(column: Column) -> np.ndarray:
     """Per row; NaN where blank."""
     bare = replace(column, values=pc.utf8_rtrim(column.values, "% "))
     is_percent = matches(column.values, ".*%")
     numbers = parse_numbers(bare, largest=100 if is_percent.any() else 1)
     numbers = np.where(np.isnan(numbers), yes_or_no(column), numbers / np.where(is_percent, 100, 1))
-    column.refuse(
-        ~((numbers >= 0) & (numbers <= 1) | is_missing(column)),
-        "is not a probability from 0 to 1, yes or no.",
-    )
+    is_sound = (numbers >= 0) & (numbers <= 1) | is_missing(column)
+    column.refuse(~is_sound, "is not a probability from 0 to 1, yes or no.")
     return numbers[column.codes]

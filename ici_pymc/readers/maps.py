@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.names import find_sector, match_nodes
 from ici_pymc.readers.columns.roles import SOURCE, TARGET
 from ici_pymc.readers.file_names import file_name
 from ici_pymc.readers.formats.detection import NetworkSource
-from ici_pymc.readers.formats.graphs import is_graph
-from ici_pymc.readers.links import is_probable, read_ends
+from ici_pymc.readers.links import PROBABILITY, probabilities, read_ends
 from ici_pymc.readers.table import Column, Table
 from ici_pymc.readers.text import fold, listing
 from ici_pymc.system.maps import Map
@@ -38,66 +38,52 @@ def with_maps(
     if sources is None:
         if exact and not system.maps:
             raise InputError("--map-exact needs a map. Give one with --map.")
-        maps = [replace(map_, exact=map_.exact or exact) for map_ in system.maps]
-        return replace(system, maps=tuple(maps)) if exact else system
-    maps = []
+        exactly = tuple(replace(map_, exact=True) for map_ in system.maps)
+        return replace(system, maps=exactly) if exact else system
+    maps: list[Map] = []
     for source in sources if isinstance(sources, list | tuple) else [sources]:
-        settings: dict[str, Any] = {"exact": exact} | _settings(source)
-        map_ = read_map(
-            settings.pop("links"), system.nodes, encoding=encoding, listed=listed, **settings
-        )
-        taken = {other.name for other in maps}
-        maps.append(
-            replace(map_, name=f"{map_.name} {len(maps) + 1}") if map_.name in taken else map_
-        )
+        settings = {"exact": exact, **(source if type(source) is dict else {"links": source})}
+        for key in settings.keys() - set(SETTINGS):
+            raise InputError(f"A map has no setting {key!r}. It has {listing(SETTINGS)}.")
+        if "links" not in settings:
+            raise InputError("A map given as a dict needs 'links': a path, a table or a graph.")
+        if (covers := settings.pop("covers", None)) is not None:
+            settings["covered"] = _covered(covers, system.nodes)
+        map_ = _read(settings.pop("links"), system.nodes, encoding, listed, **settings)
+        is_taken = map_.name in {other.name for other in maps}
+        maps.append(replace(map_, name=f"{map_.name} {len(maps) + 1}") if is_taken else map_)
     return replace(system, maps=tuple(maps))
 
 
-def read_map(
-    source: NetworkSource,
-    nodes: Nodes,
-    *,
-    name: str | None = None,
-    covers: str | Sequence[str] | None = None,
-    directed: bool | None = None,
-    exact: bool = False,
-    encoding: str | None = None,
-    listed: bool = True,
+def read_whole_map(source: NetworkSource, nodes: Nodes) -> Map:
+    """A map that answers for every pair, even if it is empty."""
+    return _read(source, nodes, None, True, covered=np.ones((len(nodes.sectors),) * 2, bool))
+
+
+def _read(
+    source: NetworkSource, nodes: Nodes, encoding: str | None, listed: bool, **settings: Any
 ) -> Map:
-    """`covers` holds sectors, as "power", and ordered pairs of them, as "power:water"."""
-    table, ends = read_ends(source, "the map", encoding, among=nodes)
-    if not listed:
-        table = _among_logged(table, ends, nodes)
-        ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
-    if directed is None:
-        directed = source.is_directed() if is_graph(source) else table.directed
-    sources, targets = (match_nodes(column, nodes)[is_probable(table)] for column in ends)
-    covered = None if covers is None else _covered(covers, nodes)
-    name = name or file_name(table.source)
-    map_ = Map.of(name, nodes, sources, targets, covered=covered, directed=directed, exact=exact)
+    """The `settings` are those of `Map.of`. A link with a probability below 0.5 is not shown."""
+    table, columns = read_ends(source, "the map", encoding, among=nodes)
+    table = table if listed else _among_logged(table, columns, nodes)
+    ends = [match_nodes(table.column(end.require(table)), nodes) for end in (SOURCE, TARGET)]
+    if (number := PROBABILITY.find(table)) is not None:
+        ends = [end[~(probabilities(table.column(number)) < 0.5)] for end in ends]
+    given = {key: value for key, value in settings.items() if value is not None}
+    own: dict[str, Any] = {"name": file_name(table.source), "directed": table.directed}
+    map_ = Map.of(nodes=nodes, source=ends[0], target=ends[1], **own | given)
     if not map_.covered.any():
         raise InputError(f"{table.source} holds no links.")
     return map_
 
 
-def read_whole_map(source: NetworkSource, nodes: Nodes) -> Map:
-    """A map that answers for every pair, even if it is empty."""
-    table, ends = read_ends(source, "the map", among=nodes)
-    sources, targets = (match_nodes(column, nodes)[is_probable(table)] for column in ends)
-    covered = np.ones((len(nodes.sectors),) * 2, bool)
-    name = file_name(table.source)
-    return Map.of(name, nodes, sources, targets, covered=covered, directed=table.directed)
-
-
 def _among_logged(table: Table, ends: list[Column], nodes: Nodes) -> Table:
     """A map rightly holds assets that never failed. Without a node table they are no nodes."""
     logged = {fold(name) for name in nodes.names}
-    absent = [np.array([fold(text) not in logged for text in end.texts], bool) for end in ends]
-    dropped = np.flatnonzero(absent[0][ends[0].codes] | absent[1][ends[1].codes])
-    if not len(dropped):
+    if not (names := sorted({t for end in ends for t in end.texts if fold(t) not in logged})):
         return table
-    names = sorted(
-        {end.texts[i] for end, gone in zip(ends, absent, strict=True) for i in np.flatnonzero(gone)}
+    dropped = np.union1d(
+        *(np.flatnonzero(pd.Index(end.texts).isin(names)[end.codes]) for end in ends)
     )
     if len(dropped) == len(table):
         raise InputError(
@@ -113,17 +99,8 @@ def _among_logged(table: Table, ends: list[Column], nodes: Nodes) -> Table:
     return table.without(dropped, "not in the log", [""] * len(dropped))
 
 
-def _settings(source: MapSource) -> dict[str, Any]:
-    if type(source) is not dict:
-        return {"links": source}
-    for key in source.keys() - set(SETTINGS):
-        raise InputError(f"A map has no setting {key!r}. It has {listing(SETTINGS)}.")
-    if "links" not in source:
-        raise InputError("A map that is given as a dict needs 'links': a path, a table or a graph.")
-    return dict(source)
-
-
 def _covered(covers: str | Sequence[str], nodes: Nodes) -> np.ndarray:
+    """`covers` holds sectors, as "power", and ordered pairs of them, as "power:water"."""
     covered = np.zeros((len(nodes.sectors),) * 2, bool)
     for text in [covers] if isinstance(covers, str) else covers:
         ends = [find_sector(end, nodes, "--map-covers") for end in text.split(":", 1)]

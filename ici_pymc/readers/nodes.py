@@ -1,26 +1,33 @@
 """Node tables in."""
 
-import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.errors import ICIWarning, InputError, suggestion
 from ici_pymc.readers.columns.names import find_sector, require_filled
-from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, required_numbers, yes_or_no
+from ici_pymc.readers.columns.numbers import (
+    is_missing,
+    numbers_or_texts,
+    required_numbers,
+    yes_or_no,
+)
 from ici_pymc.readers.columns.roles import NODE, SECTOR, Usual, role_among
 from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.graph_files import from_matrix
 from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_nodes
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.shapes.published import read_network
-from ici_pymc.readers.table import Column, Table, Vocabulary
+from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import fold, fold_label, listing
-from ici_pymc.system.nodes import BLANK, Nodes
+from ici_pymc.system.nodes import BLANK, LEVELS, Nodes
 from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
 
@@ -94,11 +101,14 @@ def with_links(spec: ModelSpec, links: Links | None, nodes: Nodes) -> ModelSpec:
     """The model with these interdependencies in place of its own."""
     if links is None:
         return spec
-    if is_graph(links):
-        links = [*links.to_directed().edges()]
-    listed = [links] if isinstance(links, str) else links
-    pairs = tuple(_sector_pair(link, nodes) for link in listed)
-    return replace(spec, structure=replace(spec.structure, interdependencies=pairs))
+    listed = links.to_directed().edges() if is_graph(links) else links
+    pairs = []
+    for link in [listed] if isinstance(listed, str) else listed:
+        if len(ends := link.split(":") if isinstance(link, str) else list(link)) != 2:
+            raise InputError(f"--link takes SECTOR:SECTOR, such as power:water, not {link!r}.")
+        first, second = (nodes.sectors[find_sector(str(end), nodes, "--link")] for end in ends)
+        pairs.append((first, second))
+    return replace(spec, structure=replace(spec.structure, interdependencies=tuple(pairs)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +127,12 @@ class NodeTable:
             table = read_table(
                 source, "the node table", _VOCABULARY, encoding=encoding, netinf=read_netinf_nodes
             )
+            table = from_matrix(table, "nodes")
         return cls(table, source)
 
     def nodes(self, spec: ModelSpec) -> Nodes:
-        if spec.structure.levels and _is_bare_graph(self.source):
+        has_blocks = SECTOR.best(self.table) or LEVEL.best(self.table)
+        if spec.structure.levels and is_graph(self.source) and not has_blocks:
             raise InputError(
                 f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
                 "those attributes, or use model='utility'."
@@ -139,102 +151,71 @@ def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
     node = NODE.require(table)
     if not len(table):
         raise InputError(f"{table.source} holds no nodes.")
-    names = _distinct_names(table.column(node))
-    sector, level = SECTOR.find(table), LEVEL.find(table)
+    require_filled(column := table.column(node), filterable=False)
+    # Values are numbered as they first appear, so the first repeat breaks the count.
+    for at in np.flatnonzero(column.codes != np.arange(len(table)))[:1]:
+        raise InputError(
+            f"{column.source}, row {column.rows[at]}: node {column.texts[column.codes[at]]!r:.80} "
+            f"is already in row {column.rows[column.codes[at]]}. Each node needs a name of its own."
+        )
+    names, sector, level = tuple(column.texts), SECTOR.find(table), LEVEL.find(table)
     if spec.structure.levels:
         sector = SECTOR.require(table)
         level = LEVEL_IF_NEEDED.require(table) if level is None else level
     else:
         sector, level = (None if _is_empty(table, number) else number for number in (sector, level))
-    nodes = Nodes.unlabelled(names)
-    if sector is not None:
-        column = table.column(sector)
-        sectors, index = _united(
-            [unicodedata.normalize("NFKC", text).rstrip(".") for text in _blocks(column, spec)]
-        )
-        nodes = replace(nodes, sectors=sectors, sector=index[column.codes])
-    if level is not None:
-        levels, index = _levels(table.column(level), spec)
-        nodes = replace(nodes, levels=levels, level=index)
+    sectors, in_sector = united(_blocks(table, sector, spec))
+    levels, in_level = _levels(table, level, spec)
     axes, position, geographic = _position(table, needed=spec.density.distance)
-    monitored = MONITORED.find(table)
-    used = {node, sector, level, monitored, *axes}
+    nodes = Nodes(names, sectors, levels, in_sector, in_level, position, geographic)
+    if (monitored := MONITORED.find(table)) is not None:
+        answers = yes_or_no(column := table.column(monitored))
+        column.refuse(np.isnan(answers), "must be yes or no.")
+        nodes = replace(nodes, monitored=(answers == 1)[column.codes])
     warn_of_left_out(table)
-    return replace(
-        nodes,
-        position=position,
-        geographic=geographic,
-        monitored=None if monitored is None else _monitored(table.column(monitored)),
-        columns={
-            header: _further(table.column(number))
-            for number, header in enumerate(table.headers)
-            if header and number not in used
-        },
-    )
+    used = {node, sector, level, monitored, *axes}
+    further = [table.column(n) for n, text in enumerate(table.headers) if text and n not in used]
+    return replace(nodes, columns={column.header: numbers_or_texts(column) for column in further})
 
 
-def _is_bare_graph(source: object) -> bool:
-    """Whether this is a graph with no attribute that could place a node in a block."""
-    if not is_graph(source):
-        return False
-    keys = {str(key) for _, attributes in source.nodes(data=True) for key in attributes}
-    return not any(role_among(key, SECTOR, LEVEL) for key in keys)
+def united(texts: Sequence[str], first: Sequence[str] = ()) -> tuple[tuple[str, ...], np.ndarray]:
+    """One name for texts that differ only in case or spacing, after the `first`; and each one's."""
+    spelling: dict[str, str] = {}
+    names = {t: spelling.setdefault(fold(t), t) for t in dict.fromkeys((*first, *texts))}
+    index = pd.Index(list(spelling.values())).get_indexer([names[text] for text in texts])
+    return tuple(spelling.values()), index.astype(np.int32)
 
 
-def _distinct_names(column: Column) -> tuple[str, ...]:
-    require_filled(column, filterable=False)
-    if len(column.values) < len(column.codes):
-        # Values are numbered as they first appear, so the first repeat breaks the count.
-        at = int(np.argmax(column.codes != np.arange(len(column.codes))))
-        raise InputError(
-            f"{column.source}, row {column.rows[at]}: node {column.texts[column.codes[at]]!r:.80} "
-            f"is already in row {column.rows[column.codes[at]]}. Each node needs a name of its own."
-        )
-    return tuple(column.texts)
-
-
-def _united(texts: list[str]) -> tuple[tuple[str, ...], np.ndarray]:
-    """One name for texts that differ only in case or spacing, and each text's number."""
-    numbers: dict[str, int] = {}
-    index = [numbers.setdefault(fold(text), len(numbers)) for text in texts]
-    return tuple(texts[index.index(n)] for n in range(len(numbers))), np.array(index, np.int32)
-
-
-def _blocks(column: Column, spec: ModelSpec) -> list[str]:
-    """The distinct sectors or levels. A model that can learn a blank one takes it."""
+def _blocks(table: Table, number: int | None, spec: ModelSpec) -> list[str]:
+    """Each node's sector or level. A model that can learn a blank one takes it."""
+    if number is None:
+        return ["all"] * len(table)
+    column = table.column(number)
     if not spec.learns_blocks:
         column.refuse(column.blank, "needs a name. Fill it in, or let --model utility learn it.")
-    blanks = zip(column.texts, column.blank, strict=True)
-    return [BLANK if blank else text for text, blank in blanks]
+    return [normalize("NFKC", text).rstrip(".") or BLANK for text in column.texts_by_row()]
 
 
-def _levels(column: Column, spec: ModelSpec) -> tuple[tuple[str, ...], np.ndarray]:
+def _levels(table: Table, at: int | None, spec: ModelSpec) -> tuple[tuple[str, ...], np.ndarray]:
     structure, meanings = spec.structure, dict(LEVEL_SYNONYMS)
     for level in structure.levels:  # a model that says "load" also understands "demand"
         same = LEVEL_SYNONYMS.get(fold_label(level))
         meanings |= {word: level for word, meaning in meanings.items() if meaning == same}
     meanings |= {fold_label(level): level for level in structure.levels}
     meanings |= {fold_label(word): level for word, level in structure.level_names.items()}
-    named = [
-        meanings.get(key := fold_label(text)) or meanings.get(key.removesuffix("s")) or text
-        for text in _blocks(column, spec)
-    ]
-    if not structure.levels:
-        levels, index = _united(named)
-        usual = [level for level in dict.fromkeys(LEVEL_SYNONYMS.values()) if level in levels]
-        order = (*usual, *(level for level in levels if level not in usual))  # as flow runs
-        place = np.array([order.index(level) for level in levels], np.int32)
-        return order, place[index][column.codes]
-    for value, level in enumerate(named):
-        if level not in structure.levels:
-            column.fail(
-                value,
-                f"is none of the levels {listing(structure.levels)}."
-                f"{suggestion(level, structure.levels)} Map it under [structure.level_names] in "
-                "a model file, or use --model utility.",
-            )
-    index = np.array([structure.levels.index(level) for level in named], np.int32)
-    return structure.levels, index[column.codes]
+    texts = _blocks(table, at, spec)
+    keys = {text: fold_label(text) for text in set(texts)}
+    named = [meanings.get(keys[t]) or meanings.get(keys[t].removesuffix("s"), t) for t in texts]
+    levels, index = united(named, structure.levels or [level for level in LEVELS if level in named])
+    if at is not None and structure.levels and levels != structure.levels:
+        column, row = table.column(at), np.argmax(index >= len(structure.levels))
+        column.fail(
+            column.codes[row],
+            f"is none of the levels {listing(structure.levels)}."
+            f"{suggestion(named[row], structure.levels)} Map it under [structure.level_names] in "
+            "a model file, or use --model utility.",
+        )
+    return levels, index
 
 
 def _is_empty(table: Table, number: int | None) -> bool:
@@ -245,9 +226,7 @@ def _position(table: Table, needed: bool) -> tuple[list[int | None], np.ndarray 
     """The columns used, the coordinates, and whether they are lon,lat."""
     for kinds, limits in (((LON, LAT), (360.0, 90.0)), ((X, Y), (np.inf, np.inf))):
         numbers = [kind.find(table) for kind in kinds]
-        if all(_is_empty(table, number) for number in numbers):
-            continue
-        if kinds[0] is X and None in numbers:
+        if all(_is_empty(table, n) for n in numbers) or (kinds[0] is X and None in numbers):
             continue  # a lone "x" may be anything
         axes = []
         for kind, limit in zip(kinds, limits, strict=True):
@@ -262,29 +241,3 @@ def _position(table: Table, needed: bool) -> tuple[list[int | None], np.ndarray 
             axes.append(values[column.codes])
         return numbers, np.column_stack(axes), kinds[0] is LON
     return [], None, False
-
-
-def _monitored(column: Column) -> np.ndarray:
-    answers = yes_or_no(column)
-    column.refuse(np.isnan(answers), "must be yes or no.")
-    return (answers == 1)[column.codes]
-
-
-def _further(column: Column) -> np.ndarray:
-    """Numbers if that is what every filled cell holds, and otherwise text."""
-    texts = column.texts_by_row()
-    try:
-        numbers = parse_numbers(column)
-    except InputError:
-        return texts  # an ambiguous column is refused only by a model that needs its numbers
-    is_number = np.isfinite(numbers)
-    is_numeric = (is_number | is_missing(column)).all() and (is_number.any() or column.blank.all())
-    return numbers[column.codes] if is_numeric else texts
-
-
-def _sector_pair(link: str | Sequence[str], nodes: Nodes) -> tuple[str, str]:
-    ends = link.split(":") if isinstance(link, str) else list(link)
-    if len(ends) != 2:
-        raise InputError(f"--link takes SECTOR:SECTOR, such as power:water, not {link!r}.")
-    first, second = (nodes.sectors[find_sector(str(end), nodes, "--link")] for end in ends)
-    return first, second

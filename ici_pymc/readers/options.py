@@ -10,6 +10,8 @@ from dataclasses import dataclass, fields
 from functools import cache, partial
 from typing import Any
 
+from tzlocal.windows_tz import win_tz
+
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.conditions import Condition, parse_condition
 from ici_pymc.readers.formats.source import name_of, path_of
@@ -225,14 +227,15 @@ def spelled_seconds(text: str, in_minutes: bool = False) -> float:
 
 
 def named_zone(name: str) -> datetime.tzinfo | None:
-    """A zone of the IANA database, in any case."""
+    """A zone by its name in the IANA database or in Windows, in any case."""
     key = _zone_names().get(name.strip().replace(" ", "_").casefold())
     return None if key is None else zoneinfo.ZoneInfo(key)
 
 
 @cache
 def _zone_names() -> dict[str, str]:
-    return {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+    names = win_tz | {zone: zone for zone in zoneinfo.available_timezones()}
+    return {name.replace(" ", "_").casefold(): zone for name, zone in names.items()}
 
 
 def _texts(given: Any) -> tuple[str, ...]:

@@ -19,4 +19,11 @@ def node_table(nodes: Nodes) -> pd.DataFrame:
         )
     if nodes.monitored is not None:
         table["monitored"] = np.where(nodes.monitored, "yes", "no")
-    return pd.DataFrame(table | nodes.columns)
+    return pd.DataFrame(table | {name: _whole(own) for name, own in nodes.columns.items()})
+
+
+def _whole(values: np.ndarray) -> np.ndarray | pd.arrays.IntegerArray:
+    """Whole numbers are held as floats, for the sake of blanks. Written as 17.0, a key changes."""
+    if values.dtype.kind != "f" or (values % 1 > 0).any() or (np.abs(values) > 2**53).any():
+        return values
+    return pd.array(values, "Int64")

@@ -143,8 +143,11 @@ class Nodes:
     def numbers(self, name: str) -> np.ndarray:
         """A further column that must hold a number for every node."""
         values = self.column(name)
-        if values.dtype.kind != "f":
-            raise InputError(f"Column {name!r} of the node table must hold numbers.")
+        if values.dtype.kind != "f":  # counts that are padded with zeros are held as text
+            try:
+                values = np.array([float(text or "nan") for text in values])
+            except ValueError:
+                raise InputError(f"Column {name!r} of the node table must hold numbers.") from None
         if len(blank := np.flatnonzero(~np.isfinite(values))):
             raise InputError(f"Column {name!r} has no number for node {self.names[blank[0]]!r}.")
         return values

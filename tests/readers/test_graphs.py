@@ -56,6 +56,11 @@ def test_edges_run_both_ways_unless_directed_and_are_sure_unless_stated():
     assert len(ici.read_system(graph, "utility", known=nx.Graph()).known.source) == 0
 
 
+def test_an_attribute_that_an_edge_lacks_is_blank():
+    graph = nx.DiGraph([("a", "b", {"backup": 5}), ("b", "c", {})])
+    assert read_links(graph, also=["backup"]).values.tolist() == [["a", "b", "5"], ["b", "c", ""]]
+
+
 def test_numpys_numbers_name_the_same_node():
     system = ici.read_system(nx.grid_2d_graph(1, 2), "utility")
     log = pd.DataFrame({"cascade": [1], "node": [tuple(np.arange(2))], "step": [1]})

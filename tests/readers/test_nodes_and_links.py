@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.log import read_cascades
@@ -49,6 +50,21 @@ def test_positions_and_further_columns(saved):
     assert found.position.tolist() == [[-89.812, 35.1], [-90.25, 35]]
     np.testing.assert_equal(found.column("people"), [1234, np.nan])
     assert found.column("owner").tolist() == ["007", "City"]
+
+
+def test_counts_that_are_padded_with_zeros_still_count(saved):
+    found = read_system(saved("node,people\nA,0120\nB,0007\n"), "utility").nodes
+    assert found.column("people").tolist() == ["0120", "0007"]
+    assert found.numbers("people").tolist() == [120, 7]
+
+
+def test_codes_in_a_logs_rows_stay_text(read):
+    model = {"extends": "utility", "density": {"same": ["feeder"]}}
+    old, new = (
+        read(f"node,time,feeder\n{rows}", model=model, step_gap=0).node_table
+        for rows in ("A,0,001\nB,9,010\n", "C,0,100\nD,9,200\n")
+    )
+    assert extended(old, ["C"], new)[0].column("feeder").tolist() == ["001", "010", "100"]
 
 
 def test_missing_coordinates_matter_only_where_distance_does(saved):

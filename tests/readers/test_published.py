@@ -98,7 +98,24 @@ def test_graphs_from_other_tools(tmp_path):
 def test_a_matrix_as_a_spreadsheet_leaves_it(tmp_path):
     path = tmp_path / "matrix.csv"
     path.write_text("Our map;;\r\n\r\nSource\\Target ;B;A\r\na;0,5;\r\nb;;\r\n;;\r\n", "utf-8-sig")
-    assert read_links(path).values.tolist() == [["a", "b", 0.5]]
+    with pytest.warns(ici.ICIWarning, match="above the header"):
+        assert read_links(path).values.tolist() == [["a", "b", 0.5]]
+
+
+def test_a_matrix_in_any_form_of_table(saved, book):
+    rows = [[None, 7, "Süd", 10], [7, 0, 1, 0], ["Süd", 0, 0, 0.5], [10, 0, 0, 0]]
+    tabbed = "".join("\t".join(str(cell or 0) for cell in row) + "\n" for row in rows)[1:]
+    for content in (book(Map=rows), tabbed, tabbed.encode("utf-16")):
+        path = saved(content)
+        assert read_links(path).values.tolist() == [["7", "Süd", 1], ["Süd", "10", 0.5]]
+        assert ici.read_system(path, "utility").nodes.names == ("7", "Süd", "10")
+
+
+def test_a_graph_without_directions_is_such_a_map_in_a_file_too(tmp_path):
+    nx.write_graphml(graph := nx.path_graph("abc"), tmp_path / "map")
+    for source in (graph, tmp_path / "map"):
+        (map_,) = ici.read_system(source, "utility", map=source).maps
+        assert (len(map_), map_.directed) == (2, False)
 
 
 def test_lookalikes_are_still_read_as_tables(tmp_path):
@@ -112,9 +129,9 @@ def test_lookalikes_are_still_read_as_tables(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("source\\target,a,b\na,0,7\nb,0,0\n", "row 2: '7' in column 'b'"),
+        ("source\\target,a,b\na,0,7\nb,0,0\n", "row 2: '7' .* is not a probability"),
         ("source\\target,a,b\na,0,1\n", "'b' labels 0 row"),
-        ("source\\target,a,b\na,0\nb,0,0\n", "1 cells for 2 nodes"),
+        ("source\\target,a,b\na,0\nb,0,0\n", "row 2 has fewer cells than nodes"),
         ("<graphml><graph>", "not valid GraphML"),
         ('<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities"),
     ],

@@ -5,6 +5,7 @@ from ici_pymc.errors import InputError
 
 MODEL = {"timing": {"delay": "exponential"}}
 NOON = pd.Timestamp("2024-06-20 12:00Z").timestamp()
+WINDOWS = {"US Mountain": "19:00", "Mountain": "18:00", "GMT": "11:00", "India": "06:30"}
 
 
 @pytest.fixture
@@ -73,6 +74,70 @@ def test_the_time_zone_settles_an_abbreviation(clock, zone, stamps):
 )
 def test_columns_of_zones(header, first, second, stamps):
     assert stamps(f"time\t{header}", f"2024-06-20 {first}", f"2024-06-20 {second}") == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "options", "expected"),
+    [
+        (
+            "time\ttimezone",
+            [f"2024-07-01 12:00\t{zone} Standard Time" for zone in WINDOWS],
+            {},
+            [f"2024-07-01 {clock}" for clock in WINDOWS.values()],
+        ),
+        (
+            "time",
+            ["2012-06-01 12:00 MSK", "2016-06-01 12:00 MSK"],
+            {},
+            ["2012-06-01 08:00", "2016-06-01 09:00"],
+        ),
+        ("time", ["2012-06-01 12:00 MSK"], {"timezone": "Europe/Moscow"}, ["2012-06-01 08:00"]),
+        (
+            "time",
+            ["2024-07-01 12:00 Central Time"],
+            {"timezone": "Asia/Shanghai"},
+            ["2024-07-01 17:00"],
+        ),
+        ("time", ["2024-07-01 12:00 US Mountain Time"], {}, ["2024-07-01 18:00"]),
+        (
+            "time",
+            ["2024-07-01 12:00"],
+            {"timezone": "W. Europe Standard Time"},
+            ["2024-07-01 10:00"],
+        ),
+        (
+            "time",
+            ["2024-11-03 01:50 Central Daylight Time", "2024-11-03 01:10 Central Standard Time"],
+            {},
+            ["2024-11-03 06:50", "2024-11-03 07:10"],
+        ),
+        (
+            "time",
+            [
+                f"2024-10-27 02:30 (Central European {season} Time)"
+                for season in ("Summer", "Standard")
+            ],
+            {},
+            ["2024-10-27 00:30", "2024-10-27 01:30"],
+        ),
+        # Here the clocks change at midnight: forward in Chile, and back in Cuba.
+        (
+            "time",
+            ["2024-09-07", "2024-09-08", "2024-09-09"],
+            {"timezone": "America/Santiago"},
+            ["2024-09-07 04:00", "2024-09-08 04:00", "2024-09-09 03:00"],
+        ),
+        (
+            "time",
+            ["2024-11-03", "2024-11-04"],
+            {"timezone": "America/Havana"},
+            ["2024-11-03 04:00", "2024-11-04 05:00"],
+        ),
+    ],
+)
+def test_a_zone_has_its_offset_of_the_day(header, cells, options, expected, stamps):
+    seconds = [pd.Timestamp(moment).timestamp() - NOON for moment in expected]
+    assert stamps(header, *cells, **options) == seconds
 
 
 def test_zones_in_headers_and_beside_serial_dates(stamps):

@@ -54,6 +54,27 @@ def test_nodes_come_back_as_they_were(export, format, place):
     )
 
 
+CODES = {
+    "feeder": ["001", "100"],
+    "meter": ["1234567890123456191", "1234567890123456291"],
+    "section": ["1.1", "1.10"],
+    "bay": ["12E3", "7"],
+    "phone": ["+4930123456", ""],
+    "Line ID": ["4.10", "17"],
+}
+
+
+@pytest.mark.parametrize("format", ["graphml", "geojson", "tables"])
+def test_identifiers_stay_text_and_whole_numbers_whole(export, format, tmp_path):
+    table = {"node": ["a", "b"], "sector": ["gas", "power"], "lon": [1.5, 2.5], "lat": [3.5, 4.5]}
+    pd.DataFrame(table | CODES | {"poles": ["17", ""]}).to_csv(tmp_path / "n.csv", index=False)
+    path = export(format, ici.read_system(tmp_path / "n.csv", "utility").nodes, LINKS[:0])
+    columns = ici.read_system(path, "utility").nodes.columns
+    assert {name: columns[name].tolist() for name in CODES} == CODES
+    text = "".join(file.read_text("utf-8") for file in [*path.glob("*")] or [path])
+    assert columns["poles"][0] == 17 and "17.0" not in text
+
+
 def test_networkx_reads_the_graphml(export):
     graph = nx.read_graphml(export("graphml"))
     assert graph.is_directed() and tuple(graph) == NAMES

@@ -1,11 +1,13 @@
 """Numbers, with the decimal mark settled by the whole column."""
 
 import unicodedata
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ici_pymc.errors import InputError
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import matches, words
 
@@ -49,6 +51,23 @@ def parse_numbers(
         "in a comma-separated file, or for a log give --decimal . or --decimal ,",
     )
     return by_point
+
+
+def holds_codes(column: Column) -> bool:
+    """Whether these are identifiers, which would change as numbers: 007, 12E3, long serials."""
+    is_code = matches(column.values, r"0\d.*|\+\d{7,}|\d{16,}|(?-i:\d+E\d+)")
+    return bool(is_code.any()) or words(column.header)[-1:] in (["id"], ["code"], ["serial"])
+
+
+def numbers_or_texts(column: Column) -> np.ndarray:
+    """Per row: numbers if that is what every filled cell holds, and otherwise text."""
+    with suppress(InputError):  # an ambiguous column is refused only where its numbers are needed
+        is_number = np.isfinite(numbers := parse_numbers(column))
+        fits = (is_number | is_missing(column)).all() and (is_number.any() or column.blank.all())
+        broken = numbers[numbers % 1 > 0]  # sections 1.1 and 1.10 are two
+        if fits and len(set(broken)) == len(broken) and not holds_codes(column):
+            return numbers[column.codes]
+    return column.texts_by_row()
 
 
 def mark_of_counts(column: Column) -> str | None:

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.formats.sizes import check_cells
@@ -11,14 +11,17 @@ from ici_pymc.readers.formats.typed import cell_text
 
 CREATOR = "ici_pymc"  # marks our exports, in which a node's id is always its name
 
-type Records = list[dict[str, Any]]
-
 _NO_DIRECTION = rb"<graph(?=[\s>/])(?![^>]*edgedefault)"
 _DEFAULT_FOR_ALL = rb"""<key\s(?![^>]*for=["'](node|edge|graph))[^>]*(?<!/)>\s*<default"""
 
 
-def read_graphml(data: bytes, name: str) -> tuple[Records, Records]:
-    """An undirected edge is a link each way."""
+class Network(NamedTuple):
+    nodes: list[dict[str, Any]]
+    links: list[dict[str, Any]]  # an undirected edge is a link each way
+    directed: bool
+
+
+def read_graphml(data: bytes, name: str) -> Network:
     import networkx as nx  # slow to import
 
     markup = re.sub(rb"(?s)<!--.*?(-->|\Z)", b"", data.replace(b"\0", b""))
@@ -43,34 +46,27 @@ def read_graphml(data: bytes, name: str) -> tuple[Records, Records]:
             )
         check_cells(count, len(graph.graph[f"{tag}_default"]), len(data) // 8, name)
 
-    def record(tag: str, own: dict[str, Any], **identity: str) -> dict[str, Any]:
-        return identity | graph.graph[f"{tag}_default"] | own | identity
-
-    nodes = [record("node", own, node=node) for node, own in graph.nodes(data=True)]
-    edges = graph.to_directed(as_view=True).edges(data=True)
-    links = [record("edge", own, source=source, target=target) for source, target, own in edges]
     # The first release's exports are known by the ids of their keys.
     if graph.graph.get("creator") != CREATOR and b'<key id="node0"' not in markup:
-        _rename_counted(nodes, links, name)
-    return nodes, links
+        graph = nx.relabel_nodes(graph, _names_of_counted(graph.nodes, name))
+    of_nodes, of_edges = graph.graph["node_default"], graph.graph["edge_default"]
+    nodes = [of_nodes | own | {"node": node} for node, own in graph.nodes.items()]
+    edges = graph.to_directed(as_view=True).edges(data=True)
+    links = [of_edges | own | {"source": a, "target": b} for a, b, own in edges]
+    return Network(nodes, links, graph.is_directed())
 
 
-def _rename_counted(nodes: Records, links: Records, source: str) -> None:
+def _names_of_counted(nodes: Any, source: str) -> dict[str, str]:
     """igraph and Gephi number the nodes n0, n1, ... and keep their names in an attribute."""
-    ids = [node["node"] for node in nodes]
-    numbers = sorted(int(i.removeprefix("n")) for i in ids if re.fullmatch(r"n?\d{1,9}", i))
-    if numbers not in (list(range(len(ids))), list(range(1, len(ids) + 1))):
-        return
-    titles = {key.casefold(): key for node in nodes for key in node}
-    if (title := titles.get("name") or titles.get("label")) is None:
-        return
-    names = {i: cell_text(node.get(title)).strip() for i, node in zip(ids, nodes, strict=True)}
-    if not all(names.values()) or len(set(names.values())) < len(ids):
+    numbers = sorted(int(i.removeprefix("n")) for i in nodes if re.fullmatch(r"n?\d{1,9}", i))
+    titles = {key.casefold(): key for own in nodes.values() for key in own}
+    title, count = titles.get("name") or titles.get("label"), len(nodes)
+    if title is None or numbers not in (list(range(count)), list(range(1, count + 1))):
+        return {}
+    if len({cell_text(own.get(title)).strip() for own in nodes.values()} - {""}) < count:
         message = f"{source}: not every node has a {title} of its own, so the ids name the nodes."
         warnings.warn(message, ICIWarning, stacklevel=2)
-        return
-    for node in nodes:
-        node |= {"id": node["node"], "node": names[node["node"]]}
-        del node[title]
-    for link in links:
-        link |= {end: names.get(link[end], link[end]) for end in ("source", "target")}
+        return {}
+    for i, own in nodes.items():
+        own["id"] = i
+    return {i: cell_text(own.pop(title)).strip() for i, own in nodes.items()}

@@ -1,16 +1,16 @@
 """NetworkX graphs as a node table, or as a table of links."""
 
 import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.roles import NODE
+from ici_pymc.readers.columns.roles import NODE, Usual
 from ici_pymc.readers.formats.typed import cell_text, read_frame
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import TEXT, tidy
@@ -41,43 +41,31 @@ def names_of(labels: list[Hashable], source: str) -> list[str]:
 
 def graph_nodes(graph: "nx.Graph") -> Table:
     """A row per node in the graph's order, and a column per attribute."""
-    labels = list(graph)
-    columns: dict[str, list[Any]] = {"node": names_of(labels, "the graph")}
-    for number, (label, attributes) in enumerate(graph.nodes(data=True)):
-        for key, value in _with_axes(label, attributes).items():
-            header = cell_text(key)
-            if NODE.rank(header) == 0:  # the label is the node, whatever an attribute is called
-                header += " attribute"
-            if header not in columns:
-                columns[header] = [None] * len(labels)
-            columns[header][number] = value
-    frame = pd.DataFrame({name: pd.Series(cells, dtype=object) for name, cells in columns.items()})
+    labels, records = list(graph), []
+    for label, own in graph.nodes.items():
+        records.append(cells := {cell_text(key): value for key, value in own.items()})
+        if "pos" in cells and not cells.keys() & {"x", "y", "lon", "lat"}:  # NetworkX's own way
+            if not isinstance(at := cells.pop("pos"), tuple | list | np.ndarray) or len(at) != 2:
+                raise InputError(f"the graph, node {label!r}: pos must be (x, y), not {at!r:.40}.")
+            cells["x"], cells["y"] = at
+    frame = pd.DataFrame(records, dtype=object)
+    # The label is the node, whatever an attribute is called.
+    frame = frame.rename(columns=lambda key: key + " attribute" * (NODE.rank(key) == 0))
+    frame.insert(0, "node", names_of(labels, "the graph"))
     rows = [f"{number} (node {label!r:.40})" for number, label in enumerate(labels, start=1)]
     return replace(read_frame(frame, "the graph"), rows=np.array(rows, object))
 
 
-def _with_axes(label: Hashable, attributes: dict[Any, Any]) -> dict[Any, Any]:
-    """NetworkX keeps both coordinates in `pos`."""
-    if "pos" not in attributes or attributes.keys() & {"x", "y", "lon", "lat"}:
-        return attributes
-    others = dict(attributes)
-    place = others.pop("pos")
-    if not isinstance(place, tuple | list | np.ndarray) or len(place) != 2:
-        raise InputError(f"the graph, node {label!r}: pos must be (x, y), not {place!r:.40}.")
-    return others | {"x": place[0], "y": place[1]}
-
-
-def graph_links(graph: "nx.Graph", is_probability: Callable[[str], bool]) -> Table:
+def graph_links(graph: "nx.Graph", probability: Usual, also: Sequence[str]) -> Table:
     """An undirected edge is a link each way, and an edge that states no probability is sure."""
     names = dict(zip(graph, names_of(list(graph), "the graph"), strict=True))
-    edges = list(graph.edges(data=True))
-    if not graph.is_directed():
-        edges += [(target, source, data) for source, target, data in edges]
-    keys = dict.fromkeys(key for _, _, data in edges for key in data)
-    stated = [key for key in keys if is_probability(str(key))] or ["probability"]
+    edges = graph.to_directed(as_view=True).edges(data=True)
+    keys = dict.fromkeys(key for _, _, own in edges for key in own)
+    stated = [key for key in keys if probability.rank(str(key)) is not None] or ["probability"]
+    unstated = dict.fromkeys(stated, "1") | {key: "" for key in also if key in keys}
     rows = dict.fromkeys(
-        (names[source], names[target], *(cell_text(data.get(key, 1)) for key in stated))
-        for source, target, data in edges
+        (names[source], names[target], *(cell_text(own.get(*item)) for item in unstated.items()))
+        for source, target, own in edges
     )
-    frame = pd.DataFrame(list(rows), columns=["source", "target", *stated], dtype=object)
-    return read_frame(frame, "the graph's edges")
+    frame = pd.DataFrame(list(rows), columns=["source", "target", *unstated], dtype=object)
+    return replace(read_frame(frame, "the graph's edges"), directed=graph.is_directed())

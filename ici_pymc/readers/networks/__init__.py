@@ -1,1 +1,1 @@
-"""Networks in the formats of other fields, each read by that field's own library."""
+"""Networks in the formats of other fields: GIS data, pandapower and EPANET."""

@@ -9,71 +9,87 @@ import pandas as pd
 
 from ici_pymc.errors import ICIWarning
 from ici_pymc.readers.formats.typed import cell_text
-from ici_pymc.readers.networks.libraries import blaming, require
 from ici_pymc.readers.networks.network import Links, coordinates, from_supply, levels
 
-KIND = "a pandapower network"
+KIND, CLASS = "a pandapower network", "pandapowerNet"
+START = rb'\A\s*\{[^\[]*?"_class":\s*"pandapowerNet"'
+MEGAWATTS = {
+    "load": "p_mw * scaling",
+    "asymmetric_load": "(p_a_mw + p_b_mw + p_c_mw) * scaling",
+    "motor": "pn_mech_mw * loading_percent / efficiency_percent * scaling",
+    "ward": "ps_mw + pz_mw",
+    "xward": "ps_mw + pz_mw",
+}
+KM_PER_DEGREE = 111
 
 
-def load(text: str, name: str) -> Any:
-    require("power", name, KIND)
+def read(net: Any, name: str) -> tuple[pd.DataFrame, Links]:
+    """Of a network or its JSON. Buses out of service are nodes too, as the log may be older."""
     import pandapower
 
-    with blaming(name, KIND):
+    if isinstance(net, str):
         # Controllers may be of the author's own classes, and say nothing of the wiring.
-        return pandapower.from_json_string(text, convert=True, ignore_unknown_objects=True)
+        net = pandapower.from_json_string(net, convert=True, ignore_unknown_objects=True)
+    graph = pandapower.topology.create_nxgraph(net, respect_switches=True)
+    branches: dict[Any, set[int]] = {}  # the library lists three windings as three pairs
+    for a, b, element in graph.edges(keys=True):
+        branches.setdefault(element, set()).update((a, b))
+    # A static generator needs a live grid, so it is no source.
+    sources = [*_live(net.ext_grid)["bus"], *_live(net.gen)["bus"]]
+    loads = [_live(net[kind]).set_index("bus").eval(mw) for kind, mw in MEGAWATTS.items()]
+    for dc_buses, converters in _dc_grids(net):
+        branches["dc", min(dc_buses)] = ends = converters & set(graph)
+        sources += ends if dc_buses & set(_live(net.source_dc)["bus_dc"]) else ()
+        drawn = _live(net.load_dc[net.load_dc["bus_dc"].isin(dc_buses)]).eval("p_dc_mw * scaling")
+        loads += [pd.Series(mw, list(ends)) / len(ends) for mw in drawn]
+    load = pd.concat([part.astype(float) for part in loads if len(part)] or loads[:1])
 
-
-def nodes(net: Any, name: str) -> pd.DataFrame:
-    """Buses that are out of service too, as the log may be older than the file."""
-    bus = net.bus
-    loads = net.load[net.load["in_service"].astype(bool)]
-    load = (loads["p_mw"] * loads["scaling"]).groupby(loads["bus"]).sum()
-    points = np.array([_point(geo) for geo in bus.get("geo", [None] * len(bus))]).reshape(-1, 2)
+    names = net.bus["name"].map(lambda own: cell_text(own).strip())
+    if not names.is_unique or (names == "").any():
+        if (names != "").any():
+            message = "not every bus has a name of its own, so their indices name the nodes."
+            warnings.warn(f"{name}: {message}", ICIWarning, stacklevel=2)
+        names = net.bus.index.to_series().astype(str)
+    points = pd.DataFrame(map(_point, net.bus["geo"]), net.bus.index, ["x", "y"], float)
     table = {
-        "node": _names(net, name),
+        "node": names,
         "sector": "power",
-        "level": levels(bus.index, _sources(net), load.index),
-        **coordinates(points, geographic=not (np.abs(points) > (180, 90)).any()),
-        "vn_kv": bus["vn_kv"],
-        "load_mw": load.reindex(bus.index, fill_value=0.0),
+        "level": levels(net.bus.index, sources, load.index[load >= 0]),
+        **coordinates(points.to_numpy(), _in_degrees(points, net.line)),
+        "vn_kv": net.bus["vn_kv"],
+        "load_mw": load.groupby(level=0).sum().reindex(net.bus.index, fill_value=0.0),
     }
-    return pd.DataFrame(table).reset_index(drop=True)
+    links = from_supply(map(sorted, branches.values()), sources)
+    named = links.table.map(names.to_dict().get).dropna()
+    return pd.DataFrame(table).reset_index(drop=True), Links(named, links.directed)
 
 
-def links(net: Any, name: str) -> Links:
-    from pandapower.topology import create_nxgraph
-
-    names = _names(net, name).to_dict()
-    graph = create_nxgraph(net, respect_switches=True, multi=False)
-    # The library joins all three windings of a transformer, which would make a loop of it.
-    for high, middle, low in net.trafo3w[["hv_bus", "mv_bus", "lv_bus"]].to_numpy().tolist():
-        if graph.has_edge(high, middle) and graph.has_edge(high, low):
-            graph.remove_edges_from([(middle, low)])
-    branches = [(names[a], names[b]) for a, b in graph.edges if a in names and b in names]
-    return from_supply(branches, [names[bus] for bus in _sources(net) if bus in names])
+def _live(elements: pd.DataFrame) -> pd.DataFrame:
+    return elements[elements["in_service"].astype(bool)]
 
 
-def _names(net: Any, name: str) -> pd.Series:
-    """By index. The buses' own names, if each has one to itself."""
-    names = pd.Series([cell_text(own).strip() for own in net.bus["name"]], net.bus.index, object)
-    if names.is_unique and (names != "").all():
-        return names
-    if (names != "").any():
-        message = f"{name}: not every bus has a name of its own, so their indices name the nodes."
-        warnings.warn(message, ICIWarning, stacklevel=2)
-    return pd.Series([str(index) for index in net.bus.index], net.bus.index, object)
+def _dc_grids(net: Any) -> list[tuple[set[int], set[int]]]:
+    """Each one's own buses, and those of its converters. The library's graph leaves them out."""
+    import networkx as nx
+
+    converters = pd.concat([_live(net[kind]) for kind in ("vsc", "vsc_stacked", "vsc_bipolar")])
+    poles = converters.set_index("bus")[["bus_dc", "bus_dc_plus", "bus_dc_minus"]]
+    graph = nx.from_pandas_edgelist(_live(net.line_dc), "from_bus_dc", "to_bus_dc")
+    graph.add_nodes_from(live := _live(net.bus_dc).index)
+    grids = nx.connected_components(graph.subgraph(live))
+    return [(grid, set(poles.index[poles.isin(grid).any(axis=1)])) for grid in grids]
 
 
-def _sources(net: Any) -> list[int]:
-    """External grids and voltage-controlled generators. A static one needs a live grid."""
-    tables = net.ext_grid, net.gen
-    return [bus for table in tables for bus in table["bus"][table["in_service"].astype(bool)]]
+def _in_degrees(points: pd.DataFrame, lines: pd.DataFrame) -> bool:
+    """A schematic lies around (0, 0), or would put the ends of lines far beyond their lengths."""
+    a, b = (points.reindex(lines[end]).to_numpy() for end in ("from_bus", "to_bus"))
+    km = KM_PER_DEGREE * np.hypot((a - b)[:, 0] * np.cos(np.radians(a[:, 1])), (a - b)[:, 1])
+    at_origin = ((points.min() <= 1) & (points.max() >= -1)).all()
+    too_large = (points.abs().max() > (180, 90)).any()
+    return not (at_origin or too_large or (km / lines["length_km"]).dropna().quantile(0.5) > 10)
 
 
-def _point(geo: Any) -> tuple[float, float]:
-    try:
-        x, y = (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2]
-        return float(x), float(y)
-    except (TypeError, ValueError, KeyError):
-        return np.nan, np.nan
+def _point(geo: Any) -> list[float]:
+    shape = json.loads(geo) if isinstance(geo, str) and geo else geo
+    corners = np.array(shape["coordinates"] if isinstance(shape, dict) else [None] * 2, float)
+    return np.atleast_2d(corners)[:, :2].mean(axis=0).tolist()  # a busbar is drawn as a line

@@ -14,9 +14,9 @@ import pandas as pd
 
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.columns.names import require_filled
-from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
+from ici_pymc.readers.columns.numbers import is_missing, numbers_or_texts, parse_numbers, yes_or_no
 from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
-from ici_pymc.readers.formats.graph_files import Graph, read_graph_file
+from ici_pymc.readers.formats.graph_files import read_graph_file
 from ici_pymc.readers.formats.source import name_of, path_of
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.networks.recognition import Part, read_field_network
@@ -48,12 +48,12 @@ def read_network(
         return table
     if not isinstance(source, str | PathLike) or fspath(source) == "-":
         return None
-    path = path_of(source)
-    graph = _folder(path, part) if path.is_dir() else read_graph_file(path)
-    return None if graph is None else read_frame(graph[part == "links"], name_of(source))
+    if not (path := path_of(source)).is_dir():
+        return read_graph_file(path, part, encoding)
+    return read_frame(_folder(path, part), name_of(source))
 
 
-def _folder(folder: Path, part: Part) -> Graph:
+def _folder(folder: Path, part: Part) -> pd.DataFrame:
     files: dict[str, dict[str, Path]] = {"nodes": {}, "arcs": {}, "interdep": {}}
     for path in sorted(folder.iterdir()):
         pattern = r"(?i)([^.~].*?|)[ _-]?(nodes|arcs|interdep)(endenc\w+)?\.(csv|tsv|txt|xlsx?)"
@@ -76,7 +76,7 @@ def _folder(folder: Path, part: Part) -> Graph:
     distinct = all(table.columns.is_unique for table in alike)
     nodes = _with_coordinates(pd.concat(alike if distinct else sectors.values(), ignore_index=True))
     if part == "nodes":
-        return nodes, pd.DataFrame()
+        return nodes
     for stem in files["arcs"]:
         if squeeze(stem) not in sectors:
             raise InputError(f"{files['arcs'][stem]} has no {stem}Nodes.csv beside it.")
@@ -94,7 +94,7 @@ def _folder(folder: Path, part: Part) -> Graph:
     joined = pd.concat(links, ignore_index=True).drop_duplicates(["source", "target"])
     if "probability" in joined:
         joined.loc[joined["probability"].isna(), "probability"] = "1"
-    return nodes, joined
+    return joined
 
 
 def _table(path: Path, *headers: str) -> Table:
@@ -109,17 +109,6 @@ def _ids(table: Table, header: str) -> np.ndarray:
     column = table.column(table.require(header, "a folder of network tables needs it"))
     require_filled(column, filterable=False)
     return np.array([fold(text) for text in column.texts], object)[column.codes]
-
-
-def _values(table: Table, number: int) -> np.ndarray:
-    """Numbers are parsed here, as each file has its own decimal mark."""
-    column = table.column(number)
-    try:
-        numbers = parse_numbers(column)
-    except InputError:
-        return column.texts_by_row()
-    numeric = (np.isfinite(numbers) | is_missing(column)).all()
-    return numbers[column.codes] if numeric else column.texts_by_row()
 
 
 def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
@@ -149,7 +138,9 @@ def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
     for number, header in enumerate(table.headers):
         unfilled = header in COSTS_OF_NODES and table.column(number).blank.all()
         if header and number not in at.values() and not unfilled:
-            columns[header] = _values(table, number)
+            column = table.column(number)  # another file may have another decimal mark
+            is_plain = table.separator == ","
+            columns[header] = column.texts_by_row() if is_plain else numbers_or_texts(column)
     return pd.DataFrame(columns, index=ids)
 
 
@@ -184,7 +175,7 @@ def _places(table: Table, header: str, rows: np.ndarray, nodes: pd.DataFrame) ->
 def _link_table(table: Table, source: np.ndarray, target: np.ndarray) -> pd.DataFrame:
     links = pd.DataFrame({"source": source, "target": target}, dtype=object)
     if (number := table.named("Probability")) is not None:
-        links["probability"] = _values(table, number).astype(object)
+        links["probability"] = numbers_or_texts(table.column(number)).astype(object)
     return links
 
 

@@ -14,7 +14,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.readers.options import LogOptions, utc_offset
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.times.dates import AMBIGUOUS, day_number, settle_order
-from ici_pymc.readers.times.zones import NOT_A_ZONE, UNSTATED, Zones, zone_after_clock
+from ici_pymc.readers.times.zones import NOT_A_ZONE, UNSTATED, Zones, zones_after_clock
 
 DAY = 86400.0
 # A zone's rules can be asked about the years 1 to 9999 only.
@@ -54,7 +54,7 @@ class Stamps:
 
     def zones(self, home: datetime.tzinfo | None) -> Zones:
         """Per row. An ending that looks like a zone is asked about; any other is a bad row."""
-        zones = [zone_after_clock(text, home) for text in self.endings]
+        zones = zones_after_clock(self.endings, home)
         unknown = np.array([zone is None for zone in zones])
         is_zone = [bool(re.fullmatch(r"\W?([A-Z]{1,4}T|\w+/[\w/]+)\W?", t)) for t in self.endings]
         self.column.reject((unknown & ~np.array(is_zone))[self.ending], "is not a date and time.")
@@ -127,13 +127,15 @@ def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) 
         # Clocks change on the minute, and a log has far fewer minutes than times.
         codes, minutes = pd.factorize((wall[local].clip(*_YEARS) // 60).astype(np.int64) * 60)
         naive = pd.DatetimeIndex(minutes.astype("datetime64[s]"))
-        placed = (
-            naive.tz_localize(zone, np.full(len(naive), is_summer), nonexistent="NaT")
+        placed = [
+            naive.tz_localize(zone, np.full(len(naive), is_summer), nonexistent="shift_forward")
             for is_summer in (True, False)
-        )
+        ]
         shifts = np.array([(p.tz_convert(None) - naive).total_seconds() for p in placed])
         skipped, twice = np.zeros((2, len(wall)), bool)
-        skipped[local], twice[local] = np.isnan(shifts[0])[codes], (shifts[0] != shifts[1])[codes]
+        # Where clocks change at midnight, a date alone still stands for the start of its day.
+        skipped[local] = ((placed[0].tz_localize(None) != naive) & (minutes % DAY > 0))[codes]
+        twice[local] = (shifts[0] != shifts[1])[codes] & (minutes % DAY).any()
         column.reject_rows(skipped, f"does not exist in {zone}: the clocks went forward over it.")
         if options.repeated_hour is None:
             refuse_row(

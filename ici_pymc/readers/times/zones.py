@@ -4,6 +4,8 @@ import datetime
 import re
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.compute as pc
@@ -16,25 +18,21 @@ from ici_pymc.readers.text import matches, words
 type Zone = float | datetime.tzinfo  # seconds east of Greenwich, or a region's wall clock
 
 UNSTATED = np.nan
-_HOURS = {
-    "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
-    "akst": -9, "akdt": -8, "hst": -10, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2,
-    "mez": 1, "mesz": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12,
-    "nzdt": 13, "acst": 9.5, "acdt": 10.5, "awst": 8, "sast": 2, "hkt": 8, "sgt": 8, "msk": 3,
-}  # fmt: skip
-# What people write where the time zone database has only a number, as for Asia/Riyadh.
+# Whose abbreviations are meant where --timezone does not say. The database gives their offsets.
+_USUAL = (
+    "US/Eastern US/Central US/Mountain US/Pacific US/Alaska US/Hawaii Europe/London Europe/Lisbon "
+    "Europe/Berlin Europe/Athens Europe/Moscow Asia/Tokyo Asia/Hong_Kong Australia/Sydney "
+    "Australia/Adelaide Australia/Perth Pacific/Auckland Africa/Johannesburg"
+)
+# What people write that the database lacks: anywhere, and for a zone that has only a number there.
+_UNLISTED = {"mez": 3600.0, "mesz": 7200.0, "sgt": 28800.0}
 _ALSO = {
     "cst": (8,), "bst": (6,), "ist": (1, 2, 5.5), "ast": (-4, 3), "adt": (-3,), "gst": (4,),
     "brt": (-3,), "art": (-3,), "cot": (-5,), "ict": (7,), "myt": (8,), "trt": (3,),
 }  # fmt: skip
-_REGIONS = {
-    "et": "America/New_York", "ct": "America/Chicago", "mt": "America/Denver",
-    "pt": "America/Los_Angeles",
-}  # fmt: skip
-_SPELLED_OUT = re.compile(
-    r"(?:\(utc[-+\d:]*\) )?(?:us )?(eastern|central|mountain|pacific)"
-    r"(?: (standard|daylight|prevailing))?(?: time)?(?: \(us (?:&|and) canada\))?"
-)
+_AMERICAN = {"e": "eastern", "c": "central", "m": "mountain", "p": "pacific"}
+_SPELLED_OUT = r"(?:\(utc[-+\d:]*\) )?(?:us )?(.*?)(?: (standard|daylight|summer|prevailing))? time"
+_MEANT = re.compile(r"[A-Z]{1,4}T|\w{4,}/[A-Z]\w+(/\w+)?|(UTC|GMT)?[-+]\d.*|.* Time")  # as a zone
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,41 +77,42 @@ class Zones:
         )
 
 
-def zone_of(text: str, home: datetime.tzinfo | None) -> Zone | None:
-    """None where the text names no known zone. `home` settles an abbreviation of its own."""
-    text = " ".join(text.casefold().split())
+def zone_of(text: str, home: datetime.tzinfo | None, seasonal: bool = False) -> Zone | None:
+    """None where the text names no known zone. `home` settles an abbreviation of its own.
+
+    Windows calls a region's clock "Central Standard Time" all year round. Among `seasonal` names,
+    some of which say "Daylight", that is winter's offset.
+    """
+    text = re.sub(r" \(us (&|and) canada\)$", "", " ".join(text.casefold().split()))
     if text in ("", "local", "local time", "lt"):
         return UNSTATED
     if (offset := utc_offset(text)) is not None:
         return offset
-    if spelled := _SPELLED_OUT.fullmatch(text):
-        # Windows calls a region's clock "Central Standard Time" all year round.
-        text = spelled[1][0] + ("dt" if spelled[2] == "daylight" else "t")
-    text = re.sub(r"^([ecmp])pt$", r"\1t", text)  # "prevailing time", in the power markets
-    own = {} if home is None else _abbreviations(home)
-    if text in _REGIONS:
-        return home if f"{text[0]}st" in own else named_zone(_REGIONS[text])
-    if text in own:
-        return own[text]
-    if text in _HOURS:
-        return _HOURS[text] * 3600.0
-    return named_zone(text) if "/" in text else None
+    if re.fullmatch("[ecmp]p?t", text) or text.removeprefix("us ") in _AMERICAN.values():
+        text = f"{_AMERICAN[text.removeprefix('us ')[0]]} time"  # EPT is its "prevailing time"
+    name, season = found.groups() if (found := re.fullmatch(_SPELLED_OUT, text)) else ("", None)
+    exact = named_zone(text) if "/" in text or " time" in text else None
+    if (region := exact or named_zone(f"{name} standard time")) is None:
+        known = _meanings(*map(ZoneInfo, _USUAL.split())) | (_meanings(home) if home else {})
+        return (_UNLISTED | known).get(text)
+    if season in ("daylight", "summer") or (seasonal and season == "standard"):
+        return _meanings(region).get("Standard" if season == "standard" else "Daylight")
+    if home and name in _AMERICAN.values() and not text.startswith("us "):
+        letters = f"{name[0]}st"  # in Arizona, Mountain Time is Arizona's
+        return home if _meanings(home).get(letters) == _meanings(region)[letters] else region
+    return region
 
 
-def zone_after_clock(text: str, home: datetime.tzinfo | None) -> Zone | None:
-    """As `zone_of`, for what follows a time: "-0500 CDT", "(EDT)", "[Europe/Oslo]", "(approx)"."""
-    if (zone := zone_of(text, home)) is not None:
-        return zone
-    parts = re.fullmatch(r"(.*?)(?:[(\[](.*)[)\]])?", text.strip(), re.DOTALL)
-    assert parts is not None
-    bare, remark = parts[1].strip(), (parts[2] or "").strip()
-    if bare:
-        return zone_of(re.sub(r"(?<=\d) [A-Za-z_/]+$", "", bare), home)
-    if remark == "est":  # estimated
-        return UNSTATED
-    zone = zone_of(remark, home)
-    is_meant = re.fullmatch(r"[A-Z]{1,4}T|\w{4,}/[A-Z]\w+(/\w+)?|(UTC|GMT)?[-+]\d.*", remark)
-    return UNSTATED if zone is None and not is_meant else zone
+def zones_after_clock(texts: list[str], home: datetime.tzinfo | None) -> list[Zone | None]:
+    """As `zone_of`, for what follows times: "-0500 CDT", "(EDT)", "[Europe/Oslo]", "(approx)"."""
+    seasonal = any(re.search("(?i)(daylight|summer) time", text) for text in texts)
+    zones = []
+    for text in texts:
+        bare, remark = re.findall(r"(?s)(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]])?\Z", text.strip())[0]
+        inner = re.sub(r"(?<=\d) [A-Za-z_/]+$", "", bare) or remark * (remark != "est")  # estimated
+        found = [zone for t in (text, inner) if (zone := zone_of(t, home, seasonal)) is not None]
+        zones.append(found[0] if found else None if bare or _MEANT.fullmatch(remark) else UNSTATED)
+    return zones
 
 
 def zone_in_header(header: str, home: datetime.tzinfo | None) -> Zone:
@@ -121,7 +120,7 @@ def zone_in_header(header: str, home: datetime.tzinfo | None) -> Zone:
     for remark in re.findall(r"[(\[]([^)\]]*)", header):
         if remark != "est" and (zone := zone_of(remark, home)) is not None:
             # A whole column is headed EST where the region's clock is meant.
-            is_home = home is not None and remark.casefold() in _abbreviations(home)
+            is_home = home is not None and remark.casefold() in _meanings(home)
             return UNSTATED if is_home and zone != 0 else zone
     if found := re.search(r"(?i)(utc|gmt) ?[-+][\d:]+", header):
         return UNSTATED if (offset := utc_offset(found[0])) is None else offset
@@ -134,10 +133,7 @@ def column_zones(column: Column, home: datetime.tzinfo | None) -> tuple[Zones, s
     if not missing.all() and matches(column.values, NUMERIC + "( s)?")[~missing].all():
         offsets, unit = _numeric_offsets(column, missing)
         return Zones.of(offsets.tolist(), column.codes), f"{unit} east of UTC"
-    zones = [
-        UNSTATED if blank else zone_after_clock(text, home)
-        for text, blank in zip(column.texts, missing, strict=True)
-    ]
+    zones = zones_after_clock(np.where(missing, "", column.texts).tolist(), home)
     unknown = np.array([zone is None for zone in zones])
     # One zone for all rows changes no order, whichever it is.
     is_sole = unknown.sum() == 1 and (unknown | missing & (home is not None)).all()
@@ -166,16 +162,12 @@ def _numeric_offsets(column: Column, missing: np.ndarray) -> tuple[np.ndarray, s
         "seconds": numbers,
         "milliseconds": numbers / 1000,
     }
-    named = {word[:3] for word in words(column.header)}
+    starts = {word[:3] for word in words(column.header)}
+    units = [unit for unit in ("hours", "minutes", "seconds") if unit[:3] in starts][:1]
     if matches(column.values, r"[-+]?0\d{3}|\+\d{4}").any():
-        readings = {"hours and minutes": readings["hours and minutes"]}
-    for unit in ("hours", "minutes", "seconds"):
-        if unit[:3] in named and unit in readings:
-            readings = {unit: readings[unit]}
-    fits = {
-        unit: missing | ((np.abs(read) <= 14 * 3600) & (read % 900 == 0))
-        for unit, read in readings.items()
-    }
+        units = ["hours and minutes"]
+    is_offset = {u: (abs(read) <= 14 * 3600) & (read % 900 == 0) for u, read in readings.items()}
+    fits = {unit: missing | is_offset[unit] for unit in units or readings}
     unit = max(fits, key=lambda unit: fits[unit].sum())
     column.refuse(~fits[unit], f"is not a UTC offset in {unit}.")
     if unit == "minutes" and fits.get("hours and minutes", missing).all():
@@ -188,14 +180,17 @@ def _numeric_offsets(column: Column, missing: np.ndarray) -> tuple[np.ndarray, s
 
 
 @cache
-def _abbreviations(zone: datetime.tzinfo) -> dict[str, float]:
-    """Those that a zone has used of late, each with its last offset."""
-    found: dict[str, float] = {}
-    for year in range(2000, 2031):
-        for month in (1, 7):
-            moment = datetime.datetime(year, month, 15, tzinfo=zone)
-            offset = (moment.utcoffset() or datetime.timedelta()).total_seconds()
-            name = (moment.tzname() or "").casefold()
-            also = () if name.isalpha() else (a for a in _ALSO if offset / 3600 in _ALSO[a])
-            found |= dict.fromkeys((name, *also), offset)
+def _meanings(*zones: datetime.tzinfo) -> dict[str, Zone]:
+    """The offset of each abbreviation that zones have used of late, and of Standard and Daylight.
+
+    One that has stood for several, as MSK has, means the zone's clock on the day.
+    """
+    found: dict[str, Zone] = {}
+    for zone, year, month in product(zones, range(2000, 2031), (1, 7)):
+        moment = datetime.datetime(year, month, 15, tzinfo=zone)
+        offset = (moment.utcoffset() or datetime.timedelta()).total_seconds()
+        name = (moment.tzname() or "").casefold()
+        also = () if name.isalpha() else (a for a in _ALSO if offset / 3600 in _ALSO[a])
+        for key in (name, *also, "Daylight" if moment.dst() else "Standard"):
+            found[key] = offset if found.get(key, offset) == offset else zone
     return found
