@@ -103,7 +103,7 @@ def test_a_matrix_as_a_spreadsheet_leaves_it(tmp_path):
 
 
 def test_a_matrix_in_any_form_of_table(saved, book):
-    rows = [[None, 7, "Süd", 10], [7, 0, 1, 0], ["Süd", 0, 0, 0.5], [10, 0, 0, 0]]
+    rows = [[None, 7, "Süd", 10], [7, 0, 1, 0], ["Süd", 0, 0, 0.5], [10, 0, "n/a", "-"]]
     tabbed = "".join("\t".join(str(cell or 0) for cell in row) + "\n" for row in rows)[1:]
     for content in (book(Map=rows), tabbed, tabbed.encode("utf-16")):
         path = saved(content)

@@ -55,7 +55,7 @@ def parse_numbers(
 
 def holds_codes(column: Column) -> bool:
     """Whether these are identifiers, which would change as numbers: 007, 12E3, long serials."""
-    is_code = matches(column.values, r"0\d.*|\+\d{7,}|\d{16,}|(?-i:\d+E\d+)")
+    is_code = matches(column.values, r"0\d.*|\+\d{7,}|\d{16,}(\.0+)?|(?-i:\d+E\d+)")
     return bool(is_code.any()) or words(column.header)[-1:] in (["id"], ["code"], ["serial"])
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.columns.numbers import NO_VALUE
 from ici_pymc.readers.formats.geometry import with_place
 from ici_pymc.readers.formats.graphml import Network, read_graphml
 from ici_pymc.readers.formats.sizes import check_cells
@@ -81,7 +82,7 @@ def from_matrix(table: Table, part: str) -> Table:
     if {"0", ""} & {cells.texts[code] for code in codes[1:, :1].flat} == {"0"}:  # zeros are written
         for at in np.flatnonzero(cells.blank[codes[:-1, -1]])[:1]:
             raise InputError(f"{table.source}, row {table.rows[at]} has fewer cells than nodes.")
-    row, column = np.nonzero(~matches(cells.values, "0*[.,]?0*")[codes])
+    row, column = np.nonzero(~matches(cells.values, f"0*[.,]?0*|{NO_VALUE}")[codes])
     ends = {"source": np.array(labels, object)[row], "target": np.array(targets, object)[column]}
     links = pd.DataFrame(ends).assign(probability=np.array(cells.texts, object)[codes[row, column]])
     return replace(read_frame(links, table.source), rows=table.rows[row], left_out=table.left_out)
