@@ -52,6 +52,12 @@ def test_positions_and_further_columns(saved):
     assert found.column("owner").tolist() == ["007", "City"]
 
 
+def test_a_row_of_units_may_hold_a_currency(saved):
+    with pytest.warns(ICIWarning, match="row 2 .units"):
+        found = read_system(saved("node,people,cost\n,-,$\nA,5,1.5\nB,6,2\n"), "utility").nodes
+    assert found.numbers("cost").tolist() == [1.5, 2]
+
+
 def test_counts_that_are_padded_with_zeros_still_count(saved):
     found = read_system(saved("node,people\nA,0120\nB,0007\n"), "utility").nodes
     assert found.column("people").tolist() == ["0120", "0007"]

@@ -35,7 +35,7 @@ _FOOTER = re.compile(
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4}\b|\d{1,2}:\d\d")
 _AMOUNT = re.compile(r"[-+\d.,: eE%]*|\d[\d,.]* \w+")
 _UNIT = re.compile(
-    r"|[-=_:+ ]+|[(\[].*[)\]]|[dmyhs]{2,4}([-/.: ][dmyhs]{2,4})+|utc|local|text|units?|#|%|°"
+    r"|[-=_:+ ]+|[(\[].*[)\]]|[dmyhs]{2,4}([-/.: ][dmyhs]{2,4})+|utc|local|text|units?|[#%°$€£]"
     r"|m?s|sec|seconds|min|minutes|h|hours|k?m|k?g|[km][wv]h?|deg|degrees",
     re.IGNORECASE,
 )
