@@ -43,7 +43,7 @@ def read_new(
     if not isinstance(log, Cascades):
         options = remembering(earlier.cascades, log, options)
         asked = replace(options, names_only=options.names_only or is_bare)
-        events = read_events(log, None if may_grow else nodes, system.spec, asked)
+        events = read_events(log, None if may_grow else nodes, system.spec, asked).events
         log, options = group_like(events, system.spec, earlier.cascades), LogOptions()
         warn_of_poor_grouping(events, log, system.spec.timing)
     log = replace(log, reading=told_apart(log.reading, earlier.cascades.reading))

@@ -1,6 +1,7 @@
 """What every command checks before it loads anything: that its numbers are within their limits,
 and that no flag for one value is given twice, which would lose the first in silence."""
 
+import shlex
 import warnings
 from collections import Counter
 from typing import Any
@@ -30,7 +31,18 @@ class Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_plain_switches(super().get_params(ctx))
 
+    def invoke(self, ctx: Any) -> Any:
+        """A doubt about a log's columns ends with the whole commands that settle it."""
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            for flags in getattr(error, "answers", ()):
+                command = f"{ctx.command_path} {shlex.join([*ctx.meta['words'], *flags])}"
+                error.add_note(f"\n  {command}")
+            raise
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["words"] = list(args)
         args = with_values(self.name, args)
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for option, count in Counter(given).items():

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 # Each field of LogOptions, with its placeholder and help.
 _OPTIONS = {
     "settings": ("FILE", "Settings from `ici cascades --save-settings`. Flags replace them."),
-    "node_column": ("NAME", "The column that names what failed."),
+    "node_column": ("NAME", "The column that names what failed; 'A+B' for two; @file or @sheet."),
     "time_column": ("NAME", "The column of failure times or steps; 'DATE+TIME' for two."),
     "cascade_column": ("NAME", "A column that says which cascade a failure belongs to."),
     "site_column": ("NAME", "Group failures into cascades separately at each site."),
-    "restored_column": ("NAME", "The column of restoration times, for models that use them."),
+    "restored_column": ("NAME", "The column of restoration times, or none."),
     "duration_column": ("NAME", "How long each outage lasted, in place of its restoration time."),
     "duration_unit": ("UNIT", "What bare durations count: ms, s, min, h or d."),
     "state_column": ("NAME", "Read snapshots: this column has a status, or a count of outages."),
@@ -49,7 +49,7 @@ _OPTIONS = {
     "decimal": (".|,", "The decimal mark, where the numbers leave it open."),
     "encoding": ("NAME", "The encoding of files that are not Unicode, such as cp1251."),
     "sheet": ("NAME", "A sheet that holds the log, a pattern, or all. May be repeated."),
-    "format": ("long|wide|netinf|failures", "The log's layout, where it is not recognised."),
+    "format": ("long|wide|states|netinf|failures", "The log's layout, where it is not recognised."),
 }
 # A column's flag is repeated where several logs call it differently.
 _REPEATED = {"where", "planned", "sheet", "down_at"} | {

@@ -5,9 +5,9 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.thresholds import THRESHOLD
-from ici_pymc.readers.options import SECONDS
+from ici_pymc.readers.options import SECONDS, spelled_seconds
 from ici_pymc.readers.text import words
-from ici_pymc.readers.times.durations import header_unit, spelled_seconds
+from ici_pymc.readers.times.durations import header_unit
 from ici_pymc.system.nodes import Nodes
 
 BACKUP_WORDS = {"backup", "autonomy", "holdup", "battery", "ups"}

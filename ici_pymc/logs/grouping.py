@@ -281,9 +281,7 @@ def _without_repeats(
 ) -> tuple[_Runs, np.ndarray, list[pd.DataFrame]]:
     restored = np.full(len(runs.time), np.inf) if events.restored is None else events.restored
     first = _first_alike(runs.cascade, runs.time, events.node[runs.event])
-    # An alert is listed once while it is open, and again with its end.
-    kept, restored = _merged(first, np.where(np.isinf(restored), -np.inf, restored)[runs.event])
-    restored[np.isinf(restored)] = np.inf
+    kept, restored = _merged(first, restored[runs.event])
     left_out = [left_out_of(events, runs.event[~kept], "duplicate")]
     runs = runs[kept]
     if not repeats:

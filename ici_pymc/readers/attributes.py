@@ -8,8 +8,8 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import NODE_TABLE
+from ici_pymc.readers.columns.kinds import content_kind
 from ici_pymc.readers.columns.numbers import holds_codes, is_missing, mark_of_counts, parse_numbers
-from ici_pymc.readers.columns.of_times import content_kind
 from ici_pymc.readers.columns.roles import Usual
 from ici_pymc.readers.formats.typed import cell_text, read_frame
 from ici_pymc.readers.nodes import LAT, LEVEL, LEVEL_SYNONYMS, LON, SECTOR, X, Y, nodes_in, united

@@ -1,10 +1,11 @@
 """From a log's files to its failures, not yet grouped."""
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,21 +15,23 @@ from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.aliases import read_aliases
 from ici_pymc.readers.attributes import node_table_of
 from ici_pymc.readers.bad_rows import BAD_ROW, bad_among, refuse_bad_rows
+from ici_pymc.readers.choice.record import Choice, FitSettings
+from ici_pymc.readers.choice.rules import choose_by_columns
 from ici_pymc.readers.columns.names import warn_of_lookalikes
 from ici_pymc.readers.columns.of_logs import log_vocabulary
 from ici_pymc.readers.formats.arrays import ArraySource, is_array, read_array
 from ici_pymc.readers.formats.detection import TableSource
-from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading, note_of_holes
+from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading
+from ici_pymc.readers.labelling import Context, Labelled, labelled, needed_columns
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
-from ici_pymc.readers.parts import Context, Part, needed_columns, read_part
+from ici_pymc.readers.parts import Part, read_part
 from ici_pymc.readers.shapes.dense import long_form
 from ici_pymc.readers.shapes.snapshots import failures_among
 from ici_pymc.readers.shapes.window import within_window
 from ici_pymc.readers.sifting import SKIP_ADVICE
 from ici_pymc.readers.sources import naming_namesakes, sources_of, tables_of
-from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import squeeze
-from ici_pymc.readers.times.clock import OpenDateOrder
+from ici_pymc.readers.times.clock import OpenDateOrder, date_order_of, split_stamps
 from ici_pymc.readers.times.moments import Scale
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -36,34 +39,46 @@ from ici_pymc.system.spec import ModelSpec
 type LogSource = TableSource | Sequence[TableSource] | ArraySource
 
 
+class Read(NamedTuple):
+    events: Events
+    scale: Scale  # on which a time in a flag is read
+    choice: Choice | None
+
+
 def read_events(
-    log: LogSource, nodes: Nodes | None, spec: ModelSpec, options: LogOptions
-) -> Events:
+    log: LogSource,
+    nodes: Nodes | None,
+    spec: ModelSpec,
+    options: LogOptions,
+    settings: FitSettings | None = None,
+) -> Read:
+    """The stages in order: tables, the roles of their columns, their values, and one log of all.
+
+    With the `settings` of a fit, the roles may choose another model than `spec`.
+    """
     if is_array(log):
-        array = read_array(log)
-        table, nodes, options = long_form(array, nodes, spec, options)
+        table, nodes, options = long_form(array := read_array(log), nodes, spec, options)
         context = Context(nodes, spec, options)
-        part = read_part(table, context)
-        part = replace(
-            part, reading=replace(part.reading, rows_read=len(array.values), settings={})
-        )
-        return events_of([part], context)
+        part = read_part(labelled(table, context), context)
+        reading = replace(part.reading, rows_read=len(array.values), settings={})
+        return Read(*_events_of([replace(part, reading=reading)], context), None)
     context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
-    with opened(log, options, partial(needed_columns, context=context)) as tables:
-        return events_of(read_parts(tables, context), context)
+    vocabulary = replace(log_vocabulary(options), needed=partial(needed_columns, context=context))
+    with naming_namesakes(sources := sources_of(log)):
+        tables = map(partial(labelled, context=context), tables_of(sources, vocabulary, options))
+        choice = None
+        if settings is not None:
+            choice, tables = choose_by_columns(tables, context, settings)
+            context = replace(context, spec=choice.spec) if choice else context
+        try:
+            return Read(*_events_of(_read_parts(tables, context), context), choice)
+        except InputError as error:  # it may be about a column that another model would not read
+            if choice:
+                error.add_note(f"The model is {choice}. --model names another.")
+            raise
 
 
-@contextmanager
-def opened(
-    log: LogSource, options: LogOptions, needed: Callable[[Table], Collection[int]]
-) -> Iterator[Iterator[Table]]:
-    """A log's tables, which can be gone through once. Long ones keep only the `needed` columns."""
-    sources = sources_of(log)
-    with naming_namesakes(sources):
-        yield tables_of(sources, replace(log_vocabulary(options), needed=needed), options)
-
-
-def events_of(parts: list[Part], context: Context) -> Events:
+def _events_of(parts: list[Part], context: Context) -> tuple[Events, Scale]:
     spec, options = context.spec, context.options
     events, scale = _joined(parts, context), _common_scale(parts, options)
     events = within_window(_as_assets(events, parts, context), scale, options)
@@ -95,7 +110,7 @@ def events_of(parts: list[Part], context: Context) -> Events:
             stacklevel=2,
         )
     reading = replace(reading, choices=reading.choices | choices, notes=(*reading.notes, *notes))
-    return replace(events, reading=reading)
+    return replace(events, reading=reading), scale
 
 
 def check_takes_planned(spec: ModelSpec) -> None:
@@ -106,37 +121,30 @@ def check_takes_planned(spec: ModelSpec) -> None:
         )
 
 
-def read_parts(tables: Iterable[Table], context: Context) -> list[Part]:
-    """A month's dates may leave day and month open, where another export of its kind does not."""
-    read: list[Part | tuple[Table, OpenDateOrder]] = []
-    for table in tables:
+def _read_parts(tables: Iterable[Labelled], context: Context) -> list[Part]:
+    """A table whose dates leave day and month open waits for the others. Another export of its
+    kind may settle them, or the rows that --where has left out."""
+    parts, waiting = dict[int, Part](), []
+    for number, found in enumerate(tables):
         try:
-            read.append(read_part(table, context))
+            parts[number] = read_part(found, context)
         except OpenDateOrder as error:
-            read.append((table, error))
-    settled, parts = [part for part in read if isinstance(part, Part)], []
-    for part in read:
-        if not isinstance(part, Part):
-            table, doubt = part
-            alike = (
-                p for p in settled if {*map(squeeze, p.headers)} == {*map(squeeze, table.headers)}
-            )
-            if len(orders := {other.scale.order for other in alike} - {None}) != 1:
-                raise doubt
-            options = replace(context.options, date_order=orders.pop())
-            part = read_part(table, replace(context, options=options))
-        parts.append(part)
-    _check_names_are_used(parts, context.options)
-    return parts
-
-
-def _check_names_are_used(parts: list[Part], options: LogOptions) -> None:
-    headers = {squeeze(header) for part in parts for header in part.headers}
-    for option in COLUMN_OPTIONS:
-        if (given := getattr(options, option)) and "|" in given and squeeze(given) not in headers:
-            for name in given.split("|"):
-                if not {squeeze(name), squeeze(name.split("+")[0])} & headers:
-                    raise InputError(f"No log has a column {name!r} ({flag(option)}).")
+            waiting.append((number, found, error))
+    for number, found, doubt in waiting:
+        own = {*map(squeeze, found.whole.headers)}
+        orders = {p.scale.order for p in parts.values() if {*map(squeeze, p.headers)} == own}
+        if not found.table.listed_nodes:
+            with suppress(OpenDateOrder):
+                orders = {date_order_of([split_stamps(found.whole.column(found.roles["time"][0]))])}
+        if len(orders := orders - {None}) != 1:
+            raise doubt
+        options = replace(found.options, date_order=orders.pop())
+        parts[number] = read_part(replace(found, options=options), context)
+    for option, names in context.options.given().items():
+        for name in names.split("|") if option in COLUMN_OPTIONS and "|" in names else ():
+            if not any(getattr(part.options, option) in (name, names) for part in parts.values()):
+                raise InputError(f"No log has a column {name!r} ({flag(option)}).")
+    return [parts[number] for number in sorted(parts)]
 
 
 def _joined(parts: list[Part], context: Context) -> Events:
@@ -165,11 +173,11 @@ def _joined(parts: list[Part], context: Context) -> Events:
             )
         wanted = [sentence for condition, sentence in misses.items() if condition.sign[0] != "!"]
         raise InputError(f"{reading.source}: {wanted[-1] if wanted else '--where leaves no rows.'}")
-    holes = note_of_holes(tables) if context.spec.timing.streams else []
     empty = [f"{p.reading.source} has no rows to use." for p in parts if p.events is None]
-    reading = replace(reading, notes=(*misses.values(), *empty, *holes, *reading.notes))
+    reading = replace(reading, notes=(*misses.values(), *empty, *reading.notes))
     if records := [events for events in tables if events.state is not None]:
-        failures = failures_among(joined_events(records, reading), context.spec, options)
+        own = next(p.options for p in parts if p.events and p.events.state is not None)
+        failures = failures_among(joined_events(records, reading), context.spec, own)
         tables, reading = [failures, *(e for e in tables if e.state is None)], failures.reading
         if not options.skip_bad_rows:
             refuse_bad_rows(reading.left_out, reading.source, SKIP_ADVICE)

@@ -12,12 +12,12 @@ from ici_pymc.logs.cascades import CHOSEN_MODEL, NODE_TABLE, Cascades, reordered
 from ici_pymc.logs.grouping import Events, group_events
 from ici_pymc.logs.retiming import on_clocks_of
 from ici_pymc.readers.advice import warn_of_poor_grouping
-from ici_pymc.readers.choice.by_cascades import paper_or_utility
-from ici_pymc.readers.choice.reading import read_and_choose
 from ici_pymc.readers.choice.record import NO_SETTINGS, Choice, FitSettings
+from ici_pymc.readers.choice.rules import failing_at_once, paper_or_utility
 from ici_pymc.readers.events import LogSource, check_takes_planned, read_events
 from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.formats.detection import NetworkSource
+from ici_pymc.readers.joining import note_of_holes
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.nodes import Links, NodeTable, read_nodes, system_of, with_links
@@ -121,8 +121,13 @@ def _read_under(
     nodes = None if system is None else system.nodes
     if isinstance(log, Cascades):
         return Inputs(spec, system, None, _adopted(log, spec, nodes))
-    events = read_events(log, nodes, spec, options)
-    return Inputs(spec, system, events, group_events(events, spec.timing))
+    events = read_events(log, nodes, spec, options).events
+    return Inputs(spec, system, events, _grouped(events, spec))
+
+
+def _grouped(events: Events, spec: ModelSpec) -> Cascades:
+    holes = note_of_holes(events) if spec.timing.streams else []
+    return group_events(replace(events, reading=events.reading.noting(holes)), spec.timing)
 
 
 def _read_choosing(
@@ -134,6 +139,7 @@ def _read_choosing(
     settings: FitSettings,
 ) -> Inputs:
     table = listed = known_links = events = choice = None
+    setting = settings.needing_cascades(options)
     if nodes is not None:
         table = NodeTable.read(nodes, options.encoding)
         # Every model numbers the nodes alike, and this one asks least of their table.
@@ -141,12 +147,15 @@ def _read_choosing(
             listed = table.nodes(read_model("outages"))
         known_links = None if known is None else read_known(known, listed, options.encoding)
     if not isinstance(log, Cascades):
-        events, cascades, choice = read_and_choose(log, listed, options, settings)
+        in_steps = read_model("utility")
+        events, _, choice = read_events(log, listed, in_steps, options, settings)
+        cascades = _grouped(events, choice.spec if choice else in_steps)
+        if not (choice or setting or is_array(log)) and (choice := failing_at_once(cascades)):
+            cascades = _grouped(events, choice.spec)
     else:
         if log.continuous and np.isfinite(log.restored).any():
             choice = Choice("outages", "the log says when outages ended")
         cascades = _adopted(log, choice.spec if choice else read_model("utility"), listed)
-    setting = settings.needing_cascades(options)
     choice = choice or paper_or_utility(cascades, table, links, known_links, setting)
     spec, system = choice.spec, None
     if table is not None:
@@ -166,8 +175,8 @@ def read_like(
     if isinstance(log, Cascades):
         more = read_inputs(log, system, options=options)[1]
     else:
-        events = read_events(log, system.nodes, system.spec, remembering(fitted, log, options))
-        more = group_like(events, system.spec, fitted)
+        read = read_events(log, system.nodes, system.spec, remembering(fitted, log, options))
+        more = group_like(read.events, system.spec, fitted)
     return on_clocks_of(fitted, more, system.nodes)
 
 
@@ -186,7 +195,7 @@ def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:
         events = replace(events, cascade_gap=cascade_gap)
     if events.step_gap is None and step_gap is not None and is_timed:
         events = replace(events, step_gap=min(step_gap, events.cascade_gap or step_gap))
-    return group_events(events, spec.timing)
+    return _grouped(events, spec)
 
 
 def _whole_system(

@@ -61,43 +61,32 @@ def joined_events(tables: Sequence[Events], reading: Reading) -> Events:
     notes: list[str] = []
     if tables[0].cascades is not None:
         tables, notes = _numbered_together(tables)
-    nodes, node = _united([(events.nodes, events.node) for events in tables])
     joined: dict[str, Any] = {}
-    for name in (
-        "time",
-        "row",
-        "part",
-        "state",
-        "hazard",
-        "planned",
-        "restored",
-        "observed_from",
-        "observed_until",
-    ):
-        if any(getattr(events, name) is not None for events in tables):
-            joined[name] = np.concatenate([_per_failure(events, name) for events in tables])
+    for name in {n for e in tables for n, v in vars(e).items() if isinstance(v, np.ndarray)}:
+        joined[name] = np.concatenate([_per_failure(events, name) for events in tables])
+    joined["nodes"], joined["node"] = _united([(events.nodes, events.node) for events in tables])
     for name in ("cascades", "sites"):
         if getattr(tables[0], name) is not None:
             joined[name] = _united([getattr(events, name) for events in tables])
     reading = replace(reading, notes=(*reading.notes, *notes))
-    events = replace(tables[0], nodes=nodes, node=node, reading=reading, **joined)
+    events = replace(tables[0], reading=reading, **joined)
     return without_overlaps(with_widest_periods(events))
 
 
-def note_of_holes(tables: Sequence[Events]) -> list[str]:
+def note_of_holes(events: Events) -> list[str]:
     """A stream takes the time between two logs for quiet, which is wrong if one is missing."""
-    if len(tables) < 2 or tables[0].kind != "clock":
+    if events.part is None or events.kind != "clock":
         return []
-    longest = max(np.diff(np.unique(events.time)).max(initial=DAY) for events in tables)
-    first, *later = sorted(tables, key=lambda events: events.time.min())
-    for events in later:
-        if (hole := events.time.min() - first.time.max()) > 3 * longest:
-            return [
-                f"No log has a row in the {hole / DAY:,.0f} days between {_source(first)} and "
-                f"{_source(events)}. They count as observed and quiet."
-            ]
-        first = max(first, events, key=lambda events: events.time.max())
-    return []
+    times = pd.Series(events.time).groupby(events.part)
+    longest = times.agg(lambda own: np.diff(np.unique(own)).max(initial=DAY)).max()
+    spans = times.agg(["min", "max"]).sort_values("min")
+    holes = spans["min"] - spans["max"].cummax().shift()
+    return [
+        f"No log has a row in the {holes[part] / DAY:,.0f} days between "
+        f"{events.parts[spans['max'][spans['min'] < spans['min'][part]].idxmax()]} and "
+        f"{events.parts[part]}. They count as observed and quiet."
+        for part in holes.index[holes > 3 * longest][:1]
+    ]
 
 
 def without_overlaps(events: Events) -> Events:
@@ -171,7 +160,7 @@ def _to_finer_times(rows: pd.DataFrame, events: Events, at: np.ndarray) -> np.nd
 
 def _per_failure(events: Events, name: str) -> np.ndarray:
     values = getattr(events, name)
-    blank = np.inf if name == "restored" else np.nan
+    blank = {"restored": np.inf, "planned": False}.get(name, np.nan)
     return np.full(len(events.node), blank) if values is None else values
 
 
@@ -195,12 +184,13 @@ def _check_alike(tables: Sequence[Events]) -> None:
                 f"{_source(first)} has {_KINDS[first.kind]}, but {_source(other)} has "
                 f"{_KINDS[other.kind]}, so they make no one log. See --time-column and --time-unit."
             )
-        if (first.cascades is None) != (other.cascades is None):
-            has, lacks = (first, other) if first.cascades else (other, first)
-            raise InputError(
-                f"{_source(has)} says which cascade a failure belongs to, but {_source(lacks)} "
-                "does not. Name its column with --cascade-column."
-            )
+        for role in ("cascade", "site"):
+            has, lacks = (first, other) if getattr(first, f"{role}s") else (other, first)
+            if getattr(has, f"{role}s") and not getattr(lacks, f"{role}s"):
+                raise InputError(
+                    f"{_source(has)} says which {role} a failure belongs to, but {_source(lacks)} "
+                    f"does not. Name its column with --{role}-column."
+                )
 
 
 def _numbered_together(tables: Sequence[Events]) -> tuple[list[Events], list[str]]:

@@ -122,6 +122,9 @@ class LogOptions:
                         f"{flag(name)} must be {' or '.join(map(repr, choices))}, not {value!r}."
                     )
                 put(name, word)
+        for one, other in (("restored_column", "duration_column"), ("state_column", "format")):
+            if getattr(self, one) and getattr(self, other) not in (None, "long"):
+                raise InputError(f"Give {flag(one)} or {flag(other)}, not both.")
         if self.split is not None and not (isinstance(self.split, str) and self.split):
             raise InputError("--split takes the characters between names, such as ';'.")
         if self.time_format is not None and not re.search("%[YyG]", str(self.time_format)):

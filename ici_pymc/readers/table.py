@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.grouping import left_out_rows
@@ -91,6 +92,7 @@ class Table:
     listed_nodes: tuple[str, ...] = ()  # named by the file, whether or not they fail
     sheets: tuple[str, ...] = ()  # of a workbook: its own, and those that were passed over
     directed: bool = True  # False for links of which some are listed each way, for want of one
+    time_format: str | None = None  # how the user says that its times are spelled
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -117,10 +119,40 @@ class Table:
         shown = [mark for mark in ".," if matches(sample, _CLEARLY_DECIMAL.format(mark)).any()]
         return shown[0] if len(shown) == 1 else None
 
+    @cached_property
+    def spread(self) -> "Table":
+        """Rows from all over it, to tell what kind of thing a column holds."""
+        return self if len(self) < 1000 else self.only(np.arange(0, len(self), len(self) // 500))
+
+    @cached_property
+    def kinds(self) -> dict[int, str]:
+        """Of the columns that `content_kind` has been asked about."""
+        return {}
+
     def sample(self, number: int) -> list[str]:
-        """Filled cells from all over a column, to tell what kind of thing it holds."""
-        spread = np.arange(0, len(self), max(1, len(self) // 500))
-        return [text for text in tidy(taken(self.cells[number], spread)).to_pylist() if text]
+        """The filled cells of a column of `spread`."""
+        texts = tidy(as_text(self.spread.cells[number]).combine_chunks())
+        return [text for text in texts.to_pylist() if text]
+
+    def only(self, positions: np.ndarray) -> "Table":
+        """The rows at rising positions, which may repeat."""
+        cells = tuple(pa.chunked_array([taken(cells, positions)]) for cells in self.cells)
+        return replace(self, cells=cells, rows=self.rows[positions])
+
+    def joined(self, parts: Sequence[int | str], header: str) -> "Table":
+        """With a last column made of these columns and texts, with spaces between."""
+        texts = [
+            pa.repeat(pa.scalar(part, TEXT), len(self))
+            if isinstance(part, str)
+            else (column := self.column(part)).values.take(column.codes)
+            for part in parts
+        ]
+        cells = pa.chunked_array([pc.binary_join_element_wise(*texts, pa.scalar(" ", TEXT))])
+        return replace(self, headers=(*self.headers, header), cells=(*self.cells, cells))
+
+    def name_of(self, numbers: Sequence[int]) -> str:
+        """As a flag would name these columns."""
+        return "+".join(self.headers[number] for number in numbers)
 
     def named(self, name: str) -> int | None:
         """The column of this name, in any case or spacing."""

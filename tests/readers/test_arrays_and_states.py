@@ -209,8 +209,8 @@ def test_other_columns_of_that_name_are_no_states(read, steps):
     assert steps(read(STATES.format("down", 0, 1, 250, 1))) == every_row
     assert steps(read(STATES.format("state", 1, 0, 1, 2), format="failures")) == every_row
     assert steps(read(STATES.format("state", 1, 0, 0, 0), where="state=0")) == [{"b": 1, "a": 2}]
-    with pytest.warns(ici.ICIWarning, match="whatever column 'status' says"):
-        assert steps(read(STATES.format("status", 1, 0, 1, 1))) == every_row
+    with pytest.raises(ici.InputError, match="--state-column status --down-at =1"):
+        read(STATES.format("status", 1, 0, 1, 1))
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_a_long_quoted_field(read, steps):
 def test_a_ticket_number_is_no_node(rows_each, read):
     tickets = [500, *(500 + n // rows_each for n in range(45))]
     log = "id,town,time\n" + "".join(f"{t},T{n % 4},{t * 9}\n" for n, t in enumerate(tickets))
-    with pytest.raises(InputError, match=r"'id'.*--node-column.*'town'"):
+    with pytest.raises(InputError, match=r"(?s)'id'.*--node-column town"):
         read(log)
 
 

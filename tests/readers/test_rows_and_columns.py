@@ -123,7 +123,7 @@ def test_the_start_is_the_failure_time(start, end, read, steps):
 @pytest.mark.parametrize(
     ("header", "option", "choice"),
     [
-        ("Asset,Logged Time,Reported Time,Kind", "time_column", "logged_time"),
+        ("Asset,Logged Time,Reported Time,Kind", "restored_column", "reported_time"),
         ("Feeder,Start,End,Substation", "node_column", "feeder"),
         ("Thing,Start,End,Kind", "node_column", "Thing"),
         ("ID,Start,End,Thing", "node_column", "Thing"),

@@ -7,14 +7,11 @@ from ici_pymc.readers.model_file import read_model
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.spec import ModelSpec
 
-ENOUGH = 20  # failures, below which no pattern is claimed
-
 
 @dataclass(frozen=True)
 class Choice:
     model: str  # a shipped model's name
     reason: str  # it is stored with the result, so it names no path
-    site_column: str | None = None  # where the log has one that the user did not name
 
     def __str__(self) -> str:
         return f"{self.model}, because {self.reason}"

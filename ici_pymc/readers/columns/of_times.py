@@ -1,191 +1,187 @@
-"""Which columns say when a node failed, and when it was restored."""
+"""Which columns say when a node failed and was restored. Of two times, the first is the start."""
 
 import re
-import unicodedata
-from collections import Counter
-from collections.abc import Collection
+from collections.abc import Sequence
 
-from ici_pymc.errors import InputError
-from ici_pymc.readers.options import SECONDS
-from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import listing, words
-from ici_pymc.readers.times.dates import is_date
+import numpy as np
 
+from ici_pymc.readers.columns import kinds
+from ici_pymc.readers.columns.kinds import DATED, content_kind, is_duration, time_role, time_words
+from ici_pymc.readers.columns.numbers import is_open
+from ici_pymc.readers.columns.roles import Doubt, Roles, doubt
+from ici_pymc.readers.columns.sample import Moment, Sample
+from ici_pymc.readers.table import NONE, Table
+from ici_pymc.readers.times.clock import DAY
 
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-_DATE = _set("date datum fecha dt")
-_TIME = _DATE | _set(
-    "time datetime timestamp stamp ts t when epoch zeit uhrzeit zeitpunkt zeitstempel hora heure "
-    "horodatage ora"
-)
-_START = _set(
-    "start started begin began beginning out off fail failed failure fault trip tripped onset "
-    "occurred occurrence raised down from beginn anfang debut inicio"
-)
-_END = _set(
-    "end ended restored restore restoration cleared clear recovered recovery repair repaired "
-    "resolved closed finish finished stop stopped return returned back ende fin energized"
-)
-_WEAK_END = _set("in on to up")  # "Time In", but not "Failed On"
-_NEUTRAL = _set(
-    "outage event alarm interruption incident disturbance of at and the utc gmt local unix actual"
-)
-_NO_MOMENT = _set(
-    "duration zone timezone offset estimated expected planned scheduled etr observed length total"
-)
-_LENGTH = _set("duration dur downtime ttr dauer duree duracion")
-_NO_LENGTH = _set("customer customers cust estimated est expected planned average mean start")
-_TIME_OF_DAY = (_TIME - _DATE) | {"hour"}
-_NUMERIC_CLOCK = re.compile(r"[01]|0[.,]\d+|\d{4}|\d{6}")
-_GLUED = re.compile("|".join(sorted(_TIME | _START | _END | _NEUTRAL | {"in"}, key=len)[::-1]))
+# Ranks after those of names: numbers under a bare "Out", which may count something; words under
+# "Time"; and what is never taken for the start unasked.
+_BARE, _WORDS, _NEVER = 4, 5, 6
+_FAR = 30 * DAY  # from a failure, as when its asset was built
+_LONG = re.compile(r"(?!0[.,])(\D*\d){7}")  # has digits enough for a date
+_HOUR = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}|\d\d?:\d\d.*")
+_EITHER = {"on", "in", "up", "stop", "stopped"}  # an alarm comes on, and a turbine stops
 
 
-def _words(header: str) -> set[str]:
-    found: list[str] = []
-    for word in words(header):
-        pieces = _GLUED.findall(word)  # STARTTIME
-        found += pieces if "".join(pieces) == word and min(map(len, pieces)) > 1 else [word]
-    if units := [word for word in found if word in SECONDS and len(found) > 1]:
-        found = [word for word in found if word not in units and word != "in"]  # "time in hours"
-    return {word for word in found if not word.isdigit()}
+def moments_in(table: Table, free: Sequence[int]) -> list[Moment]:
+    """All that may be times. A time of day goes with the date that is named most like it."""
+    held = {content_kind(table, number) for number in free}
+    found = [moment for number in free if (moment := _moment(table, number, held))]
+    dates, stamps, clocks = ([m for m in found if m.kind == k] for k in ("date", "stamp", "clock"))
+    side = 0.5 if dates[:1] < clocks[:1] else -0.5
+    for clock in clocks:
+        named, own = time_words(clock.name) - kinds.TIME, clock.columns[0]
+        fits = [
+            (len(named ^ (time_words(m.name) - kinds.TIME)), abs(m.columns[0] + side - own), m)
+            for m in dates or stamps * (clock.rank < 2)
+        ]
+        for *_, date in sorted(fits)[:1]:
+            role = date if not named or (clock.rank == 3 and date.rank in (0, 2)) else clock
+            found = [m for m in found if m != clock and (m != date or not dates)]
+            both = (*date.columns, own)
+            found.append(Moment(both, table.name_of(both), "stamp", role.is_end, role.rank))
+    return sorted(found)
 
 
-def time_role(header: str) -> tuple[str, int] | None:
-    """Whether a column of this name holds a "time" or when it was "restored", and a rank."""
-    named = _words(header)
-    if not named or named & _NO_MOMENT or ("t" in named and re.search(r"\d", header)):  # node T1
+def _moment(table: Table, number: int, held: set[str]) -> Moment | None:
+    header, kind, texts = table.headers[number], content_kind(table, number), table.sample(number)
+    role, named = time_role(header, kind not in ("number", "text")), time_words(header)
+    # "Restored (min)" is a length beside dates, but a time beside "Failed (min)".
+    if is_duration(table, number) and (role is None or held.intersection(DATED)):
         return None
-    unknown = named - _TIME - _START - _END - _WEAK_END - _NEUTRAL
-    is_time = named & _TIME or named <= {"seconds", "minutes", "hours", "days", "day", "hour"}
-    if not is_time and (unknown or named <= _NEUTRAL | {"on", "to"}):
-        return None
-    if named & _END or (named & _WEAK_END and not named & _START and not unknown):
-        return "restored", bool(unknown)
-    return "time", 2 * bool(unknown) + (not named & _START)
+    if role is None:
+        is_barred = bool(named & kinds.NO_MOMENT)
+        is_none = kind == "text" or (is_barred and kind not in DATED)
+        rank = _NEVER if is_barred or kind == "number" else 3
+        return None if is_none else Moment((number,), header, kind, False, rank)
+    is_end, rank = role
+    is_long = 2 * sum(bool(_LONG.match(text)) for text in texts) > len(texts)
+    # Numbers or words under "Time" are a time of day too. To pass over them would lose it unseen.
+    is_hour = named & (kinds.TIME - kinds.DATE | {"hour"}) and "clock" not in held
+    is_hour = is_hour or 3 * sum(bool(_HOUR.fullmatch(text)) for text in texts) >= len(texts)
+    if kind == "text" and is_open(table.spread.column(number)).all():
+        kind, rank = "blank", _WORDS  # as where nothing has been restored yet
+    elif kind in ("text", "number") and not is_long and is_hour and "date" in held:
+        kind = "clock"
+    elif kind == "text" and not is_long:
+        return Moment((number,), header, kind, False, _WORDS) if named & kinds.TIME else None
+    elif kind == "number" and not (is_long or named & kinds.TIME or is_end):
+        rank = _BARE
+    return Moment((number,), header, kind, is_end, rank)
 
 
-def is_duration(table: Table, number: int) -> bool:
-    """Whether a column says how long outages lasted, as "Duration" and "Minutes Out" do."""
-    named = set(words(table.headers[number]))
-    if named & _NO_LENGTH:
-        return False
-    if named & _LENGTH or "".join(words(table.headers[number])).endswith("duration"):
-        return True
-    has_unit = any(word in SECONDS and len(word) > 1 for word in named) or "h" in named
-    is_of_outages = named & (_END | {"outage", "out", "down", "interruption"})
-    return bool(has_unit and is_of_outages) and content_kind(table, number) == "number"
-
-
-def content_kind(table: Table, number: int) -> str:
-    """What most of a column holds: "stamp", "date", "clock", "number" or "text"."""
-    sample = list(dict.fromkeys(table.sample(number)))
-    kinds = Counter(map(_kind, sample))
-    del kinds["text"]
-    if not kinds:
-        return "text"
-    kind = kinds.most_common(1)[0][0]
-    if kind == "date" and kinds["stamp"]:
-        return "stamp"  # a spreadsheet leaves out the time at midnight
-    if kind == "number" and _words(table.headers[number]) & _TIME <= _DATE:
-        is_named = _words(table.headers[number]) & _DATE
-        return "date" if is_named and all(map(is_date, sample)) else kind
-    return kind
-
-
-def _kind(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    if re.fullmatch(r"(1899-12-3[01] |1900-01-01 )?\d\d?(:\d\d|h\d\d| ?[AaPp][Mm]).*", text):
-        return "clock"
-    if re.search(r"\d:\d\d|\d{8}T\d", text):
-        return "date" if re.search(r"[ T]0?0:00(:00[.0]*)?$", text) else "stamp"
-    if re.fullmatch(r"[-+\d., eE']*\d( s)?", text) and not re.search(r"\d[-.]\d+[-.]\d", text):
-        return "number"
-    if is_date(text):
-        return "date"
-    return "stamp" if is_date(text.split(" ")[0]) and " " in text else "text"
-
-
-def find_moment(
-    table: Table, role: str, given: str | None, taken: Collection[int | None]
-) -> tuple[int, ...]:
-    """The column for "time" or "restored", or a date and a time of day; empty if there is none."""
-    flag = f"--{role}-column"
-    if given is not None and table.named(given) is None and re.search("[+,]", given):
+def named_moment(sample: Sample, moments: list[Moment], given: str, role: str) -> tuple[int, ...]:
+    """The columns that a flag names. A date or a time of day alone finds its partner."""
+    table, flag = sample.table, f"--{role}-column"
+    if table.named(given) is None and re.search("[+,]", given):
         date, clock = (table.require(part, flag) for part in re.split("[+,]", given, maxsplit=1))
         return (clock, date) if content_kind(table, date) == "clock" else (date, clock)
-    ranks = {
-        number: found[1]
-        for number, header in enumerate(table.headers)
-        if number not in taken and (found := time_role(header)) and found[0] == role
-    }
-    if given is not None:
-        return _with_partner(table, table.require(given, flag), taken, flag, is_given=True)
-    kinds = {number: content_kind(table, number) for number in ranks}
-    # A column called "Failure" may hold causes. One called "Time" is meant, whatever it holds.
-    usable = [n for n in ranks if kinds[n] != "text"] or [
-        n for n in ranks if role == "restored" or _words(table.headers[n]) & _TIME
-    ]
-    if not usable and role == "time":
-        unnamed = [n for n, h in enumerate(table.headers) if n not in taken and not time_role(h)]
-        unnamed = [n for n in unnamed[:50] if not _words(table.headers[n]) & _NO_MOMENT]
-        kinds = {number: content_kind(table, number) for number in unnamed}
-        usable = [number for number in unnamed if kinds[number] in ("stamp", "date", "clock")]
-        ranks = dict.fromkeys(usable, 0)
-    # A bare "Failure" or "Out" over numbers may be a count, so it yields to any real time.
-    if any(kinds[n] != "number" or _words(table.headers[n]) & _TIME for n in usable):
-        usable = [n for n in usable if kinds[n] != "number" or _words(table.headers[n]) & _TIME]
-    best = [number for number in usable if ranks[number] == min(ranks[n] for n in usable)]
-    by_kind = {kinds[number]: number for number in best}
-    if len(by_kind) == len(best) > 1:
-        if "stamp" in by_kind and "number" not in by_kind:
-            return (by_kind["stamp"],)
-        if by_kind.keys() in ({"date", "clock"}, {"date", "number"}):
-            date = by_kind.pop("date")
-            return date, *by_kind.values()
-    if role == "restored" and all(table.column(number).blank.all() for number in best):
-        return tuple(best[:1])  # nothing has been restored yet
-    if len(best) > 1:
-        raise _rivals(table, best, flag)
-    return _with_partner(table, best[0], taken, flag) if best else ()
+    number = table.require(given, flag)
+    pairs = [m for m in moments if m.columns[1:] == (number,)]
+    if content_kind(table, number) == "date":
+        pairs = [m for m in moments if m.columns[:-1] == (number,)]
+        pairs = [m for m in pairs if np.isfinite(sample.times(m.columns)).any()]
+        pairs = [m for m in pairs if m.is_end == (role == "restored")] or pairs
+    return _first_of(sample, pairs, len(pairs)).columns if pairs else (number,)
 
 
-def _with_partner(
-    table: Table, number: int, taken: Collection[int | None], flag: str, is_given: bool = False
-) -> tuple[int, ...]:
-    """A date with its time of day, where the table keeps the two apart."""
-    kind = content_kind(table, number)
-    if kind not in ("date", "clock"):
-        return (number,)
-    wanted = "clock" if kind == "date" else "date"
-    own = time_role(table.headers[number]) or ("time", 0)
-    kinds = {
-        other: content_kind(table, other)
-        for other, header in enumerate(table.headers)
-        if other not in taken and (found := time_role(header)) and found[0] == own[0]
-    }
-    partners = [other for other in kinds if kinds[other] == wanted]
-    if kind == "date" and not partners:
-        # Numbers under "Time" are a time of day too. To pass over them would lose it unseen.
-        partners = [
-            other
-            for other in kinds
-            if kinds[other] == "number"
-            and {*_words(table.headers[other]), *words(table.headers[other])} & _TIME_OF_DAY
-            and (not is_given or all(map(_NUMERIC_CLOCK.fullmatch, table.sample(other))))
-        ]
-    qualifier = _words(table.headers[number]) - _TIME
-    partners = [n for n in partners if _words(table.headers[n]) - _TIME == qualifier] or partners
-    if len(partners) > 1:
-        raise _rivals(table, [number, *partners], flag)
-    return (number, *partners) if kind == "date" else (*partners, number)
+def find_start(sample: Sample, moments: list[Moment]) -> tuple[int, ...]:
+    """Empty where no column holds times."""
+    table, ends = sample.table, [m for m in moments if m.is_end and m.kind != "blank"]
+    either = [m for m in ends if m.rank == 0 and _EITHER & time_words(m.name)]
+    pool = [m for m in moments if not m.is_end and m.rank < _NEVER and m.kind != "blank"] or either
+    dated = min((m.rank for m in pool if m.kind in DATED), default=_WORDS)
+    pool = [m for m in pool if m.kind != "number" or m.rank <= dated]
+    pool = [m for m in pool if m.rank < _BARE] or [m for m in pool if m.rank < _WORDS] or pool
+    fixed = [m for m in pool if len(pool) > 1 and sample.is_fixed(m)]
+    varied = [m for m in pool if m not in fixed]
+    # All may well have failed at once, so a time that others soon follow still counts.
+    pool = varied + [m for m in fixed if any(0 < sample.lead(m, v) < _FAR for v in varied)]
+    if not (pool := pool if varied else fixed):
+        return ()
+    start = _first_of(sample, pool, len(pool) + len(ends))
+    if len(table) > 4 and _is_constant(table, start):
+        raise _which_start(table, f"{start.name!r} is the same in nearly every row", pool)
+    for end in ends:
+        if sample.order(start, end) == -1 and not _is_constant(table, end):
+            if end in either:
+                return end.columns
+            if end.rank == 0 or start.rank > 0:
+                raise _which_start(table, f"{end.name!r} comes before {start.name!r}", [end, start])
+    return start.columns
 
 
-def _rivals(table: Table, numbers: list[int], flag: str) -> InputError:
-    what = "time of failure" if flag == "--time-column" else "time of restoration"
-    return InputError(
-        f"{table.source}: the {what} could be any of {listing([table.headers[n] for n in numbers])}"
-        f". Choose with {flag} NAME, or {flag} 'DATE+TIME' for two columns."
-    )
+def _first_of(sample: Sample, pool: list[Moment], n_times: int) -> Moment:
+    """The best named, if it also comes first. A plain "Start" need not."""
+    pool = sorted(pool, key=lambda moment: (moment.rank, moment.kind != "stamp"))
+    for start in (moment for moment in pool if moment.rank == pool[0].rank):
+        if not any(_is_rival(sample, start, other, n_times) for other in pool if other != start):
+            return start
+    raise _which_start(sample.table, "several columns hold times", pool)
+
+
+def _is_rival(sample: Sample, start: Moment, other: Moment, n_times: int) -> bool:
+    order, gaps = sample.order(start, other), sample.gaps(start, other)
+    if order == 0:  # the same moment, which the other may give more finely or more often
+        known = [np.isfinite(sample.times(moment.columns)).sum() for moment in (start, other)]
+        is_finer = start.kind == "date" != other.kind
+        return is_finer or (start.rank == other.rank and known[0] < known[1])
+    if start.rank != other.rank:
+        return order != 1 and start.rank > 0
+    in_other_zone = len(gaps) > 2 and np.ptp(gaps) <= 3600 and not (gaps % 1800).any()
+    # With no name to go by, the first time may be a notice's, or a length that looks like one.
+    is_blind = n_times > 2 or sample.lead(start, other) > _FAR
+    is_blind = is_blind or (start.columns[0] == other.columns[0] and start > other)
+    return order != 1 or in_other_zone or (start.rank == 3 and is_blind)
+
+
+def find_end(
+    sample: Sample, moments: list[Moment], start: tuple[int, ...], lengths: list[int]
+) -> Roles | Doubt:
+    """The columns of the restoration, or else of the duration. Not every model needs the answer."""
+    table, unnamed = sample.table, Moment(start, sample.table.name_of(start), "stamp", False, 0)
+    began = next((moment for moment in moments if moment.columns == start), unnamed)
+    ends, later = [], []
+    for other in moments:
+        if other.columns[-1] in start or (other.rank == _WORDS and not other.is_end):
+            continue
+        is_named = other.is_end or (began.is_end and other.rank == 0)  # the two were swapped
+        if other.kind == "number" and not (is_named and began.kind == "number"):
+            # Other numbers are times only if they keep close behind the start.
+            if began.kind != "number" and not is_named:
+                continue
+            span = np.fmax.reduce(times := sample.times(start)) - np.fmin.reduce(times)
+            if not 0 < sample.lead(began, other) < span / 2 or sample.order(began, other) != 1:
+                continue
+        if is_named and other.rank == 2:  # it may be the end of something else
+            is_alike = kinds.qualifiers(other.name) <= kinds.qualifiers(began.name)
+            is_named = (is_alike or time_role(other.name)) and 0 <= sample.lead(began, other) < _FAR
+        if is_named:
+            ends.append(other)
+        elif other.kind != "clock" and sample.order(began, other) not in (0, -1):
+            later += [] if sample.is_fixed(other) and sample.lead(began, other) > _FAR else [other]
+    later = [moment for moment in later if not _is_constant(table, moment)]
+    ends.sort(key=lambda moment: (moment.rank, moment.kind != "stamp"))
+    lengths = [n for n in lengths if all(n not in moment.columns for moment in (began, *ends))]
+    question = f"is a time after {began.name!r} the end of the outage?"
+    if ends and not (ends[0].kind == "blank" and (lengths or later)):
+        later = [moment for moment in ends if moment.rank == ends[0].rank]
+        if all(other.kind == "blank" or sample.order(ends[0], other) == 0 for other in later[1:]):
+            return {"restored": ends[0].columns}
+        question = "which is the time of restoration?"
+    elif len(lengths) > 1:
+        return doubt(table, "which is the duration?", "--duration-column", list(zip(lengths)))
+    elif lengths or not later:
+        return {"duration": tuple(lengths)} if lengths else {}
+    flag = "--restored-column"
+    return doubt(table, question, flag, [moment.columns for moment in later], [[flag, NONE]])
+
+
+def _is_constant(table: Table, moment: Moment) -> bool:
+    column = table.spread.joined(moment.columns, "").column(-1)
+    rows = np.bincount(column.codes) * ~is_open(column)
+    return bool(rows.max() >= max(3, rows.sum() - 1))
+
+
+def _which_start(table: Table, why: str, moments: Sequence[Moment]) -> Doubt:
+    question = f"{why}. Which is the time of failure?"
+    return doubt(table, question, "--time-column", [moment.columns for moment in moments])

@@ -1,13 +1,20 @@
-"""Columns by their usual names."""
+"""Columns by their usual names, and the question to ask where a role is left open."""
 
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import listing, squeeze
 
-_SUFFIXES = ("", "s", "id", "name", "no", "nr", "num", "number", "code", "label", "tag", "key")
+# A log's columns by role: "node", "time" or "step", "cascade", "site", "state", "restored" and so
+# on. Only a date and its time of day are two.
+type Roles = dict[str, tuple[int, ...]]
+
+_MOST_SHOWN = 6
+_SUFFIXES = ("", "id", "name", "no", "nr", "num", "number", "code", "label", "tag", "key")
 
 
 @dataclass(frozen=True)
@@ -20,18 +27,8 @@ class Usual:
     @classmethod
     def of(cls, role: str, *tiers: str, prefixes: tuple[str, ...] = ()) -> "Usual":
         """Each word also stands for forms such as "Asset ID"."""
-        return cls(
-            role,
-            tuple(
-                frozenset(
-                    prefix + word + suffix
-                    for prefix in ("", *prefixes)
-                    for word in tier.split()
-                    for suffix in _SUFFIXES
-                )
-                for tier in tiers
-            ),
-        )
+        forms = (product(("", *prefixes), tier.split(), ("", "s"), _SUFFIXES) for tier in tiers)
+        return cls(role, tuple(frozenset(map("".join, parts)) for parts in forms))
 
     def rank(self, header: str) -> int | None:
         name = _bare(header)
@@ -50,9 +47,10 @@ class Usual:
     ) -> int | None:
         best = self.best(table, taken)
         if len(best) > 1:
-            rivals = listing([table.headers[number] for number in best])
-            advice = f"Choose with {flag}" if flag else f"Name the right one {self.role!r}"
-            raise InputError(f"{table.source}: the {self.role} could be any of {rivals}. {advice}.")
+            said = f"the {self.role} could be any of {listing([table.headers[n] for n in best])}."
+            if flag:
+                raise doubt(table, said, flag, list(zip(best)))
+            raise InputError(f"{table.source}: {said} Name the right one {self.role!r}.")
         return best[0] if best else None
 
     def require(
@@ -70,9 +68,31 @@ def _bare(header: str) -> str:
 
 def missing_column(table: Table, role: str, flag: str | None) -> InputError:
     advice = f"Name it with {flag}" if flag else f"Name one {role!r}"
-    return InputError(
-        f"{table.source} has no {role} column among {listing(table.headers)}. {advice}."
-    )
+    said = f"has no {role} column among {listing(table.headers)}"
+    return InputError(f"{table.source} {said}. {advice}.")
+
+
+class Doubt(InputError):
+    answers: list[list[str]]  # each is the flags of one reading; the command line completes them
+
+
+def doubt(
+    table: Table,
+    question: str,
+    flag: str | None,
+    candidates: Sequence[Sequence[int]],
+    others: Iterable[list[str]] = (),
+) -> Doubt:
+    """A candidate is one column or several. `flag` would name it; `others` are further answers."""
+    lines, answers = [f"{table.source}: {question}"], []
+    for numbers in candidates[:_MOST_SHOWN]:
+        name, column = table.name_of(numbers), table.spread.joined(numbers, "").column(-1)
+        lines.append(f"{name!r} holds {listing(list(filter(None, column.texts)), 3) or 'nothing'}")
+        answers += [[flag, name]] if flag else []
+    answers += others
+    error = Doubt("\n  ".join(lines) + "\nGive " + ", or ".join(map(shlex.join, answers)) + ".")
+    error.answers = answers
+    return error
 
 
 def role_among(header: str, *kinds: Usual) -> str | None:
@@ -88,6 +108,19 @@ NODE = Usual.of(
     "id site location tag label",
     prefixes=("failed", "affected", "tripped", "outaged", "outage"),
 )
+CASCADE = Usual.of("cascade", "cascade kaskade cascada")
+# These number cascades in a log of steps, but in an export often number the rows.
+EPISODE = Usual.of(
+    "cascade",
+    "cascade kaskade cascada",
+    "event incident episode scenario run simulation trial storm disturbance sequence outage case",
+)
+STEP = Usual.of("step", "step timestep failurestep", "generation round tick hop stage wave schritt")
+PLACE = Usual.of("site", "site", "device host hostname equipment element station location")
+STATE = Usual.of(
+    "state", "state nodestate", "failed down infected", prefixes=("is", "has", "failure")
+)
+OBSERVED = Usual.of("observed-from", "observedfrom"), Usual.of("observed-until", "observeduntil")
 SECTOR = Usual.of("sector", "sector sektor secteur", "infrastructure system network utility")
 SOURCE = Usual.of(
     "source", "source sourcenode", "from fromnode src parent cause sender upstream supplier origin"

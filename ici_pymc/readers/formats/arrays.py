@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.of_logs import EPISODE, STEP
-from ici_pymc.readers.columns.of_times import time_role
-from ici_pymc.readers.columns.roles import NODE, role_among
+from ici_pymc.readers.columns.kinds import time_role
+from ici_pymc.readers.columns.roles import EPISODE, NODE, STEP, role_among
 from ici_pymc.readers.formats.graphs import names_of
 from ici_pymc.readers.text import listing
 

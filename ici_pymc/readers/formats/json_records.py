@@ -119,7 +119,10 @@ def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, str]:
     for key, value in record.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")
-        else:
+        elif isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            items = [_flat(item, f"{prefix}{key}.") for item in value]
+            flat |= {path: str([item.get(path, "") for item in items]) for path in items[0]}
+        elif value != []:
             flat[prefix + key] = "" if value is None else str(value)
     return flat
 

@@ -68,6 +68,8 @@ def cell_text(value: Any) -> str:
         return f"{value.total_seconds():.6f} s"
     if isinstance(value, pd.Period):
         return str(value.start_time)
+    if isinstance(value, np.ndarray):
+        return str(value.tolist())
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(_plain(value) if isinstance(value, tuple) else value)

@@ -11,7 +11,7 @@ from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.logs.grid import NEVER
 from ici_pymc.logs.grouping import left_out_rows
 from ici_pymc.readers.columns.names import match_nodes
-from ici_pymc.readers.columns.of_logs import OBSERVED_UNTIL
+from ici_pymc.readers.columns.roles import OBSERVED
 from ici_pymc.readers.formats.arrays import SOURCE, Array
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.options import LogOptions
@@ -174,7 +174,7 @@ def _from_states(
         length=np.where(ends, back - begin, np.inf),
         example=_place(*cascade[first], *back[first], *column[first]),
     )
-    if not any(OBSERVED_UNTIL.rank(name) is not None for name in array.per_cascade):
+    if not any(OBSERVED[1].rank(name) is not None for name in array.per_cascade):
         _warn_if_cut_short(len(np.unique(cascade[begin == n_steps - 1])), len(values))
     moments = np.arange(1, n_steps + 1) if array.moments is None else array.moments
     counts = moments.dtype.kind in "iuf" and bool((np.diff(moments) == 1).all())

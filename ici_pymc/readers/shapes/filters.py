@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError, suggestion
+from ici_pymc.readers.columns.kinds import content_kind, is_duration, time_role
 from ici_pymc.readers.columns.numbers import is_open, mark_of_counts, parse_numbers
-from ici_pymc.readers.columns.of_times import content_kind, is_duration, time_role
 from ici_pymc.readers.columns.of_zones import zone_column
 from ici_pymc.readers.conditions import RANGES, Condition
 from ici_pymc.readers.options import CONDITION_OPTIONS, SECONDS, LogOptions, flag, spelled_seconds

@@ -1,21 +1,29 @@
 """Cells that list several assets."""
 
+import ast
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from ici_pymc.readers.table import Column, Table
-from ici_pymc.readers.text import TEXT
+from ici_pymc.readers.text import TEXT, matches
 
+_LIST = r"\[(|['\"].*['\"]|[\d, ]+)\]"
 _USUAL_MARKS = ";|,+\n"
 
 
-def split_names(table: Table, number: int, marks: str) -> Table:
-    """A row for each name in a column's cells. The rows keep their numbers."""
+def split_names(table: Table, number: int, marks: str | None) -> Table:
+    """A row for each name in a column's cells. The rows keep their numbers.
+
+    A list as JSON or Python writes it needs no `marks`.
+    """
     column = table.column(number)
-    lists = [_names_in(text, marks.replace("\\n", "\n")) or [""] for text in column.texts]
+    if not marks and not matches(column.values, _LIST).any():
+        return table
+    lists = [_names_in(text, (marks or "").replace("\\n", "\n")) or [""] for text in column.texts]
     sizes = np.array([len(names) for names in lists])
     per_row = sizes[column.codes]
     position = np.repeat(np.arange(len(table)), per_row)
@@ -26,7 +34,7 @@ def split_names(table: Table, number: int, marks: str) -> Table:
         pa.chunked_array([own]) if n == number else cells.take(position)
         for n, cells in enumerate(table.cells)
     ]
-    choices = {"cells with several names": f"{(per_row > 1).sum():,}, split at {marks!r}"}
+    choices = {"cells with several names": f"{(per_row > 1).sum():,}"}
     return replace(
         table, cells=tuple(cells), rows=table.rows[position], choices=table.choices | choices
     )
@@ -47,9 +55,11 @@ def note_of_lists(column: Column) -> list[str]:
 
 
 def _names_in(text: str, marks: str) -> list[str]:
-    if listed := re.fullmatch(r"\[(['\"].*['\"])\]", text):  # a list in JSON
-        text, quotes = listed[1], "'\""
-    else:
-        quotes = ""
-    names = (name.strip().strip(quotes) for name in re.split(f"[{re.escape(marks)}]", text))
-    return list(dict.fromkeys(filter(None, names)))
+    cells = [text]
+    if re.fullmatch(_LIST, text):
+        with suppress(ValueError, SyntaxError, RecursionError):
+            cells = list(map(str, ast.literal_eval(text)))
+    names = (
+        name for cell in cells for name in re.split("|".join(map(re.escape, marks)) or "$^", cell)
+    )
+    return list(dict.fromkeys(filter(None, map(str.strip, names))))

@@ -1,9 +1,10 @@
 """From a series of states to outages: a node fails when it goes down, and is restored when not."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.logs.grouping import (
@@ -15,58 +16,19 @@ from ici_pymc.logs.grouping import (
     one_label,
 )
 from ici_pymc.readers.bad_rows import BAD_ROW
-from ici_pymc.readers.columns.of_times import content_kind
+from ici_pymc.readers.columns.sample import Series
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.shapes.spells import review_spells
 from ici_pymc.readers.shapes.states import CLEAR, DOWN, NO_READING
-from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import words
 from ici_pymc.system.spec import ModelSpec
 
 MOST_LISTED = 100_000  # rows in which nothing happens; beyond this they are only counted
-_COUNT_WORDS = {
-    "out", "outages", "affected", "customers", "cust", "meters", "count", "sum", "offline", "down",
-    "without", "percent", "pct", "status", "value",
-}  # fmt: skip
-_JITTER = 0.2  # of the period
 _CROWD = 10  # rows in a snapshot, from which an empty one means that nothing was collected
-
-
-@dataclass(frozen=True, eq=False)
-class _Series:
-    """Records in order of series, which is one node in one cascade or site, and then of time."""
-
-    order: np.ndarray
-    time: np.ndarray
-    opens: np.ndarray
-
-    @classmethod
-    def of(cls, records: Events) -> "_Series":
-        _, group = records.cascades or records.sites or one_label(records)
-        key = group.astype(np.int64) * len(records.nodes) + records.node
-        key = key.astype(np.min_scalar_type(key.max()))  # NumPy sorts 16 bits in linear time
-        order = np.argsort(records.time, kind="stable")
-        order = order[np.argsort(key[order], kind="stable")]
-        key = key[order]
-        return cls(order, records.time[order], np.append(True, key[1:] != key[:-1]))
-
-    @property
-    def closes(self) -> np.ndarray:
-        return np.append(self.opens[1:], True)
-
-    def period(self) -> tuple[float, float]:
-        """The time between polls, and the share of a node's successive rows that keep to it."""
-        gaps = np.diff(self.time)[~self.opens[1:]]
-        gaps = gaps[gaps > 0][:: max(1, len(gaps) // 1_000_000)]
-        if not len(gaps):
-            return np.nan, 0.0
-        usual = np.abs(gaps / np.quantile(gaps, 0.1, method="lower") - 1) <= _JITTER
-        return float(np.median(gaps[usual])), float(usual.mean())
 
 
 def failures_among(records: Events, spec: ModelSpec, options: LogOptions) -> Events:
     """`records` has an entry, with a state, for every row. Those that begin an outage are kept."""
-    records, series = _without_contradictions(records)
+    records, series, are_changes = _in_turn(records)
     assert records.state is not None
     source, order, time, opens = records.reading.source, series.order, series.time, series.opens
     state = records.state[order]
@@ -77,6 +39,11 @@ def failures_among(records: Events, spec: ModelSpec, options: LogOptions) -> Eve
         raise InputError(f"{source} holds no failures: {_why_none(records, options)}")
     gone, gone_at, choices = _absences(records, series, state, options)
     stays = np.append(down[1:] & ~opens[1:], False) & down & ~gone
+    own = None  # the rows' own ends, which count first
+    if records.restored is not None:
+        own = pd.Series(records.restored[order]).where(down).replace(np.inf, np.nan)
+        own = own.groupby(np.cumsum(~series.tied)).transform("max").to_numpy()
+        stays &= ~(own < np.append(time[1:], np.inf))
     begins = down & ~np.append(False, stays[:-1])
     fails, last = np.flatnonzero(begins), np.flatnonzero(down & ~stays)
     after = np.minimum(last + 1, len(time) - 1)
@@ -93,13 +60,15 @@ def failures_among(records: Events, spec: ModelSpec, options: LogOptions) -> Eve
             example=f"row {records.row[order[after[np.argmax(np.isfinite(back))]]]}",
         )
     kept = replace(records.only(order[fails]), state=None)
-    if spec.reads_restorations and kept.restored is None:
-        # In steps, a restoration is the last step at which the node is down.
-        kept = replace(kept, restored=back - in_steps)
+    if spec.reads_restorations:
+        back -= in_steps  # in steps, a restoration is the last step at which the node is down
+        back = back if own is None else np.where(np.isnan(own[last]), back, own[last])
+        kept = replace(kept, restored=back)
     if spec.timing.streams:
         kept = _watched_as_polled(kept, records, order[fails])
     notes = []
-    if not (in_steps or records.cascades) and (n_early := (kept.time == time.min()).sum()):
+    n_early = (kept.time == time.min()).sum()
+    if n_early and not (in_steps or records.cascades or are_changes):
         notes.append(f"{n_early:,} node(s) are down in the first snapshot, and taken to fail then.")
     quiet = {
         "working": ~down & ~unread,
@@ -122,63 +91,46 @@ def failures_among(records: Events, spec: ModelSpec, options: LogOptions) -> Eve
     return replace(kept, reading=reading)
 
 
-def may_hold_counts(header: str) -> bool:
-    return bool(_COUNT_WORDS & set(words(header)))
+def _in_turn(records: Events) -> tuple[Events, Series, bool]:
+    """The records in order, and whether they mark changes of state and are no snapshots.
 
-
-def warn_if_snapshots(events: Events, table: Table, unused: list[int]) -> None:
-    """Failures do not come by the clock, so rows that do are more likely readings."""
-    named = [number for number in unused if may_hold_counts(table.headers[number])]
-    counts = [n for n in (*named, *unused[:50]) if content_kind(table, n) == "number"]
-    counts = [n for n in counts if n in named or "0" in table.sample(n)]
-    if not counts or events.kind == "step" or len(events.node) < 2 * len(events.nodes):
-        return
-    period, share = _Series.of(events).period()
-    n_regular = share * (len(events.node) - len(events.nodes))
-    if share >= 0.5 and n_regular >= 4:
-        header = table.headers[counts[0]]
-        warnings.warn(
-            f"{table.source} looks like a series of counts: a node has a row every "
-            f"{duration_text(period, events.kind)}. Each row is read as a failure, even where "
-            f"{header!r} is 0. To find the outages in it, give --state-column {header!r}, and "
-            "maybe --down-at N. If each row is a failure, --format failures says so.",
-            ICIWarning,
-            stacklevel=2,
-        )
-
-
-def _without_contradictions(records: Events) -> tuple[Events, _Series]:
-    """A node that is both up and down at one time has neither row used: both are bad."""
+    Down and up at one time is then an outage of length zero, or one that begins as another ends.
+    In snapshots it is a contradiction, and both rows are bad.
+    """
     assert records.state is not None
-    series = _Series.of(records)
-    is_read = records.state[series.order] != NO_READING
-    again = np.append(False, series.time[1:] == series.time[:-1]) & ~series.opens
-    if not again.any():
-        return records, series
-    order, moment = series.order[is_read], np.cumsum(~again)[is_read]
-    down = records.state[order] == DOWN
-    differs = np.flatnonzero((moment[1:] == moment[:-1]) & (down[1:] != down[:-1]))
-    if not len(differs):
-        return records, series
-    torn = np.isin(moment, moment[differs])
-    pair = differs[np.searchsorted(moment[differs], moment[torn])]
-    other = order[np.where(down[pair] == down[torn], pair + 1, pair)]
-    causes = np.full(len(records.node), None, object)
-    causes[order[torn]] = [
+    _, group = records.cascades or records.sites or one_label(records)
+    series = Series.of(group.astype(np.int64) * len(records.nodes) + records.node, records.time)
+    state, tied = records.state[series.order], series.tied
+    down, is_read = state == DOWN, state != NO_READING
+    changes = (down != np.roll(down, 1))[~series.opens & ~tied]
+    if not tied.any():
+        return records, series, 2 * changes.sum() > len(changes)
+    moment = np.cumsum(~tied)
+    is_torn = (np.bincount(moment, down) * np.bincount(moment, is_read & ~down) > 0)[moment]
+    changes = (down != np.roll(down, 1))[~series.opens & ~tied & ~is_torn & ~np.roll(is_torn, 1)]
+    are_changes = records.kind != "step" and 2 * changes.sum() >= len(changes)
+    if are_changes or not is_torn.any():
+        clear = np.where(series.opens | (is_read & ~is_torn), np.arange(len(down)), 0)
+        was_down = (down & ~is_torn)[np.maximum.accumulate(clear)]
+        order = series.order[np.lexsort((is_torn & (down == was_down), moment))]
+        return records, replace(series, order=order), are_changes
+    torn = pd.DataFrame({"at": series.order, "moment": moment, "down": down})[is_torn & is_read]
+    other = torn.assign(down=~torn["down"]).drop_duplicates(["moment", "down"])
+    pairs = torn.merge(other, on=["moment", "down"]).sort_values("at_x")
+    causes = [
         f"{records.nodes[records.node[at]]!r} has another state at the same time in "
         f"{records.place(at, short=True)}. If two places share the name, give --site-column or "
         "another --node-column."
-        for at in other
+        for at in pairs["at_y"]
     ]
-    is_bad = np.not_equal(causes, None)  # type: ignore[call-overload]
-    records = leave_out(records, is_bad, BAD_ROW, causes[is_bad].tolist())
-    if not len(records.node):
-        raise InputError(f"{records.reading.source}: {causes[is_bad][0]}")
-    return records, _Series.of(records)
+    is_bad = np.isin(np.arange(len(down)), pairs["at_x"])
+    if is_bad.all():
+        raise InputError(f"{records.reading.source}: {causes[0]}")
+    return _in_turn(leave_out(records, is_bad, BAD_ROW, causes))
 
 
 def _absences(
-    records: Events, series: _Series, state: np.ndarray, options: LogOptions
+    records: Events, series: Series, state: np.ndarray, options: LogOptions
 ) -> tuple[np.ndarray, np.ndarray, dict[str, str]]:
     """The records after which a node is up because it has no row, and from when.
 

@@ -1,108 +1,85 @@
-"""The column that says whether a node is down, in words, as 0 and 1, or as a count."""
+"""Whether a node is down, as a cell says it: in words, as 0 and 1, or as a count."""
 
 import re
-import warnings
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-import pyarrow.compute as pc
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
-from ici_pymc.readers.columns.of_logs import STEP
-from ici_pymc.readers.columns.of_times import time_role
-from ici_pymc.readers.columns.roles import Usual
+from ici_pymc.readers.columns.roles import Doubt, doubt
 from ici_pymc.readers.conditions import RANGES, Condition, parse_threshold
-from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
+from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.shapes.filters import Misses, compared, holds_any
 from ici_pymc.readers.table import Column, Table
 from ici_pymc.readers.text import matches, words
-from ici_pymc.system.spec import ModelSpec
 
 # A row's state. SLIGHT is up, with a count above 0 that is too small to be down.
 NO_READING, CLEAR, SLIGHT, DOWN = -1, 0, 1, 2
 
-STATE = Usual.of(
-    "state",
-    "state nodestate failurestate failedstate zustand",
-    "failed isfailed hasfailed down isdown infected",
-)
-# In these 1 may as well mean working, so they are never taken for states unasked.
-_UNCLEAR = Usual.of(
-    "status",
-    "status up isup working online active inservice value failure",
-    prefixes=("device", "asset", "node", "power", "oper", "operating", "link"),
-)
-_OF_WORKING = re.compile(r"\b(up|working|online|in ?service|available|energi[sz]ed|running|ok)\b")
-_DOWN, _UP = "failed|down|out", "working|up|ok|normal|restored"
-_ALSO_DOWN = (
-    "off|off-? ?line|outage|fault(ed|y)?|fail(ure)?|tripped|de-?energi[sz]ed|unavailable|dead"
-    "|out[ _-]of[ _-]service|unreachable|disconnected|stopped|alarm|raised"
-)
-_ALSO_UP = (
-    "on|on-? ?line|energi[sz]ed|available|in[ _-]?service|reachable|connected|running|operational"
-    "|healthy|good|clear(ed)?"
-)
+_MEANINGS = {
+    "unsure": "not?|non|nicht|o(n|ff)(?! line)|stop|inactive|reset",  # they turn others round
+    "over": "restored|resolved|clear(ed)?|recover(y|ed)|end(ed)?",  # also said of a whole ticket
+    "down": "down|out|off ?line|outage|fault(ed|y)?|fail(ed|ure)?|trip(ped)?|de ?energi[sz]ed|dead"
+    "|unavailable|unreachable|disconnected|stopped|alarm|alerting|raised|critical|warning|problem"
+    "|error|firing|triggered|degraded|start|begin",
+    "up": "up|ok|normal|working|on ?line|(?<!de )energi[sz]ed|available|in ?service|reachable"
+    "|connected|running|operational|healthy|good",
+}
 
 
-def state_column(table: Table, options: LogOptions, spec: ModelSpec) -> int | None:
-    """The column that says whether a node is down. Where all rows say so, each is a failure."""
-    if options.state_column is not None:
-        if options.format == "failures":
-            raise InputError("--format failures reads no states, so --state-column does not apply.")
-        return table.require(options.state_column, "--state-column")
-    for given, flag in ((options.down_at, "--down-at"), (options.absent, "--absent")):
-        if given:
-            raise InputError(
-                f"{flag} needs --state-column, to name the column of states or counts."
-            )
-    if options.format == "failures":
-        return None
-    claimed = [getattr(options, name) for name in COLUMN_OPTIONS]
-    taken = {table.named(name) for name in (*claimed, spec.leak.hazard) if name}
-    for number in sorted(
-        (n for n, header in enumerate(table.headers) if STATE.rank(header) is not None),
-        key=lambda n: STATE.rank(table.headers[n]) or 0,
-    ):
-        if number not in taken and _holds_states(table, number, options):
-            return number
-    for number, header in enumerate(table.headers):
-        is_named = STATE.rank(header) == 0 or _UNCLEAR.rank(header) is not None
-        if is_named and number not in taken:
-            down = _down(column := table.column(number), widely=True)
-            is_clear = np.isnan(down)[column.codes].mean() < 0.1
-            if {0, 1} <= set(down) and (STATE.rank(header) == 0 or is_clear):
-                warnings.warn(
-                    f"{table.source}: every row is read as a failure, whatever column {header!r} "
-                    f"says. If it holds states, give --state-column {header!r}. If not, --format "
-                    "failures says so.",
-                    ICIWarning,
-                    stacklevel=2,
-                )
-    return None
+@lru_cache(10_000)
+def meaning(text: str) -> str:
+    """A key of `_MEANINGS`. "Alarm cleared" is over, and "Fault, backup running" is unsure."""
+    text = " ".join(words(text))
+    found = [name for name, pattern in _MEANINGS.items() if re.search(rf"\b({pattern})\b", text)]
+    return found[0] if found and found != ["down", "up"] else "unsure"
 
 
-def may_hold_states(header: str) -> bool:
-    return STATE.rank(header) is not None or _UNCLEAR.rank(header) is not None
+def down_in(column: Column, switches: bool = False) -> np.ndarray:
+    """Per distinct value: 1 for down, 0 for working, NaN where that is not plain.
+
+    A bare "off" is down only for `switches`, as an alarm that is off is not.
+    """
+    known = {"down": 1, "up": 0, "over": 0} | ({"off": 1, "on": 0} if switches else {})
+    meant = [known.get(text.casefold(), known.get(meaning(text), np.nan)) for text in column.texts]
+    return np.where(np.isnan(answers := yes_or_no(column)), meant, answers)
 
 
-def read_states(column: Column, options: LogOptions, misses: Misses) -> tuple[np.ndarray, str]:
+def which_is_down(table: Table, numbers: Sequence[int], more: list[list[str]]) -> Doubt:
+    answers = []
+    for column in map(table.column, numbers[:2]):
+        rows = np.bincount(column.codes) * ~is_missing(column)
+        common = [column.texts[v] for v in np.argsort(-rows, kind="stable")[:3] if rows[v]]
+        named = ["--format", "states"] if table.listed_nodes else ["--state-column", column.header]
+        for text in common:
+            sign = "!=" if len(common) > 2 else "" if text[0].isalpha() else "="
+            answers.append([*named, "--down-at", sign + text])
+    question = "some rows seem to say that a node is up. Which state means down?"
+    return doubt(table, question, None, list(zip(numbers)), answers + more)
+
+
+def read_states(
+    table: Table, number: int, options: LogOptions, misses: Misses
+) -> tuple[np.ndarray, str]:
     """Each row's state, and in words what counted as down."""
-    if options.state_column is None:
-        down = _down(column)
-        column.reject(
-            np.isnan(down),
-            "is not 1 (failed) or 0 (working). If every row is a failure, give --format failures.",
-        )
-        return (DOWN * down.astype(np.int8))[column.codes], ""
-    missing, thresholds = is_missing(column), list(map(parse_threshold, options.down_at))
+    column, is_named = table.column(number), options.state_column is not None
+    missing, thresholds = is_missing(column) & is_named, list(map(parse_threshold, options.down_at))
     is_number = matches(column.values, NUMERIC + " ?%?")
-    is_count = is_number[column.codes].sum() >= (~missing)[column.codes].sum() / 2
+    is_count = is_named and is_number[column.codes].sum() >= (~missing)[column.codes].sum() / 2
     is_plain = is_count or not np.isnan(yes_or_no(column)[~missing]).any()
-    if is_plain and not thresholds and _OF_WORKING.search(" ".join(words(column.header))):
+    if is_plain and not thresholds and meaning(column.header) == "up":
         raise InputError(
             f"{column.source}: in column {column.header!r}, 1 or yes seems to mean working. Say "
             "what is down, such as --down-at =0 or --down-at no."
         )
+    if table.listed_nodes and not thresholds:
+        # Most nodes work most of the time, so under their names 1 is down only if it is the rarer.
+        is_usual = (yes_or_no(column) == 1)[column.codes].mean() > 0.5
+        is_of_working = is_plain and "up" in map(meaning, table.listed_nodes)
+        if is_usual or is_of_working or matches(column.values, "on|off").any():
+            raise which_is_down(table, [number], [])
     if is_count and not thresholds:
         column.reject(matches(column.values, r"-[\d.,]*[1-9].*"), "is not a count: it is below 0.")
         thresholds = [Condition("", ">", "0")]
@@ -110,12 +87,13 @@ def read_states(column: Column, options: LogOptions, misses: Misses) -> tuple[np
         is_down = np.any([_meets(column, t, options, misses) for t in thresholds], axis=0)
         how = " or ".join(f"{t.sign} {t.value}".removeprefix("= ") for t in thresholds)
     else:
-        down = _down(column, widely=True)
-        column.reject(
-            np.isnan(down) & ~missing, "is no known state. Name all that are down with --down-at."
-        )
-        is_down = down == 1
-        how = " or ".join(text for text, yes in zip(column.texts, is_down, strict=True) if yes)
+        missing |= matches(column.values, "ack|acknowledged?")  # which changes nothing
+        down = down_in(column, switches=meaning(column.header) != "down")
+        if (unknown := np.isnan(down) & ~missing)[column.codes].sum() > max(1, len(table) / 20):
+            raise which_is_down(table, [number], [])
+        cause = "is not 1 (failed) or 0 (working)." if is_number.any() else "is no known state."
+        column.reject(unknown, f"{cause} Name those that are down: --state-column, --down-at.")
+        how = " or ".join(np.array(column.texts, object)[is_down := down == 1][:8])
     is_slight = np.zeros(len(missing), bool)
     if is_count and all(threshold.sign[0] == ">" for threshold in thresholds):
         is_slight = ~matches(column.values, r"[0.,]+(e[-+]?0+)? ?%?")
@@ -129,31 +107,3 @@ def _meets(column: Column, threshold: Condition, options: LogOptions, misses: Mi
     if threshold.sign in RANGES:
         return compared(column, threshold, options, "--down-at")
     return holds_any(column, [threshold], misses, "--down-at") != (threshold.sign[0] == "!")
-
-
-def _holds_states(table: Table, number: int, options: LogOptions) -> bool:
-    column = table.column(number)
-    down = _down(column)
-    unclear = np.isnan(down)
-    others = [header for n, header in enumerate(table.headers) if n != number]
-    is_timed = options.time_column or any(STEP.rank(h) is not None or time_role(h) for h in others)
-    if not (down == 0).any():
-        return False
-    if not (down == 1).any():  # "OK" may be Oklahoma, and --where may have picked the failures
-        filters = options.conditions("where", table.headers)
-        is_filtered = any(table.named(name) == number for name, _, _ in filters)
-        is_plain = matches(column.values, r"0([.,]0*)?|false").all()
-        return bool(is_plain) and not is_filtered and STATE.rank(column.header) == 0
-    if STATE.rank(column.header) != 0:  # "failed" may be a time, and "down" a count
-        return bool(is_timed) and not (unclear & ~column.blank).any()
-    return bool(unclear[column.codes].mean() < 0.5)
-
-
-def _down(column: Column, widely: bool = False) -> np.ndarray:
-    """Per distinct value: 1 for down, 0 for working, NaN for anything else."""
-    patterns = (f"{_DOWN}|{_ALSO_DOWN}", f"{_UP}|{_ALSO_UP}") if widely else (_DOWN, _UP)
-    found = [
-        matches(pc.utf8_normalize(column.values, "NFKC"), rf"(?:{pattern})\.?")
-        for pattern in patterns
-    ]
-    return np.select(found, [1.0, 0.0], yes_or_no(column))

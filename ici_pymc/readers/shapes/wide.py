@@ -1,90 +1,159 @@
-"""A wide log: a row per cascade, a column per node, and in each cell when that node failed."""
+"""Logs with a column per node. A wide one has a row per cascade, and in each cell when that node
+failed. One of states has a row per time."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.columns.kinds import content_kind, time_role
 from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
-from ici_pymc.readers.columns.of_times import content_kind, time_role
+from ici_pymc.readers.columns.of_logs import find_time, given_roles, unused, used
+from ici_pymc.readers.columns.of_nodes import node_rank
+from ici_pymc.readers.columns.of_states import holds_only_states, is_status
+from ici_pymc.readers.columns.roles import CASCADE, EPISODE, NODE, STEP
+from ici_pymc.readers.columns.sample import Sample
 from ici_pymc.readers.formats.layout import TOTAL
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.table import Table, as_text, distinct_headers, taken
-from ici_pymc.readers.text import TEXT, fold, matches, tidy
+from ici_pymc.readers.shapes.filters import columns_in_conditions
+from ici_pymc.readers.shapes.states import down_in
+from ici_pymc.readers.table import NONE, Table, as_text, distinct_headers, is_unread
+from ici_pymc.readers.text import TEXT, fold, listing, matches, squeeze, tidy
 from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec
 
 _NEVER_FAILED = rf"{NO_VALUE}|\+?inf(inity)?|never|-1(\.0*)?"
 _MOST_STEPS = 1000  # larger whole numbers are more likely times
 
 
-def remark_columns(table: Table, nodes: Nodes | None) -> list[int]:
+def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
+    """ "long", "wide" or "states"."""
+    if options.format or options.node_column or options.state_column or not any(table.headers):
+        return options.format if options.format in ("wide", "states") else "long"
+    if any(map(is_unread, table.cells)):
+        return "long"
+    label, named = _label(table, options), [n for n, header in enumerate(table.headers) if header]
+    others = [number for number in named if number != label]
+    timed = [
+        n for n in others if STEP.rank(table.headers[n]) is not None or time_role(table.headers[n])
+    ]
+    rest = [n for n in others if n not in timed and content_kind(table, n) in ("text", "number")]
+    has_time = timed or (label is None and len(others) - len(rest) in (1, 2))
+    is_long = any(is_status(table.headers[n]) or squeeze(table.headers[n]) == "node" for n in rest)
+    if has_time and len(rest) > 1 and not is_long and all(_holds_states(table, n) for n in rest):
+        return "states"
+    if options.time_column or (timed and any(node_rank(h) is not None for h in table.headers)):
+        return "long"
+    known = set() if nodes is None else set(map(fold, nodes.names))
+    if 2 * sum(fold(table.headers[number]) in known for number in others) > len(others):
+        return "wide"
+    if label is None or len(others) < 2 or timed:
+        return "long"
+    remarks = [number for number in _remarks(table, None) if number != label]
+    names_nodes = any(
+        NODE.rank(table.headers[n]) in ((0, 1, 2, 3) if n in remarks else (0,)) for n in others
+    )
+    is_wide = 4 * len(remarks) <= len(others) and len(table.column(label).values) == len(table)
+    return "wide" if is_wide and not names_nodes else "long"
+
+
+def _holds_states(table: Table, number: int) -> bool:
+    return holds_only_states(table, number) or (down_in(table.spread.column(number)) == 1).all()
+
+
+def _label(table: Table, options: LogOptions) -> int | None:
+    """The column that names the cascades."""
+    if options.cascade_column is not None:
+        return table.require(options.cascade_column, "--cascade-column")
+    if (number := CASCADE.find(table, flag="--cascade-column")) is not None:
+        return number
+    first = next(n for n, header in enumerate(table.headers) if header or table.sample(n))
+    is_label = squeeze(table.headers[first]) in ("", "id", "unnamed0")
+    return first if is_label or EPISODE.rank(table.headers[first]) is not None else None
+
+
+def _remarks(table: Table, nodes: Nodes | None) -> list[int]:
     """The columns that hold words, or the date of a cascade, and so are no nodes."""
     known = set() if nodes is None else set(map(fold, nodes.names))
-    remarks = []
-    for number, header in enumerate(table.headers):
-        if header and fold(header) not in known:
-            kind = content_kind(table, number)
-            if kind == "text":
-                if not matches(pa.array(table.sample(number), TEXT), _NEVER_FAILED).all():
-                    remarks.append(number)
-            elif kind != "number" and time_role(header):
-                remarks.append(number)
-    return remarks
-
-
-def melt(table: Table, label: int | None, carried: Collection[int], options: LogOptions) -> Table:
-    """The long form: cascade, node and step or time, and the `carried` columns."""
-    node_columns = [
+    return [
         number
         for number, header in enumerate(table.headers)
-        if number != label and number not in carried and not re.fullmatch(TOTAL, header, re.I)
+        if header
+        and fold(header) not in known
+        and (kind := content_kind(table, number)) != "number"
+        if (kind != "text" and time_role(header))
+        or (kind == "text" and not matches(table.spread.column(number).values, _NEVER_FAILED).all())
     ]
+
+
+def melted(
+    table: Table, layout: str, options: LogOptions, spec: ModelSpec, nodes: Nodes | None
+) -> tuple[Table, LogOptions, tuple[str, ...]]:
+    """The long form, the options that read it, and notes. Other columns describe a whole row."""
+    roles, notes = given_roles(table, options, spec), []
+    carried = columns_in_conditions(table, options)
+    if layout == "states":
+        roles["label"] = (*CASCADE.best(table), *(n for n, h in enumerate(table.headers) if not h))
+        states = tuple(n for n in unused(table, roles) if _holds_states(table, n))
+        time, _ = find_time(Sample(table, {}, options), options, spec, roles | {"nodes": states})
+        long = _melt(table, layout, {*used(roles), *carried, *time}, [])
+        own = {"time_column": table.name_of(time), "state_column": "state", "format": None}
+    else:
+        if (label := _label(table, options)) is None:
+            label, counts = len(table.headers), pa.chunked_array([np.arange(len(table)) + 1])
+            table = replace(table, headers=(*table.headers, ""), cells=(*table.cells, counts))
+        carried |= {label, *used(roles)}
+        if remarks := [number for number in _remarks(table, nodes) if number not in carried]:
+            names = listing([table.headers[number] for number in remarks])
+            notes.append(f"Column {names} holds no failure times, so it is not taken for a node.")
+        long = _melt(table, layout, {*carried, *remarks}, [label])
+        if options.time_unit is None and _holds_steps(long, len(table), options):
+            long = replace(long, headers=("node", "step", *long.headers[2:]))
+        own = {"time_column": long.headers[1], "cascade_column": "cascade", "restored_column": NONE}
+    return long, replace(options, node_column="node", **own), tuple(notes)  # type: ignore[arg-type]
+
+
+def _melt(table: Table, layout: str, carried: set[int], label: list[int]) -> Table:
+    """A row for each cell that tells something: the node, that cell, and the `carried` cells."""
     names, positions, cells = [], [], []
-    for number in node_columns:
+    for number, name in enumerate(table.headers):
+        if number in carried or re.fullmatch(TOTAL, name, re.IGNORECASE):
+            continue
         texts = tidy(as_text(table.cells[number]).combine_chunks())
-        failed = np.flatnonzero(~matches(texts, _NEVER_FAILED))
-        if table.headers[number]:
-            names.append(table.headers[number])
-            positions.append(failed)
-            cells.append(texts.take(failed))
-        elif len(failed):
-            raise InputError(f"{table.source}: column {number + 1} has no node's name above it.")
-    for name in names:
+        told = np.flatnonzero(~matches(texts, _NEVER_FAILED if layout == "wide" else NO_VALUE))
         if name.endswith(" (2)") and name[:-4] in names:
             raise InputError(f"{table.source}: node {name[:-4]!r} has two columns.")
+        if name:
+            names.append(name)
+            positions.append(told)
+            cells.append(texts.take(told))
+        elif len(told):
+            raise InputError(f"{table.source}: column {number + 1} has no node's name above it.")
     if not sum(map(len, positions)):
         raise InputError(f"{table.source} holds no failures.")
-    position = np.concatenate(positions)
-    order = np.argsort(position, kind="stable")
-    node = np.repeat(np.arange(len(names)), [len(failed) for failed in positions])[order]
-    position = position[order]
-    labels = (
-        pa.array(position + 1).cast(TEXT) if label is None else taken(table.cells[label], position)
-    )
-    columns = [labels, pa.array(names, TEXT).take(node), pa.concat_arrays(cells).take(order)]
-    columns += [taken(table.cells[number], position) for number in carried]
+    order = np.argsort(position := np.concatenate(positions), kind="stable")
+    node = np.repeat(np.arange(len(names)), list(map(len, positions)))[order]
+    kept = [*label, *sorted(carried.difference(label))]
+    headers = ["cascade" if n in label else table.headers[n] for n in kept]
+    others = replace(table, cells=tuple(table.cells[n] for n in kept)).only(position[order])
+    own = pa.array(names, TEXT).take(node), pa.concat_arrays(cells).take(order)
     quiet = np.setdiff1d(np.arange(len(table)), position)
-    long = replace(
-        table,
-        headers=distinct_headers(["cascade", "node", "time", *(table.headers[n] for n in carried)]),
-        cells=tuple(pa.chunked_array([cells]) for cells in columns),
-        rows=table.rows[position],
-        choices={**table.choices, "format": f"wide, {len(names):,} node columns"},
+    return replace(
+        others,
+        headers=distinct_headers(["node", "time" if layout == "wide" else "state", *headers]),
+        cells=(*(pa.chunked_array([texts]) for texts in own), *others.cells),
+        choices={**table.choices, "format": f"{layout}, {len(names):,} node columns"},
         left_out=table.without(quiet, "no failure", [""] * len(quiet)).left_out,
         listed_nodes=tuple(names),
     )
-    if options.time_unit is None and _holds_steps(long, len(table) * len(names), options):
-        return replace(long, headers=("cascade", "node", "step", *long.headers[3:]))
-    return long
 
 
-def _holds_steps(long: Table, n_cells: int, options: LogOptions) -> bool:
-    column = long.column(2)
+def _holds_steps(long: Table, n_rows: int, options: LogOptions) -> bool:
+    column = long.column(1)
     numbers = parse_numbers(column, options.decimal)
-    if len(long) == n_cells:
+    if len(long) == n_rows * len(long.listed_nodes):
         column.refuse(
             numbers == 0,
             "could mean that the node failed first, or never. Leave the cell blank for never, "

@@ -11,8 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.columns.numbers import is_open
 from ici_pymc.readers.options import LogOptions, utc_offset
 from ici_pymc.readers.table import Column
+from ici_pymc.readers.text import TEXT
 from ici_pymc.readers.times.dates import AMBIGUOUS, day_number, settle_order
 from ici_pymc.readers.times.zones import NOT_A_ZONE, UNSTATED, Zones, zones_after_clock
 
@@ -28,7 +30,8 @@ _RESPELLINGS = (
     (r"^(\d\d[A-Za-z]{3}\d{2,4}):", r"\1 "),
     (r"^(\d\d/[A-Za-z]{3}/\d{4}):", r"\1 "),
     (r"^(\d{4}-\d\d-\d\d)(Z|[-+]\d\d:\d\d)$", r"\1 0:00\2"),
-    (r"(\d[ T])(\d{1,2})\.(\d\d)\.(\d\d)", r"\1\2:\3:\4"),
+    (r"(\d)[- T_](\d{1,2})\.(\d\d)\.(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d\d?:[\d:.]+(?: ?[AaPp][Mm])?),? (.*\d[-/., ]+\w.*\d)$", r"\2 \1"),
     (r"(^|\d )(\d{1,2})h(\d\d)$", r"\1\2:\3"),
     (r"(\d )(\d{1,2})\.(\d\d)( ?[AaPp][Mm])?$", r"\1\2:\3\4"),
     (r"(^| )(\d{1,2}) ?([AaPp]\.?[Mm]\.?)$", r"\1\2:00 \3"),
@@ -99,6 +102,20 @@ def split_stamps(column: Column) -> Stamps:
     return Stamps(column, days, day, seconds, list(endings), ending, has_clock)
 
 
+def in_format(column: Column, spelling: str | None) -> tuple[Column, np.ndarray]:
+    """With the values that fit `--time-format` in ISO 8601; and which those are."""
+    if spelling is None:
+        return column, np.zeros(len(column.values), bool)
+    try:
+        read = pd.to_datetime(column.texts, format=spelling, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"--time-format: {error}.") from None
+    zone = "Z" if re.search("%[zZ]", spelling) else ""
+    texts = pa.array(np.datetime_as_string(read.tz_localize(None).to_numpy()) + zone, TEXT)
+    fits = read.notna() & ~is_open(column)
+    return replace(column, values=pc.if_else(fits, texts, column.values)), fits
+
+
 def date_order_of(all_stamps: Sequence[Stamps]) -> str | None:
     def refuse(date: str, cause: str) -> None:
         for stamps in all_stamps:
@@ -119,6 +136,8 @@ def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) 
     elif not (stated & is_time).any():
         return wall
     else:
+        if 4 * (is_time & stated).sum() < is_time.sum():
+            column.reject_rows(is_time & stated, "has a zone, unlike the others. Give --timezone.")
         cause = "has no UTC offset, though other times have. Give --timezone."
         refuse_row(column, is_time & ~stated, cause)
     seconds = wall - np.nan_to_num(zones.offset)

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,6 +38,7 @@ _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|de|at|
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
+@lru_cache(100_000)
 def day_number(text: str, order: str) -> float:
     """Days since 1970, or NaN. `order` applies only where the text leaves it open."""
     if re.fullmatch(r"\d{5}", text):
@@ -67,6 +69,16 @@ def is_date(text: str) -> bool:
     return any(np.isfinite(day_number(text, order)) for order in ORDER_NAMES)
 
 
+def likeliest_order(texts: list[str]) -> str:
+    """The order in which the most of these dates can be read, and they lie closest together."""
+
+    def misfit(order: str) -> tuple[int, float]:
+        days = np.array([day_number(text, order) for text in texts])
+        return np.isnan(days).sum(), np.ptp(np.nan_to_num(days)) if np.isfinite(days).any() else 0
+
+    return min(ORDER_NAMES, key=misfit)
+
+
 def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | None:
     """The one order in which all these dates can be read, or None where it makes no difference.
 
@@ -82,8 +94,10 @@ def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | 
     fitting = [order for order, read in days.items() if np.isfinite(read).all()]
     if not fitting:
         order = max(days, key=lambda order: np.isfinite(days[order]).sum())
-        odd = texts[np.argmax(np.isnan(days[order]))]
-        refuse(odd, f"is not {ORDER_NAMES[order]}, as other dates in the column are.")
+        odd, other = np.isnan(days[order]), days["mdy" if order == "dmy" else "dmy"]
+        if 4 * odd.sum() <= np.isnan(other).sum():  # those few are bad rows
+            return order
+        refuse(texts[np.argmax(odd)], f"is not {ORDER_NAMES[order]}, as the other dates are.")
     # Nearly any 31/01/24 could be in 2031. That is in doubt only where it shortens the log.
     if len(fitting) > 1 and "ymd" in fitting and np.ptp(days["ymd"]) >= np.ptp(days[fitting[0]]):
         fitting.remove("ymd")

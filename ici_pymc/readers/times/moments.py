@@ -17,6 +17,7 @@ from ici_pymc.readers.times.clock import (
     DAY,
     Stamps,
     date_order_of,
+    in_format,
     refuse_row,
     split_stamps,
     to_utc,
@@ -29,6 +30,7 @@ MAX_STEP = 2**53
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _SERIAL_DAYS = (29221, 54789)  # 1980 to 2050
+_COMPACT_DATE = r"(19[89]|20[0-5])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?"
 
 # One column, or a date and a time of day.
 Moment = tuple[Column, ...]
@@ -82,31 +84,36 @@ def read_times(
 
     `zones` are the moments' columns of time zones. The first serves those that have none.
     """
-    first = moments[0][0]
     for column in moments[0]:
-        column.reject(
-            column.blank, f"is not a time. To leave such rows out: --where '{column.header}!='."
-        )
+        advice = f"To leave such rows out: --where '{column.header}!='."
+        column.reject(column.blank, f"is not a time. {advice}")
+    if options.time_format is not None:
+        moments = [_in_format(m, options.time_format, m is moments[0]) for m in moments]
     if len(moments[0]) == 1:
-        if matches(first.values[:100], r"[-\d.e+]+ s").all():  # durations, from a typed source
+        first = moments[0][0]
+        some = first.values.take(first.codes[:: max(1, len(first.codes) // 200)])
+        if matches(some, r"[-\d.e+]+ s").mean() > 0.5:  # durations, from a typed source
             moments = [(_without_unit(moment[0]),) for moment in moments]
             return _read_numbers(moments, replace(options, time_unit="s"), ())
-        head = parse_numbers(replace(first, values=first.values[:100]), options.decimal or ".")
-        other = parse_numbers(replace(first, values=first.values[:100]), ",")
-        is_numeric = np.mean(np.isfinite(head) | np.isfinite(other)) >= 0.5
-        if options.time_unit == "step" or (is_numeric and not _is_compact_date(first, options)):
+        numbers = [parse_numbers(replace(first, values=some), mark) for mark in ".,"]
+        is_numeric = np.isfinite(numbers).any(axis=0).mean() >= 0.5
+        is_compact = options.time_unit is None and matches(some, _COMPACT_DATE).mean() > 0.7
+        if options.time_unit == "step" or (is_numeric and not is_compact):
             return _read_numbers(moments, options, zones)
     return _read_clock(moments, options, zones)
 
 
+def _in_format(moment: Moment, spelling: str, is_start: bool) -> Moment:
+    """A column that has no such time at all, as an end may, is read in the usual way."""
+    column, fits = in_format(moment[0], spelling)
+    if is_start or fits.any():
+        odd = ~fits if is_start else ~fits & ~is_open(column)
+        (column.reject if fits.any() else column.refuse)(odd, "does not fit --time-format.")
+    return column, *moment[1:]
+
+
 def _without_unit(column: Column) -> Column:
     return replace(column, values=pc.utf8_rtrim(column.values, " s"))
-
-
-def _is_compact_date(column: Column, options: LogOptions) -> bool:
-    """Whether these numbers are dates such as 20240131 or 20240131095500."""
-    pattern = r"(19[89]|20[0-5])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?"
-    return options.time_unit is None and matches(column.values[:1000], pattern).mean() > 0.9
 
 
 def _read_numbers(
@@ -124,7 +131,7 @@ def _read_numbers(
         kind, label = "step", "steps"
         for column, values in zip(columns, numbers, strict=True):
             bad = (values % 1 > 0) | (values < 0) | (values >= MAX_STEP)
-            (column.refuse if bad.mean() > 0.5 else column.reject)(
+            column.object_to(
                 bad, "is not a step: a whole number of 0 or more. For times, give --time-unit."
             )
     elif unit == "excel":
@@ -137,6 +144,8 @@ def _read_numbers(
         kind, scale, label = "seconds", SECONDS[unit], f"numbers, in {unit}"
         if scale <= 1 and numbers[0].min() >= _EPOCH_SECONDS[0]:
             kind, scale, label = "clock", 1.0, f"{unit} since 1970"
+            for values in numbers[1:]:
+                values[values == 0] = np.nan  # as some databases mark an open outage
             columns[0].refuse(
                 matches(columns[0].values, r"\d[.,]\d{1,5}e\+?\d+").all() & (numbers[0] > 0),
                 "has lost its last digits in a spreadsheet. Export the log again.",
@@ -193,7 +202,7 @@ def _read_clock(
     moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None]
 ) -> Times:
     dated = [split_stamps(moment[0]) for moment in moments]
-    if len(moments[0]) == 1 and not any(map(is_date, dated[0].dates[:100])):
+    if len(moments[0]) == 1 and _is_undated(dated[0]):
         return _read_times_of_day(dated, options, zones)
     order = options.date_order or date_order_of(dated)
     walls: list[np.ndarray] = []
@@ -202,9 +211,10 @@ def _read_clock(
         column = moment[0]
         days = stamps.days(order or "dmy")
         wall = days * DAY + stamps.seconds
-        excused = is_open(column) if walls else False
-        asked = f" in the order {options.date_order}" if options.date_order else ""
-        column.reject(~(np.isfinite(wall) | excused), f"is not a date and time{asked}.")
+        is_blank = is_open(column) & bool(walls)
+        days[is_blank] = wall[is_blank] = np.nan
+        asked = f" in the order {order}" if order else ""
+        column.reject(np.isnan(wall) & ~is_blank, f"is not a date and time{asked}.")
         wall, own = wall[column.codes], stamps.zones(options.zone())
         if len(moment) == 2:
             needed = np.isfinite(wall)
@@ -220,6 +230,11 @@ def _read_clock(
     label = "dates and times" if (walls[0] % DAY).any() else DATES_ONLY
     label += f", {ORDER_NAMES[order]}" if order else ""
     return _placed(moments, walls, stated, zones, options, Scale("clock", order=order), label)
+
+
+def _is_undated(stamps: Stamps) -> bool:
+    some = stamps.date[stamps.column.codes[:: max(1, len(stamps.column.codes) // 100)]]
+    return 4 * sum(is_date(stamps.dates[date]) for date in some) < len(some)
 
 
 def _placed(
@@ -269,14 +284,15 @@ def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, Stamps
         (r"(\d?\d)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),
     ):
         fits = matches(column.values, pattern)
-        if fits[filled & matches(column.values, r"[\d.,]+")].all() and fits.any():
+        if fits[column.codes].sum() > 0.7 * filled[column.codes].sum():
             spelled = pc.replace_substring_regex(column.values, f"^{pattern}$", spelling)
             column = replace(column, values=spelled)
     stamps = split_stamps(column)
     seconds = np.where(stamps.has_clock, stamps.seconds, np.nan)
-    if not stamps.has_clock.any():
+    if 2 * stamps.has_clock[column.codes].sum() <= filled[column.codes].sum():
         fraction = parse_numbers(column, largest=1)  # of a day, as a spreadsheet stores a time
-        seconds = _serial_seconds(column, np.where(abs(fraction - 0.5) <= 0.5, fraction, np.nan), 0)
+        fraction = np.where(abs(fraction - 0.5) <= 0.5, fraction, np.nan)
+        seconds = np.where(stamps.has_clock, seconds, _serial_seconds(column, fraction, 0))
     bad = needed & np.isnan(seconds)[column.codes]
     if not np.isfinite(seconds).any():
         refuse_row(
@@ -294,8 +310,8 @@ def _read_times_of_day(
         column = stamps.column
         is_bare = np.array([not date for date in stamps.dates])[stamps.date] & stamps.has_clock
         seconds = np.where(is_bare, stamps.seconds, np.nan)
-        excused = is_open(column) if values else False
-        column.reject(~(np.isfinite(seconds) | excused), "is not a date and time.")
+        bad = np.isnan(seconds) & ~(is_open(column) & bool(values))
+        column.object_to(bad, "is not a date and time. Say how it is spelled with --time-format.")
         own = stamps.zones(options.zone())
         if zones and zones[0] is not None:
             own = own.otherwise(column_zones(zones[0], options.zone())[0])

@@ -1,0 +1,144 @@
+"""Which column says whether a node is down. Its values take turns, whatever they are called."""
+
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import bdtrc
+
+from ici_pymc.errors import ICIWarning
+from ici_pymc.logs.grouping import duration_text
+from ici_pymc.readers.columns.kinds import content_kind
+from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
+from ici_pymc.readers.columns.roles import STATE, doubt
+from ici_pymc.readers.columns.sample import Sample, Series
+from ici_pymc.readers.shapes.states import down_in, meaning, which_is_down
+from ici_pymc.readers.table import Column, Table
+from ici_pymc.readers.text import matches, words
+from ici_pymc.readers.times.clock import DAY
+
+_STATUS = re.compile("status|state|value|event|message|severity|failure|active|up|working|online")
+_COUNT = re.compile(r"out|outages|affected|cust\w*|meters|count|sum|offline|down|percent|pct")
+
+
+def find_state(
+    sample: Sample, node: int, time: tuple[int, ...], free: Sequence[int], has_ends: bool
+) -> int | None:
+    """None where every row is a failure. Where it is not plain what is down, that is asked."""
+    table = sample.table
+    free = [n for n in free[:100] if content_kind(table, n) in ("text", "number")]
+    free.sort(key=lambda n: (STATE.rank(table.headers[n]) is None, not is_status(table.headers[n])))
+    columns = {number: table.column(number) for number in free if _has_few_values(table, number)}
+    verdicts = {n: _are_states(sample, time, column, has_ends) for n, column in columns.items()}
+    down = {n: down_in(columns[n])[columns[n].codes] for n in verdicts if verdicts[n]}
+    if not down and None not in verdicts.values():
+        return None if has_ends else _warn_if_counts(sample, time, free)
+    best = next(iter(down), -1)
+    is_named = STATE.rank(table.headers[best]) is not None
+    if not down or not (is_named or all((down[best] == own).mean() > 0.5 for own in down.values())):
+        unsure = list(down) or [number for number in verdicts if verdicts[number] is None]
+        raise which_is_down(table, unsure, [["--format", "failures"]])
+    # A host's checks each take turns, and one that recovers does not end the others' outage.
+    at, is_up = sample.rows[0], down[best] == 0
+    n_odd = _n_out_of_turn(sample.series(time), is_up[at])
+    for number in (n for n in free if n_odd and n not in down):
+        if 2 * _n_out_of_turn(sample.series(time, table.column(number)), is_up[at]) < n_odd:
+            question = "these take turns each by itself, and overlap within one node."
+            as_one = [["--state-column", table.headers[best]]]
+            raise doubt(table, question, "--node-column", [(node, number)], as_one)
+    return best
+
+
+def is_status(header: str) -> bool:
+    return STATE.rank(header) is not None or any(map(_STATUS.fullmatch, words(header)[-1:]))
+
+
+def is_count(header: str) -> bool:
+    return any(map(_COUNT.fullmatch, words(header)))
+
+
+def holds_only_states(table: Table, number: int) -> bool:
+    """But for an odd row."""
+    column = table.spread.column(number)
+    down = down_in(column, switches=True)[column.codes[~is_missing(column)[column.codes]]]
+    return bool((down == 0).any() and np.isnan(down).sum() <= max(len(down) > 4, len(down) // 20))
+
+
+def _has_few_values(table: Table, number: int) -> bool:
+    column = table.spread.column(number)
+    is_common = (np.bincount(column.codes) * ~column.blank).max() >= 0.15 * len(column.codes)
+    return bool(is_common or (down_in(column) == 0).any())
+
+
+def _are_states(
+    sample: Sample, time: tuple[int, ...], column: Column, has_ends: bool
+) -> bool | None:
+    """True if it is also plain which is down, and None if the user must say."""
+    down, rank, answers = down_in(column), STATE.rank(column.header), yes_or_no(column)
+    known = np.isfinite(down) | (column.blank & (rank != 0))
+    if len(down) == 1:
+        return rank == 0 and bool(answers[0] == 0)
+    is_plain = {0, 1} <= set(down) and known[column.codes].mean() > 0.5
+    in_words = bool(np.isnan(answers[down == 0]).any())
+    is_over = in_words and "up" not in map(meaning, column.texts)
+    if is_plain and not is_over and (rank == 0 or (rank == 1 and known.all())):
+        return True
+    series, codes = sample.series(time), column.codes[sample.rows[0]]
+    changes = (np.diff(codes[series.order]) != 0)[~series.opens[1:]]
+    period, is_named = np.nan if has_ends else series.polled_every, is_status(column.header)
+    if is_plain and in_words:
+        is_up = down[codes] == 0
+        share, fits, is_no_luck = _turns(series, is_up, has_ends)
+        if is_over and has_ends and 4 * changes[series.tied[~series.opens]].sum() > is_up.sum():
+            return True  # an alert is listed while it is open, and again with its end
+        if is_over and (share < 1 / 3 or (has_ends and not fits)):
+            return False  # it says which tickets are closed
+        if (fits and (is_no_luck or is_named > has_ends)) or (period > 0 and known.all()):
+            return True
+    may_say_up = in_words and not is_over and changes.any() and (is_plain or rank != 0)
+    if (is_named and may_say_up) or (
+        is_plain and known.all() and (is_named or in_words) > has_ends
+    ):
+        return None
+    for value in np.flatnonzero(np.bincount(codes) >= 0.3 * len(codes)):
+        if all(_turns(series, codes == value, has_ends)):
+            return None
+    is_few = len(down) <= 8 and (known.all() or not matches(column.values, NUMERIC).any())
+    stays = 0 < changes.sum() < len(changes) / 2 or (down == 0).any()
+    return None if 1 < period < DAY / 2 and is_few and stays else False
+
+
+def _n_out_of_turn(series: Series, is_up: np.ndarray) -> int:
+    is_up = is_up[series.order]
+    return int((is_up & (series.opens | np.roll(is_up, 1))).sum())
+
+
+def _turns(series: Series, is_up: np.ndarray, has_ends: bool) -> tuple[float, bool, bool]:
+    """The share of these rows that follow another kind in their node's series; whether that is
+    nearly all; and whether it is more than luck would give."""
+    n_up, n_opening = is_up.sum(), is_up[series.order[series.opens]].sum()
+    n_turns = n_up - _n_out_of_turn(series, is_up)
+    luck = (1 - is_up.mean()) * (1 - series.opens.mean())
+    n_due = n_up - n_opening * (n_turns >= series.opens.sum())  # a log may open with every state
+    chance = bdtrc(n_turns - 1, n_up, luck) if n_turns > 1 else 1.0
+    is_no_luck = chance < (0.1 if n_turns == n_up and not has_ends else 0.02)
+    return n_turns / max(n_up, 1), 0 < n_turns >= (1 + luck) / 2 * n_due, is_no_luck
+
+
+def _warn_if_counts(sample: Sample, time: tuple[int, ...], free: Sequence[int]) -> None:
+    """Failures do not come by the clock, so rows that do are more likely readings."""
+    table = sample.table
+    numbers = [number for number in free if content_kind(table, number) == "number"]
+    counts = [number for number in numbers if is_count(table.headers[number])]
+    counts = counts or [number for number in numbers if "0" in table.sample(number)]
+    if counts and (series := sample.series(time)).polled_every > 0:
+        header, kind = table.headers[counts[0]], "seconds" if series.time[0] > 1e8 else "plain"
+        warnings.warn(
+            f"{table.source} looks like a series of counts: a node has a row every "
+            f"{duration_text(series.polled_every, kind)}. Each row is read as a failure, even "
+            f"where {header!r} is 0. To find the outages in it, give --state-column {header!r}, "
+            "and maybe --down-at N. If each row is a failure, --format failures says so.",
+            ICIWarning,
+            stacklevel=2,
+        )
