@@ -116,7 +116,7 @@ def test_the_draws_are_those_of_weighing_the_prior_by_the_likelihood(name, scale
 
 @pytest.mark.parametrize("few", [0, 1])
 def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, monkeypatch):
-    monkeypatch.setattr("ici_pymc.families.outages.sampling.sampler.FEW_LOSSES", few)
+    monkeypatch.setattr("ici_pymc.families.outages.sampling.network_moves.FEW_LOSSES", few)
     rows = [(0, 2, 6, RESTORED), (0, 9, 9, RESTORED), (1, 4, 6, RESTORED), (2, 15, 16, RESTORED)]
     model, rng = (
         on_log(tiny_model(4, records=WHOLE, **LINKED), [20], rows),
@@ -134,7 +134,7 @@ def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, m
     state, chain = sampler.start(rng, 0, held), []
     given = model.given(state.values, model.hazards(state.values))
     for _ in range(2_000):
-        sampler.move_seldom_lost(state, given)
+        sampler.network.move_seldom_lost(state, given)
         assert np.array_equal(state.edges, edges_of(state.values["needs"], model.system.candidates))
         chain.append(features(model, state.values, ()))
     draws = [draw_prior(model, rng, held) for _ in range(8_000)]

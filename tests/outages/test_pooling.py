@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from ici_pymc.families.outages.model.needs import Need, edges_of, needs_array, needs_listed
-from ici_pymc.families.outages.sampling.proposals import WEIGHT
 from ici_pymc.families.outages.sampling.sampler import OutageSampler
 from ici_pymc.sampling.slowness import Slowness
 
@@ -21,6 +20,7 @@ def reviewed(town, iteration):
     ]
     for state in states:
         state.iteration = iteration
+        state.tuning.note(state.edges, state.edges, np.ones(len(system.nodes)))
     sampler.review(states, Slowness.of(25 * np.array([s.edges for s in states] * 2), 25))
     return sampler, states, wrong, (grid, feeder)
 
@@ -34,11 +34,7 @@ def test_far_better_needs_are_taken_over_in_warm_up_only(town, iteration):
     np.testing.assert_array_equal(other.edges, edges_of(expected, town.model.system.candidates))
 
 
-def test_disputed_assets_get_more_effort_and_each_others_needs_as_rivals(town):
-    _, states, _, (grid, feeder) = reviewed(town, 100)
+def test_the_assets_on_which_the_chains_disagree_get_more_effort(town):
+    _, states, _, disputed = reviewed(town, 100)
     for state in states:
-        assert np.flatnonzero(state.effort > 1).tolist() == sorted((grid, feeder))
-        scores = state.tuning.scores
-        node, entry = np.nonzero(scores[..., WEIGHT] == 0)
-        listed = set(zip(node, scores[node, entry, 0], strict=True))
-        assert listed == {(grid, feeder), (feeder, grid)}
+        assert np.flatnonzero(state.effort > 1).tolist() == sorted(disputed)

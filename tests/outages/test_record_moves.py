@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from ici_pymc.families.outages.model.needs import OWN_RESTART, SUPPLY, Need
+from ici_pymc.families.outages.sampling.filling import redraw_record
 from ici_pymc.families.outages.sampling.record_moves import move_record
 from ici_pymc.families.outages.sampling.record_rows import NO_ROW, lacking_in, ledger_of, try_change
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
@@ -100,7 +101,7 @@ def assert_has_the_models_likelihood(posterior):
 def test_the_moves_on_the_record_draw_its_posterior(name, monkeypatch, scale=1):
     """They start from the log as it stands, so they must also reach every state."""
     monkeypatch.setattr(
-        "ici_pymc.families.outages.sampling.sampler.move_record",
+        "ici_pymc.families.outages.sampling.filling.move_record",
         lambda ledger, faults, _: move_record(ledger, faults, 200),
     )
     posterior = posterior_of(name)
@@ -108,7 +109,7 @@ def test_the_moves_on_the_record_draw_its_posterior(name, monkeypatch, scale=1):
 
     def from_the_log(sampler, state):
         state.values |= sampler.model.records.nothing_filled_in()
-        sampler.move_record(state.values, state.random)
+        redraw_record(sampler.model, state.values, state.random)
 
     posterior.assert_kept_by(from_the_log, 1_000 * scale)
 
@@ -125,9 +126,9 @@ def test_the_enumeration_shows_a_move_that_is_slightly_wrong(monkeypatch):
         move_record(ledger, faults._replace(lost=1.3 * faults.lost), 200)
 
     monkeypatch.setattr(
-        "ici_pymc.families.outages.sampling.sampler.move_record", with_too_many_births
+        "ici_pymc.families.outages.sampling.filling.move_record", with_too_many_births
     )
     with pytest.raises(AssertionError, match="seen and expected"):
         posterior_of("lost rows, cycle").assert_kept_by(
-            lambda sampler, state: sampler.move_record(state.values, state.random)
+            lambda sampler, state: redraw_record(sampler.model, state.values, state.random)
         )

@@ -14,6 +14,7 @@ from ici_pymc.families.outages.model.needs import (
     edges_of,
     needs_array,
 )
+from ici_pymc.families.outages.sampling.filling import redraw_record
 from ici_pymc.families.outages.sampling.second_look import TURNS, whose_turn
 from ici_pymc.families.outages.sampling.trades import REFUSED, swap_provider
 from ici_pymc.logs.cascades import RESTORED
@@ -39,7 +40,7 @@ def test_trades_keep_the_posterior(rows):
     ]
 
     def trade(sampler, state):
-        sampler.trade(state.values, state.random, np.full(20, 2))
+        redraw_record(sampler.model, state.values, state.random, 0, traders=np.full(20, 2))
         state.edges = edges_of(state.values["needs"], model.system.candidates)
 
     assert len(networks) == 10
@@ -51,7 +52,10 @@ def test_changes_of_kind_keep_the_posterior():
     model = on_log(tiny_model(2, records={"clock_error": False}, leak={"storms": False}), [5], rows)
     networks = [[Need(1, [0], kind)] for kind in (SUPPLY, MOSTLY)]
     Enumerated(model, values_for(model, instant_logit=25.0), networks).assert_kept_by(
-        lambda sampler, state: sampler.trade(state.values, state.random, np.full(20, 1)), 500
+        lambda sampler, state: redraw_record(
+            sampler.model, state.values, state.random, 0, traders=np.full(20, 1)
+        ),
+        500,
     )
 
 

@@ -8,7 +8,7 @@ import pymc as pm
 
 from ici_pymc.distributions.graphs import AtPoint, Point, inputs_of
 from ici_pymc.distributions.outages.build import role_of
-from ici_pymc.distributions.outages.start import SamplerOfStamps, needs_holding, settled
+from ici_pymc.distributions.outages.start import needs_holding, settled
 from ici_pymc.distributions.outages.support import fills_in_log, is_valid, links_of
 from ici_pymc.distributions.outages.terms import outage_terms
 from ici_pymc.distributions.protocol import Assignment, set_by_user
@@ -50,8 +50,9 @@ class OutageMoves:
         of_links = terms.model.parts.links.parameters
         built_in = terms.model.has_priors and all(prior.name in moved for prior in of_links)
         fixed = [name for name in terms.tensors if name not in moved and name != "logit"]
-        kind = OutageSampler if terms.is_own_log else SamplerOfStamps
-        self.sampler = kind(terms.model if built_in else terms.written, tuple(fixed))
+        held = fixed if terms.is_own_log else [*fixed, "times"]  # another log is taken as it stands
+        self.fixed = fixed
+        self.sampler = OutageSampler(terms.model if built_in else terms.written, held)
         tensors = {name: terms.tensors[name] for name in fixed + ([] if built_in else ["logit"])}
         # These are a few array operations, so compiling them would cost more than it saves.
         self.evaluate = AtPoint(graph, tensors, mode="FAST_COMPILE") if tensors else None
@@ -101,7 +102,7 @@ class OutageMoves:
         if "logit" in found:
             check_computed(logit=(logit := found["logit"]))
             logit[np.abs(logit) >= CERTAIN / 2] *= np.inf  # no evidence outweighs what is known
-        for name in self.sampler.fixed:
+        for name in self.fixed:
             if not np.isfinite(found[name]).all():
                 raise InputError(f"The model gave {name} a value outside its range.")
         return found

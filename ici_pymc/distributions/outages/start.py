@@ -16,13 +16,6 @@ from ici_pymc.system.known import KnownLinks
 SETTLING_DRAWS = 10
 
 
-class SamplerOfStamps(OutageSampler):
-    """It leaves `times` and `unlogged` as they are: unless drawn, the log is taken as it stands."""
-
-    def move_record(self, *args: Any, **kwargs: Any) -> None:
-        return None
-
-
 def needs_holding(model: OutageModel, edges: np.ndarray) -> np.ndarray:
     """Valid needs with just these links, whatever their cycles and the errors of stamps."""
     system, candidates = model.system, model.system.candidates
@@ -54,7 +47,7 @@ def settled(
     """
     cells = edges.astype(np.int32)
     held = WrittenOutageModel(model.system, model.cascades, model.other_log, cell_of_link=cells)
-    sampler = SamplerOfStamps(held, tuple(given))
+    sampler = OutageSampler(held, (*given, "times"))
     start = {"needs": needs_holding(model, edges), "logit": np.array([-np.inf, np.inf])}
     state = sampler.start(rng, 0, {**given, **start})
     for _ in range(SETTLING_DRAWS):

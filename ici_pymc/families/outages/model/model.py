@@ -38,7 +38,7 @@ from ici_pymc.model.model import Model
 from ici_pymc.model.pace import Pace, most_draws
 from ici_pymc.model.parameters import Values
 
-TUNE, DRAWS = 160, 200
+TUNE, DRAWS = 100, 200
 
 
 class OutageParts(NamedTuple):

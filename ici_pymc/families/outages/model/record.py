@@ -70,7 +70,7 @@ class Record(Part):
         # Without restorations, nothing says how long an outage that has no row would last.
         is_timed = not own.in_steps and (own.outages.state == RESTORED).any()
         self.fills_in = bool(spec.unlogged and is_timed)
-        self.of_losses = [Normal("lost_logit", -4.0, 1.5)] * self.fills_in
+        self.of_losses = [Normal("lost_logit", -6.0, 3.0)] * self.fills_in
         self.parameters = self.of_rows + self.of_losses
 
     def errors(self, values: Values) -> tuple[float, float, float]:

@@ -15,6 +15,7 @@ from ici_pymc.families.outages.model.needs import (
     put_in_order,
 )
 from ici_pymc.families.outages.model.storms import place_in
+from ici_pymc.families.outages.sampling.leads import Leads
 from ici_pymc.families.outages.sampling.proposals import REFUSED, Guide, propose
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel, kernel_part
 
@@ -28,7 +29,7 @@ class Scene(NamedTuple):
     dependants: np.ndarray  # the candidates' targets, by source
     logit: np.ndarray  # of the prior
     cumulative: np.ndarray  # within a target, of the chances of suggesting each
-    shortlists: np.ndarray  # per asset
+    leads: Leads
     prior: NeedPrior
     given: RowInputs
     buffers: Buffers
@@ -61,7 +62,7 @@ def guide_for(node: int, scene: Scene) -> Guide:
     """Only for kernels without reference counts: another would free the arrays."""
     low, high, laws = scene.into_start[node], scene.into_start[node + 1], scene.given.laws
     return Guide(
-        node, scene.source[low:high], scene.cumulative[low:high], scene.shortlists[node],
+        node, scene.source[low:high], scene.cumulative[low:high], low, scene.leads,
         scene.given.rows, scene.prior, laws.start_error.width, laws.linger, scene.buffers.losses,
         scene.lags, scene.random,
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""What the chains learn from each other between stretches."""
+"""What a chain takes from the others in warm-up."""
 
 from collections.abc import Iterator
 
@@ -6,30 +6,11 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ici_pymc.families.outages.model.needs import KIND, NONE, has_tight_cycle
+from ici_pymc.families.outages.model.needs import KIND, has_tight_cycle
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs
-from ici_pymc.families.outages.sampling.shortlist import WORST, add_rivals
-from ici_pymc.system.candidates import Candidates
 
 # Log odds. Needs that lose by less are a real rival, and R-hat must get to see them.
 FAR_BETTER = 10.0
-
-
-def pooled_scores(
-    scores: list[np.ndarray], needs: list[np.ndarray], slow: np.ndarray, candidates: Candidates
-) -> np.ndarray:
-    """All chains' shortlists as one, led by the needs that any holds with a `slow` link."""
-    pooled, is_slow = scores[0].copy(), np.zeros(len(candidates), bool)
-    is_slow[slow] = True
-    for own in scores[1:]:
-        add_rivals(pooled, np.ascontiguousarray(own))
-    for own in needs:
-        held = np.concatenate((own[..., :KIND], np.full((*own.shape[:2], 1), WORST)), axis=2)
-        node, slot, place = np.nonzero(own[..., :KIND] != NONE)
-        leads = is_slow[candidates.find(own[node, slot, place].astype(np.int64), node)]
-        held[node[leads], slot[leads], KIND] = 0.0
-        add_rivals(pooled, held)
-    return pooled
 
 
 def adopt_far_better(

@@ -1,6 +1,6 @@
 """Changes to one asset's needs. Each returns log q(back) - log q(forth), or REFUSED.
 
-Providers are suggested by the log, the prior and a shortlist, and backup times by the lags that the
+Providers are suggested by the log and the prior, and backup times by the lags that the
 log shows. None of that depends on the needs that the asset has now.
 """
 
@@ -32,14 +32,21 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.model.timeline import Outages
+from ici_pymc.families.outages.sampling.leads import (
+    PROVIDER,
+    Leads,
+    chance_of_leads,
+    has_leads,
+    pick_lead,
+)
 from ici_pymc.runtime.compiled import below, called_kernel, kernel_part, normal, uniform
 
 REFUSED = -math.inf
 SIZES = np.array([0.68, 0.3, 0.02])  # how often a new need has one, two or three providers
 LAG_SD = 0.15  # of a suggested backup time's log, about a lag that the log shows
 MOST_LAGS = 12
-WEIGHT = 3  # the column of a shortlist that follows the providers
-FROM_SHORTLIST = 0.7  # how often a new need is one that warm-up found promising
+FROM_LEADS = 0.7  # how often a new need is one that would explain a failure
+LED_SIZES = np.array([0.35, 0.63, 0.02])
 NEW_TRAITS = 0.4  # how often a change of providers also draws a new kind and backup
 
 
@@ -49,7 +56,8 @@ class Guide(NamedTuple):
     node: int
     source: np.ndarray  # its candidate providers, ascending
     cumulative: np.ndarray  # of the chances of suggesting them
-    shortlist: np.ndarray  # rows of providers, and the cumulative chance of suggesting them
+    first_link: int  # the number of its first candidate
+    leads: Leads
     rows: Outages
     prior: NeedPrior
     reach: int
@@ -68,6 +76,11 @@ def _suggest(guide: Guide) -> float:
 def _suggested(guide: Guide, provider: float) -> float:
     place = place_in(guide.source, provider)
     return guide.cumulative[place] - (guide.cumulative[place - 1] if place else 0.0)
+
+
+@kernel_part
+def _link_of(guide: Guide, provider: float) -> int:
+    return -1 if provider == NONE else guide.first_link + place_in(guide.source, provider)
 
 
 @kernel_part
@@ -170,33 +183,25 @@ def traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
 @called_kernel
 def whole_need(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
     """The log density of suggesting a need, which is first drawn if asked. Infinite: refused."""
-    need, shortlist, random = own[slot], guide.shortlist, guide.random
-    listed = FROM_SHORTLIST * (shortlist[-1, WEIGHT] > 0)
+    need, leads, random = own[slot], guide.leads, guide.random
+    led = FROM_LEADS * has_leads(leads, guide.node)
     if draw:
-        entry, left = -1, uniform(random)
-        size = 1 + (left > SIZES[0]) + (left > SIZES[0] + SIZES[1])
-        if uniform(random) < listed:
-            entry = place_in(shortlist[:-1, WEIGHT], left)
-            size = count_providers(shortlist[entry])
-        for place in range(size):
-            provider = _suggest(guide) if entry < 0 else shortlist[entry, place]
+        is_led, lead, left = uniform(random) < led, np.int64(-1), uniform(random)
+        sizes = LED_SIZES if is_led else SIZES
+        for _ in range(1 + (left > sizes[0]) + (left > sizes[0] + sizes[1])):
+            if is_led:
+                lead = pick_lead(leads, guide.node, lead, random)
+            provider = leads.by_failure[lead, PROVIDER] if is_led else _suggest(guide)
             if provides(own, provider):
                 return math.inf
             add_provider(need, provider)
     size = count_providers(need)
-    chance = (1 - listed) * SIZES[size - 1]
+    chance, orders = (1 - led) * SIZES[size - 1], 1.0
     for place in range(size):
-        chance *= (place + 1) * _suggested(guide, need[place])
-    for entry in range(len(shortlist)):
-        if same_providers(shortlist[entry], need):
-            before = shortlist[entry - 1, WEIGHT] if entry else 0.0
-            chance += listed * (shortlist[entry, WEIGHT] - before)
-    return math.log(chance) + traits(own, slot, guide, draw)
-
-
-@kernel_part
-def same_providers(one: np.ndarray, other: np.ndarray) -> bool:
-    return one[0] == other[0] and one[1] == other[1] and one[2] == other[2]
+        chance, orders = chance * _suggested(guide, need[place]), orders * (place + 1)
+    links = _link_of(guide, need[0]), _link_of(guide, need[1]), _link_of(guide, need[2])
+    chance += led * LED_SIZES[size - 1] * chance_of_leads(leads, links[0], links[1], links[2])
+    return math.log(orders * chance) + traits(own, slot, guide, draw)
 
 
 @kernel_part
@@ -289,8 +294,8 @@ def _nudge(need: np.ndarray, guide: Guide) -> float:
 def propose(own: np.ndarray, guide: Guide) -> float:
     """Change the needs in place, by a move chosen at random. Opposite moves are equally likely."""
     choice, count = below(guide.random, 20), count_needs(own)
-    if choice < 11:  # three births, three deaths, and five needs put in another's place
-        return _birth_or_death(own, guide, choice >= 3, not 3 <= choice < 6)
+    if choice < 11:  # four births, four deaths, and three needs put in another's place
+        return _birth_or_death(own, guide, choice >= 4, not 4 <= choice < 8)
     if not count:
         return REFUSED
     slot = below(guide.random, count)

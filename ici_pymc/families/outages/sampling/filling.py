@@ -1,0 +1,147 @@
+"""One draw's moves on what the log lacks. Their effort follows the size of each fault, so a clean
+log costs little."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.needs import (
+    KIND,
+    NONE,
+    edges_of,
+)
+from ici_pymc.families.outages.model.record import (
+    chance_of_error,
+    has_times,
+    unlogged_in,
+)
+from ici_pymc.families.outages.sampling.record_moves import Faults, move_record
+from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, lacking_in, ledger_of
+from ici_pymc.families.outages.sampling.trades import Network, trade
+from ici_pymc.families.outages.sampling.tuning import Tuning
+from ici_pymc.families.outages.sampling.warming import FREE, REGROWING, is_at, progress_of
+from ici_pymc.logs.cascades import UNKNOWN
+from ici_pymc.model.parameters import Values
+from ici_pymc.sampling.state import ChainState
+from ici_pymc.system.candidates import offsets
+
+LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.1, 0.05
+FIRST_LOST, AHEAD, LEAST_SPREAD = 0.12, 2.0, 3.5  # the last is a logit
+FEW_TRADES = 6  # in a draw, however small the system
+LEAST_TRADES, TRADES_PER_LOSS = 0.05, 2.0  # per asset
+SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
+FIRST_SWEEPS, REGROWING_SWEEPS = 10, 4
+NOBODY = np.empty(0, np.int64)
+
+
+def fill_in(
+    model: OutageModel, state: ChainState[Tuning], fixed: frozenset[str], rng: np.random.Generator
+) -> None:
+    values, progress = state.values, progress_of(state)
+    if is_early := progress < FREE:
+        free = values.keys() - fixed
+        values |= {name: one for name, one in _doubted(model, values).items() if name in free}
+    if not has_times(values):
+        redraw_record(model, values, state.random, FIRST_SWEEPS, is_early)
+    elif is_at(state, REGROWING):  # some were invented to fit a need, and hold it in place
+        values["unlogged"] = _of_unmonitored(model, values)
+        redraw_record(model, values, state.random, REGROWING_SWEEPS, is_early=True)
+    elif rng.random() < urgency(model, values):
+        traders = _traders(model, values, progress < 1, rng)
+        redraw_record(model, values, state.random, 1, is_early, traders)
+        state.edges = edges_of(values["needs"], model.system.candidates)
+
+
+def redraw_record(
+    model: OutageModel, values: dict[str, Any], random: np.ndarray, sweeps: int = 1,
+    is_early: bool = False, traders: np.ndarray = NOBODY,
+) -> None:  # fmt: skip
+    """So many sweeps over the log, and then a trade for each of the `traders`."""
+    if not has_times(values):
+        values["times"] = model.records.as_stamped()
+    ledger = ledger_of(model, values, model.hazards(values), random)
+    faults = _faults_of(model, values, is_early)
+    move_record(ledger, faults, sweeps)
+    network = Network(
+        values["needs"], model.link_prior(values), model.parts.mechanism.prior(values)
+    )
+    while len(traders):
+        ledger, faults = _caught_up(ledger, faults, values)
+        traders = traders[trade(traders, network, ledger, faults) :]
+    values |= lacking_in(ledger, values)
+
+
+def _share_off(model: OutageModel, values: Values) -> float:
+    share, start, end = model.records.errors(values)
+    return 1 - chance_of_error(0, share, max(start, end))
+
+
+def is_off(model: OutageModel, values: Values) -> bool:
+    """Whether many true times differ from their stamps."""
+    if not has_times(values):
+        return False
+    return (values["times"][:, 0] != model.timeline.outages.start).mean() > MANY_OFF
+
+
+def urgency(model: OutageModel, values: Values) -> float:
+    """The chance that a draw has these moves at all. None of them changes it."""
+    blank = (model.timeline.outages.state == UNKNOWN).mean()
+    faults = _share_off(model, values) + blank + expit(values["lost_logit"])
+    return LEAST_URGENCY + 10 * faults + (not model.records.is_monitored.all())
+
+
+def _faults_of(model: OutageModel, values: Values, is_early: bool = False) -> Faults:
+    """Early in warm-up, every clue to an unlogged outage is tried."""
+    record = model.records
+    (lost, kept), (share, start, end) = record.losing(values), record.errors(values)
+    off = _share_off(model, values)
+    return Faults(
+        model.timeline.outages, share, (start, end), lost, kept + record.kept,
+        record.is_monitored, record.room, len(values["unlogged"]) - len(unlogged_in(values)),
+        min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
+        1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
+    )  # fmt: skip
+
+
+def _traders(
+    model: OutageModel, values: Values, is_warming: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """The assets for which a trade is proposed in one draw."""
+    system, n_nodes = model.system, len(values["needs"])
+    share = LEAST_TRADES + TRADES_PER_LOSS * expit(values["lost_logit"]) * (1 + is_warming)
+    usual = rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes))
+    supplied = np.unique(system.candidates.target[system.is_supplied])
+    return np.append(usual, supplied[rng.random(len(supplied)) < SUPPLIED_TRADES])
+
+
+def _caught_up(ledger: Ledger, faults: Faults, values: Values) -> tuple[Ledger, Faults]:
+    """With the dependants and the free room that the last moves have left."""
+    providers = values["needs"][:, :, :KIND]
+    target, source = np.nonzero(providers != NONE)[0], providers[providers != NONE].astype(np.int64)
+    first, dependants = offsets(source, len(providers)), target[np.argsort(source, kind="stable")]
+    unlogged = (ledger.whole[1::2] - ledger.whole[::2]).sum() - len(values["times"])
+    return (
+        ledger._replace(first_dependant=first, dependants=dependants),
+        faults._replace(free=int(len(values["unlogged"]) - unlogged)),
+    )
+
+
+def _of_unmonitored(model: OutageModel, values: Values) -> np.ndarray:
+    """`unlogged`, without the outages of the assets that have a log."""
+    found, table = unlogged_in(values), np.full_like(values["unlogged"], NO_ROW)
+    kept = found[~model.records.is_monitored[found[:, 0]]]
+    table[: len(kept)] = kept
+    return table
+
+
+def _doubted(model: OutageModel, values: Values) -> dict[str, np.ndarray]:
+    """Parameters for the start of warm-up. A chain that took the log for whole would explain its
+    gaps by needs that act less often, and then find no gaps. So the share of lost rows starts high,
+    and keeps ahead of what has been found."""
+    found = model.records.is_monitored[unlogged_in(values)[:, 0]].sum() + 1
+    share = found / (found + len(values["times"])) if has_times(values) else FIRST_LOST
+    lost = max(min(AHEAD * share, FIRST_LOST), share)
+    spread = np.maximum(values.get("spread_logit", 0.0), LEAST_SPREAD)
+    return {"lost_logit": np.array(logit(lost)), "spread_logit": spread}
