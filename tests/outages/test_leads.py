@@ -32,9 +32,9 @@ def test_pairs_are_picked_as_often_as_their_stated_chance():
     model = on_log(tiny_model(4), [2_000], [(*span, RESTORED) for span in SPANS])
     candidates, rng = model.system.candidates, np.random.default_rng(0)
     leads = LeadsOfLog(model.timeline, candidates).weighed(
-        rng.random(len(candidates)), rng.random(len(SPANS))
+        rng.uniform(0.3, 1, len(candidates)), rng.uniform(0.3, 1, len(SPANS))
     )
-    links = candidates.find(np.arange(3), np.full(3, 3))
+    links = candidates.find(np.arange(3), np.full(3, 3)).tolist()
     chances = {
         (one, two): chance_of_leads(leads, links[one], links[two], -1)
         for one, two in product(range(3), repeat=2)
