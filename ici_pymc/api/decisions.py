@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ from ici_pymc.api.labels import (
 )
 from ici_pymc.decisions import maps, untested
 from ici_pymc.decisions.audit import Audit, audit, findings_of
+from ici_pymc.decisions.diagnosis.answer import HEADINGS, Diagnosis, diagnosis
+from ici_pymc.decisions.diagnosis.diagnoser import Diagnoser
+from ici_pymc.decisions.diagnosis.posterior import Histories
 from ici_pymc.decisions.explain import link_support
 from ici_pymc.decisions.harden import plan_table
 from ici_pymc.decisions.influence import Influence, influence
@@ -43,10 +47,10 @@ from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.events import LogSource
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.typed import read_frame
-from ici_pymc.readers.inputs import read_like
+from ici_pymc.readers.incident import SoFar, read_date, read_so_far
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.maps import read_whole_map
-from ici_pymc.readers.options import Duration
+from ici_pymc.readers.options import Duration, Instant, LogOptions
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.exports.writing import find_format, write_export
 from ici_pymc.system.limits import check_limits
@@ -67,6 +71,8 @@ class Decisions(Findings):
         fail: NodeLabel | Sequence[NodeLabel] = (),
         *,
         so_far: LogSource | Cascades | None = None,
+        now: Instant | None = None,
+        missing: float | None = None,
         protect: NodeLabel | Sequence[NodeLabel | LinkLabel] = (),
         window: Duration | None = None,
         leak: bool = True,
@@ -80,7 +86,13 @@ class Decisions(Findings):
         Parameters
         ----------
         so_far
-            The log of one cascade that is under way. It is continued from its last failure.
+            The alarms of one incident that is under way. What lies behind them is worked out as in
+            `diagnose`, and continued.
+        now
+            When the nodes fail, and until when `so_far` runs: by default, its last failure. With a
+            date, the table also gives the times as dates.
+        missing
+            As in `diagnose`. It is 0 by default under a model that takes its log to be complete.
         protect
             Nodes that cannot fail, and links, as "A -> B" or ("A", "B"), that pass nothing on.
         leak
@@ -97,20 +109,69 @@ class Decisions(Findings):
         system, forecaster = self.fit.system, self._forecaster
         if so_far is not None:
             _require(forecaster.traits.continues, "A cascade so far (--so-far, so_far=)")
-            if not isinstance(so_far, Cascades):
-                so_far = read_like(so_far, system, self.fit.cascades)
-            elif so_far.nodes == self.cascades.nodes:
-                so_far = replace(so_far, nodes=system.nodes.names)
+        elif missing is not None:
+            raise InputError("missing (--missing) is a share of the alarms so far. Give those too.")
         named = [system.nodes.find(name) for name in node_names(fail, system.nodes)]
         failing = np.unique(np.array(named, int))
         protected = find_protected(system, node_or_link_names(protect, system.nodes))
         scenario = self._scenario(window, duration)
-        scenario = replace(scenario, protected=protected, leak=leak, so_far=so_far)
+        scenario = replace(scenario, protected=protected, leak=leak)
         check_question(self.fit, failing, scenario)
+        if so_far is not None:
+            read = read_so_far(so_far, now, system, self.fit.cascades, LogOptions())
+            if missing is None and not forecaster.traits.misses_failures:
+                missing = 0.0
+            histories, calendar = self._histories(read, missing), read.calendar
+            scenario = replace(scenario, so_far=histories[0])
+        elif len(failing):
+            histories, calendar = None, None if now is None else read_date(now, self.fit.cascades)
+        else:
+            raise InputError("Name a node that fails, or give the cascade so far.")
         self._warn_of_trust()
-        forecast = what_if(forecaster, failing, scenario, self._generator())
+        forecast = what_if(forecaster, failing, scenario, self._generator(), histories, calendar)
         _warn(untested.of_whatif(forecaster, failing, scenario, self._generator()))
         return replace(forecast, nodes=self._labelled(forecast.nodes))
+
+    def diagnose(
+        self,
+        alarms: LogSource | Cascades,
+        *,
+        now: Instant | None = None,
+        weight: str | None = None,
+        missing: float | None = None,
+        window: Duration | None = None,
+        **log_options: Any,
+    ) -> Diagnosis:
+        """From the alarms of an incident so far: its `causes`, what is down but `silent`, what
+        goes down `next`, and the `repairs` that would save most.
+
+        Parameters
+        ----------
+        alarms
+            A log, which is read as the fitted one was, unless `log_options` say otherwise. A row
+            with no restoration is still down.
+        now
+            Until when the alarms run: by default, their last stamp. Later ones are not read.
+        weight
+            A column of the node table, such as customers, in which repairs are valued.
+        missing
+            The chance that an outage sends no alarm. By default it is unknown, and summed over.
+
+        Examples
+        --------
+        >>> alarms = pd.DataFrame({"node": ["power-t1", "power-d1"], "step": [1, 2]})
+        >>> likeliest = result.diagnose(alarms).causes.head(3)
+        """
+        forecaster, system = self._forecaster, self.fit.system
+        _require(forecaster.traits.continues, "A diagnosis")
+        options, values = LogOptions.of(log_options, self.diagnose), weights(system.nodes, weight)
+        scenario = self._scenario(window)
+        read = read_so_far(alarms, now, system, self.fit.cascades, options).at_last_stamp()
+        histories = self._histories(read, missing)
+        self._warn_of_trust()
+        found = diagnosis(forecaster, read, histories, scenario, values, weight, self._generator())
+        tables: dict[str, Any] = {name: self._labelled(getattr(found, name)) for name in HEADINGS}
+        return replace(found, **tables)
 
     def upstream(self, node: NodeLabel, *, window: Duration | None = None) -> pd.DataFrame:
         """What a node depends on: the `probability` of any path to it and of a `direct` link, the
@@ -355,6 +416,14 @@ class Decisions(Findings):
             window=None if window is None else forecaster.ticks(window, "window"),
             duration=None if duration is None else forecaster.ticks(duration, "duration (--for)"),
         )
+
+    @cached_property
+    def _diagnoser(self) -> Diagnoser:
+        return Diagnoser(self._forecaster, self._generator())
+
+    def _histories(self, so_far: SoFar, missing: float | None) -> Histories:
+        check_limits(missing=missing)
+        return self._diagnoser.histories(so_far, missing, self._generator())
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         return with_labels(table, self.system.nodes)

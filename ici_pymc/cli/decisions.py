@@ -33,6 +33,10 @@ For = Annotated[
         help="How long the outage lasts, such as 12h. Default: until repaired. Model outages only.",
     ),
 ]
+Now = Annotated[str | None, option("The present moment, written as the log's times are.", "TIME")]
+Missing = Annotated[
+    float | None, option("The chance that an outage sends no alarm, if that is known.", "P")
+]
 Fdr = Annotated[float | None, option("All links up to this expected share of false ones.", "Q")]
 
 
@@ -40,8 +44,10 @@ def whatif(
     folder: Result,
     fail: Annotated[list[str] | None, option("A node that fails. May be repeated.", "NODE")] = None,
     so_far: Annotated[
-        list[str] | None, option("Continue the one cascade in this log. May be repeated.", "LOG")
+        list[str] | None, option("Continue the incident in these alarms. May be repeated.", "LOG")
     ] = None,
+    now: Now = None,
+    missing: Missing = None,
     protect: Annotated[
         list[str] | None,
         option("A node or link that holds. May be repeated.", "NODE|SOURCE:TARGET"),
@@ -56,20 +62,21 @@ def whatif(
         raise InputError("Name a node with --fail NODE, or give a cascade with --so-far LOG.")
     result = _load(folder)
     forecast = result.whatif(
-        fail or (), so_far=so_far, protect=protect or (), window=window, leak=not no_leak,
-        duration=duration,
+        fail or (), so_far=so_far, now=now, missing=missing, protect=protect or (), window=window,
+        leak=not no_leak, duration=duration,
     )  # fmt: skip
-    _print(forecast.sizes if sizes else forecast.nodes)
+    nodes = forecast.affected if sys.stdout.isatty() else forecast.nodes
+    _print(forecast.sizes if sizes else nodes)
     span = "until it went quiet"
     if forecast.window is not None:
-        timed = result.cascades.continuous and result._forecaster.loss_unit != "steps"
-        timed &= result.cascades.reading.time_kind != "step"
-        unit = "second(s) or the log's units" if timed else "step(s)"
-        span = f"for {forecast.window:g} {unit} (--window)"
+        span = f"for {forecast.window:g} {forecast.unit} (--window)"
     _note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")
     _note(forecast.sectors.round(2).to_string(index=False))
-    if result._forecaster.loss_unit == "hours" and not sizes:
-        _note("Times are in seconds from the first failure.")
+    if sizes:
+        return
+    _note(_times(forecast.unit, "failure" if so_far is None else "alarm"))
+    if spared := len(forecast.nodes) - len(nodes):
+        _note(f"{spared:,} node(s) that are not affected are left out. A pipe or a file gets all.")
 
 
 def upstream(
@@ -293,6 +300,12 @@ def _note_unit(result: "Reconstruction", weight: str | None) -> None:
         _note(f"The log has no restorations, so loss is counted in outages{times}.")
     elif unit != "nodes":
         _note(f"Loss is time out of service, in {unit}{times}.")
+
+
+def _times(unit: str, first: str) -> str:
+    if unit == "steps":
+        return f"Times are in steps, and the first {first} is in step 1."
+    return f"Times are in {unit} from the first {first}."
 
 
 def _note(text: str) -> None:

@@ -8,7 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
-from ici_pymc.cli import cascades, decisions, findings, judging, paper, reconstruct, simulate
+from ici_pymc.cli import (
+    cascades,
+    decisions,
+    diagnosis,
+    findings,
+    judging,
+    paper,
+    reconstruct,
+    simulate,
+)
 from ici_pymc.cli.command import Command, Group
 from ici_pymc.cli.options import INTERRUPTED
 from ici_pymc.cli.streams import forgiving_streams
@@ -41,7 +50,7 @@ for panel, commands in {
         judging.score,
         simulate.simulate,
     ),
-    "From a network to decisions": decisions.COMMANDS,
+    "From a network to decisions": (diagnosis.diagnose, *decisions.COMMANDS),
     "Experiments on simulated data": (paper.paper, paper.plan),
 }.items():
     for command in commands:

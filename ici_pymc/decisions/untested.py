@@ -71,7 +71,7 @@ def of_whatif(
     fit, so_far, protected = forecaster.fit, scenario.so_far, scenario.protected
     candidates = fit.system.candidates
     if so_far is not None:
-        failing = np.union1d(failing, so_far.node[so_far.restored >= so_far.last[0]])
+        failing = np.union1d(failing, so_far.node[so_far.end >= so_far.now])
     closed = protected.links | protected.nodes[candidates.target] | fit.system.constraints.forbidden
     leaving = np.flatnonzero(np.isin(candidates.source, failing) & fit.is_link & ~closed)
     if never_tested(fit)[leaving].all():

@@ -70,6 +70,7 @@ LIMITS = {
     "days": Limit(0, 36_500, "(]"),
     "first": CHANCE,
     "noise": CHANCE_OR_0,
+    "missing": CHANCE_OR_0,
     "density": CHANCE,
     "spread": CHANCE,
     "leak": CHANCE_OR_0,

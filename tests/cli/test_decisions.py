@@ -18,6 +18,7 @@ def work(tmp_path_factory):
     folder = tmp_path_factory.mktemp("decisions")
     simulation = ici_pymc.simulate(sizes=(1, 2, 2), cascades=12, seed=1)
     simulation.save(folder)
+    (folder / "alarms.csv").write_text("node,step\nwater-t1,2\nwater-d1,3\ngas-d1,4\n")
     ici_pymc.reconstruct(
         simulation.cascades, simulation.system, seed=1, cores=1, progress=False
     ).save(folder / "out")
@@ -40,6 +41,7 @@ def ici(command, work, monkeypatch):
             ),
         ),
         ("whatif out --fail water-s1 --sizes", lambda r: r.whatif("water-s1").sizes),
+        ("diagnose out alarms.csv --now 3", lambda r: r.diagnose("alarms.csv", now=3).causes),
         ("upstream out water-d1", lambda r: r.upstream("water-d1")),
         ("explain out --cascade 2", lambda r: r.explain(2)),
         ("explain out --link gas-s1:gas-t1", lambda r: r.explain(link=("gas-s1", "gas-t1"))),
@@ -65,6 +67,10 @@ def test_a_command_prints_its_methods_table_and_nothing_else(ici, line, answer):
         ("upstream out watr-s1", "Did you mean 'water-s1'"),
         ("explain out --link watr-s1:water-t1", "Did you mean 'water-s1'"),
         ("whatif out", "--fail"),
+        ("diagnose out alarms.csv --now 1", "no failure by --now 1"),
+        ("diagnose out alarms.csv --now soon", "--now: 'soon' is not a number"),
+        ("diagnose out alarms.csv --missing 1", "--missing must be"),
+        ("whatif out --fail gas-s1 --now 2030-01-01", "works in dates"),
         ("explain out", "either"),
         ("rank out --weight customers", "no column"),
         ("harden out --budget 0", "at least 1"),
@@ -76,6 +82,17 @@ def test_a_command_prints_its_methods_table_and_nothing_else(ici, line, answer):
 def test_bad_input_ends_in_a_message(ici, line, message):
     printed = ici(line, status=2)
     assert message in printed.err and not printed.out
+
+
+def test_a_terminal_gets_only_what_is_affected(ici, monkeypatch):
+    line = "whatif out --fail water-d1 --no-leak"
+    whole = pd.read_csv(io.StringIO(ici(line).out))
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    printed = ici(line)
+    shown = pd.read_csv(io.StringIO(printed.out))
+    assert set(whole.query("probability >= 0.01")["node"]) <= set(shown["node"])
+    assert f"{len(whole) - len(shown)} node(s) that are not affected" in printed.err
+    assert "Times are in steps" in printed.err
 
 
 @pytest.mark.filterwarnings("ignore:GeoJSON places")

@@ -74,6 +74,28 @@ def test_a_cascade_under_way_does_not_use_spent_chances_again(posterior, timing)
     assert by_node(forecast, "time")[[0, 1, 4]].tolist() == [1, 2, 2]
 
 
+def test_steps_that_have_passed_in_quiet_are_spent(posterior):
+    system = fixed_system(2, timing=TIMINGS["three steps"])
+    result = posterior(system, log_of(system, {0: 1}), [network(system, (0, 1))] * 20)
+    forecast = result.whatif(so_far=pd.DataFrame({"node": ["n0"], "step": [5]}), now=7)
+    assert by_node(forecast)[1] == pytest.approx(SPREAD, abs=0.007)
+    assert by_node(forecast, "time")[1] == 4
+
+
+@pytest.mark.filterwarnings("ignore:This answer leans")
+def test_a_failure_between_two_alarms_is_found_unless_the_log_is_complete(posterior):
+    system = fixed_system(4, leak=1e-4)
+    edges = network(system, (0, 1), (1, 2), (2, 3))
+    result = posterior(system, log_of(system, {0: 1}), [edges] * 20)
+    alarms = pd.DataFrame({"node": ["n0", "n2"], "step": [1, 3]})
+    found = result.diagnose(alarms)
+    assert found.causes.loc[0, ["node", "explains"]].tolist() == ["n0", pytest.approx(2, abs=0.02)]
+    assert found.silent.loc[0, ["node", "time"]].tolist() == ["n1", 2]
+    assert found.next.loc[0, ["node", "time"]].tolist() == ["n3", 4] and found.repairs.empty
+    assert by_node(result.whatif(so_far=alarms, missing=0.2))[1] > 0.98
+    assert by_node(result.whatif(so_far=alarms))[1] < 0.01
+
+
 @pytest.mark.filterwarnings("ignore:.*falls into one step")
 def test_a_timed_cascade_under_way_is_grouped_as_the_log_was(posterior):
     system = fixed_system(3)

@@ -16,6 +16,7 @@ SHARP = {"switch_none_logit": -25.0, "switch_shape_log": 4.5}  # switching takes
 def fewer_runs(monkeypatch):
     for module in ("whatif", "influence", "pairs", "upstream"):
         monkeypatch.setattr(f"ici_pymc.decisions.{module}.MOST_RUNS", 4_000)
+    monkeypatch.setattr("ici_pymc.decisions.whatif.FEWEST_HISTORIES", 20)
     monkeypatch.setattr("ici_pymc.families.outages.decisions.harden.MOST_SPANS", 2)
 
 

@@ -28,6 +28,7 @@ NEEDS = [
 @pytest.fixture(autouse=True)
 def fewer_runs(monkeypatch):
     monkeypatch.setattr("ici_pymc.decisions.whatif.MOST_RUNS", 4_000)
+    monkeypatch.setattr("ici_pymc.decisions.whatif.FEWEST_HISTORIES", 20)
 
 
 @pytest.fixture(scope="module")
@@ -104,12 +105,13 @@ def test_other_damage_counts_only_where_it_helps_the_failure():
 
 def test_an_event_under_way_is_continued(result):
     so_far = log_of([("grid", 0, None), ("east", 0, None), ("west", 180, None)])
-    found = down(result, so_far=so_far, duration="2h")
+    found = down(result, so_far=so_far, duration="2h", missing=0)
     assert found == {
         "grid": (0, 5), "east": (0, 5), "west": (3, 5), "pump": (3, 5), "mast": (4, 5),
     }  # fmt: skip
     rode_through = log_of([("east", 0, None), ("grid", 400, 1)])
-    assert "mast" not in down(result, so_far=rode_through, duration="12h")
+    assert "mast" not in down(result, so_far=rode_through, duration="12h", missing=0)
+    assert down(result, so_far=rode_through, duration="12h")["mast"][0] == 4  # with no alarm
 
 
 def tick_by_tick(needs, hits, ticks):

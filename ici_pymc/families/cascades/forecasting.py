@@ -18,6 +18,7 @@ from ici_pymc.families.cascades.decisions.networks import (
     network_of,
     openings,
 )
+from ici_pymc.families.cascades.decisions.spreading import spreading_of
 from ici_pymc.families.cascades.decisions.support import event_ratios
 from ici_pymc.families.cascades.decisions.together import together
 from ici_pymc.families.cascades.decisions.under_way import continued
@@ -42,6 +43,7 @@ from ici_pymc.families.protocol.scenarios import (
     Plan,
     Scenario,
 )
+from ici_pymc.families.protocol.spreading import Spreading
 from ici_pymc.logs.periods import find_cascade
 from ici_pymc.sampling.posterior import Posterior
 
@@ -59,7 +61,8 @@ class CascadeForecaster(Forecaster[CascadeModel]):
     @property
     def traits(self) -> Traits:
         return Traits(
-            continues=True, effort=effort_per_failure(self.fit.model), most_draws=MOST_DRAWS,
+            continues=True, misses_failures=bool(self.fit.model.records.latent),
+            effort=effort_per_failure(self.fit.model), most_draws=MOST_DRAWS,
             most_runs=math.inf, page_simulator="contagion",
         )  # fmt: skip
 
@@ -71,11 +74,11 @@ class CascadeForecaster(Forecaster[CascadeModel]):
             history = openings(model, damage.run, damage.node, damage.n_runs, window)
             now = self.origin
         else:
-            failing, now = np.unique(damage.node), scenario.so_far.last[0]
+            failing, now = np.unique(damage.node), self.origin + scenario.so_far.now
             history = continued(model, scenario.so_far, failing, window, damage.n_runs)
         network = self._network(draw) if scenario.leak else self._network(draw).without_leak
         network = replace(network, cuts=Cuts())
-        drawn = network.run(history, np.random.default_rng(seed), *protected)
+        drawn = network.run(history, np.random.default_rng(seed), *protected, now)
         failures = Failures(
             drawn.cascade, drawn.node, drawn.time - self.origin, drawn.restored - self.origin,
             np.where(drawn.time <= now, DAMAGED, UNTRACED), np.ones(len(drawn.node)),
@@ -102,6 +105,9 @@ class CascadeForecaster(Forecaster[CascadeModel]):
         self, failing: np.ndarray, scenario: Scenario, rng: np.random.Generator
     ) -> np.ndarray:
         return together(self.fit, failing, scenario.protected, scenario.window, rng)
+
+    def spreading(self, draws: list[int], rng: np.random.Generator) -> Spreading:
+        return spreading_of([self._network(draw) for draw in draws], self._first_failures)
 
     def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
         drawn = self._first_failures.draw(self._network(draw), runs, math.nan, rng)

@@ -13,6 +13,7 @@ from ici_pymc.families.outages.decisions.harden import harden, period_of
 from ici_pymc.families.outages.decisions.measures import measures_for
 from ici_pymc.families.outages.decisions.scenarios import run_scenario
 from ici_pymc.families.outages.decisions.simulator import Simulator
+from ici_pymc.families.outages.decisions.spreading import spreading_of
 from ici_pymc.families.outages.decisions.together import together
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
@@ -25,6 +26,7 @@ from ici_pymc.families.protocol.forecasting import (
 )
 from ici_pymc.families.protocol.page import EventLog, PageNetworks
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Options, Plan, Scenario
+from ici_pymc.families.protocol.spreading import Spreading
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.system.limits import STEPS, TIME, Limit
 
@@ -42,8 +44,9 @@ class OutageForecaster(Forecaster[OutageModel]):
     @property
     def traits(self) -> Traits:
         return Traits(
-            continues=True, times_outages=True, redundancy=True, effort=3, page_simulator="supply"
-        )
+            continues=True, misses_failures=True, times_outages=True, redundancy=True, effort=3,
+            page_simulator="supply",
+        )  # fmt: skip
 
     def forward(self, draw: int, damage: Damage, scenario: Scenario, seed: int) -> Failures:
         return run_scenario(self.simulator, draw, damage, scenario, self.window(scenario), seed)
@@ -102,6 +105,9 @@ class OutageForecaster(Forecaster[OutageModel]):
     ) -> np.ndarray:
         lengths = scenario.duration, self.window(scenario)
         return together(self.simulator, failing, scenario.protected, *lengths, rng)
+
+    def spreading(self, draws: list[int], rng: np.random.Generator) -> Spreading:
+        return spreading_of(self.simulator, draws, rng)
 
     def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
         rates = self.fit.model.parts.background.rates(self.draws[draw].values)

@@ -17,6 +17,7 @@ import pandas as pd
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.page import EventLog, PageNetworks, Terms
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Options, Plan, Scenario
+from ici_pymc.families.protocol.spreading import Spreading
 from ici_pymc.model.model import Model
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.sampling.posterior import Draw, Posterior
@@ -28,7 +29,8 @@ type EventId = str | float | date
 class Traits(NamedTuple):
     """What a family's simulator can do, and what it costs."""
 
-    continues: bool = False  # it heeds `Scenario.so_far`
+    continues: bool = False  # it heeds `Scenario.so_far`, and gives `Forecaster.spreading`
+    misses_failures: bool = False  # its model allows for failures that a log lacks
     times_outages: bool = False  # it heeds `Scenario.duration`, and says when assets are back
     redundancy: bool = False  # assets can have second feeds and backups
     effort: float = 10.0  # to simulate one failure, where compiled code in steps takes 1
@@ -150,6 +152,10 @@ class Forecaster[M: Model](ABC):
         """Per asset, the chance to fail with these or during their outage when they are seen to
         fail, for whatever cause; NaN where that cannot be said."""
         return np.full(len(self.fit.system.nodes), np.nan)
+
+    def spreading(self, draws: list[int], rng: np.random.Generator) -> Spreading:
+        """What a diagnosis reads of these draws."""
+        raise self._cannot("diagnose an incident")
 
     def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
         """How future events begin."""

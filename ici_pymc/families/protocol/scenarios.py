@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.logs.cascades import Cascades
 from ici_pymc.system.system import System
 
 DAMAGED = -1  # in place of an asset in `via`: the run began with this failure
@@ -46,6 +45,25 @@ class Damage(NamedTuple):
         return Damage(self.n_runs, self.run[kept], self.node[kept], self.level[kept])
 
 
+class History(NamedTuple):
+    """All that has happened by `now`, with an alarm or without: a row per outage."""
+
+    now: float
+    node: np.ndarray
+    start: np.ndarray
+    end: np.ndarray  # inf: it is still down, and nobody has said until when
+    via: np.ndarray  # the asset whose failure brought it down, or DAMAGED
+    waits: np.ndarray  # whether it comes back with its supply, and needs no repair
+
+    def where(self, kept: np.ndarray) -> "History":
+        return History(self.now, *(column[kept] for column in self[1:]))
+
+    def with_damage(self, nodes: np.ndarray) -> "History":
+        """These assets fail now."""
+        rows = np.broadcast_arrays(nodes, self.now, np.inf, DAMAGED, False)
+        return History(self.now, *map(np.append, self[1:], rows))
+
+
 class Protection(NamedTuple):
     nodes: np.ndarray  # a mask of the assets that cannot fail, even if they are damaged
     links: np.ndarray  # a mask of the candidates that pass no failure on
@@ -63,7 +81,7 @@ class Scenario:
     window: float | None = None  # nothing fails later than this. None: the family's default
     leak: bool = False  # whether assets also fail on their own meanwhile
     duration: float | None = None  # how long damaged assets are out. None: until repaired
-    so_far: Cascades | None = None  # each run continues this; the damage falls at its last failure
+    so_far: History | None = None  # each run continues this, and the damage falls at its `now`
     target: int | None = None  # only this asset's fate is asked, so the rest may be left out
 
 

@@ -52,8 +52,10 @@ class Network:
         rng: np.random.Generator,
         protected_nodes: np.ndarray | None = None,
         protected_links: np.ndarray | None = None,
+        now: float = -np.inf,
     ) -> Cascades:
-        """Continue each cascade, as stormy as a logged one picked at random.
+        """Continue each cascade from its last failure or from `now`, as stormy as a logged one
+        picked at random.
 
         Protection is a mask over the system's nodes or candidates.
         """
@@ -61,9 +63,10 @@ class Network:
         if protected_links is not None:
             edges = ~protected_links[self.links]
         drawn, cut = simulate_within(
-            self._limits(history), self._with_repairs(history, rng), self.ends, self.model.clock,
-            edges, self.rates.of_cascades(rng.choice(len(self.rates.shock), len(history))), rng,
-            repairs=self.repairs, protected=protected_nodes,
+            self._limits(history), self._with_repairs(history, now, rng), self.ends,
+            self.model.clock, edges,
+            self.rates.of_cascades(rng.choice(len(self.rates.shock), len(history))), rng,
+            repairs=self.repairs, protected=protected_nodes, quiet_until=now,
         )  # fmt: skip
         self.cuts.add(len(cut), int(cut.sum()))
         return drawn
@@ -78,11 +81,12 @@ class Network:
         stretched = min(usual * window / max(logged_windows(self.model).max(), 1e-9), largest)
         return Limits(max(usual, min(stretched, BATCH_FAILURES / max(len(history), 1))))
 
-    def _with_repairs(self, history: Cascades, rng: np.random.Generator) -> Cascades:
+    def _with_repairs(self, history: Cascades, now: float, rng: np.random.Generator) -> Cascades:
         """What is still down comes back like a logged failure that lasted at least as long."""
         if not len(self.repairs):
             return history
-        shortest = np.searchsorted(self.repairs, history.last[history.cascade] - history.time)
+        lasted = np.maximum(history.last, now)[history.cascade] - history.time
+        shortest = np.searchsorted(self.repairs, lasted)
         choice = shortest + rng.random(len(shortest)) * (len(self.repairs) - shortest)
         drawn = history.time + np.append(self.repairs, np.inf)[choice.astype(np.int64)]
         return replace(

@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 
 from ici_pymc.families.cascades.model.model import CascadeModel
+from ici_pymc.families.protocol.scenarios import History
 from ici_pymc.logs.cascades import Cascades
 
 
 def continued(
-    model: CascadeModel, so_far: Cascades, failing: np.ndarray, window: float, count: int
+    model: CascadeModel, so_far: History, failing: np.ndarray, window: float, count: int
 ) -> Cascades:
-    """So many copies of it, in which these nodes go down with its last failure."""
-    now, clock = so_far.last[0], model.clock
-    down = so_far.restored >= now if clock.until_restored else so_far.time == now
-    failing = np.setdiff1d(failing, so_far.node[down] if clock.repeats else so_far.node)
-    node = np.append(so_far.node, failing)
+    """So many copies of it, in which these nodes go down now."""
+    now, clock = so_far.now, model.clock
+    down = so_far.end >= now if clock.until_restored else so_far.start == now
+    so_far = so_far.with_damage(
+        np.setdiff1d(failing, so_far.node[down] if clock.repeats else so_far.node)
+    )
     history = Cascades.from_events(
-        so_far.nodes, np.zeros(len(node), int), node,
-        np.append(so_far.time, np.full(len(failing), now)),
-        restored=np.append(so_far.restored, np.full(len(failing), np.inf)),
-        end=np.array([now + window]), continuous=so_far.continuous,
+        model.cascades.nodes, np.zeros(len(so_far.node), int), so_far.node,
+        clock.origin + so_far.start, restored=clock.origin + so_far.end,
+        end=np.array([clock.origin + now + window]), continuous=clock.continuous,
     )  # fmt: skip
     return replace(
         history,

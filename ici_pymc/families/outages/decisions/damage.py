@@ -50,7 +50,7 @@ class DamageProcess:
         parts = np.array_split(
             np.arange(len(first)), len(first) * len(self.rates) // MOST_CELLS + 1
         )
-        reached = np.concatenate([self._reach(part, nodes).sum(axis=1) for part in parts])
+        reached = np.concatenate([self.reach(part, nodes).sum(axis=1) for part in parts])
         expected = self.storms[:, SIZE] * lasts / self.storms[:, LENGTH] * reached
         expected = np.append(expected, self.rates[nodes].sum() * self.exposure[-1])
         total = float(expected.sum())
@@ -65,14 +65,14 @@ class DamageProcess:
             place[in_storm] = _pick(self.storm_prior.weakness[nodes], which[in_storm])
         for storm in np.unique(source[in_storm]) if len(self.storm_prior.points) else ():
             struck = source == storm
-            place[struck] = _pick(self._reach(storm[None], nodes)[0], which[struck])
+            place[struck] = _pick(self.reach(storm[None], nodes)[0], which[struck])
 
         takes = np.full(count, self.network.unlogged)
         if self.repairs is not None:
             takes = self.repairs.ticks(nodes[place], rng.random(count), in_storm=in_storm)
         return DrawnHits(nodes[place], time, np.floor(time) + takes, in_storm), total
 
-    def _reach(self, storms: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    def reach(self, storms: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """(storm, asset): the hits to expect for each unit of its size."""
         points, weakness = self.storm_prior.points, self.storm_prior.weakness[nodes]
         if not len(points):

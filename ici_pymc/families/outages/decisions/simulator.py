@@ -11,9 +11,10 @@ from ici_pymc.families.outages.decisions.damage import DamageProcess, damage_pro
 from ici_pymc.families.outages.decisions.forward import SimulatedOutages, SupplyNetwork, wired
 from ici_pymc.families.outages.decisions.own_damage import logged_lengths, own_damage
 from ici_pymc.families.outages.decisions.repairs import RepairLaw, learn_repairs
-from ici_pymc.families.outages.model.laws import EXACT
+from ici_pymc.families.outages.model.laws import EXACT, StampError
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
+from ici_pymc.families.outages.model.record import STAMPS
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.scenarios import Protection
@@ -22,6 +23,8 @@ from ici_pymc.sampling.posterior import Draw, Posterior
 
 MOST_LAWS = 200  # of repair; further draws share them
 CAUSE_DRAWS = 8  # that say which rows were an asset's own damage
+# At least this share of live alarms is off, by about so long, and by up to so many reaches.
+ALARMS_OFF, ALARM_HOURS, ALARM_REACHES = 0.1, 0.05, 3
 MOST_KEPT = 2_000_000  # hits, in the processes that are kept for the next question
 
 
@@ -63,6 +66,15 @@ class Simulator:
         if len(self._processes) * process.weight < MOST_KEPT:
             self._processes[draw] = process
         return process
+
+    @cached_property
+    def alarm_error(self) -> StampError:
+        """Between live alarms of one moment. They are rawer than a log, however clean that was."""
+        records, draws = self.model.records, [self.draws[d] for d in spaced(self.fit, CAUSE_DRAWS)]
+        share, scale, _ = np.mean([records.errors(draw.values) for draw in draws], axis=0).tolist()
+        scale = share * STAMPS * scale + (1 - share) * max(ALARM_HOURS * self.line.hour, 0.1)
+        reach = max(records.laws(draw.values).reach for draw in draws)
+        return StampError.of(max(share * (2 - share), ALARMS_OFF), scale, ALARM_REACHES * reach)
 
     @cached_property
     def timed(self) -> bool:

@@ -102,12 +102,14 @@ def simulate_within(
     *,
     repairs: np.ndarray | None = None,
     protected: np.ndarray | None = None,
+    quiet_until: float = -math.inf,
 ) -> tuple[Cascades, np.ndarray]:
     """Continue each cascade of `history` from its last failure, on one network. Also says, per
     cascade, whether the limits cut it short.
 
     A cascade runs to the end of its window where it has one, and otherwise until it goes quiet.
     The rates' factors are for these cascades. `protected` nodes do not fail, unless in `history`.
+    Nothing more is known to have failed by `quiet_until`.
     """
     links = np.flatnonzero(edges)
     links = links[np.argsort(candidates.source[links], kind="stable")]
@@ -126,6 +128,7 @@ def simulate_within(
         np.array([np.inf]) if repairs is None or not len(repairs) else repairs,
         np.zeros(candidates.n_nodes, bool) if protected is None else protected,
         (float(limits.each), float(limits.total)),
+        float(quiet_until),
         random_state(rng),
     )
     drawn = replace(
@@ -176,6 +179,7 @@ def _simulate(
     repairs: np.ndarray,
     protected: np.ndarray,
     limits: tuple[float, float],
+    quiet_until: float,
     random: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     """Every cause and the leak throw blows as Poisson processes; one that finds its node up
@@ -194,7 +198,7 @@ def _simulate(
         past, first_failure = start[cascade], len(failures)
         now = past_time[start[cascade + 1] - 1] if past < start[cascade + 1] else clock.origin
         stop = now + clock.quiet if math.isnan(end[cascade]) else end[cascade]
-        leak_rate = 0.0
+        now, leak_rate = max(now, quiet_until), 0.0
         for term in range(len(shock)):
             leak_rate += cumulative_leak[term, -1] * shock[term, cascade]
         leak_arrival = now + exponential(random) / leak_rate

@@ -1,0 +1,1 @@
+"""What is behind the alarms of an incident that is under way, and what is still to come."""
