@@ -49,9 +49,17 @@ def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def of_own_assets(fit: Posterior, seed: int) -> Posterior:
+    """No log has rows for an unlogged supplier, and scoring one as if it never failed would count
+    its dependants' outages against the network. So a fit that has any is made again without."""
+    if (model := fit.model.without_suppliers()) is fit.model:
+        return fit
+    return fitted(model, family_of(fit.system).judging.fold_budget(model), seed)
+
+
 def predict(fit: Posterior, log: Cascades, seed: int) -> HeldOut:
     """Score a log that `fit` has not seen."""
-    judging = family_of(fit.system).judging
+    judging, fit = family_of(fit.system).judging, of_own_assets(fit, seed)
     unseen = judging.whole(judging.on_log(fit.model, log))
     # Baselines have the package's priors, whoever wrote the model's.
     seen = fit.model if fit.model.has_priors else model_for(fit.system, fit.cascades)
@@ -107,6 +115,7 @@ def ranked_on_log(
     fits: Mapping[str, Posterior], logs: Mapping[str, Cascades], seeds: Mapping[str, int]
 ) -> pd.DataFrame:
     """Fits as they are, by a log that none has seen. `logs` holds it as each one reads it."""
+    fits = {name: of_own_assets(fit, seeds[name]) for name, fit in fits.items()}
     models = {
         name: family_of(fit.system).judging.on_log(fit.model, logs[name])
         for name, fit in fits.items()

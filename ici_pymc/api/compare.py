@@ -59,8 +59,7 @@ def ranked(
         models = {name: result.fit.model.without_suppliers() for name, result in results.items()}
         return ranked_by_folds(models, folds, seeds, machine)
     logs = {
-        name: read_like(held_out, r.fit.system, r.cascades, options) for name, r in results.items()
+        name: read_like(held_out, r.fit.system.own, r.cascades, options)
+        for name, r in results.items()
     }
-    for result in results.values():
-        result._warn_of_suppliers()
     return ranked_on_log({name: result.fit for name, result in results.items()}, logs, seeds)

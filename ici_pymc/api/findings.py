@@ -126,15 +126,6 @@ class Findings(Judgements):
             return None
         return HeldOut(self.trace["held_out"]["log_density"].to_pandas())
 
-    def _warn_of_suppliers(self) -> None:
-        """For the public functions that score another log."""
-        if self.fit.system.nodes.is_supplier.any():
-            message = (
-                "The log is scored as if no unlogged supplier failed in it, which understates a "
-                "model that has them."
-            )
-            warnings.warn(message, ICIWarning, stacklevel=3)
-
     def _warn_of_faults(self) -> None:
         """For the public function that made this result to call: its caller gets the warnings."""
         faults = [] if self.trust.level == "good" else [" ".join(self._trust_lines)]

@@ -112,8 +112,7 @@ class Reconstruction(Views, Decisions):
         ['model', 'no network', 'counting']
         """
         options = LogOptions.of(log_options, self.predict)
-        new = read_like(cascades, self.fit.system, self.cascades, options)
-        self._warn_of_suppliers()
+        new = read_like(cascades, self.fit.system.own, self.cascades, options)
         return holding_out.predict(self.fit, new, self.settings["seed"])
 
     def changes(

@@ -10,8 +10,9 @@ from types import FrameType
 from typing import Any
 
 ENDING = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-# Compiled code calls these and does not expect an exception: it swallows one, or crashes.
-FRAGILE = ("numba.core.serialize", "llvmlite.binding", __name__)
+# Compiled code calls these and does not expect an exception: it swallows one, or crashes. The
+# third is the constructor of any named tuple, which a kernel calls to return one.
+FRAGILE = ("numba.core.serialize", "llvmlite.binding", "namedtuple_", __name__)
 
 
 @contextmanager

@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from loky import cpu_count
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
 
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.runtime.interrupts import uninterrupted
@@ -19,6 +20,7 @@ from ici_pymc.system.limits import check_limits
 
 CONNECT_SECONDS = 15
 LOOK_SECONDS = 3  # between looks at whether a cluster has workers
+LINE_SECONDS = 30  # between lines of progress
 ATTEMPTS = 4  # at one task, as under Dask
 
 
@@ -81,11 +83,31 @@ def cores_to_use(cores: int | None) -> int:
     return cores or cpu_count()
 
 
+class _Lines(Progress):
+    """For output that goes to a file, where no bar can be redrawn: a line now and then."""
+
+    _printed = 0.0  # seconds into the task
+
+    def update(self, task_id: TaskID, **changes: Any) -> None:  # type: ignore[override]
+        super().update(task_id, **changes)
+        task = self.tasks[task_id]
+        if task.total and (task.elapsed or 0) >= self._printed + LINE_SECONDS:
+            self._printed, elapsed = task.elapsed or 0, timedelta(seconds=int(task.elapsed or 0))
+            self.console.out(
+                f"{task.description}: {task.completed:.0f} of {task.total:.0f}, {elapsed}"
+            )
+
+    def advance(self, task_id: TaskID, advance: float = 1) -> None:
+        self.update(task_id, advance=advance)
+
+
 def progress_bar(shown: bool) -> Progress:
     console = Console(stderr=True)
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     # In a notebook Rich needs ipywidgets to redraw, and warns without them.
-    return Progress(*columns, console=console, disable=not shown or console.is_jupyter)
+    shown = shown and not console.is_jupyter
+    kind = _Lines if shown and not console.is_terminal else Progress
+    return kind(*columns, console=console, disable=not shown)
 
 
 @contextmanager

@@ -6,6 +6,10 @@ import pytest
 
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.parameters import reported_draws
+from ici_pymc.analysis.trust.control import Control
+from ici_pymc.analysis.trust.level import trust_of
+from ici_pymc.analysis.trust.split import Split
+from ici_pymc.analysis.trust.trials import Trials
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.sampling.run.budget import plan
@@ -45,6 +49,19 @@ def test_frozen_chains_fail_and_the_link_is_named(suffix):
         np.ptp(fit.trace["posterior"]["edges"].sel(link=verdict.stuck_links[0]).mean("draw").values)
         == 1
     )
+
+
+@pytest.mark.parametrize(("targets", "level"), [(1, "good"), (3, "weak")])
+def test_trust_names_a_few_unsettled_nodes_and_stands_for_the_rest(targets, level, monkeypatch):
+    monkeypatch.setattr("ici_pymc.analysis.trust.level.share_resolved", lambda fit: 1.0)
+    model = fixed_model(open_system(12))
+    fit = sample(sampler_for(model), plan(model, draws=400), seed=1)
+    for target in range(targets):
+        fit.trace["links"]["mcse"].loc[f"n5 -> n{target}"] = 0.2
+    verdict = judge(fit)
+    trust = trust_of(fit, Trials(Split(10, 50.0, 5.0), Control(5, 0)), verdict, [], [])
+    assert (verdict.good, trust.level) == (False, level)
+    assert ("disagree on what n0 depend" in str(trust)) == (level == "good")
 
 
 def test_one_chain_gives_one_clear_message():

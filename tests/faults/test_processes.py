@@ -11,9 +11,10 @@ from functools import partial
 
 import pytest
 
+from ici_pymc.families.outages.model.laws import Laws
 from ici_pymc.runtime import parallel
 from ici_pymc.runtime.interrupts import interruptible
-from ici_pymc.runtime.parallel import connected, process_pool
+from ici_pymc.runtime.parallel import connected, process_pool, progress_bar
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals and pipes")
 
@@ -90,9 +91,10 @@ def test_ctrl_c_in_a_finaliser_is_not_lost():
 
 
 @pytest.mark.usefixtures("terminal")
-def test_ctrl_c_waits_until_a_kernel_has_handed_over_its_result():
-    """Numba runs Python code of this module to build a named tuple, and crashes if that raises."""
-    numba = {"__name__": "numba.core.serialize", "signal": signal}
+@pytest.mark.parametrize("module", ["numba.core.serialize", Laws.__new__.__globals__["__name__"]])
+def test_ctrl_c_waits_until_a_kernel_has_handed_over_its_result(module):
+    """Numba runs Python code of these modules to build a named tuple, and crashes if it raises."""
+    numba = {"__name__": module, "signal": signal}
     with pytest.raises(KeyboardInterrupt), interruptible():
         exec("signal.raise_signal(signal.SIGINT); finished = True", numba)
         time.sleep(0)
@@ -111,3 +113,14 @@ def test_a_command_does_all_its_work_when_nobody_reads_its_output(tmp_path, requ
     os.close(writing)
     assert ran.returncode == 0
     assert (tmp_path / "left.csv").read_text() == "row,reason,detail\n"
+
+
+def test_redirected_progress_is_a_line_now_and_then(capsys):
+    with progress_bar(True) as bar:
+        bar.get_time = lambda: seconds
+        seconds = 0
+        task = bar.add_task("Warming up", total=100)
+        for seconds in range(0, 100, 10):
+            bar.update(task, completed=seconds)
+        lines = capsys.readouterr().err.splitlines()
+    assert lines == [f"Warming up: {n} of 100, 0:0{n // 60}:{n % 60:02}" for n in (30, 60, 90)]

@@ -181,3 +181,8 @@ def test_an_update_finds_it_again(result):
     assert set(longer.unlogged.query("probability >= 0.5")["node"]) == set(BACKUPS)
     assert longer.unlogged["outages"][0] == pytest.approx(40, abs=3)
     assert longer.trust.level != "none"
+
+
+def test_a_new_log_is_not_scored_as_if_the_supplier_never_failed(result):
+    scores = result.predict(town(seed=1, first_day=100)).table["log_density"]
+    assert scores["model"] > scores["no network"] + 100

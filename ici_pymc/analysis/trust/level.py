@@ -68,6 +68,9 @@ def trust_of(
     ties = [one.message for one in diagnoses if one.hiding is Hiding.TIES]
     if not failed and not doubts:
         message = "Trust is good: the log shows a network, and the model reproduces the log."
+        if names := verdict.unsettled_nodes:
+            message = f"{message[:-1]}, but {len(names):,} node(s) are unsettled."
+            passed.append(f"The chains disagree on what {_joined(list(names))} depend(s) on.")
         # What ties hide stays hidden, however well the rest is seen.
         return Trust("good", message, (*passed, *ties))
     reasons = [reason for found in doubts.values() for reason in found]
@@ -109,7 +112,7 @@ def _doubts(
         doubts[Doubt.CHANCE] = [
             "Assets that fail to a timetable look linked. Rely on links that explain many outages."
         ]
-    if not verdict.good:
+    if not verdict.good and not verdict.unsettled_nodes:
         doubts[Doubt.UNSETTLED] = [verdict.message]
     if (resolved := share_resolved(fit)) < LEAST_RESOLVED:
         doubts[Doubt.MOSTLY_PRIOR] = [
