@@ -20,7 +20,7 @@ def split(
     """The log before and from a time, or from the cascade or event with that name."""
     fit.model.require_priors("Looking for changes")
     if at is None and from_cascade is not None:
-        at = family_of(fit.system).judging.start_of(fit.model, from_cascade)
+        at = family_of(fit.system).judging.start_of(fit, from_cascade)
         from_cascade = from_cascade if at is None else None
     return two_periods(fit.cascades, fit.system.spec.timing.streams, at, from_cascade)
 

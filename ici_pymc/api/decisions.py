@@ -236,7 +236,8 @@ class Decisions(Findings):
     ) -> pd.DataFrame:
         """Each failure's probable causes in a cascade, or the cascades for and against a link.
 
-        Under the model "outages" the cascades are events, found by their number or by a time.
+        Under the model "outages" the cascades are incidents: a cause and what it brought down. One
+        is found by its number, or by a time such as the start of one of its outages.
 
         Examples
         --------

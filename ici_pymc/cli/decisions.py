@@ -137,8 +137,9 @@ def explain(
         typer.Option(
             "--cascade",
             "--event",
+            "--incident",
             metavar="ID",
-            help="Each failure's probable causes. An event of outages may be given by a time.",
+            help="Each failure's probable causes. An incident of outages may be given by a time.",
         ),
     ] = None,
     link: Annotated[str | None, option("The cascades for and against.", "SOURCE:TARGET")] = None,

@@ -137,23 +137,42 @@ def eventful():
 
 
 def test_events_are_found_by_number_or_time(eventful):
-    events = events_of(eventful.fit.model)
-    assert [len(events.rows(event)) for event in range(len(events))] == [4, 1, 1, 1]
-    asked = [2, " 2", "2030-01-10 01:00", "2030-01-11", pd.Timestamp("2030-01-10")]
-    assert [events.find(id) for id in asked] == [1] * 5
-    for id in (5, "1999-01-01", "the big one", "", "nan"):
+    events = events_of(eventful.fit)
+    assert [len(events.rows(event)) for event in range(len(events))] == [2, 2, 1, 1, 1]
+    asked = [3, " 3", "2030-01-10 01:00", "2030-01-11", pd.Timestamp("2030-01-10")]
+    assert [events.find(id) for id in asked] == [2] * 5
+    assert [events.find(f"2030-01-01 {time}") for time in ("01:00", "01:41")] == [0, 1]
+    for id in (6, "1999-01-01", "the big one", "", "nan"):
         with pytest.raises(ici.InputError, match="Unknown event"):
             events.find(id)
 
 
 def test_explain_names_the_need_the_storm_or_damage(eventful):
-    first = eventful.explain(1).drop_duplicates("node").set_index("node")
+    first = pd.concat(map(eventful.explain, (1, 2))).drop_duplicates("node").set_index("node")
+    assert first["cascade"].to_dict() == {"east": "1", "mast": "1", "west": "2", "pump": "2"}
     assert first["cause"].to_dict() == {
         "east": "damage", "mast": "east", "pump": "west", "west": "damage",
     }  # fmt: skip
     assert first.loc["pump", "need"] == "east or west" and first["probability"].min() > 0.999
     assert first.loc["mast", "cause_time"] == pd.Timestamp("2030-01-01")
-    assert column(eventful.explain(2), "probability", "cause") == {"storm": 0.75, "damage": 0.25}
+    assert column(eventful.explain(3), "probability", "cause") == {"storm": 0.75, "damage": 0.25}
+
+
+def test_an_incident_is_what_most_draws_hang_on_one_cause_however_the_outages_overlap():
+    """c and d are down all the while, for causes of their own. Which of a and b leads is open."""
+    rows = [("c", 0, 900), ("a", 7, 100), ("b", 7, 100), ("e", 37, 70), ("d", 50, 800)]
+    ab, ba, late = need("b", "a"), need("a", "b"), need("e", "b", 30, 0.1)
+    networks = [ab, late], [ba, late], [ab, late], [ba, need("d", "c", 50, 0.1)]
+    result = made(log_of([*rows, ("d", 9 * DAY, 5)]), *networks, repair_shape_log=0.0)
+    incidents = ["".join(sorted(set(result.explain(number)["node"]))) for number in (1, 2, 3, 4)]
+    assert incidents == ["c", "abe", "d", "d"]
+
+
+def test_an_outage_that_the_log_lacks_still_joins_its_cause_to_its_dependants():
+    rows = [("a", 0, 100), ("c", 30, 70), ("b", 9 * DAY + 1, 50), ("a", 20 * DAY, 5)]
+    result = made(log_of(rows), [need("b", "a"), need("c", "b", 30, 0.1)], lost_logit=-2.0)
+    result.fit.stored["unlogged"].to_numpy()[:, :, 0] = 1, 0, 100
+    assert result.explain(1).drop_duplicates("node")["cause"].tolist() == ["damage", "b"]
 
 
 def test_the_shares_are_the_likelihoods_own():
@@ -171,7 +190,7 @@ def test_the_shares_are_the_likelihoods_own():
 
 def test_a_links_events_sum_to_its_likelihood_ratio(eventful):
     found = eventful.explain(link="east:mast")
-    assert column(found, "log_ratio", "cascade")["3"] == pytest.approx(math.log(0.1))
+    assert column(found, "log_ratio", "cascade")["4"] == pytest.approx(math.log(0.1))
     assert list(found["evidence"]) == ["for", "against"]
     model, values = eventful.fit.model, eventful.fit.draws(1)[0].values
     without = made(log_of(ROWS), [need("pump", "east west")]).fit.draws(1)[0].values["needs"]

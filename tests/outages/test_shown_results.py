@@ -131,7 +131,11 @@ def test_another_models_result_takes_the_tables_away_but_never_the_users(folder,
 
 def test_the_timeline_has_a_bar_per_outage_and_an_arrow_per_cause(town_result):
     model = town_result.fit.model
-    events, rows, names = events_of(model), model.timeline.outages, model.system.nodes.names
+    events, rows, names = (
+        events_of(town_result.fit),
+        model.timeline.outages,
+        model.system.nodes.names,
+    )
     event = next(
         event
         for event in range(len(events))

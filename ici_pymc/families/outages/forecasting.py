@@ -149,4 +149,4 @@ class OutageForecaster(Forecaster[OutageModel]):
 
     @cached_property
     def _events(self) -> Events:
-        return events_of(self.fit.model)
+        return events_of(self.fit)

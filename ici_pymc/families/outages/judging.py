@@ -211,11 +211,11 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
     def picture(self, fit: Fit, event: EventId) -> Picture:
         return timeline_picture(fit, event)
 
-    def start_of(self, model: OutageModel, event: str) -> float | None:
-        log, line = model.cascades, model.timeline
+    def start_of(self, fit: Fit, event: str) -> float | None:
+        log, line = fit.cascades, fit.model.timeline
         if log.began is None or (len(log) > 1 and log.site is None):
             return None
-        events = events_of(model)
+        events = events_of(fit)
         return float(line.time_of(line.outages.start[events.rows(events.find(event))[:1]])[0])
 
     def changes(self, fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> Changes:

@@ -228,7 +228,7 @@ class Judging[M: Model, Log, Held](ABC):
     def picture(self, fit: Posterior[M], event: EventId) -> Picture:
         raise InputError(f"Model {fit.system.spec.name!r} has no picture of an event.")
 
-    def start_of(self, model: M, event: str) -> float | None:
+    def start_of(self, fit: Posterior[M], event: str) -> float | None:
         """When an event of an unbroken log began. None where names are those of cascades."""
         return None
 

@@ -54,9 +54,19 @@ def shares_of(
     model: OutageModel, values: Values, rows: np.ndarray
 ) -> Iterator[tuple[Cause, float]]:
     """In one draw."""
+    history = model.history(values)
+    owner = history.line.outages.node
+    in_log = np.where(history.logged_row < 0, UNLOGGED - owner, history.logged_row).tolist()
+    for (row, cause, need), share in shares_in_history(model, values, history.of_logged[rows]):
+        yield (in_log[row], cause if cause < 0 else in_log[cause], need), share
+
+
+def shares_in_history(
+    model: OutageModel, values: Values, rows: np.ndarray
+) -> Iterator[tuple[Cause, float]]:
+    """The same by the rows of the draw's own history, which has the unlogged outages too."""
     hazards, history = model.hazards(values), model.history(values)
-    owner, buffers, rows = history.line.outages.node, history.buffers, history.of_logged[rows]
-    in_log = np.where(history.logged_row < 0, UNLOGGED - owner, history.logged_row)
+    owner, buffers = history.line.outages.node, history.buffers
     given = model.given(values, hazards)
     rows = rows[np.argsort(owner[rows], kind="stable")]
     nodes, firsts = np.unique(owner[rows], return_index=True)
@@ -76,14 +86,10 @@ def shares_of(
             if buffers.weighted[mine].any():
                 providers = tuple(int(k) for k in own[slot, :KIND] if k != NONE)
                 weights.append(buffers.weighted[mine])
-                causes.append(
-                    (in_log[_completing(own, slot, providers, mine, given, buffers)], providers)
-                )
+                causes.append((_completing(own, slot, providers, mine, given, buffers), providers))
         shares = np.array(weights) / np.sum(weights, axis=0)
         for (cause_rows, need), theirs in zip(causes, shares.tolist(), strict=True):
-            for row, cause, share in zip(
-                in_log[mine].tolist(), cause_rows.tolist(), theirs, strict=True
-            ):
+            for row, cause, share in zip(mine.tolist(), cause_rows.tolist(), theirs, strict=True):
                 if share > 0:
                     yield (row, cause, need), share
 

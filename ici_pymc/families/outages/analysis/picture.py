@@ -20,7 +20,7 @@ N_DRAWS = 100
 
 def timeline_picture(fit: Posterior[OutageModel], id: EventId) -> TimelinePicture:
     """A cause from an earlier event has a bar too."""
-    line, events = fit.model.timeline, events_of(fit.model)
+    line, events = fit.model.timeline, events_of(fit)
     event, outages = events.find(id), line.outages
     whole = events.rows(event)
     own = whole[:MOST_OUTAGES]

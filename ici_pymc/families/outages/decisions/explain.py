@@ -11,7 +11,7 @@ from ici_pymc.families.outages.analysis.causes import (
     outage_causes,
 )
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
-from ici_pymc.families.outages.analysis.events import Events, shown_times
+from ici_pymc.families.outages.analysis.events import Events, shown_times, spells_of
 from ici_pymc.families.outages.model.likelihood import log_gain, row_inputs_for
 from ici_pymc.families.outages.model.needs import (
     KIND,
@@ -54,7 +54,7 @@ def event_causes(fit: Posterior, events: Events, event: int) -> pd.DataFrame:
 
 def event_ratios(fit: Posterior, events: Events, link: int) -> EventRatios:
     """Each event's ratio is given the log before it and the rest of each draw, so they sum to the
-    ratio for the whole log."""
+    ratio for the whole log. Where events overlap, the source's gets the ratio of them all."""
     model, candidates = model_of(fit), fit.system.candidates
     source, target = int(candidates.source[link]), int(candidates.target[link])
     line, rows = events.timeline, events.timeline.outages
@@ -62,11 +62,12 @@ def event_ratios(fit: Posterior, events: Events, link: int) -> EventRatios:
     owns = [np.array(draw.values["needs"][target], float) for draw in draws]
     with_it = [need for own in owns for need in needs_listed(own[None]) if source in need.providers]
     involved = np.unique(np.append([own[:, :KIND] for own in owns], [source, target]))
-    own_rows = np.isin(rows.node, involved)
-    opens = np.full(len(events), line.n_ticks)
-    np.minimum.at(opens, events.of_row[own_rows], rows.start[own_rows])
-    bearing = np.argsort(opens, kind="stable")[: (opens < line.n_ticks).sum()]
-    stops = np.append(opens[bearing], line.n_ticks)[1:]
+    own_rows = line.by_time.row[np.isin(rows.node[line.by_time.row], involved)]
+    spell = spells_of(line, own_rows)
+    opens = np.flatnonzero(np.diff(spell, prepend=-1))
+    stops = np.append(rows.start[own_rows[opens]], line.n_ticks)[1:]
+    leading = np.lexsort((rows.node[own_rows] != target, rows.node[own_rows] != source, spell))
+    bearing = events.of_row[own_rows[leading[opens]]]
 
     count = int(np.clip(WORK // max(len(bearing), 1), min(FEWEST_DRAWS, len(draws)), len(draws)))
     totals = np.zeros((count, len(bearing) + 1))
@@ -81,9 +82,11 @@ def event_ratios(fit: Posterior, events: Events, link: int) -> EventRatios:
             present, absent = (log_gain(target, needs, given, buffers) for needs in both)
             totals[i, place + 1] = present - absent
 
+    ratios = pd.DataFrame(np.diff(totals).T).groupby(bearing).sum()
+    bearing = ratios.index.to_numpy(int)
     names = np.array(events.names, object)[bearing]
     times = _first_time(events, source)[bearing], _first_time(events, target)[bearing]
-    return EventRatios(names, np.diff(totals), *times, NEGLIGIBLE)
+    return EventRatios(names, ratios.to_numpy().T, *times, NEGLIGIBLE)
 
 
 def _with_and_without(own: np.ndarray, source: int, like: Need | None) -> list[np.ndarray]:
