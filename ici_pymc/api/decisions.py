@@ -23,7 +23,7 @@ from ici_pymc.api.labels import (
     with_labels,
 )
 from ici_pymc.decisions import maps, untested
-from ici_pymc.decisions.audit import Audit, audit, findings_of
+from ici_pymc.decisions.audit import Audit, audit, verdicts_on
 from ici_pymc.decisions.diagnosis.answer import HEADINGS, Diagnosis, diagnosis
 from ici_pymc.decisions.diagnosis.diagnoser import Diagnoser
 from ici_pymc.decisions.diagnosis.posterior import Histories
@@ -36,6 +36,7 @@ from ici_pymc.decisions.rated_backups import short_backups
 from ici_pymc.decisions.runs import new_seed
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
+from ici_pymc.decisions.verdicts import Verdicts
 from ici_pymc.decisions.weak_points import lasting, weak_points
 from ici_pymc.decisions.whatif import WhatIf, check_question, what_if
 from ici_pymc.errors import ICIWarning, InputError
@@ -349,7 +350,8 @@ class Decisions(Findings):
         return self._labelled(links)
 
     def compare_map(self, on_file: NetworkSource | None = None) -> pd.DataFrame:
-        """The links that a map probably lacks, and those that the log doubts.
+        """The links that a map probably lacks, and those that the log doubts. For a record that
+        was probably drawn from the wrong neighbour, `should_be` names the likelier provider.
 
         The map is a graph, a network's file, or a table of `source,target`. With none, the maps
         that the fit was given are audited, each within what it covers; see also `map_errors`.
@@ -358,11 +360,20 @@ class Decisions(Findings):
         --------
         >>> lacking = result.compare_map(small.edges.head(70))
         """
-        if on_file is None:
-            found = self._audit.findings.copy()
-        else:
-            map_ = read_whole_map(on_file, self.system.nodes)
-            found = findings_of(map_, self._forecaster, self._edges)
+        found = self._verdicts(on_file).findings.copy()
+        self._warn_of_trust()
+        return self._labelled(found)
+
+    def untested_records(self, on_file: NetworkSource | None = None) -> pd.DataFrame:
+        """The links of a map that the log can neither confirm nor refute, each with the `reason`.
+
+        The map is given as for `compare_map`.
+
+        Examples
+        --------
+        >>> to_inspect = result.untested_records(small.edges)
+        """
+        found = self._verdicts(on_file).untested.copy()
         self._warn_of_trust()
         return self._labelled(found)
 
@@ -446,6 +457,12 @@ class Decisions(Findings):
                 "reconstruct with --map."
             )
         return audit(self._forecaster, self._edges)
+
+    def _verdicts(self, on_file: NetworkSource | None) -> Audit | Verdicts:
+        if on_file is None:
+            return self._audit
+        map_ = read_whole_map(on_file, self.system.nodes)
+        return verdicts_on(map_, self._forecaster, self._edges)
 
     def _survey(self, budget: int) -> pd.DataFrame:
         return survey(self.fit, budget)

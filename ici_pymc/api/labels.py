@@ -23,6 +23,7 @@ NODE_COLUMNS = (
     "provider_3",
     "other",
     "feed",
+    "should_be",
 )
 
 

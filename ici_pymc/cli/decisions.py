@@ -220,11 +220,19 @@ def map(
         str | None,
         option("Audit a map: this one, or with no file those that the fit was given.", "[MAP]"),
     ] = None,
+    untested: Annotated[
+        bool, flag("--untested", "With --against, list the records that the log cannot test.")
+    ] = False,
 ) -> None:
     """The best network that meets the rules, or how the map on file differs."""
     if against is not None and fdr is not None:
         raise InputError("Give either --fdr or --against.")
+    if untested and against is None:
+        raise InputError("--untested lists the records of a map, so it needs --against.")
     result = _load(folder)
+    if untested:
+        _print(result.untested_records(against or None), "The log has tested every record.")
+        return
     if against == OWN_MAPS:
         _print(result.compare_map())
         _note("\n".join(result._audit.sentences))
@@ -232,7 +240,11 @@ def map(
             _note(errors.round(2).to_string(index=False))
         return
     if against is not None:
-        _print(result.compare_map(against), "The log gives no reason to change this map.")
+        found = result._verdicts(against)
+        result._warn_of_trust()
+        _print(found.findings, "The log gives no reason to change this map.")
+        if count := len(found.untested):
+            _note(f"It can neither confirm nor refute {count:,} record(s): see --untested.")
         return
     table = result.best_network(fdr=fdr)
     _print(table)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.map_errors import map_errors
-from ici_pymc.decisions.maps import differences
+from ici_pymc.decisions.verdicts import Verdicts, verdicts
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.maps import Map
@@ -17,7 +17,8 @@ DRAWS = 400  # for how often a pair is linked both ways
 class Audit(NamedTuple):
     """Of the maps that a fit was given."""
 
-    findings: pd.DataFrame  # those of `findings_of`, and the `map` that each is about
+    findings: pd.DataFrame  # those of `Verdicts`, and the `map` that each is about
+    untested: pd.DataFrame  # likewise
     errors: pd.DataFrame  # see `map_errors`
     sentences: list[str]  # one for each map
 
@@ -32,12 +33,15 @@ class Audit(NamedTuple):
 
 def audit(forecaster: Forecaster, edges: pd.DataFrame) -> Audit:
     maps, errors = forecaster.fit.system.maps, map_errors(forecaster.fit)
-    tables = [findings_of(map_, forecaster, edges).assign(map=map_.name) for map_ in maps]
-    sentences = [_sentence(map_, table, errors) for map_, table in zip(maps, tables, strict=True)]
-    return Audit(pd.concat(tables, ignore_index=True), errors, sentences)
+    each = [(map_, verdicts_on(map_, forecaster, edges)) for map_ in maps]
+    findings, untested = (
+        pd.concat([found[part].assign(map=map_.name) for map_, found in each], ignore_index=True)
+        for part in range(2)
+    )
+    return Audit(findings, untested, errors, [_sentence(*one, errors) for one in each])
 
 
-def findings_of(map_: Map, forecaster: Forecaster, edges: pd.DataFrame) -> pd.DataFrame:
+def verdicts_on(map_: Map, forecaster: Forecaster, edges: pd.DataFrame) -> Verdicts:
     """Where the map and the table of links disagree, within what the map covers."""
     fit, nodes = forecaster.fit, forecaster.fit.system.nodes
     names = pd.Index(nodes.names, dtype=object)
@@ -49,9 +53,8 @@ def findings_of(map_: Map, forecaster: Forecaster, edges: pd.DataFrame) -> pd.Da
         edges, source, target = _by_pair(fit, edges, source, target)
         turned = np.isin(_keys(second, first), _keys(source, target))
         first, second = np.where(turned, second, first), np.where(turned, first, second)
-    return differences(
-        forecaster, edges, pd.DataFrame({"source": names[first], "target": names[second]})
-    )
+    on_file = pd.DataFrame({"source": names[first], "target": names[second]})
+    return verdicts(forecaster, map_, edges, on_file)
 
 
 def _by_pair(
@@ -87,7 +90,8 @@ def _keys(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     return source.astype(np.int64) << 32 | target
 
 
-def _sentence(map_: Map, findings: pd.DataFrame, errors: pd.DataFrame) -> str:
+def _sentence(map_: Map, found: Verdicts, errors: pd.DataFrame) -> str:
+    findings, untested = found
     start = f"{map_.name} shows {len(map_):,} link(s)"
     if map_.exact:
         return f"{start}, and was taken as exact, so the log could not correct it."
@@ -100,4 +104,8 @@ def _sentence(map_: Map, findings: pd.DataFrame, errors: pd.DataFrame) -> str:
             f"{row['miss_low']:.0%} to {row['miss_high']:.0%}), and {row['false_rate']:.0%} of its "
             f"own to be false ({row['false_low']:.0%} to {row['false_high']:.0%})."
         )
+    if misdrawn := int(findings["should_be"].notna().sum()):
+        text += f" {misdrawn:,} of the doubted link(s) probably start at the wrong neighbour."
+    if len(untested):
+        text += f" The log can neither confirm nor refute {len(untested):,} more."
     return text

@@ -1,4 +1,4 @@
-"""One map from a posterior, and how a map on file differs from it."""
+"""One map from a posterior."""
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from ici_pymc.system.constraints import Constraints
 
 MAX_EXACT_MATCHING = 5000  # rules; the exact method is worse than quadratic
 MATCHING_SCALE = 1e6  # whole weights keep the matching from creeping through near ties
-FINDINGS = ("missing", "contradicted", "doubtful", "not a candidate")
 
 
 def best_map(forecaster: Forecaster) -> np.ndarray:
@@ -145,36 +144,3 @@ def map_table(fit: Posterior, present: np.ndarray) -> pd.DataFrame:
     probability = fit.probability[links]
     fdr = np.cumsum(1 - probability) / np.arange(1, len(links) + 1)
     return pd.DataFrame({**link_columns(fit.system, links), "probability": probability, "fdr": fdr})
-
-
-def differences(forecaster: Forecaster, edges: pd.DataFrame, on_file: pd.DataFrame) -> pd.DataFrame:
-    """Where a `source,target` table and the table of links disagree.
-
-    A link that the log never tested is no finding, however improbable the prior makes it. Nor is
-    one that no log of this kind could settle.
-    """
-    ends = ["source", "target"]
-    on_file = on_file.loc[on_file["source"] != on_file["target"], ends].drop_duplicates()
-    candidates, filed = (pd.MultiIndex.from_frame(table[ends]) for table in (edges, on_file))
-    mapped, probable = candidates.isin(filed), edges["probability"] >= THRESHOLD
-    given, status = edges["status"] == "given", edges["status"]
-    finding = np.select(
-        [
-            ~mapped & probable & (status != "never tested"),
-            mapped & ~probable & (given | (status == "ruled out")),
-            mapped & ~probable & (edges["survived"] > 0),
-        ],
-        range(3),
-        default=-1,
-    )
-    found = edges.assign(finding=finding)[finding >= 0]
-    table = pd.concat([found, on_file[~filed.isin(candidates)].assign(finding=3)])
-    doubt = np.where(table["finding"] == 0, -table["probability"], table["probability"])
-    table = table.iloc[np.lexsort((doubt, table["finding"]))]
-    number = forecaster.fit.system.nodes.index
-    source, target = (table[end].map(number).to_numpy(int) for end in ends)
-    shown = {(number[a], number[b]) for a, b in on_file.itertuples(index=False)}
-    table = table[~forecaster.undecidable(source, target, shown)].reset_index(drop=True)
-    table["finding"] = np.array(FINDINGS, object)[table["finding"].to_numpy(int)]
-    counts = {"explains": "Int64", "survived": "Int64"}
-    return table[[*ends, "finding", "probability", *counts]].astype(counts)

@@ -118,6 +118,24 @@ def _add_error_of_ends(trace: xr.DataTree) -> None:
             group["clock_end_effect"] = 0 * group["clock_log"]
 
 
+def _add_misdrawn_records(trace: xr.DataTree) -> None:
+    """Under `outages`, every record of a map was taken to mean the pair that it showed."""
+    with _described(trace) as described:
+        maps = described["maps"] if described["model"].get("mechanism") == "supply" else []
+    posterior, count = trace["posterior"], 0
+    for number, map_ in enumerate(maps):
+        size, zeros = (
+            trace["constant_data"][f"map{number}_source"].size,
+            0.0 * posterior["edge_count"],
+        )
+        if size and not map_["exact"]:
+            name, count = f"map{number + 1 if number else ''}_misdrawn", count + size
+            posterior[f"{name}_rate"] = posterior[f"{name}_reach_log"] = zeros
+            posterior[f"{name}_logit"] = zeros - 15.0
+    if count:
+        posterior["map_origin"] = (zeros - 1.0).expand_dims(record=range(count), axis=-1).copy()
+
+
 STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
     1: [_add_stamps],
     2: [
@@ -128,5 +146,6 @@ STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
         _drop_folders,
         _add_switching,
         _add_error_of_ends,
+        _add_misdrawn_records,
     ],
 }

@@ -12,6 +12,9 @@ import ici_pymc as ici
 from ici_pymc.cli.bare_flags import with_values
 from ici_pymc.cli.main import app
 from ici_pymc.families.outages.model.needs import OWN_RESTART
+from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.storage.data_groups import data_groups
+from ici_pymc.storage.migrations import _add_misdrawn_records
 from tests.outages.made import made, need, quiet_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -67,6 +70,38 @@ def test_without_directions_a_pair_counts_once_whichever_way_it_is_linked():
     assert given(map=nx.Graph(["ba", "cb", "db"])).compare_map().empty
 
 
+def test_a_misdrawn_record_names_the_provider_that_it_should_have(result):
+    table = result.compare_map().set_index("source")
+    assert table.loc["c", "should_be"] == "b" and pd.isna(table.loc["b", "should_be"])
+    assert "1 of the doubted link(s) probably start at the wrong" in result._audit.sentences[0]
+    # One link is meant by one record, and a record without a direction is turned to suit.
+    assert given(map=links(*TRUE[:2], "ad", "cd")).compare_map()["should_be"].count() == 1
+    table = given().compare_map(nx.Graph(["ab", "bc", "da", "de", "ef"])).dropna()
+    assert table[["source", "target", "should_be"]].values.tolist() == [["a", "d", "b"]]
+
+
+def test_records_that_the_log_cannot_test_are_listed_apart():
+    """d rides out b's and c's outages, which never overlap. Only c stands in for anything."""
+    result = given([need("b", "a"), need("e", "a")])
+    on_file = links("ab", "bd", "cd", "ce")
+    table = result.compare_map(on_file).query("finding != 'missing'")
+    assert table[["source", "target", "should_be"]].values.tolist() == [["c", "e", "a"]]
+    apart = result.untested_records(on_file).set_index(["source", "target"])["reason"]
+    assert apart["b", "d"] == apart["c", "d"] == "always ridden out" and ("c", "e") not in apart
+
+
+def test_a_map_of_an_earlier_release_is_taken_as_it_was_drawn(result):
+    trace, model = result.trace.copy(deep=True), result.fit.model
+    posterior = trace["posterior"].to_dataset()
+    added = [name for name in posterior if "misdrawn" in name or name == "map_origin"]
+    trace["posterior"] = posterior.drop_vars(added).assign(edge_count=posterior["rate_log"] * 0)
+    trace["constant_data"] = data_groups(model)["constant_data"]
+    _add_misdrawn_records(trace)
+    values = Posterior(model, trace).draws(1)[0].values
+    origins = model.parts.links.maps.each[0].origins
+    assert len(added) == 3 and not origins.meant(values, values["map_origin"]).moved.any()
+
+
 def test_an_audit_needs_a_map():
     assert given().map_errors.empty
     with pytest.raises(ici.InputError, match="fitted without a map"):
@@ -97,6 +132,7 @@ def test_the_commands(result, monkeypatch, tmp_path):
     assert audit.stdout.splitlines()[1].startswith("b,d,missing,1,")
     assert "finds 1 missing, and doubts 1. It is estimated to omit 33%" in audit.stderr
     assert "no reason to change" in run("map", tmp_path, "--against", truth).stderr
+    assert "b,c,always ridden out" in run("map", tmp_path, "--against", "--untested").stdout
     figures = json.loads(run("score", tmp_path, truth, "--json").stdout)
     assert figures["true_links"] == 5
     assert figures["without_given"] == asdict(result.score(truth).without_given)
@@ -129,4 +165,5 @@ def test_the_reports_section_and_card(result):
     missing, wrong = section.split("Probably wrong", 1)
     assert "&lt;b&gt;grid shows 3 link(s)" in section and "<b>" not in section
     assert "#source=b&amp;target=d" in missing and "#source=c&amp;target=d" in wrong
+    assert "should be" in wrong and "should be" not in missing
     assert "lacks <b>1 link</b>, and the log doubts <b>1</b>" in card

@@ -141,6 +141,11 @@ class OutageForecaster(Forecaster[OutageModel]):
     ) -> np.ndarray:
         return maps.undecidable(self.fit, source, target, mapped)
 
+    def support_of_records(
+        self, links: np.ndarray, mapped: set[tuple[int, int]], by_draws: np.ndarray
+    ) -> np.ndarray:
+        return maps.support_of_records(self.fit, links, mapped, by_draws)
+
     def event_log(self) -> EventLog:
         return page.event_log(self.fit, self._events)
 

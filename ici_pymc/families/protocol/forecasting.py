@@ -197,6 +197,13 @@ class Forecaster[M: Model](ABC):
         """For pairs on which the fit and a map differ, whether no such log could settle it."""
         return np.zeros(len(source), bool)
 
+    def support_of_records(
+        self, links: np.ndarray, mapped: set[tuple[int, int]], by_draws: np.ndarray
+    ) -> np.ndarray:
+        """For links on a map, how much likelier each makes the log. `by_draws` is the posterior's
+        odds over the prior's, which knows nothing of the rest of the map."""
+        return by_draws
+
     # The report.
 
     def event_log(self) -> EventLog:

@@ -4,7 +4,7 @@ Where a system calls for them, it has three more terms: learned blocks, senders,
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,8 +15,9 @@ from ici_pymc.model.links.cells import Cells, Examples, Key, build_cells
 from ici_pymc.model.links.covariates import covariates_of
 from ici_pymc.model.links.levels import densities_of
 from ici_pymc.model.links.membership import Membership
+from ici_pymc.model.links.misdrawn import Exchanges, Options, options_of
 from ici_pymc.model.links.normaliser import Normaliser, build_normaliser
-from ici_pymc.model.links.records import Records, keys_of
+from ici_pymc.model.links.records import Exchanging, Records, keys_of
 from ici_pymc.model.links.senders import Senders
 from ici_pymc.model.links.updates import log_edge_prior, update_densities
 from ici_pymc.model.parameters import EFFECT_PRIOR, LOGIT, Normal, Shown, Values
@@ -36,6 +37,7 @@ class BlockDensities(Part):
     """logit P(k -> j) = logit[their two blocks] + effects . covariates(k, j), given the rules"""
 
     ceiling = math.inf  # of each block pair's logit; the whole prior is conditioned on it
+    misdraws = False  # whether records may be misdrawn; the sampler must then call `exchange`
 
     def __init__(self, system: System) -> None:
         self.system, self.covariates = system, covariates_of(system)
@@ -47,7 +49,8 @@ class BlockDensities(Part):
         if system.spec.density.senders and system.spec.density.value is None:
             self.senders = Senders(len(system.nodes), self._sorted[1].source)
         if system.maps:
-            self.maps = Records(system, *self._sorted, self._pairs_of(self._sorted[0]))
+            pairs = self._pairs_of(self._sorted[0])
+            self.maps = Records(system, self._options, *self._sorted, pairs)
         self.terms = [term for term in (self.membership, self.senders, self.maps) if term]
         if system.spec.density.value is None:
             self._declare_densities()
@@ -77,9 +80,20 @@ class BlockDensities(Part):
         )
 
     @cached_property
+    def _options(self) -> list[Options | None]:
+        """Per map, what its records may mean."""
+        return [
+            options_of(self.system, map_)
+            if self.misdraws and len(map_) and not map_.exact
+            else None
+            for map_ in self.system.maps
+        ]
+
+    @cached_property
     def _sorted(self) -> tuple[Cells, Examples]:
         system = self.system
-        keys: list[Key] = [partial(keys_of, system, map_) for map_ in system.maps]
+        each = zip(system.maps, self._options, strict=True)
+        keys: list[Key] = [partial(keys_of, system, *own) for own in each]
         if system.spec.density.senders:
             keys.append(lambda source, target: source)
         if system.placing is not None:
@@ -181,6 +195,18 @@ class BlockDensities(Part):
         no_groups = np.zeros(1, np.int64), NOTHING, NOTHING
         self._redraw(values, edges, np.flatnonzero(edges), no_groups, random)
         self._redraw_terms(values, edges, random)
+
+    def exchange(
+        self,
+        values: dict[str, Any],
+        edges: np.ndarray,
+        move: Callable[[Exchanges], None],
+        random: np.ndarray,
+    ) -> None:
+        """Offer each map's exchanges to a `move` that keeps `edges` in step."""
+        if self.maps:
+            network = Exchanging(self.cell_logits, partial(self._present, edges), move)
+            self.maps.exchange(values, network, np.random.default_rng(int(uniform(random) * 2**52)))
 
     def _redraw_terms(
         self, values: dict[str, Any], edges: np.ndarray, random: np.ndarray, tempered: bool = False

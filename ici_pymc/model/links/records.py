@@ -7,16 +7,20 @@ the maps links are still independent, so a map only adds its log likelihood rati
 A map without directions shows a pair if it records either direction: with chances r and s, that is
 r (1 - s / 2) + s (1 - r / 2). The sign of a parameter picks one of the two terms, each of which is
 a product over the two links.
+
+All of that is the map as it was meant. `misdrawn` says how a record may come to show another
+pair. Where it may, the two rates here are those of the errors that remain.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logit
 
 from ici_pymc.model.links.cells import Cells, Examples
+from ici_pymc.model.links.misdrawn import AS_DRAWN, CellLogits, Exchanges, Options, Origins
 from ici_pymc.model.links.record_updates import OMITTED, PARTNER, SHOWN, Classes, update_errors
 from ici_pymc.model.parameters import EFFECT_PRIOR, LOGIT, Normal, Shown, Values, sigmoid, softplus
 from ici_pymc.system.candidates import offsets
@@ -28,12 +32,38 @@ CERTAIN = 1e3  # the logit that stands for a pinned link; infinity would poison 
 NEARLY_NEVER = 1e-5
 ERROR_PRIOR = float(logit(0.15)), 1.75  # of the logit of either rate
 LAYER_SD = 0.6
-DOUBT = float(logit(0.9))  # both rates, as a chain starts
+DOUBT = float(logit(0.9))  # every rate, as a chain starts
 SILENT, PAIRED = 0, 3  # keys; those between are 1 + OMITTED and 1 + SHOWN
-DIRECTION = "map_direction"
+DIRECTION, ORIGIN = "map_direction", "map_origin"
 
 
-def keys_of(system: System, map_: Map, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+class Picks(NamedTuple):
+    """One map's parts of the two parameters that say how it is read; None where it has none."""
+
+    direction: Any
+    origin: Any
+
+
+class Exchanging(NamedTuple):
+    """A network whose family can make `Exchanges`."""
+
+    logits: Callable[[Values], np.ndarray]  # per cell, given the maps
+    present: Callable[[], np.ndarray]  # per learned cell, its links now
+    move: Callable[[Exchanges], None]
+
+
+def keys_of(
+    system: System, map_: Map, options: Options | None, source: np.ndarray, target: np.ndarray
+) -> np.ndarray:
+    """What sorts pairs into cells. Each pair that a record may mean has a key of its own."""
+    keys = _said(system, map_, source, target)
+    if options is None:
+        return keys
+    links = system.candidates.find(source, target)
+    return np.where(np.isin(links, options.links), PAIRED + len(system.candidates) + links, keys)
+
+
+def _said(system: System, map_: Map, source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """What the map says of each pair. Each direction of an adjacency has a key of its own."""
     shown = map_.shows(source, target)
     keys = np.where(map_.covers(system.nodes, source, target), 1 + shown, SILENT)
@@ -49,12 +79,19 @@ class Record:
     """One map. Cells of one layer and the same covariates form a class, with one false rate."""
 
     def __init__(
-        self, system: System, number: int, cells: Cells, examples: Examples, pairs: np.ndarray
+        self,
+        system: System,
+        number: int,
+        options: Options | None,
+        cells: Cells,
+        examples: Examples,
+        pairs: np.ndarray,
     ) -> None:
-        """`pairs` counts those of each learned cell."""
+        """`pairs` counts those of each learned cell. With no `options`, no record is misdrawn."""
         self.map, self.pairs = system.maps[number], pairs
+        self.targets = system.candidates.target
         self.prefix = f"map{number + 1}" if number else "map"
-        keys = keys_of(system, self.map, *examples)
+        keys = _said(system, self.map, *examples)
         spoken = np.flatnonzero(keys != SILENT)
         of_cell = system.block_pairs.layer[cells.block_pair[spoken]]
         layers, layer = np.unique(of_cell, return_inverse=True)
@@ -79,7 +116,11 @@ class Record:
             (source > target, np.maximum(source, target), np.minimum(source, target))
         )
         self.adjacent = paired[order].reshape(-1, 2)  # the cells of a pair's two directions
-        self.parameters = [] if self.map.exact or not len(rows) else self._priors()
+        self.of_errors = [] if self.map.exact or not len(rows) else self._priors()
+        self.parameters, self.origins = self.of_errors, None
+        if options is not None:
+            self.origins = Origins(self.map.name, self.prefix, options, cells)
+            self.parameters = [*self.of_errors, *self.origins.parameters]
 
     def _priors(self) -> list[Normal]:
         """In the order of the compiled update."""
@@ -101,10 +142,10 @@ class Record:
 
         A layer's false rate is a share of what the map shows there. Covariates say where those lie.
         """
-        if not self.parameters:
+        if not self.of_errors:
             false = -CERTAIN if self.map.directed else float(logit(NEARLY_NEVER))
             return np.full(len(self.layer), false), np.full(len(self.layer), CERTAIN)
-        miss, false, miss_offset, false_offset, *effect = (values[p.name] for p in self.parameters)
+        miss, false, miss_offset, false_offset, *effect = (values[p.name] for p in self.of_errors)
         classes = self.classes
         tilt = (effect[0] * classes.covariates).sum(axis=1) if effect else np.zeros(len(self.layer))
         in_layer = (self.layer == np.arange(len(self.layers))[:, None]) * classes.pairs
@@ -112,44 +153,89 @@ class Record:
         level = level - xp.log((xp.exp(tilt) * in_layer).sum(axis=1))
         return level[self.layer] + tilt, -(miss + miss_offset)[self.layer]
 
-    def places(self, direction: Any) -> Any:
-        """Of the two directions of an adjacency, the one that is not picked is the partner."""
-        if not len(self.adjacent):
-            return self.place
-        pair, sides = np.zeros(len(self.place), int), np.zeros((2, len(self.place)), int)
-        pair[self.adjacent] = np.arange(len(self.adjacent))[:, None]
-        sides[[0, 1], self.adjacent] = (PARTNER - SHOWN) * len(self.layer)
-        forth = (direction[pair] >= 0) * 1
-        return forth * sides[1] + (1 - forth) * sides[0] + self.place
+    def places(self, values: Values, picks: Picks, xp: Any = np) -> tuple[Any, Any]:
+        """Each cell's place in the map as it was meant, and the log chance of its being drawn so.
 
-    def log_likelihoods(self, values: Values, direction: Any, xp: Any = np) -> list[Any]:
+        Of the two directions of an adjacency, the one that is not picked is the partner.
+        """
+        places, size = self.place, len(self.layer)
+        if len(self.adjacent):
+            pair, sides = np.zeros(len(self.place), int), np.zeros((2, len(self.place)), int)
+            pair[self.adjacent] = np.arange(len(self.adjacent))[:, None]
+            sides[[0, 1], self.adjacent] = (PARTNER - SHOWN) * size
+            forth = (picks.direction[pair] >= 0) * 1
+            places = forth * sides[1] + (1 - forth) * sides[0] + self.place
+        if self.origins is None or not size:
+            return places, 0.0
+        moved, claims, log_chance = self.origins.meant(values, picks.origin, xp)
+        claimed = xp.minimum(claims, 1)
+        places = (1 - moved) * places + moved * (self.place % size) + claimed * (SHOWN * size)
+        return places, log_chance - CERTAIN * (claims - claimed)
+
+    def log_likelihoods(self, values: Values, picks: Picks, xp: Any = np) -> list[Any]:
         """Per learned cell, of what the map says of a pair: if it is no link, and if it is one."""
-        places, found = self.places(direction), []
+        (places, as_drawn), found = self.places(values, picks, xp), []
         for x in self.record_logits(values, xp):
             table = -softplus(x, xp), -softplus(-x, xp), xp.log(2 - sigmoid(x, xp)), np.zeros(1)
-            found.append(xp.concatenate(table)[places])
+            found.append(xp.concatenate(table)[places] + as_drawn)
         return found
 
-    def redraw_directions(
-        self, values: Values, present: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        false, true = self.record_logits(values)
-        own = self.place[self.adjacent] % len(self.layer)
-        chance = sigmoid(np.where(present[self.adjacent] > 0, true[own], false[own]), np)
+    def redraw(
+        self, values: dict[str, Any], origin: Any, present: np.ndarray, rng: np.random.Generator,
+        random: np.ndarray,
+    ) -> Picks:  # fmt: skip
+        """Its rates change in place, and its new picks are returned."""
+        if self.origins is not None:
+            origin = self.origins.redraw(values, origin, self._logits(values, present)[-1], rng)
+            self.origins.redraw_rates(values, origin, rng)
+        picks = self._with_directions(values, origin, present, rng)
+        if self.of_errors:
+            self._redraw_errors(values, picks, present, random)
+        return picks
+
+    def exchange(
+        self, values: Values, picks: Picks, network: Exchanging, rng: np.random.Generator
+    ) -> Picks:
+        """Let the family move links and origins together, and return the new picks."""
+        if self.origins is None:
+            return picks
+        absent, present = self.log_likelihoods(values, picks)
+        unmapped = network.logits(values)[: len(self.place)] - (present - absent)
+        cells = CellLogits(unmapped, *self._logits(values, network.present()))
+        exchanges = self.origins.exchanges(values, picks.origin, cells, self.targets, rng)
+        network.move(exchanges)
+        origin = self.origins.picking(exchanges.now, len(picks.origin), rng)
+        return self._with_directions(values, origin, network.present(), rng)
+
+    def _logits(self, values: Values, present: np.ndarray) -> list[np.ndarray]:
+        """Per learned cell, of recording it: if it is no link, if it is one, and as it is."""
+        false, true = (
+            np.append(np.tile(x, 3), 0.0)[self.place] for x in self.record_logits(values)
+        )
+        return [false, true, np.where(present > 0, true, false)]
+
+    def _with_directions(
+        self, values: Values, origin: Any, present: np.ndarray, rng: np.random.Generator
+    ) -> Picks:
+        if not len(self.adjacent):
+            return Picks(None, origin)
+        chance = sigmoid(self._logits(values, present)[-1][self.adjacent], np)
+        if self.origins is not None:  # the direction of a misdrawn record means nothing
+            chance[self.origins.meant(values, origin).moved[self.adjacent] > 0] = 1.0
         forth, back = (chance * (2 - chance[:, ::-1])).T
         picked = rng.random(len(forth)) * (forth + back) < forth
-        return np.where(picked, 1, -1) * np.abs(rng.normal(size=len(forth)))
+        return Picks(np.where(picked, 1, -1) * np.abs(rng.normal(size=len(forth))), origin)
 
-    def redraw_errors(
-        self, values: dict[str, Any], direction: Any, present: np.ndarray, random: np.ndarray
+    def _redraw_errors(
+        self, values: dict[str, Any], picks: Picks, present: np.ndarray, random: np.ndarray
     ) -> None:
-        places, size = self.places(direction), 3 * len(self.layer)
+        (places, _), size = self.places(values, picks), 3 * len(self.layer)
         counts = [np.bincount(places, n, size + 1)[:size] for n in (self.pairs - present, present)]
-        point = np.hstack([values[prior.name] for prior in self.parameters])
-        moments = np.array([(p.mean, p.sd) for p in self.parameters for _ in range(p.size)], float)
+        point = np.hstack([values[prior.name] for prior in self.of_errors])
+        moments = np.array([(p.mean, p.sd) for p in self.of_errors for _ in range(p.size)], float)
         update_errors(self.classes, np.reshape(counts, (2, 3, -1)), point, moments, random)
         at = 0
-        for prior in self.parameters:
+        for prior in self.of_errors:
             values[prior.name] = point[at : at + prior.size] if prior.dim else point[at]
             at += prior.size
 
@@ -157,12 +243,23 @@ class Record:
 class Records:
     """All the maps of a system. They err independently of each other."""
 
-    def __init__(self, system: System, cells: Cells, examples: Examples, pairs: np.ndarray) -> None:
-        self.each = [Record(system, i, cells, examples, pairs) for i in range(len(system.maps))]
-        self.bounds = np.cumsum([0, *(len(record.adjacent) for record in self.each)]).tolist()
+    def __init__(
+        self,
+        system: System,
+        options: Sequence[Options | None],
+        cells: Cells,
+        examples: Examples,
+        pairs: np.ndarray,
+    ) -> None:
+        self.each = [Record(system, *own, cells, examples, pairs) for own in enumerate(options)]
+        sizes = [(len(r.adjacent), len(r.map) * (r.origins is not None)) for r in self.each]
+        self.bounds = np.cumsum([(0, 0), *sizes], axis=0).tolist()  # of each map's picks
+        self.picking = [
+            Normal(DIRECTION, 0.0, 1.0, "adjacency", self.bounds[-1][0]),
+            Normal(ORIGIN, 0.0, 1.0, "record", self.bounds[-1][1]),
+        ]
         self.parameters = [prior for record in self.each for prior in record.parameters]
-        if self.bounds[-1]:
-            self.parameters.append(Normal(DIRECTION, 0.0, 1.0, "adjacency", self.bounds[-1]))
+        self.parameters += [prior for prior in self.picking if prior.size]
         exact = np.isnan(system.stated) & ~np.isnan(system.given)
         self.settled = np.zeros(len(pairs))  # per learned cell: infinite where a map is exact
         self.settled[cells.of_link[exact]] = np.where(system.given[exact], math.inf, -math.inf)
@@ -170,16 +267,19 @@ class Records:
     @property
     def coords(self) -> Mapping[str, Sequence[Any]]:
         layers = {f"{record.prefix}_layer": record.layers for record in self.each}
-        return layers | {"adjacency": range(self.bounds[-1])}
+        return layers | {str(prior.dim): range(prior.size) for prior in self.picking}
 
-    def _directions(self, values: Values) -> list[Any]:
+    def _picks(self, values: Values) -> list[Picks]:
+        def part(name: str, low: int, high: int) -> Any:
+            return values[name][low:high] if high > low else None
+
         spans = zip(self.bounds, self.bounds[1:], strict=False)
-        return [values[DIRECTION][low:high] if high > low else None for low, high in spans]
+        return [Picks(*map(part, (DIRECTION, ORIGIN), lows, highs)) for lows, highs in spans]
 
     def log_likelihoods(self, values: Values, xp: Any = np) -> tuple[Any, Any]:
         """Per learned cell, of what all maps say of a pair: if it is no link, and if it is one."""
-        each = zip(self.each, self._directions(values), strict=True)
-        absent, present = zip(*(r.log_likelihoods(values, d, xp) for r, d in each), strict=True)
+        each = zip(self.each, self._picks(values), strict=True)
+        absent, present = zip(*(r.log_likelihoods(values, p, xp) for r, p in each), strict=True)
         return sum(absent), sum(present)
 
     def log_ratios(self, values: Values) -> np.ndarray:
@@ -189,8 +289,11 @@ class Records:
     def doubt(self, values: dict[str, Any]) -> None:
         """Start by believing no map. A good one soon earns trust, whereas a wrong one that is
         believed drags the spread down until the log can no longer refute it."""
-        for record in (record for record in self.each if record.parameters):
-            miss, false, _, _, *effect = (prior.name for prior in record.parameters)
+        for origins in (record.origins for record in self.each if record.origins):
+            values[origins.parameters[0].name] = np.float64(DOUBT)
+            values[ORIGIN] = np.full(len(values[ORIGIN]), AS_DRAWN)
+        for record in (record for record in self.each if record.of_errors):
+            miss, false, _, _, *effect = (prior.name for prior in record.of_errors)
             values[miss] = values[false] = np.float64(DOUBT)
             for name in effect:
                 values[name] = values["density_effect"].copy()
@@ -200,10 +303,19 @@ class Records:
         random: np.ndarray,
     ) -> None:  # fmt: skip
         """`present` counts the links of each learned cell."""
-        if self.bounds[-1]:
-            values[DIRECTION] = np.concatenate(
-                [r.redraw_directions(values, present, rng) for r in self.each if len(r.adjacent)]
-            )
-        for record, direction in zip(self.each, self._directions(values), strict=True):
-            if record.parameters:
-                record.redraw_errors(values, direction, present, random)
+        for number, old in enumerate(self._picks(values)):
+            picks = self.each[number].redraw(values, old.origin, present, rng, random)
+            self._keep(values, number, picks)
+
+    def exchange(
+        self, values: dict[str, Any], network: Exchanging, rng: np.random.Generator
+    ) -> None:
+        for number, old in enumerate(self._picks(values)):
+            self._keep(values, number, self.each[number].exchange(values, old, network, rng))
+
+    def _keep(self, values: dict[str, Any], number: int, picks: Picks) -> None:
+        spans = zip(self.picking, picks, *self.bounds[number : number + 2], strict=True)
+        for prior, part, low, high in spans:
+            if high > low:
+                old = values[prior.name]
+                values[prior.name] = np.concatenate((old[:low], part, old[high:]))

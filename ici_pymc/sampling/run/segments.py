@@ -10,7 +10,17 @@ from ici_pymc.sampling.state import ChainState, Stepper
 
 # Variables along these dimensions grow with the data, so their stored draws may be thinned.
 LARGE_DIMS = frozenset(
-    {"link", "node", "cascade", "storm", "unplaced", "adjacency", "unlogged_outage", "row"}
+    {
+        "link",
+        "node",
+        "cascade",
+        "storm",
+        "unplaced",
+        "adjacency",
+        "record",
+        "unlogged_outage",
+        "row",
+    }
 )
 
 

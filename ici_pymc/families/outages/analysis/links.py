@@ -37,16 +37,17 @@ def _untested(fit: Posterior, model: OutageModel) -> np.ndarray:
     return mostly_idle | (model.coincidences.explains + model.coincidences.survived == 0)
 
 
-def share_left(fit: Posterior) -> np.ndarray:
+def share_left(fit: Posterior, possible: float = 1.0) -> np.ndarray:
     """Per candidate, the share of its prior probability that its survivals leave, at most.
 
     They say nothing of a provider behind a backup that outlasted them, nor of one with a partner.
+    The prior's odds of a partner count for the share that is `possible`.
     """
     model, left = model_of(fit), []
     for draw in fit.draws(PRIOR_DRAWS):
         prior = model.parts.mechanism.prior(draw.values)
         partners = _odds_of_a_partner(model, draw.values, prior)
-        left.append((_left_alone(model, draw.values, prior) + partners) / (1 + partners))
+        left.append((_left_alone(model, draw.values, prior) + possible * partners) / (1 + partners))
     return np.mean(left, axis=0)
 
 

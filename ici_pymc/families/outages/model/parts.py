@@ -46,7 +46,10 @@ class Times:
 class SparseDensities(BlockDensities):
     """No log can refute a need that is never lost, so with room to grow the density would, and
     would fill a small system with them. In a large one, it would make all near assets providers
-    for certain, and hide the false ones in such needs: so nearness has a ceiling."""
+    for certain, and hide the false ones in such needs: so nearness has a ceiling. A false
+    record of a map would hide there too, unless it could stand in for the link that it replaces."""
+
+    misdraws = True
 
     def _declare_densities(self) -> None:
         super()._declare_densities()

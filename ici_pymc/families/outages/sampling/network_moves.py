@@ -22,6 +22,7 @@ from ici_pymc.families.outages.model.needs import (
 from ici_pymc.families.outages.model.record import (
     has_times,
 )
+from ici_pymc.families.outages.sampling.exchanges import exchange_providers
 from ici_pymc.families.outages.sampling.filling import urgency
 from ici_pymc.families.outages.sampling.leads import Leads, LeadsOfLog
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
@@ -93,6 +94,8 @@ class NetworkMoves:
                 self._redraw_priors(state, rng, of_traits=number % 2 == 0)
             if progress >= FREE:
                 self.move_seldom_lost(state, scene.given)
+        if progress >= FREE:
+            exchange_providers(model, values, state.edges, scene.given, state.random)
         if FREE <= progress < 1:
             tuning.turned[:] += turned, rounds * turns.sum()
         for name in effects if len(holder) else ():
