@@ -17,6 +17,7 @@ import pytest
 import xarray as xr
 
 import ici_pymc as ici
+from ici_pymc.families.outages.analysis.events import events_of, spells_of
 
 STORED = Path(__file__).parent / "stored"
 FOLDERS = {
@@ -34,11 +35,17 @@ QUESTIONS = {
     "rank": (lambda r: r.rank(), ["node"], ["expected_loss"]),
     "upstream": (lambda r: r.upstream("tank"), ["node"], ["probability", "direct", "impact"]),
     "explain": (
-        lambda r: r.explain(EXPLAINED[r.summary["model"]["name"]]),
+        lambda r: pd.concat(
+            map(r.explain, events_within(r, EXPLAINED[r.summary["model"]["name"]]))
+        ),
         ["node", "cause"],
         ["probability"],
     ),
-    "explain link": (lambda r: r.explain(link=("pump", "tank")), ["cascade"], ["log_ratio"]),
+    "explain link": (
+        lambda r: r.explain(link=("pump", "tank")).replace({"cascade": released_names(r)}),
+        ["cascade"],
+        ["log_ratio"],
+    ),
     "harden": (lambda r: r.harden(1), ["node"], ["gain", "expected_loss"]),
     "best_network": (lambda r: r.best_network(), LINK, ["probability"]),
 }
@@ -50,6 +57,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 @cache
 def stored(model):
     return ici.load(FOLDERS[model])
+
+
+def released_names(result):
+    """Per incident, the number that the release gave its spell of overlapping outages."""
+    if result.summary["model"]["name"] != "outages":
+        return {name: name for name in result.cascades.names}
+    events, line = events_of(result.fit), result.fit.model.timeline
+    each = zip(events.of_row[line.by_time.row], spells_of(line, line.by_time.row), strict=True)
+    return {events.names[event]: str(spell + 1) for event, spell in each}
+
+
+def events_within(result, released):
+    return [name for name, then in released_names(result).items() if then == released]
 
 
 def read(model, name):
