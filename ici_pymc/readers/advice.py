@@ -1,13 +1,11 @@
 """Help with choosing the gaps: what they made of a log, and warnings where that is little."""
 
-import warnings
-
 import numpy as np
 
-from ici_pymc.errors import ICIWarning
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.chatter import chatter_in
 from ici_pymc.logs.grouping import Events, duration_text, one_label
+from ici_pymc.readers.text import warn
 from ici_pymc.readers.times.clock import DAY
 from ici_pymc.system.spec import Timing
 
@@ -20,48 +18,37 @@ def warn_of_poor_grouping(events: Events, cascades: Cascades, timing: Timing) ->
     if events.kind == "step":
         return
     if advice := _advice_for_dates(events, timing):
-        warnings.warn(f"{events.reading.source}: {advice}", ICIWarning, stacklevel=3)
+        warn(f"{events.reading.source}: {advice}")
     if advice or timing.streams:
         return
-    messages, sizes, n_failures = [], cascades.sizes, len(cascades.node)
+    source, sizes, n_failures = events.reading.source, cascades.sizes, len(cascades.node)
     enough = len(events.node) >= _ENOUGH_TO_JUDGE
-    if enough and events.cascades is None:
+    if enough and events.cascades is None and sizes.max() >= _NEARLY_ALL * n_failures:
         n_repeats = cascades.reading.left_out_by_reason.get("repeat within a cascade", 0)
-        if sizes.max() >= _NEARLY_ALL * n_failures:
-            lost = f", and {n_repeats:,} repeats are left out" if n_repeats else ""
-            messages.append(
-                f"Nearly everything falls into one cascade ({sizes.max():,} of {n_failures:,} "
-                f"failures{lost}). "
-                + (chatter_in(cascades) or "Try a shorter --cascade-gap, or --site-column.")
-            )
+        count = f"{sizes.max():,} of {n_failures:,} failures"
+        count += f", and {n_repeats:,} repeats are left out" if n_repeats else ""
+        advice = chatter_in(cascades) or "Try a shorter --cascade-gap, or --site-column."
+        warn(f"{source}: Nearly everything falls into one cascade ({count}). {advice}")
     accompanied = int(sizes[sizes > 1].sum())
     if enough and accompanied <= (1 - _NEARLY_ALL) * n_failures:
         advice = "Check --cascade-column" if events.cascades else "Try a longer --cascade-gap"
-        messages.append(f"Nearly every failure is a cascade of its own. {advice}.")
+        warn(f"{source}: Nearly every failure is a cascade of its own. {advice}.")
     elif accompanied and (~cascades.is_first).sum() <= (1 - _NEARLY_ALL) * accompanied * enough:
         advice = " Try a shorter --step-gap; 0 splits at every time."
-        if timing.continuous or (_has_dates_only(events) and (events.step_gap or 0) < DAY):
+        if timing.continuous or (events.reading.has_dates_only and (events.step_gap or 0) < DAY):
             advice = ""
         if events.kind == "plain" and not timing.continuous:
             advice += " If the numbers are steps, give --time-unit step."
-        messages.append(
-            "Nearly every cascade falls into one step, so its failures cannot explain each "
-            f"other.{advice}"
-        )
-    for message in messages:
-        warnings.warn(f"{events.reading.source}: {message}", ICIWarning, stacklevel=3)
-
-
-def _has_dates_only(events: Events) -> bool:
-    return len(events.node) > 1 and events.reading.has_dates_only
+        fact = "Nearly every cascade falls into one step, so its failures cannot explain each other"
+        warn(f"{source}: {fact}.{advice}")
 
 
 def _advice_for_dates(events: Events, timing: Timing) -> str | None:
     """No shorter gap can part the failures of one day, and the usual one parts all days."""
-    if events.reading.has_some_dates_only and len(events.node) > 1 and not _has_dates_only(events):
-        return "Some logs have dates only. Their failures are put at midnight, before all others."
-    if not _has_dates_only(events):
+    if len(events.node) < 2 or not events.reading.has_some_dates_only:
         return None
+    if not events.reading.has_dates_only:
+        return "Some logs have dates only. Their failures are put at midnight, before all others."
     if timing.streams:
         return "The log has dates only, so the order of one day's failures is unknown."
     fact = "The log has dates only, so failures of one day are tied and cannot explain each other."
@@ -80,10 +67,8 @@ def describe_grouping(events: Events, cascades: Cascades) -> dict[str, str]:
         "nodes that fail": f"{len(np.unique(cascades.node)):,} of {len(cascades.nodes):,}",
         "failures per cascade": _spread(cascades.sizes, "plain"),
     }
-    if cascades.continuous:
-        facts["length of a cascade"] = _spread(cascades.last, events.kind)
-    else:
-        facts["steps per cascade"] = _spread(cascades.last, "step")
+    length = "length of a cascade" if cascades.continuous else "steps per cascade"
+    facts[length] = _spread(cascades.last, events.kind if cascades.continuous else "step")
     if cascades.began is None:
         return facts
     _, group = events.cascades or events.sites or one_label(events)

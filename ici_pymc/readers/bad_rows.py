@@ -8,6 +8,7 @@ import pandas as pd
 from ici_pymc.errors import InputError
 
 BAD_ROW = "bad row"  # a reason in `Reading.left_out`
+SKIP_ADVICE = "--skip-bad-rows leaves out such rows, and lists them all."
 IN_FULL = 10
 _BY_NUMBER = 40
 
@@ -18,13 +19,15 @@ class BadRows(InputError):
     positions: np.ndarray  # in the table
     causes: pd.Categorical  # for each of those
 
-    @classmethod
-    def at(
-        cls, source: str, rows: np.ndarray, positions: np.ndarray, causes: pd.Categorical
-    ) -> "BadRows":
-        error = cls(account_of([source] * len(positions), rows[positions], causes))
-        error.positions, error.causes = positions, causes
-        return error
+
+class OpenDateOrder(InputError):
+    """The dates of a table can be read in two orders. Other rows or files may settle it."""
+
+
+def reject(source: str, rows: np.ndarray, positions: np.ndarray, causes: pd.Categorical) -> None:
+    error = BadRows(account_of([source] * len(positions), rows[positions], causes))
+    error.positions, error.causes = positions, causes
+    raise error
 
 
 def account_of(sources: Sequence[str], rows: np.ndarray, causes: pd.Categorical) -> str:

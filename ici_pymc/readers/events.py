@@ -1,7 +1,6 @@
 """From a log's files to its failures, not yet grouped."""
 
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -9,29 +8,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import PERIOD, PLANNED_WORK, RESULT_ZONE, TIME_KIND
 from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.aliases import read_aliases
 from ici_pymc.readers.attributes import node_table_of
-from ici_pymc.readers.bad_rows import BAD_ROW, bad_among, refuse_bad_rows
+from ici_pymc.readers.bad_rows import (
+    BAD_ROW,
+    SKIP_ADVICE,
+    OpenDateOrder,
+    bad_among,
+    refuse_bad_rows,
+)
 from ici_pymc.readers.choice.record import Choice, FitSettings
 from ici_pymc.readers.choice.rules import choose_by_columns
 from ici_pymc.readers.columns.names import warn_of_lookalikes
 from ici_pymc.readers.columns.of_logs import log_vocabulary
 from ici_pymc.readers.formats.arrays import ArraySource, is_array, read_array
 from ici_pymc.readers.formats.detection import TableSource
-from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading
+from ici_pymc.readers.joining import OVERLAP, joined_events, joined_reading, noted
 from ici_pymc.readers.labelling import Context, Labelled, labelled, needed_columns
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
 from ici_pymc.readers.parts import Part, read_part
 from ici_pymc.readers.shapes.dense import long_form
 from ici_pymc.readers.shapes.snapshots import failures_among
-from ici_pymc.readers.shapes.window import within_window
-from ici_pymc.readers.sifting import SKIP_ADVICE
 from ici_pymc.readers.sources import naming_namesakes, sources_of, tables_of
-from ici_pymc.readers.text import squeeze
-from ici_pymc.readers.times.clock import OpenDateOrder, date_order_of, split_stamps
+from ici_pymc.readers.text import squeeze, warn
+from ici_pymc.readers.times.bounds import within_window
+from ici_pymc.readers.times.clock import date_order_of, split_stamps
 from ici_pymc.readers.times.moments import Scale
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -65,7 +69,8 @@ def read_events(
     context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
     vocabulary = replace(log_vocabulary(options), needed=partial(needed_columns, context=context))
     with naming_namesakes(sources := sources_of(log)):
-        tables = map(partial(labelled, context=context), tables_of(sources, vocabulary, options))
+        label = partial(labelled, context=context)
+        tables: Iterator[Labelled] = map(label, tables_of(sources, vocabulary, options))
         choice = None
         if settings is not None:
             choice, tables = choose_by_columns(tables, context, settings)
@@ -91,9 +96,7 @@ def _events_of(parts: list[Part], context: Context) -> tuple[Events, Scale]:
     if events.planned is not None:
         check_takes_planned(spec)
         if events.planned.all():
-            raise InputError(
-                f"{reading.source}: --planned marks every row, which leaves no outage to explain."
-            )
+            raise InputError(f"{reading.source}: --planned marks every row, so no fault is left.")
         choices[PLANNED_WORK] = f"{events.planned.sum():,} of {len(events.node):,} rows"
     if context.wants_attributes:
         attributes = [part.attributes for part in parts]
@@ -103,14 +106,11 @@ def _events_of(parts: list[Part], context: Context) -> tuple[Events, Scale]:
         notes.append(f"The logs overlap: {n_twice:,} row(s) are in another too, and count once.")
     if n_bad := reading.left_out_by_reason.get(BAD_ROW):
         first = bad_among(reading.left_out).iloc[0]
-        warnings.warn(
+        warn(
             f"{reading.source}: left out {n_bad:,} bad row(s), such as row {first['row']}"
-            f"{f' of {first["file"]}' if 'file' in first else ''}: {first['detail']}",
-            ICIWarning,
-            stacklevel=2,
+            f"{f' of {first["file"]}' if 'file' in first else ''}: {first['detail']}"
         )
-    reading = replace(reading, choices=reading.choices | choices, notes=(*reading.notes, *notes))
-    return replace(events, reading=reading), scale
+    return noted(events, choices, notes), scale
 
 
 def check_takes_planned(spec: ModelSpec) -> None:
@@ -151,13 +151,11 @@ def _joined(parts: list[Part], context: Context) -> Events:
     """All parts' failures. Snapshots are joined first, as an outage may run into the next file."""
     options, reading = context.options, joined_reading([part.reading for part in parts])
     sources = tuple(part.reading.source for part in parts)
+    own = {number: part.events for number, part in enumerate(parts) if part.events}
     tables = [
-        events
-        if len(parts) == 1
-        else replace(events, parts=sources, part=np.full(len(events.node), number, np.int16))
-        for number, part in enumerate(parts)
-        if (events := part.events) is not None
+        replace(e, parts=sources, part=np.full_like(e.node, n, np.int16)) for n, e in own.items()
     ]
+    tables = tables if len(parts) > 1 else list(own.values())
     with_rows = [part for part in parts if part.events is not None or part.misses] or parts
     misses = {
         condition: sentence
@@ -168,16 +166,14 @@ def _joined(parts: list[Part], context: Context) -> Events:
         refuse_bad_rows(reading.left_out, reading.source, SKIP_ADVICE if tables else "")
     if not tables:
         if not reading.left_out_by_reason.get("filtered by --where"):
-            raise InputError(
-                f"{reading.source} holds no failures: it has no rows below its header."
-            )
+            raise InputError(f"{reading.source} holds no failures: no rows are below its header.")
         wanted = [sentence for condition, sentence in misses.items() if condition.sign[0] != "!"]
         raise InputError(f"{reading.source}: {wanted[-1] if wanted else '--where leaves no rows.'}")
     empty = [f"{p.reading.source} has no rows to use." for p in parts if p.events is None]
     reading = replace(reading, notes=(*misses.values(), *empty, *reading.notes))
     if records := [events for events in tables if events.state is not None]:
-        own = next(p.options for p in parts if p.events and p.events.state is not None)
-        failures = failures_among(joined_events(records, reading), context.spec, own)
+        asked = next(p.options for p in parts if p.events and p.events.state is not None)
+        failures = failures_among(joined_events(records, reading), context.spec, asked)
         tables, reading = [failures, *(e for e in tables if e.state is None)], failures.reading
         if not options.skip_bad_rows:
             refuse_bad_rows(reading.left_out, reading.source, SKIP_ADVICE)
@@ -210,15 +206,14 @@ def _common_scale(parts: list[Part], options: LogOptions) -> Scale:
 def _as_assets(events: Events, parts: list[Part], context: Context) -> Events:
     """With aliases rolled up, and the nodes numbered as in the node table, or else by name."""
     assets = {name: asset for part in parts for name, asset in part.assets.items()}
-    reading = events.reading
+    reading, n_rolled = events.reading, sum(name != asset for name, asset in assets.items())
     if context.nodes is None:
         names = tuple(sorted(set(assets.values())))
         warn_of_lookalikes(reading.source, reading.column("node") or "node", names)
     else:
         names = context.nodes.names
     if context.aliases:
-        n_rolled = sum(name != asset for name, asset in assets.items())
-        reading = replace(reading, choices=reading.choices | {"aliases": f"{n_rolled:,} in use"})
+        events = noted(events, {"aliases": f"{n_rolled:,} in use"})
     index = {name: number for number, name in enumerate(names)}
     numbers = np.array([index[assets[name]] for name in events.nodes], np.int32)
-    return replace(events, nodes=names, node=numbers[events.node], reading=reading)
+    return replace(events, nodes=names, node=numbers[events.node])

@@ -1,13 +1,13 @@
 """Everything that a reconstruction reads, in one call."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike, fspath
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import CHOSEN_MODEL, NODE_TABLE, Cascades, reordered
 from ici_pymc.logs.grouping import Events, group_events
 from ici_pymc.logs.retiming import on_clocks_of
@@ -17,20 +17,37 @@ from ici_pymc.readers.choice.rules import failing_at_once, paper_or_utility
 from ici_pymc.readers.events import LogSource, check_takes_planned, read_events
 from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.formats.detection import NetworkSource
-from ici_pymc.readers.joining import note_of_holes
+from ici_pymc.readers.joining import note_of_holes, noted
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.nodes import Links, NodeTable, read_nodes, system_of, with_links
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.text import quietly
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
+
+type Log = LogSource | Cascades
 
 _NO_OPTIONS = LogOptions()
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class Given:
+    """What a user gives beside a log."""
+
+    nodes: NetworkSource | System | None = None
+    model: ModelSource | None = None
+    links: Links | None = None
+    known: NetworkSource | None = None
+    options: LogOptions = _NO_OPTIONS
+    settings: FitSettings = NO_SETTINGS
+
+    def system_of(self, nodes: Nodes, spec: ModelSpec) -> System:
+        return system_of(nodes, spec, self.links, self.known, self.options.encoding)
+
+
+class Inputs(NamedTuple):
     """A log under its model. It need not make a system: one node is enough."""
 
     spec: ModelSpec
@@ -38,86 +55,62 @@ class Inputs:
     events: Events | None  # None for cascades that came grouped
     cascades: Cascades
 
+    def whole_system(self, given: Given) -> System:
+        """With no node table, the nodes are what the log's rows say."""
+        spec = self.spec
+        return self.system or given.system_of(own_nodes(self.cascades, spec, given.links), spec)
 
-def read_inputs(
-    log: LogSource | Cascades,
-    nodes: NetworkSource | System | None = None,
-    *,
-    model: ModelSource | None = None,
-    links: Links | None = None,
-    known: NetworkSource | None = None,
-    options: LogOptions = _NO_OPTIONS,
-    settings: FitSettings = NO_SETTINGS,
-) -> tuple[System, Cascades]:
-    """The system and its cascades. With no model named or passed in, the log chooses it."""
-    read = read_log(log, nodes, model, links, known, options, settings)
-    return _whole_system(read, links, known, options), read.cascades
+
+def read_inputs(log: Log, *others: Any, **named: Any) -> tuple[System, Cascades]:
+    """The system and its cascades, from a log and the fields of `Given`."""
+    read = read_log(log, given := Given(*others, **named))
+    return read.whole_system(given), read.cascades
 
 
 def read_regroupings(
-    log: LogSource | Cascades,
-    nodes: NetworkSource | System | None = None,
-    *,
-    model: ModelSource | None = None,
-    links: Links | None = None,
-    known: NetworkSource | None = None,
-    options: LogOptions = _NO_OPTIONS,
-    factors: Sequence[float] = (0.5, 2),
+    log: Log, *others: Any, factors: Sequence[float] = (0.5, 2), **named: Any
 ) -> tuple[System, list[Cascades]]:
     """As `read_inputs`. The cascades are followed by those with both gaps times each factor."""
-    if isinstance(log, Cascades):
+    given = replace(Given(*others, **named), settings=FitSettings(check_gaps=True))
+    spec, _, events, cascades = read = read_log(log, given)
+    if events is None:
         raise InputError("These cascades are already grouped; give the log to vary its gaps.")
-    read = read_log(log, nodes, model, links, known, options, FitSettings(check_gaps=True))
-    spec, events = read.spec, read.events
-    assert events is not None
     if spec.timing.streams:
         raise InputError(f"Model {spec.name!r} reads unbroken streams, so it has no gaps to vary.")
     if events.kind == "step":
         raise InputError(f"{events.reading.source} is already in steps, so it has no gaps to vary.")
-    others = [group_events(events, spec.timing, factor) for factor in factors]
-    return _whole_system(read, links, known, options), [read.cascades, *others]
+    regrouped = [group_events(events, spec.timing, factor) for factor in factors]
+    return read.whole_system(given), [cascades, *regrouped]
 
 
-def read_log(
-    log: LogSource | Cascades,
-    nodes: NetworkSource | System | None = None,
-    model: ModelSource | None = None,
-    links: Links | None = None,
-    known: NetworkSource | None = None,
-    options: LogOptions = _NO_OPTIONS,
-    settings: FitSettings = NO_SETTINGS,
-) -> Inputs:
-    files = (*(log if isinstance(log, list | tuple) else [log]), nodes, known, options.aliases)
+def read_log(log: Log, given: Given) -> Inputs:
+    """With no model named or passed in, the log chooses it."""
+    nodes, model, options = given.nodes, given.model, given.options
+    logs = log if isinstance(log, list | tuple) else [log]
+    files = *logs, nodes, given.known, options.aliases
     if sum(isinstance(s, str | PathLike) and fspath(s) == "-" for s in files) > 1:
         raise InputError("Only one file can come from standard input.")
     if isinstance(log, Cascades):
         if options.given():
-            raise InputError(
-                "These cascades are already read; give the log options to read_cascades."
-            )
+            raise InputError("These cascades are already read; give log options to read_cascades.")
         if model is not None or isinstance(nodes, System):
             log = replace(log, reading=log.reading.without(CHOSEN_MODEL))
         elif log.spec is not None and (nodes is not None or not log.spec.structure.levels):
             model = log.spec
     if isinstance(nodes, System):
-        system = _changed(nodes, model, links, known, options)
-        read = _read_under(system.spec, system, log, options)
+        read = _read_under((system := _changed(nodes, given)).spec, system, log, options)
     elif model is None:
-        read = _read_choosing(log, nodes, links, known, options, settings)
-    elif nodes is None:
-        read = _read_under(read_model(model), None, log, options)
+        read = _read_choosing(log, nodes, given)
     else:
-        spec, encoding = read_model(model), options.encoding
-        system = system_of(read_nodes(nodes, spec, encoding), spec, links, known, encoding)
-        read = _read_under(spec, system, log, options)
+        spec = read_model(model)
+        listed = None if nodes is None else read_nodes(nodes, spec, options.encoding)
+        read = _read_under(spec, given.system_of(listed, spec) if listed else None, log, options)
     if read.events is not None:
         warn_of_poor_grouping(read.events, read.cascades, read.spec.timing)
     return read
 
 
-def _read_under(
-    spec: ModelSpec, system: System | None, log: LogSource | Cascades, options: LogOptions
-) -> Inputs:
+def _read_under(spec: ModelSpec, system: System | None, log: Log, options: LogOptions) -> Inputs:
     nodes = None if system is None else system.nodes
     if isinstance(log, Cascades):
         return Inputs(spec, system, None, _adopted(log, spec, nodes))
@@ -127,46 +120,37 @@ def _read_under(
 
 def _grouped(events: Events, spec: ModelSpec) -> Cascades:
     holes = note_of_holes(events) if spec.timing.streams else []
-    return group_events(replace(events, reading=events.reading.noting(holes)), spec.timing)
+    return group_events(noted(events, notes=holes), spec.timing)
 
 
-def _read_choosing(
-    log: LogSource | Cascades,
-    nodes: NetworkSource | None,
-    links: Links | None,
-    known: NetworkSource | None,
-    options: LogOptions,
-    settings: FitSettings,
-) -> Inputs:
-    table = listed = known_links = events = choice = None
-    setting = settings.needing_cascades(options)
+def _read_choosing(log: Log, nodes: NetworkSource | None, given: Given) -> Inputs:
+    table = listed = known = events = choice = system = None
+    options, in_steps = given.options, read_model("utility")
+    setting = given.settings.needing_cascades(options)
     if nodes is not None:
         table = NodeTable.read(nodes, options.encoding)
-        # Every model numbers the nodes alike, and this one asks least of their table.
-        with warnings.catch_warnings(action="ignore", category=ICIWarning):  # they come again
+        with quietly():  # every model numbers the nodes alike, and this one asks least of them
             listed = table.nodes(read_model("outages"))
-        known_links = None if known is None else read_known(known, listed, options.encoding)
-    if not isinstance(log, Cascades):
-        in_steps = read_model("utility")
-        events, _, choice = read_events(log, listed, in_steps, options, settings)
+        known = None if given.known is None else read_known(given.known, listed, options.encoding)
+    if isinstance(log, Cascades):
+        if log.continuous and np.isfinite(log.restored).any():
+            choice = Choice("outages", "the log says when outages ended")
+        cascades = _adopted(log, choice.spec if choice else in_steps, listed)
+    else:
+        events, _, choice = read_events(log, listed, in_steps, options, given.settings)
         cascades = _grouped(events, choice.spec if choice else in_steps)
         if not (choice or setting or is_array(log)) and (choice := failing_at_once(cascades)):
             cascades = _grouped(events, choice.spec)
-    else:
-        if log.continuous and np.isfinite(log.restored).any():
-            choice = Choice("outages", "the log says when outages ended")
-        cascades = _adopted(log, choice.spec if choice else read_model("utility"), listed)
-    choice = choice or paper_or_utility(cascades, table, links, known_links, setting)
-    spec, system = choice.spec, None
+    choice = choice or paper_or_utility(cascades, table, given.links, known, setting)
+    spec, others = choice.spec, cascades.reading.without(CHOSEN_MODEL).choices
     if table is not None:
-        listed = table.nodes(spec)
-        system = System(listed, with_links(spec, links, listed), known_links)
-    cascades = replace(cascades, reading=choice.noted_in(cascades.reading))
-    return Inputs(spec, system, events, cascades)
+        system = System(listed := table.nodes(spec), with_links(spec, given.links, listed), known)
+    reading = replace(cascades.reading, choices={CHOSEN_MODEL: str(choice)} | others)
+    return Inputs(spec, system, events, replace(cascades, reading=reading))
 
 
 def read_like(
-    log: LogSource | Cascades, system: System, fitted: Cascades, options: LogOptions = _NO_OPTIONS
+    log: Log, system: System, fitted: Cascades, options: LogOptions = _NO_OPTIONS
 ) -> Cascades:
     """A further log, read with the settings of the `fitted` one, and grouped and corrected alike.
 
@@ -189,23 +173,12 @@ def remembering(fitted: Cascades, log: LogSource, options: LogOptions) -> LogOpt
 def group_like(events: Events, spec: ModelSpec, fitted: Cascades) -> Cascades:
     cascade_gap, step_gap = fitted.reading.cascade_gap, fitted.reading.step_gap
     is_timed = events.kind != "step"
-    if events.cascade_gap is None and (
-        spec.timing.continuous or (is_timed and not events.cascades)
-    ):
+    is_cut = spec.timing.continuous or (is_timed and not events.cascades)
+    if events.cascade_gap is None and is_cut:
         events = replace(events, cascade_gap=cascade_gap)
     if events.step_gap is None and step_gap is not None and is_timed:
         events = replace(events, step_gap=min(step_gap, events.cascade_gap or step_gap))
     return _grouped(events, spec)
-
-
-def _whole_system(
-    read: Inputs, links: Links | None, known: NetworkSource | None, options: LogOptions
-) -> System:
-    """With no node table, the nodes are what the log's rows say."""
-    if read.system is not None:
-        return read.system
-    nodes = own_nodes(read.cascades, read.spec, links)
-    return system_of(nodes, read.spec, links, known, options.encoding)
 
 
 def own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Nodes:
@@ -223,29 +196,19 @@ def own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Nodes
     return nodes
 
 
-def _changed(
-    system: System,
-    model: ModelSource | None,
-    links: Links | None,
-    known: NetworkSource | None,
-    options: LogOptions,
-) -> System:
+def _changed(system: System, given: Given) -> System:
     """The system with whichever of these are given in place of its own."""
-    if model is None and links is None and known is None:
+    if given.model is None and given.links is None and given.known is None:
         return system
-    spec = system.spec if model is None else read_model(model)
+    spec = system.spec if given.model is None else read_model(given.model)
     if missing := set(spec.structure.levels) - set(system.nodes.levels):
         raise InputError(
             f"Model {spec.name!r} needs the levels {sorted(missing)}, which this system lacks."
         )
-    new = system_of(system.nodes, spec, links, known, options.encoding)
+    new = given.system_of(system.nodes, spec)
     same_pairs = new.spec.structure == system.spec.structure and new.self_links == system.self_links
-    return replace(
-        new,
-        known=system.known if known is None else new.known,
-        chosen=system.chosen if same_pairs else None,
-        maps=system.maps,
-    )
+    known = system.known if given.known is None else new.known
+    return replace(new, known=known, chosen=system.chosen if same_pairs else None, maps=system.maps)
 
 
 def _adopted(cascades: Cascades, spec: ModelSpec, nodes: Nodes | None) -> Cascades:

@@ -1,6 +1,5 @@
 """Several files or sheets as one log. What two of them hold counts once."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,21 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import Reading
 from ici_pymc.logs.grouping import Events, Labels, joined_left_out, leave_out, one_label
 from ici_pymc.readers.settings import united
-from ici_pymc.readers.text import listing, natural_order
+from ici_pymc.readers.text import listing, natural_order, warn
 from ici_pymc.readers.times.clock import DAY
 
 OVERLAP = "overlap"  # a reason in `Reading.left_out`
 
-_KINDS = {
-    "step": "steps",
-    "plain": "plain numbers",
-    "seconds": "times with no date",
-    "clock": "dates",
-}
+_KINDS = {"step": "steps", "plain": "plain numbers", "seconds": "dateless times", "clock": "dates"}
 _ENOUGH_TIMES = 10  # on the minute, to tell that a log has dropped its seconds
 
 
@@ -47,6 +41,13 @@ def joined_reading(readings: Sequence[Reading]) -> Reading:
     )
 
 
+def noted(
+    events: Events, choices: dict[str, str] | None = None, notes: Sequence[str] = ()
+) -> Events:
+    reading = replace(events.reading, choices=events.reading.choices | (choices or {}))
+    return replace(events, reading=reading.noting(notes))
+
+
 def with_file(left_out: pd.DataFrame, source: str) -> pd.DataFrame:
     if "file" in left_out:
         return left_out
@@ -68,8 +69,7 @@ def joined_events(tables: Sequence[Events], reading: Reading) -> Events:
     for name in ("cascades", "sites"):
         if getattr(tables[0], name) is not None:
             joined[name] = _united([getattr(events, name) for events in tables])
-    reading = replace(reading, notes=(*reading.notes, *notes))
-    events = replace(tables[0], reading=reading, **joined)
+    events = replace(tables[0], reading=reading.noting(notes), **joined)
     return without_overlaps(with_widest_periods(events))
 
 
@@ -98,15 +98,11 @@ def without_overlaps(events: Events) -> Events:
     n_parts = np.searchsorted(starts, events.time, "right") - np.searchsorted(ends, events.time)
     if not len(at := np.flatnonzero(n_parts > 1)):
         return events
-    rows = pd.DataFrame(
-        {
-            "cascade": (events.cascades or one_label(events))[1][at],
-            "site": (events.sites or one_label(events))[1][at],
-            "node": events.node[at],
-            "state": 0 if events.state is None else events.state[at],
-            "time": np.round(events.time[at], 4) if events.kind == "clock" else events.time[at],
-        }
-    )
+    rows = pd.DataFrame({"node": events.node[at]})
+    rows["time"] = np.round(events.time[at], 4) if events.kind == "clock" else events.time[at]
+    rows["state"] = 0 if events.state is None else events.state[at]
+    for name in ("cascades", "sites"):
+        rows[name] = (getattr(events, name) or one_label(events))[1][at]
     rank = events.part[at].astype(np.int64)
     if events.kind == "clock":
         rank += len(events.parts) * _to_finer_times(rows, events, at)
@@ -114,20 +110,20 @@ def without_overlaps(events: Events) -> Events:
     repeats = rank > pd.Series(rank).groupby(same).transform("min").to_numpy()
     if events.restored is not None:
         # An outage that one export left open is closed in the next.
-        known = (
-            pd.Series(events.restored[at]).replace(np.inf, np.nan).groupby(same).transform("max")
-        )
-        is_shared = np.isin(same, same[repeats])
-        restored = events.restored.copy()
-        restored[at[is_shared]] = known.fillna(np.inf).to_numpy()[is_shared]
+        restored, is_shared = events.restored.copy(), np.isin(same, same[repeats])
+        restored[at[is_shared]] = latest_known(restored[at], same)[is_shared]
         events = replace(events, restored=np.maximum(restored, events.time))
     if events.planned is not None:
         planned = events.planned.copy()
         planned[at] = np.isin(same, same[planned[at]])
         events = replace(events, planned=planned)
-    dropped = np.zeros(len(events.node), bool)
-    dropped[at[repeats]] = True
-    return leave_out(events, dropped, OVERLAP)
+    return leave_out(events, np.isin(np.arange(len(events.node)), at[repeats]), OVERLAP)
+
+
+def latest_known(ends: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Per row, the last end that its group has; inf where it has none."""
+    known = pd.Series(ends).replace(np.inf, np.nan).groupby(group).transform("max")
+    return known.fillna(np.inf).to_numpy()
 
 
 def with_widest_periods(events: Events) -> Events:
@@ -195,33 +191,24 @@ def _check_alike(tables: Sequence[Events]) -> None:
 
 def _numbered_together(tables: Sequence[Events]) -> tuple[list[Events], list[str]]:
     """One label is one cascade, unless the failures show that each file counts from its own 1."""
-    done, notes = list[Events](), []
-    seen = pd.DataFrame({"label": [], "node": [], "time": []}).astype(
-        {"label": object, "node": object}
-    )
+    done, notes, seen = list[Events](), [], None
     for events in tables:
         assert events.cascades is not None
         labels, number = events.cascades
-        own = pd.DataFrame(
-            {
-                "label": np.array(labels, object)[number],
-                "node": np.array(events.nodes, object)[events.node],
-                "time": events.time,
-            }
-        )
-        if shared := sorted(set(labels) & set(seen["label"].unique())):
+        own = pd.DataFrame({"node": np.array(events.nodes, object)[events.node]})
+        own["label"], own["time"] = np.array(labels, object)[number], events.time
+        if seen is not None and (shared := sorted(set(labels) & set(seen["label"].unique()))):
             said = f"{_source(events)} has {len(shared):,} cascade name(s) of an earlier log"
             if _are_others(seen, own, events):
                 labels = tuple(f"{label} ({_source(events)})" for label in labels)
                 own["label"] = np.array(labels, object)[number]
-                events = replace(events, cascades=(labels, number))
                 notes.append(f"{said}, with other failures. Its cascades are kept apart.")
             else:
                 notes.append(f"{said}, such as {shared[0]!r}. Each name is taken for one cascade.")
                 if events.kind != "clock" and len(shared) > 1 and not len(own.merge(seen)):
-                    warnings.warn(notes[-1], ICIWarning, stacklevel=2)
+                    warn(notes[-1])
         seen = pd.concat([seen, own], ignore_index=True)
-        done.append(events)
+        done.append(replace(events, cascades=(labels, number)))
     return done, notes
 
 

@@ -1,11 +1,10 @@
 """A log's table, brought to a row per record, with the role of each column. No model is needed."""
 
 import re
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.attributes import attribute_columns
 from ici_pymc.readers.columns.kinds import time_role
 from ici_pymc.readers.columns.of_logs import find_roles, used
@@ -15,8 +14,8 @@ from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
 from ici_pymc.readers.settings import options_for
 from ici_pymc.readers.shapes.filters import Misses, columns_in_conditions, filtered
 from ici_pymc.readers.shapes.wide import layout_of, melted
-from ici_pymc.readers.sifting import bad_rows_first
-from ici_pymc.readers.table import FILE, SHEET, Table
+from ici_pymc.readers.table import FILE, SHEET, Table, bad_rows_first
+from ici_pymc.readers.text import quietly
 from ici_pymc.readers.times.clock import in_format
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -57,7 +56,7 @@ def labelled(whole: Table, context: Context) -> Labelled:
     table, misses = filtered(whole, options)
     if not len(table):
         return Labelled(whole, asked, table, options, misses)
-    with bad_rows_first(table, options):
+    with bad_rows_first(table, options.skip_bad_rows):
         if layout != "long":
             table, options, notes = melted(table, layout, options, context.spec, context.nodes)
         table, roles, end_doubt = find_roles(table, options, context.spec, context.nodes)
@@ -68,7 +67,7 @@ def needed_columns(start: Table, context: Context) -> Collection[int]:
     """The columns that reading may turn to, as far as the start of a long table shows."""
     every = range(len(start.headers))
     try:
-        with warnings.catch_warnings(action="ignore", category=ICIWarning):  # they come again
+        with quietly():
             found = labelled(start, context)
     except InputError:  # the whole table may settle it
         return every

@@ -1,6 +1,5 @@
 """Tables of links in: true edges, our own edges.csv, and what the user already knows."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import match_nodes, require_filled
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
 from ici_pymc.readers.columns.roles import SOURCE, TARGET, Usual, role_among
@@ -18,13 +17,15 @@ from ici_pymc.readers.formats.graphs import graph_links, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_links
 from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
-from ici_pymc.readers.text import matches
+from ici_pymc.readers.text import matches, warn
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.nodes import Nodes
 
 PROBABILITY = Usual.of("probability", "probability", "prob p prior present exists")
 
-_VOCABULARY = Vocabulary(lambda header: role_among(header, SOURCE, TARGET, PROBABILITY))
+_VOCABULARY = Vocabulary(
+    lambda header: role_among(header, SOURCE, TARGET, PROBABILITY), netinf=read_netinf_links
+)
 
 
 def read_links(
@@ -56,7 +57,7 @@ def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None)
     links = links.assign(p=probabilities(table.column(PROBABILITY.require(table))), row=table.rows)
     if len(blank := links["row"][links["p"].isna()]):
         message = f"{len(blank):,} link(s) with a blank probability, the first in row {blank.min()}"
-        warnings.warn(f"{table.source}: skipped {message}.", ICIWarning, stacklevel=2)
+        warn(f"{table.source}: skipped {message}.")
     links = links.dropna().drop_duplicates(["a", "b", "p"])
     for a, b, p, row in links[links.duplicated(["a", "b"])].itertuples(index=False):
         *_, other, its_row = next(links[(links["a"] == a) & (links["b"] == b)].itertuples())
@@ -79,7 +80,7 @@ def read_ends(
     if is_graph(source):
         table = graph_links(source, PROBABILITY, also)
     elif (table := read_network(source, "links", encoding, among)) is None:
-        table = read_table(source, what, _VOCABULARY, encoding=encoding, netinf=read_netinf_links)
+        table = read_table(source, what, _VOCABULARY, encoding)
         table = from_matrix(table, "links")
     ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
     for column in ends:

@@ -1,6 +1,5 @@
 """Maps on file in."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import find_sector, match_nodes
 from ici_pymc.readers.columns.roles import SOURCE, TARGET
 from ici_pymc.readers.file_names import file_name
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import PROBABILITY, probabilities, read_ends
 from ici_pymc.readers.table import Column, Table
-from ici_pymc.readers.text import fold, listing
+from ici_pymc.readers.text import fold, listing, warn
 from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
@@ -90,11 +89,9 @@ def _among_logged(table: Table, ends: list[Column], nodes: Nodes) -> Table:
             f"{table.source}: no link joins two assets of the log. The map has "
             f"{listing(names[:3])}, and the log {listing(nodes.names[:3])}."
         )
-    warnings.warn(
+    warn(
         f"{table.source}: left out {len(dropped):,} link(s) of {len(names):,} asset(s) that are "
-        f"not in the log, such as {names[0]!r:.40}. A node table (--nodes) would keep them.",
-        ICIWarning,
-        stacklevel=2,
+        f"not in the log, such as {names[0]!r:.40}. A node table (--nodes) would keep them."
     )
     return table.without(dropped, "not in the log", [""] * len(dropped))
 

@@ -1,6 +1,5 @@
 """Node tables in."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from unicodedata import normalize
@@ -8,7 +7,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError, suggestion
+from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.columns.names import find_sector, require_filled
 from ici_pymc.readers.columns.numbers import (
     is_missing,
@@ -26,7 +25,7 @@ from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.shapes.published import read_network
 from ici_pymc.readers.table import Table, Vocabulary
-from ici_pymc.readers.text import fold, fold_label, listing
+from ici_pymc.readers.text import fold, fold_label, listing, warn
 from ici_pymc.system.nodes import BLANK, LEVELS, Nodes
 from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.system import System
@@ -52,7 +51,9 @@ LEVEL_SYNONYMS = {
 }
 
 _VOCABULARY = Vocabulary(
-    lambda header: role_among(header, NODE, SECTOR, LEVEL, LON, LAT, X, Y), min_columns=1
+    lambda header: role_among(header, NODE, SECTOR, LEVEL, LON, LAT, X, Y),
+    min_columns=1,
+    netinf=read_netinf_nodes,
 )
 
 
@@ -124,9 +125,7 @@ class NodeTable:
         if is_graph(source):
             table = graph_nodes(source)
         elif (table := read_network(source, "nodes", encoding)) is None:
-            table = read_table(
-                source, "the node table", _VOCABULARY, encoding=encoding, netinf=read_netinf_nodes
-            )
+            table = read_table(source, "the node table", _VOCABULARY, encoding)
             table = from_matrix(table, "nodes")
         return cls(table, source)
 
@@ -233,7 +232,7 @@ def _position(table: Table, needed: bool) -> tuple[list[int | None], np.ndarray 
             column = table.column(kind.require(table))
             if (missing := is_missing(column)).any() and not needed:
                 message = f"{column.place(np.argmax(missing))} has no {kind.role}"
-                warnings.warn(f"{message}, so no coordinates are used.", ICIWarning, stacklevel=3)
+                warn(f"{message}, so no coordinates are used.")
                 return numbers, None, False
             column.refuse(missing, "needs a number: give all nodes a place, or none.")
             values = required_numbers(column, largest=limit)

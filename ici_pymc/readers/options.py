@@ -13,7 +13,7 @@ from typing import Any
 from tzlocal.windows_tz import win_tz
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.conditions import Condition, parse_condition
+from ici_pymc.readers.conditions import Condition, parse_condition, parse_threshold
 from ici_pymc.readers.formats.source import name_of, path_of
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.model_file import read_toml
@@ -174,6 +174,10 @@ class LogOptions:
     def conditions(self, option: str, headers: Sequence[str] | None = None) -> list[Condition]:
         """Those of "where" or of "planned", as they read beside a table's headers."""
         return [parse_condition(text, flag(option), headers) for text in getattr(self, option)]
+
+    def thresholds(self) -> list[Condition]:
+        """What counts as down in the state column."""
+        return list(map(parse_threshold, _texts(self.down_at)))
 
     def zone(self) -> datetime.tzinfo | None:
         if self.timezone is None:

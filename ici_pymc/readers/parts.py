@@ -11,20 +11,19 @@ from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import TIME_KIND, UNREAD_END, Reading
 from ici_pymc.logs.grouping import Events, joined_left_out
 from ici_pymc.readers.attributes import Attributes, attribute_columns, attributes_in
-from ici_pymc.readers.bad_rows import BadRows
+from ici_pymc.readers.bad_rows import reject
 from ici_pymc.readers.columns.kinds import DATED, content_kind
 from ici_pymc.readers.columns.names import labels_of, match_nodes, require_filled
 from ici_pymc.readers.columns.numbers import required_numbers
 from ici_pymc.readers.columns.of_logs import unused
-from ici_pymc.readers.columns.roles import EPISODE, PLACE, Roles
+from ici_pymc.readers.columns.roles import EPISODE, PLACE, Roles, role_among
 from ici_pymc.readers.labelling import Context, Labelled
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
 from ici_pymc.readers.settings import kept
 from ici_pymc.readers.shapes.filters import Misses, planned_in
 from ici_pymc.readers.shapes.lists import note_of_lists
 from ici_pymc.readers.shapes.states import DOWN, meaning, read_states
-from ici_pymc.readers.sifting import sifted
-from ici_pymc.readers.table import NONE, Column, Table
+from ici_pymc.readers.table import NONE, Column, Table, sifted
 from ici_pymc.readers.text import TEXT, fold, listing, tidy
 from ici_pymc.readers.times.durations import read_durations
 from ici_pymc.readers.times.moments import Scale, read_times
@@ -55,7 +54,7 @@ def read_part(found: Labelled, context: Context) -> Part:
         return part
     roles, choices, notes = _for_model(found, context)
     read = partial(_with_values, part, roles=roles, context=context)
-    table, part = sifted(table, read, found.options)
+    table, part = sifted(table, read, found.options.skip_bad_rows)
     assert part.events is not None
     names = {} if table.listed_nodes else {role: table.name_of(roles[role]) for role in roles}
     if context.wants_attributes and names:
@@ -64,20 +63,16 @@ def read_part(found: Labelled, context: Context) -> Part:
         numbers = attribute_columns(table, spec, taken)
         attributes = attributes_in(table, numbers, assets, part.events.node, found.options)
         part = replace(part, attributes=attributes)
-    choices |= {
-        f"{role} column": " + ".join(table.headers[number] for number in roles[role])
-        for role in names
-    }
+    choices |= {f"{r} column": " + ".join(table.headers[n] for n in roles[r]) for r in names}
     names["time"] = names.get("time") or names.get("step", "")
     settled = {option: names.get(option.removesuffix("_column")) for option in COLUMN_OPTIONS}
     if "state" in names and not found.options.state_column:
         settled["absent"] = "unchanged"
     reading = replace(
-        reading,
+        part.reading,
         choices=table.choices | choices | part.reading.choices,
         notes=(*found.notes, *notes),
-        left_out=joined_left_out(table.left_out),
-        examples=_examples(table, roles, part.events, part.scale, found.options),
+        examples=_examples(table, roles, part),
         settings=kept(found.asked, aliases=context.aliases, date_order=part.scale.order, **settled),
     )
     return replace(part, reading=reading)
@@ -103,13 +98,9 @@ def _for_model(found: Labelled, context: Context) -> tuple[Roles, dict[str, str]
                 "Use --model outages, or set timing.until_restored."
             )
     spare = [] if table.listed_nodes else unused(table, found.roles)
-    for flag, numbers in {
-        "--cascade-column": [n for n in EPISODE.best(table) if n in spare],
-        "--site-column": [n for n in spare if PLACE.rank(table.headers[n]) == 0],
-    }.items():
-        if numbers and not roles.keys() & {"cascade", "site"}:
-            names = listing([table.headers[number] for number in numbers])
-            notes.append(f"Column {names} was not used. To group by it, give {flag}.")
+    for name in [table.headers[n] for n in spare if not roles.keys() & {"cascade", "site"}]:
+        if kind := "site" if PLACE.rank(name) == 0 else role_among(name, EPISODE):
+            notes.append(f"Column {name!r} was not used. To group by it, give --{kind}-column.")
     times = [table.headers[n] for n in spare if content_kind(table, n) in DATED]
     if times and found.options.restored_column != NONE:
         notes.append(f"The times in column {listing(times)} were not used.")
@@ -130,10 +121,10 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
     values, scale = dict(zip(moments, times.values, strict=True)), times.scale
     time, choices = times.values[0], times.choices | {TIME_KIND: scale.kind}
 
-    def reject(bad: np.ndarray, cause: str) -> None:
+    def check(bad: np.ndarray, cause: str) -> None:
         if len(at := np.flatnonzero(bad)):
             causes = pd.Categorical([f"{names[number]!r} {cause}" for number in node[at]])
-            raise BadRows.at(table.source, table.rows, at, causes)
+            reject(table.source, table.rows, at, causes)
 
     restored, hazard, state = values.get("restored"), None, None
     if column := columns.get("duration"):
@@ -143,7 +134,7 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
         restored = time + length[column.codes]
     if restored is not None:
         restored = np.where(np.isnan(restored), np.inf, restored)
-        reject(restored < time, "is restored before it fails.")
+        check(restored < time, "is restored before it fails.")
     if column := columns.get("hazard"):
         hazard = required_numbers(column, options.decimal)[column.codes]
     if "state" in roles:
@@ -154,7 +145,7 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
     if (nodes := context.nodes) is not None and nodes.monitored is not None:
         unseen = ~nodes.monitored[[nodes.index[asset] for asset in assets.values()]][node]
         cause = "fails, but the node table says that it is not monitored."
-        reject(unseen if state is None else unseen & (state == DOWN), cause)
+        check(unseen if state is None else unseen & (state == DOWN), cause)
     cascade_gap, step_gap = options.gaps(scale.unit)
     events = Events(
         nodes=names,
@@ -173,9 +164,8 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
         cascade_gap=cascade_gap,
         step_gap=step_gap,
     )
-    return replace(
-        part, reading=Reading(choices=choices), events=events, scale=scale, assets=assets
-    )
+    reading = replace(part.reading, choices=choices, left_out=joined_left_out(table.left_out))
+    return replace(part, reading=reading, events=events, scale=scale, assets=assets)
 
 
 def _nodes_in(
@@ -201,19 +191,15 @@ def _nodes_in(
     return assets, np.array([index[name] for name in names], np.int32)[column.codes]
 
 
-def _examples(
-    table: Table, roles: Roles, events: Events, scale: Scale, options: LogOptions
-) -> tuple[str, ...]:
+def _examples(table: Table, roles: Roles, part: Part) -> tuple[str, ...]:
     """The earliest, a middle and the latest row, as written and as understood."""
-    if events.kind != "clock":
+    if part.events is None or part.scale.kind != "clock":
         return ()
-    time, found = events.time, []
+    time, scale, zone, found = part.events.time, part.scale, part.options.zone(), []
     middle = np.argmin(np.abs(time - (time.min() + time.max()) / 2))
     for at in dict.fromkeys((np.argmin(time), middle, np.argmax(time))):
         row = table.only(np.array([at]))
         name, *written = ("".join(row.sample(n)) for n in (*roles["node"], *roles["time"]))
-        understood = scale.spelled(time[at], options.zone())
-        found.append(
-            f"row {table.rows[at]}: {name[:60]!r} at {' '.join(written)!r} is {understood}"
-        )
+        said = f"{name[:60]!r} at {' '.join(written)!r} is {scale.spelled(time[at], zone)}"
+        found.append(f"row {table.rows[at]}: {said}")
     return tuple(found)

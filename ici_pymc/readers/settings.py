@@ -1,14 +1,13 @@
 """The settings that read an export: what is kept of them, and which fit a further table."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ici_pymc.errors import ICIWarning
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.options import COLUMN_OPTIONS, CONDITION_OPTIONS, OF_COLUMN, LogOptions, flag
 from ici_pymc.readers.table import Table
+from ici_pymc.readers.text import warn
 
 
 def options_for(table: Table, options: LogOptions) -> LogOptions:
@@ -28,7 +27,7 @@ def options_for(table: Table, options: LogOptions) -> LogOptions:
         own[name] = [text for text in fits if fits[text]]
         for text in fits.keys() - own[name]:
             message = f"{table.source} has no column for {flag(name)} {text!r}, which is not used."
-            warnings.warn(message, ICIWarning, stacklevel=2)
+            warn(message)
     return replace(options, settings=None, **own)
 
 

@@ -12,12 +12,13 @@ import pandas as pd
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.file_names import file_name, numbered
 from ici_pymc.readers.formats.detection import TableSource, read_tables
-from ici_pymc.readers.formats.netinf import read_netinf
 from ici_pymc.readers.formats.source import name_of, path_of
 from ici_pymc.readers.formats.workbooks import is_sheet
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import natural_order
+
+type Sources = Sequence[TableSource]
 
 
 def sources_of(log: object) -> list[TableSource]:
@@ -31,28 +32,16 @@ def sources_of(log: object) -> list[TableSource]:
     return sources
 
 
-def tables_of(
-    sources: Sequence[TableSource], vocabulary: Vocabulary, options: LogOptions
-) -> Iterator[Table]:
+def tables_of(sources: Sources, vocabulary: Vocabulary, options: LogOptions) -> Iterator[Table]:
     """One at a time, so that only one is held as text. Each is called by its file's name."""
-    titles: list[str] = []
-    spelled = _as_given(sources)
-    names = numbered(map(file_name, spelled))
+    titles, (spelled, names) = list[str](), _names(sources)
     for number, (source, path, name) in enumerate(zip(sources, spelled, names, strict=True), 1):
-        for table in read_tables(
-            source,
-            path,
-            vocabulary,
-            sheets=options.sheet,
-            encoding=options.encoding,
-            netinf=read_netinf if options.format in (None, "netinf") else None,
-            force_netinf=options.format == "netinf",
-        ):
+        for table in read_tables(source, path, vocabulary, options.encoding):
             titles += table.sheets
             if number == len(sources) and options.sheet and not titles:
                 raise InputError(f"{table.source} is not a workbook, so --sheet does not apply.")
             yield replace(table, source=name + table.source.removeprefix(path))  # and its sheet
-    for asked in options.sheet:
+    for asked in options.sheet or ():
         if not any(is_sheet(title, asked) for title in titles):
             files = " + ".join(spelled[:3])
             raise InputError(f"{files} has no sheet {asked!r}.{suggestion(asked, titles)}")
@@ -64,30 +53,27 @@ def naming_namesakes(sources: Sequence[TableSource]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        spelled = _as_given(sources)
-        for path, name in zip(spelled, numbered(map(file_name, spelled)), strict=True):
+        for path, name in zip(*_names(sources), strict=True):
             if name != file_name(path) and name in str(error):
                 error.add_note(f"{name} is {path}.")
         raise
 
 
-def _as_given(sources: Sequence[TableSource]) -> list[str]:
-    frame = "the log" if len(sources) == 1 else "the log number {}"
-    return [
-        frame.format(number) if isinstance(source, pd.DataFrame) else name_of(source)
-        for number, source in enumerate(sources, start=1)
+def _names(sources: Sources) -> tuple[list[str], list[str]]:
+    """As the user gave them, and as results call them."""
+    frames = [f"the log number {n + 1}" if sources[1:] else "the log" for n in range(len(sources))]
+    given = [
+        frames[n] if isinstance(s, pd.DataFrame) else name_of(s) for n, s in enumerate(sources)
     ]
+    return given, numbered(map(file_name, given))
 
 
 def _matching(path: str | PathLike[str]) -> Sequence[str | PathLike[str]]:
     file = path_of(path)
     if not set("*?[") & set(fspath(path)) or file.exists():
         return [path]
-    found = [
-        name
-        for name in glob.glob(fspath(file), recursive=True)
-        if Path(name).is_file() and not Path(name).name.startswith("~$")  # Excel's lock files
-    ]
+    found = [name for name in glob.glob(fspath(file), recursive=True) if Path(name).is_file()]
+    found = [name for name in found if not Path(name).name.startswith("~$")]  # Excel's lock files
     if not found:
         raise InputError(f"{fspath(path)}: no such file, and none that matches.")
     return [found[at] for at in natural_order(found)]

@@ -1,9 +1,10 @@
 """A table of text, whatever file it came from, that remembers the user's row numbers."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
-from ici_pymc.logs.grouping import left_out_rows
-from ici_pymc.readers.bad_rows import BadRows
+from ici_pymc.logs.grouping import joined_left_out, left_out_rows
+from ici_pymc.readers import bad_rows
+from ici_pymc.readers.bad_rows import BAD_ROW, refuse_bad_rows, reject
 from ici_pymc.readers.text import TEXT, listing, matches, nearest_or_all, squeeze, tidy, unescape
 
 NO_COLUMNS = FILE, SHEET, NONE = "@file", "@sheet", "none"  # which a column's flag may also name
@@ -31,6 +33,11 @@ class Column:
     separator: str = ""  # of the file, which hints at its decimal mark
     mark: str | None = None  # the decimal mark that the table's other numbers show
 
+    @classmethod
+    def of(cls, texts: Sequence[str], source: str = "") -> Self:
+        values, codes = _distinct(pa.chunked_array([texts], TEXT))
+        return cls(source, "", values, codes, np.zeros(len(codes), int))
+
     @cached_property
     def texts(self) -> list[str]:
         return self.values.to_pylist()
@@ -43,19 +50,23 @@ class Column:
         """Per distinct value."""
         return matches(self.values, "")
 
-    def place(self, value: int | np.integer) -> str:
-        """Where a distinct value first appears."""
-        return f"{self.source}, row {self.rows[np.argmax(self.codes == value)]}"
+    def place(self, value: int | np.integer, rows: np.ndarray | None = None) -> str:
+        """Where a distinct value first appears, or the first of these `rows`."""
+        at = np.argmax(self.codes == value if rows is None else rows)
+        return f"{self.source}, row {self.rows[at]}"
 
-    def fail(self, value: int | np.integer, cause: str) -> NoReturn:
-        raise InputError(
-            f"{self.place(value)}: {self._cell(self.values[int(value)].as_py())} {cause}"
-        )
+    def fail(self, value: int | np.integer, cause: str, rows: np.ndarray | None = None) -> NoReturn:
+        text = self.values[int(value)].as_py()
+        raise InputError(f"{self.place(value, rows)}: {self._cell(text)} {cause}")
 
     def refuse(self, bad: np.ndarray, cause: str) -> None:
         """Raise for the first bad one of the distinct values, which puts the column in doubt."""
         if bad.any():
             self.fail(int(np.argmax(bad)), cause)
+
+    def refuse_rows(self, bad: np.ndarray, cause: str) -> None:
+        if bad.any():
+            self.fail(self.codes[np.argmax(bad)], cause, bad)
 
     def reject(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
         """Raise for all rows that hold a bad one of the distinct values. The others are sound."""
@@ -73,7 +84,7 @@ class Column:
                 f"{self._cell(text)} {cause if isinstance(cause, str) else cause(value)}"
                 for value, text in zip(values, self.values.take(values).to_pylist(), strict=True)
             ]
-            raise BadRows.at(self.source, self.rows, positions, pd.Categorical(causes).take(codes))
+            reject(self.source, self.rows, positions, pd.Categorical(causes).take(codes))
 
     def _cell(self, text: str) -> str:
         return f"{repr(text[:60]) if text else 'the blank cell'} in column {self.header!r}"
@@ -113,9 +124,7 @@ class Table:
         """The decimal mark, if numbers such as 12.5 show one and no others contradict it."""
         if not self.separator:
             return None
-        sample = pa.array(
-            [t for n in range(min(len(self.cells), 50)) for t in self.sample(n)], TEXT
-        )
+        sample = pa.array([t for n in range(len(self.cells[:50])) for t in self.sample(n)], TEXT)
         shown = [mark for mark in ".," if matches(sample, _CLEARLY_DECIMAL.format(mark)).any()]
         return shown[0] if len(shown) == 1 else None
 
@@ -123,11 +132,6 @@ class Table:
     def spread(self) -> "Table":
         """Rows from all over it, to tell what kind of thing a column holds."""
         return self if len(self) < 1000 else self.only(np.arange(0, len(self), len(self) // 500))
-
-    @cached_property
-    def kinds(self) -> dict[int, str]:
-        """Of the columns that `content_kind` has been asked about."""
-        return {}
 
     def sample(self, number: int) -> list[str]:
         """The filled cells of a column of `spread`."""
@@ -141,12 +145,9 @@ class Table:
 
     def joined(self, parts: Sequence[int | str], header: str) -> "Table":
         """With a last column made of these columns and texts, with spaces between."""
-        texts = [
-            pa.repeat(pa.scalar(part, TEXT), len(self))
-            if isinstance(part, str)
-            else (column := self.column(part)).values.take(column.codes)
-            for part in parts
-        ]
+        columns = {part: self.column(part) for part in parts if not isinstance(part, str)}
+        own = {number: column.values.take(column.codes) for number, column in columns.items()}
+        texts = [own[p] if p in own else pa.repeat(pa.scalar(p, TEXT), len(self)) for p in parts]
         cells = pa.chunked_array([pc.binary_join_element_wise(*texts, pa.scalar(" ", TEXT))])
         return replace(self, headers=(*self.headers, header), cells=(*self.cells, cells))
 
@@ -195,15 +196,13 @@ class Table:
         """Leave rows out, by position, and keep a record of them."""
         if not len(dropped):
             return self
-        keep = np.ones(len(self), bool)
+        keep, record = np.ones(len(self), bool), left_out_rows(self.rows[dropped], reason, detail)
         keep[dropped] = False
+        return replace(self.keeping(keep), left_out=(*self.left_out, record))
+
+    def keeping(self, keep: np.ndarray) -> "Table":
         mask = pa.array(keep)
-        return replace(
-            self,
-            cells=tuple(cells.filter(mask) for cells in self.cells),
-            rows=self.rows[keep],
-            left_out=(*self.left_out, left_out_rows(self.rows[dropped], reason, detail)),
-        )
+        return replace(self, cells=tuple(c.filter(mask) for c in self.cells), rows=self.rows[keep])
 
 
 @dataclass(frozen=True)
@@ -212,9 +211,16 @@ class Vocabulary:
 
     role_of: Callable[[str], str | None]  # what a column of this name would hold
     min_columns: int = 2
+    netinf: Callable[[bytes, str], Table] | None = None  # reads text that is in that format
+    is_netinf: bool = False  # as the user says
+    sheets: Sequence[str] = ()  # the user's names or patterns
     usual_sheets: Sequence[str] = ()  # where the table was before, if a workbook has them
     # Given the start of a long table, the columns to keep. None: all.
     needed: Callable[[Table], Collection[int]] | None = None
+
+
+def numbered_table(name: str, headers: Sequence[str], cells: Sequence[Any], count: int) -> Table:
+    return Table(name, distinct_headers(headers), tuple(cells), np.arange(1, count + 1))
 
 
 def unread(count: int) -> pa.ChunkedArray:
@@ -263,3 +269,30 @@ def distinct_headers(headers: Sequence[str]) -> tuple[str, ...]:
         seen[header] = seen.get(header, 0) + 1
         distinct.append(f"{header} ({seen[header]})" if header and seen[header] > 1 else header)
     return tuple(distinct)
+
+
+def sifted[T](table: Table, read: Callable[[Table], T], skips: bool) -> tuple[Table, T]:
+    """The table with its bad rows left out, and what `read` makes of that.
+
+    Each check names all rows that fail it, so there are no more rounds than kinds of fault.
+    """
+    while True:
+        with bad_rows_first(table, skips):
+            try:
+                return table, read(table)
+            except bad_rows.BadRows as bad:
+                table = table.without(bad.positions, BAD_ROW, bad.causes)
+        if not len(table):
+            refuse_bad_rows(joined_left_out(table.left_out), table.source)
+
+
+@contextmanager
+def bad_rows_first(table: Table, skips: bool) -> Iterator[None]:
+    """A fault of the whole table does not hide the bad rows, which may be its cause."""
+    try:
+        yield
+    except InputError as error:
+        if not (skips or isinstance(error, bad_rows.OpenDateOrder)):
+            advice = f"{bad_rows.SKIP_ADVICE} Without them: {error}"
+            refuse_bad_rows(joined_left_out(table.left_out), table.source, advice)
+        raise

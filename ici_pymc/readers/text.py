@@ -2,15 +2,20 @@
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ici_pymc.errors import suggestion
+from ici_pymc.errors import ICIWarning, suggestion
 
 TEXT = pa.large_string()
+warn = partial(warnings.warn, category=ICIWarning)
+# For a first look at what is read again, with its warnings.
+quietly = partial(warnings.catch_warnings, action="ignore", category=ICIWarning)
 
 # A spreadsheet runs a cell that starts like this. Text that already looks escaped is escaped
 # again, so that unescaping is exact.

@@ -1,20 +1,21 @@
 """A result's cascades and more of its log, as one. Failures that both hold count once."""
 
 import re
-import warnings
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import PER_FAILURE, PERIOD, TIME_KIND, Cascades, Reading
 from ici_pymc.logs.grouping import Events, group_events, joined_left_out
 from ici_pymc.logs.retiming import files_by_row
 from ici_pymc.readers.file_names import files_of
 from ici_pymc.readers.joining import OVERLAP, with_file, with_widest_periods, without_overlaps
 from ici_pymc.readers.settings import united
+from ici_pymc.readers.text import warn
 from ici_pymc.readers.times.clock import DAY
 from ici_pymc.system.spec import Timing
 
@@ -41,7 +42,7 @@ def joined_cascades(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
         f"{new.reading.source} overlaps or continues {met_old.sum():,} cascade(s) of the result, "
         f"which are grouped anew. {n_twice:,} failure(s) were there already, and count once."
     )
-    warnings.warn(note, ICIWarning, stacklevel=2)
+    warn(note)
     left_out = joined_left_out([reading.left_out, merged.reading.left_out])
     whole = _appended(_appended(old.select(~met_old), merged, timing), new.select(~met_new), timing)
     return replace(whole, reading=replace(reading, notes=(*reading.notes, note), left_out=left_out))
@@ -58,9 +59,9 @@ def _meetings(old: Cascades, new: Cascades, timing: Timing) -> np.ndarray:
     kind, apart = new.reading.time_kind, np.arange(len(old) + len(new))
     if (old.reading.time_kind or kind) != kind or (old.began is None) != (new.began is None):
         return apart
-    is_named = new.reading.names_cascades
+    is_named, are_timed = new.reading.names_cascades, not (old.stamp is None or new.stamp is None)
     if kind != "clock" and is_named and not timing.streams:
-        return _by_name(old, new) if _are_timed(old, new) or new.began is None else apart
+        return _by_name(old, new) if are_timed or new.began is None else apart
     if new.began is None or not (new.reading.has_row_per_failure or kind == "clock"):
         return apart
     gap = 0.0 if timing.streams else DAY if is_named else _gaps(old, new)[0] or 0.0
@@ -68,7 +69,7 @@ def _meetings(old: Cascades, new: Cascades, timing: Timing) -> np.ndarray:
     spans = spans.sort_values(["key", "start"])
     reach = spans.groupby("key")["end"].cummax().groupby(spans["key"]).shift()
     group = (~(spans["start"] - reach <= gap)).cumsum().sort_index().to_numpy()
-    if not _are_timed(old, new):
+    if not are_timed:
         _refuse_untimed(old, new, group)
         return apart
     return group if kind == "clock" or _repeats_the_past(old, new) else apart
@@ -96,31 +97,26 @@ def _sites(cascades: Cascades, timing: Timing) -> list[str]:
     return names if timing.streams else [name.partition(" at ")[2] for name in names]
 
 
-def _are_timed(*logs: Cascades) -> bool:
-    return all(cascades.stamp is not None for cascades in logs)
-
-
 def _times(cascades: Cascades) -> np.ndarray:
-    stamps = cascades.stamp
-    return cascades.time if stamps is None else stamps
+    return cascades.time if cascades.stamp is None else cascades.stamp
 
 
 def _by_name(old: Cascades, new: Cascades) -> np.ndarray:
     """With no dates, a name is one cascade only if one log always has all that the other has."""
-    group, numbers = np.arange(len(old) + len(new)), {n: i for i, n in enumerate(old.names)}
-    shared = [(numbers[name], at) for at, name in enumerate(new.names) if name in numbers]
-    times = _times(old), _times(new)
-    for pair in shared:
-        first, second = (
-            set(zip(log.node[own].tolist(), time[own].tolist(), strict=True))
-            for log, time, at in zip((old, new), times, pair, strict=True)
-            for own in [slice(log.start[at], log.start[at + 1])]
-        )
-        if not (first <= second or second <= first):
-            return group
-    for theirs, own in shared:
-        group[len(old) + own] = theirs
-    return group
+    theirs, own = (
+        {name: set(failures) for name, failures in zip(log.names, _failures(log), strict=True)}
+        for log in (old, new)
+    )
+    is_one = all(
+        theirs[name] <= own[name] or own[name] <= theirs[name] for name in theirs.keys() & own
+    )
+    names = np.array([*old.names, *new.names], object)
+    return pd.factorize(names)[0] if is_one else np.arange(len(names))
+
+
+def _failures(log: Cascades, times: np.ndarray | None = None) -> list[np.ndarray]:
+    """Per cascade, each failure's node and time as one complex number."""
+    return np.split(log.node + 1j * (_times(log) if times is None else times), log.start[1:-1])
 
 
 def _repeats_the_past(old: Cascades, new: Cascades) -> bool:
@@ -187,26 +183,13 @@ def _appended(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
         parts = getattr(old, field), getattr(new, field)
         return None if any(part is None for part in parts) else np.concatenate(parts)
 
-    fields = {*PER_FAILURE, "end", "hazard", "began", "site"} - {"cascade"}
-    joined = replace(
-        new,
-        names=old.names + tuple(names),
-        cascade=np.concatenate((old.cascade, new.cascade + len(old))),
-        gap=max(old.gap, new.gap),
-        **{field: both(field) for field in fields},
-    )
+    fields = {*PER_FAILURE, "end", "hazard", "began", "site"}
+    arrays = {field: both(field) for field in fields}
+    arrays["cascade"] = np.concatenate((old.cascade, new.cascade + len(old)))
+    joined = replace(new, names=(*old.names, *names), gap=max(old.gap, new.gap), **arrays)
     if joined.site is not None and all(sites := _sites(joined, timing)):  # each log numbers its own
         joined = replace(joined, site=pd.factorize(np.array(sites, object))[0].astype(np.int32))
     return joined
-
-
-def _identities(cascades: Cascades) -> list[tuple[Any, bytes, bytes]]:
-    """A cascade is known by when it began, or else its name, and by its failures."""
-    labels = cascades.names if cascades.began is None else cascades.began.tolist()
-    return [
-        (label, cascades.node[start:end].tobytes(), cascades.time[start:end].tobytes())
-        for label, start, end in zip(labels, cascades.start[:-1], cascades.start[1:], strict=True)
-    ]
 
 
 def _content(cascades: Cascades) -> list[bytes]:
@@ -215,28 +198,29 @@ def _content(cascades: Cascades) -> list[bytes]:
 
 
 def _refuse_twins(old: Cascades, new: Cascades) -> None:
-    seen = set(_identities(old))
-    for name, identity in zip(new.names, _identities(new), strict=True):
-        if identity in seen:
-            raise _already_there(new, name)
+    """A cascade is known by when it began, or else its name, and by its failures."""
+
+    def identities(log: Cascades) -> dict[tuple[Any, bytes], str]:
+        labels = log.names if log.began is None else log.began.tolist()
+        each = zip(labels, _failures(log, log.time), log.names, strict=False)
+        return {(label, failures.tobytes()): name for label, failures, name in each}
+
+    seen = identities(old)
+    for name in (name for identity, name in identities(new).items() if identity in seen):
+        raise _already_there(new, name)
 
 
 def _already_there(new: Cascades, name: str) -> InputError:
-    return InputError(
-        f"{new.reading.source}: cascade {name!r} is already in the result, and would count twice. "
-        "Give only the new cascades."
-    )
+    said = f"cascade {name!r} is already in the result, and would count twice"
+    return InputError(f"{new.reading.source}: {said}. Give only the new cascades.")
 
 
 def _refuse_untimed(old: Cascades, new: Cascades, group: np.ndarray) -> None:
-    failed = (
-        group[log.cascade + skip] + 1j * log.node for log, skip in ((new, len(old)), (old, 0))
-    )
-    for at in np.flatnonzero(np.isin(*failed))[:1]:
-        row = "" if new.row is None else f", row {new.row[at]}"
+    own, theirs = group[new.cascade + len(old)] + 1j * new.node, group[old.cascade] + 1j * old.node
+    for at in np.flatnonzero(np.isin(own, theirs))[:1]:
         raise InputError(
-            f"{new.reading.source}{row}: this failure "
-            "may be in the result already, which was stored without the times to tell. Leave out "
+            f"{new.reading.source}{'' if new.row is None else f', row {new.row[at]}'}: this failure"
+            " may be in the result already, which was stored without the times to tell. Leave out "
             "the overlap with --observed-from, or reconstruct from both logs."
         )
 
@@ -254,10 +238,7 @@ def _joined_reading(old: Reading, new: Reading) -> Reading:
         choices,
         old.notes + new.notes,
         joined_left_out([with_file(part.left_out, part.source) for part in (old, new)]),
-        {
-            why: old.unlisted.get(why, 0) + new.unlisted.get(why, 0)
-            for why in old.unlisted | new.unlisted
-        },
+        dict(Counter(old.unlisted) + Counter(new.unlisted)),
         (*old.examples, *(f"{new.source}, {text}" for text in new.examples)),
         (*old.files, *new.files),
         old.offsets + new.offsets,

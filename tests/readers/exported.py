@@ -101,7 +101,8 @@ def answered(frame: pd.DataFrame, facts: dict[str, str]) -> tuple[list[tuple], d
         try:
             return read_outages(frame, **given), given
         except Doubt as doubt:
-            asked = {name for flags in doubt.answers for name in keywords(flags)}
+            answers = (flags for flags in doubt.answers if flags != ["--format", "states"])
+            asked = {name for flags in answers for name in keywords(flags)}
             new = {name: facts[name] for name in asked & facts.keys() - given.keys()}
             assert new, doubt
             given |= new

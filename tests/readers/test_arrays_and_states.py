@@ -218,7 +218,7 @@ def test_other_columns_of_that_name_are_no_states(read, steps):
     [
         (STATES.format("state", 1, 0, 1, 2), r"row 5: '2' in column 'state' is not 1 \(failed\)"),
         (STATES.format("state", 1, 0, "", 1), "row 4: the blank cell"),
-        (STATES.format("state", 0, 0, 0, 0), "is 0 in every row"),
+        (STATES.format("state", 0, 0, 0, 0), "no row of column 'state' counts as down"),
         (STATES.format("state", 1, 0, 1, 1) + "1,1,b,1\n", "row 6: 'b' has another state .* row 3"),
     ],
 )

@@ -134,6 +134,41 @@ ASKED = {
         written("Turbine,Start,End,Art", "{n},{s},{e},Störung", "{n},{e},{e:%F} 23:00,Betrieb"),
         "--state-column Art --down-at Störung",
     ),
+    "up": (turns("instance,timestamp,up", "0", "1"), "--state-column up --down-at =0"),
+    "1 is up": (turns("Device,Time,State", "0", "1"), "--state-column State --down-at =0"),
+    "runs": (
+        turns("Pump,Time,Event", "Run end", "Run start"),
+        "--state-column Event --down-at 'Run end'",
+    ),
+    "signs": (turns("Device,Time,K", "+", "-"), "--state-column K --down-at =+"),
+    "blank": (turns("Device,Time,Cleared", "", "yes"), "--state-column Cleared --down-at '!=yes'"),
+    "words": (
+        turns("Device,Time,Text", "Falha {i} iniciada", "Falha {i} terminada"),
+        "--state-column Text --down-at '!~terminada'",
+    ),
+    "workflow": (
+        written(
+            "Anlage,Art,Zeit",
+            "{n},neu,{s}",
+            "{n},gesehen,{s:%F %H:%M}:20",
+            "{n},aktiv,{s:%F %H:%M}:40",
+            "{n},behoben,{e}",
+        ),
+        "--state-column Art --down-at '!=behoben'",
+    ),
+    "length": (
+        written("Feeder;Inicio;Tempo (min)", "{n};{s};{m}"),
+        "--duration-column 'Tempo (min)'",
+    ),
+    "hours": (
+        written("Feeder;Datum;Klo;Dauer (min)", "{n};{s:%F;%H.%M};{m}"),
+        "--time-column Datum+Klo",
+    ),
+    "one station": (
+        written("Station,Abgang,Start,End", "Nord,{n},{s},{e}"),
+        "--node-column Abgang",
+    ),
+    "line numbers": (written("Line,Abgang,Start,End", "{i},{n},{s},{e}"), "--node-column Abgang"),
     "later time": (written("Feeder,Coupure,Retour", "{n},{s},{e}"), "--restored-column Retour"),
     "later number": (written("host,clock,r", "{n},{S},{E}"), "--restored-column r"),
     "later clock": (
@@ -195,7 +230,7 @@ def test_a_tickets_status_is_no_state(saved):
 def test_checks_of_one_host_are_not_mixed(saved):
     rows = "h,{s},{n},PROBLEM", "h,{e},{n},OK"
     with pytest.raises(InputError, match=r"--node-column Host\+Check"):
-        read_outages(log := saved(written("Host,Time,Check,State", *rows)))
+        read_outages(log := saved(written("Host,Time,Check,State", *rows)), node_column="Host")
     assert read_outages(log, node_column="Host+Check") == [(f"h {n}", s, e) for n, s, e in LOG]
 
 
@@ -287,6 +322,13 @@ def test_a_column_of_states_per_asset(down, up, options):
         options = options | {"format": "states"}
     assert read_outages(log, **options) == LOG
     assert read_outages(log, settings=read_cascades(log, **options).reading.settings) == LOG
+
+
+def test_remarks_beside_columns_of_states_are_no_node(saved):
+    log = "Zeit,Pump,Tank,Notiz\n0,gut,gut,\n60,kaputt,gut,geprüft\n120,gut,gut,\n"
+    with pytest.raises(InputError, match="--format states"):
+        read_cascades(saved(log))
+    assert read_cascades(saved(log), format="states", down_at="kaputt").nodes == ("Pump", "Tank")
 
 
 def test_found_columns_are_remembered_for_a_log_too_short_to_show_them(saved):

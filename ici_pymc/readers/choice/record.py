@@ -1,8 +1,7 @@
 """A choice of model, and the user's settings that narrow it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from ici_pymc.logs.cascades import CHOSEN_MODEL, Reading
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.spec import ModelSpec
@@ -19,10 +18,6 @@ class Choice:
     @property
     def spec(self) -> ModelSpec:
         return read_model(self.model)
-
-    def noted_in(self, reading: Reading) -> Reading:
-        others = reading.without(CHOSEN_MODEL).choices
-        return replace(reading, choices={CHOSEN_MODEL: str(self)} | others)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """What a log says of its kind: by its columns, or else by its failures once they are grouped."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -8,7 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.choice.forbidden_links import forbidden_links
 from ici_pymc.readers.choice.record import Choice, FitSettings
@@ -17,7 +16,7 @@ from ici_pymc.readers.columns.roles import PLACE
 from ici_pymc.readers.labelling import Context, Labelled
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.readers.nodes import Links, NodeTable, with_links
-from ici_pymc.readers.text import squeeze
+from ici_pymc.readers.text import quietly, squeeze
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.system import System
 
@@ -132,7 +131,7 @@ def _by_structure(
         return "utility", "there is no node table"
     paper = read_model("paper")
     try:
-        with warnings.catch_warnings(action="ignore", category=ICIWarning):  # they come again
+        with quietly():
             nodes = table.nodes(paper)
         system = System(nodes, with_links(paper, links, nodes))
     except InputError:

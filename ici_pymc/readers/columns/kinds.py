@@ -8,7 +8,7 @@ import numpy as np
 
 from ici_pymc.readers.columns.numbers import NUMERIC, is_open
 from ici_pymc.readers.options import SECONDS
-from ici_pymc.readers.table import Table
+from ici_pymc.readers.table import Column, Table
 from ici_pymc.readers.text import matches, words
 from ici_pymc.readers.times.clock import in_format, split_stamps
 from ici_pymc.readers.times.dates import is_date
@@ -81,6 +81,13 @@ def time_role(header: str, holds_times: bool = False) -> TimeRole | None:
     return TimeRole(False, 2 * bool(unknown) + (not named & _START))
 
 
+def has_unit(header: str) -> bool:
+    """Whether it names a unit of time, and is no sum such as "Customer minutes"."""
+    named = set(words(header))
+    units = {word for word in named & SECONDS.keys() if len(word) > 1 or word == "h"}
+    return bool(units - {"day", "week", "hour", "minute", "second"}) and not named & _NO_LENGTH
+
+
 def is_duration(table: Table, number: int) -> bool:
     """Whether a column says how long outages lasted, as "Duration" and "Minutes Out" do."""
     named = set(words(table.headers[number]))
@@ -88,20 +95,21 @@ def is_duration(table: Table, number: int) -> bool:
         return False
     if any(map(_LENGTH.fullmatch, named)):
         return True
-    has_unit = any(word in SECONDS and len(word) > 1 for word in named) or "h" in named
     is_of_outages = named & (_END | {"outage", "out", "down", "interruption"})
-    return bool(has_unit and is_of_outages) and content_kind(table, number) == "number"
+    return (
+        bool(is_of_outages and has_unit(table.headers[number]))
+        and content_kind(table, number) == "number"
+    )
 
 
 def content_kind(table: Table, number: int) -> str:
     """What most of a column's rows hold: "stamp", "date", "clock", "number" or "text"."""
-    if number not in table.kinds:
-        table.kinds[number] = _kind(table, number)
-    return table.kinds[number]
+    return _kind(table.headers[number], tuple(table.sample(number)), table.time_format)
 
 
-def _kind(table: Table, number: int) -> str:
-    column, _ = in_format(table.spread.column(number), table.time_format)
+@lru_cache(256)
+def _kind(header: str, texts: tuple[str, ...], spelling: str | None) -> str:
+    column, _ = in_format(Column.of(texts), spelling)
     if not any(re.search(r"\d", text) for text in column.texts):
         return "text"
     is_number = matches(column.values, NUMERIC + "( s)?") & ~matches(column.values, r".*\d\..*\..*")
@@ -119,6 +127,6 @@ def _kind(table: Table, number: int) -> str:
             return "stamp" if 4 * rows[is_stamp].sum() > rows[is_dated].sum() else "date"
         if 2 * rows[is_number].sum() < max(rows.sum(), 1):
             return "text"
-    named = time_words(column.header) & TIME
-    is_day = named and named <= DATE and np.mean(list(map(is_date, table.sample(number)))) > 0.5
+    named = time_words(header) & TIME
+    is_day = named and named <= DATE and np.mean(list(map(is_date, texts))) > 0.5
     return "date" if is_day else "number"

@@ -1,18 +1,25 @@
 """The names in a column, matched to a node table or taken as they are."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from ici_pymc.errors import ICIWarning, InputError, suggestion
+from ici_pymc.errors import InputError, suggestion
 from ici_pymc.readers.bad_rows import IN_FULL
 from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.columns.roles import NODE
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.text import fold, fold_label, listing, matches, natural_order, nearest_or_all
+from ici_pymc.readers.text import (
+    fold,
+    fold_label,
+    listing,
+    matches,
+    natural_order,
+    nearest_or_all,
+    warn,
+)
 from ici_pymc.system.nodes import Nodes
 
 
@@ -109,10 +116,8 @@ def warn_of_lookalikes(source: str, header: str, names: Sequence[str]) -> None:
         alike[fold_label(name)].append(name)
     if groups := [group for group in alike.values() if len(group) > 1]:
         others = f" ({len(groups) - 1:,} more such cases)" if len(groups) > 1 else ""
-        warnings.warn(
+        warn(
             f"{source}: {listing(groups[0])} in column {header!r} differ only in "
             f"case, spacing or a full stop, and are kept apart{others}. If they are one, spell "
-            "them alike; a node table or --aliases also unites the names of nodes.",
-            ICIWarning,
-            stacklevel=2,
+            "them alike; a node table or --aliases also unites the names of nodes."
         )

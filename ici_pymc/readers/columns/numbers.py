@@ -14,10 +14,10 @@ from ici_pymc.readers.text import matches, words
 NO_VALUE = r"|-+|\x{2013}|\x{2014}|\?|n/?a|#n/a|nan|nat|null|none|<na>|\\N"
 _STILL_OPEN = rf"{NO_VALUE}|\+?inf(inity)?|[\pL .]*(out|open|ongoing|pending|active|down|not .*)"
 _STILL_OPEN += "|never|unknown|tbd|unrestored|in progress"
-_STILL_OPEN += r"|(0000-00-00|0001-01-01|1970-01-01)([ T]00:00[:.0]*(Z|[-+][\d:]+)?)?"  # no time
+_STILL_OPEN += r"|(0000-00-00|(0001|1900|1970)-01-01)([ T]00:00[:.0]*(Z|[-+][\d:]+)?)?"  # no time
 # Digits of any width, with marks and signs as spreadsheets write them.
 NUMERIC = r"[-+(\x{2212}\x{ff0d}]?[\pN.,' \x{ff0e}]+(e[-+]?\d+|[-)])?"
-YES, NO = r"y|yes|true|t|ja|oui|s[ií]|1([.,]0*)?", r"n|no|false|f|nein|non|0([.,]0*)?"
+YES, NO = r"y|yes|true|t|ja|oui|s[ií]|1([.,]0*(e.00)?)?", r"n|no|false|f|nein|non|0([.,]0*(e.00)?)?"
 
 
 def parse_numbers(

@@ -11,6 +11,7 @@ from ici_pymc.readers.columns.of_times import find_end, find_start, moments_in, 
 from ici_pymc.readers.columns.of_zones import zone_column, zone_columns
 from ici_pymc.readers.columns.roles import CASCADE, EPISODE, OBSERVED, STEP, Doubt, Roles, doubt
 from ici_pymc.readers.columns.sample import Sample
+from ici_pymc.readers.formats.netinf import read_netinf
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.shapes.filters import columns_in_conditions
 from ici_pymc.readers.shapes.lists import split_names
@@ -34,7 +35,9 @@ def log_vocabulary(options: LogOptions) -> Vocabulary:
         is_time = STEP.rank(header) is not None or time_role(header)
         return "cascade" if EPISODE.rank(header) is not None else "time" if is_time else None
 
-    return Vocabulary(role_of, usual_sheets=named.get("sheet", ()))
+    netinf = read_netinf if options.format in (None, "netinf") else None
+    found = Vocabulary(role_of, netinf=netinf, is_netinf=options.format == "netinf")
+    return replace(found, sheets=options.sheet or (), usual_sheets=named.get("sheet", ()))
 
 
 def used(roles: Roles) -> set[int]:

@@ -1,6 +1,7 @@
 """Which column names what failed. A vague name must be borne out by the column's values."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from ici_pymc.readers.text import fold, squeeze, words
 from ici_pymc.system.nodes import Nodes
 
 _MONITORED = Usual.of("node", "host service instance monitor turbine", prefixes=("affected",))
+_BY_COLUMN = ["--format", "states"]
 _ID = re.compile(r"(outage|object)?id(s|no|nr|num|number)?")  # of outages as often as of assets
 _VAGUE = re.compile(r"name|nom|nombre|object|unit|plant")
 _OF_OUTAGES = {"cause", "reason", "type", "kind", "status", "state", "severity", "message", "crew"}
@@ -49,21 +51,28 @@ def find_node(table: Table, nodes: Nodes | None, free: Sequence[int]) -> int:
     best = [number for number in ranks if ranks[number] == min(ranks.values())]
     best = [number for number in best if not _numbers_the_rows(table, number)] or best
     if not best:
-        question = "there is no node column. @file is the file's name; see also --format."
-        raise _which_node(table, question, free, [["--node-column", FILE]])
+        question = "there is no node column. @file is the file's name. See also --format wide."
+        raise _which_node(table, question, free, [["--node-column", FILE], _BY_COLUMN])
     if len(best) > 1:
         both = [["--node-column", table.name_of(best[:2])]]
         raise _which_node(table, "several columns could name the node.", best, both)
     (number,), others = best, [n for n in free if n not in best]
     if _numbers_the_rows(table, number) and _candidates(table, others):
         raise _not_a_node(table, number, "differs in nearly every row", others)
-    if ranks[number] == 3 or _VAGUE.fullmatch(squeeze(headers[number])):
-        own = len(set(texts := table.sample(number)))
-        is_title = own > max(4, 0.8 * len(texts)) and _is_prose(texts)
-        is_count = content_kind(table, number) == "number" and ranks[number] == 2
-        least = 1 if is_title or is_count else own
+    own, is_number = Counter(texts := table.sample(number)), content_kind(table, number) == "number"
+    is_vague = ranks[number] == 3 or _VAGUE.fullmatch(squeeze(headers[number]))
+    is_unique = (
+        len(own) > max(4, 0.8 * len(texts)) and (is_vague or is_number) and ranks[number] > 1
+    )
+    if is_vague or is_unique or (len(own) == 1 < len(texts) - 1 and ranks[number]):
+        least = 1 if is_unique or (is_number and ranks[number] == 2) else len(own)
         if finer := [n for n in others if _n_names(table, n) > least]:
-            raise _not_a_node(table, number, "has a vague name, and others may fit better", finer)
+            raise _not_a_node(table, number, "may not name assets, as others fit better", finer)
+    ((usual, count),) = own.most_common(1)
+    is_usual = ranks[number] > 1 and len(own) > 1 and count >= max(2, 0.4 * len(texts))
+    if is_usual and any(table.sample(n).count(usual) >= 0.4 * len(texts) for n in others[:100]):
+        question = f"several columns often hold {usual!r}. Is there a column per node?"
+        raise _which_node(table, question, [number], [_BY_COLUMN])
     return number
 
 
@@ -82,16 +91,13 @@ def _numbers_the_rows(table: Table, number: int) -> bool:
     return bool(is_id) and len(table.column(number).values) > 0.8 * len(table)
 
 
-def _is_prose(texts: list[str]) -> bool:
-    return bool(np.mean([len(text.split()) for text in texts]) >= 3)
-
-
 def _n_names(table: Table, number: int) -> int:
     """How many names come again and again in a column; 0 if it holds something else."""
     texts = table.sample(number)
     if not texts or content_kind(table, number) != "text" or holds_only_states(table, number):
         return 0
-    is_other = _is_prose(texts) or _OF_OUTAGES & set(words(table.headers[number]))
+    is_prose = np.mean([len(text.split()) for text in texts]) >= 3
+    is_other = is_prose or _OF_OUTAGES & set(words(table.headers[number]))
     return 0 if is_other or len(set(texts)) == len(texts) else len(set(texts))
 
 

@@ -1,24 +1,24 @@
 """Which column says whether a node is down. Its values take turns, whatever they are called."""
 
 import re
-import warnings
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import bdtrc
 
-from ici_pymc.errors import ICIWarning
 from ici_pymc.logs.grouping import duration_text
 from ici_pymc.readers.columns.kinds import content_kind
 from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
 from ici_pymc.readers.columns.roles import STATE, doubt
 from ici_pymc.readers.columns.sample import Sample, Series
-from ici_pymc.readers.shapes.states import down_in, meaning, which_is_down
+from ici_pymc.readers.shapes.states import WHICH_IS_DOWN, down_in, meaning, which_is_down
 from ici_pymc.readers.table import Column, Table
-from ici_pymc.readers.text import matches, words
+from ici_pymc.readers.text import matches, warn, words
 from ici_pymc.readers.times.clock import DAY
 
 _STATUS = re.compile("status|state|value|event|message|severity|failure|active|up|working|online")
+_NO_STATES = ["--format", "failures"]
 _COUNT = re.compile(r"out|outages|affected|cust\w*|meters|count|sum|offline|down|percent|pct")
 
 
@@ -33,12 +33,15 @@ def find_state(
     verdicts = {n: _are_states(sample, time, column, has_ends) for n, column in columns.items()}
     down = {n: down_in(columns[n])[columns[n].codes] for n in verdicts if verdicts[n]}
     if not down and None not in verdicts.values():
-        return None if has_ends else _warn_if_counts(sample, time, free)
+        if not has_ends:
+            _refuse_if_words_turn(sample, time, [n for n in free if len(set(table.sample(n))) > 4])
+            _warn_if_counts(sample, time, free)
+        return None
     best = next(iter(down), -1)
     is_named = STATE.rank(table.headers[best]) is not None
     if not down or not (is_named or all((down[best] == own).mean() > 0.5 for own in down.values())):
         unsure = list(down) or [number for number in verdicts if verdicts[number] is None]
-        raise which_is_down(table, unsure, [["--format", "failures"]])
+        raise which_is_down(table, unsure, [_NO_STATES])
     # A host's checks each take turns, and one that recovers does not end the others' outage.
     at, is_up = sample.rows[0], down[best] == 0
     n_odd = _n_out_of_turn(sample.series(time), is_up[at])
@@ -68,7 +71,7 @@ def holds_only_states(table: Table, number: int) -> bool:
 def _has_few_values(table: Table, number: int) -> bool:
     column = table.spread.column(number)
     is_common = (np.bincount(column.codes) * ~column.blank).max() >= 0.15 * len(column.codes)
-    return bool(is_common or (down_in(column) == 0).any())
+    return bool(is_common or (down_in(column) == 0)[column.codes].mean() >= 0.1)
 
 
 def _are_states(
@@ -82,10 +85,12 @@ def _are_states(
     is_plain = {0, 1} <= set(down) and known[column.codes].mean() > 0.5
     in_words = bool(np.isnan(answers[down == 0]).any())
     is_over = in_words and "up" not in map(meaning, column.texts)
-    if is_plain and not is_over and (rank == 0 or (rank == 1 and known.all())):
-        return True
     series, codes = sample.series(time), column.codes[sample.rows[0]]
     changes = (np.diff(codes[series.order]) != 0)[~series.opens[1:]]
+    if is_plain and 5 * changes.sum() > 4 * len(changes) and _seems_reversed(series, down[codes]):
+        return None
+    if is_plain and not is_over and (rank == 0 or (rank == 1 and known.all())):
+        return True
     period, is_named = np.nan if has_ends else series.polled_every, is_status(column.header)
     if is_plain and in_words:
         is_up = down[codes] == 0
@@ -94,19 +99,30 @@ def _are_states(
             return True  # an alert is listed while it is open, and again with its end
         if is_over and (share < 1 / 3 or (has_ends and not fits)):
             return False  # it says which tickets are closed
-        if (fits and (is_no_luck or is_named > has_ends)) or (period > 0 and known.all()):
+        if (fits and (is_no_luck or (is_named and not has_ends))) or (period > 0 and known.all()):
             return True
     may_say_up = in_words and not is_over and changes.any() and (is_plain or rank != 0)
-    if (is_named and may_say_up) or (
-        is_plain and known.all() and (is_named or in_words) > has_ends
-    ):
+    is_whole = is_plain and known.all() and not has_ends
+    if (is_named and (may_say_up or is_whole)) or (in_words and is_whole):
         return None
-    for value in np.flatnonzero(np.bincount(codes) >= 0.3 * len(codes)):
+    # In a round of more than three states, the last one closes nearly every series.
+    shares, last = (
+        np.bincount(codes) / len(codes),
+        codes[series.order[series.closes & ~series.tied]],
+    )
+    closes = np.bincount(last, minlength=len(shares)) > max(1, 0.7 * series.opens.sum())
+    for value in np.flatnonzero(shares + 0.15 * closes >= 0.3):
         if all(_turns(series, codes == value, has_ends)):
             return None
     is_few = len(down) <= 8 and (known.all() or not matches(column.values, NUMERIC).any())
     stays = 0 < changes.sum() < len(changes) / 2 or (down == 0).any()
     return None if 1 < period < DAY / 2 and is_few and stays else False
+
+
+def _seems_reversed(series: Series, down: np.ndarray) -> bool:
+    """Whether nodes would begin with a recovery, and then be down for most of the time."""
+    down, lasts = down[series.order] == 1, np.diff(series.time, append=0) * ~series.closes
+    return down[series.opens].mean() < 0.5 and np.nansum(lasts[down]) > 2 * np.nansum(lasts[~down])
 
 
 def _n_out_of_turn(series: Series, is_up: np.ndarray) -> int:
@@ -126,6 +142,20 @@ def _turns(series: Series, is_up: np.ndarray, has_ends: bool) -> tuple[float, bo
     return n_turns / max(n_up, 1), 0 < n_turns >= (1 + luck) / 2 * n_due, is_no_luck
 
 
+def _refuse_if_words_turn(sample: Sample, time: tuple[int, ...], free: Sequence[int]) -> None:
+    """Messages may all differ, and still have a word that comes in every other row."""
+    for number in (n for n in free if content_kind(sample.table, n) == "text"):
+        column = sample.table.only(sample.rows[0]).column(number)
+        said = [set(filter(str.isalpha, words(text))) for text in column.texts_by_row()]
+        counts = Counter(word for own in said for word in sorted(own))
+        common = [word for word, count in counts.items() if 0.3 <= count / len(said) <= 0.7]
+        masks = {word: np.array([word in own for own in said]) for word in common}
+        if found := [w for w in common if all(_turns(sample.series(time), masks[w], False))]:
+            flags = ["--state-column", column.header, "--down-at"]
+            answers = [[*flags, sign + found[0]] for sign in ("~", "!~")]
+            raise doubt(sample.table, WHICH_IS_DOWN, None, [(number,)], [*answers, _NO_STATES])
+
+
 def _warn_if_counts(sample: Sample, time: tuple[int, ...], free: Sequence[int]) -> None:
     """Failures do not come by the clock, so rows that do are more likely readings."""
     table = sample.table
@@ -134,11 +164,9 @@ def _warn_if_counts(sample: Sample, time: tuple[int, ...], free: Sequence[int]) 
     counts = counts or [number for number in numbers if "0" in table.sample(number)]
     if counts and (series := sample.series(time)).polled_every > 0:
         header, kind = table.headers[counts[0]], "seconds" if series.time[0] > 1e8 else "plain"
-        warnings.warn(
+        warn(
             f"{table.source} looks like a series of counts: a node has a row every "
             f"{duration_text(series.polled_every, kind)}. Each row is read as a failure, even "
             f"where {header!r} is 0. To find the outages in it, give --state-column {header!r}, "
-            "and maybe --down-at N. If each row is a failure, --format failures says so.",
-            ICIWarning,
-            stacklevel=2,
+            "and maybe --down-at N. If each row is a failure, --format failures says so."
         )

@@ -18,7 +18,7 @@ from ici_pymc.readers.times.clock import DAY
 _BARE, _WORDS, _NEVER = 4, 5, 6
 _FAR = 30 * DAY  # from a failure, as when its asset was built
 _LONG = re.compile(r"(?!0[.,])(\D*\d){7}")  # has digits enough for a date
-_HOUR = re.compile(r"([01]\d|2[0-3])([0-5]\d){1,2}|\d\d?:\d\d.*")
+_HOUR = re.compile(r"([01]\d|2[0-3])(\.?[0-5]\d){1,2}|\d\d?:\d\d.*")
 _EITHER = {"on", "in", "up", "stop", "stopped"}  # an alarm comes on, and a turbine stops
 
 
@@ -101,7 +101,12 @@ def find_start(sample: Sample, moments: list[Moment]) -> tuple[int, ...]:
     start = _first_of(sample, pool, len(pool) + len(ends))
     if len(table) > 4 and _is_constant(table, start):
         raise _which_start(table, f"{start.name!r} is the same in nearly every row", pool)
-    for end in ends:
+    for number in range(len(table.headers)) if start.kind == "date" else ():
+        texts = table.sample(number)
+        if all(map(_HOUR.fullmatch, texts)) and any(text[0] == "0" for text in texts):
+            both = start._replace(columns=(*start.columns, number))
+            raise _which_start(table, "a column may hold the time of day", [both, start])
+    for end in (end for end in ends if end.kind != "number" or sample.is_near(start, end)):
         if sample.order(start, end) == -1 and not _is_constant(table, end):
             if end in either:
                 return end.columns
@@ -145,16 +150,15 @@ def find_end(
         if other.columns[-1] in start or (other.rank == _WORDS and not other.is_end):
             continue
         is_named = other.is_end or (began.is_end and other.rank == 0)  # the two were swapped
-        if other.kind == "number" and not (is_named and began.kind == "number"):
-            # Other numbers are times only if they keep close behind the start.
-            if began.kind != "number" and not is_named:
-                continue
-            span = np.fmax.reduce(times := sample.times(start)) - np.fmin.reduce(times)
-            if not 0 < sample.lead(began, other) < span / 2 or sample.order(began, other) != 1:
-                continue
+        is_plain = is_named and began.kind == "number" and sample.lead(began, other) >= 0
+        if other.kind == "number" and not is_plain:
+            is_near = (is_named or began.kind == "number") and sample.is_near(began, other)
+            if not is_near or sample.order(began, other) != 1:
+                continue  # it counts something else
         if is_named and other.rank == 2:  # it may be the end of something else
             is_alike = kinds.qualifiers(other.name) <= kinds.qualifiers(began.name)
-            is_named = (is_alike or time_role(other.name)) and 0 <= sample.lead(began, other) < _FAR
+            is_named = is_alike or time_role(other.name) is not None
+            is_named &= 0 <= sample.lead(began, other) < _FAR
         if is_named:
             ends.append(other)
         elif other.kind != "clock" and sample.order(began, other) not in (0, -1):
@@ -168,10 +172,17 @@ def find_end(
         if all(other.kind == "blank" or sample.order(ends[0], other) == 0 for other in later[1:]):
             return {"restored": ends[0].columns}
         question = "which is the time of restoration?"
-    elif len(lengths) > 1:
-        return doubt(table, "which is the duration?", "--duration-column", list(zip(lengths)))
+    elif len(lengths) == 1:
+        return {"duration": tuple(lengths)}
     elif lengths or not later:
-        return {"duration": tuple(lengths)} if lengths else {}
+        maybe = [m for m in moments if m.kind in ("number", "clock") and began.kind in DATED]
+        lengths = lengths or [
+            m.columns[0] for m in maybe if m.kind == "clock" or kinds.has_unit(m.name)
+        ]
+        none, flag = [["--restored-column", NONE]], "--duration-column"
+        return (
+            doubt(table, "which is the duration?", flag, [*zip(lengths)], none) if lengths else {}
+        )
     flag = "--restored-column"
     return doubt(table, question, flag, [moment.columns for moment in later], [[flag, NONE]])
 

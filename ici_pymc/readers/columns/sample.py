@@ -13,8 +13,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.kinds import DATED, content_kind
 from ici_pymc.readers.columns.roles import Roles
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.sifting import sifted
-from ici_pymc.readers.table import Column, Table
+from ici_pymc.readers.table import Column, Table, sifted
 from ici_pymc.readers.times.clock import DAY, split_stamps
 from ici_pymc.readers.times.dates import likeliest_order
 from ici_pymc.readers.times.moments import read_times
@@ -79,7 +78,7 @@ class Sample:
         self.table, self._times = table, dict[tuple[int, ...], np.ndarray]()
         self._keys = [n for role in ("node", "cascade", "site") for n in roles.get(role, ())]
         zone = options.timezone or "UTC"
-        self._options = replace(options, timezone=zone, repeated_hour="first", skip_bad_rows=True)
+        self._options = replace(options, timezone=zone, repeated_hour="first")
 
     @cached_property
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
@@ -107,7 +106,7 @@ class Sample:
             part = replace(self.table.only(at), rows=np.arange(count), left_out=())
             self._times[moment] = np.full(count, np.nan)
             with suppress(InputError):
-                part, values = sifted(part, partial(self._read, moment), self._options)
+                part, values = sifted(part, partial(self._read, moment), skips=True)
                 self._times[moment][part.rows] = values
         return self._times[moment]
 
@@ -134,9 +133,14 @@ class Sample:
         """By how much the one usually comes first."""
         return float(np.median(gaps)) if len(gaps := self.gaps(one, other)) else 0.0
 
+    def is_near(self, one: Moment, other: Moment) -> bool:
+        """Whether the two keep close, as a start and its end do, and a time and a count do not."""
+        times = self.times(one.columns)
+        return 2 * abs(self.lead(one, other)) < np.fmax.reduce(times) - np.fmin.reduce(times)
+
     def order(self, one: Moment, other: Moment) -> int | None:
         """1 if the one comes first but for odd rows, -1 if the other, 0 if neither; or None."""
         signs = np.sign(self.gaps(one, other))
-        fewer, more = sorted([(signs > 0).sum(), (signs < 0).sum()])
+        fewer, more = np.sort([(signs > 0).sum(), (signs < 0).sum()])
         is_clear = not fewer or (fewer < more and fewer <= max(1, more // 9))
         return int(np.sign(signs.sum())) if is_clear else None

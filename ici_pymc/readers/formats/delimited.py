@@ -96,9 +96,7 @@ def _guess_separator(start: bytes, separators: list[str]) -> str:
 
 def _table(grid: Grid, head: Head, name: str) -> Table:
     separator, header, _, width, _ = head
-    table = table_in(
-        name, grid.columns, header, separator, is_first=not grid.shift, is_last=grid.is_last
-    )
+    table = table_in(name, grid.columns, header, separator, (not grid.shift, grid.is_last))
     overfull = np.zeros(len(table), bool)
     for cells in table.cells[width:]:
         overfull |= pc.not_equal(pc.utf8_trim_whitespace(cells), "").to_numpy()
@@ -118,12 +116,10 @@ def _table(grid: Grid, head: Head, name: str) -> Table:
 
 
 def _joined(tables: list[Table]) -> Table:
-    return replace(
-        tables[0],
-        cells=tuple(
-            pa.chunked_array([chunk for cells in column for chunk in cells.chunks], column[0].type)
-            for column in zip(*(table.cells for table in tables), strict=True)
-        ),
-        rows=np.concatenate([table.rows for table in tables]),
-        left_out=tuple(part for table in tables for part in table.left_out),
-    )
+    columns = zip(*(table.cells for table in tables), strict=True)
+    cells = [
+        pa.chunked_array([c for own in one for c in own.chunks], one[0].type) for one in columns
+    ]
+    left_out = tuple(part for table in tables for part in table.left_out)
+    rows = np.concatenate([table.rows for table in tables])
+    return replace(tables[0], cells=tuple(cells), rows=rows, left_out=left_out)

@@ -5,9 +5,10 @@ import re
 import warnings
 from typing import Any, NamedTuple
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.sizes import check_cells
 from ici_pymc.readers.formats.typed import cell_text
+from ici_pymc.readers.text import warn
 
 CREATOR = "ici_pymc"  # marks our exports, in which a node's id is always its name
 
@@ -65,7 +66,7 @@ def _names_of_counted(nodes: Any, source: str) -> dict[str, str]:
         return {}
     if len({cell_text(own.get(title)).strip() for own in nodes.values()} - {""}) < count:
         message = f"{source}: not every node has a {title} of its own, so the ids name the nodes."
-        warnings.warn(message, ICIWarning, stacklevel=2)
+        warn(message)
         return {}
     for i, own in nodes.items():
         own["id"] = i

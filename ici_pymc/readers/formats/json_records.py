@@ -13,7 +13,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.geometry import with_place
 from ici_pymc.readers.formats.layout import columns_of
 from ici_pymc.readers.formats.sizes import check_cells
-from ici_pymc.readers.table import Table, Vocabulary, distinct_headers
+from ici_pymc.readers.table import Table, Vocabulary, distinct_headers, numbered_table
 from ici_pymc.readers.text import listing
 
 # Numbers stay as written, so that long identifiers keep every digit.
@@ -150,5 +150,4 @@ def _table_of(records: Iterable[Any], name: str) -> Table:
     cells = columns_of(as_rows(), name)
     if not cells:
         raise InputError(f"{name} holds no records.")
-    headers = distinct_headers(_headers(paths))
-    return Table(name, headers, tuple(cells), np.arange(1, len(cells[0]) + 1))
+    return numbered_table(name, _headers(paths), cells, len(cells[0]))

@@ -92,27 +92,19 @@ def table_in(
     grid: list[pa.ChunkedArray],
     header: int,
     separator: str = "",
-    *,
-    is_first: bool = True,
-    is_last: bool = True,
+    ends: tuple[bool, bool] = (True, True),
 ) -> Table:
     """The rows below the header that hold data. All others are recorded as left out.
 
-    Of a table that is read in blocks, only the first has units, and only the last a footer.
+    `ends` says whether this block is the table's first, with its units, and its last, with footers.
     """
     headers = pa.array([cells[header].as_py().strip() for cells in grid], TEXT)
-    table = Table(
-        name,
-        distinct_headers(unescape(headers).to_pylist()),
-        tuple(grid),
-        np.arange(1, len(grid[0]) + 1),
-        separator,
-        escaped=True,
-    )
+    names, rows = distinct_headers(unescape(headers).to_pylist()), np.arange(1, len(grid[0]) + 1)
+    table = Table(name, names, tuple(grid), rows, separator, escaped=True)
     above = [row for row in _rows_at(table, np.arange(header + 1)) if any(row)]
     if not above:
         raise InputError(f"{name} is empty.")
-    blank, suspects = _scan(table, above)
+    (blank, suspects), (is_first, is_last) = _scan(table, above), ends
     filled = np.flatnonzero(~blank)
     reasons = dict.fromkeys(filled[filled < header].tolist(), "above the header")
     body = filled[filled > header]
@@ -131,19 +123,11 @@ def table_in(
         left_out.append(left_out_rows(positions + 1, reason, details))
     keep = ~blank
     keep[[header, *reasons]] = False
-    mask = pa.array(keep)
-    return replace(
-        table,
-        cells=tuple(cells.filter(mask) for cells in grid),
-        rows=table.rows[keep],
-        left_out=tuple(left_out),
-    )
+    return replace(table.keeping(keep), left_out=tuple(left_out))
 
 
 def _rows_at(table: Table, positions: np.ndarray) -> list[list[str]]:
-    if not len(positions):
-        return []
-    columns = [taken(cells, positions).to_pylist() for cells in table.cells]
+    columns = [taken(cells, positions).to_pylist() for cells in table.cells if len(positions)]
     return [[cell.strip() for cell in row] for row in zip(*columns, strict=True)]
 
 

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.layout import HEAD_ROWS, columns_of
-from ici_pymc.readers.table import Table
+from ici_pymc.readers.table import Table, numbered_table
 from ici_pymc.readers.text import TEXT
 
 _ID = rb"\d+(?:\.0+)?"  # a spreadsheet may have saved it as a decimal
@@ -56,6 +56,12 @@ def _whole(number: str) -> str:
     return re.sub(r"^(\d+)\.0+$", r"\1", number) if "." in number else number
 
 
+def _named(node: str, names: dict[str, str], name: str, row: int) -> str:
+    if (found := names.get(_whole(node))) is None:
+        raise InputError(f"{name}, row {row}: id {node!r} is not in the list of nodes.")
+    return found
+
+
 def read_netinf(data: bytes, name: str) -> Table:
     """One row per failure, numbered by its cascade's line."""
     names, lines = _parts(data, name)
@@ -68,11 +74,9 @@ def read_netinf(data: bytes, name: str) -> Table:
             label = fields.pop(0) if re.match("[^,]*;", line) else str(number)
             if len(fields) % 2:
                 raise InputError(f"{name}, row {row}: a cascade is a list of id,time pairs.")
-            for node, time in zip(map(_whole, fields[::2]), fields[1::2], strict=True):
-                if node not in names:
-                    raise InputError(f"{name}, row {row}: id {node!r} is not in the list of nodes.")
+            for node, time in zip(fields[::2], fields[1::2], strict=True):
                 rows.append(row)
-                yield label, names[node], time
+                yield label, _named(node, names, name, row), time
 
     cells = columns_of(failures(), name)
     if not cells:
@@ -86,21 +90,17 @@ def read_netinf_links(data: bytes, name: str) -> Table:
     (names, lines), links = _parts(data, name), {}
     for row, line in lines:
         if text := line.strip(" \t,;"):
-            fields = [_whole(field.strip()) for field in text.split(",")]
+            fields = [field.strip() for field in text.split(",")]
             if len(fields) not in (2, 3):
                 raise InputError(f"{name}, row {row}: a link is two ids, not {text!r:.40}.")
-            for node in fields[:2]:
-                if node not in names:
-                    raise InputError(f"{name}, row {row}: id {node!r} is not in the list of nodes.")
-            links[row] = names[fields[0]], names[fields[1]]
+            links[row] = [_named(node, names, name, row) for node in fields[:2]]
     cells = columns_of(links.values(), name) or [pa.chunked_array([], TEXT)] * 2
     return Table(name, ("source", "target"), tuple(cells), np.array(list(links)))
 
 
 def read_netinf_nodes(data: bytes, name: str) -> Table:
     names = _parts(data, name)[0].values()
-    cells = columns_of(([node] for node in names), name)
-    return Table(name, ("node",), tuple(cells), np.arange(1, len(names) + 1))
+    return numbered_table(name, ["node"], columns_of(zip(names), name), len(names))
 
 
 def _parts(data: bytes, name: str) -> tuple[dict[str, str], list[tuple[int, str]]]:

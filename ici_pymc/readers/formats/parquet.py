@@ -12,14 +12,8 @@ from pyarrow import parquet
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.sizes import check_cells, check_packing, check_rows
-from ici_pymc.readers.formats.typed import (
-    LONG_TABLE,
-    Needed,
-    arrow_text,
-    numbered_table,
-    series_text,
-)
-from ici_pymc.readers.table import Table, unread
+from ici_pymc.readers.formats.typed import LONG_TABLE, Needed, arrow_text, series_text
+from ici_pymc.readers.table import Table, numbered_table, unread
 
 _BYTES_A_VALUE = 4  # at the least, as its number in a dictionary
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.readers.formats.sizes import check_rows
-from ici_pymc.readers.table import Table, distinct_headers, unread
+from ici_pymc.readers.table import Table, numbered_table, unread
 from ici_pymc.readers.text import TEXT
 
 LONG_TABLE = 200_000  # rows, above which columns that are not needed are left unread
@@ -36,15 +36,7 @@ def read_frame(frame: pd.DataFrame, name: str, needed: Needed = None) -> Table:
         series_text(values) if number in kept else unread(len(frame))
         for number, (_, values) in enumerate(indexes + columns)
     ]
-    return numbered_table(
-        name, [cell_text(header) for header, _ in indexes + columns], cells, len(frame)
-    )
-
-
-def numbered_table(
-    name: str, headers: list[str], cells: list[pa.ChunkedArray], count: int
-) -> Table:
-    return Table(name, distinct_headers(headers), tuple(cells), np.arange(1, count + 1))
+    return numbered_table(name, [cell_text(h) for h, _ in indexes + columns], cells, len(frame))
 
 
 def _holds_times(index: pd.Index) -> bool:
@@ -59,11 +51,8 @@ def cell_text(value: Any) -> str:
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):
-        if np.isnan(value):
-            return ""
-        return (
-            str(int(value)) if abs(float(value)) < _EXACT_FLOATS and value % 1 == 0 else str(value)
-        )
+        is_whole = abs(float(value)) < _EXACT_FLOATS and value % 1 == 0
+        return "" if np.isnan(value) else str(int(value) if is_whole else value)
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds():.6f} s"
     if isinstance(value, pd.Period):

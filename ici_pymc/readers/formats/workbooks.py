@@ -2,7 +2,7 @@
 
 import pickle
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -23,21 +23,15 @@ from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import fold, listing, nearest_or_all
 
 
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
-def read_workbook(
-    data: bytes, name: str, vocabulary: Vocabulary, sheets: Sequence[str] = ()
-) -> Iterator[Table]:
-    """The sheets of these names or patterns, or else the one whose header fits best."""
+def read_workbook(data: bytes, name: str, vocabulary: Vocabulary) -> Iterator[Table]:
+    """The sheets that are asked for, or else the one whose header fits best."""
     with _opening(name):
         size = check_archive(ZipFile(BytesIO(data)), name) if data[:2] == b"PK" else len(data)
     with _worker(name) as ask:
         on_show: dict[str, bool] = ask((sys.path, data, size))
         every, visible = list(on_show), [title for title in on_show if on_show[title]]
         usual = [s for s in vocabulary.usual_sheets if any(is_sheet(t, s) for t in every)]
-        sheets = sheets or usual
+        sheets = vocabulary.sheets or usual
         named = [t for t in every if fold(t) in map(fold, sheets)]
         patterns = [s for s in sheets if fold(s) not in map(fold, named)]
         matching = [t for t in visible if any(is_sheet(t, pattern) for pattern in patterns)]

@@ -1,6 +1,5 @@
 """Which assets a drawing of lines joins. Needs Shapely and pyproj."""
 
-import warnings
 from itertools import combinations
 from typing import Any
 
@@ -8,7 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
+from ici_pymc.readers.text import warn
 
 DEGREES = "OGC:CRS84"
 MOST_AT_A_JUNCTION = 8  # a main with more taps than this does not say who feeds whom
@@ -84,10 +84,10 @@ def traced(drawn: Layers, places: Layers, name: str) -> list[tuple[int, int]]:
         )
     if idle := is_line.sum() - len(set(feature[line[1:][step][np.isin(junction, through)]])):
         message = f"{idle:,} of {is_line.sum():,} line(s) join no two assets, and give no link."
-        warnings.warn(f"{name}: {message}", ICIWarning, stacklevel=3)
+        warn(f"{name}: {message}")
     clear = [sorted(group) for group in taps.values() if len(group) <= MOST_AT_A_JUNCTION]
     if crowded := len(taps) - len(clear):
         message = f"{name}: {crowded:,} main(s) join more than {MOST_AT_A_JUNCTION} assets with "
         message += "none between, and give no link. Add their junctions as assets."
-        warnings.warn(message, ICIWarning, stacklevel=3)
+        warn(message)
     return sorted({pair for group in clear for pair in combinations(group, 2)})

@@ -14,7 +14,7 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import require_filled
 from ici_pymc.readers.columns.roles import NODE, SECTOR, SOURCE, TARGET, Usual
 from ici_pymc.readers.formats.sizes import check_archive
@@ -23,7 +23,7 @@ from ici_pymc.readers.formats.typed import arrow_text, numbered_table
 from ici_pymc.readers.networks.adjacency import DEGREES, projected, traced
 from ici_pymc.readers.networks.network import Links, coordinates, links_of
 from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import fold, listing, nearest_or_all
+from ici_pymc.readers.text import fold, listing, nearest_or_all, warn
 from ici_pymc.system.nodes import Nodes
 
 POINTS, LINES, AREAS, NO_SHAPE = 0, 1, 2, -1  # Shapely's dimensions
@@ -137,7 +137,7 @@ class Drawing(NamedTuple):
         if kept and (others := {one.name for one in placed} - {one.name for one in kept}):
             why = "which hold areas or have no column of names. FILE:LAYER,LAYER chooses the layers"
             message = f"{self.name}: left out the layer(s) {listing(sorted(others))}, {why}."
-            warnings.warn(message, ICIWarning, stacklevel=3)
+            warn(message)
         return kept
 
     def _on_earth(self, layers: list[Layer]) -> bool:

@@ -1,15 +1,14 @@
 """pandapower networks: a bus is a node, and a branch in service is a link."""
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.networks.network import Links, coordinates, from_supply, levels
+from ici_pymc.readers.text import warn
 
 KIND, CLASS = "a pandapower network", "pandapowerNet"
 START = rb'\A\s*\{[^\[]*?"_class":\s*"pandapowerNet"'
@@ -48,7 +47,7 @@ def read(net: Any, name: str) -> tuple[pd.DataFrame, Links]:
     if not names.is_unique or (names == "").any():
         if (names != "").any():
             message = "not every bus has a name of its own, so their indices name the nodes."
-            warnings.warn(f"{name}: {message}", ICIWarning, stacklevel=2)
+            warn(f"{name}: {message}")
         names = net.bus.index.to_series().astype(str)
     points = pd.DataFrame(map(_point, net.bus["geo"]), net.bus.index, ["x", "y"], float)
     table = {

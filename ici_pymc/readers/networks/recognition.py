@@ -1,7 +1,6 @@
 """Which of these formats a source is in, if any. No library is imported to find that out."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,13 +9,13 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.formats import source as files
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.networks import gis, power, water
 from ici_pymc.readers.networks.network import Links
 from ici_pymc.readers.table import Table
-from ici_pymc.readers.text import listing
+from ici_pymc.readers.text import listing, warn
 from ici_pymc.system.nodes import Nodes
 
 type Part = Literal["nodes", "links"]
@@ -57,7 +56,7 @@ def _table(found: pd.DataFrame | Links, name: str) -> Table:
     unplaced = found["node"][places.isna().any(axis=1)].tolist()
     if 0 < len(unplaced) < len(found):
         message = f"{name} has no place for {listing(unplaced, 3)}, so no coordinates are used."
-        warnings.warn(message, ICIWarning, stacklevel=3)
+        warn(message)
     return read_frame(found.drop(columns=places.columns if unplaced else []), name)
 
 

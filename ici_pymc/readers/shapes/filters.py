@@ -2,6 +2,7 @@
 
 import operator
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -16,8 +17,7 @@ from ici_pymc.readers.columns.numbers import is_open, mark_of_counts, parse_numb
 from ici_pymc.readers.columns.of_zones import zone_column
 from ici_pymc.readers.conditions import RANGES, Condition
 from ici_pymc.readers.options import CONDITION_OPTIONS, SECONDS, LogOptions, flag, spelled_seconds
-from ici_pymc.readers.sifting import sifted
-from ici_pymc.readers.table import Column, Table
+from ici_pymc.readers.table import Column, Table, sifted
 from ici_pymc.readers.text import TEXT, fold_label, listing, matches
 from ici_pymc.readers.times.bounds import read_bound
 from ici_pymc.readers.times.durations import header_unit, read_durations
@@ -27,7 +27,6 @@ _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": ope
 _WITH_UNIT = r"^(.*\d) ?([A-Za-z%°]+)$"
 
 type Misses = dict[Condition, str]  # the values that no row has, each with a sentence to say so
-type Texts = dict[tuple[int, bool], list[Condition]]  # by column, and whether they are wanted
 
 
 def columns_in_conditions(table: Table, options: LogOptions) -> set[int]:
@@ -41,49 +40,45 @@ def _by_column(table: Table, options: LogOptions, option: str) -> list[tuple[int
     ]
 
 
-def _texts_and_limits(
-    table: Table, options: LogOptions, option: str
-) -> tuple[Texts, list[tuple[int, Condition]]]:
-    """Several wanted texts for one column are alternatives. All else must hold."""
-    texts: Texts = {}
-    limits = []
-    for number, condition in _by_column(table, options, option):
-        if condition.sign in RANGES:
-            limits.append((number, condition))
-        else:
-            texts.setdefault((number, condition.sign[0] != "!"), []).append(condition)
-    return texts, limits
+def _tests(
+    table: Table, options: LogOptions, option: str, misses: Misses
+) -> Iterator[tuple[int, Callable[[Table], np.ndarray]]]:
+    """Each with its column. Several wanted texts for one are alternatives; all else must hold.
+
+    Limits come last, as the rows that are gone by then need not hold a number.
+    """
+    found, name = _by_column(table, options, option), flag(option)
+    texts = [((n, c.sign[0] != "!"), c) for n, c in found if c.sign not in RANGES]
+    for number, wanted in dict(texts):
+        own = [condition for key, condition in texts if key == (number, wanted)]
+        meets = holds_any(column := table.column(number), own, misses, name) == wanted
+        yield number, partial(_is_among, number, column.values.filter(meets))
+    for number, limit in found:
+        if limit.sign in RANGES:
+            yield number, partial(_within, number=number, limit=limit, options=options, flag=name)
+
+
+def _is_among(number: int, values: pa.Array, table: Table) -> np.ndarray:
+    column = table.column(number)
+    return pc.is_in(column.values, values).to_numpy(zero_copy_only=False)[column.codes]
 
 
 def planned_in(table: Table, options: LogOptions, misses: Misses) -> np.ndarray:
     """Per row, whether it is planned work."""
-    texts, limits = _texts_and_limits(table, options, "planned")
-    meets = np.ones(len(table), bool)
-    for (number, wanted), conditions in texts.items():
-        column = table.column(number)
-        meets &= (holds_any(column, conditions, misses, "--planned") == wanted)[column.codes]
-    for number, limit in limits:
-        meets &= _within(table, number, limit, options, "--planned")
-    return meets
+    return np.all([test(table) for _, test in _tests(table, options, "planned", misses)], axis=0)
 
 
 def filtered(table: Table, options: LogOptions) -> tuple[Table, Misses]:
     """The rows that meet the filters on every column."""
-    texts, limits = _texts_and_limits(table, options, "where")
     misses: Misses = {}
-    whole, kept = table, np.ones(len(table), bool)
-    for (number, wanted), conditions in texts.items():
-        column = whole.column(number)
-        meets = (holds_any(column, conditions, misses, "--where") == wanted)[column.codes]
-        table = _without(table, replace(column, codes=column.codes[kept]), ~meets[kept])
-        kept &= meets
-    for number, condition in limits:  # last, as the rows that are gone need not hold a number
+    for number, test in _tests(table, options, "where", misses):
         if len(table):
-            within = partial(
-                _within, number=number, limit=condition, options=options, flag="--where"
-            )
-            table, meets = sifted(table, within, options)
-            table = _without(table, table.column(number), ~meets)
+            table, meets = sifted(table, test, options.skip_bad_rows)
+            column = table.column(number)
+            codes, values = pd.factorize(column.codes[~meets])
+            details = [f"{column.header} = {t}" for t in column.values.take(values).to_pylist()]
+            detail = pd.Categorical.from_codes(codes, pd.Index(details, dtype=object))
+            table = table.without(np.flatnonzero(~meets), "filtered by --where", detail)
     return table, misses
 
 
@@ -108,7 +103,7 @@ def holds_any(column: Column, conditions: list[Condition], misses: Misses, flag:
 
 def compared(column: Column, limit: Condition, options: LogOptions, flag: str) -> np.ndarray:
     """Per distinct value, whether it is a number within the limit. A blank is within none."""
-    given = Column(flag, "", pa.array([limit.value], TEXT), np.zeros(1, int), np.zeros(1, int))
+    given = Column.of([limit.value], flag)
     own_mark = options.decimal or mark_of_counts(column)
     numbers, unit = _amounts(column, replace(options, decimal=own_mark))
     marks = [options.decimal or ".", ".", ","]
@@ -168,10 +163,3 @@ def _within(
     if end > start and limit.sign in ("<=", ">"):  # a date alone is the whole day
         compare, start = _COMPARISONS["<" if limit.sign == "<=" else ">="], end
     return compare(times.values[0], start) & ~missing[column.codes]
-
-
-def _without(table: Table, column: Column, dropped: np.ndarray) -> Table:
-    codes, values = pd.factorize(column.codes[dropped])
-    details = [f"{column.header} = {text}" for text in column.values.take(values).to_pylist()]
-    detail = pd.Categorical.from_codes(codes, pd.Index(details, dtype=object))
-    return table.without(np.flatnonzero(dropped), "filtered by --where", detail)

@@ -30,14 +30,10 @@ def split_names(table: Table, number: int, marks: str | None) -> Table:
     within = np.arange(len(position)) - (np.cumsum(per_row) - per_row)[position]
     names = pa.array([name for names in lists for name in names], TEXT)
     own = names.take((np.cumsum(sizes) - sizes)[column.codes][position] + within)
-    cells = [
-        pa.chunked_array([own]) if n == number else cells.take(position)
-        for n, cells in enumerate(table.cells)
-    ]
+    long = table.only(position)
+    cells = *long.cells[:number], pa.chunked_array([own]), *long.cells[number + 1 :]
     choices = {"cells with several names": f"{(per_row > 1).sum():,}"}
-    return replace(
-        table, cells=tuple(cells), rows=table.rows[position], choices=table.choices | choices
-    )
+    return replace(long, cells=cells, choices=table.choices | choices)
 
 
 def note_of_lists(column: Column) -> list[str]:
@@ -47,10 +43,8 @@ def note_of_lists(column: Column) -> list[str]:
         for mark in _USUAL_MARKS:
             names = _names_in(text, mark) if mark in text else []
             if len(names) > 1 and sum(name in known for name in names) > (mark not in ";|"):
-                return [
-                    f"{column.place(value)}: {text[:60]!r} is read as one node. If it lists "
-                    f"several, give --split {mark!r}."
-                ]
+                advice = f"If it lists several, give --split {mark!r}."
+                return [f"{column.place(value)}: {text[:60]!r} is read as one node. {advice}"]
     return []
 
 
@@ -59,7 +53,6 @@ def _names_in(text: str, marks: str) -> list[str]:
     if re.fullmatch(_LIST, text):
         with suppress(ValueError, SyntaxError, RecursionError):
             cells = list(map(str, ast.literal_eval(text)))
-    names = (
-        name for cell in cells for name in re.split("|".join(map(re.escape, marks)) or "$^", cell)
-    )
-    return list(dict.fromkeys(filter(None, map(str.strip, names))))
+    between = "|".join(map(re.escape, marks)) or "$^"
+    names = (name.strip() for cell in cells for name in re.split(between, cell))
+    return list(dict.fromkeys(filter(None, names)))

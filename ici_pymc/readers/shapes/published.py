@@ -5,14 +5,13 @@ sector, with IDs that count within the sector, and `Interdep.csv` for the links 
 """
 
 import re
-import warnings
 from os import PathLike, fspath
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import require_filled
 from ici_pymc.readers.columns.numbers import is_missing, numbers_or_texts, parse_numbers, yes_or_no
 from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
@@ -21,7 +20,7 @@ from ici_pymc.readers.formats.source import name_of, path_of
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.networks.recognition import Part, read_field_network
 from ici_pymc.readers.table import Table, Vocabulary
-from ici_pymc.readers.text import fold, listing, squeeze
+from ici_pymc.readers.text import fold, listing, squeeze, warn
 from ici_pymc.system.nodes import Nodes
 
 PLANAR = "planar"  # in a `Coordinates` column: X and Y are not longitude and latitude
@@ -82,7 +81,7 @@ def _folder(folder: Path, part: Part) -> pd.DataFrame:
             raise InputError(f"{files['arcs'][stem]} has no {stem}Nodes.csv beside it.")
     arcs = [_arcs(path, sectors[squeeze(stem)]) for stem, path in files["arcs"].items()]
     if guessed := sum(count for _, count in arcs):
-        _warn(
+        warn(
             f"{folder}: {guessed:,} arc(s) give no direction, so they point down the levels of "
             "their node types, and both ways within a level. A column 'Directed' (yes) takes arcs "
             "from start to end."
@@ -210,12 +209,8 @@ def _interdependencies(path: Path, sectors: dict[str, pd.DataFrame]) -> pd.DataF
             names[rows] = nodes["node"].to_numpy(object)[_places(table, node_header, rows, nodes)]
     whole = pd.notna(ends).all(axis=0)
     if absent:
-        _warn(
+        warn(
             f"{table.source}: left out {(~whole).sum():,} link(s) with an end in "
             f"{listing(sorted(absent))}, which has no table of nodes."
         )
     return _link_table(table, *ends)[whole]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ICIWarning, stacklevel=3)

@@ -1,26 +1,20 @@
 """From a series of states to outages: a node fails when it goes down, and is restored when not."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.logs.grouping import (
-    Events,
-    duration_text,
-    joined_left_out,
-    leave_out,
-    left_out_of,
-    one_label,
-)
+from ici_pymc.errors import InputError
+from ici_pymc.logs import grouping
+from ici_pymc.logs.grouping import Events, duration_text, leave_out, one_label
 from ici_pymc.readers.bad_rows import BAD_ROW
 from ici_pymc.readers.columns.sample import Series
+from ici_pymc.readers.joining import latest_known, noted
 from ici_pymc.readers.options import LogOptions
-from ici_pymc.readers.shapes.spells import review_spells
 from ici_pymc.readers.shapes.states import CLEAR, DOWN, NO_READING
-from ici_pymc.system.spec import ModelSpec
+from ici_pymc.readers.text import warn
+from ici_pymc.system.spec import ModelSpec, Timing
 
 MOST_LISTED = 100_000  # rows in which nothing happens; beyond this they are only counted
 _CROWD = 10  # rows in a snapshot, from which an empty one means that nothing was collected
@@ -36,59 +30,65 @@ def failures_among(records: Events, spec: ModelSpec, options: LogOptions) -> Eve
         state = state[np.maximum.accumulate(np.where(unread & ~opens, 0, np.arange(len(state))))]
     down, in_steps = state == DOWN, records.kind == "step"
     if not down.any():
-        raise InputError(f"{source} holds no failures: {_why_none(records, options)}")
+        why = f"no row of column {records.reading.column('state')!r} counts as down. See --down-at"
+        raise InputError(f"{source} holds no failures: {why}, or --format failures.")
     gone, gone_at, choices = _absences(records, series, state, options)
-    stays = np.append(down[1:] & ~opens[1:], False) & down & ~gone
-    own = None  # the rows' own ends, which count first
-    if records.restored is not None:
-        own = pd.Series(records.restored[order]).where(down).replace(np.inf, np.nan)
-        own = own.groupby(np.cumsum(~series.tied)).transform("max").to_numpy()
-        stays &= ~(own < np.append(time[1:], np.inf))
+    stays, own = np.append(down[1:] & ~opens[1:], False) & down & ~gone, None
+    if records.restored is not None:  # the rows' own ends count first
+        own = latest_known(np.where(down, records.restored[order], np.inf), np.cumsum(~series.tied))
+        stays &= own >= np.append(time[1:], np.inf)
     begins = down & ~np.append(False, stays[:-1])
     fails, last = np.flatnonzero(begins), np.flatnonzero(down & ~stays)
     after = np.minimum(last + 1, len(time) - 1)
     back = np.where(series.closes[last], np.inf, time[after])
     back[gone[last]] = gone_at[down[gone]]
+    kept, notes = replace(records.only(order[fails]), state=None), []
     if in_steps or records.cascades:  # in a running log of states, all nodes come back in the end
-        review_spells(
-            source,
-            spec.timing,
-            series=np.cumsum(opens)[fails],
-            n_series=int(opens.sum()),
-            from_the_start=opens[fails],
-            length=np.where(np.isfinite(back), last + 1 - fails, np.inf),
-            example=f"row {records.row[order[after[np.argmax(np.isfinite(back))]]]}",
-        )
-    kept = replace(records.only(order[fails]), state=None)
+        spells = pd.DataFrame({"series": np.cumsum(opens)[fails], "from_the_start": opens[fails]})
+        spells["length"] = np.where(np.isfinite(back), last + 1 - fails, np.inf)
+        example = f"row {records.row[order[after[np.argmax(np.isfinite(back))]]]}"
+        review_spells(source, spec.timing, spells, opens.sum(), example)
+    elif not are_changes and (n_early := (kept.time == time.min()).sum()):
+        notes.append(f"{n_early:,} node(s) are down in the first snapshot, and taken to fail then.")
     if spec.reads_restorations:
         back -= in_steps  # in steps, a restoration is the last step at which the node is down
-        back = back if own is None else np.where(np.isnan(own[last]), back, own[last])
+        back = back if own is None else np.where(np.isinf(own[last]), back, own[last])
         kept = replace(kept, restored=back)
     if spec.timing.streams:
         kept = _watched_as_polled(kept, records, order[fails])
-    notes = []
-    n_early = (kept.time == time.min()).sum()
-    if n_early and not (in_steps or records.cascades or are_changes):
-        notes.append(f"{n_early:,} node(s) are down in the first snapshot, and taken to fail then.")
     quiet = {
         "working": ~down & ~unread,
         "still down": down & ~begins & ~unread,
         "no reading": unread,
     }
-    lists, counts = [records.reading.left_out], dict(records.reading.unlisted)
-    for reason, which in quiet.items():
-        if which.sum() > MOST_LISTED:
-            counts[reason] = int(which.sum())
-        else:
-            lists.append(left_out_of(records, order[which], reason))
-    reading = replace(
-        records.reading,
-        choices=records.reading.choices | choices,
-        notes=(*records.reading.notes, *notes),
-        left_out=joined_left_out(lists),
-        unlisted=counts,
-    )
-    return replace(kept, reading=reading)
+    counts = {why: int(which.sum()) for why, which in quiet.items() if which.sum() > MOST_LISTED}
+    lists = [
+        grouping.left_out_of(records, order[quiet[why]], why) for why in quiet if why not in counts
+    ]
+    left_out = grouping.joined_left_out([records.reading.left_out, *lists])
+    reading = replace(records.reading, left_out=left_out, unlisted=counts)
+    return noted(replace(kept, reading=reading), choices, notes)
+
+
+def review_spells(
+    source: str, timing: Timing, spells: pd.DataFrame, n_series: int, example: str
+) -> None:
+    """Whether the spells that nodes are down for suit the model. Each has its `series`, whether it
+    is there `from_the_start`, and its `length` in records. `example` is where one ends."""
+    if not len(ended := spells["length"][spells["length"] < np.inf]):
+        return
+    if spells["from_the_start"].all() and n_series / 2 < len(spells) < n_series and ended.max() > 1:
+        raise InputError(
+            f"{source}: most nodes start at 1, and states only ever change to 0 ({example}), so 1 "
+            "seems to mean working. Give 1 for failed and 0 for working."
+        )
+    marks_onsets = ended.max() == 1 and spells["series"].is_unique
+    if not (timing.until_restored or timing.repeats or marks_onsets):
+        warn(
+            f"{source}: a state goes back from 1 to 0 {len(ended):,} time(s), first in {example}. "
+            "This model uses only a node's first failure in each cascade; timing.until_restored "
+            "and timing.repeats use the rest."
+        )
 
 
 def _in_turn(records: Events) -> tuple[Events, Series, bool]:
@@ -102,12 +102,12 @@ def _in_turn(records: Events) -> tuple[Events, Series, bool]:
     series = Series.of(group.astype(np.int64) * len(records.nodes) + records.node, records.time)
     state, tied = records.state[series.order], series.tied
     down, is_read = state == DOWN, state != NO_READING
-    changes = (down != np.roll(down, 1))[~series.opens & ~tied]
+    changes = down != np.roll(down, 1)
     if not tied.any():
-        return records, series, 2 * changes.sum() > len(changes)
+        return records, series, 2 * changes[~series.opens].sum() > (~series.opens).sum()
     moment = np.cumsum(~tied)
     is_torn = (np.bincount(moment, down) * np.bincount(moment, is_read & ~down) > 0)[moment]
-    changes = (down != np.roll(down, 1))[~series.opens & ~tied & ~is_torn & ~np.roll(is_torn, 1)]
+    changes = changes[~series.opens & ~tied & ~is_torn & ~np.roll(is_torn, 1)]
     are_changes = records.kind != "step" and 2 * changes.sum() >= len(changes)
     if are_changes or not is_torn.any():
         clear = np.where(series.opens | (is_read & ~is_torn), np.arange(len(down)), 0)
@@ -162,12 +162,10 @@ def _absences(
     if options.absent == "up" or (is_polled and lists_outages and len(time) < 0.9 * n_slots):
         return gone, gone_at, choices | {"a node with no row": "is up (see --absent)"}
     if lists_outages and not is_polled:
-        warnings.warn(
+        warn(
             f"{records.reading.source}: the rows come at no regular times, and hardly any shows a "
             "node clear, so outages may never end. If each row is an outage, leave out "
-            "--state-column, and keep the large ones with --where.",
-            ICIWarning,
-            stacklevel=2,
+            "--state-column, and keep the large ones with --where."
         )
     return *nowhere, choices | {"a node with no row": "is unchanged (see --absent)"}
 
@@ -182,12 +180,3 @@ def _watched_as_polled(kept: Events, records: Events, which: np.ndarray) -> Even
     if kept.observed_until is None:
         kept = replace(kept, observed_until=np.full(len(which), records.time.max()))
     return kept
-
-
-def _why_none(records: Events, options: LogOptions) -> str:
-    header = records.reading.column("state")
-    if options.state_column is not None:
-        return f"no row of column {header!r} counts as down. See --down-at."
-    return (
-        f"column {header!r} is 0 in every row. If every row is a failure, give --format failures."
-    )

@@ -9,7 +9,7 @@ import numpy as np
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
 from ici_pymc.readers.columns.roles import Doubt, doubt
-from ici_pymc.readers.conditions import RANGES, Condition, parse_threshold
+from ici_pymc.readers.conditions import RANGES, Condition
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.shapes.filters import Misses, compared, holds_any
 from ici_pymc.readers.table import Column, Table
@@ -17,6 +17,7 @@ from ici_pymc.readers.text import matches, words
 
 # A row's state. SLIGHT is up, with a count above 0 that is too small to be down.
 NO_READING, CLEAR, SLIGHT, DOWN = -1, 0, 1, 2
+WHICH_IS_DOWN = "some rows seem to say that a node is up. Which state means down?"
 
 _MEANINGS = {
     "unsure": "not?|non|nicht|o(n|ff)(?! line)|stop|inactive|reset",  # they turn others round
@@ -51,13 +52,13 @@ def which_is_down(table: Table, numbers: Sequence[int], more: list[list[str]]) -
     answers = []
     for column in map(table.column, numbers[:2]):
         rows = np.bincount(column.codes) * ~is_missing(column)
-        common = [column.texts[v] for v in np.argsort(-rows, kind="stable")[:3] if rows[v]]
+        common = [column.texts[v] for v in np.argsort(-rows, kind="stable")[:4] if rows[v]]
         named = ["--format", "states"] if table.listed_nodes else ["--state-column", column.header]
         for text in common:
             sign = "!=" if len(common) > 2 else "" if text[0].isalpha() else "="
             answers.append([*named, "--down-at", sign + text])
-    question = "some rows seem to say that a node is up. Which state means down?"
-    return doubt(table, question, None, list(zip(numbers)), answers + more)
+        answers += [[*named, "--down-at", "!=" + text] for text in common if len(common) == 1]
+    return doubt(table, WHICH_IS_DOWN, None, list(zip(numbers)), answers + more)
 
 
 def read_states(
@@ -65,7 +66,7 @@ def read_states(
 ) -> tuple[np.ndarray, str]:
     """Each row's state, and in words what counted as down."""
     column, is_named = table.column(number), options.state_column is not None
-    missing, thresholds = is_missing(column) & is_named, list(map(parse_threshold, options.down_at))
+    missing, thresholds = is_missing(column) & is_named, options.thresholds()
     is_number = matches(column.values, NUMERIC + " ?%?")
     is_count = is_named and is_number[column.codes].sum() >= (~missing)[column.codes].sum() / 2
     is_plain = is_count or not np.isnan(yes_or_no(column)[~missing]).any()
@@ -86,6 +87,7 @@ def read_states(
     if thresholds:
         is_down = np.any([_meets(column, t, options, misses) for t in thresholds], axis=0)
         how = " or ".join(f"{t.sign} {t.value}".removeprefix("= ") for t in thresholds)
+        missing &= is_count or len(set(is_down[~missing])) > 1  # else a blank is the other state
     else:
         missing |= matches(column.values, "ack|acknowledged?")  # which changes nothing
         down = down_in(column, switches=meaning(column.header) != "down")

@@ -2,6 +2,7 @@
 failed. One of states has a row per time."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +30,7 @@ _MOST_STEPS = 1000  # larger whole numbers are more likely times
 
 
 def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
-    """ "long", "wide" or "states"."""
+    """One of "long", "wide" and "states"."""
     if options.format or options.node_column or options.state_column or not any(table.headers):
         return options.format if options.format in ("wide", "states") else "long"
     if any(map(is_unread, table.cells)):
@@ -43,7 +44,7 @@ def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
     has_time = timed or (label is None and len(others) - len(rest) in (1, 2))
     is_long = any(is_status(table.headers[n]) or squeeze(table.headers[n]) == "node" for n in rest)
     if has_time and len(rest) > 1 and not is_long and all(_holds_states(table, n) for n in rest):
-        return "states"
+        return "states" if sum(bool(table.sample(n)) for n in rest) > 1 else "long"
     if options.time_column or (timed and any(node_rank(h) is not None for h in table.headers)):
         return "long"
     known = set() if nodes is None else set(map(fold, nodes.names))
@@ -60,7 +61,8 @@ def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
 
 
 def _holds_states(table: Table, number: int) -> bool:
-    return holds_only_states(table, number) or (down_in(table.spread.column(number)) == 1).all()
+    column = table.spread.column(number)
+    return holds_only_states(table, number) or ((down_in(column) == 1) | column.blank).all()
 
 
 def _label(table: Table, options: LogOptions) -> int | None:
@@ -92,27 +94,32 @@ def melted(
     table: Table, layout: str, options: LogOptions, spec: ModelSpec, nodes: Nodes | None
 ) -> tuple[Table, LogOptions, tuple[str, ...]]:
     """The long form, the options that read it, and notes. Other columns describe a whole row."""
-    roles, notes = given_roles(table, options, spec), []
-    carried = columns_in_conditions(table, options)
+    roles, carried = given_roles(table, options, spec), columns_in_conditions(table, options)
     if layout == "states":
         roles["label"] = (*CASCADE.best(table), *(n for n, h in enumerate(table.headers) if not h))
         states = tuple(n for n in unused(table, roles) if _holds_states(table, n))
         time, _ = find_time(Sample(table, {}, options), options, spec, roles | {"nodes": states})
-        long = _melt(table, layout, {*used(roles), *carried, *time}, [])
+        carried |= {*used(roles), *time}
+        # A column of other words is a node only if it shares them with another.
+        said = {n: set(table.sample(n)) for n in _remarks(table, nodes) if n not in carried}
+        counts = Counter(text for texts in said.values() for text in texts)
+        remarks = [n for n in said if n not in states and all(counts[t] == 1 for t in said[n])]
+        long = _melt(table, layout, {*carried, *remarks}, [])
         own = {"time_column": table.name_of(time), "state_column": "state", "format": None}
     else:
         if (label := _label(table, options)) is None:
-            label, counts = len(table.headers), pa.chunked_array([np.arange(len(table)) + 1])
-            table = replace(table, headers=(*table.headers, ""), cells=(*table.cells, counts))
+            label, numbers = len(table.headers), pa.chunked_array([np.arange(len(table)) + 1])
+            table = replace(table, headers=(*table.headers, ""), cells=(*table.cells, numbers))
         carried |= {label, *used(roles)}
-        if remarks := [number for number in _remarks(table, nodes) if number not in carried]:
-            names = listing([table.headers[number] for number in remarks])
-            notes.append(f"Column {names} holds no failure times, so it is not taken for a node.")
+        remarks = [number for number in _remarks(table, nodes) if number not in carried]
         long = _melt(table, layout, {*carried, *remarks}, [label])
         if options.time_unit is None and _holds_steps(long, len(table), options):
             long = replace(long, headers=("node", "step", *long.headers[2:]))
         own = {"time_column": long.headers[1], "cascade_column": "cascade", "restored_column": NONE}
-    return long, replace(options, node_column="node", **own), tuple(notes)  # type: ignore[arg-type]
+    names = listing([table.headers[number] for number in remarks])
+    what = "states" if layout == "states" else "failure times"
+    notes = (f"Column {names} holds no {what}, so it is not taken for a node.",) * bool(remarks)
+    return long, replace(options, node_column="node", **own), notes  # type: ignore[arg-type]
 
 
 def _melt(table: Table, layout: str, carried: set[int], label: list[int]) -> Table:

@@ -1,18 +1,19 @@
-"""A time that the user gives in a flag, on the scale of a log's times."""
+"""Times that the user gives in flags, such as the period observed, on the scale of a log's."""
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NoReturn
 
 import numpy as np
-import pyarrow as pa
 
 from ici_pymc.errors import InputError
+from ici_pymc.logs.grouping import Events, leave_out
 from ici_pymc.readers.columns.numbers import parse_numbers
 from ici_pymc.readers.formats.typed import cell_text
+from ici_pymc.readers.joining import noted
 from ici_pymc.readers.options import SECONDS, LogOptions
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.text import TEXT, tidy
 from ici_pymc.readers.times.clock import DAY, date_order_of, split_stamps, to_utc
 from ici_pymc.readers.times.dates import EXCEL_EPOCH
 from ici_pymc.readers.times.moments import Scale
@@ -22,17 +23,36 @@ from ici_pymc.readers.times.zones import UNSTATED, Zones
 class _Given(Column):
     """A flag's value, twice: for its start and its end. It has no rows to name."""
 
-    def fail(self, value: int | np.integer, cause: str) -> NoReturn:
+    def fail(self, value: int | np.integer, cause: str, rows: np.ndarray | None = None) -> NoReturn:
         raise InputError(f"{self.source}: {self.texts[0]!r} {cause}")
 
     def reject_rows(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
         self.refuse(bad.any(keepdims=True), str(cause))
 
 
+def within_window(events: Events, scale: Scale, options: LogOptions) -> Events:
+    """The failures in the period. Streams also begin and end with it."""
+    start, end, choices = np.nan, np.nan, {}
+    if options.observed_from is not None:
+        start, _ = read_bound(options.observed_from, scale, options, "--observed-from")
+        events = leave_out(events, events.time < start, "before --observed-from")
+        choices["observed from"] = str(options.observed_from)
+    if options.observed_until is not None:
+        last, end = read_bound(options.observed_until, scale, options, "--observed-until")
+        late = events.time >= end if end > last else events.time > end
+        events = leave_out(events, late, "after --observed-until")
+        choices["observed until"] = str(options.observed_until)
+    if start >= end:
+        raise InputError("--observed-from must come before --observed-until.")
+    if not len(events.node):
+        period = " ".join(f"{what} {when}" for what, when in choices.items())
+        raise InputError(f"{events.reading.source} holds no failures {period}.")
+    return replace(noted(events, choices), window=(start, end))
+
+
 def read_bound(given: object, scale: Scale, options: LogOptions, flag: str) -> tuple[float, float]:
     """When it begins and ends. The two differ for a date alone, which is the whole day."""
-    first = np.zeros(2, int)
-    column = _Given(flag, "", tidy(pa.array([cell_text(given)], TEXT)), first, first)
+    column = _Given.of([cell_text(given).strip()] * 2, flag)
     text = column.texts[0]
     if scale.kind != "clock" or (scale.counts and not re.fullmatch(r"(19|20)\d{6}", text)):
         if text.endswith(" s") and scale.kind == "seconds":  # a timedelta

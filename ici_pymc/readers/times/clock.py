@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.bad_rows import OpenDateOrder
 from ici_pymc.readers.columns.numbers import is_open
 from ici_pymc.readers.options import LogOptions, utc_offset
 from ici_pymc.readers.table import Column
@@ -66,10 +67,6 @@ class Stamps:
         if len(known) == 1:
             return Zones.all_in(known[0], len(self.column.codes))
         return Zones.of(known, self.ending[self.column.codes])
-
-
-class OpenDateOrder(InputError):
-    """The dates of a table can be read in two orders. Other rows or files may settle it."""
 
 
 def split_stamps(column: Column) -> Stamps:
@@ -139,7 +136,7 @@ def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) 
         if 4 * (is_time & stated).sum() < is_time.sum():
             column.reject_rows(is_time & stated, "has a zone, unlike the others. Give --timezone.")
         cause = "has no UTC offset, though other times have. Give --timezone."
-        refuse_row(column, is_time & ~stated, cause)
+        column.refuse_rows(is_time & ~stated, cause)
     seconds = wall - np.nan_to_num(zones.offset)
     for number, zone in enumerate(zones.regions):
         local = (zones.region == number) & is_time
@@ -157,8 +154,7 @@ def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) 
         twice[local] = (shifts[0] != shifts[1])[codes] & (minutes % DAY).any()
         column.reject_rows(skipped, f"does not exist in {zone}: the clocks went forward over it.")
         if options.repeated_hour is None:
-            refuse_row(
-                column,
+            column.refuse_rows(
                 twice,
                 f"came twice in {zone}, when the clocks went back. Give --repeated-hour first or "
                 "--repeated-hour second, or add UTC offsets.",
@@ -166,14 +162,6 @@ def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) 
         shift = shifts.max(0) if options.repeated_hour == "second" else shifts.min(0)
         seconds[local] += shift[codes]
     return seconds
-
-
-def refuse_row(column: Column, bad: np.ndarray, cause: str) -> None:
-    """As `Column.refuse`, for a mask of rows."""
-    if bad.any():
-        at = int(np.argmax(bad))
-        alone = replace(column, codes=column.codes[at : at + 1], rows=column.rows[at : at + 1])
-        alone.fail(column.codes[at], cause)
 
 
 def _iso_stamps(column: Column) -> Stamps | None:

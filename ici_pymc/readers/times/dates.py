@@ -94,8 +94,8 @@ def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | 
     fitting = [order for order, read in days.items() if np.isfinite(read).all()]
     if not fitting:
         order = max(days, key=lambda order: np.isfinite(days[order]).sum())
-        odd, other = np.isnan(days[order]), days["mdy" if order == "dmy" else "dmy"]
-        if 4 * odd.sum() <= np.isnan(other).sum():  # those few are bad rows
+        odd, rival = np.isnan(days[order]), days["mdy" if order == "dmy" else "dmy"]
+        if 4 * odd.sum() <= np.isnan(rival).sum():  # those few are bad rows
             return order
         refuse(texts[np.argmax(odd)], f"is not {ORDER_NAMES[order]}, as the other dates are.")
     # Nearly any 31/01/24 could be in 2031. That is in doubt only where it shortens the log.

@@ -3,7 +3,9 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -13,15 +15,7 @@ from ici_pymc.readers.columns.numbers import is_open, parse_numbers
 from ici_pymc.readers.options import SECONDS, LogOptions
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import matches, words
-from ici_pymc.readers.times.clock import (
-    DAY,
-    Stamps,
-    date_order_of,
-    in_format,
-    refuse_row,
-    split_stamps,
-    to_utc,
-)
+from ici_pymc.readers.times.clock import DAY, Stamps, date_order_of, in_format, split_stamps, to_utc
 from ici_pymc.readers.times.dates import EXCEL_EPOCH, ORDER_NAMES, is_date
 from ici_pymc.readers.times.zones import Zones, column_zones, zone_in_header
 
@@ -34,6 +28,7 @@ _COMPACT_DATE = r"(19[89]|20[0-5])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\
 
 # One column, or a date and a time of day.
 Moment = tuple[Column, ...]
+ZoneColumns = Sequence[Column | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +53,8 @@ class Scale:
 
     def spelled(self, time: float, home: datetime.tzinfo | None) -> str:
         """On the log's own clock, and with the month's name, so that a wrong order is seen."""
-        zone = home or datetime.timezone(
-            datetime.timedelta(0, np.nan_to_num(self.offset_near(time)))
-        )
+        offset = datetime.timedelta(seconds=np.nan_to_num(self.offset_near(time)))
+        zone = home or datetime.timezone(offset)
         try:
             moment = (_EPOCH + datetime.timedelta(seconds=time)).astimezone(zone)
         except (OverflowError, ValueError):
@@ -70,16 +64,13 @@ class Scale:
         return f"{moment.day} {moment:%b} {moment.year}{clock}{name}"
 
 
-@dataclass(frozen=True, eq=False)
-class Times:
+class Times(NamedTuple):
     values: list[np.ndarray]  # per moment, per row; NaN where an optional one is blank
     scale: Scale
-    choices: dict[str, str] = field(default_factory=dict)
+    choices: dict[str, str]
 
 
-def read_times(
-    moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None] = ()
-) -> Times:
+def read_times(moments: Sequence[Moment], options: LogOptions, zones: ZoneColumns = ()) -> Times:
     """The failure time, which every row needs, and then other moments on the same scale.
 
     `zones` are the moments' columns of time zones. The first serves those that have none.
@@ -93,7 +84,7 @@ def read_times(
         first = moments[0][0]
         some = first.values.take(first.codes[:: max(1, len(first.codes) // 200)])
         if matches(some, r"[-\d.e+]+ s").mean() > 0.5:  # durations, from a typed source
-            moments = [(_without_unit(moment[0]),) for moment in moments]
+            moments = [(replace(c, values=pc.utf8_rtrim(c.values, " s")),) for c, *_ in moments]
             return _read_numbers(moments, replace(options, time_unit="s"), ())
         numbers = [parse_numbers(replace(first, values=some), mark) for mark in ".,"]
         is_numeric = np.isfinite(numbers).any(axis=0).mean() >= 0.5
@@ -112,13 +103,7 @@ def _in_format(moment: Moment, spelling: str, is_start: bool) -> Moment:
     return column, *moment[1:]
 
 
-def _without_unit(column: Column) -> Column:
-    return replace(column, values=pc.utf8_rtrim(column.values, " s"))
-
-
-def _read_numbers(
-    moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None]
-) -> Times:
+def _read_numbers(moments: Sequence[Moment], options: LogOptions, zones: ZoneColumns) -> Times:
     columns = [moment[0] for moment in moments]
     numbers = [parse_numbers(column, options.decimal) for column in columns]
     what = "a step number" if options.time_unit == "step" else "a number, as the other times are"
@@ -130,15 +115,13 @@ def _read_numbers(
     if unit == "step":
         kind, label = "step", "steps"
         for column, values in zip(columns, numbers, strict=True):
-            bad = (values % 1 > 0) | (values < 0) | (values >= MAX_STEP)
-            column.object_to(
-                bad, "is not a step: a whole number of 0 or more. For times, give --time-unit."
-            )
+            cause = "is not a step: a whole number of 0 or more. For times, give --time-unit."
+            column.object_to((values % 1 > 0) | (values < 0) | (values >= MAX_STEP), cause)
     elif unit == "excel":
         walls = [_serial_seconds(c, v)[c.codes] for c, v in zip(columns, numbers, strict=True)]
         label = "Excel serial " + ("dates" if (walls[0] % DAY).any() else DATES_ONLY)
-        unstated = [None] * len(walls)
-        return _placed(moments, walls, unstated, zones, options, Scale("clock", 1.0, unit), label)
+        read = Times(walls, Scale("clock", 1.0, unit), {TIME_FORM: label})
+        return _placed(read, moments, [], zones, options)
     elif unit is not None:
         numbers = [values * SECONDS[unit] for values in numbers]
         kind, scale, label = "seconds", SECONDS[unit], f"numbers, in {unit}"
@@ -146,10 +129,8 @@ def _read_numbers(
             kind, scale, label = "clock", 1.0, f"{unit} since 1970"
             for values in numbers[1:]:
                 values[values == 0] = np.nan  # as some databases mark an open outage
-            columns[0].refuse(
-                matches(columns[0].values, r"\d[.,]\d{1,5}e\+?\d+").all() & (numbers[0] > 0),
-                "has lost its last digits in a spreadsheet. Export the log again.",
-            )
+            if matches(columns[0].values, r"\d[.,]\d{1,5}e\+?\d+").all():
+                columns[0].fail(0, "has lost its last digits in a spreadsheet. Export it again.")
     per_row = [values[column.codes] for column, values in zip(columns, numbers, strict=True)]
     return Times(per_row, Scale(kind, scale, unit), {TIME_FORM: label})
 
@@ -163,11 +144,8 @@ def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
     for unit in ("s", "ms", "us", "ns"):
         low, high = (seconds / SECONDS[unit] for seconds in _EPOCH_SECONDS)
         if low <= middle < high:
-            column.reject(
-                (numbers >= high * 10) | ((numbers < low) & (unit != "s")),
-                f"is not in {unit} since 1970, as the other times are. If none are, give "
-                "--time-unit.",
-            )
+            cause = f"is not in {unit} since 1970, as the others are. If none is, give --time-unit."
+            column.reject((numbers >= high * 10) | ((numbers < low) & (unit != "s")), cause)
             return unit
     if not _SERIAL_DAYS[0] <= middle < _SERIAL_DAYS[1]:
         return None
@@ -179,11 +157,7 @@ def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
         column.reject(outside, "is not an Excel date, as the other times are.")
         return "excel"
     if not outside.any():
-        column.fail(
-            0,
-            "could be an Excel date or a count of seconds. Give --time-unit excel or "
-            "--time-unit s.",
-        )
+        column.fail(0, "could be an Excel date or seconds. Give --time-unit excel or s.")
     return None
 
 
@@ -198,88 +172,68 @@ def _serial_seconds(column: Column, days: np.ndarray, epoch: int = EXCEL_EPOCH) 
     return np.round(seconds, 0 if _decimals(column) <= 8 else 3)
 
 
-def _read_clock(
-    moments: Sequence[Moment], options: LogOptions, zones: Sequence[Column | None]
-) -> Times:
+def _read_clock(moments: Sequence[Moment], options: LogOptions, zones: ZoneColumns) -> Times:
     dated = [split_stamps(moment[0]) for moment in moments]
-    if len(moments[0]) == 1 and _is_undated(dated[0]):
+    some = dated[0].date[moments[0][0].codes[:: max(1, len(moments[0][0].codes) // 100)]]
+    if len(moments[0]) == 1 and 4 * sum(is_date(dated[0].dates[n]) for n in some) < len(some):
         return _read_times_of_day(dated, options, zones)
-    order = options.date_order or date_order_of(dated)
-    walls: list[np.ndarray] = []
-    stated: list[Zones | None] = []
-    for moment, stamps in zip(moments, dated, strict=True):
-        column = moment[0]
-        days = stamps.days(order or "dmy")
-        wall = days * DAY + stamps.seconds
+    order, walls, stated = options.date_order or date_order_of(dated), list[np.ndarray](), []
+    for (column, *clock), stamps in zip(moments, dated, strict=True):
         is_blank = is_open(column) & bool(walls)
-        days[is_blank] = wall[is_blank] = np.nan
-        asked = f" in the order {order}" if order else ""
-        column.reject(np.isnan(wall) & ~is_blank, f"is not a date and time{asked}.")
-        wall, own = wall[column.codes], stamps.zones(options.zone())
-        if len(moment) == 2:
-            needed = np.isfinite(wall)
+        midnight = np.where(is_blank, np.nan, stamps.days(order or "dmy") * DAY)
+        cause = f"is not a date and time{f' in the order {order}' if order else ''}."
+        column.reject(np.isnan(midnight + stamps.seconds) & ~is_blank, cause)
+        midnight, seconds = midnight[column.codes], stamps.seconds[column.codes]
+        stated.append(stamps.zones(options.zone()))
+        if clock:
+            needed = np.isfinite(midnight)
             if walls and column.header == moments[0][0].header:  # one date for out and in
-                needed &= ~is_open(moment[1])[moment[1].codes]
-            seconds, clock = _time_of_day(moment[1], needed)
-            wall, own = (
-                days[column.codes] * DAY + seconds,
-                clock.zones(options.zone()).otherwise(own),
-            )
-        walls.append(wall)
-        stated.append(own)
+                needed &= ~is_open(clock[0])[clock[0].codes]
+            seconds, own = _time_of_day(clock[0], needed)
+            stated[-1] = own.zones(options.zone()).otherwise(stated[-1])
+        walls.append(midnight + seconds)
     label = "dates and times" if (walls[0] % DAY).any() else DATES_ONLY
     label += f", {ORDER_NAMES[order]}" if order else ""
-    return _placed(moments, walls, stated, zones, options, Scale("clock", order=order), label)
-
-
-def _is_undated(stamps: Stamps) -> bool:
-    some = stamps.date[stamps.column.codes[:: max(1, len(stamps.column.codes) // 100)]]
-    return 4 * sum(is_date(stamps.dates[date]) for date in some) < len(some)
+    read = Times(walls, Scale("clock", order=order), {TIME_FORM: label})
+    return _placed(read, moments, stated, zones, options)
 
 
 def _placed(
+    read: Times,
     moments: Sequence[Moment],
-    walls: list[np.ndarray],
-    stated: Sequence[Zones | None],
-    columns: Sequence[Column | None],
+    stated: list[Zones],
+    rows: ZoneColumns,
     options: LogOptions,
-    scale: Scale,
-    label: str,
 ) -> Times:
     """Wall clocks as UTC. A time's own zone counts first, then its header's, then its row's."""
-    home, choices = options.zone(), {TIME_FORM: label}
-    by_row: list[Zones | None] = [None] * len(moments)
-    for number, column in enumerate(columns):
-        if column is not None:
-            by_row[number], how = column_zones(column, home)
-            choices |= {ZONES_READ: how} if how else {}
-    headed = [zone_in_header(" ".join(c.header for c in moment), home) for moment in moments]
-    values: list[np.ndarray] = []
-    zoned = []
-    for moment, wall, own, row, head in zip(moments, walls, stated, by_row, headed, strict=True):
-        zones = Zones.all_in(head, len(wall))
-        zones = (zones if own is None else own.otherwise(zones)).otherwise(row).otherwise(by_row[0])
-        if home is None:  # "Start (UTC)" beside a plain "End"
-            zones = zones.otherwise(Zones.all_in(headed[0], len(wall)))
+    (walls, scale, choices), home = read, options.zone()
+    by_row = {n: column_zones(column, home) for n, column in enumerate(rows) if column}
+    for _, how in by_row.values():
+        choices |= {ZONES_READ: how} if how else {}
+    headers = (" ".join(column.header for column in moment) for moment in moments)
+    headed = [Zones.all_in(zone_in_header(header, home), len(walls[0])) for header in headers]
+    values, zoned = [], []
+    for n, (moment, wall) in enumerate(zip(moments, walls, strict=True)):
+        # The first header serves too: "Start (UTC)" beside a plain "End".
+        sources = *stated[n : n + 1], headed[n], *(by_row[k][0] for k in (n, 0) if k in by_row)
+        zones = reduce(Zones.otherwise, (*sources, *headed[: home is None]))
         values.append(to_utc(wall, zones, options, moment[-1]))
         zoned.append(zones.stated.any())
         if home is None and zoned[-1] != zoned[0]:
             cause = "differs from the failure times in having a UTC offset or not. Give --timezone."
-            refuse_row(moment[0], np.isfinite(wall), cause)
+            moment[0].refuse_rows(np.isfinite(wall), cause)
     if zoned[0]:
         some = slice(None, None, max(1, len(walls[0]) // 10_000))
         offsets = np.round(walls[0][some] - values[0][some])
         scale = replace(scale, offsets=(values[0][some].copy(), offsets))
-    if home is not None:
-        choices[GIVEN_ZONE] = str(home)
-    return Times(values, scale, choices)
+    return Times(values, scale, choices | ({GIVEN_ZONE: str(home)} if home else {}))
 
 
 def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, Stamps]:
     """Per row, the seconds since midnight; and the texts taken apart."""
     filled = ~is_open(column)
     for pattern, spelling in (
-        (r"(\d\d)(\d\d)", r"\1:\2"),
+        (r"(\d\d)\.?(\d\d)", r"\1:\2"),
         (r"(\d\d)(\d\d)(\d\d)", r"\1:\2:\3"),
         (r"(\d?\d)\.(\d\d)\.(\d\d)", r"\1:\2:\3"),
     ):
@@ -295,16 +249,12 @@ def _time_of_day(column: Column, needed: np.ndarray) -> tuple[np.ndarray, Stamps
         seconds = np.where(stamps.has_clock, seconds, _serial_seconds(column, fraction, 0))
     bad = needed & np.isnan(seconds)[column.codes]
     if not np.isfinite(seconds).any():
-        refuse_row(
-            column, bad, "is not a time of day. If the column holds none, give --time-column."
-        )
+        column.refuse_rows(bad, "is not a time of day. If the column has none, give --time-column.")
     column.reject_rows(bad, "is not a time of day.")
     return seconds[column.codes], stamps
 
 
-def _read_times_of_day(
-    all_stamps: list[Stamps], options: LogOptions, zones: Sequence[Column | None]
-) -> Times:
+def _read_times_of_day(all_stamps: list[Stamps], options: LogOptions, zones: ZoneColumns) -> Times:
     values: list[np.ndarray] = []
     for stamps in all_stamps:
         column = stamps.column
@@ -318,12 +268,9 @@ def _read_times_of_day(
         is_time = np.isfinite(seconds)[column.codes]
         keys = np.where(own.stated, np.nan_to_num(own.offset) + own.region / 1000, np.inf)
         cause = "is in another zone than other times of day, so it needs a date."
-        refuse_row(column, is_time & (keys != keys[np.argmax(is_time)]), cause)
+        column.refuse_rows(is_time & (keys != keys[np.argmax(is_time)]), cause)
         values.append(seconds[column.codes])
     if options.time_unit != "s":
-        all_stamps[0].column.fail(
-            0,
-            "has no date. Name both columns, as in --time-column 'Date+Time', or give "
-            "--time-unit s if the whole log lies within one day.",
-        )
+        advice = "Name both columns, as in --time-column 'Date+Time', or give --time-unit s"
+        all_stamps[0].column.fail(0, f"has no date. {advice} if the whole log lies within one day.")
     return Times(values, Scale("seconds"), {"times": "times of day"})
