@@ -14,10 +14,10 @@ from ici_pymc.model.model import Model
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.events import LogSource, read_events
-from ici_pymc.readers.file_names import told_apart
 from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.inputs import group_like, read_inputs, remembering
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.sources import told_apart
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.sampling.state import WarmStart

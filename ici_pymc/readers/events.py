@@ -13,13 +13,7 @@ from ici_pymc.logs.cascades import PERIOD, PLANNED_WORK, RESULT_ZONE, TIME_KIND
 from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.aliases import read_aliases
 from ici_pymc.readers.attributes import node_table_of
-from ici_pymc.readers.bad_rows import (
-    BAD_ROW,
-    SKIP_ADVICE,
-    OpenDateOrder,
-    bad_among,
-    refuse_bad_rows,
-)
+from ici_pymc.readers.bad_rows import SKIP_ADVICE, OpenDateOrder, bad_among, refuse_bad_rows
 from ici_pymc.readers.choice.record import Choice, FitSettings
 from ici_pymc.readers.choice.rules import choose_by_columns
 from ici_pymc.readers.columns.names import warn_of_lookalikes
@@ -104,8 +98,8 @@ def _events_of(parts: list[Part], context: Context) -> tuple[Events, Scale]:
         events, choices = replace(events, node_table=nodes), choices | used
     if n_twice := reading.left_out_by_reason.get(OVERLAP):
         notes.append(f"The logs overlap: {n_twice:,} row(s) are in another too, and count once.")
-    if n_bad := reading.left_out_by_reason.get(BAD_ROW):
-        first = bad_among(reading.left_out).iloc[0]
+    if n_bad := len(bad := bad_among(reading.left_out)):
+        first = bad.iloc[0]
         warn(
             f"{reading.source}: left out {n_bad:,} bad row(s), such as row {first['row']}"
             f"{f' of {first["file"]}' if 'file' in first else ''}: {first['detail']}"
@@ -157,11 +151,9 @@ def _joined(parts: list[Part], context: Context) -> Events:
     ]
     tables = tables if len(parts) > 1 else list(own.values())
     with_rows = [part for part in parts if part.events is not None or part.misses] or parts
-    misses = {
-        condition: sentence
-        for condition, sentence in with_rows[0].misses.items()
-        if all(condition in part.misses for part in with_rows if condition.column or part.events)
-    }
+    misses = dict(with_rows[0].misses)  # a value is missed if no part has it
+    for part in with_rows:
+        misses = {c: misses[c] for c in misses if c in part.misses or not (c.column or part.events)}
     if not (options.skip_bad_rows and tables):
         refuse_bad_rows(reading.left_out, reading.source, SKIP_ADVICE if tables else "")
     if not tables:

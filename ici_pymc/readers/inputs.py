@@ -13,7 +13,7 @@ from ici_pymc.logs.grouping import Events, group_events
 from ici_pymc.logs.retiming import on_clocks_of
 from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.choice.record import NO_SETTINGS, Choice, FitSettings
-from ici_pymc.readers.choice.rules import failing_at_once, paper_or_utility
+from ici_pymc.readers.choice.rules import failing_at_once, paper_or_utility, why_cascades
 from ici_pymc.readers.events import LogSource, check_takes_planned, read_events
 from ici_pymc.readers.formats.arrays import is_array
 from ici_pymc.readers.formats.detection import NetworkSource
@@ -141,7 +141,9 @@ def _read_choosing(log: Log, nodes: NetworkSource | None, given: Given) -> Input
         cascades = _grouped(events, choice.spec if choice else in_steps)
         if not (choice or setting or is_array(log)) and (choice := failing_at_once(cascades)):
             cascades = _grouped(events, choice.spec)
-    choice = choice or paper_or_utility(cascades, table, given.links, known, setting)
+    if choice is None:
+        name, why = paper_or_utility(cascades, table, given.links, known)
+        choice = Choice(name, f"{why_cascades(cascades, setting)} and {why}")
     spec, others = choice.spec, cascades.reading.without(CHOSEN_MODEL).choices
     if table is not None:
         system = System(listed := table.nodes(spec), with_links(spec, given.links, listed), known)

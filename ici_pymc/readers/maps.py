@@ -10,9 +10,9 @@ import pandas as pd
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import find_sector, match_nodes
 from ici_pymc.readers.columns.roles import SOURCE, TARGET
-from ici_pymc.readers.file_names import file_name
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.links import PROBABILITY, probabilities, read_ends
+from ici_pymc.readers.sources import file_name
 from ici_pymc.readers.table import Column, Table
 from ici_pymc.readers.text import fold, listing, warn
 from ici_pymc.system.maps import Map

@@ -22,20 +22,17 @@ Duration = str | float | datetime.timedelta
 Instant = str | float | datetime.date
 Conditions = str | Sequence[str] | Mapping[str, Any]
 
-SECONDS = {
-    name: seconds
-    for names, seconds in {
-        "ns nanoseconds": 1e-9,
-        "us microseconds": 1e-6,
-        "ms msec millis millisecond milliseconds": 1e-3,
-        "s sec secs second seconds": 1.0,
-        "m min mins minute minutes": 60.0,
-        "h hr hrs hour hours": 3600.0,
-        "d day days": 86400.0,
-        "w week weeks": 604800.0,
-    }.items()
-    for name in names.split()
+_UNITS = {
+    1e-9: "ns nanoseconds",
+    1e-6: "us microseconds",
+    1e-3: "ms msec millis millisecond milliseconds",
+    1.0: "s sec secs second seconds",
+    60.0: "m min mins minute minutes",
+    3600.0: "h hr hrs hour hours",
+    86400.0: "d day days",
+    604800.0: "w week weeks",
 }
+SECONDS = {name: seconds for seconds, names in _UNITS.items() for name in names.split()}
 _CLOCK = re.compile(
     r"(?:(\d+)(?: ?d(?:ays?)?,? ?|[ .:]))??(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?"
 )
@@ -138,11 +135,8 @@ class LogOptions:
 
     def given(self) -> dict[str, Any]:
         """Those that are not at their defaults."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not (value is None or value is False or (isinstance(value, tuple) and not value))
-        }
+        own = {n: v for n, v in vars(self).items() if v is not None and v is not False}
+        return {name: v for name, v in own.items() if not isinstance(v, tuple) or v}
 
     @classmethod
     def of(cls, given: Mapping[str, Any], function: Callable[..., Any]) -> "LogOptions":

@@ -37,11 +37,8 @@ def kept(options: LogOptions, **found: Any) -> dict[str, Any]:
     settings["aliases"] = found.get("aliases")  # as names, for a result holds no path
     for name in ("cascade_gap", "step_gap", "timezone"):
         settings[name] = cell_text(settings.get(name))
-    return {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in settings.items()
-        if value and name not in ("observed_from", "observed_until", "settings")
-    }
+    settings |= dict.fromkeys(("observed_from", "observed_until", "settings"))
+    return {name: list(v) if isinstance(v, tuple) else v for name, v in settings.items() if v}
 
 
 def united(several: Sequence[dict[str, Any]]) -> dict[str, Any]:

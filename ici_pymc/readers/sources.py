@@ -1,7 +1,8 @@
-"""The tables that a log is made of: files, patterns of files, sheets and DataFrames."""
+"""The files, sheets and DataFrames of a log, and their names. These never hold a folder's."""
 
 import glob
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike, fspath
@@ -10,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.file_names import file_name, numbered
+from ici_pymc.logs.cascades import Reading
 from ici_pymc.readers.formats.detection import TableSource, read_tables
 from ici_pymc.readers.formats.source import name_of, path_of
 from ici_pymc.readers.formats.workbooks import is_sheet
@@ -77,3 +78,49 @@ def _matching(path: str | PathLike[str]) -> Sequence[str | PathLike[str]]:
     if not found:
         raise InputError(f"{fspath(path)}: no such file, and none that matches.")
     return [found[at] for at in natural_order(found)]
+
+
+def file_name(source: str) -> str:
+    """Of a path as messages spell it."""
+    return Path(source).name or "the folder"
+
+
+def numbered(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Distinct names: a second "log.csv" becomes "log.csv (2)"."""
+    used, distinct = set(taken), []
+    for name in names:
+        free, number = name, 1
+        while free in used:
+            free = f"{name} ({(number := number + 1)})"
+        used.add(free)
+        distinct.append(free)
+    return distinct
+
+
+def files_of(reading: Reading) -> tuple[str, ...]:
+    return tuple(reading.files) or (reading.source,)
+
+
+def told_apart(reading: Reading, earlier: Reading) -> Reading:
+    """The reading of a further log, with other names for the files whose names are taken."""
+    own = files_of(reading)
+    names = dict(zip(own, numbered(own, files_of(earlier)), strict=True))
+    if not reading.source or tuple(names.values()) == own:
+        return reading
+    any_name = re.compile("|".join(map(re.escape, sorted(own, key=len, reverse=True))))
+
+    def renamed(text: str) -> str:
+        return any_name.sub(lambda found: names[found[0]], text)
+
+    left_out = reading.left_out
+    if "file" in left_out:
+        left_out = left_out.assign(file=left_out["file"].map(names))
+    return replace(
+        reading,
+        source=renamed(reading.source),
+        choices={k: renamed(v) if k == "logs" else v for k, v in reading.choices.items()},
+        notes=tuple(map(renamed, reading.notes)),
+        left_out=left_out,
+        examples=tuple(map(renamed, reading.examples)),
+        files=tuple(names.values()),
+    )

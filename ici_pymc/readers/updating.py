@@ -12,9 +12,9 @@ from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import PER_FAILURE, PERIOD, TIME_KIND, Cascades, Reading
 from ici_pymc.logs.grouping import Events, group_events, joined_left_out
 from ici_pymc.logs.retiming import files_by_row
-from ici_pymc.readers.file_names import files_of
 from ici_pymc.readers.joining import OVERLAP, with_file, with_widest_periods, without_overlaps
 from ici_pymc.readers.settings import united
+from ici_pymc.readers.sources import files_of
 from ici_pymc.readers.text import warn
 from ici_pymc.readers.times.clock import DAY
 from ici_pymc.system.spec import Timing

@@ -100,33 +100,22 @@ def failing_at_once(log: Cascades) -> Choice | None:
     is_everyday = (log.sizes == 1).mean() >= LONE_SHARE
     if at_once <= max(0 if is_everyday else later, AT_ONCE_SHARE * len(log.node)):
         return None
-    return Choice(
-        "outages",
-        f"{at_once:,} failures come at once with another, and {later:,} soon after one",
-    )
+    reason = f"{at_once:,} failures come at once with another, and {later:,} soon after one"
+    return Choice("outages", reason)
+
+
+def why_cascades(log: Cascades, setting: str | None) -> str:
+    """`setting` is one that the user gave, and that only the models of cascades take."""
+    if setting:
+        return f"{setting} is for cascades"
+    is_grouped = log.began is None or log.reading.names_cascades
+    return "the log is in cascades" if is_grouped else "the log has no restorations"
 
 
 def paper_or_utility(
-    log: Cascades,
-    table: NodeTable | None,
-    links: Links | None,
-    known: KnownLinks | None,
-    setting: str | None,
-) -> Choice:
-    """For cascades. `setting` is one that the user gave, and that only their models take."""
-    model, why = _by_structure(log, table, links, known)
-    if setting:
-        kind = f"{setting} is for cascades"
-    elif log.began is None or log.reading.names_cascades:
-        kind = "the log is in cascades"
-    else:
-        kind = "the log has no restorations"
-    return Choice(model, f"{kind} and {why}")
-
-
-def _by_structure(
     log: Cascades, table: NodeTable | None, links: Links | None, known: KnownLinks | None
 ) -> tuple[str, str]:
+    """The model for cascades, and why."""
     if table is None:
         return "utility", "there is no node table"
     paper = read_model("paper")

@@ -1,7 +1,7 @@
 """The names in a column, matched to a node table or taken as they are."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -11,22 +11,14 @@ from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.columns.roles import NODE
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.text import (
-    fold,
-    fold_label,
-    listing,
-    matches,
-    natural_order,
-    nearest_or_all,
-    warn,
-)
+from ici_pymc.readers.text import fold, fold_label, listing, matches, natural_order, warn
 from ici_pymc.system.nodes import Nodes
 
 
-def by_fold(names: Sequence[str]) -> dict[str, list[str]]:
+def by_fold(names: Sequence[str], key: Callable[[str], str] = fold) -> dict[str, list[str]]:
     alike = defaultdict(list)
     for name in names:
-        alike[fold(name)].append(name)
+        alike[key(name)].append(name)
     return dict(alike)
 
 
@@ -54,7 +46,7 @@ def find_sector(name: str, nodes: Nodes, flag: str) -> int:
     """The number of a sector that a flag names."""
     numbers = {fold(sector): number for number, sector in enumerate(nodes.sectors)}
     if fold(name) not in numbers:
-        hint = nearest_or_all(name, nodes.sectors)
+        hint = suggestion(name, nodes.sectors) or f" It has {listing(nodes.sectors)}."
         raise InputError(f"{flag}: the node table has no sector {name.strip()!r}.{hint}")
     return numbers[fold(name)]
 
@@ -111,10 +103,7 @@ def _nearest(name: str, nodes: Nodes) -> str:
 
 
 def warn_of_lookalikes(source: str, header: str, names: Sequence[str]) -> None:
-    alike = defaultdict(list)
-    for name in names:
-        alike[fold_label(name)].append(name)
-    if groups := [group for group in alike.values() if len(group) > 1]:
+    if groups := [group for group in by_fold(names, fold_label).values() if len(group) > 1]:
         others = f" ({len(groups) - 1:,} more such cases)" if len(groups) > 1 else ""
         warn(
             f"{source}: {listing(groups[0])} in column {header!r} differ only in "

@@ -32,11 +32,8 @@ def parse_numbers(
         return _with_mark(texts, decimal)
     by_point = _with_mark(texts, ".")
     has_comma = pc.any(pc.match_substring(texts, ",")).as_py()
-    if (
-        not has_comma
-        and column.separator != ";"
-        and (column.mark != "," or column.separator == ",")
-    ):
+    may_be_comma = column.separator == ";" or column.mark == "," != column.separator
+    if not (has_comma or may_be_comma):
         return by_point
     by_comma = _with_mark(texts, ",")
     fit_point, fit_comma = (np.sum(np.abs(read) <= largest) for read in (by_point, by_comma))

@@ -69,7 +69,7 @@ def find_roles(
         roles["node"] = (find_node(table, nodes, free),)
     table = split_names(table, node := roles["node"][0], options.split)
     sample = Sample(table, roles, options)
-    time, in_steps = find_time(sample, options, spec, roles)
+    time, in_steps = find_time(sample, options, spec)
     if node in (*time, *roles.get("cascade", ()), *roles.get("site", ())):
         raise InputError(f"{table.source}: {table.headers[node]!r} cannot be the node and more.")
     roles["step" if in_steps else "time"] = time
@@ -80,14 +80,13 @@ def find_roles(
         sample = Sample(table, roles, replace(options, time_unit="step") if in_steps else options)
     elif not (options.node_column or nodes):
         refuse_if_tickets(sample, node, time, unused(table, roles))
-    ends = {} if "duration" in roles else _find_ends(sample, options, roles, time)
+    ends = {} if "duration" in roles else _find_ends(sample, options.restored_column)
     roles |= {} if isinstance(ends, Doubt) else ends
     if not ("state" in roles or options.format == "failures" or table.listed_nodes):
         # Where --where has picked one kind of state, those rows are the failures.
         picked = {n: set(down_in(table.column(n))) for n in columns_in_conditions(table, options)}
         free = [number for number in unused(table, roles) if picked.get(number) not in ({0}, {1})]
-        has_ends = "restored" in roles or "duration" in roles
-        if (state := find_state(sample, node, time, free, has_ends)) is not None:
+        if (state := find_state(sample, free)) is not None:
             roles["state"] = (state,)
     spare = [(number,) for number in unused(table, roles) if table.headers[number]]
     if in_steps and spare and not roles.keys() & {"cascade", "site"}:
@@ -98,11 +97,9 @@ def find_roles(
     return table, roles, ends if isinstance(ends, Doubt) and "state" not in roles else None
 
 
-def find_time(
-    sample: Sample, options: LogOptions, spec: ModelSpec, roles: Roles
-) -> tuple[tuple[int, ...], bool]:
+def find_time(sample: Sample, options: LogOptions, spec: ModelSpec) -> tuple[tuple[int, ...], bool]:
     """The columns of the failure time, and whether they count steps."""
-    table, free, time = sample.table, unused(sample.table, roles), tuple[int, ...]()
+    table, free, time = sample.table, unused(sample.table, roles := sample.roles), tuple[int, ...]()
     steps = [] if options.time_column else STEP.best(table, used(roles))
     # A plain "step" beside cascades is meant. "Stage" or "Generation" beside a time is not.
     is_plain = steps and STEP.rank(table.headers[steps[0]]) == 0 and EPISODE.best(table)
@@ -122,14 +119,12 @@ def find_time(
     return time, options.time_unit == "step" or (is_named_step and options.time_unit is None)
 
 
-def _find_ends(
-    sample: Sample, options: LogOptions, roles: Roles, time: tuple[int, ...]
-) -> Roles | Doubt:
-    table, given, free = sample.table, options.restored_column, unused(sample.table, roles)
-    moments = moments_in(table, sorted([*free, *time]))
+def _find_ends(sample: Sample, given: str | None) -> Roles | Doubt:
+    table, free = sample.table, unused(sample.table, sample.roles)
+    moments = moments_in(table, sorted([*free, *sample.start]))
     if given is None:
-        moments = [m for m in moments if "time" in roles or m.is_end or m.columns == time]
-        return find_end(sample, moments, time, [n for n in free if is_duration(table, n)])
-    if given.casefold() == NONE and table.named(given) is None:
-        return {}
-    return {"restored": named_moment(sample, moments, given, "restored")}
+        if "step" in sample.roles:  # any count may look like a later step
+            moments = [m for m in moments if m.is_end or m.columns == sample.start]
+        return find_end(sample, moments, [n for n in free if is_duration(table, n)])
+    is_none = given.casefold() == NONE and table.named(given) is None
+    return {} if is_none else {"restored": named_moment(sample, moments, given, "restored")}

@@ -42,12 +42,8 @@ def find_node(table: Table, nodes: Nodes | None, free: Sequence[int]) -> int:
         shares = {n: [fold(text) in known for text in table.sample(n)] for n in candidates}
         if len(fitting := [n for n in shares if 2 * sum(shares[n]) > len(shares[n])]) == 1:
             return fitting[0]
-    ranks = {
-        number: rank
-        for number, rank in ranks.items()
-        if table.sample(number) and content_kind(table, number) != "stamp"
-        if rank < 2 or not holds_only_states(table, number)
-    }
+    ranks = {n: ranks[n] for n in ranks if table.sample(n) and content_kind(table, n) != "stamp"}
+    ranks = {n: ranks[n] for n in ranks if ranks[n] < 2 or not holds_only_states(table, n)}
     best = [number for number in ranks if ranks[number] == min(ranks.values())]
     best = [number for number in best if not _numbers_the_rows(table, number)] or best
     if not best:

@@ -22,20 +22,18 @@ _NO_STATES = ["--format", "failures"]
 _COUNT = re.compile(r"out|outages|affected|cust\w*|meters|count|sum|offline|down|percent|pct")
 
 
-def find_state(
-    sample: Sample, node: int, time: tuple[int, ...], free: Sequence[int], has_ends: bool
-) -> int | None:
+def find_state(sample: Sample, free: Sequence[int]) -> int | None:
     """None where every row is a failure. Where it is not plain what is down, that is asked."""
     table = sample.table
     free = [n for n in free[:100] if content_kind(table, n) in ("text", "number")]
     free.sort(key=lambda n: (STATE.rank(table.headers[n]) is None, not is_status(table.headers[n])))
     columns = {number: table.column(number) for number in free if _has_few_values(table, number)}
-    verdicts = {n: _are_states(sample, time, column, has_ends) for n, column in columns.items()}
+    verdicts = {n: _are_states(sample, column) for n, column in columns.items()}
     down = {n: down_in(columns[n])[columns[n].codes] for n in verdicts if verdicts[n]}
     if not down and None not in verdicts.values():
-        if not has_ends:
-            _refuse_if_words_turn(sample, time, [n for n in free if len(set(table.sample(n))) > 4])
-            _warn_if_counts(sample, time, free)
+        if not sample.has_ends:
+            _refuse_if_words_turn(sample, [n for n in free if len(set(table.sample(n))) > 4])
+            _warn_if_counts(sample, free)
         return None
     best = next(iter(down), -1)
     is_named = STATE.rank(table.headers[best]) is not None
@@ -44,12 +42,12 @@ def find_state(
         raise which_is_down(table, unsure, [_NO_STATES])
     # A host's checks each take turns, and one that recovers does not end the others' outage.
     at, is_up = sample.rows[0], down[best] == 0
-    n_odd = _n_out_of_turn(sample.series(time), is_up[at])
+    n_odd = _n_out_of_turn(sample.series(), is_up[at])
     for number in (n for n in free if n_odd and n not in down):
-        if 2 * _n_out_of_turn(sample.series(time, table.column(number)), is_up[at]) < n_odd:
+        if 2 * _n_out_of_turn(sample.series((), table.column(number)), is_up[at]) < n_odd:
             question = "these take turns each by itself, and overlap within one node."
             as_one = [["--state-column", table.headers[best]]]
-            raise doubt(table, question, "--node-column", [(node, number)], as_one)
+            raise doubt(table, question, "--node-column", [(*sample.roles["node"], number)], as_one)
     return best
 
 
@@ -74,18 +72,16 @@ def _has_few_values(table: Table, number: int) -> bool:
     return bool(is_common or (down_in(column) == 0)[column.codes].mean() >= 0.1)
 
 
-def _are_states(
-    sample: Sample, time: tuple[int, ...], column: Column, has_ends: bool
-) -> bool | None:
+def _are_states(sample: Sample, column: Column) -> bool | None:
     """True if it is also plain which is down, and None if the user must say."""
     down, rank, answers = down_in(column), STATE.rank(column.header), yes_or_no(column)
-    known = np.isfinite(down) | (column.blank & (rank != 0))
+    known, has_ends = np.isfinite(down) | (column.blank & (rank != 0)), sample.has_ends
     if len(down) == 1:
         return rank == 0 and bool(answers[0] == 0)
     is_plain = {0, 1} <= set(down) and known[column.codes].mean() > 0.5
     in_words = bool(np.isnan(answers[down == 0]).any())
     is_over = in_words and "up" not in map(meaning, column.texts)
-    series, codes = sample.series(time), column.codes[sample.rows[0]]
+    series, codes = sample.series(), column.codes[sample.rows[0]]
     changes = (np.diff(codes[series.order]) != 0)[~series.opens[1:]]
     if is_plain and 5 * changes.sum() > 4 * len(changes) and _seems_reversed(series, down[codes]):
         return None
@@ -142,7 +138,7 @@ def _turns(series: Series, is_up: np.ndarray, has_ends: bool) -> tuple[float, bo
     return n_turns / max(n_up, 1), 0 < n_turns >= (1 + luck) / 2 * n_due, is_no_luck
 
 
-def _refuse_if_words_turn(sample: Sample, time: tuple[int, ...], free: Sequence[int]) -> None:
+def _refuse_if_words_turn(sample: Sample, free: Sequence[int]) -> None:
     """Messages may all differ, and still have a word that comes in every other row."""
     for number in (n for n in free if content_kind(sample.table, n) == "text"):
         column = sample.table.only(sample.rows[0]).column(number)
@@ -150,19 +146,19 @@ def _refuse_if_words_turn(sample: Sample, time: tuple[int, ...], free: Sequence[
         counts = Counter(word for own in said for word in sorted(own))
         common = [word for word, count in counts.items() if 0.3 <= count / len(said) <= 0.7]
         masks = {word: np.array([word in own for own in said]) for word in common}
-        if found := [w for w in common if all(_turns(sample.series(time), masks[w], False))]:
+        if found := [w for w in common if all(_turns(sample.series(), masks[w], False))]:
             flags = ["--state-column", column.header, "--down-at"]
             answers = [[*flags, sign + found[0]] for sign in ("~", "!~")]
             raise doubt(sample.table, WHICH_IS_DOWN, None, [(number,)], [*answers, _NO_STATES])
 
 
-def _warn_if_counts(sample: Sample, time: tuple[int, ...], free: Sequence[int]) -> None:
+def _warn_if_counts(sample: Sample, free: Sequence[int]) -> None:
     """Failures do not come by the clock, so rows that do are more likely readings."""
     table = sample.table
     numbers = [number for number in free if content_kind(table, number) == "number"]
     counts = [number for number in numbers if is_count(table.headers[number])]
     counts = counts or [number for number in numbers if "0" in table.sample(number)]
-    if counts and (series := sample.series(time)).polled_every > 0:
+    if counts and (series := sample.series()).polled_every > 0:
         header, kind = table.headers[counts[0]], "seconds" if series.time[0] > 1e8 else "plain"
         warn(
             f"{table.source} looks like a series of counts: a node has a row every "

@@ -139,11 +139,10 @@ def _is_rival(sample: Sample, start: Moment, other: Moment, n_times: int) -> boo
     return order != 1 or in_other_zone or (start.rank == 3 and is_blind)
 
 
-def find_end(
-    sample: Sample, moments: list[Moment], start: tuple[int, ...], lengths: list[int]
-) -> Roles | Doubt:
+def find_end(sample: Sample, moments: list[Moment], lengths: list[int]) -> Roles | Doubt:
     """The columns of the restoration, or else of the duration. Not every model needs the answer."""
-    table, unnamed = sample.table, Moment(start, sample.table.name_of(start), "stamp", False, 0)
+    table, start = sample.table, sample.start
+    unnamed = Moment(start, table.name_of(start), "stamp", False, 0)
     began = next((moment for moment in moments if moment.columns == start), unnamed)
     ends, later = [], []
     for other in moments:

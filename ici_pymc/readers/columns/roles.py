@@ -1,7 +1,7 @@
 """Columns by their usual names, and the question to ask where a role is left open."""
 
 import shlex
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -12,6 +12,9 @@ from ici_pymc.readers.text import listing, squeeze
 # A log's columns by role: "node", "time" or "step", "cascade", "site", "state", "restored" and so
 # on. Only a date and its time of day are two.
 type Roles = dict[str, tuple[int, ...]]
+type Columns = Sequence[Sequence[int]]
+type Answers = Sequence[list[str]]  # each is the flags of one reading
+type Taken = Collection[int | None]
 
 _MOST_SHOWN = 6
 _SUFFIXES = ("", "id", "name", "no", "nr", "num", "number", "code", "label", "tag", "key")
@@ -34,7 +37,7 @@ class Usual:
         name = _bare(header)
         return next((rank for rank, tier in enumerate(self.tiers) if name in tier), None)
 
-    def best(self, table: Table, taken: Collection[int | None] = ()) -> list[int]:
+    def best(self, table: Table, taken: Taken = ()) -> list[int]:
         """The columns that share the surest name."""
         ranks = {i: self.rank(h) for i, h in enumerate(table.headers) if i not in taken}
         surest = min((rank for rank in ranks.values() if rank is not None), default=-1)
@@ -42,9 +45,7 @@ class Usual:
         exact = [number for number in best if _bare(table.headers[number]) == self.role]
         return exact or best
 
-    def find(
-        self, table: Table, taken: Collection[int | None] = (), flag: str | None = None
-    ) -> int | None:
+    def find(self, table: Table, taken: Taken = (), flag: str | None = None) -> int | None:
         best = self.best(table, taken)
         if len(best) > 1:
             said = f"the {self.role} could be any of {listing([table.headers[n] for n in best])}."
@@ -53,9 +54,7 @@ class Usual:
             raise InputError(f"{table.source}: {said} Name the right one {self.role!r}.")
         return best[0] if best else None
 
-    def require(
-        self, table: Table, taken: Collection[int | None] = (), flag: str | None = None
-    ) -> int:
+    def require(self, table: Table, taken: Taken = (), flag: str | None = None) -> int:
         if (number := self.find(table, taken, flag)) is None:
             raise missing_column(table, self.role, flag)
         return number
@@ -73,15 +72,11 @@ def missing_column(table: Table, role: str, flag: str | None) -> InputError:
 
 
 class Doubt(InputError):
-    answers: list[list[str]]  # each is the flags of one reading; the command line completes them
+    answers: Answers  # the command line completes them
 
 
 def doubt(
-    table: Table,
-    question: str,
-    flag: str | None,
-    candidates: Sequence[Sequence[int]],
-    others: Iterable[list[str]] = (),
+    table: Table, question: str, flag: str | None, candidates: Columns, others: Answers = ()
 ) -> Doubt:
     """A candidate is one column or several. `flag` would name it; `others` are further answers."""
     lines, answers = [f"{table.source}: {question}"], []

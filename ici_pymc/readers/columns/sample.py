@@ -72,10 +72,10 @@ class Moment(NamedTuple):
 
 
 class Sample:
-    """All rows of the first few series. Nothing is read until it is asked for."""
+    """All rows of the first few series, read when asked for. `roles` fills as they are found."""
 
     def __init__(self, table: Table, roles: Roles, options: LogOptions) -> None:
-        self.table, self._times = table, dict[tuple[int, ...], np.ndarray]()
+        self.table, self.roles, self._times = table, roles, dict[tuple[int, ...], np.ndarray]()
         self._keys = [n for role in ("node", "cascade", "site") for n in roles.get(role, ())]
         zone = options.timezone or "UTC"
         self._options = replace(options, timezone=zone, repeated_hour="first")
@@ -99,6 +99,14 @@ class Sample:
         options = replace(self._options, date_order=order)
         return lambda moment, part: read_times([(*map(part.column, moment),)], options).values[0]
 
+    @property
+    def start(self) -> tuple[int, ...]:
+        return self.roles.get("time") or self.roles["step"]
+
+    @property
+    def has_ends(self) -> bool:
+        return "restored" in self.roles or "duration" in self.roles
+
     def times(self, moment: tuple[int, ...]) -> np.ndarray:
         """Per row; NaN where it cannot be read. Doubts are left for the reading itself."""
         if moment not in self._times:
@@ -110,9 +118,9 @@ class Sample:
                 self._times[moment][part.rows] = values
         return self._times[moment]
 
-    def series(self, moment: tuple[int, ...], within: Column | None = None) -> Series:
+    def series(self, moment: tuple[int, ...] = (), within: Column | None = None) -> Series:
         """`within` parts each series further. Tied rows keep the way in which the file runs."""
-        time, (at, key) = self.times(moment), self.rows
+        time, (at, key) = self.times(moment or self.start), self.rows
         key = key * len(within.values) + within.codes[at] if within else key
         order = np.arange(len(at))[:: -1 if np.nansum(np.sign(np.diff(time))) < 0 else 1]
         series = Series.of(key[order], time[order])

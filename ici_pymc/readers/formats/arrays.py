@@ -42,9 +42,8 @@ def is_array(source: object) -> bool:
 def _is_table(item: object) -> bool:
     """One of several logs. A DataFrame of nothing but 0 and 1 is one cascade's states."""
     if isinstance(item, pd.DataFrame):
-        return (
-            not (item.head(100).isin([0, 1]) | item.head(100).isna()).all(axis=None) or item.empty
-        )
+        head = item.head(100)
+        return item.empty or not (head.isin([0, 1]) | head.isna()).all(axis=None)
     return isinstance(item, str | PathLike)
 
 
@@ -121,18 +120,11 @@ def _labelled(array: Any) -> Array:
         return names_of(array.get_index(dim).tolist(), place) if dim in array.coords else None
 
     order = [dims[role] for role in ("cascade", "step", "node") if role in dims]
-    return Array(
-        _numbers(array.transpose(*order).to_numpy()),
-        cascades=labels(dims["cascade"]),
-        nodes=labels(dims["node"]),
-        moments=moments,
-        in_steps=moments is None or (moments.dtype.kind in "iuf" and not _is_time(str(step))),
-        per_cascade={
-            str(name): values.to_numpy()
-            for name, values in array.coords.items()
-            if values.dims == (dims["cascade"],) and name != dims["cascade"]
-        },
-    )
+    values, cascade = _numbers(array.transpose(*order).to_numpy()), dims["cascade"]
+    in_steps = moments is None or (moments.dtype.kind in "iuf" and not _is_time(str(step)))
+    along = [name for name in array.coords if array[name].dims == (cascade,) and name != cascade]
+    further = {str(name): array[name].to_numpy() for name in along}
+    return Array(values, labels(cascade), labels(dims["node"]), moments, in_steps, further)
 
 
 def _is_time(name: str) -> bool:

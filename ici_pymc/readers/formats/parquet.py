@@ -86,13 +86,9 @@ def _text_bytes(values: pa.Array) -> int:
 
 
 def _parquet_table(file: parquet.ParquetFile, size: int, name: str, needed: Needed) -> Table:
-    fields = [
-        field
-        for field in file.schema_arrow.empty_table().flatten().schema
-        if not field.name.startswith("__index_level")
-        or pa.types.is_temporal(field.type)
-        or _frequency(field)
-    ]
+    fields = list(file.schema_arrow.empty_table().flatten().schema)
+    timed = [field for field in fields if pa.types.is_temporal(field.type) or _frequency(field)]
+    fields = [f for f in fields if f in timed or not f.name.startswith("__index_level")]
     headers = ["index" if f.name.startswith("__index_level") else f.name for f in fields]
     count = file.metadata.num_rows
     kept = fields

@@ -38,23 +38,18 @@ def send(message: Any) -> None:
 def serve() -> None:
     """Sends the sheets' titles and whether each is on show, and then each that is asked for."""
     sys.path[:], data, size = pickle.load(sys.stdin.buffer)
-    from python_calamine import (
-        CalamineWorkbook,
-        MergedCellsNotSupported,
-        SheetTypeEnum,
-        SheetVisibleEnum,
-    )
+    import python_calamine as calamine
 
     cap(size)
-    book = CalamineWorkbook.from_filelike(BytesIO(data))
-    shown = SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible
+    book = calamine.CalamineWorkbook.from_filelike(BytesIO(data))
+    shown = calamine.SheetTypeEnum.WorkSheet, calamine.SheetVisibleEnum.Visible
     send({about.name: (about.typ, about.visible) == shown for about in book.sheets_metadata})
     while True:
         sheet = book.get_sheet_by_name(pickle.load(sys.stdin.buffer))
         # The rows start at the sheet's top, but at its first column in use.
         rows = enumerate(sheet.iter_rows() if sheet.start else ())
         ranges = None
-        with suppress(MergedCellsNotSupported):  # in .ods
+        with suppress(calamine.MergedCellsNotSupported):  # in .ods
             ranges = sheet.merged_cell_ranges
         send((sheet.start[1] if sheet.start else 0, ranges))
         for batch in batched(((n, row) for n, row in rows if row.count("") < len(row)), 100):

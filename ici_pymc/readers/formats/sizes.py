@@ -15,31 +15,26 @@ MAX_LINE_BYTES = 2**24
 ANY_BYTES, MAX_PACKING = 2**27, 250
 ANY_CELLS, MAX_PADDING = 10_000_000, 25
 
+_SPLIT = "Split it by period or region."
 # XML, one JSON document, or no text at all: their lines are no rows.
 _NOT_IN_ROWS = re.compile(rb"(?s)(\xef\xbb\xbf)?\s*(<|\[|\{(?![^\n]*\}\s*\n\s*\{))|PAR1|.*?\0")
 
 
 def check_bytes(size: int, name: str) -> None:
     if size > MAX_BYTES:
-        raise InputError(
-            f"{name} is larger than the limit of {MAX_BYTES / 2**30:g} GiB. Keep only the columns "
-            "that are needed, or split it by period or region."
-        )
+        said = f"{name} is larger than the limit of {MAX_BYTES / 2**30:g} GiB"
+        raise InputError(f"{said}. Keep only the columns that are needed. {_SPLIT}")
 
 
 def check_rows(count: int, name: str) -> None:
     if count > MAX_ROWS:
-        raise InputError(
-            f"{name} has more than the limit of {MAX_ROWS:,} rows. Split it by period or region."
-        )
+        raise InputError(f"{name} has more than the limit of {MAX_ROWS:,} rows. {_SPLIT}")
 
 
 def check_packing(size: float, packed: int, name: str) -> None:
     if size > max(ANY_BYTES, MAX_PACKING * packed):
-        raise InputError(
-            f"{name} unpacks to more than the limit of {MAX_PACKING} times its size. If it is "
-            "sound, unpack it, or save its table as plain CSV."
-        )
+        said = f"{name} unpacks to more than the limit of {MAX_PACKING} times its size"
+        raise InputError(f"{said}. If it is sound, unpack it, or save its table as plain CSV.")
 
 
 def check_archive(archive: ZipFile, name: str) -> int:

@@ -35,11 +35,9 @@ def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
         return options.format if options.format in ("wide", "states") else "long"
     if any(map(is_unread, table.cells)):
         return "long"
-    label, named = _label(table, options), [n for n, header in enumerate(table.headers) if header]
-    others = [number for number in named if number != label]
-    timed = [
-        n for n in others if STEP.rank(table.headers[n]) is not None or time_role(table.headers[n])
-    ]
+    label, headers = _label(table, options), table.headers
+    others = [number for number, header in enumerate(headers) if header and number != label]
+    timed = [n for n in others if STEP.rank(headers[n]) is not None or time_role(headers[n])]
     rest = [n for n in others if n not in timed and content_kind(table, n) in ("text", "number")]
     has_time = timed or (label is None and len(others) - len(rest) in (1, 2))
     is_long = any(is_status(table.headers[n]) or squeeze(table.headers[n]) == "node" for n in rest)
@@ -53,9 +51,7 @@ def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
     if label is None or len(others) < 2 or timed:
         return "long"
     remarks = [number for number in _remarks(table, None) if number != label]
-    names_nodes = any(
-        NODE.rank(table.headers[n]) in ((0, 1, 2, 3) if n in remarks else (0,)) for n in others
-    )
+    names_nodes = any(NODE.rank(headers[n]) in range(4 if n in remarks else 1) for n in others)
     is_wide = 4 * len(remarks) <= len(others) and len(table.column(label).values) == len(table)
     return "wide" if is_wide and not names_nodes else "long"
 
@@ -98,7 +94,7 @@ def melted(
     if layout == "states":
         roles["label"] = (*CASCADE.best(table), *(n for n, h in enumerate(table.headers) if not h))
         states = tuple(n for n in unused(table, roles) if _holds_states(table, n))
-        time, _ = find_time(Sample(table, {}, options), options, spec, roles | {"nodes": states})
+        time, _ = find_time(Sample(table, roles | {"nodes": states}, options), options, spec)
         carried |= {*used(roles), *time}
         # A column of other words is a node only if it shares them with another.
         said = {n: set(table.sample(n)) for n in _remarks(table, nodes) if n not in carried}

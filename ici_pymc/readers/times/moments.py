@@ -28,6 +28,7 @@ _COMPACT_DATE = r"(19[89]|20[0-5])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\
 
 # One column, or a date and a time of day.
 Moment = tuple[Column, ...]
+Moments = Sequence[Moment]
 ZoneColumns = Sequence[Column | None]
 
 
@@ -70,7 +71,7 @@ class Times(NamedTuple):
     choices: dict[str, str]
 
 
-def read_times(moments: Sequence[Moment], options: LogOptions, zones: ZoneColumns = ()) -> Times:
+def read_times(moments: Moments, options: LogOptions, zones: ZoneColumns = ()) -> Times:
     """The failure time, which every row needs, and then other moments on the same scale.
 
     `zones` are the moments' columns of time zones. The first serves those that have none.
@@ -103,7 +104,7 @@ def _in_format(moment: Moment, spelling: str, is_start: bool) -> Moment:
     return column, *moment[1:]
 
 
-def _read_numbers(moments: Sequence[Moment], options: LogOptions, zones: ZoneColumns) -> Times:
+def _read_numbers(moments: Moments, options: LogOptions, zones: ZoneColumns) -> Times:
     columns = [moment[0] for moment in moments]
     numbers = [parse_numbers(column, options.decimal) for column in columns]
     what = "a step number" if options.time_unit == "step" else "a number, as the other times are"
@@ -172,7 +173,7 @@ def _serial_seconds(column: Column, days: np.ndarray, epoch: int = EXCEL_EPOCH) 
     return np.round(seconds, 0 if _decimals(column) <= 8 else 3)
 
 
-def _read_clock(moments: Sequence[Moment], options: LogOptions, zones: ZoneColumns) -> Times:
+def _read_clock(moments: Moments, options: LogOptions, zones: ZoneColumns) -> Times:
     dated = [split_stamps(moment[0]) for moment in moments]
     some = dated[0].date[moments[0][0].codes[:: max(1, len(moments[0][0].codes) // 100)]]
     if len(moments[0]) == 1 and 4 * sum(is_date(dated[0].dates[n]) for n in some) < len(some):
@@ -199,11 +200,7 @@ def _read_clock(moments: Sequence[Moment], options: LogOptions, zones: ZoneColum
 
 
 def _placed(
-    read: Times,
-    moments: Sequence[Moment],
-    stated: list[Zones],
-    rows: ZoneColumns,
-    options: LogOptions,
+    read: Times, moments: Moments, stated: list[Zones], rows: ZoneColumns, options: LogOptions
 ) -> Times:
     """Wall clocks as UTC. A time's own zone counts first, then its header's, then its row's."""
     (walls, scale, choices), home = read, options.zone()
