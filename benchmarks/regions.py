@@ -22,6 +22,15 @@ KINDS = {  # the sector, the level, the share of the assets, and the kinds that 
 Spans = list[tuple[float, float]]
 
 
+def assets_of_each_kind(n_assets: int) -> pd.DataFrame:
+    rows = [
+        (f"{kind}-{number}", kind, sector, level)
+        for kind, (sector, level, share, _) in KINDS.items()
+        for number in range(round(share * n_assets))
+    ]
+    return pd.DataFrame(rows, columns=["node", "kind", "sector", "level"])
+
+
 def region(n_assets: int, seed: int = 0, years: int = 3) -> dict[str, pd.DataFrame]:
     """The tables `log`, `nodes` and `edges`.
 
@@ -29,12 +38,7 @@ def region(n_assets: int, seed: int = 0, years: int = 3) -> dict[str, pd.DataFra
     breaks about once a year, and five storms a year break up to a third of those near their centre.
     """
     rng = np.random.default_rng([seed, n_assets])
-    rows = [
-        (f"{kind}-{number}", kind, sector, level)
-        for kind, (sector, level, share, _) in KINDS.items()
-        for number in range(round(share * n_assets))
-    ]
-    nodes = pd.DataFrame(rows, columns=["node", "kind", "sector", "level"])
+    nodes = assets_of_each_kind(n_assets)
     place = rng.uniform(0, SIDE, (len(nodes), 2)).round(3)
     down, edges = _damage(place, years, rng), []
     for kind, (*_, needed) in KINDS.items():  # providers come first

@@ -24,29 +24,39 @@ from ici_pymc.api.labels import (
 )
 from ici_pymc.decisions import maps, untested
 from ici_pymc.decisions.audit import Audit, audit, verdicts_on
+from ici_pymc.decisions.costs import Costs, costs_by_kind
 from ici_pymc.decisions.diagnosis.answer import HEADINGS, Diagnosis, diagnosis
 from ici_pymc.decisions.diagnosis.diagnoser import Diagnoser
 from ici_pymc.decisions.diagnosis.posterior import Histories
 from ici_pymc.decisions.explain import link_support
 from ici_pymc.decisions.harden import plan_table
 from ici_pymc.decisions.influence import Influence, influence
-from ici_pymc.decisions.naming import find_link, find_protected, weights
+from ici_pymc.decisions.naming import customers_of, find_link, find_protected, weights
 from ici_pymc.decisions.pairs import harmful_pairs
 from ici_pymc.decisions.rated_backups import short_backups
+from ici_pymc.decisions.reliability import Reliability, reliability
 from ici_pymc.decisions.runs import new_seed
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
 from ici_pymc.decisions.verdicts import Verdicts
 from ici_pymc.decisions.weak_points import lasting, weak_points
 from ici_pymc.decisions.whatif import WhatIf, check_question, what_if
+from ici_pymc.decisions.works import read_works
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.families.protocol.forecasting import EventId, Forecaster
-from ici_pymc.families.protocol.scenarios import Options, Protection, Scenario
+from ici_pymc.families.protocol.scenarios import (
+    LONGER_BACKUP,
+    PROTECT_LINK,
+    SECOND_FEED,
+    Options,
+    Protection,
+    Scenario,
+)
 from ici_pymc.families.registry import family_of
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.events import LogSource
-from ici_pymc.readers.formats.detection import NetworkSource
+from ici_pymc.readers.formats.detection import NetworkSource, TableSource
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.incident import SoFar, read_date, read_so_far
 from ici_pymc.readers.links import read_links
@@ -54,7 +64,7 @@ from ici_pymc.readers.maps import read_whole_map
 from ici_pymc.readers.options import Duration, Instant, LogOptions
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.exports.writing import find_format, write_export
-from ici_pymc.system.limits import check_limits
+from ici_pymc.system.limits import LIMITS, check_limits
 from ici_pymc.system.nodes import Nodes
 
 RESULTS = str(Path(__file__).parent)
@@ -291,39 +301,86 @@ class Decisions(Findings):
         table = self._influence_with_warnings(None, self._scenario(window)).sector_dependence()
         return table[table["target_sector"].isin(self.system.nodes.sectors)].reset_index(drop=True)
 
+    def reliability(self, customers: str | None = None) -> Reliability:
+        """Outages and hours out in a year: by node and by sector, split by the cause's sector, and
+        beside the log's own. Without dates the count is for a cascade.
+
+        With `customers`, a column of the node table and by default the one of that name, `indices`
+        holds SAIDI, SAIFI and CAIDI as IEEE 1366 defines them.
+
+        Examples
+        --------
+        >>> worst = result.reliability().nodes.head(5)
+        """
+        nodes, forecaster = self.fit.system.nodes, self._forecaster
+        found = reliability(forecaster, customers_of(nodes, customers), self._generator())
+        self._warn_of_trust()
+        scenario = self._scenario(None)
+        _warn(untested.of_influence(forecaster, weights(nodes, None), scenario, self._generator()))
+        labelled = self._labelled(found.nodes), self._labelled(found.node_causes)
+        return replace(found, nodes=labelled[0], node_causes=labelled[1])
+
     def harden(
         self,
-        budget: int,
+        budget: float | None = None,
         weight: str | None = None,
         *,
         links: bool = False,
         window: Duration | None = None,
         backup: Duration | None = None,
         feeds: bool = False,
+        cost: Costs | None = None,
+        plan: TableSource | None = None,
     ) -> pd.DataFrame:
         """The nodes, or `links`, whose protection most reduces the expected loss per cascade.
 
-        Under the model "outages" the loss is time out of service in a year. There it can propose
-        instead where to add a `backup` of some length, such as "8h", and second `feeds`.
+        Under the model "outages" the loss is time out of service in a year, and protecting a node
+        ends its own damage. There it can also propose where to add a `backup` of some length, such
+        as "8h", and second `feeds`.
+
+        Parameters
+        ----------
+        budget
+            How many measures to pick or, with a `cost`, how much money to spend.
+        cost
+            The column of the node table that holds the cost of protecting each node. Or a column
+            or an amount for each kind, such as {"node": "cost", "backup": 15, "feed": 300}.
+        plan
+            Your own table of works, to be priced in place of a search: `node`, or `source` and
+            `target`, and optionally `measure`, `feed`, `backup` and `cost`.
 
         Examples
         --------
         >>> len(result.harden(2))
         2
+        >>> spent = result.harden(50, cost={"node": 20, "link": 5})["spent"]
         """
-        forecaster, nodes = self._forecaster, self.fit.system.nodes
-        if backup is not None or feeds:
-            _require(forecaster.traits.redundancy, "A longer backup or a second feed")
-        check_limits(budget=budget)
+        forecaster, nodes, rng = self._forecaster, self.fit.system.nodes, self._generator()
+        if (budget is None) == (plan is None):
+            raise InputError("Give either a budget (--budget) or a plan to price (--plan).")
         values, scenario = weights(nodes, weight), self._scenario(window)
-        longer = None if backup is None else forecaster.ticks(backup, "backup")
-        if longer == 0:
+        wanted = {PROTECT_LINK: links, LONGER_BACKUP: backup is not None, SECOND_FEED: feeds}
+        costs = costs_by_kind(nodes, cost, [k for k in wanted if wanted[k] and plan is None])
+        if costs.keys() & {LONGER_BACKUP, SECOND_FEED}:
+            _require(forecaster.traits.redundancy, "A longer backup or a second feed")
+        options = Options(costs, None if backup is None else forecaster.ticks(backup, "backup"))
+        if options.backup == 0:
             raise InputError("backup is the time to add, so it must be more than 0.")
+        if plan is not None:
+            usual = {} if cost is None else costs
+            measures, prices = read_works(plan, forecaster, options.backup, usual)
+            kinds = {measure.kind for measure in measures}
+        else:
+            assert budget is not None
+            LIMITS["budget" if cost is None else "money"].check("budget", budget)
+            if LONGER_BACKUP in costs and backup is None:
+                raise InputError("Say how much backup that cost buys, such as --backup 8h.")
+            measures = forecaster.choose_measures(budget, values, options, scenario, rng)
+            kinds, prices = set(costs), None if cost is None else options.cost_of(measures)
         self._warn_of_trust()
-        options, rng = Options(links, longer, feeds), self._generator()
-        plan = forecaster.harden(budget, values, options, scenario, rng)
-        _warn(untested.of_hardening(forecaster, plan.picks, values, scenario, rng))
-        return self._labelled(plan_table(nodes, plan, options))
+        losses = forecaster.losses_with(measures, values, scenario, self._generator().spawn(1)[0])
+        _warn(untested.of_hardening(forecaster, measures, values, scenario, rng))
+        return self._labelled(plan_table(nodes, measures, kinds, losses, prices))
 
     def survey(self, budget: int) -> pd.DataFrame:
         """The links most worth inspecting. With `probability` filled in, it is a `known` table.

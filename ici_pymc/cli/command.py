@@ -56,6 +56,7 @@ class Command(TyperCommand):
         rest = super().parse_args(ctx, args)
         for option in self.params:
             value = ctx.params.get(str(option.name))
-            if option.name in LIMITS and type(value) in (int, float):
-                LIMITS[option.name].check(option.opts[0], value)
+            name = "money" if option.name == "budget" and ctx.params.get("cost") else option.name
+            if name in LIMITS and type(value) in (int, float):
+                LIMITS[name].check(option.opts[0], value)
         return rest

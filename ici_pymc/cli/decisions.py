@@ -176,9 +176,46 @@ def rank(
         _note_unit(result, weight)
 
 
+def reliability(
+    folder: Result,
+    customers: Annotated[
+        str | None,
+        typer.Option(
+            "--customers",
+            "--weight",
+            metavar="COLUMN",
+            help="The customers of each node. Default: a column of that name, if there is one.",
+        ),
+    ] = None,
+    sectors: Annotated[bool, flag("--sectors", "A row for each sector, and the total.")] = False,
+    causes: Annotated[bool, flag("--causes", "Split each row by the cause's sector.")] = False,
+    indices: Annotated[bool, flag("--indices", "SAIDI, SAIFI and CAIDI.")] = False,
+) -> None:
+    """Outages and hours out in a year, beside the log's own."""
+    if indices and (sectors or causes):
+        raise InputError("--indices cannot be combined with --sectors or --causes.")
+    found = _load(folder).reliability(customers)
+    if indices and found.indices.empty:
+        raise InputError("The indices need customers. Name their column with --customers.")
+    whole = found.sectors if sectors else found.nodes
+    split = found.sector_causes if sectors else found.node_causes
+    _print(printed := found.indices if indices else split if causes else whole)
+    for table in (found.sectors, found.indices):
+        if table is not printed and len(table):
+            _note(f"\n{table.round(2).to_string(index=False)}")
+    _note("\nThese are long-run means. Intervals hold the doubt about them, and leave out luck.")
+
+
 def harden(
     folder: Result,
-    budget: Budget,
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            help="How many to pick or, with --cost, how much to spend.",
+            metavar="K",
+            parser=lambda text: int(text) if text.lstrip("+-").isdigit() else float(text),
+        ),
+    ] = None,
     weight: Weight = None,
     links: Annotated[bool, flag("--links", "Protect links instead of nodes.")] = False,
     window: Window = None,
@@ -187,20 +224,48 @@ def harden(
         option("Propose where to add this much backup, such as 8h. Model outages only.", "LENGTH"),
     ] = None,
     feeds: Annotated[bool, flag("--feeds", "Propose second feeds. Model outages only.")] = False,
+    cost: Annotated[
+        list[str] | None,
+        option(
+            "The column with each node's cost. Repeat it as link=, backup= or feed=, with a column "
+            "or an amount, for the other measures.",
+            "COLUMN",
+        ),
+    ] = None,
+    plan: Annotated[str | None, option("Price your own list of works.", "FILE")] = None,
 ) -> None:
-    """The nodes or links whose protection most reduces the expected loss."""
-    result = _load(folder)
-    table = result.harden(budget, weight, links=links, window=window, backup=backup, feeds=feeds)
+    """The works that most reduce the expected loss, or what your own would save."""
+    result, costs = _load(folder), dict[str, str]()
+    for text in cost or ():
+        kind, _, amount = text.rpartition("=")
+        if costs.setdefault(kind.strip() or "node", amount) != amount:
+            raise InputError(f"--cost is given twice for {kind or 'node'!r}.")
+    table = result.harden(
+        budget, weight, links=links, window=window, backup=backup, feeds=feeds, cost=costs or None,
+        plan=plan,
+    )  # fmt: skip
     _print(table)
     if result._shows_no_network:
         _note("With no network to go on, these gains are no forecast of what protection saves.")
         return
     if len(table):
-        period, cut = result._forecaster.loss_period, table["reduction"].iloc[-1]
-        _note(f"Together they cut a {period}'s expected loss by {cut:.0%}.")
+        period, last = result._forecaster.loss_period, table.iloc[-1]
+        _note(
+            f"Together they cut a {period}'s expected loss by {last['reduction']:.0%} "
+            f"({last['reduction_low']:.0%} to {last['reduction_high']:.0%}), from "
+            f"{_amount(table['loss_before'].iloc[0])} to {_amount(last['expected_loss'])}."
+        )
         _note_unit(result, weight)
-    if len(table) < budget:
+        if "cost" in table and table["cost"].notna().all():
+            _note(f"They cost {_amount(last['spent'])}.")
+    if cost and table.empty:
+        _note("Nothing that this budget can buy would save anything.")
+    elif not cost and len(table) < (budget or 0):
         _note(f"After {len(table)} pick(s), protecting more would save nothing.")
+
+
+def _amount(number: float) -> str:
+    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
 
 
 def survey(folder: Result, budget: Budget) -> None:
@@ -325,4 +390,4 @@ def _note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-COMMANDS = (whatif, upstream, weak_points, explain, rank, harden, survey, map, export)
+COMMANDS = (whatif, upstream, weak_points, explain, rank, reliability, harden, survey, map, export)

@@ -84,6 +84,18 @@ def weights(nodes: Nodes, column: str | None) -> np.ndarray:
     return np.array(values, float)
 
 
+def customers_of(nodes: Nodes, column: str | None) -> np.ndarray | None:
+    """By default from the column `customers`, or the only one that has the word in its name."""
+    if column is None:
+        named = [name for name in nodes.columns if "customer" in name.casefold()]
+        named = [name for name in named if name.casefold() == "customers"] or named
+        values = nodes.columns[named[0]] if len(named) == 1 else np.zeros(0)
+        if values.dtype.kind != "f" or not (values > 0).any():
+            return None
+        column = named[0]
+    return weights(nodes, column)
+
+
 def node_columns(nodes: Nodes, which: np.ndarray) -> dict[str, np.ndarray]:
     return {
         "node": np.array(nodes.names, object)[which],

@@ -43,6 +43,7 @@ class _Forecast:
     worth: Callable[[Failures], np.ndarray]  # what each failure adds to the number
     runs_per_answer: int = 1  # where a run is one of many lone failures that the answer covers
     picks: Protection | None = None  # the number is what protecting these takes off it
+    undamaged: np.ndarray | None = None  # and ending the damage to this mask of assets
 
 
 def of_links(fit: Posterior, links: np.ndarray, where: str = "on this map") -> str | None:
@@ -120,16 +121,18 @@ def of_hardening(
     """A longer backup or a second feed is taken to protect its link."""
     system = forecaster.fit.system
     protected = Protection.none(system)
-    protected.nodes[[pick.target for pick in picks if pick.kind == PROTECT_NODE]] = True
+    hardened = np.isin(range(len(weight)), [p.target for p in picks if p.kind == PROTECT_NODE])
+    protected.nodes[hardened] = forecaster.traits.hardening_protects
     ends = [(pick.source, pick.target) for pick in picks if pick.kind != PROTECT_NODE]
     links = system.candidates.find(*np.array(ends, int).reshape(-1, 2).T)
-    protected.links[links] = True
+    protected.links[links[links >= 0]] = True
     forecast = _Forecast(
         "the loss saved",
         partial(forecaster.likely_damage, rng=rng),
         lambda failures: failures.loss * weight[failures.node],
         len(weight),
         protected,
+        hardened,
     )
     warning = of_links(forecaster.fit, links, "picked")
     return warning or _of_forecast(forecaster, forecast, scenario, rng)
@@ -151,8 +154,9 @@ def _of_forecast(
     ) -> tuple[np.ndarray, Failures]:
         failures = forward(draw, damage, asked, seed)
         by_run = np.bincount(failures.run, forecast.worth(failures), damage.n_runs)
-        if forecast.picks is not None:
-            left = forward(draw, damage, _protecting(asked, forecast.picks), seed)
+        if forecast.picks is not None and forecast.undamaged is not None:
+            rest = damage.where(~forecast.undamaged[damage.node])
+            left = forward(draw, rest, _protecting(asked, forecast.picks), seed)
             by_run = by_run - np.bincount(left.run, forecast.worth(left), damage.n_runs)
         return by_run, failures.knock_on()
 

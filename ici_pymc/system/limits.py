@@ -62,6 +62,7 @@ LIMITS = {
     "folds": Limit(2, 10**6, whole=True),
     "min_steps": Limit(1, 10_000),
     "budget": CEILING,
+    "money": Limit(0, 1e18, "(]"),
     "fdr": CHANCE_OR_0,
     "threshold": SHARE,
     "f1": CHANCE,

@@ -17,6 +17,7 @@ from ici_pymc.families.protocol.page import SOURCES
 from ici_pymc.families.protocol.scenarios import (
     COLUMNS,
     DAMAGED,
+    PROTECT_NODE,
     Damage,
     Options,
     Protection,
@@ -72,6 +73,7 @@ def plain(fit):
 def fewer_runs(monkeypatch):
     for module in ("whatif", "upstream", "influence", "untested"):
         monkeypatch.setattr(f"ici_pymc.decisions.{module}.MOST_RUNS", 2_000)
+    monkeypatch.setattr("ici_pymc.families.outages.decisions.futures.MOST_SPANS", 2)
 
 
 def lone_damage():
@@ -175,10 +177,10 @@ def test_causes_evidence_and_plans_where_the_family_has_them(forecaster, plain):
         ratios = forecaster.event_ratios(int(link))
         assert ratios.log_ratio.shape[1] == len(ratios.names) == len(ratios.source_time)
         assert ratios.log_ratio.mean(axis=0).sum() > 0
-    if overrides(forecaster, "harden"):
-        picks, losses = forecaster.harden(
-            1, np.ones(N_NODES), Options(), plain, np.random.default_rng(0)
-        )
+    if overrides(forecaster, "choose_measures"):
+        ones, rng = np.ones(N_NODES), np.random.default_rng(0)
+        picks = forecaster.choose_measures(1, ones, Options({PROTECT_NODE: ones}), plain, rng)
+        losses = forecaster.losses_with(picks, ones, plain, rng)
         assert picks[0].target in (FEED, PUMP) and losses.shape[1:] == (2, 2)
         assert losses[:, :, 1].mean() < losses[:, :, 0].mean()
 
@@ -190,6 +192,19 @@ def test_the_decisions_agree_with_each_other(fit):
     assert impact["feed"] == pytest.approx(chance["mast"], abs=0.05)
     assert result.sector_dependence()["failures"][0] >= (chance.sum() - 1) / N_NODES - 0.05
     assert result.rank()["node"][0] == "feed"
+
+
+def test_reliability_is_near_the_logs_own_but_for_streams(fit):
+    if fit.system.spec.name == "alarms":
+        with pytest.raises(ici.InputError, match="cannot count the outages in a stream"):
+            Reconstruction(fit).reliability()
+        return
+    found = Reconstruction(fit).reliability()
+    assert set(found.nodes["per"]) == {"year"} and found.indices.empty
+    (total,) = found.sectors.itertuples()
+    assert total.logged_outages == pytest.approx(4 * 365 / 3, rel=0.1)
+    assert total.outages_low < total.logged_outages < total.outages_high < 2.5 * total.outages_low
+    assert found.node_causes["outages"].sum() == pytest.approx(total.outages)
 
 
 def test_forward_alone_gives_the_decisions(posterior, monkeypatch):
@@ -206,7 +221,7 @@ def test_forward_alone_gives_the_decisions(posterior, monkeypatch):
     assert list(upstream["path"]) == ["n1 -> n2", "n0 -> n1 -> n2"]
     assert list(upstream["impact"]) == pytest.approx([0.5, 0], abs=0.04)
     assert len(result.best_network()) == 2
-    for ask in (lambda: result.harden(1), lambda: result.explain("1")):
+    for ask in (lambda: result.harden(1), result.reliability, lambda: result.explain("1")):
         with pytest.raises(ici.InputError, match="Model 'utility' cannot"):
             ask()
     with pytest.raises(ici.InputError, match="no meaning"):

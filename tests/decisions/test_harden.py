@@ -16,18 +16,19 @@ def test_dominators_price_every_protection_as_trying_it_would(posterior, links):
     pairs, weight = links_of(system), rng.random(12)
     result = posterior(system, log_of(system, {0: 1}), rng.random((25, len(pairs))) < 0.17)
     history = openings(result.fit.model, np.zeros(2), np.arange(2), 1, np.nan)
-    drawn, items = list(networks(result.fit, 25)), pairs if links else range(12)
+    drawn, items = list(networks(result.fit, 25)), [*range(12), *pairs * links]
     graphs = joined([live_graphs_of(one, history, np.nan, rng) for one in drawn])
 
     def loss(one, protected):
         graph = nx.DiGraph([("root", 0), ("root", 1), *(pairs[link] for link in one.links)])
         removed = [items[item] for item in np.flatnonzero(protected)]
-        (graph.remove_edges_from if links else graph.remove_nodes_from)(removed)
+        graph.remove_edges_from(item for item in removed if isinstance(item, tuple))
+        graph.remove_nodes_from(removed)
         return weight[list(nx.descendants(graph, "root"))].sum()
 
     for number, one in enumerate(drawn):
         protected, gain = rng.random(len(items)) < 0.1, np.zeros(len(items))
-        found = savings(graphs, np.array([number]), weight, protected, links, gain, 1.0)
+        found = savings(graphs, np.array([number]), weight, protected, gain, 1.0)
         assert found[0] == pytest.approx(loss(one, protected))
         trials = [loss(one, protected | more) for more in np.eye(len(items), dtype=bool)]
         assert gain == pytest.approx(found[0] - np.array(trials))
@@ -64,6 +65,21 @@ def test_picking_stops_when_nothing_more_can_be_saved(posterior):
     assert result.harden(5, links=True)[["source", "target"]].values.tolist() == [["n0", "n1"]]
     assert result.harden(5)["reduction"].tolist()[2:] == [1]
     assert posterior(system, log_of(system, {0: 1}), [network(system)]).harden(1, links=True).empty
+
+
+@pytest.mark.parametrize("timing", ["one step", "true SI"])
+def test_nodes_and_links_compete_for_money_and_a_plan_is_priced(posterior, timing):
+    system = with_columns(fixed_system(4, timing=TIMINGS[timing]), cost=np.array([3, 9, 9, 9.0]))
+    log = log_of(system, *({node: 1} for node in range(4)))
+    result = posterior(system, log, [network(system, (0, 1), (2, 3))] * 20)
+    table = result.harden(4, cost={"node": "cost", "link": 1})
+    assert sorted(zip(table["measure"], table["node"], table["cost"], strict=True)) == [
+        ("protect link", "n3", 1), ("protect node", "n0", 3),
+    ]  # fmt: skip
+    before = sum(chances(system, network(system, (0, 1)), {0: 1})) / 2 + 0.5
+    assert table["loss_before"][0] == pytest.approx(before, abs=0.04)
+    assert table["expected_loss"][1] == pytest.approx(0.75, abs=0.04)
+    assert result.harden(plan=table).equals(table)
 
 
 def test_bad_luck_is_pooled_away_and_a_real_weakness_is_kept(posterior):

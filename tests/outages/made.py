@@ -46,11 +46,14 @@ def quiet_log(names, minutes=300):
     return log_of([(name, i * step, minutes) for i, name in enumerate(list(names) * 4)])
 
 
-def made(log, *networks, nodes=None, storms=(), days=None, inputs=None, **changed):
+def made(log, *networks, nodes=None, storms=(), days=None, inputs=None, options=None, **changed):
     """Twenty draws, shared among the networks. `days` go from one damage to the next."""
     names = pd.DataFrame({"node": sorted(set(log.iloc[:, 0 if "asset" in log else 1]))})
     system = ici.read_system(names if nodes is None else nodes, "outages", **inputs or {})
-    model, number = OutageModel(system, ici.read_cascades(log, system)), system.nodes.names.index
+    model, number = (
+        OutageModel(system, ici.read_cascades(log, system, **options or {})),
+        system.nodes.names.index,
+    )
     values = {prior.name: prior for prior in model.parameters}
     given = {n: np.zeros(prior.size) for n, prior in values.items() if "effect" in n and prior.dim}
     given |= {name: value for name, value in (EXACT | changed).items() if name in values}

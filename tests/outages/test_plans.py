@@ -36,7 +36,7 @@ NEEDS = [
 def less_work(monkeypatch):
     for module in ("influence", "pairs", "upstream"):
         monkeypatch.setattr(f"ici_pymc.decisions.{module}.MOST_RUNS", 200)
-    monkeypatch.setattr("ici_pymc.families.outages.decisions.harden.MOST_SPANS", 2)
+    monkeypatch.setattr("ici_pymc.families.outages.decisions.futures.MOST_SPANS", 2)
 
 
 @pytest.fixture(scope="module")
@@ -94,10 +94,11 @@ def test_upstream_tells_a_path_from_an_impact(result):
 
 
 def test_harden_saves_hours_in_a_year(result):
-    """Twenty times a year east is out for 5 hours, the mast for 4 and the clinic for 3."""
+    """Ten times a year each, the grid and east are damaged for 5 hours. Then east is out for as
+    long, the mast for 4 hours and the clinic for 3. Hardening east does not keep its supply on."""
     plan = result.harden(3)
-    assert list(plan["node"][:2]) == ["east", "grid"]
-    assert list(plan["gain"][:2]) == pytest.approx([20 * 12, 10 * 5], rel=0.1)
+    assert list(plan["node"][:2]) == ["grid", "east"]
+    assert list(plan["gain"][:2]) == pytest.approx([10 * 17, 10 * 12], rel=0.1)
     assert plan["reduction"].iloc[-1] == pytest.approx(1, abs=0.01)
     link = result.harden(1, "customers", links=True).iloc[0]
     assert (link["source"], link["target"]) == ("east", "mast")

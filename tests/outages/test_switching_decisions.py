@@ -17,7 +17,7 @@ def fewer_runs(monkeypatch):
     for module in ("whatif", "influence", "pairs", "upstream"):
         monkeypatch.setattr(f"ici_pymc.decisions.{module}.MOST_RUNS", 4_000)
     monkeypatch.setattr("ici_pymc.decisions.whatif.FEWEST_HISTORIES", 20)
-    monkeypatch.setattr("ici_pymc.families.outages.decisions.harden.MOST_SPANS", 2)
+    monkeypatch.setattr("ici_pymc.families.outages.decisions.futures.MOST_SPANS", 2)
 
 
 def switched(target, providers, chance, minutes, backup=0.0):

@@ -1,6 +1,7 @@
 """The primitives of forecasting for cascades."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
@@ -8,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.families.cascades.analysis.causes import SPONTANEOUS, failure_causes
-from ici_pymc.families.cascades.decisions import page
+from ici_pymc.families.cascades.decisions import harden, interruptions, page
 from ici_pymc.families.cascades.decisions.first_failures import FirstFailures, first_failures_of
-from ici_pymc.families.cascades.decisions.harden import harden
 from ici_pymc.families.cascades.decisions.networks import (
     Network,
     effort_per_failure,
@@ -39,8 +39,9 @@ from ici_pymc.families.protocol.scenarios import (
     UNTRACED,
     Damage,
     Failures,
+    Interruptions,
+    Measure,
     Options,
-    Plan,
     Scenario,
 )
 from ici_pymc.families.protocol.spreading import Spreading
@@ -113,15 +114,35 @@ class CascadeForecaster(Forecaster[CascadeModel]):
         drawn = self._first_failures.draw(self._network(draw), runs, math.nan, rng)
         return Damage(runs, drawn.cascade, drawn.node, rng.random(len(drawn.node)))
 
-    def harden(
+    def choose_measures(
         self,
-        budget: int,
+        budget: float,
         weight: np.ndarray,
         options: Options,
         scenario: Scenario,
         rng: np.random.Generator,
-    ) -> Plan:
-        return harden(self.fit, budget, weight, options.links, self._window(scenario), rng)
+    ) -> list[Measure]:
+        return harden.choose_measures(
+            self.fit, budget, weight, options, self._window(scenario), rng
+        )
+
+    def losses_with(
+        self,
+        measures: Sequence[Measure],
+        weight: np.ndarray,
+        scenario: Scenario,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        return harden.losses_with(self.fit, measures, weight, self._window(scenario), rng)
+
+    def interruptions_to_come(self, rng: np.random.Generator) -> Iterator[list[Interruptions]]:
+        window = self._followed(None, False)
+        return interruptions.interruptions_to_come(self.fit, self._first_failures, window, rng)
+
+    def logged_interruptions(self) -> Interruptions:
+        if self.fit.system.spec.timing.streams:
+            raise self._cannot("count the outages in a stream. Fit the log with --model outages")
+        return interruptions.logged_interruptions(self.fit.model)
 
     def causes(self, event: EventId) -> pd.DataFrame:
         number = find_cascade(self.fit.cascades, str(event))

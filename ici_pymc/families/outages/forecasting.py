@@ -1,6 +1,7 @@
 """The primitives of forecasting for outages."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,9 +9,8 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.outages.analysis.events import Events, events_of
-from ici_pymc.families.outages.decisions import explain, maps, page
-from ici_pymc.families.outages.decisions.harden import harden, period_of
-from ici_pymc.families.outages.decisions.measures import measures_for
+from ici_pymc.families.outages.decisions import explain, harden, interruptions, maps, page
+from ici_pymc.families.outages.decisions.futures import period_of
 from ici_pymc.families.outages.decisions.scenarios import run_scenario
 from ici_pymc.families.outages.decisions.simulator import Simulator
 from ici_pymc.families.outages.decisions.spreading import spreading_of
@@ -25,7 +25,14 @@ from ici_pymc.families.protocol.forecasting import (
     Traits,
 )
 from ici_pymc.families.protocol.page import EventLog, PageNetworks
-from ici_pymc.families.protocol.scenarios import Damage, Failures, Options, Plan, Scenario
+from ici_pymc.families.protocol.scenarios import (
+    Damage,
+    Failures,
+    Interruptions,
+    Measure,
+    Options,
+    Scenario,
+)
 from ici_pymc.families.protocol.spreading import Spreading
 from ici_pymc.readers.options import Duration, LogOptions
 from ici_pymc.system.limits import STEPS, TIME, Limit
@@ -45,7 +52,7 @@ class OutageForecaster(Forecaster[OutageModel]):
     def traits(self) -> Traits:
         return Traits(
             continues=True, misses_failures=True, times_outages=True, redundancy=True, effort=3,
-            page_simulator="supply",
+            hardening_protects=False, page_simulator="supply",
         )  # fmt: skip
 
     def forward(self, draw: int, damage: Damage, scenario: Scenario, seed: int) -> Failures:
@@ -113,16 +120,32 @@ class OutageForecaster(Forecaster[OutageModel]):
         rates = self.fit.model.parts.background.rates(self.draws[draw].values)
         return Damage.each_alone(rng.choice(len(rates), runs, p=rates / rates.sum()), 1, rng)
 
-    def harden(
+    def choose_measures(
         self,
-        budget: int,
+        budget: float,
         weight: np.ndarray,
         options: Options,
         scenario: Scenario,
         rng: np.random.Generator,
-    ) -> Plan:
-        measures = measures_for(self.fit, options, np.diff(self.simulator.line.outages.first_row))
-        return harden(self.simulator, budget, weight, measures, self.window(scenario), rng)
+    ) -> list[Measure]:
+        return harden.choose_measures(
+            self.simulator, budget, weight, options, self.window(scenario), rng
+        )
+
+    def losses_with(
+        self,
+        measures: Sequence[Measure],
+        weight: np.ndarray,
+        scenario: Scenario,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        return harden.losses_with(self.simulator, measures, weight, self.window(scenario), rng)
+
+    def interruptions_to_come(self, rng: np.random.Generator) -> Iterator[list[Interruptions]]:
+        return interruptions.interruptions_to_come(self.simulator, rng)
+
+    def logged_interruptions(self) -> Interruptions:
+        return interruptions.logged_interruptions(self.simulator)
 
     def causes(self, event: EventId) -> pd.DataFrame:
         return explain.event_causes(self.fit, self._events, self._events.find(event))

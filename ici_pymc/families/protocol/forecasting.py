@@ -6,6 +6,7 @@ warnings about untested links, the maps and a report. All else here has a defaul
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from enum import Enum, auto
 from functools import cached_property
@@ -16,7 +17,14 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.page import EventLog, PageNetworks, Terms
-from ici_pymc.families.protocol.scenarios import Damage, Failures, Options, Plan, Scenario
+from ici_pymc.families.protocol.scenarios import (
+    Damage,
+    Failures,
+    Interruptions,
+    Measure,
+    Options,
+    Scenario,
+)
 from ici_pymc.families.protocol.spreading import Spreading
 from ici_pymc.model.model import Model
 from ici_pymc.readers.options import Duration, LogOptions
@@ -33,6 +41,7 @@ class Traits(NamedTuple):
     misses_failures: bool = False  # its model allows for failures that a log lacks
     times_outages: bool = False  # it heeds `Scenario.duration`, and says when assets are back
     redundancy: bool = False  # assets can have second feeds and backups
+    hardening_protects: bool = True  # a hardened asset cannot fail; otherwise it is only undamaged
     effort: float = 10.0  # to simulate one failure, where compiled code in steps takes 1
     most_draws: int = 200  # for one answer
     most_runs: float = 20_000  # of one damage
@@ -161,17 +170,34 @@ class Forecaster[M: Model](ABC):
         """How future events begin."""
         return Damage.each_alone(rng.integers(len(self.fit.system.nodes), size=runs), 1, rng)
 
-    def harden(
+    def choose_measures(
         self,
-        budget: int,
+        budget: float,
         weight: np.ndarray,
         options: Options,
         scenario: Scenario,
         rng: np.random.Generator,
-    ) -> Plan:
-        """Up to `budget` measures, the best first. The losses are from other runs than those that
-        chose the measures, on which the gains would be flattered."""
+    ) -> list[Measure]:
+        """Those that save the most and cost no more than the `budget`, in the order of picking."""
         raise self._cannot("propose what to protect")
+
+    def losses_with(
+        self,
+        measures: Sequence[Measure],
+        weight: np.ndarray,
+        scenario: Scenario,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        """(draw, half of its runs, measures taken so far from 0): the loss to expect. These are
+        other runs than those that chose the measures, on which the gains would be flattered."""
+        raise self._cannot("price a plan")
+
+    def interruptions_to_come(self, rng: np.random.Generator) -> Iterator[list[Interruptions]]:
+        """For each of some draws, two stretches of time that differ by chance alone."""
+        raise self._cannot("say how often assets are out")
+
+    def logged_interruptions(self) -> Interruptions:
+        raise self._cannot("say how often assets are out")
 
     def causes(self, event: EventId) -> pd.DataFrame:
         """A row per possible cause of each failure in a logged event: `node`, `time`, `cause`,

@@ -4,6 +4,7 @@ Assets, links and draws are known by their numbers. Times and lengths are in the
 and a run starts at 0.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from ici_pymc.system.system import System
 DAMAGED = -1  # in place of an asset in `via`: the run began with this failure
 UNTRACED = -2  # likewise: the simulator does not keep which of several causes it was
 COLUMNS = "run", "node", "start", "end", "via", "loss"  # of `Failures`
+DAY = 86_400  # seconds
+YEAR = 365.25 * DAY
 
 PROTECT_NODE, PROTECT_LINK, LONGER_BACKUP, SECOND_FEED = (
     "protect node", "protect link", "longer backup", "second feed",
@@ -141,13 +144,25 @@ class Measure(NamedTuple):
 
 
 class Options(NamedTuple):
-    """The kinds of measure that compete in a plan. With none, assets are protected."""
+    """The kinds of measure that compete for a budget."""
 
-    links: bool = False
+    costs: Mapping[str, np.ndarray]  # per kind, of one at each target; NaN: it cannot be done there
     backup: float | None = None  # ticks to add
-    feeds: bool = False
+
+    def cost_of(self, measures: Sequence[Measure]) -> np.ndarray:
+        return np.array([self.costs[measure.kind][measure.target] for measure in measures], float)
 
 
-class Plan(NamedTuple):
-    picks: list[Measure]
-    losses: np.ndarray  # (draw, half of its runs, picks taken so far from 0): the loss to expect
+class Interruptions(NamedTuple):
+    """The unplanned outages in a stretch of time, simulated or logged."""
+
+    node: np.ndarray
+    day: np.ndarray | None  # on which each began, where there are dates
+    length: np.ndarray | None  # in `Forecaster.loss_unit`, where the model times outages
+    cause: np.ndarray  # the asset whose damage set it off, or UNTRACED
+    period: str  # such as "year"
+    periods: float | np.ndarray  # how many of those were watched, for all assets or for each
+
+    def per_period(self, n_nodes: int) -> np.ndarray:
+        """What each one adds to the count for a period."""
+        return 1 / np.broadcast_to(self.periods, n_nodes)[self.node]

@@ -1,6 +1,6 @@
 """How future cascades will start, as far as the log can tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,12 +21,20 @@ class FirstFailures:
 
     sizes: np.ndarray  # (version of the log, cascade): how many failed first
     proneness: np.ndarray  # per node, its relative chance to be among them
+    doubt: np.ndarray  # per node, the variance of that
+    often: np.ndarray | None = None  # per logged cascade, the chance of its like; None: all alike
+
+    def with_doubt(self, rng: np.random.Generator) -> "FirstFailures":
+        """One draw of what the log leaves open."""
+        proneness = rng.gamma(self.proneness**2 / self.doubt, self.doubt / self.proneness)
+        often = rng.dirichlet(np.ones(self.sizes.shape[1]))
+        return replace(self, proneness=proneness + 1e-3 * self.proneness, often=often)
 
     def draw(
         self, network: Network, count: int, window: float, rng: np.random.Generator
     ) -> Cascades:
         model, rates = network.model, network.rates
-        like = rng.integers(self.sizes.shape[1], size=count)
+        like = rng.choice(self.sizes.shape[1], count, p=self.often)
         first = self.sizes[rng.integers(len(self.sizes), size=count), like]
         own, shared = map(np.array, zip(*rates.of_cascades(like).backgrounds, strict=True))
         leaked = rng.poisson(own.sum(axis=1) * (shared * logged_windows(model)[like]).T)
@@ -54,14 +62,19 @@ def first_failures_of(fit: Posterior) -> FirstFailures:
     noise = overall[0] * max(1 - overall[0] / sizes.shape[1], 0)
     block_size = nodes.block_sizes[nodes.block]
     block_mean = np.bincount(nodes.block, counts)[nodes.block] / block_size
-    by_block = _pooled(block_mean, overall, float(np.mean(noise / block_size)))
-    return FirstFailures(sizes, _pooled(counts, by_block, noise))
+    by_block, _ = _pooled(block_mean, overall, float(np.mean(noise / block_size)))
+    proneness, trust = _pooled(counts, by_block, noise)
+    # So few nodes can only show differences of a certain size.
+    trust = max(trust, min(np.sqrt(2 / len(nodes)), 1))
+    doubt = max(noise, 1e-9) * proneness / overall * (trust + (1 - trust) / block_size)
+    return FirstFailures(sizes, proneness, doubt)
 
 
-def _pooled(own: np.ndarray, common: np.ndarray, noise: float) -> np.ndarray:
+def _pooled(own: np.ndarray, common: np.ndarray, noise: float) -> tuple[np.ndarray, float]:
+    """And how far `own` was trusted."""
     spread = np.square(own - common).mean()
-    trust = np.clip(1 - noise / spread, 0, MOST_TRUST) if spread > 0 else 0.0
-    return common + trust * (own - common)
+    trust = float(np.clip(1 - noise / spread, 0, MOST_TRUST)) if spread > 0 else 0.0
+    return common + trust * (own - common), trust
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The assets or links whose protection saves the most, picked one after another."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,7 +20,8 @@ from ici_pymc.families.cascades.decisions.networks import (
 )
 from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant
 from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, share_out
-from ici_pymc.families.protocol.scenarios import PROTECT_LINK, PROTECT_NODE, Measure, Plan
+from ici_pymc.families.protocol.scenarios import PROTECT_LINK, PROTECT_NODE, Measure, Options
+from ici_pymc.families.protocol.spending import Rule, best_picks
 from ici_pymc.logs.cascades import Cascades, keep_failures
 from ici_pymc.sampling.posterior import Posterior
 
@@ -35,6 +36,8 @@ CLEARLY = 2.0  # standard errors by which the simulator must disagree to overrul
 
 @dataclass(frozen=True, eq=False)
 class _Task:
+    """What can be protected is an item: a node, or after those a candidate, if `links`."""
+
     fit: Posterior
     first_failures: FirstFailures
     weight: np.ndarray
@@ -44,7 +47,7 @@ class _Task:
 
     def nothing_protected(self) -> np.ndarray:
         system = self.fit.system
-        return np.zeros(len(system.candidates if self.links else system.nodes), bool)
+        return np.zeros(len(system.nodes) + self.links * len(system.candidates), bool)
 
     def scenarios(
         self, n_draws: int, count: int, rng: np.random.Generator
@@ -61,12 +64,27 @@ class _Task:
     ) -> Iterator[Cascades]:
         """One seed gives the same first failures, whatever is protected."""
         starts, spreads = np.random.default_rng(seed).spawn(2)
+        nodes, links = np.split(protected, [len(self.weight)])
         for network, history in self.scenarios(n_draws, count, starts):
-            if self.links:
-                yield network.without_leak.run(history, spreads, protected_links=protected)
-            else:
-                history = keep_failures(history, ~protected[history.node])
-                yield network.without_leak.run(history, spreads, protected_nodes=protected)
+            history = keep_failures(history, ~nodes[history.node])
+            yield network.without_leak.run(history, spreads, nodes, links if self.links else None)
+
+    def graphs_that_fit(self, rng: np.random.Generator) -> tuple[LiveGraphs, int]:
+        """And the number of their draws."""
+        pilot, count = self.graphs(PILOT_DRAWS, 4, rng), PILOT_DRAWS * 4
+        cost = max((len(pilot.node) + len(pilot.arc_link)) / count, 1)
+        runs = min(MOST_RUNS, GRAPH_SIZE * np.sqrt(len(self.weight)) / cost)
+        n_draws, half = share_out(self.fit, runs, MOST_DRAWS)
+        return self.graphs(n_draws, 2 * half, rng), n_draws
+
+    def simulation(self, rng: np.random.Generator) -> tuple[int, int, int] | None:
+        """The draws, the runs in half of each, and a seed; or None where graphs are exact."""
+        if order_is_irrelevant(self.fit.model, self.window):
+            return None
+        pilot, seed = rng.integers(2**63, size=2)
+        tried = self.simulate(self.nothing_protected(), PILOT_DRAWS, 4, pilot)
+        cost = max(sum(effort_of(self.fit.model, drawn) for drawn in tried) / PILOT_DRAWS, 1)
+        return *share_out(self.fit, min(MOST_RUNS, MOST_FAILURES / cost), SIMULATED_DRAWS), seed
 
     def simulated_losses(
         self, protected: np.ndarray, n_draws: int, half: int, seed: int
@@ -78,73 +96,89 @@ class _Task:
         return np.reshape(losses, (n_draws, 2, half))
 
 
-def harden(
+def choose_measures(
     fit: Posterior,
-    budget: int,
+    budget: float,
     weight: np.ndarray,
-    links: bool,
+    options: Options,
     window: float,
     rng: np.random.Generator,
-) -> Plan:
-    """Greedy picks, fewer than `budget` if nothing more can be saved.
+) -> list[Measure]:
+    task = _Task(fit, first_failures_of(fit), weight, PROTECT_LINK in options.costs, window)
+    candidates, n_nodes = fit.system.candidates, len(weight)
+    cost = options.costs.get(PROTECT_NODE, np.full(n_nodes, np.nan))
+    if task.links:
+        cost = np.append(cost, options.costs[PROTECT_LINK][candidates.target])
+    (graphs, _), simulation = task.graphs_that_fit(rng), task.simulation(rng)
+    picks = best_picks(lambda rule: _pick(task, graphs, cost, budget, rule, simulation), cost)
+    return [
+        Measure(PROTECT_NODE, item)
+        if (link := item - n_nodes) < 0
+        else Measure(PROTECT_LINK, int(candidates.target[link]), int(candidates.source[link]))
+        for item in picks
+    ]
 
-    Gains are measured on fresh cascades: on those that chose the picks they would be flattered.
-    """
-    task = _Task(fit, first_failures_of(fit), weight, links, window)
-    pilot, count = task.graphs(PILOT_DRAWS, 4, rng), PILOT_DRAWS * 4
-    cost = max((len(pilot.node) + len(pilot.arc_link)) / count, 1)
-    runs = min(MOST_RUNS, GRAPH_SIZE * np.sqrt(len(weight)) / cost)
-    n_draws, half = share_out(fit, runs, MOST_DRAWS)
-    if order_is_irrelevant(fit.model, window):
-        picks = _pick(task, task.graphs(n_draws, 2 * half, rng), budget)
-        losses = _losses_in_graphs(task, task.graphs(n_draws, 2 * half, rng), picks, 2 * n_draws)
+
+def losses_with(
+    fit: Posterior,
+    measures: Sequence[Measure],
+    weight: np.ndarray,
+    window: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    ends = [(measure.source, measure.target) for measure in measures]
+    source, items = np.array(ends, int).reshape(-1, 2).T
+    is_link = source >= 0
+    links = fit.system.candidates.find(source[is_link], items[is_link])
+    items[is_link] = np.where(links < 0, -1, len(weight) + links)
+    task = _Task(fit, first_failures_of(fit), weight, bool(is_link.any()), window)
+    if (simulation := task.simulation(rng)) is None:
+        graphs, n_draws = task.graphs_that_fit(rng)
+        losses = _losses_in_graphs(task, graphs, items[items >= 0], 2 * n_draws)
     else:
-        seeds = rng.integers(2**63, size=3)
-        tried = task.simulate(task.nothing_protected(), PILOT_DRAWS, 4, seeds[0])
-        cost = max(sum(effort_of(fit.model, drawn) for drawn in tried) / PILOT_DRAWS, 1)
-        size = share_out(fit, min(MOST_RUNS, MOST_FAILURES / cost), SIMULATED_DRAWS)
-        picks = _pick(task, task.graphs(n_draws, 2 * half, rng), budget, (*size, seeds[1]))
-        losses = _losses_in_simulator(task, picks, (*size, seeds[2]))
+        losses = _losses_in_simulator(task, items[items >= 0], simulation)
         task.cuts.warn()
-    halves = losses.reshape(len(picks) + 1, -1, 2).transpose(1, 2, 0)
-    if not links:
-        return Plan([Measure(PROTECT_NODE, node) for node in picks.tolist()], halves)
-    ends = zip(
-        *(
-            end[picks].tolist()
-            for end in (fit.system.candidates.target, fit.system.candidates.source)
-        ),
-        strict=True,
-    )
-    return Plan([Measure(PROTECT_LINK, target, source) for target, source in ends], halves)
+    # A link that was no candidate is in no draw, and leaves the loss as it was.
+    losses = losses[np.append(0, (items >= 0).cumsum())]
+    return losses.reshape(len(losses), -1, 2).transpose(1, 2, 0)
 
 
 def _pick(
-    task: _Task, graphs: LiveGraphs, budget: int, simulation: tuple[int, int, int] | None = None
-) -> np.ndarray:
+    task: _Task,
+    graphs: LiveGraphs,
+    cost: np.ndarray,
+    money: float,
+    rule: Rule,
+    simulation: tuple[int, int, int] | None,
+) -> tuple[list[int], float]:
     """Gains can grow as others are protected, so they are kept exact and not updated lazily.
 
-    Where graphs only approximate the model, they propose and the simulator has the last word.
+    Where graphs only approximate the model, they propose, and among items that cost no more the
+    simulator has the last word.
     """
-    protected, picks = task.nothing_protected(), list[int]()
+    protected, picks, saved = task.nothing_protected(), list[int](), 0.0
     gain = np.zeros(len(protected))
 
     def count(which: np.ndarray, sign: float) -> None:
-        savings(graphs, which, task.weight, protected, task.links, gain, sign)
+        savings(graphs, which, task.weight, protected, gain, sign)
 
     count(np.arange(len(graphs.n_first)), 1.0)
     rounding = gain.max() * 1e-9
-    while len(picks) < budget and len(useful := np.flatnonzero((gain > rounding) & ~protected)):
-        pick = useful[np.argmax(gain[useful])]
+    while len(
+        wanted := rule(useful := gain * (gain > rounding) * ~protected, cost, money, len(picks))
+    ):
+        pick = int(wanted[0])
         if simulation is not None:
-            best = useful[np.argsort(-gain[useful], kind="stable")[:SHORTLIST]]
-            pick = _confirmed(task, protected, best, simulation)
-        changing = graphs.holding(pick, task.links)
+            rivals = np.flatnonzero((useful > 0) & (useful <= useful[pick]) & (cost <= cost[pick]))
+            best = rivals[np.argsort(-useful[rivals], kind="stable")[:SHORTLIST]]
+            pick = int(_confirmed(task, protected, best, simulation))
+        saved, money = saved + gain[pick], money - cost[pick]
+        changing = graphs.holding(pick, len(task.weight))
         count(changing, -1.0)
         protected[pick] = True
         count(changing, 1.0)
         picks.append(pick)
-    return np.array(picks, int)
+    return picks, saved
 
 
 def _confirmed(
@@ -165,11 +199,11 @@ def _losses_in_graphs(
 ) -> np.ndarray:
     """(picks so far, half of a draw): the mean loss."""
     protected = task.nothing_protected()
-    settings = task.weight, protected, task.links, np.zeros(len(protected)), 0.0
+    settings = task.weight, protected, np.zeros(len(protected)), 0.0
     loss = savings(graphs, np.arange(len(graphs.n_first)), *settings)
     means = [loss.reshape(n_groups, -1).mean(axis=1)]
     for pick in picks:
-        protected[pick], changing = True, graphs.holding(pick, task.links)
+        protected[pick], changing = True, graphs.holding(pick, len(task.weight))
         loss[changing] = savings(graphs, changing, *settings)
         means.append(loss.reshape(n_groups, -1).mean(axis=1))
     return np.array(means)

@@ -26,10 +26,10 @@ class LiveGraphs(NamedTuple):
     arc_head: np.ndarray  # per arc, the place of its target among the graph's members
     arc_link: np.ndarray  # per arc, its candidate
 
-    def holding(self, item: int, is_link: bool) -> np.ndarray:
-        """The graphs in which a node fails, or a link is live."""
-        if is_link:
-            arcs = np.flatnonzero(self.arc_link == item)
+    def holding(self, item: int, n_nodes: int) -> np.ndarray:
+        """The graphs in which a node fails, or a link is live. Links are numbered after nodes."""
+        if item >= n_nodes:
+            arcs = np.flatnonzero(self.arc_link == item - n_nodes)
             members = np.searchsorted(self.arc_start, arcs, "right") - 1
         else:
             members = np.flatnonzero(self.node == item)
@@ -94,13 +94,13 @@ def savings(
     which: np.ndarray,
     weight: np.ndarray,
     protected: np.ndarray,
-    links: bool,
     gain: np.ndarray,
     sign: float,
 ) -> np.ndarray:
     """The loss in each of these graphs. Adds `sign` times what each further protection would save
-    to `gain`. `protected` and `gain` are per candidate if `links`, and otherwise per node."""
+    to `gain`. `protected` and `gain` are per node, and then per candidate if links are at stake."""
     size, losses = len(weight) + 1, np.empty(len(which))
+    n_nodes, links = len(weight), len(protected) > len(weight)
     # Members are numbered from 1 as they are reached; 0 is a root that causes the first failures.
     number, member = np.empty(size, np.int32), np.empty(size, np.int64)
     dominator, saved = np.zeros(size, np.int32), np.empty(size)
@@ -109,7 +109,7 @@ def savings(
         base, count = graphs.member_start[graph], 1
         number[: graphs.member_start[graph + 1] - base] = 0
         for place in range(graphs.n_first[graph]):
-            if links or not protected[graphs.node[base + place]]:
+            if not protected[graphs.node[base + place]]:
                 number[place], member[count], dominator[count] = count, base + place, 0
                 count += 1
         n_first, changed = count, True
@@ -120,7 +120,8 @@ def savings(
                     graphs.arc_start[member[tail]], graphs.arc_start[member[tail] + 1]
                 ):
                     place = graphs.arc_head[arc]
-                    if protected[graphs.arc_link[arc] if links else graphs.node[base + place]]:
+                    is_cut = links and protected[n_nodes + graphs.arc_link[arc]]
+                    if is_cut or protected[graphs.node[base + place]]:
                         continue
                     head = number[place]
                     if head == 0:
@@ -135,13 +136,12 @@ def savings(
         for lost in range(count - 1, 0, -1):
             saved[lost] += weight[graphs.node[member[lost]]]
             saved[dominator[lost]] += saved[lost]
-            if not links:
-                gain[graphs.node[member[lost]]] += sign * saved[lost]
+            gain[graphs.node[member[lost]]] += sign * saved[lost]
         losses[i] = saved[0]
         # A link saves its target if every other link into that comes from what it dominates.
         for tail in range(1, count if links else 0):
             for arc in range(graphs.arc_start[member[tail]], graphs.arc_start[member[tail] + 1]):
-                head, link = number[graphs.arc_head[arc]], graphs.arc_link[arc]
+                head, link = number[graphs.arc_head[arc]], n_nodes + graphs.arc_link[arc]
                 if not protected[link] and _meeting(dominator, tail, head) != head:
                     entries[head], entry[head] = entries[head] + 1, link
         for head in range(n_first, count):

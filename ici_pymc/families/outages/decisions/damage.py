@@ -63,9 +63,13 @@ class DamageProcess:
         time[in_storm] = first[source[in_storm]] + when[in_storm] * lasts[source[in_storm]]
         if not len(self.storm_prior.points):
             place[in_storm] = _pick(self.storm_prior.weakness[nodes], which[in_storm])
-        for storm in np.unique(source[in_storm]) if len(self.storm_prior.points) else ():
-            struck = source == storm
-            place[struck] = _pick(self.reach(storm[None], nodes)[0], which[struck])
+        for part in filter(len, parts) if len(self.storm_prior.points) else ():
+            struck = (part[0] <= source) & (source <= part[-1])
+            # The storms' rows are laid end to end, each summing to 1.
+            shares = self.reach(part, nodes) / reached[part, None]
+            row = source[struck] - part[0]
+            cell = np.searchsorted(shares.cumsum(), row + which[struck], "right")
+            place[struck] = (cell - row * len(nodes)).clip(0, len(nodes) - 1)
 
         takes = np.full(count, self.network.unlogged)
         if self.repairs is not None:
@@ -77,10 +81,15 @@ class DamageProcess:
         points, weakness = self.storm_prior.points, self.storm_prior.weakness[nodes]
         if not len(points):
             return np.broadcast_to(weakness / len(self.rates), (len(storms), len(nodes)))
+        return self.nearness(storms)[:, nodes] * weakness
+
+    def nearness(self, storms: np.ndarray) -> np.ndarray:
+        """(storm, asset), for storms that have a place. Each row sums to 1."""
+        points = self.storm_prior.points
         centre, radius = self.storms[storms, CENTRE].astype(int), self.storms[storms, RADIUS]
         squared = np.square(points[:, None] - points[:, centre, None]).sum(axis=0)
-        near = (1 + squared / radius[:, None] ** 2) ** -2.0
-        return near[:, nodes] / near.sum(axis=1, keepdims=True) * weakness
+        near = 1 / np.square(1 + squared / radius[:, None] ** 2)
+        return near / near.sum(axis=1, keepdims=True)
 
     def record_at(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first tick of each one's record, and the first after it."""

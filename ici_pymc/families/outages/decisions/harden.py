@@ -1,173 +1,174 @@
 """The measures that save the most time out of service, picked one after another.
 
-Each is tried on the same damage and the same random numbers. That damage is the model's over the
-log's span, cut into episodes at quiet times, so a trial runs only the episodes that it can change.
+Each is tried on the same futures and the same random numbers, in only the part of the
+network that it bears on.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
 
 import numpy as np
 
-from ici_pymc.families.outages.decisions.forward import (
-    Hits,
-    SimulatedOutages,
-    SupplyNetwork,
-    hits_of,
-    run_forward,
-)
-from ici_pymc.families.outages.decisions.measures import hardened, need_of
-from ici_pymc.families.outages.decisions.simulator import Simulator, new_seed
-from ici_pymc.families.protocol.budget import FEWEST_DRAWS, spaced
-from ici_pymc.families.protocol.scenarios import PROTECT_NODE, Measure, Plan
+from ici_pymc.families.outages.decisions.futures import Future, futures, shared_out
+from ici_pymc.families.outages.decisions.measures import measures_for, needs_of
+from ici_pymc.families.outages.decisions.simulator import Simulator, ancestors, descendants
+from ici_pymc.families.protocol.budget import FEWEST_DRAWS
+from ici_pymc.families.protocol.scenarios import PROTECT_NODE, Measure, Options
+from ici_pymc.families.protocol.spending import Rule, best_picks
 
-YEAR = 365.25 * 86_400
 MOST_DRAWS = 100
-CHOOSING_DRAWS = 24
-WORK = 200_000  # outages in the futures that choose; those that measure get four times as many
-MOST_SPANS = 20  # in one future
-TRIAL_WORK = 3_000_000  # outages, for each pick
+CHOOSING_DRAWS = 16
+WORK = 200_000  # outages in the futures that choose
+MEASURING_WORK = 600_000  # in each half of those that measure
+SHORT_PLAN = 8  # measures; a longer one is measured with less, as each must be run
+TRIAL_WORK = 3_000_000  # outages, for the first pick; the nth gets an nth of these and the trials
 FEWEST_TRIALS, MOST_TRIALS = 5, 150
 MARGIN = 1.2  # a measure can save a little more than is blamed on what it guards
+STEADY = 0.2  # if that blame grows by a greater share, an earlier trial is no guide
 
 
-@dataclass(frozen=True, eq=False)
-class _Future:
-    """One draw's network, and the damage that it will meet."""
+class _Hardening:
+    """A future, as one measure after another is taken."""
 
-    simulator: Simulator
-    network: SupplyNetwork
-    hits: Hits  # a run is an episode
-    stops: np.ndarray  # per episode, when its record ends
-    weight: np.ndarray  # per asset, for one period
-    seed: int
+    def __init__(self, future: Future, weight: np.ndarray) -> None:
+        self.future, self.weight = future, weight / future.periods
+        self.losses = self._by_asset(future)
 
-    def with_measure(self, measure: Measure) -> "_Future":
-        network = hardened(self.network, [measure])
-        return _Future(self.simulator, network, self.hits, self.stops, self.weight, self.seed)
+    def saving(self, measure: Measure) -> tuple[float, int]:
+        """And the outages that it took to find out."""
+        after = self.future.with_measure(measure)
+        part = after.only(nodes := self._bearing_on(after, measure))
+        return (self.losses - self._by_asset(part))[nodes].sum(), len(part.downs.run)
 
-    @cached_property
-    def downs(self) -> SimulatedOutages:
-        return run_forward(self.network, self.hits, self.seed)
+    def take(self, measure: Measure) -> tuple[Future, Future]:
+        """Returns the part that it bears on, before and after."""
+        before, self.future = self.future, self.future.with_measure(measure)
+        part = self.future.only(nodes := self._bearing_on(self.future, measure))
+        self.losses[nodes] = self._by_asset(part)[nodes]
+        return before.only(nodes), part
 
-    @cached_property
-    def losses(self) -> np.ndarray:
-        return self._losses(self.downs)
-
-    def _losses(self, downs: SimulatedOutages) -> np.ndarray:
-        return self.weight[downs.node] * self.simulator.losses(downs, self.stops[downs.run])
-
-    def blame(self) -> np.ndarray:
-        """Per asset, the loss in its outages and in all that they had a part in."""
-        downs, blame = self.downs, np.zeros(len(self.weight))
-        outage, share = np.arange(len(downs.run)), self.losses
+    def blame(self, future: Future) -> np.ndarray:
+        """The loss in some outages, and in all that they had a part in: for those that each need
+        began, then for each asset's own damage, and last a 0."""
+        downs, n_needs = future.downs, len(future.network.needs)
+        cause = np.where(downs.need < 0, n_needs + downs.node, downs.need)
+        blame = np.zeros(n_needs + len(self.weight) + 1)
+        outage, share = np.arange(len(downs.run)), future.losses * self.weight[downs.node]
         while len(outage):
-            blame += np.bincount(downs.node[outage], share, len(blame))
+            blame += np.bincount(cause[outage], share, len(blame))
             child, place = np.nonzero(downs.parents[outage] >= 0)
             outage, parent = np.unique(downs.parents[outage[child], place], return_inverse=True)
             share = np.bincount(parent, share[child], len(outage))
         return blame
 
-    def saving(self, measure: Measure) -> tuple[float, int]:
-        """And the outages that it took to find out."""
-        if measure.kind != PROTECT_NODE and need_of(self.network, measure) < 0:
-            return 0.0, 0
-        touched = np.zeros(len(self.stops), bool)
-        touched[self.downs.run[self.downs.node == measure.target]] = True
-        hits = self.hits.where(touched[self.hits.run])
-        downs = run_forward(hardened(self.network, [measure]), hits, self.seed)
-        return self.losses[touched[self.downs.run]].sum() - self._losses(downs).sum(), len(
-            downs.run
-        )
+    @staticmethod
+    def _bearing_on(future: Future, measure: Measure) -> np.ndarray:
+        """A mask of the assets that it can help, and of all that those depend on."""
+        helped = descendants(future.network, np.array([measure.target]))
+        return ancestors(future.network, np.flatnonzero(helped))
+
+    def _by_asset(self, future: Future) -> np.ndarray:
+        return np.bincount(future.downs.node, future.losses, len(self.weight)) * self.weight
 
 
-def harden(
+def choose_measures(
     simulator: Simulator,
-    budget: int,
+    budget: float,
     weight: np.ndarray,
-    measures: list[Measure],
+    options: Options,
     window: float,
     rng: np.random.Generator,
-) -> Plan:
-    """Greedy picks, fewer than `budget` if nothing more can be saved.
+) -> list[Measure]:
+    measures = measures_for(simulator.fit, options, np.diff(simulator.line.outages.first_row))
+    if not measures:
+        return []
+    draws, spans = shared_out(simulator, WORK, 4, CHOOSING_DRAWS)
+    tried = [futures(simulator, draw, 1, spans, window, rng)[0] for draw in draws]
+    search = _Search(tried, weight, measures, options.cost_of(measures), budget)
+    return [measures[pick] for pick in best_picks(search.by, search.cost)]
 
-    Gains are measured on fresh damage: on that which chose the picks they would be flattered.
+
+def losses_with(
+    simulator: Simulator,
+    measures: Sequence[Measure],
+    weight: np.ndarray,
+    window: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    work = MEASURING_WORK / max(len(measures) / SHORT_PLAN, 1)
+    draws, spans = shared_out(simulator, work, 2 * FEWEST_DRAWS, MOST_DRAWS)
+    losses = np.empty((len(draws), 2, len(measures) + 1))
+    for draw, halves in zip(draws, losses, strict=True):
+        for future, own in zip(
+            futures(simulator, draw, 2, spans, window, rng), halves, strict=True
+        ):
+            hardening = _Hardening(future, weight)
+            own[0] = hardening.losses.sum()
+            for turn, measure in enumerate(measures, 1):
+                hardening.take(measure)
+                own[turn] = hardening.losses.sum()
+    return losses
+
+
+class _Search:
+    """A trial is dear. So a measure's gain is guessed from the loss that is blamed on what it
+    guards, hopefully at first and then as in its last trial, and only what a rule wants is tried.
     """
-    size = max(len(simulator.line.outages.start), 1)
-    draws = spaced(simulator.fit, int(np.clip(WORK // size, 4, CHOOSING_DRAWS)))
-    spans = int(np.clip(WORK // (size * len(draws)), 1, MOST_SPANS))
-    picks = _pick(
-        [_future(simulator, d, spans, weight, window, rng) for d in draws], measures, budget
-    )
 
-    draws = spaced(simulator.fit, int(np.clip(2 * WORK // size, FEWEST_DRAWS, MOST_DRAWS)))
-    spans = int(np.clip(2 * WORK // (size * len(draws)), 1, MOST_SPANS))
-    losses = np.empty((len(draws), 2, len(picks) + 1))
-    for i, j in np.ndindex(len(draws), 2):
-        future = _future(simulator, draws[i], spans, weight, window, rng)
-        losses[i, j, 0] = future.losses.sum()
-        for turn, pick in enumerate(picks):
-            future = future.with_measure(pick)
-            losses[i, j, turn + 1] = future.losses.sum()
-    return Plan(picks, losses)
+    def __init__(
+        self,
+        tried: list[Future],
+        weight: np.ndarray,
+        measures: list[Measure],
+        cost: np.ndarray,
+        budget: float,
+    ) -> None:
+        self.futures, self.weight, self.measures = tried, weight, measures
+        self.cost, self.budget = cost, budget
+        kind, self.target, source, *_ = map(np.array, zip(*measures, strict=True))
+        own = len(tried[0].network.needs) + self.target
+        # Per future and measure, its place in `_Hardening.blame`.
+        self.guarded = [
+            np.where(kind == PROTECT_NODE, own, needs_of(future.network, source, self.target))
+            for future in tried
+        ]
+        self.trials: dict[tuple[int, ...], float] = {}  # by the picks so far, and the measure
 
+    def by(self, rule: Rule) -> tuple[list[int], float]:
+        systems = [_Hardening(future, self.weight) for future in self.futures]
+        blame = sum(s.blame(s.future)[at] for s, at in zip(systems, self.guarded, strict=True))
+        picks, saved, money = list[int](), 0.0, self.budget
+        # Per measure, its gain and its blame when it was last tried.
+        gain, then = np.full((2, len(self.cost)), np.nan)
+        least = 1e-9 * np.max(blame)
+        while True:
+            blame = np.where(blame > least, blame, 0.0)
+            blame[picks] = 0
+            then[blame > (1 + STEADY) * then] = np.nan
+            fresh, work = np.zeros(len(gain), bool), 0
+            while True:
+                is_spent = max(work / TRIAL_WORK, fresh.sum() / MOST_TRIALS) > 1 / (1 + len(picks))
+                is_spent &= fresh.sum() >= FEWEST_TRIALS and (gain[fresh] > least).any()
+                guess = np.where(np.isnan(then), MARGIN * (not is_spent), gain / then) * blame
+                wanted = rule(np.where(guess > least, guess, 0), self.cost, money, len(picks))
+                if not len(wanted):
+                    return picks, saved
+                unsure = wanted[np.isnan(then[wanted])]
+                if not len(unsure) and fresh[wanted[0]]:
+                    break
+                for option in unsure if len(unsure) else wanted[:1]:
+                    gain[option], effort = self._try(systems, picks, option)
+                    then[option], fresh[option], work = blame[option], True, work + effort
+            picks.append(pick := int(wanted[0]))
+            saved, money = saved + gain[pick], money - self.cost[pick]
+            then[self.target == self.target[pick]] = np.nan
+            for system, at in zip(systems, self.guarded, strict=True):
+                before, after = system.take(self.measures[pick])
+                blame = blame + (system.blame(after) - system.blame(before))[at]
 
-def period_of(simulator: Simulator) -> tuple[str, float]:
-    """What a loss is counted over, and how many of those the log's span holds."""
-    line = simulator.line
-    if line.kind == "clock":
-        return "year", (line.n_ticks - line.lead_in) * line.tick / YEAR
-    if len(line.origins) == 1:
-        return "whole log", 1
-    return "cascade" if simulator.model.cascades.site is None else "site", len(line.origins)
-
-
-def _future(
-    simulator: Simulator,
-    draw: int,
-    spans: int,
-    weight: np.ndarray,
-    window: float,
-    rng: np.random.Generator,
-) -> _Future:
-    process, parts, stops = simulator.damage_process(draw), [], list[np.ndarray]()
-    for _ in range(spans):
-        drawn, _ = process.draw(np.arange(len(weight)), None, rng)
-        node, time, end, _ = (column[np.argsort(drawn.time)] for column in drawn)
-        stop = process.record_at(time)[1]
-        quiet = np.maximum.accumulate(np.minimum(end + process.network.laws.horizon / 3, stop))
-        opens = time >= np.append(0, quiet[:-1])
-        parts.append((sum(map(len, stops)) + opens.cumsum() - 1, node, time, end))
-        stops.append(np.minimum(stop, np.floor(time) + window)[opens])  # from its first hit
-    hits, weight = hits_of(*map(np.concatenate, zip(*parts, strict=True))), weight / spans
-    weight = weight / period_of(simulator)[1]
-    network = process.network._replace(stop=np.inf)
-    return _Future(simulator, network, hits, np.concatenate(stops), weight, new_seed(rng))
-
-
-def _pick(futures: list[_Future], measures: list[Measure], budget: int) -> list[Measure]:
-    """Gains can grow as other measures are taken, so none is carried over to the next pick. But
-    they are tried in order of promise, and only while that could beat the best."""
-    picks, left = list[Measure](), list(measures)
-    promise = np.ones(len(left))  # the share of its blame that each saved when it was last tried
-    while len(picks) < budget and left:
-        blame = sum(future.blame() for future in futures)
-        bound = np.array([blame[measure.target] for measure in left])  # type: ignore[index]
-        best, most, work, trials = -1, 1e-9 * bound.max(), 0, 0
-        for option in np.argsort(-bound * promise, kind="stable"):
-            if (
-                trials >= FEWEST_TRIALS
-                and best >= 0
-                and (work > TRIAL_WORK or trials > MOST_TRIALS)
-            ):
-                break
-            if MARGIN * bound[option] > most:
-                gain, cost = np.sum([future.saving(left[option]) for future in futures], axis=0)
-                promise[option], work, trials = gain / bound[option], work + cost, trials + 1
-                if gain > most:
-                    best, most = option, gain
-        if best < 0:
-            break
-        picks.append(left.pop(best))
-        futures, promise = [f.with_measure(picks[-1]) for f in futures], np.delete(promise, best)
-    return picks
+    def _try(self, systems: list[_Hardening], picks: list[int], option: int) -> tuple[float, int]:
+        effort = 0
+        if (key := (*picks, option)) not in self.trials:
+            held = [s for s, at in zip(systems, self.guarded, strict=True) if at[option] >= 0]
+            savings = [system.saving(self.measures[option]) for system in held]
+            self.trials[key], effort = np.sum(savings, axis=0)
+        return self.trials[key], effort

@@ -1,7 +1,5 @@
 """What can be done to harden a system, and what each measure makes of one draw."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ici_pymc.families.outages.decisions.forward import SupplyNetwork, wired
@@ -22,19 +20,19 @@ MOST_FEEDS = 3  # that are tried beside each provider
 
 def measures_for(fit: Posterior, options: Options, outages: np.ndarray) -> list[Measure]:
     """The kinds that were asked for compete. `outages` are counted per asset."""
-    links, backup, feeds = options
-    if not (links or feeds) and backup is None:
-        return [Measure(PROTECT_NODE, node) for node in range(len(fit.system.nodes.own))]
-    candidates, found = fit.system.candidates, []
+    candidates, kinds, found = fit.system.candidates, options.costs, []
+    if PROTECT_NODE in kinds:
+        found += [Measure(PROTECT_NODE, node) for node in range(len(fit.system.nodes.own))]
     is_own = ~fit.system.nodes.is_supplier
     likely = np.flatnonzero((fit.probability >= LEAST_PROBABILITY) & is_own[candidates.target])
     sources, targets = candidates.source[likely], candidates.target[likely]
     for source, target in zip(sources.tolist(), targets.tolist(), strict=True):
-        if links and is_own[source]:  # of a made-up supplier's links, the user has only the backup
+        # Of a made-up supplier's links, the user has only the backup.
+        if PROTECT_LINK in kinds and is_own[source]:
             found.append(Measure(PROTECT_LINK, target, source))
-        if backup is not None:
-            found.append(Measure(LONGER_BACKUP, target, source, ticks=backup))
-        if feeds and is_own[source]:
+        if options.backup is not None:
+            found.append(Measure(LONGER_BACKUP, target, source, ticks=options.backup))
+        if SECOND_FEED in kinds and is_own[source]:
             others = _like(fit, source, target, sources[targets == target], outages)
             found += [Measure(SECOND_FEED, target, source, feed) for feed in others]
     return found
@@ -55,25 +53,23 @@ def _like(
     return others[np.argsort(cost, kind="stable")[:MOST_FEEDS]].tolist()
 
 
-def need_of(network: SupplyNetwork, measure: Measure) -> int:
-    """The need in which the measure's source serves its target, or -1 if this draw has none."""
-    first = measure.target * MOST_NEEDS
-    holds = (network.needs[first : first + MOST_NEEDS, :KIND] == measure.source).any(axis=1)
-    return first + int(holds.argmax()) if holds.any() else -1
+def needs_of(network: SupplyNetwork, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The need in which each source serves its target, or -1 if this draw has none."""
+    own = target[:, None] * MOST_NEEDS + np.arange(MOST_NEEDS)
+    holds = (network.needs[own, :KIND] == source[:, None, None]).any(axis=2)
+    return np.where(holds.any(axis=1), own[:, 0] + holds.argmax(axis=1), -1)
 
 
-def hardened(network: SupplyNetwork, measures: Sequence[Measure]) -> SupplyNetwork:
-    for measure in measures:
-        if measure.kind == PROTECT_NODE:
-            network = network._replace(protected=network.protected.copy())
-            network.protected[measure.target] = True
-        elif (need := need_of(network, measure)) < 0:
-            continue
-        elif measure.kind != SECOND_FEED:
-            network = network._replace(extra=network.extra.copy())
-            network.extra[need] += measure.ticks
-        elif network.size[need] < MOST_PROVIDERS and measure.feed not in network.needs[need, :KIND]:
-            needs = network.needs.copy()
-            needs[need, network.size[need]] = measure.feed
-            network = SupplyNetwork._make((*wired(needs), *network[4:]))
+def hardened(network: SupplyNetwork, measure: Measure) -> SupplyNetwork:
+    """After a measure on a link."""
+    (need,) = needs_of(network, np.array([measure.source]), np.array([measure.target]))
+    if need < 0:
+        return network
+    if measure.kind != SECOND_FEED:
+        network = network._replace(extra=network.extra.copy())
+        network.extra[need] += measure.ticks
+    elif network.size[need] < MOST_PROVIDERS and measure.feed not in network.needs[need, :KIND]:
+        needs = network.needs.copy()
+        needs[need, network.size[need]] = measure.feed
+        network = SupplyNetwork._make((*wired(needs), *network[4:]))
     return network

@@ -114,7 +114,7 @@ def learn_repairs(
     parents, even = [kind, sector, np.zeros(len(sectors), int)], prior / prior.sum()
     state = _State(
         even, np.tile(even, (len(blocks), 1)), np.tile(even, (len(kind), 1)),
-        [np.zeros(len(level)) for level in (*parents, [0])],
+        [*(np.zeros(len(level)) for level in parents), np.zeros(1)],
         np.linspace(-1, 1, CLASSES), np.full(CLASSES, 0.5), 0.0,
     )  # fmt: skip
     laws = []

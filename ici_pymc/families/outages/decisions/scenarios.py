@@ -13,9 +13,8 @@ from ici_pymc.families.outages.decisions.forward import (
     joined,
     run_forward,
 )
-from ici_pymc.families.outages.decisions.simulator import Simulator, ancestors
+from ici_pymc.families.outages.decisions.simulator import Simulator, ancestors, descendants
 from ici_pymc.families.outages.decisions.under_way import continued
-from ici_pymc.families.outages.model.needs import MOST_NEEDS
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Scenario
 
 
@@ -75,11 +74,7 @@ def _with_leak(
 
 def _can_help(network: SupplyNetwork, downs: SimulatedOutages) -> np.ndarray:
     """A mask of the assets whose damage could matter: those behind a shared need downstream."""
-    reached, nodes = np.zeros(len(network.protected), bool), np.unique(downs.node)
+    reached = descendants(network, np.unique(downs.node))
     provider = np.repeat(np.arange(len(reached)), np.diff(network.first_served))
-    while len(nodes):
-        reached[nodes] = True
-        nodes = network.served[reached[provider]] // MOST_NEEDS
-        nodes = nodes[~reached[nodes]]
     shared = network.served[reached[provider] & (network.size[network.served] > 1)]
     return ancestors(network, provider[np.isin(network.served, shared)])

@@ -143,8 +143,12 @@ class Simulator:
         if not self.timed:
             return 1.0 * (downs.start <= stop)
         ticks = np.maximum(np.minimum(downs.end, stop) - downs.start, 0)
-        per_tick = self.line.tick / 3_600 if self.unit == "hours" else self.line.tick
-        return ticks * per_tick
+        return ticks * self.per_tick
+
+    @property
+    def per_tick(self) -> float:
+        """The length of a tick, in the `unit`."""
+        return self.line.tick / 3_600 if self.unit == "hours" else self.line.tick
 
     def needs_with(self, network: SupplyNetwork, links: np.ndarray) -> np.ndarray:
         """A mask of the needs that hold any of these candidates."""
@@ -171,6 +175,17 @@ def ancestors(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:
         nodes = np.unique(providers[nodes][providers[nodes] != NONE]).astype(np.int64)
         nodes = nodes[~found[nodes]]
     return found
+
+
+def descendants(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:
+    """A mask of these assets, and of all that they provide for, directly or not."""
+    reached = np.zeros(len(network.protected), bool)
+    provider = np.repeat(np.arange(len(reached)), np.diff(network.first_served))
+    while len(nodes):
+        reached[nodes] = True
+        nodes = network.served[reached[provider]] // MOST_NEEDS
+        nodes = nodes[~reached[nodes]]
+    return reached
 
 
 def first_outages(downs: SimulatedOutages, n_nodes: int) -> SimulatedOutages:
