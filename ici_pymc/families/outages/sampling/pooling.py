@@ -14,17 +14,21 @@ FAR_BETTER = 10.0
 
 
 def adopt_far_better(
-    needs: np.ndarray, other: np.ndarray, disputed: np.ndarray, scene: Scene
+    needs: np.ndarray, other: np.ndarray, disputed: np.ndarray, scenes: tuple[Scene, Scene]
 ) -> None:
     """Take over another chain's needs, branch by branch among the `disputed` assets.
 
-    That does not keep the posterior, so it ends with warm-up.
+    Each chain's rates and unlogged outages have come to fit its own needs, so the two are judged in
+    the `scenes` of both. That does not keep the posterior, so it ends with warm-up.
     """
+
+    def score(nodes: np.ndarray) -> float:
+        return sum(move_needs(needs, nodes, 0 * nodes, scene)[1] for scene in scenes) / 2
+
     for nodes in _branches(needs, other, disputed):
-        kept, (_, before) = needs[nodes], move_needs(needs, nodes, 0 * nodes, scene)
+        kept, before, laws = needs[nodes], score(nodes), scenes[0].given.laws
         needs[nodes] = other[nodes]
-        better = move_needs(needs, nodes, 0 * nodes, scene)[1] > before + FAR_BETTER
-        if not better or has_tight_cycle(needs, scene.given.laws.reach):
+        if not score(nodes) > before + FAR_BETTER or has_tight_cycle(needs, laws.reach):
             needs[nodes] = kept
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -114,15 +115,16 @@ class OutageSampler(Stepper):
         """The chains share what they noted of slow links, and in warm-up also better needs."""
         candidates, slow = self.model.system.candidates, slowness.link[slowness.slow]
         disputed = np.unique(candidates.target[slow]).astype(np.int64)
-        needs = [state.values["needs"].copy() for state in states]
         Tuning.pool([state.tuning for state in states])
-        for state in states:
-            if state.iteration >= state.tune:
+        if progress_of(states[0]) == 1:
+            for state in states:
                 state.effort = state.tuning.shares(candidates)
-            elif len(disputed):
-                scene = self.network.scene(state, self.model.hazards(state.values))
-                for other in needs:
-                    adopt_far_better(state.values["needs"], other, disputed, scene)
+        elif len(disputed):
+            needs = [state.values["needs"].copy() for state in states]
+            scenes = [self.network.scene(one, self.model.hazards(one.values)) for one in states]
+            for own, other in permutations(range(len(states)), 2):
+                state, both = states[own], (scenes[own], scenes[other])
+                adopt_far_better(state.values["needs"], needs[other], disputed, both)
                 state.edges = edges_of(state.values["needs"], candidates)
 
     def _find_districts(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:

@@ -17,6 +17,7 @@ from ici_pymc.families.outages.sampling.second_look import TURNS, as_logged, who
 from ici_pymc.families.outages.sampling.siblings import between_siblings
 from ici_pymc.families.outages.sampling.tuning import Tuning
 from ici_pymc.sampling.state import ChainState
+from ici_pymc.system.system import System
 
 # Shares of warm-up, at which:
 SEARCH = 0.1  # more than plain supply from one provider is sought, and the log is filled in
@@ -24,6 +25,7 @@ FREE = 0.4  # all moves keep the posterior, but for the few repairs below
 REGROWING = 0.55  # unlogged outages are drawn afresh, and slow links are noted from then on
 REBUILDS = 0.15, 0.35, 0.6
 UNWANTED, SELDOM = 1e-300, 1e-6
+RARE = 1 / 3  # of the links from the commonest block into the same one
 CLEARLY = 3.0  # log odds of one direction over the other
 
 
@@ -75,4 +77,15 @@ def with_second_look(
     hazards = model.hazards(plain, history)
     scene = scene._replace(given=model.given(plain, hazards, history), buffers=history.buffers)
     scene.prior.kind[MOSTLY] *= SELDOM
+    scene.logit[_of_rare_blocks(model.system, state.edges) & (scene.logit < CERTAIN)] = -CERTAIN
     return scene, hazards, TURNS * turn
+
+
+def _of_rare_blocks(system: System, edges: np.ndarray) -> np.ndarray:
+    """Per candidate, whether few links join its two blocks. Where a provider's rows are lost, such
+    a link from a sibling stands in for them, and then nothing calls for them to be drawn."""
+    block, candidates = system.nodes.block, system.candidates
+    sender, receiver = block[candidates.source], block[candidates.target]
+    links = np.zeros((block.max() + 1,) * 2)
+    np.add.at(links, (sender[edges > 0], receiver[edges > 0]), 1)
+    return (links < RARE * links.max(axis=0))[sender, receiver] & ~system.is_supplied
