@@ -60,11 +60,8 @@ def _plain_supply_only(model: OutageModel, scene: Scene, edges: np.ndarray) -> S
     upward = np.where(counts.is_ordered, counts.lead < 0, upward)
     scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
     prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
-    seldom = {
-        "join_same": UNWANTED,
-        "join_other": UNWANTED,
-        "switching": prior.switching * UNWANTED,
-    }
+    joining = UNWANTED ** (1 / 3)  # a grouping's chance multiplies it, and must stay above zero
+    seldom = {"join_same": joining, "join_other": joining, "switching": prior.switching * UNWANTED}
     return scene._replace(prior=prior._replace(**seldom))
 
 
