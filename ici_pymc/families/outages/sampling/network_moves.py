@@ -101,7 +101,7 @@ class NetworkMoves:
         for name in effects if len(holder) else ():
             values[name] = values[name][holder]
         return {
-            "need_acceptance": moved / max(proposals.sum(), 1),
+            "need_acceptance": moved / max(int(proposals.sum()), 1),
             "turn_acceptance": turned / max(rounds * turns.sum(), 1),
         }
 
