@@ -4,17 +4,19 @@
 
 Each system has 16 assets in two sectors, with coordinates, and is watched for 30 days. The
 parameters, links, needs and storms are drawn from the priors that the fit then uses, and so are the
-errors of its stamps and the rows that it has lost.
+errors of its stamps and the rows that it has lost. Some priors are narrower than the default ones,
+so that nearly every log has links to find, late stamps and about an eighth of its rows lost.
 """
 
 import argparse
 import time
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.families.outages.model.logs import cascades_of, coming_log
-from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.model import OutageModel, OutageParts
 from ici_pymc.families.outages.model.needs import BACKUP, KIND
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.scenarios import DAY
@@ -22,16 +24,36 @@ from ici_pymc.families.outages.model.simulation import replay_log
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.registry import sampler_for
 from ici_pymc.logs.cascades import RESTORED, UNKNOWN
+from ici_pymc.model.parameters import Normal
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.run.budget import plan
 from ici_pymc.sampling.run.driver import refit
 from ici_pymc.system.made_up import layered_nodes, scattered
 from ici_pymc.system.system import System
 
-DAYS, USUAL_OUTAGES = 30, 300  # the second puts the priors on their scale
+MODEL = {
+    "extends": "outages",
+    "density": {"mean": -1.5, "sd": 0.4, "block_sd": 0.7},
+    "leak": {"sd": 0.4},
+}
+FLAWED = {
+    "lost_logit": Normal("lost_logit", -2.0, 0.6),
+    "clock_logit": Normal("clock_logit", 0.5, 1.5),
+    "clock_log": Normal("clock_log", 0.5, 0.7),
+}
+DAYS, USUAL_OUTAGES = 30, 160  # the second puts the priors on their scale
 BLANK = 0.4  # the share of restorations that are blank, at most
-MOST_OUTAGES = 1_500  # longer logs are left out, which biases nothing as it rests on the log alone
+MOST_OUTAGES = 600  # longer logs are left out, which biases nothing as it rests on the log alone
 BINS = (0, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1)
+
+
+class FlawedModel(OutageModel):
+    @cached_property
+    def parts(self) -> OutageParts:
+        parts = super().parts
+        for group in (parts.records.of_rows, parts.records.of_losses, parts.records.parameters):
+            group[:] = [FLAWED.get(prior.name, prior) for prior in group]
+        return parts
 
 
 def blank_model(rng: np.random.Generator) -> OutageModel:
@@ -45,7 +67,7 @@ def blank_model(rng: np.random.Generator) -> OutageModel:
         np.where(rng.random(len(start)) < BLANK * rng.random(), UNKNOWN, RESTORED),
     )
     log = cascades_of(line.with_rows(*rows), nodes.names)
-    return OutageModel(System(nodes, read_model("outages")), log)
+    return FlawedModel(System(nodes, read_model(MODEL)), log)
 
 
 def backups(needs: np.ndarray, source: int, target: int) -> np.ndarray:
@@ -102,7 +124,7 @@ def report(table: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 2, "tune": 100, "draws": 150}
+    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 1, "tune": 60, "draws": 120}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     args, tables, began = parser.parse_args(), [], time.process_time()

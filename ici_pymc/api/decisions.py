@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.map_errors import map_errors
+from ici_pymc.analysis.trust.level import disagreement_on
 from ici_pymc.api.findings import Findings
 from ici_pymc.api.labels import (
+    NODE_COLUMNS,
     LinkLabel,
     NodeLabel,
     link_name,
@@ -67,6 +69,7 @@ from ici_pymc.storage.exports.writing import find_format, write_export
 from ici_pymc.system.limits import LIMITS, check_limits
 from ici_pymc.system.nodes import Nodes
 
+INVOLVED = 0.1  # the probability from which a row of an answer matters
 RESULTS = str(Path(__file__).parent)
 
 
@@ -495,6 +498,12 @@ class Decisions(Findings):
         return self._diagnoser.histories(so_far, missing, self._generator())
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """An answer's table as the user gets it, with a warning if it leans on unsettled nodes."""
+        if (trust := self._known_trust) and trust.unsettled:
+            rows = table[table["probability"] >= INVOLVED] if "probability" in table else table
+            named = rows[rows.columns.intersection(NODE_COLUMNS)].to_numpy().ravel()
+            if leaned_on := sorted(set(trust.unsettled).intersection(named)):
+                _warn(f"{disagreement_on(leaned_on)} This answer leans on that.")
         return with_labels(table, self.system.nodes)
 
     # The answers without their warnings, for the report and the commands, which give their own.

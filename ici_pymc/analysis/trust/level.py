@@ -1,5 +1,6 @@
 """One level of trust, in plain words, from the tests, the verdict and the predictive checks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Literal
@@ -39,18 +40,29 @@ class Trust:
     message: str  # one sentence
     reasons: tuple[str, ...]
     doubts: tuple[Doubt, ...] = ()  # those that the message names
+    unsettled: tuple[str, ...] = ()  # the few nodes for which it does not stand
 
     def __str__(self) -> str:
         return "\n  ".join((self.message, *self.reasons))
 
     def to_json(self) -> dict[str, Any]:
         doubts = [doubt.name.lower() for doubt in self.doubts]
-        return vars(self) | {"reasons": list(self.reasons), "doubts": doubts}
+        return vars(self) | {
+            "reasons": list(self.reasons),
+            "doubts": doubts,
+            "unsettled": list(self.unsettled),
+        }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Trust":
         doubts = tuple(Doubt[name.upper()] for name in stored["doubts"])
-        return cls(stored["level"], stored["message"], tuple(stored["reasons"]), doubts)
+        return cls(
+            stored["level"],
+            stored["message"],
+            tuple(stored["reasons"]),
+            doubts,
+            tuple(stored.get("unsettled", ())),
+        )
 
 
 def trust_of(
@@ -65,14 +77,15 @@ def trust_of(
     words, doubts = family_of(fit.system).judging.words, _doubts(fit, trials, verdict, misfits)
     failed = [_account(test, words) for test in tests if not test.passed]
     passed = [_account(test, words) for test in tests if test.passed]
+    if unsettled := verdict.unsettled_nodes:
+        passed.append(disagreement_on(unsettled))
     ties = [one.message for one in diagnoses if one.hiding is Hiding.TIES]
     if not failed and not doubts:
         message = "Trust is good: the log shows a network, and the model reproduces the log."
-        if names := verdict.unsettled_nodes:
-            message = f"{message[:-1]}, but {len(names):,} node(s) are unsettled."
-            passed.append(f"The chains disagree on what {_joined(list(names))} depend(s) on.")
+        if unsettled:
+            message = f"{message[:-1]}, but {len(unsettled):,} node(s) are unsettled."
         # What ties hide stays hidden, however well the rest is seen.
-        return Trust("good", message, (*passed, *ties))
+        return Trust("good", message, (*passed, *ties), (), unsettled)
     reasons = [reason for found in doubts.values() for reason in found]
     if failed:  # of a network that is not there, it matters little how much is known
         reasons = [*failed, *([] if verdict.good else [verdict.message]), *(misfits or [])]
@@ -82,7 +95,7 @@ def trust_of(
     if not failed:
         named = [f"one {words.whole} {d}" if d is Doubt.TOO_SHORT else d for d in doubts]
         message = f"Trust is weak: {_joined(named)}."
-        return Trust("weak", message, (*reasons, *passed), tuple(doubts))
+        return Trust("weak", message, (*reasons, *passed), tuple(doubts), unsettled)
     finding, caveats = "the log shows no network", []
     if ties:
         finding, caveats = f"{finding} {Doubt.UNSEEN}", [Doubt.UNSEEN]
@@ -90,6 +103,10 @@ def trust_of(
         finding, caveats = f"{finding}, and {Doubt.TOO_LITTLE}", [Doubt.TOO_LITTLE]
     message = f"Trust is none: {finding}, so do not act on these links."
     return Trust("none", message, tuple(reasons), tuple(caveats))
+
+
+def disagreement_on(nodes: Sequence[str]) -> str:
+    return f"The chains disagree on what {_joined(list(nodes))} depend{'s' * (len(nodes) == 1)} on."
 
 
 def _doubts(
