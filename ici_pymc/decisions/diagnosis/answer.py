@@ -85,7 +85,9 @@ def diagnosis(
     now = forecaster.origin + so_far.now
     loss = forecaster.loss_unit + " out of service" * forecaster.traits.times_outages
     return Diagnosis(
-        *(table.reset_index(drop=True) for table in (causes, silent, coming)),
+        causes=causes.reset_index(drop=True),
+        silent=silent.reset_index(drop=True),
+        next=coming.reset_index(drop=True),
         repairs=future.repairs(is_open & ~histories.waits & ~histories.planned, weight),
         missing=histories.missing,
         now=now if calendar is None else calendar.at(now)[0],
@@ -176,7 +178,7 @@ class _Future:
         chance = np.bincount(histories.node[broken], minlength=len(nodes)) / histories.count
         likely = np.flatnonzero((chance >= WORTH_A_CREW) & self.forecaster.traits.times_outages)
         trials = np.clip(MOST_TRIALS // max(len(likely), 1), FEWEST_TRIALS, TRIALS_PER_REPAIR)
-        saved = np.array([self._saved(node, int(trials), weight) for node in likely])
+        saved = np.array([self._saved(node, int(trials), weight) for node in likely.tolist()])
         named = node_columns(nodes, likely)
         gains = {"probability": chance[likely], "gain": chance[likely] * saved}
         table = pd.DataFrame({"node": named["node"], **gains, "gain_if_damaged": saved} | named)
