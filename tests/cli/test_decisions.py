@@ -84,17 +84,6 @@ def test_bad_input_ends_in_a_message(ici, line, message):
     assert message in printed.err and not printed.out
 
 
-def test_a_terminal_gets_only_what_is_affected(ici, monkeypatch):
-    line = "whatif out --fail water-d1 --no-leak"
-    whole = pd.read_csv(io.StringIO(ici(line).out))
-    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    printed = ici(line)
-    shown = pd.read_csv(io.StringIO(printed.out))
-    assert set(whole.query("probability >= 0.01")["node"]) <= set(shown["node"])
-    assert f"{len(whole) - len(shown)} node(s) that are not affected" in printed.err
-    assert "Times are in steps" in printed.err
-
-
 @pytest.mark.filterwarnings("ignore:GeoJSON places")
 @pytest.mark.parametrize("format", ["graphml", "geojson", "matrix", "tables"])
 def test_an_export_serves_as_the_truth_and_as_the_map(ici, format):

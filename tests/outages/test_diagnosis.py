@@ -1,6 +1,7 @@
 """Diagnoses of incidents whose answers can be worked out by hand."""
 
 import math
+import sys
 
 import pandas as pd
 import pytest
@@ -137,6 +138,18 @@ def test_a_what_if_with_a_date_has_clock_times(result):
     )
     pd.testing.assert_frame_equal(dated[plain.columns], plain)
     assert dated.set_index("node").loc["mast", "back_at"] == after(180)
+
+
+def test_a_terminal_gets_only_what_is_affected(result, command, monkeypatch):
+    monkeypatch.setattr("ici_pymc.cli.decisions._load", lambda _: result)
+    line = "whatif", "out", "--fail", "mast", "--for", "3h"
+    assert len(command(*line).out.splitlines()) == 1 + len(NAMES)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    printed = command(*line)
+    shown = {row.split(",")[0] for row in printed.out.splitlines()[1:]}
+    assert {"mast", "clinic"} <= shown and not shown & {"pump", "spare", "hut"}
+    assert f"{len(NAMES) - len(shown)} node(s) that are not affected" in printed.err
+    assert "Times are in seconds" in printed.err
 
 
 def test_now_is_on_the_clock_of_the_alarms(result):
