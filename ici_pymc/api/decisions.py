@@ -288,11 +288,13 @@ class Decisions(Findings):
         """
         scenario = self._scenario(window, duration)
         if not pairs:
-            return self._labelled(self._influence_with_warnings(weight, scenario).ranking())
+            ranking = self._influence_with_warnings(weight, scenario).ranking()
+            return self._with_unit(ranking, weight)
         _require(self._forecaster.traits.redundancy, "A list of pairs")
         values = weights(self.fit.system.nodes, weight)
         self._warn_of_trust()
-        return self._labelled(harmful_pairs(self._forecaster, values, scenario, self._generator()))
+        table = harmful_pairs(self._forecaster, values, scenario, self._generator())
+        return self._with_unit(table, weight)
 
     def sector_dependence(self, *, window: Duration | None = None) -> pd.DataFrame:
         """The failures to expect in each sector when one node, at random, fails in each other.
@@ -383,7 +385,8 @@ class Decisions(Findings):
         self._warn_of_trust()
         losses = forecaster.losses_with(measures, values, scenario, self._generator().spawn(1)[0])
         _warn(untested.of_hardening(forecaster, measures, values, scenario, rng))
-        return self._labelled(plan_table(nodes, measures, kinds, losses, prices))
+        table = plan_table(nodes, measures, kinds, losses, prices)
+        return self._with_unit(table, weight, forecaster.loss_period)
 
     def survey(self, budget: int) -> pd.DataFrame:
         """The links most worth inspecting. With `probability` filled in, it is a `known` table.
@@ -496,6 +499,13 @@ class Decisions(Findings):
     def _histories(self, so_far: SoFar, missing: float | None) -> Histories:
         check_limits(missing=missing)
         return self._diagnoser.histories(so_far, missing, self._generator())
+
+    def _with_unit(self, table: pd.DataFrame, weight: str | None, per: str = "") -> pd.DataFrame:
+        """A table of losses, labelled."""
+        unit = (
+            self._forecaster.loss_unit + f" x {weight}" * bool(weight) + f" per {per}" * bool(per)
+        )
+        return self._labelled(table).assign(loss_unit=unit)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """An answer's table as the user gets it, with a warning if it leans on unsettled nodes."""

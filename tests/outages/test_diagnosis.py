@@ -152,6 +152,11 @@ def test_a_terminal_gets_only_what_is_affected(result, command, monkeypatch):
     assert "Times are in seconds" in printed.err
 
 
+def test_a_table_of_losses_states_its_unit(result, monkeypatch):
+    monkeypatch.setattr("ici_pymc.decisions.influence.MOST_RUNS", 400)
+    assert set(result.rank("customers")["loss_unit"]) == {"hours x customers"}
+
+
 def test_now_is_on_the_clock_of_the_alarms(result):
     seen = pd.DataFrame({"asset": ["east", "west"], "out": "2030-06-01 12:00+02:00"})
     found = result.diagnose(seen, now="2030-06-01 13:00", timezone="Europe/Berlin")
