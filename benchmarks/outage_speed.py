@@ -24,7 +24,7 @@ HERE = Path(__file__).parents[1]
 
 
 def run(root: Path, folder: Path, *flags: str) -> dict[str, float]:
-    command = "reconstruct log.csv --nodes nodes.csv --model outages --seed 1 -o out".split()
+    command = "reconstruct", "log.csv", "--nodes=nodes.csv", "--model=outages", "--seed=1", "-oout"
     before = sum(os.times()[2:4])
     subprocess.run(
         [sys.executable, "-P", "-m", "ici_pymc", *command, *flags], cwd=folder, check=True,

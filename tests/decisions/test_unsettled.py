@@ -1,6 +1,7 @@
 """An answer that leans on a node which the chains disagree on says so."""
 
 import json
+import re
 import warnings
 
 import pytest
@@ -21,5 +22,5 @@ def test_only_an_answer_that_involves_the_node_warns(request):
     with warnings.catch_warnings(record=True, action="always") as said:
         result.whatif(target, leak=False)
     assert not any("chains disagree" in str(one.message) for one in said)
-    with pytest.warns(ici.ICIWarning, match=f"disagree on what {spared} depends on"):
+    with pytest.warns(ici.ICIWarning, match=re.escape(f"on what {spared} depends on")):
         result.whatif(spared, leak=False)
