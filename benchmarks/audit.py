@@ -83,11 +83,18 @@ def by_counting(log: pd.DataFrame, map_: pd.DataFrame) -> pd.DataFrame:
 
 
 def scored(doubted: pd.DataFrame, map_: pd.DataFrame, edges: pd.DataFrame) -> dict[str, int]:
+    """A provider is an only feed if its dependant has no other of its `kind`."""
     misdrawn = map_.dropna(subset="meant")
     listed = doubted[[*ENDS, "should_be"]].merge(misdrawn)
+    only = pairs(edges.drop_duplicates(["kind", "target"], keep=False))
+    only_feeds = [
+        len(pairs(rows.assign(source=rows["meant"])) & only) for rows in (misdrawn, listed)
+    ]
     return {
         "misdrawn": len(misdrawn),
         "listed": len(listed),
+        "of only feeds": only_feeds[0],
+        "those listed": only_feeds[1],
         "named right": int((listed["should_be"] == listed["meant"]).sum()),
         "true listed": len(pairs(doubted) & pairs(edges)),
         "baseless": len(pairs(map_) - pairs(edges)) - len(misdrawn),
@@ -99,13 +106,15 @@ def audits(
     log: pd.DataFrame, nodes: pd.DataFrame, edges: pd.DataFrame, map_: pd.DataFrame,
     sampling: Sampling,
 ) -> Iterator[dict[str, Any]]:  # fmt: skip
+    kind = (nodes["sector"] + " " + nodes["level"]).set_axis(nodes["node"])
+    kinds = edges.assign(kind=edges["source"].map(kind))
     for way, given, asked in (("--map", map_, None), ("--against FILE", None, map_[ENDS])):
         result = fitted(log, nodes, given, sampling)
         doubted = result.compare_map(asked).query("finding != 'missing'")
         apart = pairs(result.untested_records(asked)) & pairs(map_.dropna(subset="meant"))
         further = {"misdrawn apart": len(apart), "f1": result.score(edges).f1}
-        yield {"way": way} | scored(doubted, map_, edges) | further
-    yield {"way": "counting"} | scored(by_counting(log, map_), map_, edges)
+        yield {"way": way} | scored(doubted, map_, kinds) | further
+    yield {"way": "counting"} | scored(by_counting(log, map_), map_, kinds)
 
 
 def short_log(seed: int, sampling: Sampling) -> Iterator[dict[str, Any]]:

@@ -84,8 +84,9 @@ def verdicts(
     )
 
 
-def _numbers(fit: Posterior, table: pd.DataFrame) -> list[np.ndarray]:
-    return [table[end].map(fit.system.nodes.index).to_numpy(int) for end in ENDS]
+def _numbers(fit: Posterior, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    source, target = (table[end].map(fit.system.nodes.index).to_numpy(int) for end in ENDS)
+    return source, target
 
 
 def _support(
