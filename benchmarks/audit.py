@@ -157,10 +157,7 @@ def main() -> None:
     table = pd.DataFrame(rows).set_index(["way", "region"]).sort_index()
     show("Regions", table)
     show("Their means", table.groupby("way").mean())
-    short = pd.DataFrame(
-        row for seed in range(min(asked.regions, 2)) for row in short_log(seed, sampling)
-    )
-    show(f"A log of {SHORT_DAYS} days", short.groupby("map", sort=False).mean())
+    show(f"A log of {SHORT_DAYS} days", pd.DataFrame(short_log(0, sampling)).set_index("map"))
 
 
 if __name__ == "__main__":
