@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ici_pymc.errors import InputError
+from ici_pymc.families.cascades.model.evidence import Evidence
 from ici_pymc.families.cascades.model.hazards.log_linear import LogLinear, log_hazard_of
 from ici_pymc.families.cascades.model.hazards.rows import HazardRows
 from ici_pymc.families.cascades.model.mechanisms.likelihood import cascade_exposure, node_exposure
@@ -24,6 +25,7 @@ from ici_pymc.model.parameters import (
 )
 from ici_pymc.system.system import System
 
+FEW_CASCADES = 300  # whose factors cost less than any parameter's update does
 LEAK_PRIOR = -6.0, 2.0  # of the log hazard per step: a leak of 0.00005 to 0.12
 LEAK = Shown(
     "leak", "Chance, per step or unit of time, of failing with no link to blame (leak)",
@@ -98,6 +100,11 @@ class Background(CascadePart):
     def _rows(self) -> list[HazardRows]:
         over_nodes, over_cascades, _, _ = zip(*self.terms, strict=True)
         return [HazardRows(over_nodes), HazardRows(over_cascades)]
+
+    def effort(self, evidence: Evidence) -> int:
+        """Each cascade's factors are drawn, which in a log of thousands is most of a draw."""
+        further = max(len(self.cascades) - FEW_CASCADES, 0) * self.shock.varies
+        return 15 * len(self.terms) * further
 
     def update(self, sweep: Sweep) -> None:
         if not self.parameters:
