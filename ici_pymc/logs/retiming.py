@@ -31,15 +31,20 @@ def sectors_by_row(log: Cascades, nodes: Nodes) -> np.ndarray:
 
 
 def retimed(log: Cascades, offsets: Sequence[tuple[Offset, np.ndarray]]) -> Cascades:
-    """Each offset taken out of the rows of its mask. A stated period of observation only grows."""
+    """Each offset taken out of the rows of its mask."""
     if not offsets:
         return log
-    assert log.began is not None
-    written, end = starts_and_ends(log)
-    start = written.copy()
+    start, end = starts_and_ends(log)
     for offset, rows in offsets:
         for times in (start, end):
             times[rows] -= offset.lead.at(times[rows])
+    return with_times(log, start, end)
+
+
+def with_times(log: Cascades, start: np.ndarray, end: np.ndarray) -> Cascades:
+    """The same rows at other times. A stated period of observation only grows."""
+    assert log.began is not None
+    written = starts_and_ends(log)[0]
     opens_with_row = np.isin(np.arange(len(log)), log.cascade[log.time == 0])
     began, until = np.where(opens_with_row, np.inf, log.began), log.began + log.end
     np.minimum.at(began, log.cascade, start)

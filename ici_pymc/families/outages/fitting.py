@@ -14,6 +14,7 @@ from ici_pymc.families.outages.model.suppliers import with_suppliers
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.families.outages.model.written import WrittenOutageModel
 from ici_pymc.families.outages.preparing.clocks import on_one_clock
+from ici_pymc.families.outages.preparing.rounding import rounded_as_declared
 from ici_pymc.families.outages.preparing.years import refuse_stray_starts, without_late_ends
 from ici_pymc.families.outages.sampling.sampler import OutageSampler, refuse_moves
 from ici_pymc.families.outages.simulating import simulate
@@ -36,7 +37,7 @@ class OutageFitting(Fitting[OutageModel]):
         if not is_dated(log):
             return log
         refuse_stray_starts(log)
-        return on_one_clock(without_late_ends(log), nodes, earlier)
+        return rounded_as_declared(on_one_clock(without_late_ends(log), nodes, earlier))
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
         return screen(system, timeline_of(log))
