@@ -20,7 +20,7 @@ from ici_pymc.families.protocol.scenarios import (
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers
 from ici_pymc.readers.columns.roles import Usual, missing_column, role_among
-from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
+from ici_pymc.readers.formats.detection import TableSource, read_table
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.system.nodes import Nodes
 
@@ -53,7 +53,6 @@ def read_works(
         raise missing_column(table, "node", None)
     if not len(table):
         raise InputError(f"{table.source} lists no works.")
-    warn_of_left_out(table)
     node, target, provider, feed = (_assets(table, c, nodes) for c in (NODE, TARGET, SOURCE, FEED))
     cells = np.where(target < 0, node, target).tolist(), provider.tolist(), feed.tolist()
     first_in: dict[Measure, int] = {}

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.names import require_filled
+from ici_pymc.readers.columns.names import filled
 from ici_pymc.readers.columns.roles import NODE, Usual, role_among
-from ici_pymc.readers.formats.detection import read_table, warn_of_left_out
+from ici_pymc.readers.formats.detection import read_table
 from ici_pymc.readers.table import Vocabulary
 from ici_pymc.readers.text import fold
 
@@ -27,10 +27,7 @@ def read_aliases(source: Any, encoding: str | None = None) -> dict[str, str]:
     first = ALIAS.require(table)
     if (second := _MEANT.find(table, [first])) is None:
         second = NODE.require(table, [first])
-    alias, node = table.column(first), table.column(second)
-    for column in (alias, node):
-        require_filled(column, filterable=False)
-    warn_of_left_out(table)
+    alias, node = filled(table.column(first)), filled(table.column(second))
     meant: dict[str, tuple[str, int]] = {}
     for a, n, row in zip(alias.codes, node.codes, table.rows, strict=True):
         other, other_row = meant.setdefault(fold(alias.texts[a]), (node.texts[n], row))

@@ -20,16 +20,6 @@ class BadRows(InputError):
     causes: pd.Categorical  # for each of those
 
 
-class OpenDateOrder(InputError):
-    """The dates of a table can be read in two orders. Other rows or files may settle it."""
-
-
-def reject(source: str, rows: np.ndarray, positions: np.ndarray, causes: pd.Categorical) -> None:
-    error = BadRows(account_of([source] * len(positions), rows[positions], causes))
-    error.positions, error.causes = positions, causes
-    raise error
-
-
 def account_of(sources: Sequence[str], rows: np.ndarray, causes: pd.Categorical) -> str:
     """The first rows with their causes, and further ones by number."""
     lines = [f"{sources[i]}, row {rows[i]}: {causes[i]}" for i in range(min(len(rows), IN_FULL))]

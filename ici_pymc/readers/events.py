@@ -1,7 +1,6 @@
 """From a log's files to its failures, not yet grouped."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -13,7 +12,7 @@ from ici_pymc.logs.cascades import PERIOD, PLANNED_WORK, RESULT_ZONE, TIME_KIND
 from ici_pymc.logs.grouping import Events
 from ici_pymc.readers.aliases import read_aliases
 from ici_pymc.readers.attributes import node_table_of
-from ici_pymc.readers.bad_rows import SKIP_ADVICE, OpenDateOrder, bad_among, refuse_bad_rows
+from ici_pymc.readers.bad_rows import SKIP_ADVICE, bad_among, refuse_bad_rows
 from ici_pymc.readers.choice.record import Choice, FitSettings
 from ici_pymc.readers.choice.rules import choose_by_columns
 from ici_pymc.readers.columns.names import warn_of_lookalikes
@@ -26,10 +25,12 @@ from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
 from ici_pymc.readers.parts import Part, read_part
 from ici_pymc.readers.shapes.dense import long_form
 from ici_pymc.readers.shapes.snapshots import failures_among
-from ici_pymc.readers.sources import naming_namesakes, sources_of, tables_of
+from ici_pymc.readers.sources import note_namesakes, sources_of, tables_of
+from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import squeeze, warn
 from ici_pymc.readers.times.bounds import within_window
-from ici_pymc.readers.times.clock import date_order_of, split_stamps
+from ici_pymc.readers.times.clock import split_stamps
+from ici_pymc.readers.times.dates import fitting_orders
 from ici_pymc.readers.times.moments import Scale
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -62,19 +63,18 @@ def read_events(
         return Read(*_events_of([replace(part, reading=reading)], context), None)
     context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
     vocabulary = replace(log_vocabulary(options), needed=partial(needed_columns, context=context))
-    with naming_namesakes(sources := sources_of(log)):
-        label = partial(labelled, context=context)
+    sources, choice, label = sources_of(log), None, partial(labelled, context=context)
+    try:
         tables: Iterator[Labelled] = map(label, tables_of(sources, vocabulary, options))
-        choice = None
         if settings is not None:
             choice, tables = choose_by_columns(tables, context, settings)
             context = replace(context, spec=choice.spec) if choice else context
-        try:
-            return Read(*_events_of(_read_parts(tables, context), context), choice)
-        except InputError as error:  # it may be about a column that another model would not read
-            if choice:
-                error.add_note(f"The model is {choice}. --model names another.")
-            raise
+        return Read(*_events_of(_read_parts(tables, context), context), choice)
+    except InputError as error:
+        if choice:  # it may be about a column that another model would not read
+            error.add_note(f"The model is {choice}. --model names another.")
+        note_namesakes(error, sources)
+        raise
 
 
 def _events_of(parts: list[Part], context: Context) -> tuple[Events, Scale]:
@@ -118,27 +118,32 @@ def check_takes_planned(spec: ModelSpec) -> None:
 def _read_parts(tables: Iterable[Labelled], context: Context) -> list[Part]:
     """A table whose dates leave day and month open waits for the others. Another export of its
     kind may settle them, or the rows that --where has left out."""
-    parts, waiting = dict[int, Part](), []
+    parts, waiting = dict[int, Part](), dict[int, Labelled]()
     for number, found in enumerate(tables):
-        try:
+        if len(_date_orders(found.table.spread, found)) > 1:
+            waiting[number] = found
+        else:
             parts[number] = read_part(found, context)
-        except OpenDateOrder as error:
-            waiting.append((number, found, error))
-    for number, found, doubt in waiting:
-        own = {*map(squeeze, found.whole.headers)}
-        orders = {p.scale.order for p in parts.values() if {*map(squeeze, p.headers)} == own}
-        if not found.table.listed_nodes:
-            with suppress(OpenDateOrder):
-                orders = {date_order_of([split_stamps(found.whole.column(found.roles["time"][0]))])}
-        if len(orders := orders - {None}) != 1:
-            raise doubt
-        options = replace(found.options, date_order=orders.pop())
+    for number, found in waiting.items():
+        orders = {*_date_orders(found.table if found.table.listed_nodes else found.whole, found)}
+        if len(orders) > 1:
+            own = {*map(squeeze, found.whole.headers)}
+            alike = (part for part in parts.values() if {*map(squeeze, part.headers)} == own)
+            orders = {part.scale.order for part in alike if part.scale.order}
+        options = replace(found.options, date_order=orders.pop() if len(orders) == 1 else None)
         parts[number] = read_part(replace(found, options=options), context)
     for option, names in context.options.given().items():
         for name in names.split("|") if option in COLUMN_OPTIONS and "|" in names else ():
             if not any(getattr(part.options, option) in (name, names) for part in parts.values()):
                 raise InputError(f"No log has a column {name!r} ({flag(option)}).")
     return [parts[number] for number in sorted(parts)]
+
+
+def _date_orders(table: Table, found: Labelled) -> list[str]:
+    if found.options.date_order or found.options.time_format:
+        return []
+    columns = [table.column(n[0]) for r, n in found.roles.items() if r in ("time", "restored")]
+    return fitting_orders([date for column in columns for date in split_stamps(column).dates])
 
 
 def _joined(parts: list[Part], context: Context) -> Events:

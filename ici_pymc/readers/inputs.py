@@ -20,7 +20,7 @@ from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.joining import note_of_holes, noted
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.model_file import ModelSource, read_model
-from ici_pymc.readers.nodes import Links, NodeTable, read_nodes, system_of, with_links
+from ici_pymc.readers.nodes import Links, nodes_in, read_node_table, system_of, with_links
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.text import quietly
 from ici_pymc.system.nodes import Nodes
@@ -103,7 +103,7 @@ def read_log(log: Log, given: Given) -> Inputs:
         read = _read_choosing(log, nodes, given)
     else:
         spec = read_model(model)
-        listed = None if nodes is None else read_nodes(nodes, spec, options.encoding)
+        listed = None if nodes is None else nodes_in(read_node_table(nodes, options.encoding), spec)
         read = _read_under(spec, given.system_of(listed, spec) if listed else None, log, options)
     if read.events is not None:
         warn_of_poor_grouping(read.events, read.cascades, read.spec.timing)
@@ -128,9 +128,9 @@ def _read_choosing(log: Log, nodes: NetworkSource | None, given: Given) -> Input
     options, in_steps = given.options, read_model("utility")
     setting = given.settings.needing_cascades(options)
     if nodes is not None:
-        table = NodeTable.read(nodes, options.encoding)
+        table = read_node_table(nodes, options.encoding)
         with quietly():  # every model numbers the nodes alike, and this one asks least of them
-            listed = table.nodes(read_model("outages"))
+            listed = nodes_in(table, read_model("outages"))
         known = None if given.known is None else read_known(given.known, listed, options.encoding)
     if isinstance(log, Cascades):
         if log.continuous and np.isfinite(log.restored).any():
@@ -146,7 +146,8 @@ def _read_choosing(log: Log, nodes: NetworkSource | None, given: Given) -> Input
         choice = Choice(name, f"{why_cascades(cascades, setting)} and {why}")
     spec, others = choice.spec, cascades.reading.without(CHOSEN_MODEL).choices
     if table is not None:
-        system = System(listed := table.nodes(spec), with_links(spec, given.links, listed), known)
+        listed = nodes_in(table, spec)
+        system = System(listed, with_links(spec, given.links, listed), known)
     reading = replace(cascades.reading, choices={CHOSEN_MODEL: str(choice)} | others)
     return Inputs(spec, system, events, replace(cascades, reading=reading))
 

@@ -11,7 +11,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import Reading
 from ici_pymc.logs.grouping import Events, Labels, joined_left_out, leave_out, one_label
 from ici_pymc.readers.settings import united
-from ici_pymc.readers.text import listing, natural_order, warn
+from ici_pymc.readers.text import listing, naturally, warn
 from ici_pymc.readers.times.clock import DAY
 
 OVERLAP = "overlap"  # a reason in `Reading.left_out`
@@ -161,8 +161,8 @@ def _per_failure(events: Events, name: str) -> np.ndarray:
 
 
 def _united(labels: Sequence[Labels]) -> Labels:
-    found = list(dict.fromkeys(name for names, _ in labels for name in names))
-    index = {found[at]: number for number, at in enumerate(natural_order(found))}
+    found = sorted({name for names, _ in labels for name in names}, key=naturally)
+    index = {name: number for number, name in enumerate(found)}
     numbers = [np.array([index[name] for name in names], np.int32)[own] for names, own in labels]
     return tuple(index), np.concatenate(numbers)
 

@@ -8,24 +8,19 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.names import match_nodes, require_filled
+from ici_pymc.readers.columns.names import filled, match_nodes
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
 from ici_pymc.readers.columns.roles import SOURCE, TARGET, Usual, role_among
-from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
-from ici_pymc.readers.formats.graph_files import from_matrix
+from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import graph_links, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_links
-from ici_pymc.readers.shapes.published import read_network
+from ici_pymc.readers.networks.recognition import read_network
 from ici_pymc.readers.table import Column, Table, Vocabulary
 from ici_pymc.readers.text import matches, warn
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.nodes import Nodes
 
 PROBABILITY = Usual.of("probability", "probability", "prob p prior present exists")
-
-_VOCABULARY = Vocabulary(
-    lambda header: role_among(header, SOURCE, TARGET, PROBABILITY), netinf=read_netinf_links
-)
 
 
 def read_links(
@@ -36,7 +31,7 @@ def read_links(
     The columns in `also` come as text, which is blank where the table lacks them. Lines that are
     only drawn join the nodes `among`.
     """
-    table, ends = read_ends(source, "the links", also=also, among=among)
+    table, ends = read_ends(source, "the links", None, among, also)
     links = pd.DataFrame(index=pd.Index(table.rows, name="row"))
     links["source"], links["target"] = (column.texts_by_row() for column in ends)
     if (number := PROBABILITY.find(table)) is not None:
@@ -52,7 +47,7 @@ def read_links(
 
 def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None) -> KnownLinks:
     """A `source,target,probability` table. A blank probability is a question not answered."""
-    table, ends = read_ends(source, "the known links", encoding, among=nodes)
+    table, ends = read_ends(source, "the known links", encoding, nodes)
     links = pd.DataFrame({"a": match_nodes(ends[0], nodes), "b": match_nodes(ends[1], nodes)})
     links = links.assign(p=probabilities(table.column(PROBABILITY.require(table))), row=table.rows)
     if len(blank := links["row"][links["p"].isna()]):
@@ -72,21 +67,17 @@ def read_known(source: NetworkSource, nodes: Nodes, encoding: str | None = None)
 def read_ends(
     source: NetworkSource,
     what: str,
-    encoding: str | None = None,
+    encoding: str | None,
+    among: Nodes | None,
     also: Sequence[str] = (),
-    among: Nodes | None = None,
 ) -> tuple[Table, list[Column]]:
-    table: Table | None
     if is_graph(source):
         table = graph_links(source, PROBABILITY, also)
-    elif (table := read_network(source, "links", encoding, among)) is None:
-        table = read_table(source, what, _VOCABULARY, encoding)
-        table = from_matrix(table, "links")
-    ends = [table.column(kind.require(table)) for kind in (SOURCE, TARGET)]
-    for column in ends:
-        require_filled(column, filterable=False)
-    warn_of_left_out(table)
-    return table, ends
+    else:
+        roles = SOURCE, TARGET, PROBABILITY
+        vocabulary = Vocabulary(lambda h: role_among(h, *roles), netinf=read_netinf_links)
+        table = read_network(source, "links", what, vocabulary, encoding, among)
+    return table, [filled(table.column(kind.require(table))) for kind in (SOURCE, TARGET)]
 
 
 def probabilities(column: Column) -> np.ndarray:

@@ -63,7 +63,7 @@ def _read(
     source: NetworkSource, nodes: Nodes, encoding: str | None, listed: bool, **settings: Any
 ) -> Map:
     """The `settings` are those of `Map.of`. A link with a probability below 0.5 is not shown."""
-    table, columns = read_ends(source, "the map", encoding, among=nodes)
+    table, columns = read_ends(source, "the map", encoding, nodes)
     table = table if listed else _among_logged(table, columns, nodes)
     ends = [match_nodes(table.column(end.require(table)), nodes) for end in (SOURCE, TARGET)]
     if (number := PROBABILITY.find(table)) is not None:
@@ -81,9 +81,8 @@ def _among_logged(table: Table, ends: list[Column], nodes: Nodes) -> Table:
     logged = {fold(name) for name in nodes.names}
     if not (names := sorted({t for end in ends for t in end.texts if fold(t) not in logged})):
         return table
-    dropped = np.union1d(
-        *(np.flatnonzero(pd.Index(end.texts).isin(names)[end.codes]) for end in ends)
-    )
+    source, target = (pd.Index(end.texts).isin(names)[end.codes] for end in ends)
+    dropped = np.flatnonzero(source | target)
     if len(dropped) == len(table):
         raise InputError(
             f"{table.source}: no link joins two assets of the log. The map has "

@@ -103,7 +103,7 @@ def read_toml(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"{path} is larger than the limit of 1 MiB for a model file or settings."
             )
-    data, _ = to_utf8(data, str(path))
+    data = to_utf8(data, str(path))
     text = re.sub(r"\r\n?", "\n", without_fence(data).decode()).replace("\N{NO-BREAK SPACE}", " ")
     try:
         tables = tomllib.loads(unicodedata.normalize("NFC", text))

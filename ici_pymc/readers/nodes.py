@@ -1,14 +1,14 @@
 """Node tables in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError, suggestion
-from ici_pymc.readers.columns.names import find_sector, require_filled
+from ici_pymc.readers.columns.names import filled, find_sector
 from ici_pymc.readers.columns.numbers import (
     is_missing,
     numbers_or_texts,
@@ -16,14 +16,13 @@ from ici_pymc.readers.columns.numbers import (
     yes_or_no,
 )
 from ici_pymc.readers.columns.roles import NODE, SECTOR, Usual, role_among
-from ici_pymc.readers.formats.detection import NetworkSource, read_table, warn_of_left_out
-from ici_pymc.readers.formats.graph_files import from_matrix
+from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_nodes
 from ici_pymc.readers.links import read_known
 from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource, read_model
-from ici_pymc.readers.shapes.published import read_network
+from ici_pymc.readers.networks.recognition import read_network
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import fold, fold_label, listing, warn
 from ici_pymc.system.nodes import BLANK, LEVELS, Nodes
@@ -112,45 +111,27 @@ def with_links(spec: ModelSpec, links: Links | None, nodes: Nodes) -> ModelSpec:
     return replace(spec, structure=replace(spec.structure, interdependencies=tuple(pairs)))
 
 
-@dataclass(frozen=True, eq=False)
-class NodeTable:
-    """A node table that has been read, and that any model may now make its nodes of."""
-
-    table: Table
-    source: NetworkSource
-
-    @classmethod
-    def read(cls, source: NetworkSource, encoding: str | None = None) -> "NodeTable":
-        table: Table | None
-        if is_graph(source):
-            table = graph_nodes(source)
-        elif (table := read_network(source, "nodes", encoding)) is None:
-            table = read_table(source, "the node table", _VOCABULARY, encoding)
-            table = from_matrix(table, "nodes")
-        return cls(table, source)
-
-    def nodes(self, spec: ModelSpec) -> Nodes:
-        has_blocks = SECTOR.best(self.table) or LEVEL.best(self.table)
-        if spec.structure.levels and is_graph(self.source) and not has_blocks:
-            raise InputError(
-                f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
-                "those attributes, or use model='utility'."
-            )
-        nodes = nodes_in(self.table, spec)
-        labels = tuple(self.source) if is_graph(self.source) else nodes.names
-        return replace(nodes, labels=None if labels == nodes.names else labels)
+def read_node_table(source: NetworkSource, encoding: str | None = None) -> Table:
+    """Any model may then make its nodes of it."""
+    if is_graph(source):
+        return graph_nodes(source)
+    return read_network(source, "nodes", "the node table", _VOCABULARY, encoding)
 
 
 def read_nodes(source: NetworkSource, spec: ModelSpec, encoding: str | None = None) -> Nodes:
     """The nodes in the table's order."""
-    return NodeTable.read(source, encoding).nodes(spec)
+    return nodes_in(read_node_table(source, encoding), spec)
 
 
 def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
-    node = NODE.require(table)
+    if spec.structure.levels and table.labels and not (SECTOR.best(table) or LEVEL.best(table)):
+        raise InputError(
+            f"Model {spec.name!r} needs each node's sector and level. Give the graph's nodes "
+            "those attributes, or use model='utility'."
+        )
+    column = filled(table.column(node := NODE.require(table)))
     if not len(table):
         raise InputError(f"{table.source} holds no nodes.")
-    require_filled(column := table.column(node), filterable=False)
     # Values are numbered as they first appear, so the first repeat breaks the count.
     for at in np.flatnonzero(column.codes != np.arange(len(table)))[:1]:
         raise InputError(
@@ -171,7 +152,7 @@ def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
         answers = yes_or_no(column := table.column(monitored))
         column.refuse(np.isnan(answers), "must be yes or no.")
         nodes = replace(nodes, monitored=(answers == 1)[column.codes])
-    warn_of_left_out(table)
+    nodes = replace(nodes, labels=None if table.labels == names else table.labels)
     used = {node, sector, level, monitored, *axes}
     further = [table.column(n) for n, text in enumerate(table.headers) if text and n not in used]
     return replace(nodes, columns={column.header: numbers_or_texts(column) for column in further})

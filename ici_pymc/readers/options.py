@@ -252,11 +252,11 @@ def flag(option: str) -> str:
 
 
 def utc_offset(text: str) -> float | None:
-    """The seconds east of Greenwich in "Z", "+01:00" or "UTC-5"."""
+    """The seconds east of Greenwich in "Z", "+01:00" or "UTC-5". In "08:00-09:10" it is none."""
     if text.casefold() in ("z", "utc", "gmt"):
         return 0.0
     text = text.replace("\u2212", "-")
-    parts = re.fullmatch(r"(?i:utc|gmt)? ?([-+])(1[0-4]|0?\d)(?::?([0-5]\d)(?::00)?)?", text)
+    parts = re.fullmatch(r"(?i:utc|gmt)? ?([-+])(1[0-4]|0?\d)(?::?(00|15|30|45)(?::00)?)?", text)
     if not parts:
         return None
     return float(f"{parts[1]}1") * (int(parts[2]) * 3600 + int(parts[3] or 0) * 60)

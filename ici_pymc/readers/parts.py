@@ -4,16 +4,14 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import TIME_KIND, UNREAD_END, Reading
 from ici_pymc.logs.grouping import Events, joined_left_out
 from ici_pymc.readers.attributes import Attributes, attribute_columns, attributes_in
-from ici_pymc.readers.bad_rows import reject
 from ici_pymc.readers.columns.kinds import DATED, content_kind
-from ici_pymc.readers.columns.names import labels_of, match_nodes, require_filled
+from ici_pymc.readers.columns.names import filled, labels_of, match_nodes
 from ici_pymc.readers.columns.numbers import required_numbers
 from ici_pymc.readers.columns.of_logs import unused
 from ici_pymc.readers.columns.roles import EPISODE, PLACE, Roles, role_among
@@ -21,7 +19,7 @@ from ici_pymc.readers.labelling import Context, Labelled
 from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
 from ici_pymc.readers.settings import kept
 from ici_pymc.readers.shapes.filters import Misses, planned_in
-from ici_pymc.readers.shapes.lists import note_of_lists
+from ici_pymc.readers.shapes.lists import doubt_of_lists
 from ici_pymc.readers.shapes.states import DOWN, meaning, read_states
 from ici_pymc.readers.table import NONE, Column, Table, sifted
 from ici_pymc.readers.text import TEXT, fold, listing, tidy
@@ -104,15 +102,18 @@ def _for_model(found: Labelled, context: Context) -> tuple[Roles, dict[str, str]
     times = [table.headers[n] for n in spare if content_kind(table, n) in DATED]
     if times and found.options.restored_column != NONE:
         notes.append(f"The times in column {listing(times)} were not used.")
-    if context.nodes is None and found.options.split is None:
-        notes += note_of_lists(table.column(roles["node"][0]))
+    node, is_plain = roles["node"][0], context.nodes or found.options.split
+    if not is_plain and (lists := doubt_of_lists(table, node)):
+        if not found.options.node_column:
+            raise lists
+        notes.append(f"Each cell of {table.headers[node]!r} is read as one node. See --split.")
     return roles, choices, notes
 
 
 def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Part:
     options, columns = part.options, {role: table.column(roles[role][0]) for role in roles}
     assets, node = _nodes_in(columns["node"], table.listed_nodes, context)
-    names, moments = tuple(assets), [role for role in _MOMENTS if role in roles]
+    moments = [role for role in _MOMENTS if role in roles]
     times = read_times(
         [(columns[role], *map(table.column, roles[role][1:])) for role in moments],
         replace(options, time_unit="step") if "step" in roles else options,
@@ -120,12 +121,7 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
     )
     values, scale = dict(zip(moments, times.values, strict=True)), times.scale
     time, choices = times.values[0], times.choices | {TIME_KIND: scale.kind}
-
-    def check(bad: np.ndarray, cause: str) -> None:
-        if len(at := np.flatnonzero(bad)):
-            causes = pd.Categorical([f"{names[number]!r} {cause}" for number in node[at]])
-            reject(table.source, table.rows, at, causes)
-
+    named = replace(columns["node"], header="")  # for faults of a whole row
     restored, hazard, state = values.get("restored"), None, None
     if column := columns.get("duration"):
         length = read_durations(column, options, None if scale.kind == "clock" else scale.unit)
@@ -134,7 +130,7 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
         restored = time + length[column.codes]
     if restored is not None:
         restored = np.where(np.isnan(restored), np.inf, restored)
-        check(restored < time, "is restored before it fails.")
+        named.reject_rows(restored < time, "is restored before it fails.")
     if column := columns.get("hazard"):
         hazard = required_numbers(column, options.decimal)[column.codes]
     if "state" in roles:
@@ -145,10 +141,10 @@ def _with_values(part: Part, table: Table, roles: Roles, context: Context) -> Pa
     if (nodes := context.nodes) is not None and nodes.monitored is not None:
         unseen = ~nodes.monitored[[nodes.index[asset] for asset in assets.values()]][node]
         cause = "fails, but the node table says that it is not monitored."
-        check(unseen if state is None else unseen & (state == DOWN), cause)
+        named.reject_rows(unseen if state is None else unseen & (state == DOWN), cause)
     cascade_gap, step_gap = options.gaps(scale.unit)
     events = Events(
-        nodes=names,
+        nodes=tuple(assets),
         node=node,
         time=time,
         row=table.rows,
@@ -172,8 +168,7 @@ def _nodes_in(
     column: Column, listed: tuple[str, ...], context: Context
 ) -> tuple[dict[str, str], np.ndarray]:
     """Each name and the asset that it stands for, and each row's number among the names."""
-    require_filled(column)
-    nodes, aliases, texts = context.nodes, context.aliases, column.texts
+    nodes, aliases, texts = context.nodes, context.aliases, filled(column, is_log=True).texts
     if nodes is None:
         texts = texts + tidy(pa.array(listed, TEXT)).to_pylist()
     meant = [aliases.get(fold(text), text) for text in texts] if aliases else texts

@@ -26,8 +26,7 @@ def options_for(table: Table, options: LogOptions) -> LogOptions:
         fits = {t: table.having(c.column) for t, c in zip(saved[name], conditions, strict=True)}
         own[name] = [text for text in fits if fits[text]]
         for text in fits.keys() - own[name]:
-            message = f"{table.source} has no column for {flag(name)} {text!r}, which is not used."
-            warn(message)
+            warn(f"{table.source} has no column for {flag(name)} {text!r}, which is not used.")
     return replace(options, settings=None, **own)
 
 

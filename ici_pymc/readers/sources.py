@@ -2,8 +2,7 @@
 
 import glob
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
@@ -17,7 +16,7 @@ from ici_pymc.readers.formats.source import name_of, path_of
 from ici_pymc.readers.formats.workbooks import is_sheet
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table, Vocabulary
-from ici_pymc.readers.text import natural_order
+from ici_pymc.readers.text import naturally, numbered
 
 type Sources = Sequence[TableSource]
 
@@ -48,16 +47,11 @@ def tables_of(sources: Sources, vocabulary: Vocabulary, options: LogOptions) -> 
             raise InputError(f"{files} has no sheet {asked!r}.{suggestion(asked, titles)}")
 
 
-@contextmanager
-def naming_namesakes(sources: Sequence[TableSource]) -> Iterator[None]:
+def note_namesakes(error: InputError, sources: Sources) -> None:
     """An error about "log.csv (2)" also says where that file is."""
-    try:
-        yield
-    except InputError as error:
-        for path, name in zip(*_names(sources), strict=True):
-            if name != file_name(path) and name in str(error):
-                error.add_note(f"{name} is {path}.")
-        raise
+    for path, name in zip(*_names(sources), strict=True):
+        if name != file_name(path) and name in str(error):
+            error.add_note(f"{name} is {path}.")
 
 
 def _names(sources: Sources) -> tuple[list[str], list[str]]:
@@ -77,24 +71,12 @@ def _matching(path: str | PathLike[str]) -> Sequence[str | PathLike[str]]:
     found = [name for name in found if not Path(name).name.startswith("~$")]  # Excel's lock files
     if not found:
         raise InputError(f"{fspath(path)}: no such file, and none that matches.")
-    return [found[at] for at in natural_order(found)]
+    return sorted(found, key=naturally)
 
 
 def file_name(source: str) -> str:
     """Of a path as messages spell it."""
     return Path(source).name or "the folder"
-
-
-def numbered(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
-    """Distinct names: a second "log.csv" becomes "log.csv (2)"."""
-    used, distinct = set(taken), []
-    for name in names:
-        free, number = name, 1
-        while free in used:
-            free = f"{name} ({(number := number + 1)})"
-        used.add(free)
-        distinct.append(free)
-    return distinct
 
 
 def files_of(reading: Reading) -> tuple[str, ...]:

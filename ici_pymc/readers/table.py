@@ -1,6 +1,6 @@
 """A table of text, whatever file it came from, that remembers the user's row numbers."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,9 +13,17 @@ import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.grouping import joined_left_out, left_out_rows
-from ici_pymc.readers import bad_rows
-from ici_pymc.readers.bad_rows import BAD_ROW, refuse_bad_rows, reject
-from ici_pymc.readers.text import TEXT, listing, matches, nearest_or_all, squeeze, tidy, unescape
+from ici_pymc.readers.bad_rows import BAD_ROW, SKIP_ADVICE, BadRows, account_of, refuse_bad_rows
+from ici_pymc.readers.text import (
+    TEXT,
+    listing,
+    matches,
+    nearest_or_all,
+    numbered,
+    squeeze,
+    tidy,
+    unescape,
+)
 
 NO_COLUMNS = FILE, SHEET, NONE = "@file", "@sheet", "none"  # which a column's flag may also name
 _CLEARLY_DECIMAL = r"-?(0[{0}]\d+|\d+[{0}](\d\d?|\d{{4,}}))"
@@ -35,8 +43,8 @@ class Column:
 
     @classmethod
     def of(cls, texts: Sequence[str], source: str = "") -> Self:
-        values, codes = _distinct(pa.chunked_array([texts], TEXT))
-        return cls(source, "", values, codes, np.zeros(len(codes), int))
+        """Of texts that are in no table, such as a flag's, and so have no rows to name."""
+        return cls(source, "", *_distinct(pa.chunked_array([texts], TEXT)), np.empty(0, int))
 
     @cached_property
     def texts(self) -> list[str]:
@@ -53,7 +61,7 @@ class Column:
     def place(self, value: int | np.integer, rows: np.ndarray | None = None) -> str:
         """Where a distinct value first appears, or the first of these `rows`."""
         at = np.argmax(self.codes == value if rows is None else rows)
-        return f"{self.source}, row {self.rows[at]}"
+        return f"{self.source}, row {self.rows[at]}" if len(self.rows) else self.source
 
     def fail(self, value: int | np.integer, cause: str, rows: np.ndarray | None = None) -> NoReturn:
         text = self.values[int(value)].as_py()
@@ -78,16 +86,22 @@ class Column:
         (self.refuse if bad[self.codes].mean() > 0.3 else self.reject)(bad, cause)
 
     def reject_rows(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
-        if len(positions := np.flatnonzero(bad)):
+        if not len(self.rows):
+            self.refuse_rows(bad, str(cause))
+        elif len(positions := np.flatnonzero(bad)):
             codes, values = pd.factorize(self.codes[positions])
             causes = [
                 f"{self._cell(text)} {cause if isinstance(cause, str) else cause(value)}"
                 for value, text in zip(values, self.values.take(values).to_pylist(), strict=True)
             ]
-            reject(self.source, self.rows, positions, pd.Categorical(causes).take(codes))
+            by_row = pd.Categorical(causes).take(codes)
+            error = BadRows(account_of([self.source] * len(codes), self.rows[positions], by_row))
+            error.positions, error.causes = positions, by_row
+            raise error
 
     def _cell(self, text: str) -> str:
-        return f"{repr(text[:60]) if text else 'the blank cell'} in column {self.header!r}"
+        cell = repr(text[:60]) if text else "the blank cell"
+        return f"{cell} in column {self.header!r}" if self.header else cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +117,7 @@ class Table:
     listed_nodes: tuple[str, ...] = ()  # named by the file, whether or not they fail
     sheets: tuple[str, ...] = ()  # of a workbook: its own, and those that were passed over
     directed: bool = True  # False for links of which some are listed each way, for want of one
+    labels: tuple[Hashable, ...] | None = None  # of a graph's nodes, as they are
     time_format: str | None = None  # how the user says that its times are spelled
 
     def __len__(self) -> int:
@@ -228,10 +243,6 @@ def unread(count: int) -> pa.ChunkedArray:
     return pa.chunked_array([pa.Array.from_buffers(pa.null(), count, [None])])
 
 
-def is_unread(cells: pa.ChunkedArray) -> bool:
-    return pa.types.is_null(cells.type)
-
-
 def as_text(cells: Any) -> Any:
     """An array of a table's cells as plain text, however they are held."""
     return cells if cells.type == TEXT else cells.cast(TEXT).fill_null("")
@@ -262,13 +273,8 @@ def taken(cells: pa.ChunkedArray, positions: np.ndarray) -> pa.Array:
 
 
 def distinct_headers(headers: Sequence[str]) -> tuple[str, ...]:
-    """Names that a flag can tell apart: a second "Date" becomes "Date (2)"."""
-    seen: dict[str, int] = {}
-    distinct = []
-    for header in tidy(pa.array(headers, TEXT)).to_pylist():
-        seen[header] = seen.get(header, 0) + 1
-        distinct.append(f"{header} ({seen[header]})" if header and seen[header] > 1 else header)
-    return tuple(distinct)
+    """Names that a flag can tell apart."""
+    return tuple(numbered(tidy(pa.array(headers, TEXT)).to_pylist()))
 
 
 def sifted[T](table: Table, read: Callable[[Table], T], skips: bool) -> tuple[Table, T]:
@@ -280,7 +286,7 @@ def sifted[T](table: Table, read: Callable[[Table], T], skips: bool) -> tuple[Ta
         with bad_rows_first(table, skips):
             try:
                 return table, read(table)
-            except bad_rows.BadRows as bad:
+            except BadRows as bad:
                 table = table.without(bad.positions, BAD_ROW, bad.causes)
         if not len(table):
             refuse_bad_rows(joined_left_out(table.left_out), table.source)
@@ -292,7 +298,7 @@ def bad_rows_first(table: Table, skips: bool) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not (skips or isinstance(error, bad_rows.OpenDateOrder)):
-            advice = f"{bad_rows.SKIP_ADVICE} Without them: {error}"
+        if not skips:
+            advice = f"{SKIP_ADVICE} Without them: {error}"
             refuse_bad_rows(joined_left_out(table.left_out), table.source, advice)
         raise

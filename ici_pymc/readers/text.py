@@ -3,7 +3,7 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -76,14 +76,22 @@ def squeeze(header: str) -> str:
     return "".join(words(header))
 
 
-def natural_order(labels: list[str]) -> list[int]:
-    """The order in which 2 comes before 10."""
+def naturally(label: str) -> tuple[str, str]:
+    """The key by which 2 comes before 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(24), label.casefold()), label
 
-    def key(number: int) -> tuple[str, str]:
-        label = labels[number]
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(24), label.casefold()), label
 
-    return sorted(range(len(labels)), key=key)
+def numbered(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Distinct names: a second "Date" becomes "Date (2)". Blanks stay."""
+    counts, distinct = dict.fromkeys(taken, 1), []
+    for name in names:
+        free = name
+        while name and free in counts:
+            counts[name] += 1
+            free = f"{name} ({counts[name]})"
+        counts[free] = 1
+        distinct.append(free)
+    return distinct
 
 
 def listing(

@@ -106,7 +106,7 @@ def test_alarms_repeat_at_many_sites():
     assert chosen(ALARMS, **columns, settings={"noisy": True}) == "utility"
     assert chosen(ALARMS[ALARMS["device"] < "y"], **columns) == "outages"
     assert chosen(ALARMS.assign(alarm=ALARMS["alarm"] + ALARMS["device"]), **columns) == "outages"
-    assert chosen(ALARMS.rename(columns={"alarm": "asset"})) == "outages"
+    assert chosen(ALARMS.rename(columns={"alarm": "asset"}), node_column="asset") == "outages"
 
 
 @pytest.mark.parametrize("flaw", [{}, {"leak": 0.05}, {"noise": 0.1}])

@@ -161,7 +161,9 @@ def test_columns_that_do_not_describe_the_nodes_are_said_to_be_unused(read):
 
 def test_lists_and_aliases(read, saved, steps):
     log = f"node,time\nBay 1; C,{EARLY}\nB,{LATE}\nC,{LATE}\n"
-    assert "--split ';'" in read(log).reading.notes[0]
+    with pytest.raises(InputError, match="Give --split ';', or --node-column node"):
+        read(log)
+    assert "--split" in read(log, node_column="node").reading.notes[0]
     assert steps(read(log, split=";")) == [{"Bay 1": 1, "C": 1, "B": 2}]
     table = saved("Alias,Asset\nbay 1,Bus 1\nBus 1,A\nC,A\n", "aliases.csv")
     system = read_system(pd.DataFrame({"node": ["A", "B"]}), "utility")

@@ -45,11 +45,13 @@ def test_counts_become_outages(outages, read):
     assert streams.node_table.columns["customers"].tolist() == [0, 700, 90]
 
 
-def test_snapshots_are_not_read_as_failures_without_a_warning(read):
-    with pytest.warns(ICIWarning) as caught:
-        read(series())
-    assert "series of counts" in str(caught[0].message)
-    assert "--state-column 'customers_out'" in str(caught[0].message)
+@pytest.mark.parametrize(("header", "least"), [("customers_out", 0), ("kW", 0.5)])
+def test_a_series_of_numbers_is_asked_about(header, least, read):
+    log = series({name: np.add(own, least) for name, own in COUNTS.items()}, header=header)
+    with pytest.raises(InputError, match="series of counts") as asked:
+        read(log)
+    assert asked.value.answers == [["--state-column", header], ["--format", "failures"]]
+    assert len(read(log, format="failures", model="outages").node) == 24
 
 
 def test_a_feed_that_lists_only_outages(outages):

@@ -12,11 +12,13 @@ from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.choice.forbidden_links import forbidden_links
 from ici_pymc.readers.choice.record import Choice, FitSettings
 from ici_pymc.readers.columns.of_logs import used
+from ici_pymc.readers.columns.of_nodes import names_alarms
 from ici_pymc.readers.columns.roles import PLACE
 from ici_pymc.readers.labelling import Context, Labelled
 from ici_pymc.readers.model_file import read_model
-from ici_pymc.readers.nodes import Links, NodeTable, with_links
-from ici_pymc.readers.text import quietly, squeeze
+from ici_pymc.readers.nodes import Links, nodes_in, with_links
+from ici_pymc.readers.table import Table
+from ici_pymc.readers.text import quietly
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.system import System
 
@@ -57,9 +59,8 @@ def choose_by_columns(
 def _with_site(found: Labelled) -> Labelled:
     """Unasked, only beside alarms: beside a feeder, "Device" may say what kind of fuse blew."""
     table, roles = found.table, found.roles
-    node = squeeze(table.name_of(roles.get("node", ())))
-    places = PLACE.best(table, used(roles))
-    if "site" in roles or len(places) != 1 or not ("alarm" in node or "alert" in node):
+    places, node = PLACE.best(table, used(roles)), table.name_of(roles.get("node", ()))
+    if "site" in roles or len(places) != 1 or not names_alarms(node):
         return found
     return replace(found, roles=roles | {"site": tuple(places)})
 
@@ -113,7 +114,7 @@ def why_cascades(log: Cascades, setting: str | None) -> str:
 
 
 def paper_or_utility(
-    log: Cascades, table: NodeTable | None, links: Links | None, known: KnownLinks | None
+    log: Cascades, table: Table | None, links: Links | None, known: KnownLinks | None
 ) -> tuple[str, str]:
     """The model for cascades, and why."""
     if table is None:
@@ -121,7 +122,7 @@ def paper_or_utility(
     paper = read_model("paper")
     try:
         with quietly():
-            nodes = table.nodes(paper)
+            nodes = nodes_in(table, paper)
         system = System(nodes, with_links(paper, links, nodes))
     except InputError:
         return "utility", "the node table does not fit the levels and rules of paper"

@@ -11,7 +11,7 @@ from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.columns.roles import NODE
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.text import fold, fold_label, listing, matches, natural_order, warn
+from ici_pymc.readers.text import fold, fold_label, listing, matches, naturally, warn
 from ici_pymc.system.nodes import Nodes
 
 
@@ -64,8 +64,7 @@ def _by_other_names(column: Column, nodes: Nodes, numbers: np.ndarray) -> np.nda
 
 def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
     """The labels of cascades or sites in natural order, and each row's number in them."""
-    require_filled(column)
-    texts = column.texts
+    texts = filled(column, is_log=True).texts
     # Among numbers, "n/a" is no label: it would gather unrelated failures into one cascade.
     unlabelled = matches(column.values, rf"{NO_VALUE}|-?inf|#[A-Z/0]+[!?]")
     if not unlabelled.all() and matches(column.values, r"[\d.]+")[~unlabelled].all():
@@ -81,15 +80,17 @@ def labels_of(column: Column) -> tuple[tuple[str, ...], np.ndarray]:
             labels, rank = np.unique(numbers.astype(np.int64), return_inverse=True)
             return tuple(map(str, labels.tolist())), rank.astype(np.int32)[column.codes]
     warn_of_lookalikes(column.source, column.header, texts)
-    order = natural_order(texts)
+    order = sorted(range(len(texts)), key=lambda number: naturally(texts[number]))
     return tuple(texts[i] for i in order), np.argsort(order).astype(np.int32)[column.codes]
 
 
-def require_filled(column: Column, filterable: bool = True) -> None:
-    advice = f" To leave such rows out: --where '{column.header}!='." if filterable else ""
+def filled(column: Column, is_log: bool = False) -> Column:
+    """The column, once it is sure that every row has a name."""
+    advice = f" To leave such rows out: --where '{column.header}!='." if is_log else ""
     if column.source.startswith("the "):  # a DataFrame
         advice += " (pandas reads the name NA as blank unless keep_default_na=False.)"
     column.reject(column.blank, f"needs a name.{advice}")
+    return column
 
 
 def _nearest(name: str, nodes: Nodes) -> str:

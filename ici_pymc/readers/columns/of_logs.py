@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.columns import of_nodes
 from ici_pymc.readers.columns.kinds import DATED, content_kind, is_duration, time_role
-from ici_pymc.readers.columns.of_nodes import find_node, node_rank, refuse_if_tickets
 from ici_pymc.readers.columns.of_states import find_state, holds_only_states
 from ici_pymc.readers.columns.of_times import find_end, find_start, moments_in, named_moment
 from ici_pymc.readers.columns.of_zones import zone_column, zone_columns
@@ -30,8 +30,8 @@ def log_vocabulary(options: LogOptions) -> Vocabulary:
     given = {squeeze(part): role for role in parts for part in parts[role] if part}
 
     def role_of(header: str) -> str | None:
-        if role := given.get(squeeze(header)) or (node_rank(header) is not None and "node"):
-            return role
+        if squeeze(header) in given or of_nodes.node_rank(header) is not None:
+            return given.get(squeeze(header), "node")
         is_time = STEP.rank(header) is not None or time_role(header)
         return "cascade" if EPISODE.rank(header) is not None else "time" if is_time else None
 
@@ -45,7 +45,10 @@ def used(roles: Roles) -> set[int]:
 
 
 def unused(table: Table, roles: Roles) -> list[int]:
-    return sorted(set(range(len(table.headers))) - used(roles))
+    """The parts of a column such as "Date+Hour+Minute" are used with it."""
+    joined = [name for number in used(roles) if "+" in (name := table.headers[number])]
+    parts = {table.named(part) for name in joined for part in name.split("+")}
+    return sorted(set(range(len(table.headers))) - used(roles) - parts)
 
 
 def given_roles(table: Table, options: LogOptions, spec: ModelSpec) -> Roles:
@@ -66,7 +69,7 @@ def find_roles(
     roles = given_roles(table, options, spec) | {"zones": tuple(zone_columns(table))}
     if "node" not in roles:
         free = [n for n in unused(table, roles) if n != table.named(options.time_column or "")]
-        roles["node"] = (find_node(table, nodes, free),)
+        roles["node"] = (of_nodes.find_node(table, nodes, free),)
     table = split_names(table, node := roles["node"][0], options.split)
     sample = Sample(table, roles, options)
     time, in_steps = find_time(sample, options, spec)
@@ -76,10 +79,11 @@ def find_roles(
     kind, flag = EPISODE if in_steps else CASCADE, "--cascade-column"
     if "cascade" not in roles and (number := kind.find(table, used(roles), flag)) is not None:
         roles["cascade"] = (number,)
+    is_guess = not (options.node_column or nodes or in_steps or "cascade" in roles)
     if in_steps or "cascade" in roles:
         sample = Sample(table, roles, replace(options, time_unit="step") if in_steps else options)
-    elif not (options.node_column or nodes):
-        refuse_if_tickets(sample, node, time, unused(table, roles))
+    if is_guess:
+        of_nodes.refuse_if_tickets(sample, node, time, unused(table, roles))
     ends = {} if "duration" in roles else _find_ends(sample, options.restored_column)
     roles |= {} if isinstance(ends, Doubt) else ends
     if not ("state" in roles or options.format == "failures" or table.listed_nodes):
@@ -88,6 +92,8 @@ def find_roles(
         free = [number for number in unused(table, roles) if picked.get(number) not in ({0}, {1})]
         if (state := find_state(sample, free)) is not None:
             roles["state"] = (state,)
+    if is_guess and "site" not in roles and not of_nodes.names_alarms(table.headers[node]):
+        of_nodes.refuse_if_namesakes(sample, node, unused(table, roles))
     spare = [(number,) for number in unused(table, roles) if table.headers[number]]
     if in_steps and spare and not roles.keys() & {"cascade", "site"}:
         raise doubt(table, "there is no cascade column. Which is it?", flag, spare)

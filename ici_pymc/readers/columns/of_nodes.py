@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.kinds import content_kind, time_role
@@ -20,6 +21,8 @@ _MONITORED = Usual.of("node", "host service instance monitor turbine", prefixes=
 _BY_COLUMN = ["--format", "states"]
 _ID = re.compile(r"(outage|object)?id(s|no|nr|num|number)?")  # of outages as often as of assets
 _VAGUE = re.compile(r"name|nom|nombre|object|unit|plant")
+_FEW = 12  # numbers, which may then be labels
+_STATIONS = {"substation", "station", "plant", "farm", "umspannwerk", "subestacion", "poste"}
 _OF_OUTAGES = {"cause", "reason", "type", "kind", "status", "state", "severity", "message", "crew"}
 
 
@@ -29,6 +32,11 @@ def node_rank(header: str) -> int | None:
         return None
     is_monitored = any(_MONITORED.rank(name) == 0 for name in (header, header.split(".")[-1]))
     return 2 if is_monitored else NODE.rank(header)
+
+
+def names_alarms(header: str) -> bool:
+    """Kinds of alarm, of which each comes at many places."""
+    return bool(re.search("alarm|alert", squeeze(header)))
 
 
 def find_node(table: Table, nodes: Nodes | None, free: Sequence[int]) -> int:
@@ -80,6 +88,32 @@ def refuse_if_tickets(sample: Sample, node: int, time: tuple[int, ...], free: li
         is_brief = (spans <= 0.05 * (times["max"].max() - times["min"].min())).mean() >= 0.9
         if len(times) >= 10 and is_brief:
             raise _not_a_node(sample.table, node, "has each value at about one time only", free)
+
+
+def refuse_if_namesakes(sample: Sample, node: int, free: list[int]) -> None:
+    """An asset stands at one station, and cannot fail while it is down. Two of one name can."""
+    table, series, ends = sample.table, sample.series(), sample.ends()
+    part, later = table.only(sample.rows[0]), ~series.opens[1:]
+    overlaps = later & (series.time[1:] <= ends[series.order[:-1]])
+    for number in (n for n in _candidates(table, free) if not _numbers_the_rows(table, n)):
+        named, column = set(words(table.headers[number])), part.column(number)
+        codes = column.codes[series.order]
+        is_filled = ~column.blank[codes]
+        moves = later & (codes[1:] != codes[:-1]) & is_filled[1:] & is_filled[:-1]
+        n_assets = len(set(zip(np.cumsum(series.opens), codes, strict=True)))
+        if named & _OF_OUTAGES or not moves.any() or n_assets > max(4, 0.7 * len(codes)):
+            continue
+        # Any column that varies parts some overlaps, so one of unknown name must beat luck.
+        is_label = _n_names(table, number) or len(column.values) <= _FEW
+        luck = bdtrc((moves & overlaps).sum() - 1, overlaps.sum(), moves.sum() / later.sum())
+        is_place = named & _STATIONS or node_rank(table.headers[number]) is not None
+        parts_all = (moves & overlaps).sum() > 0.9 * overlaps.sum()
+        roams = named & _STATIONS and 4 * moves.sum() > later.sum()
+        if roams or (parts_all and (is_place or (is_label and luck < 0.02))):
+            at = series.order[np.argmax(moves & overlaps if parts_all else moves)]
+            name = part.column(node).texts_by_row()[at]
+            question = f"{name!r:.60} seems to name several assets. Which columns name one?"
+            raise doubt(table, question, "--node-column", [(number, node), (node,)])
 
 
 def _numbers_the_rows(table: Table, number: int) -> bool:

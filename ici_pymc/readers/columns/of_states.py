@@ -9,12 +9,12 @@ from scipy.special import bdtrc
 
 from ici_pymc.logs.grouping import duration_text
 from ici_pymc.readers.columns.kinds import content_kind
-from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, yes_or_no
+from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, parse_numbers, yes_or_no
 from ici_pymc.readers.columns.roles import STATE, doubt
 from ici_pymc.readers.columns.sample import Sample, Series
 from ici_pymc.readers.shapes.states import WHICH_IS_DOWN, down_in, meaning, which_is_down
 from ici_pymc.readers.table import Column, Table
-from ici_pymc.readers.text import matches, warn, words
+from ici_pymc.readers.text import matches, words
 from ici_pymc.readers.times.clock import DAY
 
 _STATUS = re.compile("status|state|value|event|message|severity|failure|active|up|working|online")
@@ -33,7 +33,7 @@ def find_state(sample: Sample, free: Sequence[int]) -> int | None:
     if not down and None not in verdicts.values():
         if not sample.has_ends:
             _refuse_if_words_turn(sample, [n for n in free if len(set(table.sample(n))) > 4])
-            _warn_if_counts(sample, free)
+            _refuse_if_counts(sample, free)
         return None
     best = next(iter(down), -1)
     is_named = STATE.rank(table.headers[best]) is not None
@@ -152,17 +152,20 @@ def _refuse_if_words_turn(sample: Sample, free: Sequence[int]) -> None:
             raise doubt(sample.table, WHICH_IS_DOWN, None, [(number,)], [*answers, _NO_STATES])
 
 
-def _warn_if_counts(sample: Sample, free: Sequence[int]) -> None:
+def _refuse_if_counts(sample: Sample, free: Sequence[int]) -> None:
     """Failures do not come by the clock, so rows that do are more likely readings."""
-    table = sample.table
-    numbers = [number for number in free if content_kind(table, number) == "number"]
+    table, series = sample.table, sample.series()
+    numbers = [n for n in free if series.polled_every > 0 and content_kind(table, n) == "number"]
+
+    def rises_and_falls(column: Column) -> bool:
+        values = parse_numbers(column, ".")[column.codes[sample.rows[0][series.order]]]
+        return {-1, 1} <= set(np.sign(np.diff(values))[~series.opens[1:]])
+
     counts = [number for number in numbers if is_count(table.headers[number])]
-    counts = counts or [number for number in numbers if "0" in table.sample(number)]
-    if counts and (series := sample.series()).polled_every > 0:
-        header, kind = table.headers[counts[0]], "seconds" if series.time[0] > 1e8 else "plain"
-        warn(
-            f"{table.source} looks like a series of counts: a node has a row every "
-            f"{duration_text(series.polled_every, kind)}. Each row is read as a failure, even "
-            f"where {header!r} is 0. To find the outages in it, give --state-column {header!r}, "
-            "and maybe --down-at N. If each row is a failure, --format failures says so."
+    if counts := counts or [n for n in numbers if rises_and_falls(table.column(n))]:
+        period = duration_text(series.polled_every, "seconds" if series.time[0] > 1e8 else "plain")
+        question = (
+            f"this looks like a series of counts, as a node has a row every {period}. Is a node "
+            "down while its count is above 0 (see --down-at), or is every row a failure?"
         )
+        raise doubt(table, question, "--state-column", list(zip(counts)), [_NO_STATES])

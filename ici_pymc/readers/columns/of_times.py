@@ -11,6 +11,7 @@ from ici_pymc.readers.columns.numbers import is_open
 from ici_pymc.readers.columns.roles import Doubt, Roles, doubt
 from ici_pymc.readers.columns.sample import Moment, Sample
 from ici_pymc.readers.table import NONE, Table
+from ici_pymc.readers.text import squeeze
 from ici_pymc.readers.times.clock import DAY
 
 # Ranks after those of names: numbers under a bare "Out", which may count something; words under
@@ -19,6 +20,7 @@ _BARE, _WORDS, _NEVER = 4, 5, 6
 _FAR = 30 * DAY  # from a failure, as when its asset was built
 _LONG = re.compile(r"(?!0[.,])(\D*\d){7}")  # has digits enough for a date
 _HOUR = re.compile(r"([01]\d|2[0-3])(\.?[0-5]\d){1,2}|\d\d?:\d\d.*")
+_PIECES = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M", "second": "%S"}
 _EITHER = {"on", "in", "up", "stop", "stopped"}  # an alarm comes on, and a turbine stops
 
 
@@ -101,11 +103,7 @@ def find_start(sample: Sample, moments: list[Moment]) -> tuple[int, ...]:
     start = _first_of(sample, pool, len(pool) + len(ends))
     if len(table) > 4 and _is_constant(table, start):
         raise _which_start(table, f"{start.name!r} is the same in nearly every row", pool)
-    for number in range(len(table.headers)) if start.kind == "date" else ():
-        texts = table.sample(number)
-        if all(map(_HOUR.fullmatch, texts)) and any(text[0] == "0" for text in texts):
-            both = start._replace(columns=(*start.columns, number))
-            raise _which_start(table, "a column may hold the time of day", [both, start])
+    _refuse_if_in_pieces(sample, start)
     for end in (end for end in ends if end.kind != "number" or sample.is_near(start, end)):
         if sample.order(start, end) == -1 and not _is_constant(table, end):
             if end in either:
@@ -113,6 +111,22 @@ def find_start(sample: Sample, moments: list[Moment]) -> tuple[int, ...]:
             if end.rank == 0 or start.rank > 0:
                 raise _which_start(table, f"{end.name!r} comes before {start.name!r}", [end, start])
     return start.columns
+
+
+def _refuse_if_in_pieces(sample: Sample, start: Moment) -> None:
+    """Further columns may hold the rest of the time."""
+    table, question = sample.table, "the time may be in several columns. Which make it?"
+    lacks_half = not (sample.times(start.columns) % DAY >= 13 * 3600).any()
+    for number in (n for n in range(len(table.headers)) if n not in start.columns):
+        texts = table.sample(number)
+        is_hour = all(map(_HOUR.fullmatch, texts)) and any(text[0] == "0" for text in texts)
+        is_half = lacks_half and {*map(squeeze, set(texts))} == {"am", "pm"}
+        if is_half or (is_hour and start.kind == "date"):
+            raise doubt(table, question, "--time-column", [(*start.columns, number), start.columns])
+    pieces = {n: code for name, code in _PIECES.items() if (n := table.named(name)) is not None}
+    if start.kind == "number" and {"%Y", "%d"} <= set(pieces.values()):
+        whole = [table.name_of(list(pieces)), "--time-format", " ".join(pieces.values())]
+        raise doubt(table, question, "--time-column", [start.columns], [["--time-column", *whole]])
 
 
 def _first_of(sample: Sample, pool: list[Moment], n_times: int) -> Moment:

@@ -16,6 +16,7 @@ from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Column, Table, sifted
 from ici_pymc.readers.times.clock import DAY, split_stamps
 from ici_pymc.readers.times.dates import likeliest_order
+from ici_pymc.readers.times.durations import read_durations
 from ici_pymc.readers.times.moments import read_times
 
 _ROWS = 2000
@@ -118,6 +119,17 @@ class Sample:
                 self._times[moment][part.rows] = values
         return self._times[moment]
 
+    def ends(self) -> np.ndarray:
+        """Per row; its start where no later end can be read."""
+        ends = starts = self.times(self.start)
+        if "restored" in self.roles:
+            ends = self.times(self.roles["restored"])
+        for number in self.roles.get("duration", ()):
+            with suppress(InputError):
+                column = self.table.only(self.rows[0]).column(number)
+                ends = starts + read_durations(column, self._options, None)[column.codes]
+        return np.fmax(starts, ends)
+
     def series(self, moment: tuple[int, ...] = (), within: Column | None = None) -> Series:
         """`within` parts each series further. Tied rows keep the way in which the file runs."""
         time, (at, key) = self.times(moment or self.start), self.rows
@@ -135,6 +147,8 @@ class Sample:
         gaps = self.times(other.columns) - self.times(one.columns)
         if "date" in (one.kind, other.kind) and one.kind != other.kind:  # a date is its whole day
             gaps[np.abs(gaps + (DAY if other.kind == "date" else -DAY) / 2) <= DAY / 2] = 0
+        if one.columns[0] == other.columns[0]:  # times of day, and midnight may lie between
+            gaps = (gaps + DAY / 2) % DAY - DAY / 2
         return gaps[np.isfinite(gaps)]
 
     def lead(self, one: Moment, other: Moment) -> float:

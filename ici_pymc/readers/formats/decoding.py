@@ -33,11 +33,8 @@ class Text:
     @property
     def encoding(self) -> str | None:
         """Of what has been read, unless that was UTF-8."""
-        if self._found == self._given:
-            return self._given
-        return {"utf_8": None, "cp1252": "Windows-1252"}.get(
-            self._found, self._found.replace("_", "-")
-        )
+        names = {"utf_8": None, "cp1252": "Windows-1252", self._given: self._given}
+        return names.get(self._found, self._found.replace("_", "-"))
 
     def __iter__(self) -> Iterator[bytes]:
         decoder, line = None, 1

@@ -60,7 +60,7 @@ def _head(start: bytes, name: str, vocabulary: Vocabulary) -> Head:
     start = start[: start.find(b"\n", _HEAD_BYTES) + 1 or None]
 
     def split_at(separator: str) -> Head:
-        rows = list(rows_of(first_records(start + b"\n", separator, HEAD_ROWS), separator, name))
+        rows = rows_of(first_records(start + b"\n", separator, HEAD_ROWS), separator, name)
         if len(rows) == HEAD_ROWS and not any(map(any, rows)):
             raise InputError(f"{name} is empty in its first {HEAD_ROWS} rows, so it has no header.")
         header, n_roles = find_header(rows, vocabulary)

@@ -21,7 +21,7 @@ from ici_pymc.readers.formats.parquet import read_parquet
 from ici_pymc.readers.formats.typed import read_frame
 from ici_pymc.readers.formats.workbooks import read_workbook
 from ici_pymc.readers.table import Table, Vocabulary
-from ici_pymc.readers.text import warn
+from ici_pymc.readers.text import listing, warn
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -37,7 +37,11 @@ def read_table(
 ) -> Table:
     """The one table of a file that is no log."""
     (table,) = read_tables(source, what, vocabulary, encoding)
-    refuse_bad_rows(joined_left_out(table.left_out), table.source)
+    refuse_bad_rows(left_out := joined_left_out(table.left_out), table.source)
+    # Such a table has no record of its reading, so name what might have been data.
+    if len(left_out := left_out[~left_out["reason"].isin(["blank row", "repeated header"])]):
+        rows = [f"row {row} ({reason}: {text!r:.40})" for row, reason, text in left_out.values]
+        warn(f"{table.source}: left out {listing(rows, 3, str)}.")
     return table
 
 
@@ -74,13 +78,3 @@ def read_tables(
         table = read_delimited(start, pieces, name, vocabulary)
     choices = {"encoding": text.encoding} if text.encoding else {}
     return iter([replace(table, choices=choices | table.choices)])
-
-
-def warn_of_left_out(table: Table) -> None:
-    """For tables that have no record of their reading: name what might have been data."""
-    left_out = joined_left_out(table.left_out)
-    left_out = left_out[~left_out["reason"].isin(["blank row", "repeated header"])]
-    if len(left_out):
-        rows = [f"row {row} ({reason}: {text!r:.40})" for row, reason, text in left_out.values[:3]]
-        more = f" and {len(left_out) - 3:,} more" if len(left_out) > 3 else ""
-        warn(f"{table.source}: left out {', '.join(rows)}{more}.")

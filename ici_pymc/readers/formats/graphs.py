@@ -53,7 +53,7 @@ def graph_nodes(graph: "nx.Graph") -> Table:
     frame = frame.rename(columns=lambda key: key + " attribute" * (NODE.rank(key) == 0))
     frame.insert(0, "node", names_of(labels, "the graph"))
     rows = [f"{number} (node {label!r:.40})" for number, label in enumerate(labels, start=1)]
-    return replace(read_frame(frame, "the graph"), rows=np.array(rows, object))
+    return replace(read_frame(frame, "the graph"), rows=np.array(rows, object), labels=(*labels,))
 
 
 def graph_links(graph: "nx.Graph", probability: Usual, also: Sequence[str]) -> Table:

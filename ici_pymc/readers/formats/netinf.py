@@ -14,7 +14,7 @@ import pyarrow as pa
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats.layout import HEAD_ROWS, columns_of
 from ici_pymc.readers.table import Table, numbered_table
-from ici_pymc.readers.text import TEXT
+from ici_pymc.readers.text import TEXT, fold
 
 _ID = rb"\d+(?:\.0+)?"  # a spreadsheet may have saved it as a decimal
 # Lines above the first node that cannot be a table's header: remarks, or those of one cell.
@@ -52,12 +52,8 @@ def _plain(data: bytes) -> bytes:
         return data
 
 
-def _whole(number: str) -> str:
-    return re.sub(r"^(\d+)\.0+$", r"\1", number) if "." in number else number
-
-
 def _named(node: str, names: dict[str, str], name: str, row: int) -> str:
-    if (found := names.get(_whole(node))) is None:
+    if (found := names.get(fold(node) if "." in node else node)) is None:
         raise InputError(f"{name}, row {row}: id {node!r} is not in the list of nodes.")
     return found
 
@@ -113,7 +109,7 @@ def _parts(data: bytes, name: str) -> tuple[dict[str, str], list[tuple[int, str]
             after_blank = bool(names)
             continue
         number, _, label = (part.strip() for part in line.rstrip(",").partition(","))
-        number = _whole(number)
+        number = fold(number)
         # A stray blank line may lie among the names.
         if after_blank and (number in names or re.fullmatch(r"[-+\d.,;eE ]*", label)):
             return names, lines[row - 1 :]

@@ -11,7 +11,6 @@ from pyarrow import csv
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.formats import sizes
-from ici_pymc.readers.formats.source import PIECE_BYTES
 from ici_pymc.readers.text import TEXT
 
 _QUOTED = rb'"(?:[^"]++|"")*+"'
@@ -20,7 +19,6 @@ _ARROW_BYTES = 4 * sizes.MAX_LINE_BYTES  # Arrow's own blocks must be longer tha
 
 class Grid(NamedTuple):
     columns: list[pa.ChunkedArray]  # short records are filled up with blanks
-    widths: np.ndarray  # how many cells each record has
     shift: int  # what to add to a row's number here, to get that in the file
     is_last: bool
 
@@ -62,7 +60,7 @@ def grids_of(
             row = shift + len(widths) + 1
             raise InputError(f'{name}, row {row}: a quote (") is opened and not closed.')
         if len(widths) > n_above or not further:
-            yield Grid(columns, widths, shift, is_last=not further)
+            yield Grid(columns, shift, is_last=not further)
             shift, above = shift + len(widths) - n_above, lead
         else:
             held = block + held
@@ -70,12 +68,11 @@ def grids_of(
             return
 
 
-def rows_of(data: bytes, separator: str, name: str) -> Iterator[list[str]]:
-    """Each record with as many cells as it has."""
-    pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
-    for grid in grids_of(pieces, separator, 1, name):
-        cells = np.column_stack([column.to_numpy() for column in grid.columns])
-        yield from (row[:width].tolist() for row, width in zip(cells, grid.widths, strict=True))
+def rows_of(data: bytes, separator: str, name: str) -> list[list[str]]:
+    """Each record of a short text, with as many cells as it has."""
+    columns, widths = _grid(data, separator, 1, name)
+    cells = np.column_stack([column.to_numpy() for column in columns])
+    return [row[:width].tolist() for row, width in zip(cells, widths, strict=True)]
 
 
 def _grid(

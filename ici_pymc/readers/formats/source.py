@@ -93,10 +93,8 @@ def joined(pieces: Iterable[bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def to_utf8(data: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
-    """A whole file as UTF-8, and the encoding that it had if that was another."""
-    text = Text([data], name, encoding)
-    return joined(text), text.encoding
+def to_utf8(data: bytes, name: str, encoding: str | None = None) -> bytes:
+    return joined(Text([data], name, encoding))
 
 
 def without_fence(data: bytes) -> bytes:

@@ -61,14 +61,10 @@ def cell_text(value: Any) -> str:
         return str(value.tolist())
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
-    return str(_plain(value) if isinstance(value, tuple) else value)
-
-
-def _plain(value: Any) -> Any:
-    """A graph's label (0, 1) is the same node whether it holds Python's numbers or NumPy's."""
-    if isinstance(value, tuple):
-        return tuple(map(_plain, value))
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, tuple):  # a graph's (0, 1) is one node, in Python's numbers or NumPy's
+        with np.printoptions(legacy="1.25"):
+            return str(value)
+    return str(value)
 
 
 def series_text(values: pd.Series | pd.Index) -> pa.ChunkedArray:

@@ -83,11 +83,9 @@ def traced(drawn: Layers, places: Layers, name: str) -> list[tuple[int, int]]:
             "must be in known coordinate systems, or in the same one."
         )
     if idle := is_line.sum() - len(set(feature[line[1:][step][np.isin(junction, through)]])):
-        message = f"{idle:,} of {is_line.sum():,} line(s) join no two assets, and give no link."
-        warn(f"{name}: {message}")
+        warn(f"{name}: {idle:,} of {is_line.sum():,} line(s) join no two assets, and give no link.")
     clear = [sorted(group) for group in taps.values() if len(group) <= MOST_AT_A_JUNCTION]
     if crowded := len(taps) - len(clear):
         message = f"{name}: {crowded:,} main(s) join more than {MOST_AT_A_JUNCTION} assets with "
-        message += "none between, and give no link. Add their junctions as assets."
-        warn(message)
+        warn(message + "none between, and give no link. Add their junctions as assets.")
     return sorted({pair for group in clear for pair in combinations(group, 2)})

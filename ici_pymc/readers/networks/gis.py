@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.names import require_filled
+from ici_pymc.readers.columns.names import filled
 from ici_pymc.readers.columns.roles import NODE, SECTOR, SOURCE, TARGET, Usual
+from ici_pymc.readers.formats.decoding import Text
 from ici_pymc.readers.formats.sizes import check_archive
-from ici_pymc.readers.formats.source import DAMAGED, first_bytes, name_of, path_of, to_utf8
+from ici_pymc.readers.formats.source import DAMAGED, first_bytes, name_of, path_of
 from ici_pymc.readers.formats.typed import arrow_text, numbered_table
 from ici_pymc.readers.networks.adjacency import DEGREES, projected, traced
 from ici_pymc.readers.networks.network import Links, coordinates, links_of
@@ -42,7 +43,7 @@ class Layer(NamedTuple):
         named = {kind.find(self.table): kind.role for kind in roles}
         columns = {named.get(n, h): self.table.column(n) for n, h in enumerate(self.table.headers)}
         for role in {"node", "source", "target"} & {kind.role for kind in roles}:
-            require_filled(columns[role], filterable=False)
+            filled(columns[role])
         return pd.DataFrame({header: column.texts_by_row() for header, column in columns.items()})
 
     @property
@@ -136,8 +137,7 @@ class Drawing(NamedTuple):
             kept = [layer for layer in kept if layer.dimension == POINTS] or kept
         if kept and (others := {one.name for one in placed} - {one.name for one in kept}):
             why = "which hold areas or have no column of names. FILE:LAYER,LAYER chooses the layers"
-            message = f"{self.name}: left out the layer(s) {listing(sorted(others))}, {why}."
-            warn(message)
+            warn(f"{self.name}: left out the layer(s) {listing(sorted(others))}, {why}.")
         return kept
 
     def _on_earth(self, layers: list[Layer]) -> bool:
@@ -200,5 +200,6 @@ def _encoding(path: Path, place: str, given: str | None) -> str | None:
         return None
     start = int.from_bytes(dbf[8:10], "little")
     texts = [dbf[at : at + 11] for at in range(32, start - 1, 32)] + dbf[start:].split()
-    text = re.sub(rb"[\0-\x1f]+", b" ", b" ".join(dict.fromkeys(texts)))
-    return codecs.lookup(to_utf8(text, place, given)[1] or "utf-8").name.upper()
+    text = Text([re.sub(rb"[\0-\x1f]+", b" ", b" ".join(dict.fromkeys(texts)))], place, given)
+    list(text)  # reading it finds its encoding
+    return codecs.lookup(text.encoding or "utf-8").name.upper()

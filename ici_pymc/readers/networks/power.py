@@ -46,8 +46,7 @@ def read(net: Any, name: str) -> tuple[pd.DataFrame, Links]:
     names = net.bus["name"].map(lambda own: cell_text(own).strip())
     if not names.is_unique or (names == "").any():
         if (names != "").any():
-            message = "not every bus has a name of its own, so their indices name the nodes."
-            warn(f"{name}: {message}")
+            warn(f"{name}: not every bus has a name of its own, so their indices name the nodes.")
         names = net.bus.index.to_series().astype(str)
     points = pd.DataFrame(map(_point, net.bus["geo"]), net.bus.index, ["x", "y"], float)
     table = {

@@ -4,14 +4,17 @@ import ast
 import re
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 
-from ici_pymc.readers.table import Column, Table
+from ici_pymc.readers.columns.roles import Doubt, doubt
+from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import TEXT, matches
 
 _LIST = r"\[(|['\"].*['\"]|[\d, ]+)\]"
+_BARE_LIST = r"[\[{][^\[\]{}:]*[\]}]"  # as PostgreSQL writes it; with no comma, it may be a GUID
 _USUAL_MARKS = ";|,+\n"
 
 
@@ -21,9 +24,15 @@ def split_names(table: Table, number: int, marks: str | None) -> Table:
     A list as JSON or Python writes it needs no `marks`.
     """
     column = table.column(number)
-    if not marks and not matches(column.values, _LIST).any():
+    texts, is_bare = column.texts, matches(column.values, _BARE_LIST)
+    if (is_bare & matches(column.values, ".*,.*") & ~matches(column.values, _LIST)).any():
+        texts = [
+            str(re.findall(r'[^," ][^,"]*', text[1:-1])) if bare else text
+            for text, bare in zip(texts, is_bare, strict=True)
+        ]
+    elif not marks and not matches(column.values, _LIST).any():
         return table
-    lists = [_names_in(text, (marks or "").replace("\\n", "\n")) or [""] for text in column.texts]
+    lists = [_names_in(text, (marks or "").replace("\\n", "\n")) or [""] for text in texts]
     sizes = np.array([len(names) for names in lists])
     per_row = sizes[column.codes]
     position = np.repeat(np.arange(len(table)), per_row)
@@ -36,16 +45,15 @@ def split_names(table: Table, number: int, marks: str | None) -> Table:
     return replace(long, cells=cells, choices=table.choices | choices)
 
 
-def note_of_lists(column: Column) -> list[str]:
+def doubt_of_lists(table: Table, number: int) -> Doubt | None:
     """Where a name is made of others in the column, it is more likely a list of them."""
-    known = set(column.texts)
-    for value, text in enumerate(column.texts):
-        for mark in _USUAL_MARKS:
-            names = _names_in(text, mark) if mark in text else []
-            if len(names) > 1 and sum(name in known for name in names) > (mark not in ";|"):
-                advice = f"If it lists several, give --split {mark!r}."
-                return [f"{column.place(value)}: {text[:60]!r} is read as one node. {advice}"]
-    return []
+    known = set((column := table.column(number)).texts)
+    for text, mark in product(column.texts, _USUAL_MARKS):
+        names = _names_in(text, mark) if mark in text else []
+        if len(names) > 1 and sum(name in known for name in names) > (mark not in ";|"):
+            answers = [["--split", mark.replace("\n", "\\n")], ["--node-column", column.header]]
+            return doubt(table, f"{text[:60]!r} may list several nodes.", None, [], answers)
+    return None
 
 
 def _names_in(text: str, marks: str) -> list[str]:

@@ -1,30 +1,24 @@
-"""Whole networks as a node table or a table of links: our exports, and folders of tables.
+"""A folder of tables as a node table or a table of links.
 
 Such a folder is how test systems are published: `PowerNodes.csv` and `PowerArcs.csv` for each
 sector, with IDs that count within the sector, and `Interdep.csv` for the links between sectors.
 """
 
 import re
-from os import PathLike, fspath
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.names import require_filled
+from ici_pymc.readers.columns.names import filled
 from ici_pymc.readers.columns.numbers import is_missing, numbers_or_texts, parse_numbers, yes_or_no
-from ici_pymc.readers.formats.detection import TableSource, read_table, warn_of_left_out
-from ici_pymc.readers.formats.graph_files import read_graph_file
-from ici_pymc.readers.formats.source import name_of, path_of
-from ici_pymc.readers.formats.typed import read_frame
-from ici_pymc.readers.networks.recognition import Part, read_field_network
+from ici_pymc.readers.formats.detection import read_table
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.readers.text import fold, listing, squeeze, warn
-from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.nodes import LEVELS
 
 PLANAR = "planar"  # in a `Coordinates` column: X and Y are not longitude and latitude
-LEVELS = ("supply", "transmission", "demand")
 FACILITIES = {
     "supply": "supply|gate station|pumping station|plant|generator|well",
     "transmission": "transmission|intersection|storage|tank|regulator|junction",
@@ -39,20 +33,8 @@ INTERDEPENDENCY_ENDS = (
 )
 
 
-def read_network(
-    source: TableSource, part: Part, encoding: str | None = None, among: Nodes | None = None
-) -> Table | None:
-    """The nodes or links of a folder of tables or a network's file. None for any other source."""
-    if (table := read_field_network(source, part, among, encoding)) is not None:
-        return table
-    if not isinstance(source, str | PathLike) or fspath(source) == "-":
-        return None
-    if not (path := path_of(source)).is_dir():
-        return read_graph_file(path, part, encoding)
-    return read_frame(_folder(path, part), name_of(source))
-
-
-def _folder(folder: Path, part: Part) -> pd.DataFrame:
+def read_folder(folder: Path, part: str) -> pd.DataFrame:
+    """The "nodes" or the "links"."""
     files: dict[str, dict[str, Path]] = {"nodes": {}, "arcs": {}, "interdep": {}}
     for path in sorted(folder.iterdir()):
         pattern = r"(?i)([^.~].*?|)[ _-]?(nodes|arcs|interdep)(endenc\w+)?\.(csv|tsv|txt|xlsx?)"
@@ -97,16 +79,12 @@ def _folder(folder: Path, part: Part) -> pd.DataFrame:
 
 
 def _table(path: Path, *headers: str) -> Table:
-    known = {squeeze(header) for header in headers}
-    vocabulary = Vocabulary(lambda h: squeeze(h) if squeeze(h) in known else None, min_columns=1)
-    table = read_table(path, "the table", vocabulary)
-    warn_of_left_out(table)
-    return table
+    known = {squeeze(header): header for header in headers}
+    return read_table(path, "the table", Vocabulary(lambda h: known.get(squeeze(h)), min_columns=1))
 
 
 def _ids(table: Table, header: str) -> np.ndarray:
-    column = table.column(table.require(header, "a folder of network tables needs it"))
-    require_filled(column, filterable=False)
+    column = filled(table.column(table.require(header, "a folder of network tables needs it")))
     return np.array([fold(text) for text in column.texts], object)[column.codes]
 
 
@@ -117,7 +95,7 @@ def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
     for row in np.flatnonzero(pd.Index(ids).duplicated())[:1]:
         raise InputError(f"{table.source}, row {table.rows[row]}: ID {ids[row]!r} is used twice.")
     if at["Node"] is not None:
-        require_filled(table.column(at["Node"]), filterable=False)
+        filled(table.column(at["Node"]))
     text = {header: table.column(n).texts_by_row() for header, n in at.items() if n is not None}
     columns = {
         "node": text.get("Node", prefix + ids),

@@ -20,7 +20,7 @@ from ici_pymc.readers.formats.layout import TOTAL
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.shapes.filters import columns_in_conditions
 from ici_pymc.readers.shapes.states import down_in
-from ici_pymc.readers.table import NONE, Table, as_text, distinct_headers, is_unread
+from ici_pymc.readers.table import NONE, Table, as_text, distinct_headers
 from ici_pymc.readers.text import TEXT, fold, listing, matches, squeeze, tidy
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import ModelSpec
@@ -33,7 +33,7 @@ def layout_of(table: Table, options: LogOptions, nodes: Nodes | None) -> str:
     """One of "long", "wide" and "states"."""
     if options.format or options.node_column or options.state_column or not any(table.headers):
         return options.format if options.format in ("wide", "states") else "long"
-    if any(map(is_unread, table.cells)):
+    if any(pa.types.is_null(cells.type) for cells in table.cells):  # some are left `unread`
         return "long"
     label, headers = _label(table, options), table.headers
     others = [number for number, header in enumerate(headers) if header and number != label]

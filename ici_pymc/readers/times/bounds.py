@@ -1,9 +1,7 @@
 """Times that the user gives in flags, such as the period observed, on the scale of a log's."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NoReturn
 
 import numpy as np
 
@@ -18,16 +16,6 @@ from ici_pymc.readers.times.clock import DAY, date_order_of, split_stamps, to_ut
 from ici_pymc.readers.times.dates import EXCEL_EPOCH
 from ici_pymc.readers.times.moments import Scale
 from ici_pymc.readers.times.zones import UNSTATED, Zones
-
-
-class _Given(Column):
-    """A flag's value, twice: for its start and its end. It has no rows to name."""
-
-    def fail(self, value: int | np.integer, cause: str, rows: np.ndarray | None = None) -> NoReturn:
-        raise InputError(f"{self.source}: {self.texts[0]!r} {cause}")
-
-    def reject_rows(self, bad: np.ndarray, cause: str | Callable[[int], str]) -> None:
-        self.refuse(bad.any(keepdims=True), str(cause))
 
 
 def within_window(events: Events, scale: Scale, options: LogOptions) -> Events:
@@ -52,7 +40,7 @@ def within_window(events: Events, scale: Scale, options: LogOptions) -> Events:
 
 def read_bound(given: object, scale: Scale, options: LogOptions, flag: str) -> tuple[float, float]:
     """When it begins and ends. The two differ for a date alone, which is the whole day."""
-    column = _Given.of([cell_text(given).strip()] * 2, flag)
+    column = Column.of([cell_text(given).strip()] * 2, flag)  # for its start and its end
     text = column.texts[0]
     if scale.kind != "clock" or (scale.counts and not re.fullmatch(r"(19|20)\d{6}", text)):
         if text.endswith(" s") and scale.kind == "seconds":  # a timedelta

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,12 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.bad_rows import OpenDateOrder
 from ici_pymc.readers.columns.numbers import is_open
 from ici_pymc.readers.options import LogOptions, utc_offset
 from ici_pymc.readers.table import Column
 from ici_pymc.readers.text import TEXT
-from ici_pymc.readers.times.dates import AMBIGUOUS, day_number, settle_order
+from ici_pymc.readers.times.dates import day_number, settle_order
 from ici_pymc.readers.times.zones import NOT_A_ZONE, UNSTATED, Zones, zones_after_clock
 
 DAY = 86400.0
@@ -64,9 +63,7 @@ class Stamps:
         self.column.reject((unknown & ~np.array(is_zone))[self.ending], "is not a date and time.")
         self.column.refuse(unknown[self.ending], NOT_A_ZONE)
         known = [UNSTATED if zone is None else zone for zone in zones]
-        if len(known) == 1:
-            return Zones.all_in(known[0], len(self.column.codes))
-        return Zones.of(known, self.ending[self.column.codes])
+        return Zones(known, self.ending[self.column.codes])
 
 
 def split_stamps(column: Column) -> Stamps:
@@ -82,8 +79,9 @@ def split_stamps(column: Column) -> Stamps:
     has_clock = parts.is_valid().to_numpy(zero_copy_only=False)
     date, clock, fraction, rest = (part.cast(texts.type) for part in parts.flatten())
     dates = pc.utf8_trim_whitespace(pc.coalesce(date, texts)).dictionary_encode()
-    seconds = _each(clock.fill_null("0:00"), _clock_seconds)
+    clocks = clock.fill_null("0:00").dictionary_encode()
     rests = rest.fill_null("").dictionary_encode()
+    seconds = np.array([*map(_clock_seconds, clocks.dictionary.to_pylist())], float)[clocks.indices]
     halves, endings = zip(*map(_after_clock, rests.dictionary.to_pylist()), strict=True)
     ending = rests.indices.to_numpy()
     half = np.array(halves)[ending]
@@ -117,10 +115,7 @@ def date_order_of(all_stamps: Sequence[Stamps]) -> str | None:
     def refuse(date: str, cause: str) -> None:
         for stamps in all_stamps:
             if date in stamps.dates:
-                try:
-                    stamps.column.refuse(stamps.date == stamps.dates.index(date), cause)
-                except InputError as error:
-                    raise (OpenDateOrder(*error.args) if AMBIGUOUS in cause else error) from None
+                stamps.column.refuse(stamps.date == stamps.dates.index(date), cause)
 
     return settle_order(list(dict.fromkeys(d for s in all_stamps for d in s.dates)), refuse)
 
@@ -137,9 +132,11 @@ def to_utc(wall: np.ndarray, zones: Zones, options: LogOptions, column: Column) 
             column.reject_rows(is_time & stated, "has a zone, unlike the others. Give --timezone.")
         cause = "has no UTC offset, though other times have. Give --timezone."
         column.refuse_rows(is_time & ~stated, cause)
-    seconds = wall - np.nan_to_num(zones.offset)
-    for number, zone in enumerate(zones.regions):
-        local = (zones.region == number) & is_time
+    regions = {n: z for n, z in enumerate(zones.distinct) if isinstance(z, datetime.tzinfo)}
+    offsets = [0.0 if n in regions else zone for n, zone in enumerate(zones.distinct)]
+    seconds = wall - np.array(offsets)[zones.codes]
+    for number, zone in regions.items():
+        local = (zones.codes == number) & is_time
         # Clocks change on the minute, and a log has far fewer minutes than times.
         codes, minutes = pd.factorize((wall[local].clip(*_YEARS) // 60).astype(np.int64) * 60)
         naive = pd.DatetimeIndex(minutes.astype("datetime64[s]"))
@@ -187,12 +184,6 @@ def _iso_stamps(column: Column) -> Stamps | None:
         seconds = within / 1e9 + np.array([utc_offset(text) or 0 for text in endings])[ending]
         return Stamps(column, dates, date, seconds, endings, ending, has_clock)
     return None
-
-
-def _each(texts: pa.Array, parse: Callable[..., float]) -> np.ndarray:
-    distinct = texts.dictionary_encode()
-    parsed = np.array([parse(text) for text in distinct.dictionary.to_pylist()], float)
-    return parsed[distinct.indices.to_numpy()]
 
 
 def _clock_seconds(text: str) -> float:

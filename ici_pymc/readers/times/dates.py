@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.readers.text import words
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-AMBIGUOUS = "is ambiguous"
 EXCEL_EPOCH = 25569  # the serial number of 1970-01-01
 
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese and Dutch
@@ -71,12 +71,23 @@ def is_date(text: str) -> bool:
 
 def likeliest_order(texts: list[str]) -> str:
     """The order in which the most of these dates can be read, and they lie closest together."""
+    days = _days(texts)
+    return min(ORDER_NAMES, key=lambda o: (-days[o].count(), days[o].max() - days[o].min()))
 
-    def misfit(order: str) -> tuple[int, float]:
-        days = np.array([day_number(text, order) for text in texts])
-        return np.isnan(days).sum(), np.ptp(np.nan_to_num(days)) if np.isfinite(days).any() else 0
 
-    return min(ORDER_NAMES, key=misfit)
+def _days(texts: list[str]) -> pd.DataFrame:
+    """Of those that are dates, with a column for each order."""
+    days = {order: [day_number(text, order) for text in texts] for order in ORDER_NAMES}
+    return pd.DataFrame(days, texts, dtype=float).dropna(how="all")
+
+
+def fitting_orders(texts: list[str]) -> list[str]:
+    """Those in which all these dates can be read. Of orders that read them alike, the first."""
+    days = _days(texts).dropna(axis=1)
+    spans = days.max() - days.min()
+    # Nearly any 31/01/24 could be in 2031. That is in doubt only where it shortens the log.
+    fitting = [o for o in days if o != "ymd" or len(spans) == 1 or spans[o] < spans.iloc[0]]
+    return [o for o in fitting if o == fitting[0] or not days[o].equals(days[fitting[0]])]
 
 
 def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | None:
@@ -84,43 +95,29 @@ def settle_order(texts: list[str], refuse: Callable[[str, str], None]) -> str | 
 
     `refuse` is given a date and what is wrong with it.
     """
-    days = {order: np.array([day_number(t, order) for t in texts]) for order in ORDER_NAMES}
-    readable = np.any([np.isfinite(read) for read in days.values()], axis=0)
-    if not readable.any():
-        return None
-    texts = [text for text, is_readable in zip(texts, readable, strict=True) if is_readable]
-    days = {order: read[readable] for order, read in days.items()}
-    _check_not_half_converted(texts, days, refuse)
-    fitting = [order for order, read in days.items() if np.isfinite(read).all()]
-    if not fitting:
-        order = max(days, key=lambda order: np.isfinite(days[order]).sum())
-        odd, rival = np.isnan(days[order]), days["mdy" if order == "dmy" else "dmy"]
-        if 4 * odd.sum() <= np.isnan(rival).sum():  # those few are bad rows
-            return order
-        refuse(texts[np.argmax(odd)], f"is not {ORDER_NAMES[order]}, as the other dates are.")
-    # Nearly any 31/01/24 could be in 2031. That is in doubt only where it shortens the log.
-    if len(fitting) > 1 and "ymd" in fitting and np.ptp(days["ymd"]) >= np.ptp(days[fitting[0]]):
-        fitting.remove("ymd")
+    _check_not_half_converted(days := _days(texts), refuse)
+    if not (fitting := fitting_orders(texts)):
+        odd = days[order := str(days.count().idxmax())].isna()
+        if 4 * odd.sum() > days["mdy" if order == "dmy" else "dmy"].isna().sum():
+            refuse(odd.idxmax(), f"is not {ORDER_NAMES[order]}, as the other dates are.")
+        return order  # those few are bad rows
     first, *others = fitting
     for other in others:
-        if (differs := days[first] != days[other]).any():
-            refuse(
-                texts[np.argmax(differs)],
-                f"{AMBIGUOUS}: {'day and year' if other == 'ymd' else 'day and month'} cannot be "
-                f"told apart. Give --date-order {first} ({ORDER_NAMES[first]}) or "
-                f"--date-order {other} ({ORDER_NAMES[other]}).",
-            )
-    return None if np.array_equal(days["dmy"], days["mdy"]) and first != "ymd" else first
+        refuse(
+            (days[first] != days[other]).idxmax(),
+            f"is ambiguous: day and {'year' if other == 'ymd' else 'month'} cannot be told apart. "
+            f"Give --date-order {first} ({ORDER_NAMES[first]}) or "
+            f"--date-order {other} ({ORDER_NAMES[other]}).",
+        )
+    return None if days["dmy"].equals(days["mdy"]) and first != "ymd" else first
 
 
-def _check_not_half_converted(
-    texts: list[str], days: dict[str, np.ndarray], refuse: Callable[[str, str], None]
-) -> None:
+def _check_not_half_converted(days: pd.DataFrame, refuse: Callable[[str, str], None]) -> None:
     """A spreadsheet set to the other order swaps what it can, and leaves 13/04/2024 as text."""
-    converted = [text for text in texts if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
+    converted = [text for text in days.index if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
     n_one_way = np.sum(np.isnan(days["dmy"]) != np.isnan(days["mdy"]))
     swappable = [text for text in converted if text[5:7] != text[8:]]
-    is_suspect = n_one_way and n_one_way + len(converted) == len(texts)
+    is_suspect = n_one_way and n_one_way + len(converted) == len(days)
     if is_suspect and swappable and all(int(text[8:]) <= 12 for text in converted):
         refuse(
             swappable[0],

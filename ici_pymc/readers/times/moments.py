@@ -8,6 +8,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from ici_pymc.logs.cascades import DATES_ONLY, GIVEN_ZONE, TIME_FORM, ZONES_READ
@@ -23,7 +24,9 @@ MAX_STEP = 2**53
 
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
+_NET_TICKS = 6.5e17  # these count from the year 1, and pass for ns in 1990
 _SERIAL_DAYS = (29221, 54789)  # 1980 to 2050
+_OVERNIGHT = 4 * 3600  # an end this much before its start is on the next day; less may be a slip
 _COMPACT_DATE = r"(19[89]|20[0-5])\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?"
 
 # One column, or a date and a time of day.
@@ -145,6 +148,8 @@ def _unit_of(column: Column, numbers: np.ndarray) -> str | None:
     for unit in ("s", "ms", "us", "ns"):
         low, high = (seconds / SECONDS[unit] for seconds in _EPOCH_SECONDS)
         if low <= middle < high:
+            if unit == "ns" and middle < _NET_TICKS:
+                column.fail(0, "could be ticks of .NET. Export dates, or give --time-unit ns.")
             cause = f"is not in {unit} since 1970, as the others are. If none is, give --time-unit."
             column.reject((numbers >= high * 10) | ((numbers < low) & (unit != "s")), cause)
             return unit
@@ -187,10 +192,11 @@ def _read_clock(moments: Moments, options: LogOptions, zones: ZoneColumns) -> Ti
         midnight, seconds = midnight[column.codes], stamps.seconds[column.codes]
         stated.append(stamps.zones(options.zone()))
         if clock:
-            needed = np.isfinite(midnight)
-            if walls and column.header == moments[0][0].header:  # one date for out and in
-                needed &= ~is_open(clock[0])[clock[0].codes]
+            has_one_date = bool(walls) and column.header == moments[0][0].header  # for out and in
+            needed = np.isfinite(midnight) & ~(is_open(clock[0]) & has_one_date)[clock[0].codes]
             seconds, own = _time_of_day(clock[0], needed)
+            if has_one_date:
+                seconds += DAY * (midnight + seconds + _OVERNIGHT <= walls[0])
             stated[-1] = own.zones(options.zone()).otherwise(stated[-1])
         walls.append(midnight + seconds)
     label = "dates and times" if (walls[0] % DAY).any() else DATES_ONLY
@@ -263,7 +269,7 @@ def _read_times_of_day(all_stamps: list[Stamps], options: LogOptions, zones: Zon
         if zones and zones[0] is not None:
             own = own.otherwise(column_zones(zones[0], options.zone())[0])
         is_time = np.isfinite(seconds)[column.codes]
-        keys = np.where(own.stated, np.nan_to_num(own.offset) + own.region / 1000, np.inf)
+        keys = pd.factorize(np.array(own.distinct, object))[0][own.codes]
         cause = "is in another zone than other times of day, so it needs a date."
         column.refuse_rows(is_time & (keys != keys[np.argmax(is_time)]), cause)
         values.append(seconds[column.codes])

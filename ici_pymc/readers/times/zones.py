@@ -8,6 +8,7 @@ from itertools import product
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from ici_pymc.readers.columns.numbers import NUMERIC, is_missing, parse_numbers
@@ -39,42 +40,23 @@ _MEANT = re.compile(r"[A-Z]{1,4}T|\w{4,}/[A-Z]\w+(/\w+)?|(UTC|GMT)?[-+]\d.*|.* T
 class Zones:
     """The zone of each of many times."""
 
-    offset: np.ndarray  # seconds east of Greenwich; NaN: by its region, or not stated
-    region: np.ndarray  # an index into `regions`; -1: none
-    regions: tuple[datetime.tzinfo, ...] = ()
-
-    @classmethod
-    def of(cls, zones: list[Zone], codes: np.ndarray) -> "Zones":
-        regions = tuple(dict.fromkeys(z for z in zones if isinstance(z, datetime.tzinfo)))
-        offset = np.array([np.nan if isinstance(z, datetime.tzinfo) else z for z in zones])
-        region = np.array([regions.index(z) if z in regions else -1 for z in zones], np.int16)
-        return cls(offset, region, regions)[codes]
+    distinct: list[Zone]
+    codes: np.ndarray  # per time, an index into those
 
     @classmethod
     def all_in(cls, zone: Zone, count: int) -> "Zones":
-        one = cls.of([zone], np.zeros(1, int))
-        offset, region = np.broadcast_to(one.offset, count), np.broadcast_to(one.region, count)
-        return cls(offset, region, one.regions)
-
-    def __getitem__(self, which: np.ndarray) -> "Zones":
-        return replace(self, offset=self.offset[which], region=self.region[which])
+        return cls([zone], np.broadcast_to(0, count))
 
     @property
     def stated(self) -> np.ndarray:
-        return np.isfinite(self.offset) | (self.region >= 0)
+        return pd.notna(self.distinct)[self.codes]
 
-    def otherwise(self, other: "Zones | None") -> "Zones":
+    def otherwise(self, other: "Zones") -> "Zones":
         """These zones, and the other's where none is stated."""
-        if other is None or (own := self.stated).all():
-            return self
-        if not own.any():
+        if pd.isna(self.distinct).all():
             return other
-        theirs = np.where(other.region < 0, -1, other.region + len(self.regions))
-        return Zones(
-            np.where(own, self.offset, other.offset),
-            np.where(own, self.region, theirs),
-            self.regions + other.regions,
-        )
+        codes = np.where(self.stated, self.codes, other.codes + len(self.distinct))
+        return Zones(self.distinct + other.distinct, codes)
 
 
 def zone_of(text: str, home: datetime.tzinfo | None, seasonal: bool = False) -> Zone | None:
@@ -132,7 +114,7 @@ def column_zones(column: Column, home: datetime.tzinfo | None) -> tuple[Zones, s
     missing = is_missing(column)
     if not missing.all() and matches(column.values, NUMERIC + "( s)?")[~missing].all():
         offsets, unit = _numeric_offsets(column, missing)
-        return Zones.of(offsets.tolist(), column.codes), f"{unit} east of UTC"
+        return Zones(offsets.tolist(), column.codes), f"{unit} east of UTC"
     zones = zones_after_clock(np.where(missing, "", column.texts).tolist(), home)
     unknown = np.array([zone is None for zone in zones])
     # One zone for all rows changes no order, whichever it is.
@@ -141,7 +123,7 @@ def column_zones(column: Column, home: datetime.tzinfo | None) -> tuple[Zones, s
         column.refuse(unknown, NOT_A_ZONE)
     known = [UNSTATED if zone is None else zone for zone in zones]
     how = f"{column.texts[np.argmax(unknown)]}, as it stands" if is_sole and home is None else None
-    return Zones.of(known, column.codes), how
+    return Zones(known, column.codes), how
 
 
 NOT_A_ZONE = (

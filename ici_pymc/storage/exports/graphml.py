@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ici_pymc.errors import ICIWarning, InputError
-from ici_pymc.readers.formats.graphml import CREATOR
+from ici_pymc.readers.formats.graph_files import CREATOR
 from ici_pymc.storage.node_table import node_table
 from ici_pymc.system.nodes import Nodes
 
