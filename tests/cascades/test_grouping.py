@@ -142,7 +142,8 @@ def test_row_order_never_matters_and_the_result_reads_back(rows, timing, data):
     def grouped(rows):
         log = pd.DataFrame(rows, columns=["site", "node", "time", "restored"])
         log["restored"] += log["time"]
-        return read_cascades(log, model=model, site_column="site", cascade_gap=6, step_gap=1)
+        columns = {"site_column": "site", "time_column": "time"}  # a constant time is asked about
+        return read_cascades(log, model=model, cascade_gap=6, step_gap=1, **columns)
 
     cascades = grouped(rows)
     frame = cascades.to_frame()

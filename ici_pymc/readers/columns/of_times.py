@@ -8,7 +8,7 @@ import numpy as np
 from ici_pymc.readers.columns import kinds
 from ici_pymc.readers.columns.kinds import DATED, content_kind, is_duration, time_role, time_words
 from ici_pymc.readers.columns.numbers import is_open
-from ici_pymc.readers.columns.roles import Doubt, Roles, doubt
+from ici_pymc.readers.columns.roles import CASCADE, Doubt, Roles, doubt
 from ici_pymc.readers.columns.sample import Moment, Sample
 from ici_pymc.readers.table import NONE, Table
 from ici_pymc.readers.text import squeeze
@@ -101,7 +101,8 @@ def find_start(sample: Sample, moments: list[Moment]) -> tuple[int, ...]:
     if not (pool := pool if varied else fixed):
         return ()
     start = _first_of(sample, pool, len(pool) + len(ends))
-    if len(table) > 4 and _is_constant(table, start):
+    is_relative = start.kind == "number" and CASCADE.best(table)  # each cascade may begin at 0
+    if len(table) > 4 and not is_relative and _is_constant(table, start):
         raise _which_start(table, f"{start.name!r} is the same in nearly every row", pool)
     _refuse_if_in_pieces(sample, start)
     for end in (end for end in ends if end.kind != "number" or sample.is_near(start, end)):
