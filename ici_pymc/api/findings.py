@@ -78,6 +78,17 @@ class Findings(Judgements):
         return with_labels(self._own_table("unlogged"), self.system.nodes)
 
     @cached_property
+    def weather(self) -> pd.DataFrame:
+        """Under the model `outages`: for each kind of asset and measured series, its rate of damage
+        at low and high readings over that at the median one. Empty for a fit with no `weather`.
+
+        Examples
+        --------
+        >>> result.weather.query("quantile == 0.99")  # doctest: +SKIP
+        """
+        return self._own_table("weather")
+
+    @cached_property
     def blocks(self) -> pd.DataFrame:
         """For each node whose sector or level was learned, the probability of each that it may
         have. Empty where the node table left nothing blank.
@@ -111,6 +122,8 @@ class Findings(Judgements):
     def _tables(self) -> dict[str, pd.DataFrame]:
         """By name, those that the folder and the report hold beside the links."""
         own = {name: self._own_table(name) for name in self._judging.tables}
+        if self.system.weather is None:
+            own.pop("weather", None)
         if (record := record_quality(self.fit)) and record.unlogged is not None:
             own["unlogged_outages"] = record.unlogged
         return own | ({"blocks": self._blocks} if len(self._blocks) else {})

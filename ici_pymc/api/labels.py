@@ -18,6 +18,8 @@ NODE_COLUMNS = (
     "source",
     "target",
     "cause",
+    "provider",
+    "former_provider",
     "provider_1",
     "provider_2",
     "provider_3",

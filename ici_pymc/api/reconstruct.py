@@ -14,12 +14,13 @@ from ici_pymc.families.registry import family_of
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.choice.record import NO_SETTINGS, FitSettings
 from ici_pymc.readers.events import LogSource
-from ici_pymc.readers.formats.detection import NetworkSource
+from ici_pymc.readers.formats.detection import NetworkSource, TableSource
 from ici_pymc.readers.inputs import read_inputs, read_regroupings
 from ici_pymc.readers.maps import MapSources, with_maps
 from ici_pymc.readers.model_file import ModelSource
 from ici_pymc.readers.nodes import Links
 from ici_pymc.readers.options import LogOptions
+from ici_pymc.readers.weather import with_weather
 from ici_pymc.sampling.run.budget import TRACE_MEGABYTES
 from ici_pymc.sampling.run.checkpoint import discard_checkpoint
 from ici_pymc.sampling.run.driver import Machine
@@ -36,6 +37,7 @@ def reconstruct(
     known: NetworkSource | None = None,
     map: MapSources | None = None,
     map_exact: bool = False,
+    weather: TableSource | None = None,
     density: float | None = None,
     spread: float | None = None,
     leak: float | None = None,
@@ -81,6 +83,9 @@ def reconstruct(
         also "exact" and "name".
     map_exact
         Take each map as complete and right where it speaks, and infer only the rest.
+    weather
+        Under the model `outages`: a table of measured series, such as hourly wind, with a `time`
+        and perhaps a `station`. How they raise each kind of asset's damage is learned.
     density, spread, leak
         Fix what is otherwise learned.
     noisy
@@ -124,6 +129,7 @@ def reconstruct(
         print(f"model: {chosen}", file=sys.stderr)
     system = with_maps(system, map, map_exact, options.encoding, listed=nodes is not None)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
+    system = with_weather(system, weather, groupings[0], options)
     path = None if checkpoint is None else Path(checkpoint)
     machine = Machine(cores, progress, scheduler, path, resume=True)
     with compiling_ahead(system.spec, machine):

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ici_pymc.analysis import held_out as holding_out
-from ici_pymc.analysis.changes import changes, split
+from ici_pymc.analysis.changes import changes, require_dates, split, time_within
 from ici_pymc.analysis.given import score_with_and_without_given
 from ici_pymc.analysis.links import link_counts
 from ici_pymc.analysis.scores import Score
@@ -25,7 +25,7 @@ from ici_pymc.api.update import read_new, refit
 from ici_pymc.api.views import Views
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.events import LogSource
-from ici_pymc.readers.formats.detection import NetworkSource
+from ici_pymc.readers.formats.detection import NetworkSource, TableSource
 from ici_pymc.readers.inputs import read_like
 from ici_pymc.readers.links import read_links
 from ici_pymc.readers.options import LogOptions
@@ -118,22 +118,40 @@ class Reconstruction(Views, Decisions):
     def changes(
         self, *, at: str | float | datetime | None = None, from_cascade: str | None = None
     ) -> pd.DataFrame:
-        """Per link, the probability that it appeared or vanished between two periods of the log.
+        """Under the model `outages`: what changed in the course of the log, and when.
 
-        The second period starts `at` a time, or with the cascade named `from_cascade`.
+        With a time `at` which a second period starts, or a cascade that it starts with, it gives
+        for any model each link's probability of having appeared or vanished between the two.
 
         Examples
         --------
+        >>> result.changes().query("change == 'moved'")  # doctest: +SKIP
         >>> result.changes(from_cascade="21").nlargest(5, "appeared")  # doctest: +SKIP
         """
+        if self.fit.model.is_dated:
+            require_dates(self.fit.model, "Looking for changes")
+            if at is None and from_cascade is None:
+                self._warn_of_trust()
+                return with_labels(self._own_table("changes"), self.system.nodes)
         periods = split(self.fit, at, from_cascade)
         self._warn_of_trust()
         return with_labels(changes(self.fit, periods, self.settings["seed"]), self.system.nodes)
+
+    def as_of(self, date: str | float | datetime) -> "Reconstruction":
+        """Under the model `outages`: this result for the system as it stood at another time than
+        the log's end. Its links, needs, exports, report and decisions are all of that time.
+
+        Examples
+        --------
+        >>> result.as_of("2022-01-01").needs  # doctest: +SKIP
+        """
+        return type(self)(self.fit.as_of(time_within(self.fit.model, date)), self.pymc_model)
 
     def update(
         self,
         log: LogSource | Cascades,
         *,
+        weather: TableSource | None = None,
         chains: int | None = None,
         draws: int | None = None,
         tune: int | None = None,
@@ -147,14 +165,14 @@ class Reconstruction(Views, Decisions):
         """A new result for these cascades and the new log's, started warm from this one.
 
         The settings of sampling are those of `ici.reconstruct`. The chains, the seed and the
-        trace's size default to this result's.
+        trace's size default to this result's. `weather` adds readings to those of this result.
 
         Examples
         --------
         >>> longer = result.update("this_month.csv")  # doctest: +SKIP
         """
         check_limits(seed=seed, cores=cores)
-        system, new = read_new(self, log, LogOptions.of(log_options, self.update))
+        system, new = read_new(self, log, LogOptions.of(log_options, self.update), weather)
         fit = refit(
             self, system, new, seed, Machine(cores, progress), chains=chains, draws=draws,
             tune=tune, max_draws=max_draws, trace_megabytes=trace_megabytes,

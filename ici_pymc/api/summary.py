@@ -6,6 +6,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ici_pymc.analysis.links import OPTIONAL, link_counts, never_tested, probable
 from ici_pymc.analysis.parameters import reported_draws
@@ -14,7 +15,7 @@ from ici_pymc.api.findings import Findings
 from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.model.links.normaliser import exact_log_normaliser
 from ici_pymc.model.model import Model
-from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.posterior import AS_OF, Posterior
 from ici_pymc.storage.file_sets import SIGNATURE
 from ici_pymc.storage.folder import FORMAT_VERSION
 
@@ -59,6 +60,9 @@ def summarise(result: Findings) -> dict[str, Any]:
             summary["model"][name] = {"written_in": "PyMC"}
     if (record := record_quality(fit)) is not None:
         summary["record"] = record.to_json()
+    if (time := result.trace.attrs.get(AS_OF)) is not None:
+        is_clock = reading.time_kind == "clock"
+        summary[AS_OF] = pd.Timestamp(time, unit="s").isoformat() if is_clock else float(time)
     if "pruning" in result.trace.attrs:
         summary["pruning"] = json.loads(result.trace.attrs["pruning"])
     if system.placing is not None:

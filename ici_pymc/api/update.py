@@ -15,9 +15,11 @@ from ici_pymc.readers.advice import warn_of_poor_grouping
 from ici_pymc.readers.attributes import extended
 from ici_pymc.readers.events import LogSource, read_events
 from ici_pymc.readers.formats.arrays import is_array
+from ici_pymc.readers.formats.detection import TableSource
 from ici_pymc.readers.inputs import group_like, read_inputs, remembering
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.sources import told_apart
+from ici_pymc.readers.weather import with_weather
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.sampling.state import WarmStart
@@ -27,7 +29,10 @@ WARM_TUNE = 100
 
 
 def read_new(
-    earlier: Findings, log: LogSource | Cascades, options: LogOptions
+    earlier: Findings,
+    log: LogSource | Cascades,
+    options: LogOptions,
+    weather: TableSource | None = None,
 ) -> tuple[System, Cascades]:
     """The system and the new cascades. Without a node table, new names become new nodes."""
     earlier.fit.model.require_priors("An update")
@@ -39,6 +44,7 @@ def read_new(
         and nodes.monitored is None
         and nodes.labels is None
     )
+    as_given = options
     may_grow = (is_bare or earlier.cascades.reading.made_node_table) and not is_array(log)
     if not isinstance(log, Cascades):
         options = remembering(earlier.cascades, log, options)
@@ -59,6 +65,7 @@ def read_new(
         maps = (replace(map_, covered=np.pad(map_.covered, (0, added))) for map_ in system.maps)
         system = replace(system, nodes=nodes, maps=tuple(maps))
     system, new = read_inputs(log, system, options=options)
+    system = with_weather(system, weather, new, as_given)
     return system, family_of(system).fitting.prepared(system.nodes, new, earlier.cascades)
 
 

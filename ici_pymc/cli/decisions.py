@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ici_pymc.cli.as_of import DatedFolder
 from ici_pymc.cli.bare_flags import OWN_MAPS
 from ici_pymc.cli.options import Result, flag, option
 from ici_pymc.errors import InputError
@@ -361,7 +362,7 @@ def export(
 def _load(folder: Path) -> "Reconstruction":
     from ici_pymc.api.results import load
 
-    return load(folder)
+    return load(folder).as_of(folder.as_of) if isinstance(folder, DatedFolder) else load(folder)
 
 
 def _print(table: "pd.DataFrame", if_empty: str | None = None) -> None:

@@ -1,6 +1,7 @@
 """Commands that judge a result: `report`, `check`, `compare`, `changes` and `score`."""
 
 import json
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import asdict
@@ -9,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ici_pymc.cli.as_of import DatedFolder
+from ici_pymc.cli.decisions import _load, _note
 from ici_pymc.cli.log_options import with_log_options
 from ici_pymc.cli.options import Cores, Folds, Result, flag, option
 from ici_pymc.errors import InputError
@@ -33,7 +36,15 @@ SCORE_LABELS = {
 
 
 def report(folder: Result) -> None:
-    """Rebuild a result's report.html, and any of its files that is missing."""
+    """Rebuild a result's report.html, and any of its files that is missing. With --as-of, write a
+    page for that time beside it."""
+    if isinstance(folder, DatedFolder):
+        from ici_pymc.storage.file_sets import write_text
+
+        page, name = _load(folder).report(), re.sub(r"[^\w.-]", "-", folder.as_of)
+        write_text(path := Path(folder) / f"report-{name}.html", page)
+        print(f"Wrote {path}.")
+        return
     _, amend = _to_amend(folder)
     amend(with_trace=False)
     print(f"Wrote {folder / 'report.html'}.")
@@ -101,11 +112,14 @@ def changes(
     at: Annotated[str | None, option("The second period starts at this ISO time.", "TIME")] = None,
     from_cascade: Annotated[str | None, option("Or it starts with this cascade.", "ID")] = None,
 ) -> None:
-    """Print, for each link, the probability that it appeared or vanished between two periods."""
+    """List what changed, and when. With --at, each link's chance to differ between two periods."""
     from ici_pymc.api.results import load
     from ici_pymc.storage.spreadsheet import write_csv
 
-    write_csv(load(folder).changes(at=at, from_cascade=from_cascade).round(4), sys.stdout)
+    table = load(folder).changes(at=at, from_cascade=from_cascade)
+    write_csv(table.assign(**table.select_dtypes("float").round(4)), sys.stdout)
+    if table.empty:
+        _note("No change has a probability of 0.5 or more.")
 
 
 def score(

@@ -18,6 +18,7 @@ from ici_pymc.cli import (
     reconstruct,
     simulate,
 )
+from ici_pymc.cli.as_of import with_as_of
 from ici_pymc.cli.command import Command, Group
 from ici_pymc.cli.options import INTERRUPTED
 from ici_pymc.cli.streams import forgiving_streams
@@ -39,9 +40,7 @@ for panel, commands in {
         reconstruct.reconstruct,
         reconstruct.update,
         cascades.cascades,
-        findings.needs,
-        findings.groups,
-        judging.report,
+        *map(with_as_of, (findings.needs, findings.groups, judging.report)),
     ),
     "Judging a result": (
         judging.check,
@@ -50,7 +49,7 @@ for panel, commands in {
         judging.score,
         simulate.simulate,
     ),
-    "From a network to decisions": (diagnosis.diagnose, *decisions.COMMANDS),
+    "From a network to decisions": map(with_as_of, (diagnosis.diagnose, *decisions.COMMANDS)),
     "Experiments on simulated data": (paper.paper, paper.plan),
 }.items():
     for command in commands:

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
+from ici_pymc.cli.as_of import AsOf
 from ici_pymc.cli.log_options import print_reading, with_log_options
 from ici_pymc.cli.options import (
     Cores,
@@ -27,11 +28,15 @@ from ici_pymc.errors import InputError
 if TYPE_CHECKING:
     from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.readers.options import LogOptions
+    from ici_pymc.sampling.posterior import Posterior
 
 MODEL, MAPS, SAMPLING = "The model", "Maps on file", "Sampling"
 Draws = Annotated[int | None, option("Per chain. Default: until converged.", "N", SAMPLING)]
 Tune = Annotated[int | None, option("Warm-up draws per chain.", "N", SAMPLING)]
 MaxDraws = Annotated[int | None, option("Stop here even if not converged.", "N", SAMPLING)]
+WeatherFile = Annotated[
+    str | None, option("Measured series, such as hourly wind: time,station,wind.", "FILE", MODEL)
+]
 Resume = Annotated[
     bool, flag("--resume", "Go on from where the same command was stopped.", SAMPLING)
 ]
@@ -45,6 +50,8 @@ def reconstruct(
     model: Model = None,
     link: Link = None,
     known: Known = None,
+    weather: WeatherFile = None,
+    as_of: AsOf = None,
     map: Annotated[
         list[str] | None, option("A map, whose errors are learned. May be repeated.", "FILE", MAPS)
     ] = None,
@@ -91,11 +98,14 @@ def reconstruct(
     options: "LogOptions",
 ) -> None:
     """Infer the network from a failure log, and write a result folder."""
+    from ici_pymc.analysis.changes import time_within
     from ici_pymc.api.first_run import compiling_ahead
     from ici_pymc.api.fitting import Sampling, fit_groupings
     from ici_pymc.api.reconstruct import read_all
+    from ici_pymc.families.registry import model_for
     from ici_pymc.readers.choice.record import FitSettings
     from ici_pymc.readers.maps import with_maps
+    from ici_pymc.readers.weather import with_weather
     from ici_pymc.storage.folder import check_result_folder
 
     check_result_folder(output)
@@ -111,9 +121,15 @@ def reconstruct(
     maps = [{"links": path, **said} for path in map] if map else None
     system = with_maps(system, maps, map_exact, options.encoding, listed=nodes is not None)
     system = replace(system, spec=system.spec.fixing(density, spread, leak, noisy))
+    system = with_weather(system, weather, groupings[0], options)
+    time = None if as_of is None else time_within(model_for(system, groupings[0]), as_of)
     check_result_folder(output, system)
     print_reading(groupings[0], system.spec)
-    fit = partial(fit_groupings, system, groupings, sampling, machine)
+
+    def fit() -> "Posterior":
+        found = fit_groupings(system, groupings, sampling, machine)
+        return found if time is None else found.as_of(time)
+
     with compiling_ahead(system.spec, machine):
         fit_and_save(fit, output, print_summary)
 
@@ -123,6 +139,7 @@ def update(
     folder: Result,
     log: Log,
     output: Output,
+    weather: WeatherFile = None,
     chains: Annotated[
         int | None, option("Independent chains. Default: as before.", "N", SAMPLING)
     ] = None,
@@ -147,7 +164,7 @@ def update(
     check_result_folder(output)
     machine = machine_for(output, cores, scheduler, resume)
     earlier = load(folder)
-    system, new = read_new(earlier, log, options)
+    system, new = read_new(earlier, log, options, weather)
     check_result_folder(output, system)
     print_reading(new, system.spec)
     fit = partial(
@@ -194,6 +211,9 @@ def print_summary(result: "Reconstruction", folder: Path) -> None:
             f"{unlogged['nodes']:,} asset(s) probably hang on {unlogged['suppliers']:,} "
             "supplier(s) that are in no table. unlogged.csv lists them."
         )
+    if changes := summary.get("changes"):
+        found = ", ".join(f"{name}: {count:,}" for name, count in changes.items())
+        print(f"The log is not the same throughout ({found}). `ici changes` gives the dates.")
     if "record" in summary:
         print(result.record)
     for name, value in summary["parameters"].items():

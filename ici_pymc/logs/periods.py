@@ -31,16 +31,17 @@ def two_periods(
     elif cascades.began is None:
         raise InputError("This log holds steps and no times. Use --from-cascade.")
     else:
-        later = cascades.began >= _seconds(at)
+        later = cascades.began >= seconds_of(at)
     periods = cascades.select(~later), cascades.select(later)
     if at is not None and cascades.began is not None and streams:
-        periods = _cut_streams(cascades, cascades.began, _seconds(at))
+        periods = _cut_streams(cascades, cascades.began, seconds_of(at))
     if not all(map(len, periods)):
         raise InputError(f"No cascade lies {'after' if len(periods[0]) else 'before'} that point.")
     return periods
 
 
-def _seconds(at: str | float | datetime) -> float:
+def seconds_of(at: str | float | datetime, flag: str = "--at") -> float:
+    """A time that the user gave, on the log's clock."""
     if not isinstance(at, datetime):
         try:
             return float(at)
@@ -50,7 +51,7 @@ def _seconds(at: str | float | datetime) -> float:
         moment = at if isinstance(at, datetime) else datetime.fromisoformat(str(at))
     except ValueError:
         raise InputError(
-            f"--at takes an ISO time such as 2024-06-01, or a number: {at!r}."
+            f"{flag} takes an ISO time such as 2024-06-01, or a number: {at!r}."
         ) from None
     return pd.Timestamp(moment).timestamp()
 

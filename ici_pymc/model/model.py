@@ -1,6 +1,6 @@
 """What the models of all families share: parts, applied to a system and a log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
@@ -102,6 +102,17 @@ class Model:
     ) -> tuple[np.ndarray, Values]:
         """A chain's state as a result holds it. Of the arguments, only `random` changes."""
         return edges, values
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the system can differ from one time of the log to another."""
+        return False
+
+    def in_force(
+        self, draws: Mapping[str, np.ndarray], time: float | None
+    ) -> dict[str, np.ndarray]:
+        """Those of some arrays, by (chain, draw), that differ at a time; None: the log's end."""
+        return {}
 
     def readable(self, values: Values) -> dict[str, Any]:
         """What is learned, on the scales that people think in."""

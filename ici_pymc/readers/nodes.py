@@ -146,7 +146,7 @@ def nodes_in(table: Table, spec: ModelSpec) -> Nodes:
         sector, level = (None if _is_empty(table, number) else number for number in (sector, level))
     sectors, in_sector = united(_blocks(table, sector, spec))
     levels, in_level = _levels(table, level, spec)
-    axes, position, geographic = _position(table, needed=spec.density.distance)
+    axes, position, geographic = read_position(table, needed=spec.density.distance)
     nodes = Nodes(names, sectors, levels, in_sector, in_level, position, geographic)
     if (monitored := MONITORED.find(table)) is not None:
         answers = yes_or_no(column := table.column(monitored))
@@ -202,7 +202,7 @@ def _is_empty(table: Table, number: int | None) -> bool:
     return number is None or bool(is_missing(table.column(number)).all())
 
 
-def _position(table: Table, needed: bool) -> tuple[list[int | None], np.ndarray | None, bool]:
+def read_position(table: Table, needed: bool) -> tuple[list[int | None], np.ndarray | None, bool]:
     """The columns used, the coordinates, and whether they are lon,lat."""
     for kinds, limits in (((LON, LAT), (360.0, 90.0)), ((X, Y), (np.inf, np.inf))):
         numbers = [kind.find(table) for kind in kinds]

@@ -23,6 +23,7 @@ from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
+from ici_pymc.system.weather import Weather
 
 MAX_OBSERVED_GRID = 5_000_000
 # Stored as `{dimension}_{field}`, as are those of `PER_FAILURE`.
@@ -32,7 +33,7 @@ ENDS = ("source", "target")  # of each map's links
 
 
 def data_groups(model: Model) -> dict[str, xr.Dataset]:
-    """`observed_data`, `constant_data` and `left_out`."""
+    """`observed_data`, `constant_data`, `left_out` and `weather`."""
     system, cascades, nodes = model.system, model.cascades, model.system.nodes
     arrays = {
         "link_source": system.candidates.source,
@@ -84,7 +85,22 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
             for name in table.columns.drop("row")
         }
         groups["left_out"] = xr.Dataset({"row": ("entry", table["row"].to_numpy()), **texts})
+    if (weather := system.weather) is not None:
+        labels = {name: np.array(getattr(weather, name), object) for name in ("stations", "series")}
+        held: dict[str, Any] = {"readings": (("stations", "times", "series"), weather.readings)}
+        if weather.points is not None:
+            held["points"] = ("stations", "axis"), weather.points
+        groups["weather"] = xr.Dataset(
+            held, labels | {"times": weather.times}, {"source": weather.source}
+        )
     return groups
+
+
+def _weather_from(group: xr.DataTree) -> Weather:
+    series, stations = (tuple(map(str, group[name].to_numpy())) for name in ("series", "stations"))
+    points = group["points"].to_numpy() if "points" in group else None
+    times, readings = group["times"].to_numpy(), group["readings"].to_numpy()
+    return Weather(group.attrs["source"], times, series, stations, readings, points)
 
 
 def model_from(trace: xr.DataTree) -> Model:
@@ -129,7 +145,8 @@ def model_from(trace: xr.DataTree) -> Model:
         Map(**m | {"covered": np.array(m["covered"])} | {e: get(f"map{i}_{e}") for e in ENDS})
         for i, m in enumerate(described["maps"])
     )
-    system = System(nodes, spec, known, candidates, maps)
+    weather = _weather_from(trace["weather"]) if "weather" in trace.children else None
+    system = System(nodes, spec, known, candidates, maps, weather)
     if RATES not in trace.children:
         return model_for(system, cascades)
     cells, own = trace[RATES]["cell_of_link"].to_numpy(), tuple(described["own_variables"])

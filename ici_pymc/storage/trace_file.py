@@ -12,7 +12,7 @@ import xarray as xr
 
 from ici_pymc.runtime.interrupts import uninterrupted
 
-MOSTLY_BLANK = ("needs", "storms")  # other floats do not repay compression
+MOSTLY_BLANK = ("needs", "storms", "changes")  # other floats do not repay compression
 UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # in HDF5's text
 
 

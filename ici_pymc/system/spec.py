@@ -152,6 +152,9 @@ class Records(_Table):
     unlogged: bool = False  # outages with no row, and blank ends, are drawn; the same
     reclosing: bool = False  # an asset's rows within minutes are one outage; the same
     suppliers: bool = False  # assets may hang on something in no table; it needs `unlogged`
+    service: bool = (
+        False  # periods of service, and holes in the log, are learned; loss of supply only
+    )
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -169,6 +172,7 @@ class Needs(_Table):
     instant: bool = True  # a need may have no backup
     sometimes: bool = True  # a link may pass only some failures on
     switching: bool = True  # a dependant may be back before its provider
+    changes: bool = False  # a need may begin, end or move, and a backup drift or jump
     backup: float | None = None  # the median of the backup times' prior, in the log's seconds
 
     def __post_init__(self) -> None:
@@ -216,6 +220,7 @@ class ModelSpec(_Table):
                 'records.unlogged (set mechanism = "supply")': records.unlogged,
                 'records.reclosing (set mechanism = "supply")': records.reclosing,
                 'records.suppliers (set mechanism = "supply")': records.suppliers,
+                'records.service (set mechanism = "supply")': records.service,
             }
         for setting in (name for name, used in unsupported.items() if used):
             raise InputError(f'Mechanism "{self.mechanism}" does not take {setting}.')

@@ -14,6 +14,7 @@ from ici_pymc.system.maps import Map
 from ici_pymc.system.nodes import Nodes, as_end
 from ici_pymc.system.placing import Placing, placing_of
 from ici_pymc.system.spec import ModelSpec
+from ici_pymc.system.weather import Weather
 
 SUPPLIED = 0.05  # the prior chance of each candidate from a supplier that is in no table
 
@@ -33,6 +34,7 @@ class System:
     known: KnownLinks | None = None
     chosen: Candidates | None = None  # None: every allowed pair is a candidate
     maps: tuple[Map, ...] = ()
+    weather: Weather | None = None
 
     def __post_init__(self) -> None:
         _ = self.placing, self.block_pairs  # refuse what cannot be learned, or met

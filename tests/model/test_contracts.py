@@ -32,7 +32,7 @@ from ici_pymc.model.part import Part
 from ici_pymc.system.spec import Spread, Timing
 from tests import reference
 from tests.cases import open_system, simulated
-from tests.outages.tiny import tiny_model
+from tests.outages.tiny import tiny_model, with_weather
 
 # What a setting needs beside it to be allowed, or to have any effect.
 NEEDS = {
@@ -41,7 +41,7 @@ NEEDS = {
 }
 
 # These, and that mechanism's parts, are in tests/outages.
-OF_SUPPLY = {"cycles", "districts", "clock_error", "unlogged", "reclosing", "suppliers"}
+OF_SUPPLY = {"cycles", "districts", "clock_error", "unlogged", "reclosing", "suppliers", "service"}
 
 
 def choices(hint):
@@ -102,7 +102,8 @@ def test_the_cases_use_every_part_and_every_law():
     parts = {c for c in classes if issubclass(c, Part) and not c.__module__.endswith(".written")}
     laws = {c for c in classes if issubclass(c, tuple) and hasattr(c, "log_pdf")}
     models = [model_for(name) for name in SYSTEMS]
-    used = {type(part) for model in (*models, tiny_model(4)) for part in model.parts}
+    whole = [part for model in (*models, with_weather(tiny_model(4))) for part in model.parts]
+    used = {type(one) for part in whole for one in (part, *vars(part).values())}
     assert parts - {CascadePart} <= used
     assert laws == {type(model.clock.law) for model in models}
 

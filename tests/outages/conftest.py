@@ -62,7 +62,7 @@ def town():
         "stray_logit": -5.0,
         "clock_logit": -8.0,
         "spread_logit": 5.0,
-    }
+    } | dict.fromkeys(("change_logit", "commissioning_logit", "retiring_logit"), -20.0)
     values = model.draw_values(rng, 0.0, truth)
     listed = [Need(number(j), [number(k) for k in ks], 0, backup, 0.1) for j, ks, backup in NEEDS]
     values["needs"] = needs_array(len(names), listed)

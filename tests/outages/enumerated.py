@@ -69,6 +69,27 @@ def assert_as_often(counts, chances, level=0.001):
     return len(cells)
 
 
+def assert_visited_as_likely(model, values, names, move, count, seed=0):
+    """A chain of `move(sampler, state, rng)` must visit the values of some arrays as often as the
+    model's log-probability says. It must forget its state from one call to the next. Returns the
+    values that it visited."""
+    rng, seen, counts = np.random.default_rng(seed), {}, Counter()
+    sampler = OutageSampler(model, [prior.name for prior in model.parameters])
+    state = sampler.start(rng, 0, values)
+    for _ in range(count):
+        move(sampler, state, rng)
+        key = b"".join(state.values[name].tobytes() for name in names)
+        counts[key] += 1
+        seen.setdefault(key, state.values | {name: state.values[name].copy() for name in names})
+    logs = np.array([model.log_prior(one) + model.log_likelihood(one) for one in seen.values()])
+    assert np.isfinite(logs).all()
+    chances = np.exp(logs - logs.max())
+    common = np.array(list(counts.values())) > 10  # rare states may never have come up
+    chances *= np.compress(common, list(counts.values())).sum() / count / chances[common].sum()
+    assert assert_as_often(counts, dict(zip(seen, chances, strict=True))) > 10
+    return list(seen.values())
+
+
 def chance_of_story(model, values, node, story):
     """That an asset's true outages leave just its rows in the log, given which ends are blank."""
     line, chance = model.timeline, 1.0

@@ -61,7 +61,7 @@ def made(log, *networks, nodes=None, storms=(), days=None, inputs=None, options=
         given["rate_effect"][number(name)] = math.log(100 / between)
     values = model.draw_values(np.random.default_rng(0), 0.0, given)
     values["storms"] = np.array([*storms, [0] * len(FIELDS)], float)
-    values |= model.records.nothing_filled_in()
+    values |= model.records.nothing_filled_in() | model.nothing_changed()
     draws = []
     for network in networks or [[]]:
         listed = [Need(number(j), [number(k) for k in ks], *rest) for j, ks, *rest in network]

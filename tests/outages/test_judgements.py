@@ -1,4 +1,4 @@
-"""Trust, predictive checks, contradicted links and changes, under the model of outages."""
+"""Trust, predictive checks, and contradicted links, under the model of outages."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ import ici_pymc as ici
 from ici_pymc.analysis import predictive
 from ici_pymc.analysis.known import contradictions_by_refit
 from ici_pymc.analysis.trust.split import split_test
-from ici_pymc.families.outages.analysis import changes, held_out, refits
+from ici_pymc.families.outages.analysis import held_out, refits
 from ici_pymc.families.outages.analysis.blocks import quiet_borders
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.model.model import OutageModel
@@ -110,24 +110,6 @@ def test_only_wrong_known_links_are_contradicted(town_result):
     pinned, forbidden = contradictions_by_refit(with_known(fit, *right, *wrong, bystander), 1)
     assert pinned.startswith("The log contradicts the pinned link west -> depot")
     assert forbidden.startswith("The log contradicts the forbidden link feeder -> tower")
-
-
-def test_a_mast_that_moves_to_another_feed_is_the_only_change(town, town_result, monkeypatch):
-    monkeypatch.setattr(changes, "plan", lambda *_, **__: refits.SHORT)
-    monkeypatch.setattr(changes, "TESTED_DRAWS", refits.SHORT.draws)
-    log, later = town.log, town.log["out"] >= "2024-07-01"
-    moved = log[later & (log["asset"] == "east")].assign(asset="mast")
-    moved["out"] += pd.Timedelta(minutes=30)
-    log = pd.concat([log[~later | (log["asset"] != "mast")], moved.query("out < restored")])
-    system, fit = town_result.system, town_result.fit
-    model = OutageModel(system, ici.read_cascades(log, system))
-    result = type(town_result)(replace(fit, model=model))
-    table = result.changes(at="2024-07-01").set_index(["source", "target"])
-    assert table["vanished"]["grid", "mast"] > 0.9
-    assert table["appeared"]["east", "mast"] > 0.9
-    kept = table.loc[[("grid", "feeder"), ("feeder", "tower"), ("east", "pump")]]
-    assert kept[["appeared", "vanished"]].to_numpy().max() < 0.1
-    assert kept[["before", "after"]].to_numpy().min() > 0.9
 
 
 @pytest.mark.parametrize(

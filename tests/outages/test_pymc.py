@@ -233,7 +233,9 @@ def test_forward_draws_that_are_valid_follow_the_prior():
     counts = trace["prior"]["edge_count"].to_numpy()
     assert counts[valid].mean() == pytest.approx(np.mean(exact), abs=0.2)
     admitted = (trace["prior"]["density_logit"] <= np.log(3)).all("block_pair").to_numpy()
-    assert counts[~valid & admitted].min() >= 2 and not valid[~admitted].any()
+    fitting = trace["prior"]["changes"].notnull().all(["node_number", "change_field"]).to_numpy()
+    assert not valid[~fitting].any() and 0.8 < fitting.mean() < 1
+    assert counts[~valid & admitted & fitting].min() >= 2 and not valid[~admitted].any()
     assert not admitted.all()
     assert (trace["prior_predictive"]["outages"].to_numpy()[~valid & admitted] == -1).all()
 

@@ -62,10 +62,24 @@ def test_reclosing_across_two_exports_is_one_outage(town):
 
 
 def test_missing_months_are_pointed_out(town):
-    assert (
-        "counts as watched and quiet"
-        in joined(town.model.system, town.log[:200], town.log[400:])[1]
-    )
+    system, log = town.model.system, town.log
+    assert "counts as a hole in the log" in joined(system, log[:200], log[400:])[1]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_time_between_two_logs_is_a_hole_unless_it_was_watched(town):
+    system, log = town.model.system, town.log
+    old = ici.read_cascades(log[:200], system)
+
+    def days_unwatched(**options):
+        new = ici.read_cascades(log[400:], system, **options)
+        record = OutageModel(system, continued(old, new, system.spec.timing)).records
+        spans = record.unwatched({})
+        return (spans[..., 1] - spans[..., 0]).sum(axis=1) / 1_440
+
+    pause = (log["out"][400] - log["out"][199]) / pd.Timedelta("1D")
+    assert days_unwatched().tolist() == pytest.approx([pause] * 8, abs=0.01)
+    assert not days_unwatched(observed_from=str(log["out"][199])).any()
 
 
 def test_needs_and_rates_carry_over_unless_the_stamps_get_finer(town, town_result):

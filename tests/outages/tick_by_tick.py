@@ -8,8 +8,18 @@ from itertools import product
 from statistics import NormalDist
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import stdtr
 
+from ici_pymc.families.outages.model.changes import (
+    BEGAN,
+    DRIFT_STEPS,
+    DRIFTED,
+    ENDED,
+    JUMPED,
+    MOVED,
+    UNPAIRED,
+)
 from ici_pymc.families.outages.model.laws import AS_T, FAR_TAIL, UNHELD
 from ici_pymc.families.outages.model.needs import KINDS, Need, needs_listed
 from ici_pymc.families.outages.model.timeline import NEVER
@@ -30,12 +40,18 @@ def log_likelihood(model, values):
     line, laws, total = model.timeline, model.laws(values), 0.0
     rows, background = rows_of(line), background_of(model, values)
     for node in range(line.n_nodes):
-        needs = [need for need in needs_listed(values["needs"]) if need.target == node]
-        losses = [loss for need in needs for loss in losses_of(need, line)]
+        losses = [
+            loss
+            for tick in range(line.n_ticks)
+            for need in needs_at(values, node, tick)
+            for loss in losses_of(need, line)
+            if loss.start == tick
+        ]
+        watched = [is_watched(model, values, node, tick) for tick in range(line.n_ticks)]
         own = {start: (last, state) for asset, start, last, state in rows if asset == node}
-        tick, live = 0, losses
+        tick, live = 0, [loss for loss in losses if strikes_watched(loss, watched, laws)]
         while tick < line.n_ticks:
-            causes = [(background(node, tick), None)]
+            causes = [(background(node, tick) * watched[tick], None)]
             causes += [(hazard(loss, tick, laws), loss) for loss in live]
             whole = sum(rate for rate, _ in causes)
             if tick not in own:
@@ -44,7 +60,10 @@ def log_likelihood(model, values):
             (last, state), chance = own[tick], 1 - math.exp(-whole)
             if state != UNKNOWN:
                 until = last_of_record(line, tick)
-                end, held = last if state == RESTORED else NEVER, held_spans(losses, until)
+                end, held = (
+                    last if state == RESTORED else NEVER,
+                    held_spans(losses, until),
+                )
                 chance *= sum(
                     rate / whole * endings(tick, until, loss, held, laws)[end]
                     for rate, loss in causes
@@ -58,6 +77,67 @@ def log_likelihood(model, values):
             ]
             total, tick = total + math.log(chance), last + 1
     return total
+
+
+def needs_at(values, node, tick):
+    """Those that a loss which begins in this tick is of."""
+    needs = [need for need in needs_listed(values["needs"]) if need.target == node]
+    if "changes" not in values or not values["changes"][node].any():
+        return needs
+    former, _, _, kind, *traits, how, provider, date, settled = values["changes"][node].tolist()
+    if tick >= (settled if how == DRIFTED else date):
+        return needs
+    if how == ENDED:
+        return [*needs, Need(node, (int(former),), int(kind), *traits)]
+    [need] = [need for need in needs if provider in need.providers]
+    providers = set(need.providers) - ({provider} if how in (MOVED, BEGAN) else set())
+    providers |= {int(former)} if how in (MOVED, UNPAIRED) else set()
+    then = need._replace(providers=tuple(providers))
+    if how in (JUMPED, DRIFTED) and tick < date:
+        then = then._replace(backup=traits[0], variation=traits[1])
+    elif how == DRIFTED:
+        done = ((tick - date) * DRIFT_STEPS // (settled - date) + 0.5) / DRIFT_STEPS
+        backup = traits[0] + done * (need.backup - traits[0])
+        then = then._replace(backup=backup, variation=need.variation or traits[1])
+    return [other for other in needs if other is not need] + [then] * bool(providers)
+
+
+def is_watched(model, values, node, tick):
+    """In a draw that fills the log in, an asset goes on as ever in a hole of a part of the log."""
+    if "service" not in values:
+        return True
+    (before, after), groups = values["service"][node], list(model.records.service.groups.values())
+    return before <= tick < model.timeline.n_ticks - after and not any(
+        first <= tick < stop and groups[group][node] and not (group and "times" in values)
+        for first, stop, group in values["holes"].tolist()
+    )
+
+
+def strikes_watched(loss, watched, laws):
+    """Whether its asset is watched in every tick in which a loss could bring it down."""
+    least, most, after_end = lags_of(loss.need, laws)
+    final = min(loss.start + most, loss.end + after_end, loss.until)
+    return all(watched[max(loss.start + min(least, 0), 0) : final + 1])
+
+
+def weather_factor(model, values, node, seconds):
+    """For readings on the hour, none of which is missing."""
+    if (weather := model.system.weather) is None or seconds < weather.times[0]:
+        return 1.0
+    nodes, readings = model.system.nodes, weather.readings
+    middle, sd = np.median(readings, (0, 1)), readings.std((0, 1))
+    low, high = (np.quantile(readings, (0.1, 0.9), (0, 1)) - middle) / sd
+    kind = sorted(set(nodes.block)).index(nodes.block[node])
+    slopes = values["weather_kind_effect"].reshape(-1, len(sd), 3)[kind]
+    slopes = slopes + values["weather_effect"].reshape(-1, 3)
+
+    def raised(reading):
+        z = np.rint((reading - middle) / sd * 32) / 32
+        return math.exp((slopes.T * [z, np.minimum(z - low, 0), np.maximum(z - high, 0)]).sum())
+
+    station = np.linalg.norm(weather.points - nodes.points[node], axis=1).argmin()
+    latest = readings[station, (weather.times <= seconds).sum() - 1]
+    return raised(latest) / np.mean([raised(one) for own in readings for one in own])
 
 
 def last_of_record(line, tick):
@@ -75,7 +155,8 @@ def background_of(model, values):
         seconds = line.origins[record] + (tick - line.borders[record]) * line.tick
         time = datetime.fromtimestamp(seconds, UTC)
         effects = values["rate_log"] + values["rate_effect"][node]
-        effects += values["opening_effect"][int(tick in line.borders)]
+        effects += values.get("opening_effect", (0, 0))[int(tick in line.borders)]
+        effects += math.log(weather_factor(model, values, node, seconds))
         for cycle, phase in (("hour", "%H h"), ("weekday", "%a"), ("month", "%b")):
             effects += values[f"{cycle}_effect"][model.coords[cycle].index(time.strftime(phase))]
         stormy = 0.0

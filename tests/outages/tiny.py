@@ -13,6 +13,7 @@ from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import needs_array
 from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.logs.cascades import RESTORED
+from ici_pymc.system.weather import Weather
 
 PLACES = [("power", 0, 0), ("power", 1, 0), ("water", 0, 2), ("power", 3, 1), ("water", 2, 2)]
 # Far from any edge, so that every way of failing and of coming back has some weight.
@@ -24,18 +25,21 @@ MIDDLING = {
 }  # fmt: skip
 
 
-def tiny_model(n_nodes, outages=40, ticks=100, unmonitored=(), **tables):
-    """Its priors are on the scale of a log of so many outages in two records of so many ticks."""
+def tiny_model(n_nodes, outages=40, ticks=100, unmonitored=(), n_records=2, **tables):
+    """Its priors are on the scale of a log of so many outages in records of so many ticks. Only
+    in a single one can anything change."""
     nodes = pd.DataFrame(PLACES[:n_nodes], columns=["sector", "x", "y"])
     nodes.insert(0, "node", list("abcde")[:n_nodes])
     if unmonitored:
         nodes["monitored"] = ["no" if j in unmonitored else "yes" for j in range(n_nodes)]
     system = ici.read_system(nodes, model={"extends": "outages", **tables})
     line = replace(timeline_of(coming_log(system.nodes.names, 2)), tick=600.0)
-    start = np.linspace(1, 2 * ticks - 4, outages).astype(int)
+    start = np.linspace(1, n_records * ticks - 4, outages).astype(int)
     rows = [(i % n_nodes, tick, tick + 1, RESTORED) for i, tick in enumerate(start)]
     rows = [row for row in rows if row[0] not in unmonitored]
-    model = OutageModel(system, cascades_of(line_of(line, [ticks] * 2, rows), system.nodes.names))
+    model = OutageModel(
+        system, cascades_of(line_of(line, [ticks] * n_records, rows), system.nodes.names)
+    )
     assert model.timeline.reach == 1
     return model
 
@@ -44,6 +48,22 @@ def tiny_model(n_nodes, outages=40, ticks=100, unmonitored=(), **tables):
 def plain_model(n_nodes, clock_error=True):
     """It takes a log for all that happened."""
     return tiny_model(n_nodes, records={"clock_error": clock_error, "unlogged": False})
+
+
+def with_weather(model):
+    """Two series from two stations, for ten hours from the second full one."""
+    times = model.timeline.origins[0] + 4_800 + 3_600 * np.arange(10)
+    readings, points = (
+        np.random.default_rng(0).gamma(2, size=(2, 10, 2)),
+        np.array([[0, 0], [3, 2]]),
+    )
+    weather = Weather("weather", times, ("wind", "rain"), ("west", "east"), readings, points)
+    return replace(model, system=replace(model.system, weather=weather))
+
+
+def change(how, date, provider=-1, former=-1, traits=(0, 0, 0), settled=0):
+    """A row of `changes`."""
+    return [former, -1, -1, *traits, 0, 0, how, provider, date, settled]
 
 
 def line_of(like, lengths, rows=()):

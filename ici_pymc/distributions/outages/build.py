@@ -13,8 +13,11 @@ from ici_pymc.distributions.graphs import add_coords
 from ici_pymc.distributions.hsbm import built_in_network
 from ici_pymc.distributions.outages.support import is_valid
 from ici_pymc.distributions.outages.variables import (
+    ChangesRV,
+    HolesRV,
     NeedsRV,
     OutagesRV,
+    ServiceRV,
     StormsRV,
     TimesRV,
     UnloggedRV,
@@ -53,7 +56,11 @@ def add_outages(
 
     of_needs = {prior.name for prior in mechanism.of_traits + mechanism.of_groupings}
     of_storms = {prior.name for prior in damage.of_storms}
-    elsewhere = of_needs | of_storms | {prior.name for prior in links.parameters}
+    of_changes = {prior.name for prior in mechanism.changes.parameters}
+    of_service = {prior.name for prior in parts.records.service.parameters}
+    elsewhere = (
+        of_needs | of_storms | of_changes | of_service | {prior.name for prior in links.parameters}
+    )
     of_rows = {prior.name for prior in model.parameters} - elsewhere
 
     def tensors(names: set[str]) -> dict[str, Any]:
@@ -67,6 +74,13 @@ def add_outages(
     }
     if parts.records.fills_in:
         latent |= {kind.name: _latent(kind.of(model, {})) for kind in (TimesRV, UnloggedRV)}
+    if of_changes:
+        latent["changes"] = _latent(
+            ChangesRV.of(model, {"needs": latent["needs"]} | tensors(of_changes))
+        )
+    if of_service:
+        latent["service"] = _latent(ServiceRV.of(model, tensors(of_service)))
+        latent["holes"] = _latent(HolesRV.of(model, {}))
     of_stamps = tensors({prior.name for prior in parts.records.of_rows})
     fitting = of_values(partial(is_valid, model), latent | of_stamps, undefined=False)
     valid = (fitting if admitted is True else fitting * admitted).astype("int8")

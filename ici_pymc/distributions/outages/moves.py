@@ -63,7 +63,10 @@ class OutageMoves:
         given = set_by_user(self.priors, values) | fixed
         if np.any(values.get("storms", 0)):
             given["storms"] = values["storms"]
-        given |= {name: values[name] for name in model.records.nothing_filled_in()}
+        given |= {
+            name: values[name]
+            for name in model.records.nothing_filled_in() | model.nothing_changed()
+        }
         if not fills_in_log(model, values):
             raise InputError(
                 "The initial times and unlogged outages do not fit this log. Give both as a draw "

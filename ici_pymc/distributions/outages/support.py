@@ -3,8 +3,10 @@
 import numpy as np
 
 from ici_pymc.families.outages.model import needs
+from ici_pymc.families.outages.model.changes import WAYS, changes_in
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.record import NONE, NOT_DRAWN, has_times, unlogged_in
+from ici_pymc.families.outages.model.unwatched import GROUP
 from ici_pymc.model.parameters import Values
 
 
@@ -25,8 +27,22 @@ def links_of(model: OutageModel, own_needs: np.ndarray) -> np.ndarray | None:
 
 def is_valid(model: OutageModel, values: Values) -> bool:
     """Whether every cycle of needs has a delay that outlasts this draw's errors of stamps."""
-    reach = model.records.laws(values).reach
-    return not needs.has_tight_cycle(np.array(values["needs"], float), reach)
+    return can_index(model, values) and not model.has_tight_cycle(values)
+
+
+def can_index(model: OutageModel, values: Values) -> bool:
+    """Whether the assets, kinds, ways of changing and groups that the arrays name all exist."""
+    own, changes, n_nodes = values["needs"], changes_in(values), len(values["needs"])
+    providers = np.append(own[:, :, : needs.KIND], changes[:, [*range(needs.KIND), needs.PROVIDER]])
+    kinds = np.append(own[:, :, needs.KIND], changes[:, needs.KIND])
+    named = [
+        (providers + 1, n_nodes + 1),
+        (kinds, len(needs.KINDS)),
+        (changes[:, needs.HOW], len(WAYS)),
+    ]
+    if "holes" in values:
+        named.append((values["holes"][:, GROUP], len(model.records.service.groups)))
+    return all(((numbers >= 0) & (numbers < count)).all() for numbers, count in named)
 
 
 def fills_in_log(model: OutageModel, values: Values) -> bool:

@@ -143,7 +143,7 @@ def outage_terms(graph: pm.Model) -> OutageTerms:
         del latent["storms"]
     for variable in latent.values():
         if is_a(variable, KernelRV):
-            tensors |= _inputs(variable)
+            tensors |= {name: one for name, one in _inputs(variable).items() if name not in latent}
     latent = {"edges": tensors.pop("edges", None)} | latent
     if not (set(latent.values()) <= set(graph.free_RVs) and is_a(latent["edges"], HSBMRV)):
         raise InputError(
@@ -151,7 +151,7 @@ def outage_terms(graph: pm.Model) -> OutageTerms:
             "none of them can be set or observed. To pin links, read the system with known=."
         )
     for term in dependents(graph, list(latent.values())):
-        if term is not outages and term is not latent["needs"]:
+        if term not in (outages, latent["needs"], latent.get("changes")):
             raise InputError(
                 f"{term.name!r} depends on the links, needs, storms or true outages of "
                 "ici.Outages, which the compiled step cannot honour. Use known=, or the "

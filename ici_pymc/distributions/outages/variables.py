@@ -1,4 +1,4 @@
-"""The needs, the storms, the log and what it lacks as random variables, over the compiled kernels.
+"""The needs, their changes, service, the storms, the log and what it lacks as random variables.
 
 Needs or storms that do not fit their array are drawn as NaN, and then the draw is not valid.
 """
@@ -14,10 +14,10 @@ import pytensor.tensor as pt
 
 from ici_pymc.distributions.context_rv import ContextRV
 from ici_pymc.distributions.outages.start import needs_holding
-from ici_pymc.distributions.outages.support import fills_in_log, links_of
+from ici_pymc.distributions.outages.support import can_index, fills_in_log, links_of
 from ici_pymc.distributions.python_ops import BlackBox
 from ici_pymc.errors import InputError
-from ici_pymc.families.outages.model import needs, record, storms
+from ici_pymc.families.outages.model import record, storms
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import log_prior_of_needs
 from ici_pymc.families.outages.model.prior_draws import draw_needs, draw_storms
@@ -167,6 +167,55 @@ class StormsRV(KernelRV):
         return np.zeros((self.context.model.parts.background.room, len(storms.FIELDS)))
 
 
+class ChangesRV(KernelRV):
+    """Its density is over the logs of the former times. A draw that does not fit is NaN."""
+
+    name, dims = "changes", ("node_number", "change_field")
+    _print_name = ("Changes", "\\operatorname{Changes}")
+
+    def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        part, unfit = self.context.model.parts.mechanism.changes, self.starting_value() * np.nan
+        if np.isnan(values["needs"]).any():
+            return unfit
+        drawn = part.draw(values, rng)
+        return drawn if part.log_prior({**values, "changes": drawn}) > -math.inf else unfit
+
+    def density(self, value: np.ndarray, values: Values) -> float:
+        part = self.context.model.parts.mechanism.changes
+        return part.log_prior(values) if can_index(self.context.model, values) else -math.inf
+
+    def starting_value(self) -> np.ndarray:
+        return self.context.model.nothing_changed()[self.name]
+
+
+class ServiceRV(KernelRV):
+    name, dims, dtype = "service", ("node_number", "service_field"), "int64"
+    _print_name = ("Service", "\\operatorname{Service}")
+
+    def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        return self.context.model.records.service.draw_service(values, rng)
+
+    def density(self, value: np.ndarray, values: Values) -> float:
+        return self.context.model.records.service.log_prior_of_service(values)
+
+    def starting_value(self) -> np.ndarray:
+        return self.context.model.nothing_changed()[self.name]
+
+
+class HolesRV(KernelRV):
+    name, dims, dtype = "holes", ("hole", "hole_field"), "int64"
+    _print_name = ("Holes", "\\operatorname{Holes}")
+
+    def draw(self, values: Values, rng: np.random.Generator) -> np.ndarray:
+        return self.context.model.records.service.draw_holes(rng)
+
+    def density(self, value: np.ndarray, values: Values) -> float:
+        return self.context.model.records.service.log_prior_of_holes(value)
+
+    def starting_value(self) -> np.ndarray:
+        return self.context.model.nothing_changed()[self.name]
+
+
 class FilledInRV(KernelRV):
     """What the log lacks. It has no law apart from that log's, so it is flat, and the density of
     `OutagesRV` is of both. A forward draw makes another log, with true outages of its own: of
@@ -215,10 +264,7 @@ class OutagesRV(KernelRV):
         return pt.switch(valid, self._black_box(value, tensors), -np.inf)
 
     def density(self, value: np.ndarray, values: Values) -> float:
-        model, own = self.context.model_at(value), values["needs"]
-        if own[:, :, : needs.KIND].max() >= len(own) or own[:, :, needs.KIND].max() >= len(
-            needs.KINDS
-        ):
+        if not can_index(model := self.context.model_at(value), values):
             return -math.inf
         if model is not self.context.model:
             return model.log_likelihood(record.for_another_log(values))

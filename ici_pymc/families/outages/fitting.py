@@ -30,7 +30,14 @@ from ici_pymc.system.system import System
 
 class OutageFitting(Fitting[OutageModel]):
     log_file, is_spatial, rehearsal = "log.csv", True, MappingProxyType({"days": 60})
-    table_files = "needs.csv", "groups.csv", "unlogged.csv", "unlogged_outages.csv"
+    table_files = (
+        "needs.csv",
+        "groups.csv",
+        "unlogged.csv",
+        "unlogged_outages.csv",
+        "changes.csv",
+        "weather.csv",
+    )
     model, written_model = OutageModel, WrittenOutageModel
 
     def prepared(self, nodes: Nodes, log: Cascades, earlier: Cascades | None = None) -> Cascades:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ici_pymc.errors import InputError
 from ici_pymc.families.outages.analysis import held_out, known, links, misfits, reading, refits
 from ici_pymc.families.outages.analysis.arrays import by_asset, terms_by_asset
 from ici_pymc.families.outages.analysis.blocks import Blocks, log_chances
-from ici_pymc.families.outages.analysis.changes import changes
+from ici_pymc.families.outages.analysis.changes import change_table, changes_between
 from ici_pymc.families.outages.analysis.events import events_of
 from ici_pymc.families.outages.analysis.groups import group_table
 from ici_pymc.families.outages.analysis.needs import need_table, needs_of_links
@@ -19,6 +20,7 @@ from ici_pymc.families.outages.analysis.record_quality import record_quality
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.analysis.statistics import COUNT_GRAIN, statistics
 from ici_pymc.families.outages.analysis.suppliers import supplier_table
+from ici_pymc.families.outages.analysis.weather import weather_table
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.simulation import replay_log
@@ -43,7 +45,7 @@ from ici_pymc.families.protocol.records import (
 from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.logs.cascades import RESTORED, UNKNOWN, Cascades
 from ici_pymc.logs.shifting import Shifts
-from ici_pymc.sampling.posterior import Draw, Posterior
+from ici_pymc.sampling.posterior import Draw, Posterior, as_sampled
 from ici_pymc.sampling.run.budget import Budget
 
 RUNAWAY_GROWTH = 10
@@ -71,6 +73,8 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
             "needs": need_table,
             "groups": lambda fit, _: group_table(fit),
             "unlogged": lambda fit, _: supplier_table(fit),
+            "changes": lambda fit, _: change_table(fit),
+            "weather": lambda fit, _: weather_table(fit),
         }
     )
 
@@ -158,7 +162,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         self, draw: Draw[OutageModel], rng: np.random.Generator, min_steps: int
     ) -> Replay[Timeline]:
         """With the draw's own storms, so that the rest of the model is put to the test."""
-        line = replay_log(draw.model, draw.values, rng)
+        line = replay_log(draw.model, as_sampled(draw.values), rng)
         logged = len(draw.model.timeline.outages.start)
         return Replay(line, len(line.outages.start) > RUNAWAY_GROWTH * (logged + 100))
 
@@ -182,7 +186,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         return by_asset(log)
 
     def likelihood_terms(self, draw: Draw[OutageModel]) -> dict[str, Variable]:
-        return {"outages": Variable(("node",), terms_by_asset(draw.model, draw.values))}
+        return {"outages": Variable(("node",), terms_by_asset(draw.model, as_sampled(draw.values)))}
 
     def draw_prior(self, model: OutageModel, rng: np.random.Generator) -> dict[str, Any]:
         return draw_prior(model, rng)
@@ -200,6 +204,7 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
             },
             "groups": {"count": groups["group"].nunique(), "nodes": len(groups)},
             "unlogged": {"suppliers": int(supplied["supplier"]), "nodes": int(supplied["node"])},
+            "changes": tables["changes"]["change"].value_counts().to_dict(),
         }
 
     def record_quality(self, fit: Fit) -> RecordQuality:
@@ -219,4 +224,13 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         return float(line.time_of(line.outages.start[events.rows(events.find(event))[:1]])[0])
 
     def changes(self, fit: Fit, periods: tuple[Cascades, Cascades], seed: int) -> Changes:
-        return changes(fit, periods, seed)
+        if not fit.model.is_dated:
+            raise InputError(
+                "Under the model outages, changes are sought only in a log of one record."
+            )
+        (first, last), began = (
+            fit.model.timeline.time_of(np.array([0, fit.model.timeline.n_ticks])),
+            periods[1].began,
+        )
+        assert began is not None
+        return changes_between(fit, ((first + began.min()) / 2, (began.min() + last) / 2))

@@ -44,6 +44,9 @@ def simulate(system: System, scenario: Scenario) -> Simulated:
     # The network is given, so one candidate will do, however many pairs there are.
     one_pair = Candidates.of(np.zeros(1, int), np.ones(1, int), len(nodes))
     spec = system.spec.fixing(density=0.5)
+    spec = replace(
+        spec, needs=replace(spec.needs, changes=False), records=replace(spec.records, service=False)
+    )
     model = OutageModel(System(nodes, spec, chosen=one_pair), coming_log(nodes.names, minutes))
     trial = scenarios.typical_values(model, np.random.default_rng(0))
     if (damages := model.parts.background.rates(trial).sum() * minutes) > MOST_OUTAGES:

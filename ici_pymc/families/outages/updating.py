@@ -8,12 +8,19 @@ import numpy as np
 from ici_pymc.errors import ICIWarning
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.needs import edges_of, needs_array, needs_listed
+from ici_pymc.families.outages.model.needs import (
+    HOW,
+    NONE,
+    SETTLED,
+    edges_of,
+    needs_array,
+    needs_listed,
+)
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.grouping import duration_text
 from ici_pymc.readers.joining import OVERLAP
 from ici_pymc.readers.updating import joined_cascades
-from ici_pymc.sampling.posterior import Draw
+from ici_pymc.sampling.posterior import Draw, as_sampled
 from ici_pymc.sampling.state import WarmStart
 from ici_pymc.system.spec import Timing
 
@@ -22,7 +29,8 @@ SUSPECT_PAUSE = 3  # times the longest within either log
 
 def continued(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
     """Each site's two records as one. An outage in both counts once, and either may end it."""
-    said = _pause_between(old, new)
+    pauses = _pause_between(old, new)
+    said = [note for first, stop in pauses for note in _noted(stop - first, old, new)]
     with warnings.catch_warnings(action="ignore", category=ICIWarning):  # it speaks of cascades
         log = joined_cascades(_reaching(old, new), _reaching(new, old), timing)
     again = [
@@ -37,7 +45,14 @@ def continued(old: Cascades, new: Cascades, timing: Timing) -> Cascades:
     for note in said:
         warnings.warn(note, ICIWarning, stacklevel=5)
     notes = *old.reading.notes, *new.reading.notes, *said
-    return replace(log, reading=replace(log.reading, notes=tuple(dict.fromkeys(notes))))
+    return replace(
+        log,
+        reading=replace(
+            log.reading,
+            notes=tuple(dict.fromkeys(notes)),
+            unwatched=(*old.reading.unwatched, *pauses),
+        ),
+    )
 
 
 def _are_records(*logs: Cascades) -> bool:
@@ -59,22 +74,32 @@ def _reaching(log: Cascades, other: Cascades) -> Cascades:
     return replace(log, end=np.where(until > log.end, np.nextafter(until, np.inf), log.end))
 
 
-def _pause_between(old: Cascades, new: Cascades) -> list[str]:
-    if not _are_records(old, new) or old.stamp is None or new.stamp is None:
+def _pause_between(old: Cascades, new: Cascades) -> list[tuple[float, float]]:
+    """From the end of the earlier log's watch to the start of the later one's, if there is one."""
+    if not _are_records(old, new) or len(old) > 1 or len(new) > 1 or old.stamp is None:
         return []
-    pause = max(new.stamp.min() - old.stamp.max(), old.stamp.min() - new.stamp.max())
-    longest = max(np.diff(np.sort(stamp)).max(initial=0) for stamp in (old.stamp, new.stamp))
+    assert old.began is not None and new.began is not None
+    ends = [
+        log.began[0] + np.fmax(log.end, log.last)[0] for log in (old, new) if log.began is not None
+    ]
+    first, stop = float(min(ends)), float(max(old.began[0], new.began[0]))
+    return [(first, stop)] if first < stop else []
+
+
+def _noted(pause: float, old: Cascades, new: Cascades) -> list[str]:
+    longest = max(np.diff(np.sort(log.time)).max(initial=0) for log in (old, new))
     if pause <= SUSPECT_PAUSE * longest or not longest:
         return []
     return [
         f"{duration_text(pause, str(new.reading.time_kind))} lie between the result's "
-        f"outages and those of {new.reading.source}. That time counts as watched and quiet, "
-        "so add its log if there is one."
+        f"outages and those of {new.reading.source}. That time counts as a hole in the log. If it "
+        "was watched and quiet, say so with --observed-from."
     ]
 
 
 def carried_over(draw: Draw, model: OutageModel) -> WarmStart | None:
     """None if the longer log has finer stamps, or another scale: a draw's times are in ticks."""
+    draw = replace(draw, values=as_sampled(draw.values))
     earlier, candidates = draw.model, model.system.candidates
     assert isinstance(earlier, OutageModel)
     old, line = earlier.timeline, model.timeline
@@ -102,7 +127,21 @@ def carried_over(draw: Draw, model: OutageModel) -> WarmStart | None:
     ]
     values["needs"] = needs_array(line.n_nodes, listed)
     values["storms"] = _storms_kept(draw.values["storms"], earlier, model)
+    if "changes" in draw.values and np.array_equal(old.origins, line.origins):
+        values |= _changes_kept(draw.values["changes"], model)
     return WarmStart(edges_of(values["needs"], candidates), values)
+
+
+def _changes_kept(drawn: np.ndarray, model: OutageModel) -> dict[str, np.ndarray]:
+    """Those whose former provider is still a candidate. A drift goes on to the new end."""
+    kept = model.parts.mechanism.changes.none()
+    for changes in kept.values():
+        links = model.system.candidates.find(
+            drawn[:, 0].clip(0).astype(np.int64), np.arange(len(drawn))
+        )
+        nodes = np.flatnonzero((drawn[:, HOW] > 0) & ((drawn[:, 0] == NONE) | (links >= 0)))
+        changes[nodes], changes[nodes, SETTLED] = drawn[nodes], model.timeline.n_ticks
+    return kept
 
 
 def _storms_kept(drawn: np.ndarray, earlier: OutageModel, model: OutageModel) -> np.ndarray:

@@ -20,6 +20,8 @@ LARGE_DIMS = frozenset(
         "record",
         "unlogged_outage",
         "row",
+        "node_number",
+        "hole",
     }
 )
 

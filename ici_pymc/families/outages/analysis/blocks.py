@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.changes import unchanging
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.record import for_another_log
 from ici_pymc.families.outages.model.timeline import Timeline
@@ -14,7 +15,7 @@ from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_stor
 from ici_pymc.families.protocol.variants import with_settings
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import random_state
-from ici_pymc.sampling.posterior import Draw
+from ici_pymc.sampling.posterior import Draw, as_sampled
 from ici_pymc.system.spec import Density
 
 LEEWAY = 0.3  # of a block's outages, by which a cut may move to find a quiet moment
@@ -75,7 +76,7 @@ def log_chance(
     The block's storms are new. Annealed importance sampling (Neal, 2001) integrates them out,
     without bias in the chance itself. Its log falls short, by less with more effort.
     """
-    values = for_another_log(values)
+    values = unchanging(for_another_log(as_sampled(values)))
     history = before.log_likelihood({**values, "storms": NO_STORMS}) if before else 0.0
     line, damage = after.timeline, after.parts.background
     storm_prior = damage.storm_prior(values)._replace(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
+from ici_pymc.families.outages.model.changes import changes_in, has_changed, rewind
 from ici_pymc.families.outages.model.likelihood import (
     START,
     Buffers,
@@ -18,9 +19,18 @@ from ici_pymc.families.outages.model.likelihood import (
     log_gain,
 )
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.needs import BACKUP, EMPTY, FOLLOWS, KIND, LASTING, NONE
+from ici_pymc.families.outages.model.needs import (
+    BACKUP,
+    EMPTY,
+    FOLLOWS,
+    KIND,
+    LASTING,
+    NO_CHANGES,
+    NONE,
+)
+from ici_pymc.families.outages.model.timeline import Outages
 from ici_pymc.model.parameters import Values
-from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.posterior import Posterior, as_sampled
 
 DAMAGE, STORM, PLANNED = -1, -2, -3  # in place of the row of a cause
 UNLOGGED = -4  # likewise, less the number of the provider whose outage has no row
@@ -65,13 +75,11 @@ def shares_in_history(
     model: OutageModel, values: Values, rows: np.ndarray
 ) -> Iterator[tuple[Cause, float]]:
     """The same by the rows of the draw's own history, which has the unlogged outages too."""
+    values = as_sampled(values)
     hazards, history = model.hazards(values), model.history(values)
-    owner, buffers = history.line.outages.node, history.buffers
-    given = model.given(values, hazards)
-    rows = rows[np.argsort(owner[rows], kind="stable")]
-    nodes, firsts = np.unique(owner[rows], return_index=True)
-    for node, mine in zip(nodes.tolist(), np.split(rows, firsts)[1:], strict=True):
-        own = np.array(values["needs"][node], float)
+    given, buffers = model.given(values, hazards), history.buffers
+    given = given._replace(laws=given.laws._replace(changes=NO_CHANGES))
+    for node, own, mine in _by_needs(values, given.rows, rows):
         log_gain(node, own, given, buffers)
         storm = hazards.weakness[node] * hazards.storm[mine]
         is_planned = given.rows.planned[mine] > 0
@@ -92,6 +100,21 @@ def shares_in_history(
             for row, cause, share in zip(mine.tolist(), cause_rows.tolist(), theirs, strict=True):
                 if share > 0:
                     yield (row, cause, need), share
+
+
+def _by_needs(
+    values: Values, outages: Outages, rows: np.ndarray
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Each asset, its needs, and those of the rows that began while it had them."""
+    rows, changes = rows[np.argsort(outages.node[rows], kind="stable")], changes_in(values)
+    nodes, firsts = np.unique(outages.node[rows], return_index=True)
+    for node, mine in zip(nodes.tolist(), np.split(rows, firsts)[1:], strict=True):
+        is_changed = has_changed(changes, node)
+        for part in mine[:, None] if is_changed else [mine]:
+            own = np.array(values["needs"][node], float)
+            if is_changed:
+                rewind(own[None], changes[node : node + 1], outages.start[part[0]])
+            yield node, own, part
 
 
 def _striking_alone(own: np.ndarray, slot: int, given: RowInputs) -> tuple[np.ndarray, RowInputs]:

@@ -1,74 +1,116 @@
-"""Which links appeared or vanished between two periods of a log of outages.
+"""What changed in the course of a log of outages, and when."""
 
-Each period is fitted alone. A link that one fit finds is then put to the other period's test, in
-the need that it was found in. It has changed only if that period speaks against it and does not
-find it in any other need. So a link that a period never tested keeps the prior chance of a change,
-the turnover, which is learned.
-"""
-
-from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax
+import pandas as pd
 
-from ici_pymc.families.outages.analysis import refits
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
-from ici_pymc.families.outages.model.likelihood import log_gain
-from ici_pymc.families.outages.model.needs import Need, needs_array, needs_listed
-from ici_pymc.families.outages.model.timeline import timeline_of
-from ici_pymc.families.protocol.records import TURNOVER, Changes
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.families.outages.analysis.durations import unit_of
+from ici_pymc.families.outages.analysis.events import shown_times
+from ici_pymc.families.outages.model.changes import BEGAN, JUMPED
+from ici_pymc.families.outages.model.needs import BACKUP, DATE, HOW, KIND, NONE, PROVIDER
+from ici_pymc.families.outages.model.unwatched import FIRST, GROUP, STOP
+from ici_pymc.families.protocol.records import Changes
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.sampling.posterior import Posterior
-from ici_pymc.sampling.run.budget import plan
 
-CHAINS, DRAWS, TESTED_DRAWS = 2, 100, 20
-
-
-def changes(fit: Posterior, periods: tuple[Cascades, Cascades], seed: int) -> Changes:
-    model = model_of(fit)
-    budget = plan(model, CHAINS, draws=DRAWS)
-    first, second = (
-        refits.fitted(model.of_log(timeline_of(log, like=model.timeline)), budget, seed)
-        for log in periods
-    )
-    found = np.array([first.probability, second.probability])
-    support = np.array([_support(first, second), _support(second, first)])
-    tested = (found >= 0.5) & (support != 0)
-    kept = np.log1p(-TURNOVER[:-1, None]) + support[tested]
-    weights = softmax(np.logaddexp(kept, np.log(TURNOVER[:-1, None])).sum(axis=1))
-    turnover = float(weights @ TURNOVER[:-1])
-    vanished, appeared = found * (1 - found[::-1]) * expit(logit(turnover) - support)
-    before, after = np.maximum(found, found[::-1] - [appeared, vanished])
-    return Changes(appeared, vanished, before, after, turnover)
+# By `changes.WAYS`, and then for a provider that began in a need which was there already.
+NAMES = (
+    "", "moved", "need began", "need ended", "feed removed", "backup jumped", "backup drifted",
+    "feed added",
+)  # fmt: skip
+LEVELS = 0.5, 0.025, 0.975
+DATES, ENDS = ("date", "date_low", "date_high"), ("until", "until_low", "until_high")
+NO_TICKS = np.empty(0)
 
 
-def _support(found: Posterior, other: Posterior) -> np.ndarray:
-    """Per link of the one fit, the log of how much likelier it makes the other's period."""
-    model, candidates = model_of(other), other.system.candidates
-    ratios = defaultdict(list)
-    for theirs, own in zip(found.draws(TESTED_DRAWS), other.draws(TESTED_DRAWS), strict=True):
-        given = model.given(own.values, model.hazards(own.values))
-        by_target, buffers = defaultdict(list), model.history(own.values).buffers
-        for need in needs_listed(theirs.values["needs"]):
-            by_target[need.target].append(need._replace(target=0))
-        for target, needs in by_target.items():
-            whole = log_gain(target, needs_array(1, needs)[0], given, buffers)
-            for source, variants in _without_each(needs):
-                best = max(log_gain(target, needs_array(1, v)[0], given, buffers) for v in variants)
-                ratios[source, target].append(whole - best)
-    support = np.zeros(len(candidates))
-    links = candidates.find(*np.array(list(ratios), np.int64).reshape(-1, 2).T)
-    support[links] = [logsumexp(own) - np.log(len(own)) for own in ratios.values()]
-    return support
+class Found(NamedTuple):
+    node: str  # or the group that a hole is of
+    change: str
+    probability: float
+    dates: np.ndarray  # in ticks, per draw that has it
+    provider: str | None = None
+    former_provider: str | None = None
+    backup: float = np.nan  # in ticks
+    former_backup: float = np.nan
+    ends: np.ndarray = NO_TICKS  # of a hole
 
 
-def _without_each(needs: list[Need]) -> list[tuple[int, list[list[Need]]]]:
-    """Each provider, with an asset's needs once it is gone: with its need, or out of it."""
-    found = []
-    for need in needs:
-        others = [other for other in needs if other is not need]
-        for source in need.providers:
-            partners = [k for k in need.providers if k != source]
-            lesser = [[*others, need._replace(providers=partners)]] if partners else []
-            found.append((source, [others, *lesser]))
-    return found
+def change_table(fit: Posterior) -> pd.DataFrame:
+    """Those with a probability of 0.5 or more, in order of time. Intervals hold 95%."""
+    line, found = model_of(fit).timeline, list[Found]()
+    for name, lister in (("changes", _of_needs), ("service", _of_service), ("holes", _holes)):
+        found += lister(fit, _drawn(fit, name)) if name in fit.sampled else ()
+    found.sort(key=lambda one: float(np.median(one.dates)))
+    table, (unit, per_tick) = pd.DataFrame(found, columns=Found._fields), unit_of(line)
+    for columns, drawn in ((DATES, table.pop("dates")), (ENDS, table.pop("ends"))):
+        ticks = [np.quantile(own, LEVELS).round() if len(own) else [-1] * 3 for own in drawn]
+        for name, own in zip(columns, np.reshape(ticks, (-1, 3)).T, strict=True):
+            table[name] = shown_times(line, own.astype(np.int64))
+    backups = table[["backup", "former_backup"]].astype(float) * per_tick
+    table = table.astype({"probability": float}).assign(**backups, backup_unit=unit)
+    first = ["node", "change", "probability", "provider", "former_provider", *DATES]
+    return table[[*first, *table.columns.drop(first)]]
+
+
+def _drawn(fit: Posterior, name: str) -> np.ndarray:
+    """With one axis for all the draws."""
+    return np.concatenate(fit.sampled[name].to_numpy())
+
+
+def _of_needs(fit: Posterior, changes: np.ndarray) -> Iterator[Found]:
+    """The probability is of any change in an asset's providers, or of any in its backups. The rest
+    describes the likeliest such change."""
+    names, needs, how = [*fit.system.nodes.names, None], _drawn(fit, "needs"), changes[..., HOW]
+    for is_alike in ((how > 0) & (how < JUMPED), how >= JUMPED):
+        for node in np.flatnonzero(is_alike.mean(axis=0) >= THRESHOLD):
+            own, last = changes[is_alike[:, node], node], needs[is_alike[:, node], node]
+            slot = (last[:, :, :KIND] == own[:, PROVIDER, None, None]).any(axis=2).argmax(axis=1)
+            need = last[np.arange(len(last)), slot]
+            way = np.where((own[:, HOW] == BEGAN) & (need[:, 1] != NONE), -1, own[:, HOW])
+            keys = np.column_stack((way, own[:, PROVIDER], own[:, 0])).astype(np.int64)
+            forms, counts = np.unique(keys, axis=0, return_counts=True)
+            way, provider, former = form = forms[counts.argmax()]
+            kept = (keys == form).all(axis=1)
+            backups = np.median([need[kept, BACKUP], own[kept, BACKUP]], axis=1)
+            yield Found(
+                fit.system.nodes.names[node], NAMES[way], is_alike[:, node].mean(), own[kept, DATE],
+                names[provider], names[former], *np.where(way >= JUMPED, backups, np.nan),
+            )  # fmt: skip
+
+
+def _of_service(fit: Posterior, service: np.ndarray) -> Iterator[Found]:
+    chances, n_ticks = (service > 0).mean(axis=0), model_of(fit).timeline.n_ticks
+    for node, end in np.argwhere(chances >= THRESHOLD):
+        ticks = service[service[:, node, end] > 0, node, end]
+        name, dates = ("retired", n_ticks - ticks) if end else ("commissioned", ticks)
+        yield Found(fit.system.nodes.names[node], name, chances[node, end], dates)
+
+
+def _holes(fit: Posterior, holes: np.ndarray) -> Iterator[Found]:
+    """One for each span in which a group more likely than not had one."""
+    for group, name in enumerate(model_of(fit).records.service.groups):
+        draw, slot = np.nonzero((holes[..., STOP] > 0) & (holes[..., GROUP] == group))
+        own = holes[draw, slot]
+        ticks = np.unique(own[:, [FIRST, STOP]])
+        covers = (own[:, FIRST, None] <= ticks) & (ticks < own[:, STOP, None])
+        covered = np.zeros((len(holes), len(ticks)), bool)
+        np.logical_or.at(covered, draw, covers)
+        chances = covered.mean(axis=0)
+        for low, high in np.flatnonzero(np.diff(chances >= THRESHOLD, prepend=False)).reshape(
+            -1, 2
+        ):
+            is_part = covers[:, low:high].any(axis=1)
+            parts = pd.DataFrame(own[is_part]).groupby(draw[is_part])
+            firsts, stops = parts[FIRST].min().to_numpy(), parts[STOP].max().to_numpy()
+            yield Found(name, "hole", chances[low:high].max(), firsts, ends=stops)
+
+
+def changes_between(fit: Posterior, middles: tuple[float, float]) -> Changes:
+    """A link is of a period if it held for most of it, and so in its middle."""
+    before, after = (fit.as_of(time).stored["edges"].to_numpy() > 0 for time in middles)
+    held = after & ~before, before & ~after, before, after
+    appeared, vanished, first, second = (one.mean(axis=(0, 1)) for one in held)
+    return Changes(appeared, vanished, first, second, float(vanished.sum() / max(first.sum(), 1)))

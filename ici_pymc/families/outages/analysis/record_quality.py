@@ -10,7 +10,7 @@ from scipy.special import pdtrc
 from ici_pymc.families.outages.analysis.durations import spoken, unit_of
 from ici_pymc.families.outages.analysis.unlogged_outages import unlogged_table
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.record import STAMPS, unlogged_in
+from ici_pymc.families.outages.model.record import STAMPS
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.record_quality import RecordQuality, Share, StampScatter
 from ici_pymc.families.protocol.thresholds import FALSE_ALARM, SURE, THRESHOLD
@@ -27,7 +27,7 @@ LATER_SPANS = 5  # each as long as reclosing, which show how often an asset fail
 def record_quality(fit: Posterior[OutageModel]) -> RecordQuality:
     model, values = fit.model, [draw.values for draw in fit.draws(N_DRAWS)]
     line, has_ends = model.timeline, model.parts.delays.logged
-    drawn = [unlogged_in(one) for one in values] if model.records.fills_in else []
+    drawn = [model.records.lost_in(one) for one in values] if model.records.fills_in else []
     drawn = [own[~fit.system.nodes.is_supplier[own[:, 0]]] for own in drawn]
     table = unlogged_table(fit, drawn) if drawn else None
     starts, ends = _scatter(model, values) if model.records.reach else (None, None)

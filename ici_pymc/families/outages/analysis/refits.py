@@ -42,5 +42,11 @@ def with_counted_links(model: OutageModel) -> tuple[OutageModel, WarmStart | Non
         spec, rules=Rules(), density=Density(value=0.5), needs=replace(spec.needs, providers=1)
     )
     chosen, needs = Candidates.of(source, target, len(nodes)), needs_array(len(nodes), listed)
-    system = System(nodes, spec, KnownLinks(source, target, np.ones(len(listed))), chosen)
+    system = System(
+        nodes,
+        spec,
+        KnownLinks(source, target, np.ones(len(listed))),
+        chosen,
+        weather=model.system.weather,
+    )
     return replace(model, system=system), WarmStart(edges_of(needs, chosen), {"needs": needs})

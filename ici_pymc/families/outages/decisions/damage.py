@@ -8,6 +8,7 @@ import numpy as np
 
 from ici_pymc.families.outages.decisions.forward import Hits, SupplyNetwork
 from ici_pymc.families.outages.decisions.repairs import RepairLaw
+from ici_pymc.families.outages.model.exposure import Course
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.storms import CENTRE, LENGTH, RADIUS, SIZE, START, StormPrior
 from ici_pymc.model.parameters import Values
@@ -28,9 +29,10 @@ class DamageProcess:
     network: SupplyNetwork
     repairs: RepairLaw | None  # None where the log has no restorations
     borders: np.ndarray  # of the log's records
-    rates: np.ndarray  # per asset
+    rates: np.ndarray  # per asset, with its weather over the span
     stretches: np.ndarray  # the borders between which the cycles stay the same
-    exposure: np.ndarray  # the cycles, summed up to each of those
+    exposure: np.ndarray  # the cycles and all assets' weather, summed up to each of those
+    course: Course  # the same for each asset
     storm_prior: StormPrior
     storms: np.ndarray
     span: DrawnHits  # one draw of all the damage in the log's span, in order of time
@@ -38,7 +40,7 @@ class DamageProcess:
     @property
     def weight(self) -> int:
         """About how many numbers it holds."""
-        return len(self.span.node) + len(self.exposure) // 4 + 5 * len(self.network.needs)
+        return len(self.span.node) + self.course.summed.size // 2 + 5 * len(self.network.needs)
 
     def draw(
         self, nodes: np.ndarray, count: int | None, rng: np.random.Generator
@@ -59,7 +61,8 @@ class DamageProcess:
         in_storm, which, when = source < len(first), rng.random(count), rng.random(count)
 
         place = _pick(self.rates[nodes], which)
-        time = np.interp(when * self.exposure[-1], self.exposure, self.stretches)
+        whole = self.course.summed[self.course.climate[nodes[place]], -1]
+        time = self.course.ticks_at(nodes[place], when * whole)
         time[in_storm] = first[source[in_storm]] + when[in_storm] * lasts[source[in_storm]]
         if not len(self.storm_prior.points):
             place[in_storm] = _pick(self.storm_prior.weakness[nodes], which[in_storm])
@@ -125,14 +128,18 @@ def damage_process_of(
     rng: np.random.Generator,
 ) -> DamageProcess:
     damage, storms = model.parts.background, np.asarray(values["storms"], float)
-    (stretches, cell), line = damage.calendar.stretches, model.timeline
+    (stretches, climate, factor, _), line = damage.course(values), model.timeline
     # The years before a log proper, with their few stray rows, are no guide to the future.
-    ticks = np.diff(np.maximum(stretches, line.lead_in))
-    exposure = np.append(0, (ticks * damage.cycles(values)[cell]).cumsum())
+    course, rates = (
+        Course.of(stretches, climate, factor * (stretches[1:] > line.lead_in)),
+        damage.rates(values),
+    )
+    exposure = np.average(course.summed, axis=0, weights=np.bincount(climate, rates))
+    rates = rates * course.summed[climate, -1] / exposure[-1]
     storms = storms[(storms[:, LENGTH] > 0) & (storms[:, START] >= line.lead_in)]
     process = DamageProcess(
-        network, repairs, np.maximum(line.borders, line.lead_in), damage.rates(values), stretches,
-        exposure, damage.storm_prior(values), storms, DrawnHits(*np.empty((4, 0))),
+        network, repairs, np.maximum(line.borders, line.lead_in), rates, stretches, exposure,
+        course, damage.storm_prior(values), storms, DrawnHits(*np.empty((4, 0))),
     )  # fmt: skip
     span, _ = process.draw(np.arange(model.timeline.n_nodes), None, rng)
     order = np.argsort(span.time)

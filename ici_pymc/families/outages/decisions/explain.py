@@ -16,6 +16,7 @@ from ici_pymc.families.outages.model.likelihood import log_gain, row_inputs_for
 from ici_pymc.families.outages.model.needs import (
     KIND,
     MOST_NEEDS,
+    NO_CHANGES,
     SUPPLY,
     Need,
     needs_array,
@@ -24,7 +25,7 @@ from ici_pymc.families.outages.model.needs import (
 from ici_pymc.families.outages.model.timeline import Outages
 from ici_pymc.families.protocol.forecasting import EventRatios
 from ici_pymc.logs.cascades import RESTORED
-from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.posterior import Posterior, as_sampled
 from ici_pymc.system.candidates import offsets
 
 MOST_DRAWS, FEWEST_DRAWS = 100, 8
@@ -74,6 +75,7 @@ def event_ratios(fit: Posterior, events: Events, link: int) -> EventRatios:
     for i in range(count):
         values, own = draws[at := i * len(draws) // count].values, owns[at]
         both = _with_and_without(own, source, with_it[i % len(with_it)] if with_it else None)
+        values = as_sampled(values) | {"changes": NO_CHANGES}  # is the link there at each event?
         whole = model.given(values, model.hazards(values))
         buffers, is_involved = model.history(values).buffers, np.isin(whole.rows.node, involved)
         for place, stop in enumerate(stops):

@@ -41,7 +41,7 @@ def logged_interruptions(simulator: Simulator) -> Interruptions:
     kept = (rows.planned == 0) & (rows.start >= line.lead_in)
     length = np.where(state == UNKNOWN, rows.end - rows.start, ticks)[kept] * simulator.per_tick
     day = line.time_of(rows.start[kept]) // DAY if line.kind == "clock" else None
-    watched = simulator.model.parts.background.calendar.ticks.sum(axis=-1) - line.lead_in
+    watched = simulator.model.records.service.ticks_logged([one.values for one in simulator.draws])
     return Interruptions(
         rows.node[kept], day, length if simulator.timed else None, np.full(kept.sum(), UNTRACED),
         period, periods * watched / (line.n_ticks - line.lead_in),

@@ -8,6 +8,7 @@ import numpy as np
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
+from ici_pymc.sampling.posterior import as_sampled
 
 NEGLIGIBLE = 1e-3
 
@@ -58,7 +59,7 @@ def own_damage(model: OutageModel, draws: Sequence[Values]) -> OwnDamage:
     """The chances are the likelihood's own, so they weigh how an outage ended as well."""
     ticks, state = logged_lengths(model)
     found, stormy, everyday = [], 0.0, 0.0
-    for values in draws:
+    for values in map(as_sampled, draws):
         hazards, history = model.hazards(values), model.history(values)
         model.log_likelihood(values)
         given, buffers, rows = model.given(values, hazards), history.buffers, history.line.outages

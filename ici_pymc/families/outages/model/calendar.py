@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
 
-from ici_pymc.families.outages.model.timeline import Outages, Timeline
+from ici_pymc.families.outages.model.timeline import Timeline
 
 HOUR, MONTH = 3_600, 365.25 * 86_400 / 12
 WEEKDAYS = ("Thu", "Fri", "Sat", "Sun", "Mon", "Tue", "Wed")  # 1970 began on a Thursday
@@ -30,17 +28,11 @@ def factors_of(line: Timeline, cycles: bool) -> dict[str, tuple[str, ...]]:
     return factors
 
 
-class RowCells(NamedTuple):
-    """Where some outages lie in the calendar."""
-
-    of_row: np.ndarray  # the cell of each one's first tick
-    ticks_down: coo_array  # (asset, cell): the ticks in which it failed or was down
-
-
 @dataclass(frozen=True, eq=False)
 class Calendar:
     timeline: Timeline
     factors: dict[str, tuple[str, ...]]
+    turns: np.ndarray  # the times, on the log's clock, at which the weather may change
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -63,7 +55,7 @@ class Calendar:
 
     @cached_property
     def stretches(self) -> tuple[np.ndarray, np.ndarray]:
-        """The ticks at which the cell may change, with the end; and each stretch's cell."""
+        """The ticks at which the cell or the weather may change, and the end; the cells between."""
         line = self.timeline
         cuts = [line.borders, line.borders[:-1] + 1, np.array([min(line.lead_in, line.n_ticks)])]
         if "weekday" in self.factors:
@@ -73,23 +65,11 @@ class Calendar:
             ):
                 hours = np.arange(-origin % HOUR, (stop - first) * line.tick, step)
                 cuts.append(first + np.ceil(hours / line.tick - 1e-9).astype(np.int64))
+        for origin, first, stop in zip(line.origins, line.borders, line.borders[1:], strict=False):
+            ticks = first + np.ceil((self.turns - origin) / line.tick - 1e-9).astype(np.int64)
+            cuts.append(ticks[(first < ticks) & (ticks < stop)])
         borders = np.unique(np.concatenate(cuts))
         return borders, self.cell_of(borders[:-1])
 
-    @cached_property
-    def ticks(self) -> np.ndarray:
-        """Per cell."""
-        borders, cell = self.stretches
-        return np.bincount(cell, np.diff(borders), int(np.prod(self.shape)))
-
-    def cells_of(self, rows: Outages) -> RowCells:
-        borders, cell = self.stretches
-        first, last = (np.searchsorted(borders, t, "right") - 1 for t in (rows.start, rows.last))
-        count = last - first + 1
-        row = np.repeat(np.arange(len(first)), count)
-        stretch = np.repeat(first - (count.cumsum() - count), count) + np.arange(count.sum())
-        ticks = np.minimum(rows.last[row] + 1, borders[stretch + 1])
-        ticks -= np.maximum(rows.start[row], borders[stretch])
-        shape = self.timeline.n_nodes, len(self.ticks)
-        down = coo_array((ticks.astype(float), (rows.node[row], cell[stretch])), shape)
-        return RowCells(cell[first], down)
+    def stretch_of(self, ticks: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.stretches[0], ticks, "right") - 1

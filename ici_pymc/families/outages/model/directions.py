@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, gammaln
 
+from ici_pymc.families.outages.model.changes import takes_part
 from ici_pymc.families.outages.model.coincidences import Coincidences
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
@@ -130,7 +131,12 @@ def _prompt_slot(own: np.ndarray, provider: int) -> int:
 
 @kernel
 def redraw_directions(
-    needs: np.ndarray, pairs: Undirected, prior: LinkPrior, reach: int, random: np.ndarray
+    needs: np.ndarray,
+    pairs: Undirected,
+    prior: LinkPrior,
+    reach: int,
+    changes: np.ndarray,
+    random: np.ndarray,
 ) -> None:
     """In place. The two assets exchange their needs, and those dependants that are as close."""
     seen, moved = np.zeros((2, len(needs) + 1), np.int64), np.empty(len(needs), np.int64)
@@ -152,7 +158,8 @@ def redraw_directions(
         log_odds = _exchange(needs, moved[:count], prior) - pairs.log_odds[pair]
         kept = uniform(random) < 1 / (1 + math.exp(-log_odds))
         for node in moved[:count]:
-            kept = kept and not on_tight_cycle(needs, node, reach, seen)
+            kept = kept and not takes_part(changes, node)
+            kept = kept and not on_tight_cycle(needs, node, reach, seen, changes)
         if not kept:
             _exchange(needs, moved[:count], prior)
         for node in moved[:count]:

@@ -53,6 +53,8 @@ class Laws(NamedTuple):
     repair_shape: float  # the others are log-logistic
     switch_none: float  # the share of switchings that take no time
     switch_shape: float  # the others are log-logistic, about the need's own median
+    changes: np.ndarray  # how the needs differed earlier in the log: see `changes`
+    unwatched: np.ndarray  # when none of this held for an asset: see `unwatched`
 
 
 @kernel_part

@@ -18,6 +18,9 @@ Planned work is given, and has no chance of its own: its asset is down, and so c
 dependants lose it as in any outage. Only an end that the log leaves blank has that of a repair. A
 loss has no hazard if planned work on its asset starts while it could strike. That row may be the
 loss's own doing, so neither it nor the wait for it says anything of the need.
+
+A loss is one of the need as it was when the loss began. It has no hazard if it could strike while
+its asset is not watched.
 """
 
 import math
@@ -25,6 +28,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.families.outages.model.changes import DATED_SHAPE, FIRST, STOP, has_changed, spell_out
 from ici_pymc.families.outages.model.laws import (
     UNHELD,
     Laws,
@@ -45,6 +49,7 @@ from ici_pymc.families.outages.model.needs import (
     count_providers,
 )
 from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, Outages
+from ici_pymc.families.outages.model.unwatched import ticks_within
 from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
 
@@ -58,6 +63,7 @@ class Buffers(NamedTuple):
 
     losses: np.ndarray
     held: np.ndarray  # spans
+    dated: np.ndarray  # every form of the needs of an asset that changed
     hazard: np.ndarray  # per row, that of all losses in its first tick
     weighted: np.ndarray  # the same, each times the chance of the row's end if it is the cause
     unforced: np.ndarray  # per row, the chance of its end if the background is the cause
@@ -79,9 +85,9 @@ def buffers_for(rows: Outages) -> Buffers:
 
 
 def buffers_with_room(n_rows: int, of_one_asset: int) -> Buffers:
-    most = MOST_NEEDS * MOST_PROVIDERS * of_one_asset + 1
+    most = (MOST_NEEDS + 2) * MOST_PROVIDERS * of_one_asset + 1
     spans = np.empty((most, 5), np.int64), np.empty((most, 3), np.int64)
-    return Buffers(*spans, *np.zeros((3, n_rows)))
+    return Buffers(*spans, np.empty(DATED_SHAPE), *np.zeros((3, n_rows)))
 
 
 @kernel_part
@@ -151,6 +157,28 @@ def add_losses(own: np.ndarray, slot: int, rows: Outages, losses: np.ndarray, co
         i += min(rows.end[i], rows.until[i]) == stop
         j += min(rows.end[j], rows.until[j]) == stop
         k += min(rows.end[k], rows.until[k]) == stop
+    return count
+
+
+@called_kernel
+def _list_dated_losses(own: np.ndarray, change: np.ndarray, rows: Outages, buffers: Buffers) -> int:
+    dated, losses, count = buffers.dated, buffers.losses, np.int64(0)
+    for slot in range(spell_out(own, change, dated)):
+        for loss in range(count, add_losses(dated, slot, rows, losses, count)):
+            for column in range(losses.shape[1]):
+                losses[count, column] = losses[loss, column]
+            count += dated[slot, FIRST] <= losses[loss, START] < dated[slot, STOP]
+    return count
+
+
+@kernel_part
+def list_losses(node: int, own: np.ndarray, rows: Outages, laws: Laws, buffers: Buffers) -> int:
+    """All of an asset's, and their number. If it changed, their slots are in `buffers.dated`."""
+    if has_changed(laws.changes, node):
+        return _list_dated_losses(own, laws.changes[node], rows, buffers)
+    count = np.int64(0)
+    for slot in range(count_needs(own)):
+        count = add_losses(own, slot, rows, buffers.losses, count)
     return count
 
 
@@ -291,12 +319,12 @@ def work_starts(rows: Outages, row: int, high: int, first: int, final: int) -> b
 
 
 @called_kernel
-def log_gain(node: int, own: np.ndarray, given: RowInputs, buffers: Buffers) -> float:
+def log_gain(node: int, needs: np.ndarray, given: RowInputs, buffers: Buffers) -> float:
     """The log-likelihood of an asset's outages with these needs, less that with none."""
     rows, laws, losses = given.rows, given.laws, buffers.losses
-    low, high, n_losses = rows.first_row[node], rows.first_row[node + 1], 0
-    for slot in range(count_needs(own)):
-        n_losses = add_losses(own, slot, rows, losses, n_losses)
+    low, high = rows.first_row[node], rows.first_row[node + 1]
+    n_losses = list_losses(node, needs, rows, laws, buffers)
+    own = buffers.dated if has_changed(laws.changes, node) else needs
     n_held = _find_held(own, buffers, n_losses)
     _clear_rows(node, given, buffers, n_held)
     total, product, slot, ahead, least, most, after_end = 0.0, 1.0, -1, low, 0, 0, 0
@@ -312,6 +340,8 @@ def log_gain(node: int, own: np.ndarray, given: RowInputs, buffers: Buffers) -> 
         while ahead < high and rows.last[ahead] < tick:
             ahead += 1
         if work_starts(rows, ahead, high, tick, final):
+            continue
+        if ticks_within(laws.unwatched, node, tick, final + 1):
             continue
         row = ahead
         while tick <= final:  # over the spells in which the asset is up
@@ -378,7 +408,7 @@ def log_gain_of_switched(needs: np.ndarray, given: RowInputs, buffers: Buffers) 
     """All of the log-likelihood that depends on how long switching takes."""
     total = 0.0
     for node in range(len(needs)):
-        switched = False
+        switched = has_changed(given.laws.changes, node)
         for slot in range(count_needs(needs[node])):
             switched |= needs[node, slot, SWITCHED] > 0
         total += log_gain(node, needs[node], given, buffers) if switched else 0.0

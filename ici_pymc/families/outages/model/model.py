@@ -1,6 +1,7 @@
 """The model of outages: its parts, applied to a system and a log."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model import needs, record, storms
-from ici_pymc.families.outages.model.calendar import RowCells
+from ici_pymc.families.outages.model.changes import CHANGE_FIELDS, changes_in
 from ici_pymc.families.outages.model.coincidences import Coincidences, coincidences, linger_of
 from ici_pymc.families.outages.model.directions import (
     LinkPrior,
@@ -16,6 +17,8 @@ from ici_pymc.families.outages.model.directions import (
     redraw_directions,
     undirected_in,
 )
+from ici_pymc.families.outages.model.exposure import exposure_by_asset, spells_off
+from ici_pymc.families.outages.model.in_force import in_force
 from ici_pymc.families.outages.model.laws import Laws
 from ici_pymc.families.outages.model.likelihood import (
     Buffers,
@@ -32,7 +35,9 @@ from ici_pymc.families.outages.model.parts import (
     SparseDensities,
 )
 from ici_pymc.families.outages.model.record import Record
+from ici_pymc.families.outages.model.service import SERVICE_FIELDS
 from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
+from ici_pymc.families.outages.model.unwatched import HOLE_FIELDS, are_within
 from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.model import Model
 from ici_pymc.model.pace import Pace, most_draws
@@ -56,9 +61,9 @@ class Hazards(NamedTuple):
 
     rate: np.ndarray  # per asset
     weakness: np.ndarray
-    cycle: np.ndarray  # per row, in its first tick
+    cycle: np.ndarray  # per row, in its first tick; with the weather
     storm: np.ndarray
-    cycle_exposure: np.ndarray  # per asset, over the ticks in which it stayed up
+    cycle_exposure: np.ndarray  # per asset, over the ticks in which it was watched and stayed up
     storm_exposure: np.ndarray
 
     def at_rows(self, node: np.ndarray) -> np.ndarray:
@@ -74,7 +79,7 @@ class History(NamedTuple):
 
     line: Timeline
     logged_row: np.ndarray  # per row, its number in the log; negative for an unlogged outage
-    cells: RowCells
+    stretch: np.ndarray  # per row, that of the calendar in which it starts
     buffers: Buffers  # room for the likelihood of these rows
 
     @property
@@ -86,7 +91,7 @@ class History(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False)
 class OutageModel(Model):
     """Beside the parameters, `values` hold the arrays `needs` and `storms`, and those that
-    `record` describes."""
+    `record`, `changes` and `service` describe."""
 
     other_log: Timeline | None = None  # in place of the cascades, which still scale the priors
 
@@ -105,12 +110,13 @@ class OutageModel(Model):
     @cached_property
     def parts(self) -> OutageParts:
         system, own = self.system, self._own_log
+        record = Record(system, self.cascades, own, self.timeline)
         return OutageParts(
             SparseDensities(system),
-            LossOfSupply(system, own),
-            Damage(system, own, self.timeline),
+            LossOfSupply(system, own, self.timeline),
+            Damage(system, own, self.timeline, record),
             Restoration(own),
-            Record(system, own, self.timeline),
+            record,
         )
 
     @property
@@ -119,7 +125,11 @@ class OutageModel(Model):
 
     @property
     def latent(self) -> tuple[str, ...]:
-        return "needs", "storms", *self.records.nothing_filled_in()
+        return "needs", "storms", *self.records.nothing_filled_in(), *self.nothing_changed()
+
+    def nothing_changed(self) -> dict[str, np.ndarray]:
+        """The arrays of a system that was the same, and watched, throughout."""
+        return self.parts.mechanism.changes.none() | self.records.service.none()
 
     @cached_property
     def pace(self) -> Pace:
@@ -136,7 +146,11 @@ class OutageModel(Model):
     def dims(self) -> dict[str, tuple[str, ...]]:
         own = {"needs": ("node", "need", "need_field"), "storms": ("storm", "storm_field")}
         own |= {"unlogged": ("unlogged_outage", "outage_field"), "times": ("row", "stamp")}
-        return super().dims | own
+        own |= {
+            "changes": ("node_number", "change_field"),
+            "service": ("node_number", "service_field"),
+        }
+        return super().dims | own | {"holes": ("hole", "hole_field")}
 
     @cached_property
     def coords(self) -> dict[str, Any]:
@@ -145,6 +159,9 @@ class OutageModel(Model):
             "storm_field": storms.FIELDS,
             "outage_field": record.FIELDS,
             "stamp": record.STAMPED,
+            "change_field": CHANGE_FIELDS,
+            "service_field": SERVICE_FIELDS,
+            "hole_field": HOLE_FIELDS,
         }
 
     @cached_property
@@ -164,14 +181,24 @@ class OutageModel(Model):
             return edges, values
         candidates, turned = self.system.candidates, np.array(values["needs"], float)
         prior, reach = self.link_prior(values), self.records.laws(values).reach
-        redraw_directions(turned, self.undirected, prior, reach, random)
+        redraw_directions(turned, self.undirected, prior, reach, changes_in(values), random)
         return needs.edges_of(turned, candidates), {**values, "needs": turned}
+
+    @property
+    def is_dated(self) -> bool:
+        return self._own_log.is_one_record
+
+    def in_force(
+        self, draws: Mapping[str, np.ndarray], time: float | None
+    ) -> dict[str, np.ndarray]:
+        return in_force(self.records.service, draws, time)
 
     def laws(self, values: Values) -> Laws:
         _, mechanism, _, restoration, stamps = self.parts
         return Laws(
             mechanism.chances(values), *stamps.laws(values), mechanism.horizon,
             linger_of(self.timeline), *restoration.laws(values), *mechanism.switching(values),
+            changes_in(values), stamps.unwatched(values),
         )  # fmt: skip
 
     def history(self, values: Values) -> History:
@@ -187,30 +214,26 @@ class OutageModel(Model):
         return self._last_history[key]
 
     def history_of(self, line: Timeline, logged_row: np.ndarray) -> History:
-        cells = self.parts.background.calendar.cells_of(line.outages)
-        return History(line, logged_row, cells, buffers_for(line.outages))
+        stretch = self.parts.background.calendar.stretch_of(line.outages.start)
+        return History(line, logged_row, stretch, buffers_for(line.outages))
 
     @cached_property
     def _last_history(self) -> dict[tuple[bytes, ...], History]:
         return {}
 
     def hazards(self, values: Values, history: History | None = None) -> Hazards:
-        damage, (line, _, cells, _) = self.parts.background, history or self.history(values)
-        storm_prior, cycles, calendar = (
-            damage.storm_prior(values),
-            damage.cycles(values),
-            damage.calendar,
-        )
+        damage, (line, _, stretch, _) = self.parts.background, history or self.history(values)
+        storm_prior, course, rows = damage.storm_prior(values), damage.course(values), line.outages
         storm, storm_exposure = storms.storm_field(
-            storm_prior, values["storms"], line.outages, line.by_time
+            storm_prior, values["storms"], rows, line.by_time
         )
-        up = np.maximum(calendar.ticks @ cycles - cells.ticks_down @ cycles, 0)
+        spells = spells_off(rows, stretch, storm_prior.unwatched, course.borders)
         return Hazards(
             damage.rates(values),
             storm_prior.weakness,
-            cycles[cells.of_row],
+            course.factor[course.climate[rows.node], stretch],
             storm,
-            up,
+            exposure_by_asset(course, spells),
             storm_exposure,
         )
 
@@ -224,23 +247,35 @@ class OutageModel(Model):
         hazards, history = self.hazards(values), self.history(values)
         if history.line is not self.timeline and history.line.merged:
             return -math.inf  # an asset was down twice at once
+        if not self._fits_service(values, history):
+            return -math.inf
         total = log_rows(values["needs"], self.given(values, hazards), history.buffers)
         total += self.records.log_losses(values).sum() + self.records.log_stamps(values).sum()
         return float(total - hazards.survived)
 
+    def _fits_service(self, values: Values, history: History) -> bool:
+        """Whether no outage starts while its asset is not watched, and no logged one in a hole."""
+        starts = history.line.outages.node, history.line.outages.start
+        in_hole = are_within(self.records.holes(values), *starts) & (history.logged_row >= 0)
+        return not (in_hole | are_within(self.records.unwatched(values), *starts)).any()
+
+    def has_tight_cycle(self, values: Values) -> bool:
+        """At any time of the log, with this draw's errors of stamps."""
+        own, reach = np.asarray(values["needs"], float), self.records.laws(values).reach
+        return needs.has_tight_cycle(own, reach, changes_in(values))
+
     def log_prior(self, values: Values) -> float:
-        """Of the parameters, links, needs and storms together.
+        """Of the parameters, links, needs, changes, service and storms together.
 
         They are drawn one after another, and the whole draw is kept only if no tight needs form a
-        cycle, every asset's needs fit their slots, and no density is above its ceiling. That only
+        cycle, every asset's needs and change fit, and no density is above its ceiling. That only
         adds a constant, which is left out.
         """
         links, mechanism, damage, _, stamps = self.parts
-        if needs.has_tight_cycle(values["needs"], stamps.laws(values).reach) or not links.admits(
-            values
-        ):
+        if self.has_tight_cycle(values) or not links.admits(values):
             return -np.inf
         total = sum(prior.log_density(values[prior.name], values) for prior in self.parameters)
         total += links.log_prior(values, needs.edges_of(values["needs"], self.system.candidates))
         total += log_prior_of_needs(values["needs"], mechanism.prior(values))
+        total += mechanism.changes.log_prior(values) + stamps.service.log_prior(values)
         return total + storms.log_prior_of_storms(damage.storm_prior(values), values["storms"])

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.errors import InputError
-from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
+from ici_pymc.runtime.compiled import called_kernel, kernel, kernel_part
 from ici_pymc.system.candidates import Candidates
 from ici_pymc.system.system import System
 
@@ -36,6 +36,8 @@ FIELDS = (
 NONE = -1.0
 CERTAIN = 1e6  # the logit that stands for a pinned link
 EMPTY = np.array([NONE, NONE, NONE, 0.0, 0.0, 0.0, 0.0, 0.0])
+HOW, PROVIDER, DATE, SETTLED = range(8, 12)  # the further fields of a change: see `changes`
+NO_CHANGES = np.zeros((0, SETTLED + 1))
 
 
 class Kind(NamedTuple):
@@ -149,6 +151,30 @@ def slot_of(own: np.ndarray, provider: int) -> int:
 
 
 @kernel_part
+def add_provider(need: np.ndarray, provider: float) -> None:
+    place = count_providers(need)
+    while place and need[place - 1] > provider:
+        need[place] = need[place - 1]
+        place -= 1
+    need[place] = provider
+
+
+@kernel_part
+def drop_provider(need: np.ndarray, provider: float) -> None:
+    for place in range(MOST_PROVIDERS):
+        if need[place] >= provider:
+            need[place] = need[place + 1] if place + 1 < MOST_PROVIDERS else NONE
+
+
+@kernel_part
+def remove_need(own: np.ndarray, slot: int) -> None:
+    for field in range(own.shape[1]):
+        for later in range(slot + 1, MOST_NEEDS):
+            own[later - 1, field] = own[later, field]
+        own[MOST_NEEDS - 1, field] = NONE if field < KIND else 0.0
+
+
+@kernel_part
 def copy_needs(own: np.ndarray, into: np.ndarray) -> None:
     for slot in range(own.shape[0]):
         for field in range(own.shape[1]):
@@ -186,18 +212,28 @@ def is_tight(need: np.ndarray, reach: int) -> bool:
     return FOLLOWS[int(need[KIND])] or need[BACKUP] <= 2 * reach
 
 
-@hot_kernel
-def on_tight_cycle(needs: np.ndarray, node: int, reach: int, seen: np.ndarray) -> bool:
-    """`seen` is (2, assets + 1) zeros to work in, and can be used again."""
+@called_kernel
+def on_tight_cycle(
+    needs: np.ndarray, node: int, reach: int, seen: np.ndarray, changes: np.ndarray
+) -> bool:
+    """`seen` is (2, assets + 1) zeros to work in, and can be used again. A need that changed counts
+    as tight, with its former provider too, so there was no such cycle at any time."""
     queue, marked = seen[0], seen[1]
     queue[0], done, count, found = node, 0, 1, False
     while done < count and not found:
-        own = needs[queue[done]]
+        asset, own = queue[done], needs[queue[done]]
         done += 1
-        for slot in range(count_needs(own)):
-            if is_tight(own[slot], reach):
-                for place in range(count_providers(own[slot])):
-                    provider = int(own[slot, place])
+        is_changed = asset < len(changes) and changes[asset, HOW] > 0
+        changed = (
+            slot_of(own, int(changes[asset, PROVIDER]))
+            if is_changed and changes[asset, PROVIDER] != NONE
+            else -1
+        )
+        for slot in range(-1 if is_changed else 0, count_needs(own)):
+            need = changes[asset] if slot < 0 else own[slot]
+            if slot < 0 or slot == changed or is_tight(need, reach):
+                for place in range(count_providers(need)):
+                    provider = int(need[place])
                     found |= provider == node
                     if not marked[provider]:
                         queue[count], marked[provider] = provider, 1
@@ -207,10 +243,14 @@ def on_tight_cycle(needs: np.ndarray, node: int, reach: int, seen: np.ndarray) -
     return found
 
 
+def has_tight_cycle(needs: np.ndarray, reach: int, changes: np.ndarray = NO_CHANGES) -> bool:
+    return _has_tight_cycle(needs, reach, changes)
+
+
 @kernel
-def has_tight_cycle(needs: np.ndarray, reach: int) -> bool:
+def _has_tight_cycle(needs: np.ndarray, reach: int, changes: np.ndarray) -> bool:
     seen = np.zeros((2, len(needs) + 1), np.int64)
     found = False
     for node in range(len(needs)):
-        found = found or on_tight_cycle(needs, node, reach, seen)
+        found = found or on_tight_cycle(needs, node, reach, seen, changes)
     return found

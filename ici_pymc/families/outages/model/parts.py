@@ -10,10 +10,15 @@ from scipy.special import expit, logit
 
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.calendar import LEAD_IN, OPENING, Calendar, factors_of
+from ici_pymc.families.outages.model.change_prior import Changes
+from ici_pymc.families.outages.model.exposure import Course
 from ici_pymc.families.outages.model.need_prior import NeedPrior
 from ici_pymc.families.outages.model.needs import KINDS, LASTING, MOST_NEEDS, SUPPLY
+from ici_pymc.families.outages.model.record import Record
 from ici_pymc.families.outages.model.storms import StormPrior
 from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.families.outages.model.unwatched import STOP
+from ici_pymc.families.outages.model.weather import WeatherEffect
 from ici_pymc.logs.cascades import RESTORED
 from ici_pymc.model.links.covariates import in_neighbour_units
 from ici_pymc.model.links.part import BlockDensities
@@ -24,6 +29,7 @@ from ici_pymc.system.system import System
 MOST_DENSITY = 0.1  # of the prior's centre
 MOST_ODDS = 3.0  # that a block's nearest asset is a provider, before the log is seen
 HORIZON_HOURS = 72.0
+USUAL_SUPPLY = 2.0  # the log odds of plain supply over each other kind, for a need that ended
 ACROSS_PLACES = 4.0  # sds of their prior
 
 
@@ -71,7 +77,8 @@ class LossOfSupply(Part):
 
     hazards_add = links_toss_once = False  # one more provider can protect
 
-    def __init__(self, system: System, timeline: Timeline) -> None:
+    def __init__(self, system: System, timeline: Timeline, in_use: Timeline) -> None:
+        """The model's own `timeline` puts the priors on its scale."""
         self.system, spec = system, system.spec
         self.kinds = np.flatnonzero(LASTING & np.isnan([k.chance for k in KINDS]))
         if spec.needs.sometimes:
@@ -109,6 +116,12 @@ class LossOfSupply(Part):
             median, sd = spec.spread.median or 0.96, spec.spread.sd or 0.7
             self.of_rows.append(Normal("spread_logit", float(logit(median)), sd, shown=shown))
         self.parameters = self.of_traits + self.of_groupings + self.of_rows + self.of_switching
+        centre = {
+            one.name: np.full(one.size if one.dim else (), one.mean) for one in self.of_traits
+        }
+        centre["kind_logit"] += USUAL_SUPPLY * (self.kinds == SUPPLY)
+        self.changes = Changes(system, timeline, in_use, self.prior(centre))
+        self.parameters += self.changes.parameters
 
     @property
     def coords(self) -> Mapping[str, Sequence[str]]:
@@ -195,18 +208,31 @@ class Restoration(Part):
         )
 
 
+class Climates(NamedTuple):
+    """Assets of one kind at one station have the same weather, and the same answer to it."""
+
+    of_node: np.ndarray
+    state: np.ndarray  # (climate, stretch): its place in the flattened `WeatherEffect.factors`
+
+
 class Damage(Part):
-    """hazard = asset's rate x cycles + asset's weakness x storms, in each tick
+    """hazard = asset's rate x cycles x weather + asset's weakness x storms, in each watched tick
 
     Without coordinates, each asset has a `place` ~ Normal(0, 1) on one axis, which storms take for
     its position. Assets that the same storms reach come to lie together, as a district.
     """
 
-    def __init__(self, system: System, own: Timeline, timeline: Timeline) -> None:
+    def __init__(self, system: System, own: Timeline, timeline: Timeline, record: Record) -> None:
         """The model's `own` log puts the priors on its scale; `timeline` is the one in use."""
         n_outages, n_ticks = int((own.outages.planned == 0).sum()), own.n_ticks
         self.system, self.timeline, leak = system, timeline, system.spec.leak
-        self.calendar, n_nodes = Calendar(timeline, factors_of(own, leak.cycles)), len(system.nodes)
+        self.weather = system.weather and WeatherEffect(system, system.weather, own)
+        turns, n_nodes = (
+            self.weather.states.times if self.weather else np.empty(0),
+            len(system.nodes),
+        )
+        self.calendar, self.record = Calendar(timeline, factors_of(own, leak.cycles), turns), record
+        self._last_course: dict[bytes, Course] = {}
         self.per_tick = 1.0 if timeline.kind == "step" else timeline.tick  # of the unit of `leak`
         usual = (n_outages + 1) / (2 * n_nodes * n_ticks)
         usual = usual if leak.median is None else self.hazard_of(leak.median)
@@ -240,6 +266,7 @@ class Damage(Part):
         self.parameters = (
             parameters + [Normal("place", 0.0, 1.0, "node", n_nodes)] * self.learns_places
         )
+        self.parameters += self.weather.parameters if self.weather else []
         self.room = (n_outages // 2 + 200) * bool(self.classes)  # the most storms in a draw
 
     def hazard_of(self, chance: float) -> float:
@@ -248,7 +275,8 @@ class Damage(Part):
 
     @property
     def coords(self) -> Mapping[str, Sequence[str]]:
-        return self.calendar.factors | {"storm_class": self.classes}
+        of_weather = self.weather.coords if self.weather else {}
+        return {**self.calendar.factors, "storm_class": self.classes, **of_weather}
 
     def rates(self, values: Values) -> np.ndarray:
         """Per asset, its hazard in a tick with no storm, before the cycles."""
@@ -261,13 +289,38 @@ class Damage(Part):
         effects = (np.exp(values[f"{name}_effect"]) for name in self.calendar.factors)
         return reduce(np.multiply.outer, effects, np.ones(1)).ravel()
 
+    @cached_property
+    def climates(self) -> Climates:
+        borders = self.calendar.stretches[0]
+        if not (weather := self.weather):
+            return Climates(np.zeros(len(self.system.nodes), np.int64), np.zeros((1, 1), np.int64))
+        pairs, of_node = np.unique([weather.kind, weather.station], axis=1, return_inverse=True)
+        state = weather.state_at(self.timeline.time_of(borders[:-1]))[pairs[1]]
+        return Climates(
+            of_node.ravel(), pairs[0, :, None] * (len(weather.states.share) + 1) + state
+        )
+
+    def course(self, values: Values) -> Course:
+        """The last is kept, as each step of a draw asks for it."""
+        names = [f"{name}_effect" for name in self.calendar.factors]
+        names += [prior.name for prior in self.weather.parameters] if self.weather else []
+        key = b"".join(np.asarray(values[name]).tobytes() for name in names)
+        if key not in self._last_course:
+            borders, cell = self.calendar.stretches
+            factor = self.cycles(values)[cell][None]
+            if self.weather:
+                factor = factor * self.weather.factors(values).ravel()[self.climates.state]
+            self._last_course = {key: Course.of(borders, self.climates.of_node, factor)}
+        return self._last_course[key]
+
     def storm_prior(self, values: Values) -> StormPrior:
-        nothing = np.empty(0)
+        nothing, unwatched = np.empty(0), self.record.unwatched(values)
         weakness = np.exp(values.get("weakness_effect", np.zeros(len(self.system.nodes))))
         return StormPrior(
             np.exp(values.get("storm_frequency_log", nothing)),
             np.exp(values.get("storm_size_log", nothing)), self.lengths, self._log_radii,
             self._points(values), weakness, float(weakness.mean()), 0, self.timeline.n_ticks,
+            unwatched, unwatched[:, 0, STOP].nonzero()[0].copy(),
         )  # fmt: skip
 
     def _points(self, values: Values) -> np.ndarray:

@@ -22,7 +22,6 @@ from ici_pymc.families.outages.model.needs import (
     FOLLOWS,
     MOST_NEEDS,
     Need,
-    has_tight_cycle,
     needs_array,
 )
 from ici_pymc.families.outages.model.record import has_times
@@ -96,6 +95,18 @@ def draw_storms(model: OutageModel, values: Values, rng: np.random.Generator) ->
     return drawn
 
 
+def draw_dated(
+    model: OutageModel, values: Values, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Those of `changes`, `service` and `holes` that the model learns."""
+    changes, service, drawn = model.parts.mechanism.changes, model.records.service, {}
+    if changes.is_learned:
+        drawn["changes"] = changes.draw(values, rng)
+    if service.is_learned:
+        drawn |= {"service": service.draw_service(values, rng), "holes": service.draw_holes(rng)}
+    return drawn
+
+
 def with_true_times(model: OutageModel, values: Values) -> Values:
     """Values under which the model's laws are those of what happens, and not of a log's stamps."""
     if has_times(values) or not model.records.fills_in:
@@ -106,7 +117,7 @@ def with_true_times(model: OutageModel, values: Values) -> Values:
 def draw_prior(
     model: OutageModel, rng: np.random.Generator, given: Values | None = None
 ) -> dict[str, Any]:
-    """The parameters that are not `given`, with `edges`, `needs` and `storms`.
+    """The parameters that are not `given`, with `edges`, `needs`, `storms` and what has a date.
 
     The whole draw is made again until it is valid, which is how `log_prior` is defined.
     """
@@ -117,12 +128,16 @@ def draw_prior(
         chances = expit(model.link_logits(values))
         edges = (rng.random(len(chances)) < chances).astype(np.int8)
         needs = draw_needs(model, values, edges, rng)
-        reach = model.records.laws(with_true_times(model, values)).reach
-        if needs is None or has_tight_cycle(needs, reach):
+        if needs is None:
+            continue
+        values |= {"needs": needs} | draw_dated(model, values | {"needs": needs}, rng)
+        if model.has_tight_cycle(with_true_times(model, values)):
+            continue
+        if model.parts.mechanism.changes.log_prior(values) == -np.inf:
             continue
         drawn = draw_storms(model, values, rng)
         if len(drawn) == model.parts.background.room:
-            return values | {"edges": edges, "needs": needs, "storms": drawn}
+            return values | {"edges": edges, "storms": drawn}
     raise InputError(
         f"None of {MOST_TRIES:,} networks from the prior was free of cycles with no delay. "
         "Lower the density, or allow fewer candidates."

@@ -19,8 +19,10 @@ import numpy as np
 from scipy.special import betaln, expit
 
 from ici_pymc.families.outages.model.laws import EXACT, StampError, t_tail
+from ici_pymc.families.outages.model.service import Service
 from ici_pymc.families.outages.model.timeline import Outages, Timeline
-from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
+from ici_pymc.families.outages.model.unwatched import are_within
+from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN, Cascades
 from ici_pymc.model.parameters import Normal, Values
 from ici_pymc.model.part import Part
 from ici_pymc.runtime.compiled import hot_kernel, kernel
@@ -52,10 +54,10 @@ class Record(Part):
     stamp - true time ~ (1 - share) x [0] + share x t(2, scale), one scale for starts, one for ends
     an asset's share of outages with no row ~ Beta(ALIKE x lost, ALIKE x (1 - lost))
 
-    An asset that is not monitored has no rows at all.
+    An asset that is not monitored has no rows at all. Nor has any in a hole of the log.
     """
 
-    def __init__(self, system: System, own: Timeline, timeline: Timeline) -> None:
+    def __init__(self, system: System, log: Cascades, own: Timeline, timeline: Timeline) -> None:
         """The model's `own` log puts the priors on its scale; `timeline` is the one in use."""
         self.system, self.timeline, spec = system, timeline, system.spec.records
         self.reach = own.reach * spec.clock_error  # the least; wide errors stretch it
@@ -71,7 +73,8 @@ class Record(Part):
         is_timed = not own.in_steps and (own.outages.state == RESTORED).any()
         self.fills_in = bool(spec.unlogged and is_timed)
         self.of_losses = [Normal("lost_logit", -6.0, 3.0)] * self.fills_in
-        self.parameters = self.of_rows + self.of_losses
+        self.service = Service(system, log, own, timeline)
+        self.parameters = [*self.of_rows, *self.of_losses, *self.service.parameters]
 
     def errors(self, values: Values) -> tuple[float, float, float]:
         """The share of the stamps that are off, and the scales of starts and of ends."""
@@ -115,7 +118,9 @@ class Record(Part):
     def room(self) -> np.ndarray:
         """Per asset, the most outages without a row that a draw can hold."""
         logged = np.diff(self.timeline.outages.first_row)
-        return 10 + 2 * np.where(self.is_monitored, logged, logged.max(initial=0))
+        return 10 + 2 * np.where(
+            self.is_monitored, logged + self.service.room, logged.max(initial=0)
+        )
 
     def nothing_filled_in(self) -> dict[str, np.ndarray]:
         if not self.fills_in:
@@ -123,7 +128,7 @@ class Record(Part):
         total = (
             60 + len(self.timeline.outages.start) // 2 + self.room[~self.is_monitored].sum() // 2
         )
-        unlogged = np.full((total, len(FIELDS)), NONE)
+        unlogged = np.full((total + 2 * self.service.room.sum(), len(FIELDS)), NONE)
         return {
             "times": np.full((len(self.timeline.outages.start), 2), NOT_DRAWN),
             "unlogged": unlogged,
@@ -144,6 +149,18 @@ class Record(Part):
         state[: len(logged)] = RESTORED if is_drawn else rows.state
         return self.timeline.with_rows(node, start, end, state, number, as_logged=False)
 
+    def unwatched(self, values: Values) -> np.ndarray:
+        return self.service.spans(values, has_times(values))[0]
+
+    def holes(self, values: Values) -> np.ndarray:
+        """The spans in which an asset is as ever, but none of its outages has a row."""
+        return self.service.spans(values, has_times(values))[1]
+
+    def lost_in(self, values: Values) -> np.ndarray:
+        """(outage, field): the unlogged outages that lie in no hole."""
+        unlogged = unlogged_in(values)
+        return unlogged[~are_within(self.holes(values), *unlogged.T[:2].copy())]
+
     def losing(self, values: Values) -> tuple[float, float]:
         """The two parameters of the beta law."""
         lost = float(expit(values["lost_logit"]))
@@ -154,7 +171,7 @@ class Record(Part):
         if not has_times(values):
             return np.zeros(self.timeline.n_nodes)
         (lost, kept), logged = self.losing(values), self.kept
-        missing = np.bincount(unlogged_in(values)[:, 0], minlength=len(logged))
+        missing = np.bincount(self.lost_in(values)[:, 0], minlength=len(logged))
         return (betaln(lost + missing, kept + logged) - betaln(lost, kept)) * self.is_monitored
 
     def log_stamps(self, values: Values) -> np.ndarray:

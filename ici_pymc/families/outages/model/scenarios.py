@@ -13,6 +13,7 @@ from ici_pymc.families.outages.model.needs import (
     KIND,
     MOST_NEEDS,
     MOST_PROVIDERS,
+    NO_CHANGES,
     OWN_RESTART,
     SUPPLY,
     SWITCHED,
@@ -110,14 +111,14 @@ def checked_needs(nodes: Nodes, listed: list[Need], reach: int) -> np.ndarray:
     slow = needs[:, :, BACKUP] > 2 * reach
     needs[slow, KIND] = OWN_RESTART
     for node in range(len(nodes)):
-        if on_tight_cycle(needs, node, reach, seen):
+        if on_tight_cycle(needs, node, reach, seen, NO_CHANGES):
             raise InputError(
                 f"{nodes.names[node]!r} needs itself through a cycle of links. Give one of them "
                 f"over {2 * reach} in a column backup_minutes."
             )
     for node, slot in np.argwhere(slow)[np.argsort(needs[slow, BACKUP], kind="stable")]:
         needs[node, slot, KIND] = SUPPLY
-        if on_tight_cycle(needs, node, reach, seen):
+        if on_tight_cycle(needs, node, reach, seen, NO_CHANGES):
             needs[node, slot, KIND] = OWN_RESTART
     needs[needs[:, :, KIND] == OWN_RESTART, SWITCHED:] = 0.0
     return needs

@@ -13,6 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.changes import (
+    DATED_SHAPE,
+    changed_slot,
+    former_provider,
+    has_changed,
+    with_doubled_providers,
+)
 from ici_pymc.families.outages.model.laws import (
     UNHELD,
     Laws,
@@ -30,7 +37,7 @@ from ici_pymc.families.outages.model.likelihood import (
     UNTIL,
     Buffers,
     _find_held,
-    add_losses,
+    list_losses,
     work_starts,
 )
 from ici_pymc.families.outages.model.model import OutageModel
@@ -45,7 +52,14 @@ from ici_pymc.families.outages.model.needs import (
     with_gaps,
 )
 from ici_pymc.families.outages.model.prior_draws import with_true_times
-from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, NEVER, UNPLANNED, Outages, Timeline
+from ici_pymc.families.outages.model.timeline import (
+    BOTH_GIVEN,
+    NEVER,
+    UNPLANNED,
+    Outages,
+    Timeline,
+)
+from ici_pymc.families.outages.model.unwatched import are_within, ticks_within
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel, kernel_part, uniform
@@ -86,10 +100,10 @@ def replay_log(model: OutageModel, values: Values, rng: np.random.Generator) -> 
         true, values, blank_shares(model.timeline), rng
     )
     first, final = true.borders[true.record_of(true.outages.start[row])], true.outages.until[row]
-    start = start.clip(first, final)
-    return true.with_rows(
-        node, start, end.clip(start, final), state, planned=true.outages.planned[row]
-    )
+    start, spans = start.clip(first, final), model.records.holes(with_true_times(model, values))
+    kept = ~are_within(spans, node, true.outages.start[row])
+    columns = node, start, end.clip(start, final), state
+    return true.with_rows(*(one[kept] for one in columns), planned=true.outages.planned[row][kept])
 
 
 def simulate_log(
@@ -108,10 +122,13 @@ def simulate_log(
     order = _providers_first(needs)
     needs = with_gaps(needs)
     blank = blank_shares(line) if blank is None else np.full(line.n_nodes, blank, float)
-    work = [column[line.outages.planned > 0] for column in line.outages[1:]]
+    is_absent = are_within(model.records.unwatched(values), line.outages.node, line.outages.start)
+    work = [column[(line.outages.planned > 0) & ~is_absent] for column in line.outages[1:]]
     plans = Outages(offsets(work[0], line.n_nodes), *work)
+    laws = model.laws(values)
+    laws = laws._replace(changes=with_doubled_providers(laws.changes))
     world = World(
-        needs, order, model.laws(values), line.borders, line.presumed, blank,
+        needs, order, laws, line.borders, line.presumed, blank,
         *_damage(model, values, rng), plans, int(rng.integers(2**62)),
     )  # fmt: skip
     spans, table = np.zeros(2 * line.n_nodes, np.int64), np.empty((7, 0), np.int64)
@@ -121,7 +138,10 @@ def simulate_log(
         rows = np.empty((7, room), np.int64)
         rows[:, : table.shape[1]] = table
         buffers = Buffers(
-            np.empty((room, 5), np.int64), np.empty((room, 3), np.int64), *np.empty((3, 0))
+            np.empty((room, 5), np.int64),
+            np.empty((room, 3), np.int64),
+            np.empty(DATED_SHAPE),
+            *np.empty((3, 0)),
         )
         blows = np.empty(4 * room), np.empty(4 * room, np.int64)
         moved, full = _round(world, Outages(spans, *rows), buffers, *blows, made, changed)
@@ -170,12 +190,11 @@ def _damage(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The background's blows, by asset."""
     damage, n_nodes = model.parts.background, model.timeline.n_nodes
-    borders, cell = damage.calendar.stretches
-    exposure = np.append(0, (np.diff(borders) * damage.cycles(values)[cell]).cumsum())
-    expected = damage.rates(values) * exposure[-1]
+    exposure = (course := damage.course(values)).summed[course.climate, -1]
+    expected = damage.rates(values) * exposure
     expected *= min(1, MOST_BLOWS / expected.sum())
     nodes = [np.repeat(np.arange(n_nodes), rng.poisson(expected))]
-    times = [np.interp(rng.random(len(nodes[0])) * exposure[-1], exposure, borders)]
+    times = [course.ticks_at(nodes[0], rng.random(len(nodes[0])) * exposure[nodes[0]])]
 
     storm_prior, table = damage.storm_prior(values), np.asarray(values["storms"])
     table = table[table[:, storms.LENGTH] > 0]
@@ -197,6 +216,8 @@ def _damage(
         nodes.append(node)
         times.append(first[storm] + lasts[storm] * rng.random(len(storm)))
     node, time = np.concatenate(nodes), np.concatenate(times)
+    kept = ~are_within(storm_prior.unwatched, node, time.astype(np.int64))
+    node, time = node[kept], time[kept]
     order = np.lexsort((time, node))
     return np.searchsorted(node[order], np.arange(n_nodes + 1)), time[order]
 
@@ -339,9 +360,10 @@ def _simulate_asset(
     random: np.ndarray,
 ) -> int:
     """Write its outages from `row` on. Returns the row after them, or -1 if there is no room."""
-    own, losses, laws, n_losses, count = world.needs[node], buffers.losses, world.laws, 0, 0
-    for slot in range(count_needs(own)):
-        n_losses = add_losses(own, slot, rows, losses, n_losses)
+    own, losses, laws, count = world.needs[node], buffers.losses, world.laws, 0
+    n_losses, n_needs, former = list_losses(node, own, rows, laws, buffers), count_needs(own), 0
+    if has_changed(laws.changes, node):
+        former, own = changed_slot(own, laws.changes[node]), buffers.dated
     n_held = _find_held(own, buffers, n_losses)
     for blow in range(world.first_blow[node], world.first_blow[node + 1]):
         times[count], causes[count] = world.blows[blow], DAMAGE
@@ -357,7 +379,10 @@ def _simulate_asset(
         final = min(began + most, losses[loss, END] + after_end, losses[loss, UNTIL])
         if work_starts(plans, low, high, began + min(least, 0), final):
             continue
-        _key(random, world, node, losses[loss, SLOT], losses[loss, START])
+        if ticks_within(laws.unwatched, node, began + min(least, 0), final + 1):
+            continue
+        lane = losses[loss, SLOT] if losses[loss, SLOT] < n_needs else former
+        _key(random, world, node, lane, losses[loss, START])
         stop = _add_blows(own[losses[loss, SLOT]], losses[loss], laws, times, count, random)
         while count < stop:
             causes[count] = loss
@@ -388,7 +413,8 @@ def _simulate_asset(
         elif uniform(random) < world.blank[node]:
             state, last, end, unknown = UNKNOWN, start, start + world.presumed, start
         else:
-            last = _last_tick(laws, need, start, until, back, buffers.held, n_held, random)
+            holding = 0 if planned else n_held
+            last = _last_tick(laws, need, start, until, back, buffers.held, holding, random)
             state, last, end = (OPEN, until, NEVER) if last > until else (RESTORED, last, last)
         if row > first and rows.state[row - 1] == UNKNOWN:
             rows.end[row - 1] = min(rows.end[row - 1], start - 1)
@@ -420,7 +446,8 @@ def _round(
         for slot in range(count_needs(own)):
             for place in range(count_providers(own[slot])):
                 stale |= changed[int(own[slot, place]) // 2] > made[node]
-        if not stale:
+        former = former_provider(world.laws.changes, node)
+        if not (stale or (former >= 0 and changed[former // 2] > made[node])):
             continue
         stop = _simulate_asset(node, world, rows, free, buffers, times, causes, random)
         if stop < 0:

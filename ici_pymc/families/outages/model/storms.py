@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model.timeline import CHECKPOINT_EVERY, ByTime, Outages
+from ici_pymc.families.outages.model.unwatched import ticks_outside, ticks_within
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -43,6 +44,8 @@ class StormPrior(NamedTuple):
     mean_weakness: float
     first: int  # storms start in the ticks first:stop
     stop: int
+    unwatched: np.ndarray  # no storm strikes an asset then: see `unwatched`
+    absent: np.ndarray  # the assets that have any such span
 
 
 @kernel_part
@@ -182,12 +185,19 @@ def rows_within(by_time: ByTime, first: int, stop: int, found: np.ndarray) -> in
     return count
 
 
+@kernel_part
+def ticks_down(storm_prior: StormPrior, rows: Outages, row: int, first: int, stop: int) -> int:
+    """Those of a row that lie in first:stop, and in which its asset was watched."""
+    first, stop = max(rows.start[row], first), min(rows.last[row] + 1, stop)
+    return ticks_outside(storm_prior.unwatched, rows.node[row], first, stop)
+
+
 @kernel
 def storm_field(
     storm_prior: StormPrior, storms: np.ndarray, rows: Outages, by_time: ByTime
 ) -> tuple[np.ndarray, np.ndarray]:
     """The storms' hazard before weakness: in each unplanned row's first tick, and per asset over
-    the ticks in which it stayed up."""
+    the ticks in which it was watched and stayed up."""
     at_row, exposure = np.zeros(len(rows.start)), np.zeros(len(storm_prior.weakness))
     found, everywhere = np.empty(len(rows.start), np.int64), 0.0
     for number in range(count_storms(storms)):
@@ -202,11 +212,15 @@ def storm_field(
                 exposure[node] += hazard * nearness(storm_prior, storm, node) * (stop - first)
         else:
             everywhere += hazard * (stop - first)
+        for node in storm_prior.absent:
+            ticks = ticks_within(storm_prior.unwatched, node, first, stop)
+            if ticks > 0:
+                exposure[node] -= hazard * nearness(storm_prior, storm, node) * ticks
         for place in range(rows_within(by_time, first, stop, found)):
             row = found[place]
             if rows.last[row] >= first:
                 own = hazard * nearness(storm_prior, storm, rows.node[row])
-                down = min(rows.last[row] + 1, stop) - max(rows.start[row], first)
+                down = ticks_down(storm_prior, rows, row, first, stop)
                 exposure[rows.node[row]] -= own * down
                 at_row[row] += own * (rows.start[row] >= first and not rows.planned[row])
     for node in range(len(exposure)):

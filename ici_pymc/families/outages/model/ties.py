@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc, comb
+from scipy.special import bdtrc, betaln, comb
 from scipy.stats import binom
 
 from ici_pymc.families.outages.model.coincidences import suspects
@@ -52,6 +52,19 @@ def chance_of_surviving(survived: int, followed: int, riding: float) -> float:
     if followed < max(survived, 2):
         return 0.0
     return float(bdtrc(survived - 1, survived + followed, riding))
+
+
+def _since_or_until_a_move(followed: np.ndarray, ridden: np.ndarray) -> np.ndarray:
+    """Those of the `ridden` on the better side of a date, if there clearly is one. An asset that
+    moves between two feeds of one supply fails with either of them now and then, on both sides."""
+    if min(len(followed), len(ridden)) < 2 * FEWEST:
+        return ridden
+    is_ridden = np.argsort(np.append(followed, ridden)) >= len(followed)
+    bad, good = is_ridden.cumsum(), (~is_ridden).cumsum()
+    logs = betaln(bad + 1, good + 1) + betaln(bad[-1] - bad + 1, good[-1] - good + 1)
+    if logs[-1] - logs[cut := logs.argmax()] > math.log(BEYOND_DOUBT / len(logs)):
+        return ridden
+    return ridden[: bad[cut]] if bad[cut] * good[-1] < bad[-1] * good[cut] else ridden[bad[cut] :]
 
 
 def tolerance_of(line: Timeline) -> int:
@@ -136,7 +149,8 @@ class Ties:
         count, ridden = len(found.rows), np.flatnonzero(survived)
         within = ridden[(found.followed[0] < ridden) & (ridden < found.followed[-1])]
         ways = comb(count + np.array([len(within), len(ridden)]), count)
-        return found._replace(survived=within if ways[0] < BEYOND_DOUBT * ways[1] else ridden)
+        ridden = within if ways[0] < BEYOND_DOUBT * ways[1] else ridden
+        return found._replace(survived=_since_or_until_a_move(found.followed, ridden))
 
     def _riding(self, ranked: list[np.ndarray]) -> float:
         """The share of losses that leave no row in a true dependant. An outage that two other

@@ -79,6 +79,11 @@ class Timeline:
         return self.kind == "step"
 
     @property
+    def is_one_record(self) -> bool:
+        """Whether all its rows are on one calendar, so that things can change along it."""
+        return len(self.origins) == 1 and not self.in_steps and self.n_ticks > 1
+
+    @property
     def reach(self) -> int:
         """The most ticks by which two stamps of one moment can differ."""
         if self.in_steps or self.hour < 1:

@@ -1,5 +1,5 @@
-"""Redrawing the rates, cycles, weaknesses and places. Once each outage is put down to one cause,
-every effect x has the likelihood exp(count x - exposure e^x)."""
+"""Redrawing the rates, cycles, weaknesses, places and effects of weather. Once each outage is put
+down to one cause, every effect x has the likelihood exp(count x - exposure e^x)."""
 
 import math
 from collections.abc import Collection
@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ici_pymc.families.outages.model.exposure import exposure_by_stretch, spells_off
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
 from ici_pymc.families.outages.sampling.places import move_places, strikes_of
+from ici_pymc.families.outages.sampling.weather_moves import update_weather
 from ici_pymc.model.parameters import Normal
 from ici_pymc.runtime.compiled import random_state
 
@@ -23,10 +25,10 @@ def update_background(
     fixed: Collection[str] = (),
 ) -> None:
     """The history's buffers must describe its rows."""
-    damage, (line, _, cells, buffers) = model.parts.background, model.history(values)
+    damage, (line, _, stretch, buffers) = model.parts.background, model.history(values)
     node = line.outages.node
     priors, calendar = {prior.name: prior for prior in damage.parameters}, damage.calendar
-    n_nodes, n_cells = len(hazards.rate), len(calendar.ticks)
+    n_nodes, n_cells = len(hazards.rate), math.prod(calendar.shape)
     calm, stormy = hazards.rate[node] * hazards.cycle, hazards.weakness[node] * hazards.storm
     cause = rng.random(len(node)) * ((calm + stormy) * buffers.unforced + buffers.weighted)
     by_chance = line.outages.planned == 0
@@ -61,11 +63,24 @@ def update_background(
         if "rate_effect" not in fixed:
             _trade(values, common, priors["rate_effect"], rng)
 
+    rate, course, cell = damage.rates(values), damage.course(values), calendar.stretches[1]
+    spells = spells_off(line.outages, stretch, model.records.unwatched(values), course.borders)
+    at_risk, at_row = exposure_by_stretch(course, spells, rate), (course.climate[node], stretch)
+    np.add.at(at_risk, at_row, waited * rate[node])
+    if weather := damage.weather:
+        state, shape = damage.climates.state, (len(weather.kinds), len(weather.states.share) + 1)
+        if weather.terms:
+            usual = (at_risk * damage.cycles(values)[cell]).ravel()
+            counts, exposure = (
+                np.bincount(where, weights, math.prod(shape)).reshape(shape)[:, :-1]
+                for where, weights in ((state[at_row], by_calm), (state.ravel(), usual))
+            )
+            update_weather(weather, values, counts, exposure, rng, fixed)
+        at_risk *= weather.factors(values).ravel()[state]
+
     if calendar.factors:
-        rate, cell = damage.rates(values), cells.of_row
-        exposure = np.maximum(calendar.ticks * rate.sum() - cells.ticks_down.T @ rate, 0)
-        exposure += np.bincount(cell, waited * rate[node], n_cells)
-        counts = np.bincount(cell, by_calm, n_cells).reshape(calendar.shape)
+        exposure = np.bincount(cell, at_risk.sum(axis=0), n_cells)
+        counts = np.bincount(cell[stretch], by_calm, n_cells).reshape(calendar.shape)
         for axis, name in enumerate(calendar.factors):
             others = tuple(a for a in range(counts.ndim) if a != axis)
             expected = (exposure * damage.cycles(values)).reshape(calendar.shape).sum(others)

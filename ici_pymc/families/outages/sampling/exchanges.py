@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ici_pymc.families.outages.model.changes import has_changed
 from ici_pymc.families.outages.model.likelihood import Buffers, RowInputs, log_gain
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import NeedPrior, log_prior_of_own
@@ -45,6 +46,8 @@ def _exchange(
         if weight[now[record]] == 0 or not edges[link[now[record]]]:
             continue
         node, total, before = np.int64(target[link[now[record]]]), 0.0, math.nan
+        if has_changed(given.laws.changes, node):
+            continue
         for option in range(start[record], start[record + 1]):
             total += weight[option]
         for _ in range(PROPOSALS):
@@ -61,7 +64,7 @@ def _exchange(
             after = log_prior_of_own(own, prior) + log_gain(node, own, given, buffers)
             ratio = after - before + score[new] - score[old] + math.log(weight[old] / weight[new])
             good = ratio > -exponential(random)
-            if good and not on_tight_cycle(needs, node, given.laws.reach, seen):
+            if good and not on_tight_cycle(needs, node, given.laws.reach, seen, given.laws.changes):
                 edges[link[old]], held[link[old]] = 0, False
                 edges[link[new]], held[link[new]] = 1, True
                 now[record], before = new, after

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit
 
+from ici_pymc.families.outages.model.changes import changes_in
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import (
-    KIND,
-    NONE,
     edges_of,
 )
 from ici_pymc.families.outages.model.record import (
@@ -18,14 +17,19 @@ from ici_pymc.families.outages.model.record import (
     unlogged_in,
 )
 from ici_pymc.families.outages.sampling.record_moves import Faults, move_record
-from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, lacking_in, ledger_of
+from ici_pymc.families.outages.sampling.record_rows import (
+    NO_ROW,
+    Ledger,
+    dependants_in,
+    lacking_in,
+    ledger_of,
+)
 from ici_pymc.families.outages.sampling.trades import Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning
 from ici_pymc.families.outages.sampling.warming import FREE, REGROWING, is_at, progress_of
 from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.state import ChainState
-from ici_pymc.system.candidates import offsets
 
 LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.1, 0.05
 FIRST_LOST, AHEAD, LEAST_SPREAD = 0.12, 2.0, 3.5  # the last is a logit
@@ -65,7 +69,10 @@ def redraw_record(
     faults = _faults_of(model, values, is_early)
     move_record(ledger, faults, sweeps)
     network = Network(
-        values["needs"], model.link_prior(values), model.parts.mechanism.prior(values)
+        values["needs"],
+        model.link_prior(values),
+        model.parts.mechanism.prior(values),
+        changes_in(values),
     )
     while len(traders):
         ledger, faults = _caught_up(ledger, faults, values)
@@ -89,7 +96,8 @@ def urgency(model: OutageModel, values: Values) -> float:
     """The chance that a draw has these moves at all. None of them changes it."""
     blank = (model.timeline.outages.state == UNKNOWN).mean()
     faults = _share_off(model, values) + blank + expit(values["lost_logit"])
-    return LEAST_URGENCY + 10 * faults + (not model.records.is_monitored.all())
+    is_partial = not model.records.is_monitored.all() or len(model.records.holes(values)) > 0
+    return LEAST_URGENCY + 10 * faults + is_partial
 
 
 def _faults_of(model: OutageModel, values: Values, is_early: bool = False) -> Faults:
@@ -118,9 +126,7 @@ def _traders(
 
 def _caught_up(ledger: Ledger, faults: Faults, values: Values) -> tuple[Ledger, Faults]:
     """With the dependants and the free room that the last moves have left."""
-    providers = values["needs"][:, :, :KIND]
-    target, source = np.nonzero(providers != NONE)[0], providers[providers != NONE].astype(np.int64)
-    first, dependants = offsets(source, len(providers)), target[np.argsort(source, kind="stable")]
+    first, dependants = dependants_in(values)
     unlogged = (ledger.whole[1::2] - ledger.whole[::2]).sum() - len(values["times"])
     return (
         ledger._replace(first_dependant=first, dependants=dependants),
@@ -140,7 +146,7 @@ def _doubted(model: OutageModel, values: Values) -> dict[str, np.ndarray]:
     """Parameters for the start of warm-up. A chain that took the log for whole would explain its
     gaps by needs that act less often, and then find no gaps. So the share of lost rows starts high,
     and keeps ahead of what has been found."""
-    found = model.records.is_monitored[unlogged_in(values)[:, 0]].sum() + 1
+    found = model.records.is_monitored[model.records.lost_in(values)[:, 0]].sum() + 1
     share = found / (found + len(values["times"])) if has_times(values) else FIRST_LOST
     lost = max(min(AHEAD * share, FIRST_LOST), share)
     spread = np.maximum(values.get("spread_logit", 0.0), LEAST_SPREAD)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.families.outages.model.changes import log_prior_of_way
 from ici_pymc.families.outages.model.likelihood import Buffers, RowInputs, log_gain
 from ici_pymc.families.outages.model.need_prior import NeedPrior, log_prior_of_own
 from ici_pymc.families.outages.model.needs import (
@@ -73,6 +74,7 @@ def log_score(node: int, own: np.ndarray, scene: Scene) -> float:
     """The log posterior of an asset's links and needs, less that of having none."""
     low, high = scene.into_start[node], scene.into_start[node + 1]
     value = log_prior_of_own(own, scene.prior)
+    value += log_prior_of_way(own, scene.given.laws.changes, node, scene.prior.most_providers)
     for slot in range(count_needs(own)):
         for place in range(count_providers(own[slot])):
             link = low + place_in(scene.source[low:high], own[slot, place])
@@ -87,14 +89,14 @@ def _visit(
     node: int, needs: np.ndarray, proposals: int, scene: Scene, kept: np.ndarray
 ) -> tuple[int, float]:
     own, guide, accepted = needs[node], guide_for(node, scene), 0
-    now = log_score(node, own, scene)
+    now, laws = log_score(node, own, scene), scene.given.laws
     copy_needs(own, kept)
     for _ in range(proposals):
         ratio = propose(own, guide)
         if ratio != REFUSED:
             then = log_score(node, own, scene)
             good = then - now + ratio > -exponential(scene.random)
-            if good and not on_tight_cycle(needs, node, scene.given.laws.reach, scene.seen):
+            if good and not on_tight_cycle(needs, node, laws.reach, scene.seen, laws.changes):
                 put_in_order(own)
                 copy_needs(own, kept)
                 now, accepted = then, accepted + 1

@@ -24,8 +24,10 @@ from ici_pymc.families.outages.model.storms import (
     nearness,
     rows_within,
     strength_of,
+    ticks_down,
 )
 from ici_pymc.families.outages.model.timeline import ByTime, Outages
+from ici_pymc.families.outages.model.unwatched import ticks_outside
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -68,11 +70,13 @@ def strikes_of(
         first, strength = int(storm[START]), strength_of(prior, storm)[0]
         stop = min(first + int(storm[LENGTH]), prior.stop)
         for node in range(shape[0]):
-            exposure[node, number] = prior.weakness[node] * (stop - first)
+            exposure[node, number] = prior.weakness[node] * ticks_outside(
+                prior.unwatched, node, first, stop
+            )
         for place in range(rows_within(by_time, first, stop, found)):
             row = found[place]
             node, begins = rows.node[row], rows.start[row] >= first
-            down = max(min(rows.last[row] + 1, stop) - max(rows.start[row], first), 0)
+            down = ticks_down(prior, rows, row, first, stop)
             exposure[node, number] -= prior.weakness[node] * (down - begins * waited[row])
             if begins and by_storm[row]:
                 hazard = strength * nearness(prior, storm, node)

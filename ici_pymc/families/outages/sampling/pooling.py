@@ -28,7 +28,9 @@ def adopt_far_better(
     for nodes in _branches(needs, other, disputed):
         kept, before, laws = needs[nodes], score(nodes), scenes[0].given.laws
         needs[nodes] = other[nodes]
-        if not score(nodes) > before + FAR_BETTER or has_tight_cycle(needs, laws.reach):
+        if not score(nodes) > before + FAR_BETTER or has_tight_cycle(
+            needs, laws.reach, laws.changes
+        ):
             needs[nodes] = kept
 
 

@@ -27,8 +27,10 @@ from ici_pymc.families.outages.model.needs import (
     SWITCH_TIME,
     SWITCHED,
     VARIATION,
+    add_provider,
     count_needs,
     count_providers,
+    remove_need,
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.model.timeline import Outages
@@ -93,29 +95,12 @@ def provides(own: np.ndarray, provider: float) -> bool:
 
 
 @kernel_part
-def add_provider(need: np.ndarray, provider: float) -> None:
-    place = count_providers(need)
-    while place and need[place - 1] > provider:
-        need[place] = need[place - 1]
-        place -= 1
-    need[place] = provider
-
-
-@kernel_part
 def _take(need: np.ndarray, place: int) -> float:
     provider = need[place]
     for later in range(place + 1, MOST_PROVIDERS):
         need[later - 1] = need[later]
     need[MOST_PROVIDERS - 1] = NONE
     return provider
-
-
-@kernel_part
-def remove_need(own: np.ndarray, slot: int) -> None:
-    for field in range(own.shape[1]):
-        for later in range(slot + 1, MOST_NEEDS):
-            own[later - 1, field] = own[later, field]
-        own[MOST_NEEDS - 1, field] = NONE if field < KIND else 0.0
 
 
 @kernel_part

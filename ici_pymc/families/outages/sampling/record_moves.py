@@ -7,6 +7,7 @@ import numpy as np
 
 from ici_pymc.families.outages.model.record import chance_of_error
 from ici_pymc.families.outages.model.timeline import Outages
+from ici_pymc.families.outages.model.unwatched import count_spans, is_within
 from ici_pymc.families.outages.sampling.clues import (
     BACK,
     CENTRE,
@@ -192,10 +193,21 @@ def _count_unlogged(ledger: Ledger, node: int, faults: Faults) -> int:
     return ledger.whole[2 * node + 1] - ledger.whole[2 * node] - logged
 
 
+@called_kernel
+def _count_lost(ledger: Ledger, node: int, faults: Faults) -> int:
+    """The unlogged outages that lie in no hole."""
+    count = _count_unlogged(ledger, node, faults)
+    if count_spans(ledger.holes, node):
+        for row in range(ledger.whole[2 * node], ledger.whole[2 * node + 1]):
+            count -= is_within(ledger.holes, node, ledger.given.rows.start[row])
+    return count
+
+
 @kernel_part
 def log_odds_of_one_more(ledger: Ledger, node: int, faults: Faults) -> float:
-    missing = _count_unlogged(ledger, node, faults)
-    return _log_odds_after(missing, node, faults) if missing < faults.room[node] else -math.inf
+    if _count_unlogged(ledger, node, faults) >= faults.room[node]:
+        return -math.inf
+    return _log_odds_after(_count_lost(ledger, node, faults), node, faults)
 
 
 @called_kernel
@@ -203,6 +215,7 @@ def _move_unlogged(ledger: Ledger, node: int, clues: np.ndarray, faults: Faults,
     """Births and deaths. Returns how much room is then free."""
     random, missing = ledger.random, _count_unlogged(ledger, node, faults)
     effort = faults.clue_effort if faults.is_monitored[node] else UNMONITORED_EFFORT
+    effort = UNMONITORED_EFFORT if count_spans(ledger.holes, node) else effort
     for _ in range(int(effort * (total_weight(clues) + 1) + uniform(random))):
         born, row = uniform(random) < 2 / 3, NO_ROW
         if (missing == faults.room[node] or free == 0) if born else missing == 0:
@@ -215,7 +228,10 @@ def _move_unlogged(ledger: Ledger, node: int, clues: np.ndarray, faults: Faults,
         if end < start:
             continue
         others, change = missing - (not born), 1 if born else -1
-        log_ratio = _log_odds_after(others, node, faults) - math.log(2 * (others + 1))
+        log_ratio = -math.log(2 * (others + 1))
+        if not is_within(ledger.holes, node, start):
+            lost = _count_lost(ledger, node, faults) - (not born)
+            log_ratio += _log_odds_after(lost, node, faults)
         log_ratio -= _log_suggested(ledger, clues, start, end)
         if try_change(ledger, node, row, start if born else NO_ROW, end, change * log_ratio):
             missing, free = missing + change, free - change

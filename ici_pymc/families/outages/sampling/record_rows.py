@@ -10,6 +10,12 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ici_pymc.families.outages.model import storms
+from ici_pymc.families.outages.model.changes import (
+    changes_in,
+    former_provider,
+    with_doubled_providers,
+)
+from ici_pymc.families.outages.model.exposure import Course, summed_over
 from ici_pymc.families.outages.model.laws import repair_tail
 from ici_pymc.families.outages.model.likelihood import (
     LEAST,
@@ -20,9 +26,22 @@ from ici_pymc.families.outages.model.likelihood import (
     log_gain,
 )
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
-from ici_pymc.families.outages.model.needs import KIND, MOST_PROVIDERS, NONE, count_needs, with_gaps
+from ici_pymc.families.outages.model.needs import (
+    HOW,
+    KIND,
+    MOST_PROVIDERS,
+    NONE,
+    count_needs,
+    with_gaps,
+)
 from ici_pymc.families.outages.model.storms import StormPrior
-from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, NEVER, UNPLANNED, Outages
+from ici_pymc.families.outages.model.timeline import (
+    BOTH_GIVEN,
+    NEVER,
+    UNPLANNED,
+    Outages,
+)
+from ici_pymc.families.outages.model.unwatched import count_spans, is_within, overlap
 from ici_pymc.logs.cascades import OPEN, RESTORED
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel_part
@@ -36,9 +55,7 @@ class Background(NamedTuple):
     """The hazard of damage, for any asset and tick."""
 
     rate: np.ndarray  # per asset
-    borders: np.ndarray  # of the stretches in which the cycles stay the same
-    cycle: np.ndarray  # per stretch
-    summed: np.ndarray  # the cycles' sum over all ticks before each border
+    course: Course
     prior: StormPrior
     storms: np.ndarray  # those in use
     strength: np.ndarray  # per storm, the hazard at its centre
@@ -51,8 +68,9 @@ class Ledger(NamedTuple):
     logged_row: np.ndarray  # per row, its number in the log, or NO_ROW
     whole: np.ndarray  # the bounds of each asset's rows; a score narrows `first_row` to a few
     first_dependant: np.ndarray  # asset k serves dependants[first_dependant[k]:...[k + 1]]
-    dependants: np.ndarray
+    dependants: np.ndarray  # former ones too
     background: Background
+    holes: np.ndarray  # the spans in which outages have no rows
     records: np.ndarray  # the borders of the timeline's records
     random: np.ndarray
 
@@ -70,28 +88,35 @@ def ledger_of(model: OutageModel, values: Values, hazards: Hazards, random: np.n
         return wide
 
     spans = np.column_stack((first, first + count)).ravel()
+    laws = whole.laws._replace(
+        changes=with_doubled_providers(whole.laws.changes).repeat(2, axis=0),
+        unwatched=whole.laws.unwatched.repeat(2, axis=0),
+    )
     given = RowInputs(
-        Outages(spans, *map(spread_out, rows[1:])), whole.laws, spread_out(whole.background),
+        Outages(spans, *map(spread_out, rows[1:])), laws, spread_out(whole.background),
         spread_out(whole.repair), spread_out(whole.outlasts), whole.restart,
     )  # fmt: skip
-    providers = values["needs"][:, :, :KIND]
-    target, source = np.nonzero(providers != NONE)[0], providers[providers != NONE].astype(np.int64)
     return Ledger(
         with_gaps(values["needs"]), given, buffers_with_room(size, int(room.max())),
-        spread_out(history.logged_row), spans.copy(), offsets(source, len(room)),
-        target[np.argsort(source, kind="stable")],
-        _background(model, values, hazards), model.timeline.borders, random,
+        spread_out(history.logged_row), spans.copy(), *dependants_in(values),
+        background_of(model, values, hazards), record.holes(values), model.timeline.borders, random,
     )  # fmt: skip
 
 
-def _background(model: OutageModel, values: Values, hazards: Hazards) -> Background:
-    damage = model.parts.background
-    (borders, cell), prior = damage.calendar.stretches, damage.storm_prior(values)
-    cycle, table = damage.cycles(values)[cell], values["storms"]
-    table = table[: np.count_nonzero(table[:, storms.LENGTH])]
-    summed = np.append(0.0, (np.diff(borders) * cycle).cumsum())
+def dependants_in(values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """A ledger's `first_dependant` and `dependants`."""
+    providers, changes = values["needs"][:, :, :KIND], changes_in(values)
+    moved = np.flatnonzero((changes[:, HOW] > 0) & (changes[:, 0] != NONE))
+    target = np.append(np.nonzero(providers != NONE)[0], moved)
+    source = np.append(providers[providers != NONE], changes[moved, 0]).astype(np.int64)
+    return offsets(source, len(providers)), target[np.argsort(source, kind="stable")]
+
+
+def background_of(model: OutageModel, values: Values, hazards: Hazards) -> Background:
+    damage, table = model.parts.background, values["storms"]
+    prior, table = damage.storm_prior(values), table[: np.count_nonzero(table[:, storms.LENGTH])]
     strength = storms.strengths_of(prior, table)
-    return Background(hazards.rate, borders, cycle, summed, prior, table, strength)
+    return Background(hazards.rate, damage.course(values), prior, table, strength)
 
 
 def lacking_in(ledger: Ledger, values: Values) -> dict[str, np.ndarray]:
@@ -111,13 +136,10 @@ def lacking_in(ledger: Ledger, values: Values) -> dict[str, np.ndarray]:
 
 
 @called_kernel
-def _damage(background: Background, node: int, first: int, stop: int) -> float:
-    """An asset's hazard of damage, summed over the ticks first:stop."""
-    total, prior = 0.0, background.prior
-    for tick, sign in ((stop, 1.0), (first, -1.0)):
-        stretch = storms.place_in(background.borders[:-1], tick + 1) - 1
-        within = (tick - background.borders[stretch]) * background.cycle[stretch]
-        total += sign * background.rate[node] * (background.summed[stretch] + within)
+def damage_between(background: Background, node: int, first: int, stop: int) -> float:
+    """An asset's hazard of damage, summed over the ticks first:stop, as if it were watched."""
+    total = background.rate[node] * summed_over(background.course, node, first, stop)
+    prior = background.prior
     for number in range(len(background.storms)):
         storm = background.storms[number]
         began = storm[storms.START]
@@ -126,6 +148,21 @@ def _damage(background: Background, node: int, first: int, stop: int) -> float:
             near = storms.nearness(prior, storm, node) * prior.weakness[node]
             total += ticks * background.strength[number] * near
     return total
+
+
+@called_kernel
+def _damage(background: Background, node: int, first: int, stop: int) -> float:
+    """The same, over those in which it is."""
+    total, spans = damage_between(background, node, first, stop), background.prior.unwatched
+    for span in range(count_spans(spans, node)):
+        low, high = overlap(spans[node, span], first, stop)
+        total -= damage_between(background, node, low, high) if low < high else 0.0
+    return total
+
+
+@kernel_part
+def is_watched(ledger: Ledger, node: int, tick: int) -> bool:
+    return not is_within(ledger.background.prior.unwatched, node, tick)
 
 
 @kernel_part
@@ -176,10 +213,11 @@ def gain_around(ledger: Ledger, node: int, first: int, last: int) -> float:
     margin, is_growing, n_needs = max(laws.linger, 2 * laws.reach + 1) + 1, True, count_needs(own)
     while is_growing:
         is_growing = False
-        for entry in range(-1, MOST_PROVIDERS * n_needs):
-            doubled = (
-                2 * node if entry < 0 else int(own[entry // MOST_PROVIDERS, entry % MOST_PROVIDERS])
-            )
+        for entry in range(-2, MOST_PROVIDERS * n_needs):
+            if entry < 0:
+                doubled = 2 * node if entry == -1 else former_provider(laws.changes, 2 * node)
+            else:
+                doubled = int(own[entry // MOST_PROVIDERS, entry % MOST_PROVIDERS])
             if doubled == NONE:
                 continue
             low = high = rows_before(ledger, doubled // 2, last + margin + 1)
@@ -232,6 +270,11 @@ def try_change(ledger: Ledger, node: int, row: int, start: int, end: int, log_ra
     if start == NO_ROW:
         new = NO_ROW
     else:
+        in_hole = is_within(ledger.holes, node, start)
+        if leaves and in_hole != is_within(ledger.holes, node, rows.start[row]):
+            return False
+        if not is_watched(ledger, node, start):
+            return False
         write_row(ledger, new, node, start, end, row)
         first, last = start, rows.last[new]
         row = row if leaves else rows_before(ledger, node, start)

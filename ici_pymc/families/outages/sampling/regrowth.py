@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ici_pymc.families.outages.model.needs import BACKUP, slot_of
+from ici_pymc.families.outages.model.unwatched import is_within
 from ici_pymc.families.outages.sampling.clues import (
     chance_near,
     chance_of_end,
@@ -28,6 +29,7 @@ from ici_pymc.families.outages.sampling.record_rows import (
     exchange_row,
     gain_around,
     gains_around,
+    is_watched,
     last_of_record,
     log_own,
     rows_before,
@@ -116,6 +118,8 @@ def _log_worth(ledger: Ledger, node: int, start: int, end: int, newcomer: int) -
     is negative, is a dependant that the ledger does not list."""
     rows, row = ledger.given.rows, rows_before(ledger, node, start)
     last, total = min(end, last_of_record(ledger, start)), 0.0
+    if not is_watched(ledger, node, start):
+        return -math.inf
     if row > ledger.whole[2 * node] and rows.last[row - 1] >= start:
         return -math.inf
     if row < ledger.whole[2 * node + 1] and rows.start[row] <= last:
@@ -176,7 +180,8 @@ def grow(
             suggested = chance_near(centre, scale, start) * chance_of_end(
                 laws, start, until, back, end
             )
-            worth = log_odds + _log_worth(ledger, node, start, end, unlisted)
+            worth = 0.0 if is_within(ledger.holes, node, start) else log_odds
+            worth += _log_worth(ledger, node, start, end, unlisted)
             weight = math.exp(min(worth - math.log(max(TRIES * suggested, 1e-300)), 690.0))
             summed += weight
             if is_new and uniform(random) * summed < weight:

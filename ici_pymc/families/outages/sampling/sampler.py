@@ -18,12 +18,12 @@ from ici_pymc.families.outages.model.likelihood import (
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
 from ici_pymc.families.outages.model.needs import (
     edges_of,
-    has_tight_cycle,
     needs_of_pinned,
 )
 from ici_pymc.families.outages.sampling.background import update_background
 from ici_pymc.families.outages.sampling.filling import fill_in, is_off
 from ici_pymc.families.outages.sampling.network_moves import NetworkMoves
+from ici_pymc.families.outages.sampling.periods import PeriodMoves
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
@@ -57,6 +57,7 @@ class OutageSampler(Stepper):
         "times" among them, the log is filled in no further."""
         self.model, self.fixed = model, frozenset(fixed)
         self.shared = SharedWalk(model, self.fixed)
+        self.periods = PeriodMoves(model, self.fixed)
         self.network = NetworkMoves(model, self.shared, self.fixed)
 
     def start(
@@ -66,8 +67,8 @@ class OutageSampler(Stepper):
         values = model.draw_values(rng, START_SD, given)
         values.setdefault("needs", needs_of_pinned(model.system, model.records.reach))
         values.setdefault("storms", np.zeros((damage.room, len(storms.FIELDS))))
-        values = model.records.nothing_filled_in() | values
-        while not given.keys() & {"needs", "clock_log"} and self._has_tight_cycle(values):
+        values = model.records.nothing_filled_in() | model.nothing_changed() | values
+        while not given.keys() & {"needs", "clock_log"} and model.has_tight_cycle(values):
             values["clock_log"] -= 0.5  # the pinned links' first backups must outlast the errors
         edges = edges_of(values["needs"], model.system.candidates)
         logit, n_rows = self.network.cell_logits(values), len(model.timeline.outages.start)
@@ -98,6 +99,7 @@ class OutageSampler(Stepper):
         update_background(model, values, hazards, rng, self.fixed)
         hazards = model.hazards(values)
         self._walk_shared(state, hazards, rng)
+        hazards = self.periods.draw(state, hazards, rng)
         statistics = self.network.draw(state, hazards, rng)
         if model.records.fills_in and progress >= SEARCH and "times" not in self.fixed:
             fill_in(model, state, self.fixed, rng)
@@ -142,9 +144,6 @@ class OutageSampler(Stepper):
         storm_prior = self.model.parts.background.storm_prior(values)
         return storms.log_prior_of_storms(storm_prior, values["storms"])
 
-    def _has_tight_cycle(self, values: dict[str, Any]) -> bool:
-        return has_tight_cycle(values["needs"], self.model.records.laws(values).reach)
-
     def move_storms(self, values: dict[str, Any], hazards: Hazards, random: np.ndarray) -> None:
         line, _, _, buffers = self.model.history(values)
         calm = hazards.rate[line.outages.node] * hazards.cycle
@@ -170,7 +169,7 @@ class OutageSampler(Stepper):
 
         def of_stamps() -> float:
             """Wider errors make more needs tight."""
-            if self._has_tight_cycle(values):
+            if model.has_tight_cycle(values):
                 return -math.inf
             return log_rows(values["needs"], given(), buffers) + record.log_stamps(values).sum()
 

@@ -9,22 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.families.outages.model.changes import has_changed
 from ici_pymc.families.outages.model.likelihood import Buffers, RowInputs, add_losses, log_gain
 from ici_pymc.families.outages.model.need_prior import NeedPrior, chance_of_grouping, draw_traits
 from ici_pymc.families.outages.model.needs import (
     MOST_NEEDS,
+    add_provider,
     copy_needs,
     count_needs,
     count_providers,
     on_tight_cycle,
     put_in_order,
-)
-from ici_pymc.families.outages.model.storms import place_in
-from ici_pymc.families.outages.sampling.proposals import (
-    add_provider,
-    provides,
     remove_need,
 )
+from ici_pymc.families.outages.model.storms import place_in
+from ici_pymc.families.outages.sampling.proposals import provides
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -146,7 +145,9 @@ def _visit(
             new_gain = log_gain(node, own, given, buffers)
             good = new_gain - gain > -exponential(random)
         if good and born:
-            good = not on_tight_cycle(needs, node, given.laws.reach, setting.seen)
+            good = not on_tight_cycle(
+                needs, node, given.laws.reach, setting.seen, given.laws.changes
+            )
         if good:
             put_in_order(own)
             _mark(node, kept, edges, False, setting)
@@ -169,5 +170,5 @@ def move_seldom_lost(
         for link in range(low, high):
             total += setting.weight[setting.cell[link]]
             cumulative[link - low] = total
-        if total > 0:
+        if total > 0 and not has_changed(setting.given.laws.changes, node):
             _visit(node, needs, edges, proposals, cumulative[: high - low], setting, kept, slots)

@@ -23,8 +23,10 @@ from ici_pymc.families.outages.model.storms import (
     place_in,
     rows_within,
     strength_of,
+    ticks_down,
 )
 from ici_pymc.families.outages.model.timeline import ByTime, Outages
+from ici_pymc.families.outages.model.unwatched import ticks_within
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -76,11 +78,15 @@ def _add(
         strength_of(storm_prior, storm),
     )
     exposure = weak * (stop - first)
+    for node in storm_prior.absent:
+        ticks = ticks_within(storm_prior.unwatched, node, first, stop)
+        if ticks > 0:
+            exposure -= nearness(storm_prior, storm, node) * storm_prior.weakness[node] * ticks
     for place in range(rows_within(ground.by_time, first, stop, trial.found)):
         row = trial.found[place]
         if rows.last[row] >= first:
             near = nearness(storm_prior, storm, rows.node[row])
-            down = min(rows.last[row] + 1, stop) - max(rows.start[row], first)
+            down = ticks_down(storm_prior, rows, row, first, stop)
             exposure -= near * storm_prior.weakness[rows.node[row]] * down
             if rows.start[row] >= first and not rows.planned[row]:
                 trial.change[row] += sign * hazard * near

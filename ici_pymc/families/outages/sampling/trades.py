@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.families.outages.model.changes import has_changed
 from ici_pymc.families.outages.model.directions import LinkPrior, log_prior_of_links
 from ici_pymc.families.outages.model.need_prior import (
     NeedPrior,
@@ -30,14 +31,16 @@ from ici_pymc.families.outages.model.needs import (
     MOSTLY,
     NONE,
     SUPPLY,
+    add_provider,
     copy_needs,
     count_needs,
     count_providers,
     on_tight_cycle,
     put_in_order,
+    remove_need,
     slot_of,
 )
-from ici_pymc.families.outages.sampling.proposals import REFUSED, add_provider, remove_need
+from ici_pymc.families.outages.sampling.proposals import REFUSED
 from ici_pymc.families.outages.sampling.record_moves import Faults
 from ici_pymc.families.outages.sampling.record_rows import NO_ROW, Ledger, gain_around
 from ici_pymc.families.outages.sampling.regrowth import (
@@ -66,6 +69,7 @@ class Network(NamedTuple):
     needs: np.ndarray
     links: LinkPrior
     prior: NeedPrior
+    changes: np.ndarray
 
 
 @called_kernel
@@ -184,7 +188,8 @@ def _change_witness(asset: int, network: Network, ledger: Ledger) -> tuple[Trio,
     first, stop = ledger.first_dependant[provider], ledger.first_dependant[provider + 1]
     if not is_upward:
         witness = ledger.dependants[first + below(random, stop - first)]
-        if witness == asset or slot_of(own, witness) >= 0:
+        is_former = slot_of(needs[witness], provider) < 0
+        if witness == asset or is_former or slot_of(own, witness) >= 0:
             return Trio(NOBODY, NOBODY, asset), REFUSED
     trio, served = Trio(provider, witness, asset), stop - first + (slot_of(own, provider) < 0)
     lag = needs[witness, slot_of(needs[witness], provider), BACKUP]
@@ -239,11 +244,13 @@ def _accepts(
 def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) -> int:
     """A proposal for each asset in turn, until one is accepted, as the ledger's lists of dependants
     are then out of date. Returns the number that were made."""
-    needs, most = network.needs, len(ledger.buffers.losses)
+    needs, most, reach = network.needs, len(ledger.buffers.losses), ledger.given.laws.reach
     kept, seen = np.empty(needs.shape[1:]), np.zeros((2, len(needs) + 1), np.int64)
     spells, outages = np.empty((most, 4), np.int64), np.zeros((2, most, 2), np.int64)
     for number in range(len(assets)):
         asset, own = assets[number], needs[assets[number]]
+        if has_changed(network.changes, asset):
+            continue
         copy_needs(own, kept)
         level = uniform(ledger.random)
         if level < OF_KINDS:
@@ -252,7 +259,7 @@ def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) 
             trio, log_ratio = _change_grandparent(asset, network, ledger.random)
         else:
             trio, log_ratio = _change_witness(asset, network, ledger)
-        if log_ratio > REFUSED and not on_tight_cycle(needs, asset, ledger.given.laws.reach, seen):
+        if log_ratio > REFUSED and not on_tight_cycle(needs, asset, reach, seen, network.changes):
             log_ratio += _log_prior(asset, own, network) - _log_prior(asset, kept, network)
             if log_ratio > -1e4 and _accepts(
                 asset, trio, log_ratio, kept, own, ledger, faults, spells, outages

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from ici_pymc.families.outages.model.changes import takes_part
 from ici_pymc.families.outages.model.likelihood import RowInputs, log_alone
 from ici_pymc.families.outages.model.model import Hazards
 from ici_pymc.families.outages.model.needs import (
@@ -19,13 +20,13 @@ from ici_pymc.families.outages.model.needs import (
     on_tight_cycle,
     put_in_order,
     relabel,
+    remove_need,
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.sampling.need_moves import Scene, guide_for, log_score
 from ici_pymc.families.outages.sampling.proposals import (
     REFUSED,
     provides,
-    remove_need,
     whole_need,
 )
 from ici_pymc.runtime.compiled import (
@@ -159,7 +160,7 @@ def _turn(
     holder: np.ndarray,
     kept: np.ndarray,
 ) -> bool:
-    random, reach = scene.random, scene.given.laws.reach
+    random, reach, changes = scene.random, scene.given.laws.reach, scene.given.laws.changes
     one = place_in(effort[1:-1], effort[-1] * uniform(random))
     with_rates = uniform(random) < WITH_RATES and len(holder) > 0
     copy_needs(needs[one], kept[0])
@@ -186,7 +187,8 @@ def _turn(
         ratio += _exchange_dependants(needs, one, other, scene)
     good = ratio > -exponential(random)
     for node in ends:
-        good = good and (dependants or not on_tight_cycle(needs, node, reach, scene.seen))
+        good = good and (dependants or not on_tight_cycle(needs, node, reach, scene.seen, changes))
+        good = good and not (dependants and takes_part(changes, node))  # the past keeps its labels
     if not good:
         for node in scene.seen[0, : scene.seen[0, -1] * dependants]:
             relabel(needs[node], one, other)

@@ -1,0 +1,159 @@
+"""One draw's moves on what has a date: the changes of needs, service, and the holes in the log."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ici_pymc.families.outages.model.change_prior import ChangePrior
+from ici_pymc.families.outages.model.model import Hazards, OutageModel
+from ici_pymc.families.outages.model.needs import HOW, edges_of
+from ici_pymc.families.outages.model.record import has_times, unlogged_in
+from ici_pymc.families.outages.model.service import LOGITS, MOST_HOLES
+from ici_pymc.families.outages.model.unwatched import are_within
+from ici_pymc.families.outages.sampling.change_moves import ChangeScene, move_changes
+from ici_pymc.families.outages.sampling.record_rows import background_of
+from ici_pymc.families.outages.sampling.service_moves import (
+    ServiceScene,
+    move_holes,
+    move_service,
+)
+from ici_pymc.families.outages.sampling.warming import REGROWING, SEARCH, is_at, progress_of
+from ici_pymc.model.parameters import Normal
+from ici_pymc.sampling.state import ChainState
+
+CHANGE_ATTEMPTS, SERVICE_ATTEMPTS, HOLE_ATTEMPTS = 40, 6, 12  # per asset, end and hole
+LEAST_EFFORT, FEW_ASSETS = 0.01, 1.0  # the second is shared out among all assets
+SEARCHING = 3  # times the effort, in warm-up
+TURNS = 4  # draws, of which service has one and the changes two
+STEPS = 4  # on each learned chance
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodMoves:
+    model: OutageModel
+    fixed: Collection[str] = ()  # parameters
+
+    def draw(self, state: ChainState, hazards: Hazards, rng: np.random.Generator) -> Hazards:
+        """Returns the hazards as they then are. Once the search is over, the moves take turns."""
+        progress, turn = progress_of(state), state.iteration % TURNS
+        is_searching = state.iteration <= math.ceil(SEARCH * state.tune) and progress < 1
+        if (is_searching or turn == 1) and self.move_service(state, hazards, rng, is_searching):
+            hazards = self.model.hazards(state.values)
+        if is_at(state, REGROWING):
+            self._look_past_lost_rows(state, rng)
+        elif progress >= SEARCH / 2 and (is_searching or turn % 2 == 0):
+            self.move_changes(state, hazards, rng, progress < 1)
+        return hazards
+
+    def _look_past_lost_rows(self, state: ChainState, rng: np.random.Generator) -> None:
+        """Before a need began, outages with no rows can stand in for the losses that its asset rode
+        through, and no single move undoes them all. Warm-up is about to draw those afresh."""
+        record, unlogged = self.model.records, unlogged_in(state.values)
+        kept = are_within(record.holes(state.values), *unlogged.T[:2].copy())
+        kept |= ~record.is_monitored[unlogged[:, 0]]
+        plain = replace(state, values=state.values | {"unlogged": unlogged[kept]})
+        for _ in range(TURNS):
+            self.move_changes(plain, self.model.hazards(plain.values), rng, is_warming=True)
+        state.edges = plain.edges
+
+    def move_changes(
+        self,
+        state: ChainState,
+        hazards: Hazards,
+        rng: np.random.Generator,
+        is_warming: bool = False,
+    ) -> None:
+        model, values, part = self.model, state.values, self.model.parts.mechanism.changes
+        if not part.is_learned:
+            return
+        logit, changes = float(values["change_logit"]), values["changes"]
+        effort = self._effort(logit) * (SEARCHING if is_warming else 1)
+        scene = ChangeScene(
+            model.link_prior(values), model.parts.mechanism.prior(values), part.prior,
+            self._suggested, logit, effort, model.given(values, hazards),
+            model.history(values).buffers, state.random,
+        )  # fmt: skip
+        if move_changes(values["needs"], CHANGE_ATTEMPTS, scene):
+            state.edges = edges_of(values["needs"], model.system.candidates)
+        self._walk(part.parameters[0], values, np.count_nonzero(changes[:, HOW]), len(changes), rng)
+
+    def move_service(
+        self,
+        state: ChainState,
+        hazards: Hazards,
+        rng: np.random.Generator,
+        is_warming: bool = False,
+    ) -> bool:
+        """Returns whether the `hazards` are out of date. Holes get the first draws to themselves,
+        as the end of a sector's log would otherwise pass for the end of each of its assets."""
+        model, values, part = self.model, state.values, self.model.records.service
+        if not part.is_learned:
+            return False
+        history, given, record = model.history(values), model.given(values, hazards), model.records
+        watch, of_holes = part.watches(values, has_times(values))
+        lost, kept = record.losing(values) if record.fills_in else (1.0, 1.0)
+        scene = ServiceScene(
+            watch, of_holes, of_holes.spans(), lost, kept + record.kept,
+            given._replace(laws=given.laws._replace(unwatched=watch.spans())), history.buffers,
+            history.logged_row, background_of(model, values, hazards), state.random,
+        )  # fmt: skip
+        move_holes(
+            values["needs"], part.members, part.members @ np.diff(model.timeline.outages.first_row),
+            history.line.by_time, HOLE_ATTEMPTS * (SEARCHING if is_warming else 1),
+            self._effort(-np.inf) ** 2, scene,
+        )  # fmt: skip
+        if not is_warming or state.iteration > 1:
+            logits = np.array([values[name] for name in LOGITS], float)
+            free = np.where(part.is_free, logits, -np.inf)
+            move_service(values["needs"], free, SERVICE_ATTEMPTS, self._effort(logits.max()), scene)
+        new = {"service": watch.service * part.is_free, "holes": watch.holes[:MOST_HOLES].copy()}
+        is_new = not all(np.array_equal(values[name], array) for name, array in new.items())
+        values |= new
+        for prior, own, is_free in zip(
+            part.parameters, new["service"].T, part.is_free.T, strict=True
+        ):
+            self._walk(prior, values, np.count_nonzero(own), np.count_nonzero(is_free), rng)
+        return is_new
+
+    def _effort(self, logit: float) -> float:
+        """The chance that a birth is proposed where nothing speaks for it."""
+        return min(
+            LEAST_EFFORT + FEW_ASSETS / self.model.timeline.n_nodes + float(expit(logit)), 1.0
+        )
+
+    @cached_property
+    def _suggested(self) -> ChangePrior:
+        prior, counts = self.model.parts.mechanism.changes.prior, self.model.coincidences
+        shown = (0.3 + np.minimum(counts.explains, 5.0)) * (
+            1 + 30 * np.minimum(counts.suspicion, 1)
+        )
+        return prior._replace(weight=prior.weight * shown)
+
+    def _walk(
+        self,
+        prior: Normal,
+        values: dict[str, Any],
+        count: int,
+        total: int,
+        rng: np.random.Generator,
+    ) -> None:
+        """Metropolis steps on the logit of a chance that came true so often."""
+        if prior.name in self.fixed:
+            return
+
+        def log_density(logit: float) -> float:
+            score = (logit - float(prior.mean)) / float(prior.sd)
+            return count * logit - total * math.log1p(math.exp(logit)) - 0.5 * score**2
+
+        logit, steps = (
+            float(values[prior.name]),
+            rng.normal(size=STEPS) * 2.4 / (count + 0.5) ** 0.5,
+        )
+        for step, level in zip(steps.tolist(), rng.exponential(size=STEPS).tolist(), strict=True):
+            logit += step * (log_density(logit + step) - log_density(logit) > -level)
+        values[prior.name] = np.float64(logit)
