@@ -36,6 +36,23 @@ def no_compiling_ahead():
         yield
 
 
+@pytest.fixture(scope="module", autouse=True)
+def few_draws_for_the_first_screen():
+    """Every saved result has a report, and only the tests of that read these figures."""
+    from ici_pymc.decisions.outlook import outlook
+    from ici_pymc.families.protocol import budget
+
+    def on_few_draws(forecaster, *others):
+        with pytest.MonkeyPatch.context() as patch:
+            count = min(budget.stored_draws(forecaster.fit), 3)
+            patch.setattr(budget, "stored_draws", lambda _: count)
+            return outlook(forecaster, *others)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ici_pymc.api.decisions.outlook", on_few_draws)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     folder = Path(__file__).parents[2] / "shared" / "data"

@@ -10,7 +10,8 @@ from ici_pymc.families.protocol.thresholds import SURE, THRESHOLD
 from ici_pymc.families.registry import family_of
 from ici_pymc.sampling.posterior import Posterior
 
-STATUSES = ("given", "never tested", "supported", "ruled out", "uncertain")
+STATUSES = ("given", "never tested", "supported", "ruled out", "unlikely", "uncertain")
+UNLIKELY = 0.01  # under this, a link that is not ruled out is still not worth checking
 # Further columns, where the trace's `links` group has them.
 OPTIONAL = ("spread", "probability_half_gaps", "probability_double_gaps")
 
@@ -66,9 +67,10 @@ def link_table(fit: Posterior) -> pd.DataFrame:
             never_tested(fit),
             supported(fit),
             (probability <= 1 - SURE) & refuted,
+            probability < UNLIKELY,
         ],
-        range(4),
-        default=4,
+        range(5),
+        default=5,
     )
     links, names = fit.trace["links"], np.array(system.nodes.names, object)
     order = np.lexsort((system.candidates.target, system.candidates.source, -probability))

@@ -34,6 +34,7 @@ from ici_pymc.decisions.explain import link_support
 from ici_pymc.decisions.harden import plan_table
 from ici_pymc.decisions.influence import Influence, influence
 from ici_pymc.decisions.naming import customers_of, find_link, find_protected, weights
+from ici_pymc.decisions.outlook import Outlook, outlook
 from ici_pymc.decisions.pairs import harmful_pairs
 from ici_pymc.decisions.rated_backups import short_backups
 from ici_pymc.decisions.reliability import Reliability, reliability
@@ -187,16 +188,20 @@ class Decisions(Findings):
         tables: dict[str, Any] = {name: self._labelled(getattr(found, name)) for name in HEADINGS}
         return replace(found, **tables)
 
-    def upstream(self, node: NodeLabel, *, window: Duration | None = None) -> pd.DataFrame:
+    def upstream(
+        self, node: NodeLabel, *, window: Duration | None = None, duration: Duration | None = None
+    ) -> pd.DataFrame:
         """What a node depends on: the `probability` of any path to it and of a `direct` link, the
         chance that each one's failure would bring it down (`impact`), and the likeliest `path`.
+
+        Under the model "outages" each failure lasts for `duration`, or until it is repaired.
 
         Examples
         --------
         >>> causes = result.upstream("water-d1").query("impact > 0.1")
         """
         nodes = self.fit.system.nodes
-        target, scenario = nodes.find(name_of(node, nodes)), self._scenario(window)
+        target, scenario = nodes.find(name_of(node, nodes)), self._scenario(window, duration)
         self._warn_of_trust()
         table = upstream(self._forecaster, target, scenario, self._generator())
         threats = _node_numbers(self.fit, table["node"][table["impact"] > 0])
@@ -542,6 +547,13 @@ class Decisions(Findings):
 
     def _survey(self, budget: int) -> pd.DataFrame:
         return survey(self.fit, budget)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        """Empty where the log shows no network, and after Ctrl-C, when nobody would wait."""
+        if self._shows_no_network or self.interrupted:
+            return Outlook()
+        return outlook(self._forecaster, self._scenario(None), self._generator)
 
     def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
         """What the ranking and the sector table are both made from; the report needs it once."""

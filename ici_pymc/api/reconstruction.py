@@ -267,7 +267,8 @@ class Reconstruction(Views, Decisions):
         from ici_pymc.report.page import SURVEYED, render_report
 
         audit = self._audit if self.system.maps else None
-        return render_report(self._contents(), self._influence(), self._survey(SURVEYED), audit)
+        answers = self._influence(), self._outlook, self._survey(SURVEYED)
+        return render_report(self._contents(), *answers, audit)
 
     def explore(self) -> "Explorer":
         """The report's explorer and timeline, for Jupyter to show in a cell.

@@ -84,9 +84,10 @@ def upstream(
     folder: Result,
     node: Annotated[str, typer.Argument(metavar="NODE", help="The node that depends.")],
     window: Window = None,
+    duration: For = None,
 ) -> None:
     """What a node depends on, directly or not, and by which path."""
-    table = _load(folder).upstream(node, window=window)
+    table = _load(folder).upstream(node, window=window, duration=duration)
     _print(table, "No network in the posterior has a link into this node.")
 
 

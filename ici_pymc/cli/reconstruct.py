@@ -1,9 +1,7 @@
 """`ici reconstruct`: the main job."""
 
-import sys
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from ici_pymc.cli.as_of import AsOf
@@ -23,10 +21,10 @@ from ici_pymc.cli.options import (
     option,
 )
 from ici_pymc.cli.saving import fit_and_save, machine_for
+from ici_pymc.cli.summary import print_summary
 from ici_pymc.errors import InputError
 
 if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.readers.options import LogOptions
     from ici_pymc.sampling.posterior import Posterior
 
@@ -172,54 +170,3 @@ def update(
         max_draws=max_draws, trace_megabytes=trace_megabytes,
     )  # fmt: skip
     fit_and_save(fit, output, print_summary)
-
-
-def print_summary(result: "Reconstruction", folder: Path) -> None:
-    from ici_pymc.analysis.parameters import short_name
-
-    summary = result.summary
-    links = summary["links"]
-    print("\n  ".join(result._trust_lines))
-    print(result.verdict)
-    print(
-        f"{links['probable']:,} of {links['candidates']:,} candidate links have a probability of "
-        f"0.5 or more (model {result.system.spec.name}, {summary['system']['nodes']:,} nodes)."
-    )
-    if (robust := links.get("probable_at_half_and_double_gaps")) is not None:
-        print(f"{robust:,} of those stay so with the gaps halved and doubled.")
-    if untested := links["probable_never_tested"]:
-        print(f"Not counted: {untested:,} that the log never tested, probable by the prior alone.")
-    if pruning := summary.get("pruning"):
-        lost = f"About {pruning['estimated_links_lost']:,.0f} real link(s) may be among them."
-        if caveat := pruning.get("caveat"):
-            lost = f"{lost} {caveat}" if pruning["estimated_links_lost"] >= 0.5 else caveat
-        print(
-            f"{pruning['pairs_left_out']:,} pairs were left out as remote and unsupported. {lost}"
-        )
-    if needs := summary.get("needs"):
-        print(
-            f"{needs['probable']:,} need(s) are probable: {needs['redundant']:,} with redundant "
-            f"providers, and {needs['with_backup']:,} with a backup. `ici needs` lists them."
-        )
-    if (groups := summary.get("groups")) and groups["count"]:
-        print(
-            f"{groups['nodes']:,} assets fail together in {groups['count']:,} group(s), with no "
-            "direction to be seen. `ici groups` lists them."
-        )
-    if (unlogged := summary.get("unlogged")) and unlogged["suppliers"]:
-        print(
-            f"{unlogged['nodes']:,} asset(s) probably hang on {unlogged['suppliers']:,} "
-            "supplier(s) that are in no table. unlogged.csv lists them."
-        )
-    if changes := summary.get("changes"):
-        found = ", ".join(f"{name}: {count:,}" for name, count in changes.items())
-        print(f"The log is not the same throughout ({found}). `ici changes` gives the dates.")
-    if "record" in summary:
-        print(result.record)
-    for name, value in summary["parameters"].items():
-        mean, low, high = (f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in value.values())
-        print(f"  {short_name(result.fit, name)}: {mean} (95%: {low} to {high})")
-    tables = ", ".join(str(folder / f"{name}.csv") for name in ("edges", *result._tables))
-    print(f"Wrote {tables} and {folder / 'report.html'}.")
-    for warning in summary["warnings"]:
-        print(f"warning: {warning}", file=sys.stderr)

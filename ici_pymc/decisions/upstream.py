@@ -12,7 +12,6 @@ from ici_pymc.decisions.naming import node_columns
 from ici_pymc.decisions.percolation import chance_to_reach, ends_of
 from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
 from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, spaced
-from ici_pymc.families.protocol.budget import share_out as share_out_searches
 from ici_pymc.families.protocol.forecasting import Forecaster, Passing, Percolation
 from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.runtime.compiled import random_state
@@ -23,6 +22,7 @@ MOST_DRAWS = 1000
 MOST_RUNS = 200_000
 MOST_VISITS = 20_000_000  # of nodes, in percolation
 MOST_FAILURES = 3_000_000  # in the simulator
+COST_STEPS, COST_TIES = 10_000_000, 10_000  # in one unit of a route's cost; at most, to break a tie
 
 
 def upstream(
@@ -35,17 +35,16 @@ def upstream(
     fit, percolation = forecaster.fit, forecaster.percolation(scenario)
     pilots = (forecaster.passing(draw, scenario) for draw in spaced(fit, PILOT_DRAWS))
     visits = np.mean([_reaching(forecaster, one, target, 8, rng).sum() for one in pilots])
-    n_draws, half = share_out_searches(fit, min(MOST_RUNS, float(MOST_VISITS / visits)), MOST_DRAWS)
-    connected, passed = np.zeros(len(fit.system.nodes)), np.zeros(len(fit.system.candidates))
+    draws, half = share_out(forecaster, min(MOST_RUNS, float(MOST_VISITS / visits)), MOST_DRAWS)
+    connected, n_draws = np.zeros(len(fit.system.nodes)), len(draws)
     halves = np.zeros((n_draws, 2, len(connected)))
-    for i, draw in enumerate(spaced(fit, n_draws)):
+    for i, draw in enumerate(draws):
         passing = forecaster.passing(draw, scenario)
-        passed[passing.links] += passing.chance / n_draws
         connected += has_a_path(forecaster, passing, target, rng)
         if percolation is not Percolation.UNFIT:
             halves[i] = [_reaching(forecaster, passing, target, half, rng) for _ in range(2)]
 
-    cost, onward = _likeliest_routes(fit, passed, target)
+    cost, onward = _likeliest_routes(forecaster, target, scenario)
     order = np.lexsort((cost, -halves.mean(axis=(0, 1))))
     rows = order[((connected > 0) & (onward >= 0))[order]][:MOST_ROWS]
     halves = halves[:, :, rows]
@@ -98,13 +97,28 @@ def _table(
     return table.sort_values("impact", ascending=False, kind="stable", ignore_index=True)
 
 
+def route_costs(forecaster: Forecaster, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """The candidates that can pass a failure on, and minus the log of the chance that each does.
+
+    The costs are whole numbers, and each is raised by a trifle of its own. Routes then do not tie,
+    so any search finds the same ones, and the report's are those of `upstream`.
+    """
+    candidates = forecaster.fit.system.candidates
+    draws, _ = share_out(forecaster, MOST_RUNS, MOST_DRAWS)
+    passed = np.zeros(len(candidates))
+    for draw in draws:
+        passing = forecaster.passing(draw, scenario)
+        passed[passing.links] += passing.chance / len(draws)
+    links = np.flatnonzero((passed > 0) & (candidates.source != candidates.target))
+    trifles = np.random.default_rng(0).integers(1, COST_TIES, len(links))
+    return links, np.rint(-COST_STEPS * np.log(passed[links].clip(max=1))) + trifles
+
+
 def _likeliest_routes(
-    fit: Posterior, passed: np.ndarray, target: int
+    forecaster: Forecaster, target: int, scenario: Scenario
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per node, the cost of its route and the next node on it (negative where there is none)."""
-    candidates = fit.system.candidates
-    links = np.flatnonzero((passed > 0) & (candidates.source != candidates.target))
-    cost = np.maximum(-np.log(passed[links]), 1e-9)
+    candidates, (links, cost) = forecaster.fit.system.candidates, route_costs(forecaster, scenario)
     ends = candidates.target[links], candidates.source[links]
     backwards = csr_array((cost, ends), shape=(candidates.n_nodes,) * 2)
     return dijkstra(backwards, indices=target, return_predecessors=True)

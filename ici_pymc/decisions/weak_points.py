@@ -21,6 +21,7 @@ MOST_DRAWS = 200
 MOST_RUNS = 4_000  # of each failure
 MOST_FAILURES = 6_000_000
 TOO_MANY_FAILURES = 300_000_000  # even with the fewest runs
+BRIEF_DRAWS, BRIEF_FAILURES = 100, 20_000_000  # for the report, which runs each draw twice
 
 
 def lasting(forecaster: Forecaster, scenario: Scenario) -> Scenario:
@@ -80,12 +81,15 @@ def _falls(
     most = max(map(threats, spaced(forecaster.fit, PILOT_DRAWS)), key=len)
     some = rng.permutation(most)[:MOST_DRAWS]
     cost = len(most) * cost_of_a_run(forecaster, Damage.each_alone(some, 1, rng), scenario, rng)
-    if 2 * FEWEST_DRAWS * cost > TOO_MANY_FAILURES and scenario.target is None:
+    limit = BRIEF_FAILURES if forecaster.is_brief else TOO_MANY_FAILURES
+    if 2 * FEWEST_DRAWS * cost > limit and scenario.target is None:
         raise InputError(
             "Failures spread too far in this system to list the weak points of every asset. Name "
             "one asset."
         )
     draws, half = share_out(forecaster, min(MOST_RUNS, MOST_FAILURES / cost), MOST_DRAWS)
+    if forecaster.is_brief:
+        draws, half = spaced(forecaster.fit, min(len(draws), BRIEF_DRAWS)), 1
     parts, cuts = [], Cuts()
     for draw in draws:
         damage = Damage.each_alone(threats(draw), 2 * half, rng)

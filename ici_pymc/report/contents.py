@@ -11,10 +11,8 @@ from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.judging import Judging
 from ici_pymc.families.protocol.page import Terms
 from ici_pymc.families.registry import family_of
-from ici_pymc.report.wording import counted
+from ici_pymc.report.wording import UNLOGGED, counted
 from ici_pymc.sampling.posterior import Posterior
-
-UNLIKELY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +53,13 @@ class Contents:
         return [list(members) for _, members in self.tables["groups"].groupby("group")["node"]]
 
     @cached_property
-    def links(self) -> pd.DataFrame:
-        """`edges`, with "uncertain" kept for the links that are worth checking."""
-        status = self.edges["status"]
-        faint = (status == "uncertain") & (self.edges["probability"] < UNLIKELY)
-        return self.edges.assign(status=status.mask(faint, "unlikely"))
-
-    @cached_property
     def explored(self) -> pd.DataFrame:
-        """`links`, and those from unlogged suppliers, with the evidence of their likeliest need."""
+        """`edges`, and those from unlogged suppliers, with the evidence of their likeliest need."""
         if not len(supplied := self.tables.get("unlogged", pd.DataFrame())):
-            return self.links
+            return self.edges
         needs = self.tables["needs"].sort_values("probability", ascending=False, ignore_index=True)
-        evidence = ["followed", "survived", "status"]
         needs = needs.melt(
-            ["node", *evidence],
+            ["node", "followed", "survived"],
             needs.filter(regex="^provider_").columns,
             value_name="supplier",
             ignore_index=False,
@@ -81,5 +71,5 @@ class Contents:
         supplied = supplied.rename(
             columns={"supplier": "source", "node": "target", "followed": "explains"}
         )
-        both = pd.concat([self.links, supplied], ignore_index=True)
+        both = pd.concat([self.edges, supplied.assign(status=UNLOGGED)], ignore_index=True)
         return both.sort_values("probability", ascending=False, kind="stable")

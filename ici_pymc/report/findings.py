@@ -12,6 +12,7 @@ from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.network import LEAST_NEED
 from ici_pymc.report.names import PageNames
+from ici_pymc.report.wording import UNLOGGED
 
 SECTOR_ENDS = ["source_sector", "target_sector"]
 MOST_PRINTED = 1_000  # links
@@ -37,7 +38,7 @@ class Findings:
     @cached_property
     def probable(self) -> pd.DataFrame:
         """The links that the explorer opens with, and their sectors."""
-        links, nodes = self.contents.links, self.contents.fit.system.nodes
+        links, nodes = self.contents.explored, self.contents.fit.system.nodes
         links = links[links["probability"] >= THRESHOLD]
         sector = np.array(nodes.sectors, object)[nodes.sector]
         ends = {
@@ -91,12 +92,6 @@ class Findings:
         )
         return needs.iloc[np.argsort(-evidence.to_numpy(), kind="stable")]
 
-    def assets_with(self, condition: str) -> pd.DataFrame:
-        """A need of each asset that probably has one of this kind, whoever its providers are."""
-        needs = self.needs.query(condition)
-        belief = needs.groupby(["node", "need"])["probability"].transform("sum")
-        return needs[belief >= THRESHOLD].drop_duplicates("node")
-
     @cached_property
     def left_out(self) -> list[tuple[str, int, list[dict[Any, Any]]]]:
         """Each reason, its number of rows, and the first few of them."""
@@ -110,6 +105,6 @@ class Findings:
     @cached_property
     def _shown(self) -> pd.DataFrame:
         """The probable links that the log tested, and whose direction it shows."""
-        links = self.probable[self.probable["status"] != "never tested"]
+        links = self.probable[~self.probable["status"].isin(["never tested", UNLOGGED])]
         group = {name: i for i, members in enumerate(self.contents.groups) for name in members}
         return links[links["source"].map(group) != links["target"].map(group)]

@@ -3,7 +3,7 @@
 import json
 import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from urllib.parse import urlencode
 
 import numpy as np
@@ -18,7 +18,8 @@ NAME_BYTES = 2_000_000  # of all together, compressed
 class PageNames:
     """Whole, unless they are too long or too many. Either way, no two are the same."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], unsettled: Collection[str] = ()) -> None:
+        self.unsettled = set(unsettled)  # the page marks these wherever it names them
         self.number = {name: number for number, name in enumerate(names)}
         length = LONGEST_NAME
         while True:

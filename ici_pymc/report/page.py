@@ -16,11 +16,13 @@ from ici_pymc.analysis.parameters import reported, short_name
 from ici_pymc.analysis.record_quality import record_quality
 from ici_pymc.decisions.audit import Audit
 from ici_pymc.decisions.influence import Influence
+from ici_pymc.decisions.outlook import Outlook
 from ici_pymc.plots.style import colour, figure_text, shortened
 from ici_pymc.report import wording
 from ici_pymc.report.contents import Contents
 from ici_pymc.report.data.payload import build_payload
 from ici_pymc.report.data.record import record_of
+from ici_pymc.report.exposure import Exposure
 from ici_pymc.report.findings import Findings
 from ici_pymc.report.modules import joined_script
 from ici_pymc.report.names import LONGEST_NAME, PageNames, address
@@ -29,13 +31,17 @@ SECTIONS = {  # with their titles in the menu
     "findings": "Findings",
     "explorer": "Explore",
     "timeline": "Timeline",
-    "ranking": "What matters most",
+    "weak": "Weak points",
+    "risk": "Risk",
+    "protect": "Protect",
+    "ranking": "Worst failures",
     "sectors": "Sectors",
     "needs": "Needs",
     "groups": "Groups",
-    "unlogged": "Unlogged suppliers",
+    "unlogged": "Unlogged",
+    "changes": "Changes",
     "audit": "Map on file",
-    "survey": "What to inspect",
+    "survey": "Inspect",
     "printed": None,
     "reading": "The log",
     "record": None,
@@ -44,6 +50,7 @@ SECTIONS = {  # with their titles in the menu
 INLINE = ("explorer", "timeline")
 STYLES = ("base.css", "findings.css", "explorer.css", "timeline.css", "print.css")
 SURVEYED = 10  # links in the section on what to inspect
+LONG_OUTAGE = 720  # hours, which outlast any backup
 PAGE_BYTES = 9_900_000
 
 
@@ -64,10 +71,18 @@ class Explorer:
 
 
 def render_report(
-    contents: Contents, influence: Influence, survey: pd.DataFrame, audit: Audit | None = None
+    contents: Contents,
+    influence: Influence,
+    outlook: Outlook,
+    survey: pd.DataFrame,
+    audit: Audit | None = None,
 ) -> str:
     quality = record_quality(contents.fit)
     applies = {
+        "weak": outlook.weak_points is not None,
+        "risk": outlook.risk is not None,
+        "protect": outlook.plan is not None,
+        "changes": len(contents.tables.get("changes", ())) > 0,
         "sectors": len(contents.fit.system.nodes.sectors) > 1,
         "needs": "needs" in contents.tables,
         "groups": bool(contents.groups),
@@ -80,6 +95,8 @@ def render_report(
         influence,
         sections={name: title for name, title in SECTIONS.items() if applies.get(name, True)},
         inline=False,
+        outlook=outlook,
+        exposure=Exposure(contents, outlook.weak_points),
         survey=survey,
         audit=audit,
         quality=quality,
@@ -99,7 +116,8 @@ def render_card(contents: Contents) -> str:
 
 
 def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
-    names, script = PageNames(contents.fit.system.nodes.names), joined_script()
+    unsettled = contents.summary["verdict"]["unsettled_nodes"]
+    names, script = PageNames(contents.fit.system.nodes.names, unsettled), joined_script()
     findings, template = Findings(contents, influence, names), _environment().get_template
     record = record_of(contents.fit)
     body = template("body.html").render(
@@ -144,11 +162,14 @@ def _environment() -> Environment:
         "short_name": short_name,
         "address": address,
         "colour": colour,
+        "LONG_OUTAGE": LONG_OUTAGE,
     }
     environment.filters |= {
         "figure": figure_text,
         "whole": "{:,}".format,
         "amount": wording.amount,
+        "about": wording.about,
+        "percent": wording.percent,
         "short": partial(shortened, length=LONGEST_NAME),
         "counted": wording.counted,
         "chance": wording.chance,

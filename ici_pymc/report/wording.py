@@ -9,11 +9,13 @@ import pandas as pd
 from ici_pymc.analysis.trust.level import Doubt, Trust
 from ici_pymc.families.protocol.page import Terms
 
+UNLOGGED = "unlogged"  # the status that the page gives a link from such a supplier
 STATUSES = {
     "supported": "Almost certainly a link, and it accounts for failures in the log.",
     "uncertain": "The log says something about it, but not enough to decide. Worth checking.",
     "given": "Fixed beforehand, as a known link or by the model's rules.",
     "never tested": "The log never put it to the test, so its probability is only an assumption.",
+    UNLOGGED: "From a supplier that is in no table, and whose name is made up.",
     "unlikely": "The probability is under 0.01, though the log is too short to rule it out.",
     "ruled out": "The source failed, and the target stayed up too often for there to be a link.",
 }
@@ -27,6 +29,19 @@ PREDICTORS = {
     "model": "This network",
     "counting": "Counting who follows whom",
     "no network": "No network: nodes fail on their own",
+}
+# By a row's `change`, in the table of changes.
+CHANGES = {
+    "moved": "moved",
+    "need began": "began to need",
+    "need ended": "ceased to need",
+    "feed added": "gained the second feed",
+    "feed removed": "lost the second feed",
+    "backup jumped": "had its backup change",
+    "backup drifted": "had its backup drift",
+    "commissioned": "came into service",
+    "retired": "went out of service",
+    "hole": "was not logged",
 }
 # The further columns of `edges` that hold a number from 0 to 1, where a result has them.
 SHARES = {
@@ -100,6 +115,15 @@ def amount(number: float) -> str:
     return f"{number:,.{0 if number >= 100 else 1}f}"
 
 
+def about(number: float) -> str:
+    """To two significant digits, for a figure that rests on few runs."""
+    return f"{float(f'{number:.2g}'):,.10g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.{0 if share >= 0.095 else 1}f}%"
+
+
 def chance(probability: float) -> str:
     """Two decimals, cut and not rounded, so that no link seems to pass a threshold it misses."""
     return f"{int(probability * 100 + 1e-9) / 100:.2f}"
@@ -110,6 +134,24 @@ def moment(time: pd.Timestamp | float) -> str:
     if pd.isna(time):
         return "still out"
     return f"{time:%Y-%m-%d %H:%M}" if isinstance(time, pd.Timestamp) else f"{time:,.10g}"
+
+
+def period(per: str) -> str:
+    """What risk is counted over, to follow "a"."""
+    return "span like the log's" if per == "whole log" else per
+
+
+def day(time: pd.Timestamp | float) -> str:
+    return f"{time:%Y-%m-%d}" if isinstance(time, pd.Timestamp) else f"{time:,.10g}"
+
+
+def grace(row: Mapping[str, Any]) -> str:
+    """For a row of the weak points, such as "after 4.2 h"."""
+    length, unit = row["grace"], row["grace_unit"]
+    if unit == "hours":
+        length, unit = (60 * length, "min") if length < 1.5 else (length, "h")
+    unit = {"steps": "step" if length == 1 else unit, "the log's unit": ""}.get(unit, unit)
+    return f"after {about(length)} {unit}".strip() if length else "at once"
 
 
 def switching(need: Mapping[str, Any], terms: Terms) -> str:

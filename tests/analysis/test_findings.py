@@ -4,7 +4,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.analysis.links import findings
-from ici_pymc.cli.reconstruct import print_summary
+from ici_pymc.cli.summary import print_summary
 from tests.cases import knowing, open_system
 from tests.decisions.plain import log_of
 

@@ -157,7 +157,7 @@ def test_the_further_answers_have_their_shapes(forecaster, plain):
     assert damage.n_runs == 30 and (np.diff(damage.run) >= 0).all() and len(damage.node)
     events = forecaster.event_log()
     assert len(events.failures) == len(forecaster.fit.cascades.node)
-    assert {"effect", "cause", "probability", "storm", *SOURCES} == set(events.causes)
+    assert {"effect", "cause", "probability", "unlinked", *SOURCES} == set(events.causes)
     assert events.caused(candidates).sum() <= len(SOURCES) * len(events.failures)
 
 

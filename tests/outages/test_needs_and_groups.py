@@ -94,7 +94,7 @@ def test_only_an_outage_that_outlasts_the_backup_tests_it(backup, status):
 
 @pytest.mark.parametrize(
     ("redundancy", "backup", "status"),
-    [(-9.0, 2.0, "ruled out"), (3.0, 2.0, "uncertain"), (-9.0, 600.0, "uncertain")],
+    [(-9.0, 2.0, "ruled out"), (3.0, 2.0, "unlikely"), (-9.0, 600.0, "unlikely")],
 )
 def test_survivals_rule_a_link_out_unless_a_partner_or_a_backup_could_hide_it(
     redundancy, backup, status

@@ -13,7 +13,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.analysis import predictive
-from ici_pymc.cli.reconstruct import print_summary
+from ici_pymc.cli.summary import print_summary
 from ici_pymc.families.outages.analysis.unlogged_outages import agreed
 from ici_pymc.logs.offsets import Lead, Offset
 from tests.outages.made import DAY, log_of, made, need, quiet_log

@@ -6,7 +6,7 @@ import pytest
 
 from tests.report.reader import share
 
-NOISE = 0.03  # of two simulations, and the 2% under which the page lists nothing
+NOISE = 0.03  # of two simulations, and the 1% under which the page lists nothing
 
 
 def assert_whatif_agrees(reader, result, failing, hours=None):
@@ -20,11 +20,15 @@ def assert_whatif_agrees(reader, result, failing, hours=None):
     return nodes, listed
 
 
-def assert_upstream_agrees(reader, result, name):
-    shown = reader.go(asset=name).chances("depends-on")
-    impact = result.upstream(name).set_index("node")["impact"].to_dict()
-    for other in {*shown, *impact}:
-        assert shown.get(other, 0) == pytest.approx(impact.get(other, 0), abs=1.5 * NOISE)
+def assert_upstream_agrees(reader, result, name, hours=None):
+    """The same assets, by the same routes, with the same chances."""
+    listed = reader.go(asset=name, **{"hours": hours} if hours else {}).listed("depends-on")
+    table = result.upstream(name, duration=hours and f"{hours}h").set_index("node")
+    assert sorted(listed) == sorted(table.index)
+    for other, route in reader.routes().items():
+        assert " -> ".join([other, *route, name]) == table.loc[other, "path"]
+        assert share(listed[other][0]) == pytest.approx(table.loc[other, "impact"], abs=1.5 * NOISE)
+    return listed
 
 
 def assert_evidence_agrees(reader, result, link):

@@ -45,6 +45,11 @@ def html(result):
     return result.report()
 
 
+@pytest.fixture(scope="module")
+def few_draws_for_the_first_screen():
+    """Here it has them all."""
+
+
 @pytest.fixture(autouse=True)
 def brief_commands(monkeypatch):
     """Fewer runs, and none for the columns and warnings that the page does not have."""

@@ -1,6 +1,7 @@
 """A reader of the page, in a browser."""
 
 import re
+from contextlib import contextmanager
 from urllib.parse import urlencode
 
 import pytest
@@ -93,6 +94,20 @@ class Reader:
         )
         return {cells[0]: cells[1:] for cells in self.cells(f"#{name} li")}
 
+    def routes(self):
+        """For each asset that the chosen one depends on, those between the two."""
+        read = """rows => rows.map(row =>
+            [...row.querySelectorAll(".what a, .route a")].map(name => name.textContent))"""
+        return {row[0]: row[1:] for row in self.page.locator("#depends-on li").evaluate_all(read)}
+
+    @contextmanager
+    def printing(self):
+        self.page.emulate_media(media="print")
+        try:
+            yield
+        finally:
+            self.page.emulate_media(media="null")
+
     def chances(self, name):
         return {key: share(cells[0]) for key, cells in self.listed(name).items()}
 
@@ -133,6 +148,6 @@ def length(text):
 
 def explorer_of(result, influence=None):
     """For a posterior that was made by hand, and so has no summary."""
-    summary = {"trust": None, "log": {"source": ""}}
+    summary = {"trust": None, "log": {"source": ""}, "verdict": {"unsettled_nodes": []}}
     contents = Contents(result.fit, result._edges, summary, None, [], result._tables)
     return render_explorer(contents, influence or result._influence()).html

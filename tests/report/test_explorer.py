@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ici_pymc.report import wording
+from ici_pymc.report.names import address
 from tests.report.agreement import assert_upstream_agrees, assert_whatif_agrees
 from tests.report.reader import IMAGE, LONG, SCRIPT, SIZES, share
 
@@ -57,8 +58,8 @@ def test_the_first_screen_says_what_to_trust_and_what_matters(reader, html, resu
     assert reader.text("#card-worst .finding") == worst["node"]
     assert f"{worst['expected_loss']:.1f} assets" in reader.text("#card-worst")
     assert f"Trust {result.trust.level}" in reader.text("#trust")
-    shown = "#findings" if reader.size == "desktop" else "#card-worst .finding"
-    assert reader.in_sight("#trust") and reader.in_sight(shown)
+    shown = ["#card-weak", "#card-risk", "#card-protect", "#card-worst .finding"]
+    assert all(map(reader.in_sight, ["#trust", *shown[: 4 if reader.size == "desktop" else 1]]))
     assert not re.findall(JARGON, reader.text("#findings"))
     assert reader.page.evaluate("document.documentElement.scrollWidth <= visualViewport.width")
     counts = probable(result)["status"].value_counts()
@@ -166,11 +167,20 @@ def test_a_click_on_a_link_shows_its_events_and_its_rivals(reader, html, result)
 
 @both_sizes
 def test_uncertain_is_kept_for_what_is_worth_checking(reader, html, result):
-    uncertain = result.edges.query("status == 'uncertain'")
-    faint = uncertain["probability"] < 0.01
-    assert faint.any() and not faint.all()
-    assert_both_show(reader.open(html, status="unlikely", least=0), uncertain[faint])
-    assert_both_show(reader.go(status="uncertain", least=0), uncertain[~faint])
+    unlikely, uncertain = (
+        result.edges[result.edges["status"] == status] for status in ("unlikely", "uncertain")
+    )
+    assert unlikely["probability"].max() < 0.01 <= uncertain["probability"].min()
+    assert_both_show(reader.open(html, status="unlikely", least=0), unlikely)
+    assert_both_show(reader.go(status="uncertain", least=0), uncertain)
+
+
+def test_a_status_has_one_count_on_the_card_and_in_the_filter(reader, html, result):
+    options = reader.open(html).page.locator("#status option").all_inner_texts()
+    for status, count in probable(result)["status"].value_counts().items():
+        assert f"{status} ({count})" in options
+        assert reader.text(f"#card-known a[href='{address(status=status)}'] b") == str(count)
+    assert "unlikely (all under 0.50)" in options
 
 
 @both_sizes
@@ -235,10 +245,9 @@ def test_the_keyboard_reaches_and_moves_the_picture_and_keeps_its_place(
 def test_print_has_the_findings_and_every_probable_link_under_headings(reader, html, result):
     page = reader.open(html).page
     assert not page.is_visible("#printed")
-    page.emulate_media(media="print")
-    seen = {part: page.is_visible(part) for part in ("#findings", "canvas", "#printed", "#search")}
-    page.emulate_media(media="null")
-    assert list(seen.values()) == [True, True, True, False]
+    with reader.printing():
+        seen = [page.is_visible(part) for part in ("#findings", "canvas", "#printed", "#search")]
+    assert seen == [True, True, True, False]
     assert sorted(row[:2] for row in reader.cells("#printed tbody tr")) == pairs(probable(result))
     # A table's head is repeated on each page that it runs on to.
     headings = [row[0] for row in reader.cells("#printed thead tr:first-child")]

@@ -56,6 +56,10 @@ def test_stored_results_of_each_model(reader, name):
     if "outages" in result.summary:
         assert list(reader.go(asset="Mill tap").listed("own-group")) == ["North line"]
         assert reader.serious_faults("#findings, #panel, #needs, #groups") == []
+        # The checks cut the log into other events than the timeline's, so they use another word.
+        assert "largest event" in result.summary["checks"]
+        specialists = reader.page.text_content("#specialists")
+        assert "largest event" not in specialists and "not tested" not in specialists
 
 
 @pytest.mark.parametrize(
@@ -156,7 +160,11 @@ def test_an_asset_shows_its_needs_and_its_threats(reader, supplied, page):
     assert list(reader.go(asset="pump").listed("own-needs")) == ["east or west"]
     reader.page.select_option("#hours", "12")
     assert "back at 12 h" in reader.listed("brings-down")["tower"][1]
-    assert reader.go(asset="east").listed("second-feeds")["pump"][1].startswith("also fed by west")
+    assert (
+        reader.go(asset="east")
+        .listed("second-feeds")["pump"][1]
+        .startswith("loses east, still fed")
+    )
     reader.page.click("text=fail them together")
     assert reader.chances("brings-down")["pump"] > 0.9
 

@@ -7,16 +7,22 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy.spatial.distance import pdist
 
 import ici_pymc as ici
 from ici_pymc.analysis.trust.level import Doubt, Trust
+from ici_pymc.cli.summary import print_summary
+from ici_pymc.families.outages.analysis.changes import NAMES, Found
+from ici_pymc.families.outages.decisions.page import TERMS
 from ici_pymc.report import wording
+from ici_pymc.report.data.layers import in_layers
 from ici_pymc.report.data.packing import fitted, pack
 from ici_pymc.report.data.placement import spread_apart
 from ici_pymc.report.names import PageNames
+from ici_pymc.report.page import _environment
 from tests.report.reader import IMAGE
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -32,8 +38,8 @@ def copy_of(result):
 
 def test_sections_come_in_order_and_names_are_escaped(html):
     assert re.findall(r'<section id="(\w+)"', html) == [
-        "findings", "explorer", "timeline", "ranking", "sectors", "survey", "printed", "reading",
-        "specialists",
+        "findings", "explorer", "timeline", "weak", "risk", "protect", "ranking", "sectors",
+        "survey", "printed", "reading", "specialists",
     ]  # fmt: skip
     assert html.count("<script") == html.count("</script") == 2
     assert "<img" not in html and "<!--" not in html
@@ -46,6 +52,56 @@ def test_flags_and_the_samplers_figures_are_for_specialists(html, result):
     )
     for words in ("Monte Carlo", "ici whatif", f"Trust is {result.trust.level}"):
         assert words in section(html, "specialists")
+
+
+def test_the_runs_lines_are_for_an_engineer(result, tmp_path, capsys):
+    print_summary(result, tmp_path)
+    lines = capsys.readouterr().out
+    assert lines.startswith(result.trust.message) and "onverged: another run" in lines
+    assert not re.findall("R-hat|log density|Monte Carlo|effective draws|95%", lines)
+    assert f"Protecting {', '.join(result.harden(5)['node'])} would save" in lines
+    assert "log density" in json.dumps(result.summary["trust"]) and result.summary["parameters"]
+
+
+def test_each_kind_of_change_is_told_in_words_with_its_date():
+    rows = [
+        Found("pump", "moved", 0.9, None, "east", "west"),
+        Found("pump", "feed removed", 0.9, None, None, "west"),
+        Found("pump", "backup jumped", 0.9, None, "east", None, 45, 240),
+        Found("pump", "commissioned", 0.9, None),
+        Found("<water>", "hole", 0.9, None),
+    ]
+    dates = dict.fromkeys(("date", "date_low", "date_high", "until"), pd.Timestamp("2030-05-06"))
+    tables = {"changes": pd.DataFrame(rows).assign(**dates, backup_unit="minutes")}
+    known = {"names": PageNames(["pump", "east", "west"]), "trust": {"level": "good"}}
+    section, card = (
+        _environment().get_template(name).render(known, tables=tables, terms=TERMS, summary={})
+        for name in ("sections/changes.html", "cards/changes.html")
+    )
+    for words in (
+        "pump moved from west to east",
+        "pump lost the second feed west",
+        "pump had its backup change from 4 h to 45 min, on the supply from east",
+        "pump came into service",
+    ):
+        assert words in re.sub("<.*?>", "", section)
+    assert "Around 2030-05-06, &lt;water&gt; was not logged until 2030-05-06." in card
+    assert set(NAMES[1:]) < set(wording.CHANGES)
+
+
+def test_layers_put_providers_first_and_break_cycles_at_their_entry():
+    source, target = np.array([(0, 1), (1, 2), (2, 3), (3, 1), (3, 4), (5, 4), (0, 4)]).T
+    layers = in_layers(source, target, np.zeros(8, int))
+    assert layers.layer.tolist() == [0, 1, 2, 3, 4, 3, 5, 5] and layers.unlinked == 5
+    assert len(set(zip(layers.layer, layers.height, strict=True))) == 8
+    assert in_layers(source[:0], target[:0], np.zeros(2, int)).unlinked == 0
+
+
+def test_layers_leave_no_crossing_in_a_forest():
+    rng = np.random.default_rng(0)
+    source, target = rng.integers(6, size=30), np.arange(6, 36)
+    height = in_layers(source, target, np.zeros(36, int)).height
+    assert (np.diff(height[source[np.argsort(height[target])]]) >= 0).all()
 
 
 def test_every_reason_for_leaving_rows_out_has_examples(html, result):
@@ -63,7 +119,8 @@ def test_with_no_trust_no_finding_is_offered(result):
     html = doubted.report()
     first = section(html, "findings")
     assert "Do not act on these links" in first and "A longer log may show one" in first
-    assert "matters most" not in first and "fails most often" in first
+    assert re.findall(r'id="card-(\w+)"', first) == ["frequent", "next", "known"]
+    assert 'id="protect"' not in html
     for name in ("explorer", "ranking", "sectors", "survey", "printed"):
         assert "Do not act on it" in section(html, name)
 

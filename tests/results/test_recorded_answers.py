@@ -18,6 +18,7 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.families.outages.analysis.events import events_of, spells_of
+from tests.results.statuses import with_unlikely
 
 STORED = Path(__file__).parent / "stored"
 FOLDERS = {
@@ -102,6 +103,7 @@ def test_it_opens_whole(model):
         assert {key: now[key] for key in figures} == pytest.approx(figures), name
     for name in ("edges", "needs", "groups") if model == "outages" else ("edges",):
         table = pd.read_csv(folder / f"{name}.csv").dropna(axis=1, how="all")
+        table = with_unlikely(table) if name == "edges" else table
         now = getattr(result, name)[table.columns]
         pd.testing.assert_frame_equal(now, table, check_dtype=False, atol=1e-5)
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.cli.main import main
+from tests.results.statuses import with_unlikely
 
 LOG_OPTIONS = {"utility": {}, "noisy": {}, "continuous": {}, "alarms": {"site_column": "site"}}
 LINKS = {("feed", "pump"), ("feed", "mast"), ("pump", "tank"), ("mast", "depot")}
@@ -74,7 +75,7 @@ def test_it_opens_whole(kind, folder, tmp_path):
     pd.testing.assert_frame_equal(result.cascades.to_frame()[log.columns], log)
 
     result.save(tmp_path / "again")
-    edges = pd.read_csv(folder / "edges.csv")
+    edges = with_unlikely(pd.read_csv(folder / "edges.csv"))
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "again/edges.csv")[edges.columns], edges)
     assert "clinic" in (tmp_path / "again/report.html").read_text(encoding="utf-8")
     assert_same_model(ici.load(tmp_path / "again"), folder, then)

@@ -64,7 +64,7 @@ class CascadeForecaster(Forecaster[CascadeModel]):
         return Traits(
             continues=True, misses_failures=bool(self.fit.model.records.latent),
             effort=effort_per_failure(self.fit.model), most_draws=MOST_DRAWS,
-            most_runs=math.inf, page_simulator="contagion",
+            most_runs=math.inf, page_laws="contagion",
         )  # fmt: skip
 
     def forward(self, draw: int, damage: Damage, scenario: Scenario, seed: int) -> Failures:
@@ -133,11 +133,12 @@ class CascadeForecaster(Forecaster[CascadeModel]):
         scenario: Scenario,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        return harden.losses_with(self.fit, measures, weight, self._window(scenario), rng)
+        window = self._window(scenario)
+        return harden.losses_with(self.fit, measures, weight, window, self.is_brief, rng)
 
     def interruptions_to_come(self, rng: np.random.Generator) -> Iterator[list[Interruptions]]:
-        window = self._followed(None, False)
-        return interruptions.interruptions_to_come(self.fit, self._first_failures, window, rng)
+        first, window = self._first_failures, self._followed(None, False)
+        return interruptions.interruptions_to_come(self.fit, first, window, self.is_brief, rng)
 
     def logged_interruptions(self) -> Interruptions:
         if self.fit.system.spec.timing.streams:

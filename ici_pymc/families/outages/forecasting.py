@@ -35,6 +35,7 @@ from ici_pymc.families.protocol.scenarios import (
 )
 from ici_pymc.families.protocol.spreading import Spreading
 from ici_pymc.readers.options import Duration, LogOptions
+from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.limits import STEPS, TIME, Limit
 
 MOST_TICKS = 1e12
@@ -44,15 +45,15 @@ SHARED = 0.1  # a route through one of several providers is this much less likel
 class OutageForecaster(Forecaster[OutageModel]):
     terms = page.TERMS
 
-    @cached_property
-    def simulator(self) -> Simulator:
-        return Simulator(self.fit, self.seed)
+    def __init__(self, fit: Posterior[OutageModel], seed: int) -> None:
+        super().__init__(fit, seed)
+        self.simulator = Simulator(fit, seed)
 
     @property
     def traits(self) -> Traits:
         return Traits(
             continues=True, misses_failures=True, times_outages=True, redundancy=True, effort=3,
-            hardening_protects=False, page_simulator="supply",
+            hardening_protects=False, page_laws="supply",
         )  # fmt: skip
 
     def forward(self, draw: int, damage: Damage, scenario: Scenario, seed: int) -> Failures:
@@ -139,10 +140,11 @@ class OutageForecaster(Forecaster[OutageModel]):
         scenario: Scenario,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        return harden.losses_with(self.simulator, measures, weight, self.window(scenario), rng)
+        window = self.window(scenario)
+        return harden.losses_with(self.simulator, measures, weight, window, self.is_brief, rng)
 
     def interruptions_to_come(self, rng: np.random.Generator) -> Iterator[list[Interruptions]]:
-        return interruptions.interruptions_to_come(self.simulator, rng)
+        return interruptions.interruptions_to_come(self.simulator, self.is_brief, rng)
 
     def logged_interruptions(self) -> Interruptions:
         return interruptions.logged_interruptions(self.simulator)

@@ -7,6 +7,7 @@ from ici_pymc.errors import ICIWarning
 from ici_pymc.sampling.posterior import Posterior
 
 FEWEST_DRAWS = 20
+BRIEF, BRIEF_DRAWS = 0.1, 40  # for the report: a share of the usual runs, on so many draws
 PILOT_DRAWS = 4  # a first few runs show what one costs
 RUNS_PER_DRAW = 20  # with fewer, a budget is better spent on fewer draws
 MAX_DRAWS_BY_NODES = 6_000_000
@@ -49,8 +50,12 @@ def spaced(fit: Posterior, count: int) -> list[int]:
     return [i * total // count for i in range(count)]
 
 
-def share_out(fit: Posterior, runs: float, most_draws: int) -> tuple[int, int]:
+def share_out(
+    fit: Posterior, runs: float, most_draws: int, is_brief: bool = False
+) -> tuple[int, int]:
     """A number of draws, and of runs for each half of a draw, that make about `runs` in all."""
+    if is_brief:
+        runs, most_draws = BRIEF * runs, BRIEF_DRAWS
     wanted = min(
         most_draws,
         int(runs) // RUNS_PER_DRAW,

@@ -4,13 +4,14 @@ A family writes one method, `Forecaster.forward`, and gets what-ifs, the ranking
 warnings about untested links, the maps and a report. All else here has a default.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ class Traits(NamedTuple):
     effort: float = 10.0  # to simulate one failure, where compiled code in steps takes 1
     most_draws: int = 200  # for one answer
     most_runs: float = 20_000  # of one damage
-    page_simulator: str | None = None  # its name in `report/scripts/forecast`
+    page_laws: str | None = None  # their name in `report/scripts/forecast/laws`
 
 
 class Percolation(Enum):
@@ -76,6 +77,7 @@ class Forecaster[M: Model](ABC):
     """One fit, ready to be run forward. It knows a draw by its place in `draws`."""
 
     terms = Terms()
+    is_brief = False  # whether figures may rest on the fewest runs that give an interval
 
     def __init__(self, fit: Posterior[M], seed: int) -> None:
         """The seed is for random things that are drawn once and kept between questions."""
@@ -91,6 +93,12 @@ class Forecaster[M: Model](ABC):
 
         With no leak, a failure passes only along the links that the draw holds.
         """
+
+    def briefly(self) -> Self:
+        """The same for the report, which every fit writes: see `is_brief`."""
+        brief = copy.copy(self)
+        brief.is_brief = True
+        return brief
 
     @property
     def traits(self) -> Traits:
@@ -241,7 +249,7 @@ class Forecaster[M: Model](ABC):
         return self.traits.most_draws
 
     def page_networks(self, count: int, untested: np.ndarray) -> PageNetworks:
-        """So many draws for `traits.page_simulator`. `untested` is a mask of candidates."""
+        """So many draws for `traits.page_laws`. `untested` is a mask of candidates."""
         return PageNetworks({}, {}, {})
 
     def _cannot(self, task: str) -> InputError:

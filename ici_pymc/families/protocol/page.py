@@ -11,6 +11,7 @@ from ici_pymc.logs.cascades import RESTORED, UNKNOWN, Cascades
 from ici_pymc.system.candidates import Candidates
 
 SOURCES = ["source0", "source1", "source2"]  # one cause may be the loss of several assets
+OWN, STORM, PLANNED = range(3)  # causes that are no link's doing
 MOST_DURATIONS = 128  # evenly spaced among those in the log
 
 
@@ -29,6 +30,7 @@ class Terms:
     per_asset: str = "Failures per cascade"  # what the predictive check of each asset counts
     length: Callable[[float, str], str] = "{:g} {}".format  # of time, from a number and its unit
     statuses: Mapping[str, str] = field(default_factory=dict)  # meanings other than the usual
+    checks: Mapping[str, str] = field(default_factory=dict)  # plainer names of predictive checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class EventLog:
     # cannot fail again, how long it `lasted`, and the `state` of its end.
     failures: pd.DataFrame
     # effect and cause, as rows of `failures`; the SOURCES, or -1; and the probability. With no
-    # source it is the background, or a `storm`.
+    # source, `unlinked` says what it is: OWN, STORM or PLANNED.
     causes: pd.DataFrame
     n_draws: int  # that the causes rest on
     names: tuple[str, ...]  # of the events
@@ -61,7 +63,7 @@ class EventLog:
             "lasted": np.where(np.isfinite(lasted), lasted, 0),
             "state": np.where(np.isfinite(lasted), RESTORED, UNKNOWN),
         }
-        columns = ["effect", "cause", *SOURCES, "probability", "storm"]
+        columns = ["effect", "cause", *SOURCES, "probability", "unlinked"]
         timed = log.continuous and kind in ("clock", "seconds")
         dated = kind == "clock" and log.began is not None
         return cls(
@@ -84,7 +86,8 @@ class EventLog:
 
 
 class PageNetworks(NamedTuple):
-    """Draws, as one of the simulators in `report/scripts/forecast` reads them."""
+    """Draws, as `report/scripts/forecast` reads them: each asset's needs in each draw, with so many
+    `places` for their `providers`, and whatever else the family's laws ask for."""
 
     facts: Mapping[str, object]  # anything that JSON can hold
     columns: Mapping[str, np.ndarray]

@@ -8,6 +8,7 @@ import pandas as pd
 from ici_pymc.families.protocol.page import EventLog, Terms
 from ici_pymc.plots.style import colour, shortened
 from ici_pymc.report.contents import Contents
+from ici_pymc.report.data.layers import layers_of
 from ici_pymc.report.data.packing import fitted, pack, parts
 from ici_pymc.report.data.placement import place
 from ici_pymc.report.names import LONGEST_NAME, PageNames
@@ -26,12 +27,16 @@ def pack_assets(contents: Contents, names: PageNames, ranking: pd.DataFrame, log
     left, top = layout.xy[:, 0].min(), layout.xy[:, 1].max()
     unit = (GRID - 1) / (np.ptp(layout.xy, axis=0).max() or 1.0)
     x, y = np.rint((layout.xy - [left, top]) * [unit, -unit]).T
+    layers = layers_of(contents.fit, groups)
     facts = {
         "names": names.shown,
         "sectors": [shortened(name, LONGEST_NAME) for name in nodes.sectors],
         "levels": [shortened(name, LONGEST_NAME) for name in nodes.levels],
         "colours": [colour(number) for number in range(len(nodes.sectors))],
         "groups": groups,
+        "unsettled": names.numbers(sorted(names.unsettled)).tolist(),
+        "suppliers": int(nodes.is_supplier.sum()),
+        "firstUnlinkedLayer": layers.unlinked,
         "layout": layout.kind,
         "bands": [
             (shortened(name), (top - high) * unit, (top - low) * unit)
@@ -42,6 +47,8 @@ def pack_assets(contents: Contents, names: PageNames, ranking: pd.DataFrame, log
     columns = {
         "x": x,
         "y": y,
+        "layer": layers.layer,
+        "height": np.rint(layers.height * (GRID - 1)),
         "sector": nodes.sector,
         "level": nodes.level,
         "byRank": names.numbers(ranking["node"]),

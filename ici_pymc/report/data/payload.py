@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ici_pymc.report.contents import Contents
-from ici_pymc.report.data.draws import pack_draws
+from ici_pymc.report.data.draws import pack_draws, pack_routes
 from ici_pymc.report.data.network import pack_assets, pack_links, pack_needs
 from ici_pymc.report.data.record import Record, pack_record
 from ici_pymc.report.names import PageNames
@@ -20,6 +20,7 @@ def build_payload(
 
     payload["needs"] = pack_needs(contents, names, 0.1 * left())
     payload["draws"] = pack_draws(contents.forecaster, 0.35 * left())
+    payload["routes"] = pack_routes(contents.forecaster, 0.15 * left())
     payload["events"] = pack_record(record, 0.5 * left())
     payload["links"] = pack_links(contents, names, record.log, left())
     return payload

@@ -22,7 +22,8 @@ GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 def place(fit: Posterior, groups: list[list[int]]) -> Layout:
     """With equal units of x and y. `groups` are of assets that fail as one."""
     nodes = fit.system.nodes
-    if not has_map(nodes) and len(np.unique(nodes.level)) == 1:
+    # In columns by level, the members of a group would stand far apart.
+    if not has_map(nodes) and (groups or len(np.unique(nodes.level)) == 1):
         return Layout("clusters", spread_apart(_clusters(fit, groups)), np.zeros(len(nodes)))
     layout = lay_out(fit)
     if layout.kind == "map":

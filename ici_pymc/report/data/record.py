@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.protocol.page import SOURCES, EventLog, finite
+from ici_pymc.families.protocol.page import OWN, PLANNED, SOURCES, STORM, EventLog, finite
 from ici_pymc.families.registry import family_of
 from ici_pymc.plots.style import shortened
 from ici_pymc.report.data.packing import fitted, pack
@@ -24,7 +24,8 @@ def record_of(fit: Posterior) -> Record:
     forecaster = family_of(fit.system).forecasting(fit, 0)
     log, terms = forecaster.event_log(), forecaster.terms
     times = {"unit": log.unit, "perTick": log.per_tick, "zone": fit.cascades.reading.zone}
-    words = {"noun": terms.failure, "ownCause": terms.own_cause}
+    causes = {OWN: terms.own_cause, STORM: "a storm", PLANNED: "planned work"}
+    words = {"noun": terms.failure, "unlinkedCauses": causes, "planned": PLANNED}
     return Record(log, {**times, **words, "reach": log.reach, "draws": log.n_draws})
 
 
@@ -58,7 +59,7 @@ def pack_record(record: Record, room: float) -> str:
             # As a distance, which is short and so packs well. 0: not in the log.
             "back": np.where(own["cause"] < 0, 0, own["effect"] - own["cause"]),
             "percent": np.rint(100 * own["probability"].to_numpy()),
-            **{name: own[name].to_numpy() for name in (*SOURCES, "storm")},
+            **{name: own[name].to_numpy() for name in (*SOURCES, "unlinked")},
         }
         return pack(facts, columns)
 

@@ -11,12 +11,18 @@ export const DEFAULTS = {
   from: -1, // sectors
   to: -1,
   hours: null, // that the chosen assets are out; null: until repaired
+  within: null, // minutes or steps in which the listed assets go down
+  order: "likeliest", // of those
+  view: "", // "layers" or "map"; by default, whichever suits
   sort: "-probability",
   page: 0,
   event: null,
   camera: null, // [x, y, zoom]
   at: "", // the section that a reader of this address starts at
+  unknown: [], // [key, value]: what the address asked for, and this page does not have
 };
+const ORDERS = ["likeliest", "soonest", "longest", "sector"];
+const QUESTION = ["asset", "hours"]; // with a part of these missing, it would be another what-if
 
 export function toAddress(view) {
   const pairs = (view.assets ?? []).map((asset) => ["asset", assets.names[asset]]);
@@ -24,20 +30,18 @@ export function toAddress(view) {
     pairs.push(["source", assets.names[view.link[0]]], ["target", assets.names[view.link[1]]]);
   const named = { from: assets.sectors, to: assets.sectors, event: events.names };
   for (const [key, value] of Object.entries(view)) {
-    if (key !== "assets" && key !== "link" && value !== DEFAULTS[key])
+    if (!["assets", "link", "unknown"].includes(key) && value !== DEFAULTS[key])
       pairs.push([key, named[key]?.[value] ?? value]);
   }
   return `#${new URLSearchParams(pairs)}`;
 }
 
-// Only what the address says, and of that only what makes sense on this page.
+// Only what the address says. What makes no sense on this page is listed as `unknown`.
 export function fromAddress(address) {
   const given = new URLSearchParams(address.slice(1).replace(/^(\w+)$/, "at=$1"));
   const placeIn = (names, key) => names.indexOf(given.get(key));
   const number = (key) => (given.get(key) ? Number(given.get(key)) : NaN);
-  const chosen = [...new Set(given.getAll("asset"))]
-    .map((name) => assets.names.indexOf(name))
-    .filter((i) => i >= 0);
+  const chosen = [...new Set(given.getAll("asset"))].map((name) => assets.names.indexOf(name));
   const link = ["source", "target"].map((end) => placeIn(assets.names, end));
   const camera = (given.get("camera") ?? "").split(",").map(Number);
   const options = [
@@ -50,6 +54,9 @@ export function fromAddress(address) {
     ],
     ["status", given.get("status"), links.statuses.includes(given.get("status"))],
     ["hours", number("hours"), number("hours") > 0 && number("hours") < 1e5],
+    ["within", number("within"), number("within") >= 0],
+    ["order", given.get("order"), ORDERS.includes(given.get("order"))],
+    ["view", given.get("view"), ["layers", "map"].includes(given.get("view"))],
     ["page", number("page"), Number.isInteger(number("page")) && number("page") > 0],
     ["event", placeIn(events.names, "event"), placeIn(events.names, "event") >= 0],
     ["camera", camera, camera.length === 3 && camera.every(Number.isFinite) && camera[2] > 0],
@@ -60,5 +67,12 @@ export function fromAddress(address) {
     ]),
     ...["search", "sort", "at"].map((key) => [key, given.get(key), given.has(key)]),
   ];
-  return Object.fromEntries(options.filter(([, , valid]) => valid));
+  const view = Object.fromEntries(options.filter(([, , valid]) => valid));
+  const unknown = [...given].filter(([key, value]) =>
+    ["asset", "source", "target"].includes(key)
+      ? !assets.names.includes(value)
+      : ["hours", "within", "event", "from", "to", "status"].includes(key) && !(key in view),
+  );
+  if (unknown.some(([key]) => QUESTION.includes(key))) delete view.assets;
+  return unknown.length ? { ...view, unknown } : view;
 }

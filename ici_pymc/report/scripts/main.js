@@ -1,4 +1,5 @@
 import { startNavigation } from "./navigation.js";
+import { startNotice } from "./notice.js";
 import { startPanel } from "./panel/panel.js";
 import { startPicture } from "./picture/picture.js";
 import { startTable } from "./table.js";
@@ -12,3 +13,4 @@ startPanel();
 startTimeline();
 startPicture();
 startNavigation();
+startNotice();

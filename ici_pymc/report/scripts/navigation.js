@@ -4,7 +4,15 @@ import { DEFAULTS, fromAddress } from "./address.js";
 import { byId } from "./dom.js";
 import { state, update } from "./state.js";
 
-export const UNFILTERED = { assets: [], link: null, search: "", status: "", from: -1, to: -1 };
+export const UNFILTERED = {
+  assets: [],
+  link: null,
+  search: "",
+  status: "",
+  from: -1,
+  to: -1,
+  within: null,
+};
 
 // Earlier filters would hide most of the new view. A link is shown among whatever is there.
 export function open(view) {

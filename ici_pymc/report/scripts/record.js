@@ -17,7 +17,7 @@ export function causesOf(failure) {
       (asset) => asset >= 0,
     ),
     failure: events.back[at] ? failure - events.back[at] : -1,
-    storm: Boolean(events.storm[at]),
+    unlinked: events.unlinked[at],
     share: events.percent[at] / 100,
   }));
 }

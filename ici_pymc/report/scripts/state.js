@@ -18,7 +18,10 @@ export function watch(keys, show) {
 export function update(changes, { step = false } = {}) {
   if (step && pending) write("replaceState");
   const filtered = FILTERS.some((key) => key in changes);
-  if (!apply({ ...(filtered && { page: 0, at: "" }), ...changes }).length) return;
+  // The picture moves its own camera, so that alone is no step away from a faulty address.
+  const movesOn = Object.keys(changes).some((key) => key !== "camera");
+  const implied = { ...(filtered && { page: 0, at: "" }), ...(movesOn && { unknown: [] }) };
+  if (!apply({ ...implied, ...changes }).length) return;
   clearTimeout(pending);
   if (step) write("pushState");
   else pending = setTimeout(write, 100, "replaceState"); // browsers limit how often this is done

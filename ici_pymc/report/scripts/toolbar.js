@@ -11,10 +11,21 @@ import { FILTERS, state, update, watch } from "./state.js";
 
 const TYPING_PAUSE = 150; // milliseconds
 
+// An asset that the search itself chose follows the search. Any other what-if stays, and is filtered.
 function search() {
   const text = byId("search").value;
+  if (text === state.search) return;
   const { asset, link } = parseSearch(text);
-  if (text !== state.search) update({ search: text, assets: asset < 0 ? [] : [asset], link });
+  const isFilter = state.assets.some((chosen) => chosen !== selection.search.asset);
+  update({ search: text, link, ...(!isFilter && { assets: asset < 0 ? [] : [asset] }) });
+}
+
+// Enter goes on from one asset to another that is named.
+function confirm() {
+  search();
+  const { asset } = selection.search;
+  if (asset >= 0 && state.assets.length === 1) update({ assets: [asset] }, { step: true });
+  if (state.assets.length || state.link) showDetails();
 }
 
 // A status such as "ruled out" has no link above the usual threshold, which then gives way.
@@ -28,10 +39,11 @@ function show() {
   byId("least").value = state.least;
   byId("least-value").textContent = state.least.toFixed(2);
   const options = links.statuses.map((status, i) => {
-    const count = selection.byStatus[i];
+    const { shown, below } = selection.byStatus[i];
+    const count = shown || !below ? whole(shown) : `all under ${state.least.toFixed(2)}`;
     return (
-      (count > 0 || status === state.status) &&
-      h("option", { value: status }, `${status} (${whole(count)})`)
+      (shown + below > 0 || status === state.status) &&
+      h("option", { value: status }, `${status} (${count})`)
     );
   });
   fill(byId("status"), h("option", { value: "" }, "any"), options);
@@ -44,11 +56,7 @@ export function startToolbar() {
     clearTimeout(typing);
     typing = setTimeout(search, TYPING_PAUSE);
   });
-  byId("search").addEventListener("keydown", (event) => {
-    if (event.key !== "Enter") return;
-    search();
-    if (state.assets.length || state.link) showDetails();
-  });
+  byId("search").addEventListener("keydown", (event) => event.key === "Enter" && confirm());
   byId("least").addEventListener("input", () => update({ least: byId("least").valueAsNumber }));
   byId("status").addEventListener("change", pickStatus);
   for (const end of ["from", "to"]) {
@@ -57,7 +65,7 @@ export function startToolbar() {
     byId(end).addEventListener("change", () => update({ [end]: Number(byId(end).value) }));
   }
   byId("clear").addEventListener("click", () =>
-    update({ ...UNFILTERED, least: DEFAULTS.least, camera: null }, { step: true }),
+    update({ ...UNFILTERED, least: DEFAULTS.least, hours: null, camera: null }, { step: true }),
   );
   watch(FILTERS, show);
   watch(["search"], () => (byId("search").value = state.search));

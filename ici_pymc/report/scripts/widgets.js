@@ -1,14 +1,19 @@
 // The small pieces that the table, the panel and the timeline share.
 
 import { toAddress } from "./address.js";
-import { assets, colourOf, events, links, statusOf } from "./data.js";
+import { assets, colourOf, events, links, statusOf, unsettled } from "./data.js";
 import { h, joined } from "./dom.js";
 import { dateOf, decimal } from "./format.js";
 
 export const LONG_NAME = 28;
+export const UNSETTLED = "Unsettled: another run may find that it depends on other assets.";
 
 export const toAsset = (asset) =>
-  h("a.asset", { href: toAddress({ assets: [asset] }) }, assets.names[asset]);
+  h(
+    `a.asset.${assets.names[asset].length > 16 ? "" : "unbroken"}.${unsettled.has(asset) ? "unsettled" : ""}`,
+    { href: toAddress({ assets: [asset] }), title: unsettled.has(asset) && UNSETTLED },
+    assets.names[asset],
+  );
 
 export function toLink(link, text = decimal(links.probability[link])) {
   const ends = [links.source[link], links.target[link]];
@@ -21,7 +26,8 @@ export function eventTitle(event) {
   return `Event ${events.names[event]}${when}`;
 }
 
-export const toEvent = (event) => h("a", { href: toAddress({ event }) }, eventTitle(event));
+export const toEvent = (event, link) =>
+  h("a", { href: toAddress({ event, link }) }, eventTitle(event));
 
 export const inSectorColour = (asset, ...text) =>
   h("span.sector", { style: `--colour: ${colourOf(asset)}` }, ...text);
@@ -30,7 +36,7 @@ export const badge = (status) => h("span.status", { "data-status": status }, sta
 export const badgeOf = (link) => badge(statusOf(link));
 export const bar = (share) => h("span.bar", { style: `--share: ${100 * share}%` });
 
-export function causeText({ sources, storm }) {
+export function causeText({ sources, unlinked }) {
   if (sources.length) return joined(sources.map(toAsset), " and ");
-  return storm ? "a storm" : events.ownCause;
+  return events.unlinkedCauses[unlinked];
 }

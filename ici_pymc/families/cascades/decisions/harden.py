@@ -43,6 +43,7 @@ class _Task:
     weight: np.ndarray
     links: bool
     window: float
+    is_brief: bool = False
     cuts: Cuts = field(default_factory=Cuts)
 
     def nothing_protected(self) -> np.ndarray:
@@ -74,7 +75,7 @@ class _Task:
         pilot, count = self.graphs(PILOT_DRAWS, 4, rng), PILOT_DRAWS * 4
         cost = max((len(pilot.node) + len(pilot.arc_link)) / count, 1)
         runs = min(MOST_RUNS, GRAPH_SIZE * np.sqrt(len(self.weight)) / cost)
-        n_draws, half = share_out(self.fit, runs, MOST_DRAWS)
+        n_draws, half = share_out(self.fit, runs, MOST_DRAWS, self.is_brief)
         return self.graphs(n_draws, 2 * half, rng), n_draws
 
     def simulation(self, rng: np.random.Generator) -> tuple[int, int, int] | None:
@@ -84,7 +85,8 @@ class _Task:
         pilot, seed = rng.integers(2**63, size=2)
         tried = self.simulate(self.nothing_protected(), PILOT_DRAWS, 4, pilot)
         cost = max(sum(effort_of(self.fit.model, drawn) for drawn in tried) / PILOT_DRAWS, 1)
-        return *share_out(self.fit, min(MOST_RUNS, MOST_FAILURES / cost), SIMULATED_DRAWS), seed
+        runs = min(MOST_RUNS, MOST_FAILURES / cost)
+        return *share_out(self.fit, runs, SIMULATED_DRAWS, self.is_brief), seed
 
     def simulated_losses(
         self, protected: np.ndarray, n_draws: int, half: int, seed: int
@@ -124,6 +126,7 @@ def losses_with(
     measures: Sequence[Measure],
     weight: np.ndarray,
     window: float,
+    is_brief: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
     ends = [(measure.source, measure.target) for measure in measures]
@@ -131,7 +134,7 @@ def losses_with(
     is_link = source >= 0
     links = fit.system.candidates.find(source[is_link], items[is_link])
     items[is_link] = np.where(links < 0, -1, len(weight) + links)
-    task = _Task(fit, first_failures_of(fit), weight, bool(is_link.any()), window)
+    task = _Task(fit, first_failures_of(fit), weight, bool(is_link.any()), window, is_brief)
     if (simulation := task.simulation(rng)) is None:
         graphs, n_draws = task.graphs_that_fit(rng)
         losses = _losses_in_graphs(task, graphs, items[items >= 0], 2 * n_draws)

@@ -28,11 +28,15 @@ HOLE = 7.0  # mean gaps beyond the longest to expect; chance makes such a gap in
 
 
 def interruptions_to_come(
-    fit: Posterior, first_failures: FirstFailures, window: float, rng: np.random.Generator
+    fit: Posterior,
+    first_failures: FirstFailures,
+    window: float,
+    is_brief: bool,
+    rng: np.random.Generator,
 ) -> Iterator[list[Interruptions]]:
     log, (period, periods) = fit.cascades, period_of(fit.cascades)
     runs = min(MOST_RUNS, MOST_FAILURES / max(effort_of(fit.model, log), 1))
-    n_draws, half = share_out(fit, runs, MOST_DRAWS)
+    n_draws, half = share_out(fit, runs, MOST_DRAWS, is_brief)
     for network in networks(fit, n_draws):
         first = first_failures.with_doubt(rng)
         often = (rng.gamma(len(log)) if period == "year" else len(log)) / periods

@@ -1,4 +1,4 @@
-"""What the report holds of cascades: the causes in the log, and networks for `contagion.js`."""
+"""What the report holds of cascades: the causes in the log, and networks for the page."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from ici_pymc.families.cascades.decisions.windows import order_is_irrelevant, wi
 from ici_pymc.families.cascades.model.delays.tables import mass_at
 from ici_pymc.families.cascades.model.evidence import LINK
 from ici_pymc.families.protocol.page import (
+    OWN,
     SOURCES,
     EventLog,
     PageNetworks,
@@ -29,7 +30,7 @@ def event_log(fit: Posterior) -> EventLog:
     if clock.repeats:  # a node's several failures make one cause, and the likeliest stands for it
         by_source = causes.sort_values("probability", kind="stable").groupby(["effect", "source"])
         causes = by_source.agg({"cause": "last", "probability": "sum"}).reset_index()
-    causes = causes.assign(**dict.fromkeys(SOURCES[1:], -1), storm=False)
+    causes = causes.assign(**dict.fromkeys(SOURCES[1:], -1), unlinked=OWN)
     lasted = log.restored - log.time
     plain = EventLog.without_causes(log)
     failures = plain.failures.assign(
@@ -45,8 +46,9 @@ def page_networks(fit: Posterior, count: int, untested: np.ndarray) -> PageNetwo
     clock, window, candidates = model.clock, window_for(model, None), fit.system.candidates
     links = np.concatenate([network.links for network in drawn])
     draw = np.repeat(np.arange(count), [len(network.links) for network in drawn])
-    order, sizes = by_asset(candidates.source[links], draw, candidates.n_nodes, count)
+    order, sizes = by_asset(candidates.target[links], draw, candidates.n_nodes, count)
     facts = {
+        "places": 1,  # each link is a need of its own
         **{name: finite(getattr(clock, name)) for name in ("horizon", "quiet")},
         "window": finite(window),
         "continuous": clock.continuous,
@@ -57,7 +59,7 @@ def page_networks(fit: Posterior, count: int, untested: np.ndarray) -> PageNetwo
     repairs = drawn[0].repairs
     columns = {
         "sizes": sizes,
-        "target": candidates.target[links[order]],
+        "providers": candidates.source[links[order]],
         "untested": untested[links[order]],
         "repairs": repairs[some_durations(len(repairs))],
     }

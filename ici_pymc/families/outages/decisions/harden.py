@@ -11,7 +11,7 @@ import numpy as np
 from ici_pymc.families.outages.decisions.futures import Future, futures, shared_out
 from ici_pymc.families.outages.decisions.measures import measures_for, needs_of
 from ici_pymc.families.outages.decisions.simulator import Simulator, ancestors, descendants
-from ici_pymc.families.protocol.budget import FEWEST_DRAWS
+from ici_pymc.families.protocol.budget import FEWEST_DRAWS, spaced
 from ici_pymc.families.protocol.scenarios import PROTECT_NODE, Measure, Options
 from ici_pymc.families.protocol.spending import Rule, best_picks
 
@@ -92,10 +92,13 @@ def losses_with(
     measures: Sequence[Measure],
     weight: np.ndarray,
     window: float,
+    is_brief: bool,
     rng: np.random.Generator,
 ) -> np.ndarray:
     work = MEASURING_WORK / max(len(measures) / SHORT_PLAN, 1)
     draws, spans = shared_out(simulator, work, 2 * FEWEST_DRAWS, MOST_DRAWS)
+    if is_brief:
+        draws, spans = spaced(simulator.fit, FEWEST_DRAWS), 1
     losses = np.empty((len(draws), 2, len(measures) + 1))
     for draw, halves in zip(draws, losses, strict=True):
         for future, own in zip(

@@ -15,9 +15,9 @@ WORK = 2_000_000  # outages, in each half
 
 
 def interruptions_to_come(
-    simulator: Simulator, rng: np.random.Generator
+    simulator: Simulator, is_brief: bool, rng: np.random.Generator
 ) -> Iterator[list[Interruptions]]:
-    draws, spans = shared_out(simulator, WORK, FEWEST_DRAWS, MOST_DRAWS)
+    draws, spans = shared_out(simulator, 0 if is_brief else WORK, FEWEST_DRAWS, MOST_DRAWS)
     for draw in draws:
         yield [_of(future) for future in futures(simulator, draw, 2, spans, simulator.window, rng)]
 

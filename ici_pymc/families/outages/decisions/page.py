@@ -1,9 +1,9 @@
-"""What the report holds of outages: its words, the causes in the log, and needs for `supply.js`."""
+"""What the report holds of outages: its words, the causes in the log, and needs for the page."""
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.families.outages.analysis.causes import STORM, outage_causes
+from ici_pymc.families.outages.analysis import causes as by_row
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs
 from ici_pymc.families.outages.analysis.durations import spoken, unit_of
 from ici_pymc.families.outages.analysis.events import Events
@@ -13,7 +13,10 @@ from ici_pymc.families.outages.model.needs import FOLLOWS, LASTING, MOST_PROVIDE
 from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.page import (
     MOST_DURATIONS,
+    OWN,
+    PLANNED,
     SOURCES,
+    STORM,
     EventLog,
     PageNetworks,
     Terms,
@@ -47,6 +50,11 @@ TERMS = Terms(
     replayed="The whole period was simulated {count} times from the inferred needs and storms.",
     per_asset="Outages",
     length=spoken,
+    # The timeline's events are cut by other rules than these, which end with a quiet hour.
+    checks={
+        "largest event": "most outages that start with no quiet hour between them",
+        "size of an outage's event": "outages that start around one, with no quiet hour between",
+    },
     statuses={
         "supported": "Almost certainly a provider, and it accounts for outages in the log.",
         "uncertain": "The log does not decide. An asset that rode out every outage of another may "
@@ -64,13 +72,17 @@ def event_log(fit: Posterior, events: Events) -> EventLog:
     rows = line.outages
     wanted = int(np.clip(WORK / np.sqrt(line.n_nodes), FEWEST_DRAWS, MOST_DRAWS))
     n_draws = len(fit.draws(wanted))
-    found = outage_causes(fit, np.arange(len(rows.start)), n_draws)
+    found = by_row.outage_causes(fit, np.arange(len(rows.start)), n_draws)
     sources = [(*own, *[-1] * MOST_PROVIDERS)[:MOST_PROVIDERS] for own in found["providers"]]
     causes = pd.DataFrame(sources, columns=SOURCES).assign(
         effect=found["row"],
         cause=found["cause_row"].clip(lower=-1),
         probability=found["probability"],
-        storm=found["cause_row"] == STORM,
+        unlinked=np.select(
+            [found["cause_row"] == by_row.STORM, found["cause_row"] == by_row.PLANNED],
+            [STORM, PLANNED],
+            OWN,
+        ),
     )
     failures = {
         "event": events.of_row,
@@ -100,6 +112,7 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
     untested = (untested[links] & (drawn.providers >= 0)).any(axis=1)
     repairs = _repair_times(simulator)
     facts = {
+        "places": MOST_PROVIDERS,
         **{name: int(getattr(network.laws, name)) for name in ("reach", "horizon", "linger")},
         "window": finite(simulator.window),
         "timed": simulator.timed,

@@ -29,7 +29,7 @@ function weighed(failure, source) {
 function rivalsAmong(cases) {
   const rivals = new Map();
   for (const cause of cases.flatMap(({ others }) => others)) {
-    const key = `${cause.sources} ${cause.storm}`;
+    const key = `${cause.sources} ${cause.unlinked}`;
     rivals.set(key, {
       ...cause,
       share: (rivals.get(key)?.share ?? 0) + cause.share / cases.length,
@@ -91,7 +91,7 @@ function caseRow({ failure, own, others: [rival] }) {
     causeText(rival),
     `, ${percent(rival.share)}`,
   ];
-  return row(toEvent(eventOf[failure]), events.draws > 0 && share(own), detail);
+  return row(toEvent(eventOf[failure], state.link), events.draws > 0 && share(own), detail);
 }
 
 function evidence(link, [source, target]) {
@@ -138,7 +138,7 @@ function evidence(link, [source, target]) {
     ],
     survived.length > 0 && [
       h("h4", "When it stayed up"),
-      rows("survived", survived, (failure) => row(toEvent(eventOf[failure])), 3),
+      rows("survived", survived, (failure) => row(toEvent(eventOf[failure], state.link)), 3),
     ],
     events.leftOut > 0 &&
       h(

@@ -22,34 +22,32 @@ export function needRow(need, rival) {
 
 export const groupOf = (asset) => assets.groups.find((members) => members.includes(asset));
 
-// The needs that these assets serve, and that another provider still meets.
+// The needs that lose a provider, to the failure or to what it brings down, and still have another.
 export function sharedNeeds(chosen) {
-  const partners = (need) => need.providers.filter((asset) => !chosen.includes(asset));
   const down = new Set([
     ...chosen,
     ...(forecasts.down?.rows ?? []).filter(({ chance }) => chance >= 0.5).map(({ asset }) => asset),
   ]);
+  const lost = (need) => need.providers.filter((asset) => down.has(asset));
+  const left = (need) => need.providers.filter((asset) => !down.has(asset));
   const shared = needs.rows.filter(
-    (need) =>
-      !down.has(need.asset) &&
-      partners(need).length > 0 &&
-      partners(need).length < need.providers.length,
+    (need) => !down.has(need.asset) && lost(need).length && (left(need).length || need.another),
   );
-  const toRow = (need) => {
-    const together = h(
-      "a",
-      { href: toAddress({ assets: [...chosen, ...partners(need)] }) },
-      "fail them together",
-    );
-    return row(toAsset(need.asset), decimal(need.probability), [
-      "also fed by ",
-      joined(partners(need).map(toAsset), " and "),
-      " · ",
-      together,
+  const toRow = (need) =>
+    row(toAsset(need.asset), decimal(need.probability), [
+      "loses ",
+      joined(lost(need).map(toAsset), " and "),
+      ", still fed by ",
+      joined([...left(need).map(toAsset), ...(need.another ? ["another"] : [])], " and "),
+      !need.another &&
+        h(
+          "span.screen",
+          " · ",
+          h("a", { href: toAddress({ assets: [...chosen, ...left(need)] }) }, "fail them together"),
+        ),
     ]);
-  };
   return (
-    shared.length > 0 && [h("h4", "Left on a second feed"), rows("second-feeds", shared, toRow, 2)]
+    shared.length > 0 && [h("h4", "Left on a second feed"), rows("second-feeds", shared, toRow, 3)]
   );
 }
 

@@ -30,15 +30,15 @@ export function overview() {
       "An asset shows what it depends on, and what goes down with it. " +
         "A link shows its evidence. Arrows point from cause to effect.",
     ),
-    h("h4", "Start with what matters most"),
+    h("h4", "Start with the worst single failures"),
     rows("start", [...assets.byRank.subarray(0, 3)], assetRow),
     h("h4", "What a link's status means"),
     h("dl.facts", statuses),
     h(
       "p.note",
       "Drag to move, and pinch or hold Ctrl and scroll to zoom. ",
-      assets.layout === "map" && "Assets that would overlap are moved a little apart. ",
-      assets.layout === "clusters" && "Linked assets are drawn together; this is no map. ",
+      "In layers, supply flows from left to right. ",
+      assets.layout === "map" && "On the map, assets that would overlap are moved a little apart. ",
       "The address keeps your view, so you can forward it with the file.",
     ),
   ];

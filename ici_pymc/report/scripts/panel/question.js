@@ -1,13 +1,15 @@
-// The controls of a what-if: further assets that fail, and for how long.
+// The controls of a what-if: further assets that fail, for how long, and which answers to list.
 
-import { assets, draws, events } from "../data.js";
-import { byId, fill, h } from "../dom.js";
+import { assets, draws, events, hasSectors } from "../data.js";
+import { fill, h } from "../dom.js";
 import { spoken } from "../format.js";
 import { toggle } from "../navigation.js";
 import { parseSearch } from "../search.js";
+import { selection } from "../selection.js";
 import { state, update } from "../state.js";
 
-const HOURS = [0.25, 1, 4, 12, 24, 72];
+const HOURS = [0.25, 1, 4, 12, 24, 72, 720];
+const SOON = { minutes: [0, 60, 240, 720, 1440], steps: [1, 2, 3, 5] };
 const MOST_SUGGESTED = 20;
 
 export function addAnother() {
@@ -48,21 +50,58 @@ export function addAnother() {
   ];
 }
 
-export function duration() {
-  if (!draws.timesOutages || events.unit !== "minutes") return null;
-  const lengths = [...new Set([...HOURS, state.hours ?? 1])].sort((a, b) => a - b);
-  const options = lengths.map((value) =>
-    h(
-      "option",
-      { value, selected: value === state.hours },
-      `out for ${spoken((60 * value) / events.perTick)}`,
-    ),
-  );
-  const change = () => update({ hours: Number(byId("hours").value) || null });
+// A choice among [value, words] for one key of the state. On paper it is those words.
+function choice(id, key, label, options) {
+  const change = ({ target }) => {
+    // From here on it is a what-if, which the search filters and no longer replaces.
+    const search = state.assets.includes(selection.search.asset) ? "" : state.search;
+    update({ [key]: options[target.selectedIndex][0], search });
+  };
   return h(
     "select",
-    { id: "hours", "aria-label": "How long the outage lasts", change },
-    h("option", { value: "" }, "out as long as usual"),
-    options,
+    { id, "aria-label": label, change },
+    options.map(([value, words]) =>
+      h("option", { value: value ?? "", selected: value === state[key] }, words),
+    ),
+  );
+}
+
+const withChosen = (usual, chosen) =>
+  [...new Set([...usual, chosen ?? usual[0]])].sort((a, b) => a - b);
+
+export function duration() {
+  if (!draws.timesOutages || events.unit !== "minutes") return null;
+  return choice("hours", "hours", "How long the outage lasts", [
+    [null, "out as long as usual"],
+    ...withChosen(HOURS, state.hours).map((hours) => [
+      hours,
+      `out for ${spoken((60 * hours) / events.perTick)}`,
+    ]),
+  ]);
+}
+
+export function filters() {
+  const soon = SOON[events.unit];
+  return h(
+    "div.question.filters",
+    hasSectors &&
+      choice("lost-sector", "to", "Sector", [
+        [-1, "all sectors"],
+        ...assets.sectors.map((name, sector) => [sector, name]),
+      ]),
+    soon &&
+      choice("within", "within", "How soon", [
+        [null, "at any time"],
+        ...withChosen(soon, state.within).map((time) => [
+          time,
+          time ? `within ${spoken(time / events.perTick)}` : "at once",
+        ]),
+      ]),
+    choice("order", "order", "Order", [
+      ["likeliest", "likeliest first"],
+      ["soonest", "soonest first"],
+      ...(draws.timed ? [["longest", "longest out first"]] : []),
+      ...(hasSectors ? [["sector", "by sector"]] : []),
+    ]),
   );
 }

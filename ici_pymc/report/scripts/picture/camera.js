@@ -1,10 +1,10 @@
 // Which part of the layout the picture shows. At zoom 1 all of it fits.
 
-import { assetCount, assets } from "../data.js";
+import { assetCount } from "../data.js";
+import { isLayered, layout } from "./layout.js";
 
 const MOST_ZOOM = 2000;
 const NUMBERED_LENGTH = 90; // of an arrow with room for its number
-const extent = [assets.x, assets.y].map((values) => values.reduce((a, b) => Math.max(a, b)));
 
 export const camera = {
   width: 0,
@@ -17,13 +17,18 @@ export const camera = {
 
 // The layout's width and height on the canvas. Only a real map keeps its shape.
 function size() {
+  const { kind, extent } = layout;
   const margins =
-    assets.layout === "bands" ? [Math.max(0.13 * camera.width, 72), 48] : [Math.min(0.05 * camera.width, 44), 26];
+    kind === "bands"
+      ? [Math.max(0.13 * camera.width, 72), 48]
+      : isLayered()
+        ? [Math.min(0.08 * camera.width, 56), 36]
+        : [Math.min(0.05 * camera.width, 44), 26];
   const room = [camera.width - 2 * margins[0], camera.height - 2 * margins[1]].map((side) =>
     Math.max(side, 10),
   );
   const scales = room.map((side, i) => side / (extent[i] || 1));
-  const stretch = { map: 1, clusters: 1.4, bands: Infinity }[assets.layout];
+  const stretch = { map: 1, clusters: 1.4 }[kind] ?? Infinity;
   return scales.map(
     (scale, i) => Math.min(scale, stretch * Math.min(...scales)) * extent[i] * camera.zoom,
   );
@@ -32,7 +37,7 @@ function size() {
 // From the layout's grid to the canvas, along one axis.
 export function projection(axis) {
   const [length, middle] = [size()[axis], [camera.width, camera.height][axis] / 2];
-  return (value) => middle + (value / (extent[axis] || 1) - camera.centre[axis]) * length;
+  return (value) => middle + (value / (layout.extent[axis] || 1) - camera.centre[axis]) * length;
 }
 
 export function look(centre, zoom) {
@@ -40,8 +45,8 @@ export function look(centre, zoom) {
   camera.centre = centre.map((share) => Math.min(Math.max(share, 0), 1)); // so never lost
   const [toX, toY] = [projection(0), projection(1)];
   for (let asset = 0; asset < assetCount; asset++) {
-    camera.x[asset] = toX(assets.x[asset]);
-    camera.y[asset] = toY(assets.y[asset]);
+    camera.x[asset] = toX(layout.x[asset]);
+    camera.y[asset] = toY(layout.y[asset]);
   }
 }
 
@@ -64,8 +69,8 @@ export const inSight = (asset) =>
 
 // Fits these assets, but comes no closer than it takes to part neighbours and number the arrows.
 export function frame(group, arrows) {
-  const boxes = [assets.x, assets.y].map((values, i) => {
-    const shares = group.map((asset) => values[asset] / (extent[i] || 1));
+  const boxes = [layout.x, layout.y].map((values, i) => {
+    const shares = group.map((asset) => values[asset] / (layout.extent[i] || 1));
     return [shares.reduce((a, b) => Math.min(a, b)), shares.reduce((a, b) => Math.max(a, b))];
   });
   const lengths = size().map((length) => length / camera.zoom);
@@ -78,7 +83,7 @@ export function frame(group, arrows) {
     ),
   );
   const enough = Math.max(
-    Math.sqrt(assetCount) / (assets.layout === "bands" ? 8 : 3.5),
+    Math.sqrt(assetCount) / (layout.kind === "bands" || isLayered() ? 8 : 3.5),
     (NUMBERED_LENGTH * camera.zoom) / shortest,
   );
   const zoom = Math.min(...fitting, enough);

@@ -1,15 +1,15 @@
 // A link's path on the canvas. It bows to its left, so that the two directions of a pair differ.
 
-import { assets } from "../data.js";
 import { camera } from "./camera.js";
+import { layout } from "./layout.js";
 
 // [x, y] of its start, of the point that it bends towards, and of its end.
 export function curveOf({ source, target }) {
   const [x0, y0, x2, y2] = [camera.x[source], camera.y[source], camera.x[target], camera.y[target]];
   const [dx, dy] = [x2 - x0, y2 - y0];
   // Within a column, or between near neighbours, a straight link would hide behind the assets.
-  const bow =
-    assets.layout === "bands" && dx === 0 ? 0.35 : Math.min(0.06 + 5 / Math.hypot(dx, dy), 0.5);
+  const hasColumns = layout.kind !== "map" && layout.kind !== "clusters";
+  const bow = hasColumns && dx === 0 ? 0.35 : Math.min(0.06 + 5 / Math.hypot(dx, dy), 0.5);
   return [x0, y0, x0 + dx / 2 + bow * dy, y0 + dy / 2 - bow * dx, x2, y2];
 }
 

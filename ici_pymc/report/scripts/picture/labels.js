@@ -2,10 +2,11 @@
 
 import { assets } from "../data.js";
 import { camera } from "./camera.js";
+import { isLayered, layout } from "./layout.js";
 
 const FONT = getComputedStyle(document.body).fontFamily;
 const LINE_LENGTH = 26;
-const MOST_COVERED = 0.1; // of the canvas, by names
+const [MOST_COVERED, MOST_COVERED_IN_LAYERS] = [0.1, 0.3]; // of the canvas, by names
 
 function wrapped(name) {
   const lines = [];
@@ -56,13 +57,16 @@ export class Labels {
   caption(text, x, y, align) {
     this.pen.font = `600 12px ${FONT}`;
     const { width } = this.pen.measureText(text);
+    if (align === "center" && x > 0 && x < camera.width)
+      x = Math.min(Math.max(x, width / 2 + 4), camera.width - width / 2 - 4);
     this.#write(text, x, y, align, "#55626f");
     this.#taken.push({ x: align === "left" ? x : x - width / 2, y: y - 7, width, height: 14 });
   }
 
   // Returns whether there was room. A `chosen` asset is named even where that covers something.
   name(asset, distance, { size, chosen }) {
-    if (!chosen && this.#covered > MOST_COVERED * camera.width * camera.height) return false;
+    const most = isLayered() ? MOST_COVERED_IN_LAYERS : MOST_COVERED;
+    if (!chosen && this.#covered > most * camera.width * camera.height) return false;
     this.pen.font = `${chosen ? 700 : 500} ${size}px ${FONT}`;
     const lines = wrapped(assets.names[asset]);
     const [width, height] = [
@@ -78,11 +82,13 @@ export class Labels {
       { x: middle, y: y + distance, align: 0.5 },
     ].map((box) => ({ ...box, width, height }));
     // In bands, links arrive from the middle, so the outer columns are named on the outside.
-    const outer =
-      assets.layout === "bands" &&
-      boxes[x < 0.25 * camera.width ? 2 : x > 0.75 * camera.width ? 1 : 0];
+    // In the crowded layers of the whole network, a name above could be that of either neighbour.
+    const preferred = {
+      bands: boxes[x < 0.25 * camera.width ? 2 : x > 0.75 * camera.width ? 1 : 0],
+      layers: boxes[1],
+    }[layout.kind];
     const box =
-      [outer, ...boxes].find((option) => option && this.#isFree(option)) ??
+      [preferred, ...boxes].find((option) => option && this.#isFree(option)) ??
       (chosen && boxes[y < camera.height / 2 ? 3 : 0]);
     if (!box) return false;
     this.#taken.push(box);

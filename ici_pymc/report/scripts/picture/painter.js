@@ -1,10 +1,11 @@
 // Draws a scene as the camera sees it.
 
-import { assets, colourOf, hasSectors, links } from "../data.js";
+import { assets, colourOf, hasSectors, links, unsettled } from "../data.js";
 import { decimal } from "../format.js";
 import { camera, inSight, projection } from "./camera.js";
 import { curveOf, mayShow, pointOn } from "./curves.js";
 import { Labels } from "./labels.js";
+import { layout } from "./layout.js";
 
 const MOST_DETAILED_LINKS = 2000; // beyond this, links are straight hairlines with no heads
 const MOST_DETAILED_ASSETS = 2500;
@@ -13,7 +14,7 @@ const MOST_FAINT_NAMES = 40;
 const NAMES_IN_A_CROWD = 8;
 const style = getComputedStyle(document.body);
 const TONES = { plain: "#3d4f61", picked: "#16222e" };
-for (const tone of ["down", "up", "crossing", "group"])
+for (const tone of ["down", "up", "crossing", "group", "weak"])
   TONES[tone] = style.getPropertyValue(`--${tone}`);
 // By level, as [corners, turn]: a square, a triangle, a circle and a diamond.
 const SHAPES = [
@@ -63,9 +64,9 @@ function paintHairlines(pen, arrows) {
   pen.setLineDash([]);
 }
 
-function paintLinks(pen, { arrows, routes, picked, lit }) {
+function paintLinks(pen, { arrows, steps, picked, lit }) {
   const shown = [...arrows];
-  for (const route of routes.filter(mayShow)) paintArrow(pen, route, 1, 0.2 + 0.3 * route.weight);
+  for (const step of steps.filter(mayShow)) paintArrow(pen, step, 1.2, 0.2 + 0.45 * step.weight);
   if (shown.length > MOST_DETAILED_LINKS) paintHairlines(pen, shown);
   else {
     const width = Math.max(0.6, Math.min(lit ? 1.9 : 1.3, 16 / Math.sqrt(shown.length)));
@@ -88,9 +89,9 @@ function paintGroups(pen, { lit }, radius) {
     lineWidth: 3 * radius + 4,
     lineCap: "round",
   });
-  for (const members of assets.groups.filter(
-    (group) => !lit || group.some((asset) => lit.has(asset)),
-  )) {
+  for (const group of assets.groups) {
+    if (lit && !group.some((asset) => lit.has(asset))) continue;
+    const members = group.filter((asset) => !Number.isNaN(camera.x[asset]));
     pen.beginPath();
     for (const asset of members.slice(1)) {
       pen.moveTo(camera.x[members[0]], camera.y[members[0]]);
@@ -136,6 +137,13 @@ function paintAssets(pen, { marks, chosen, lit }, visible, radius) {
     pen.globalAlpha = !lit || lit.has(asset) ? 1 : 0.22;
     paintAsset(pen, asset, radius, visible.length > MOST_DETAILED_ASSETS);
   }
+  Object.assign(pen, { globalAlpha: 1, strokeStyle: TONES.weak, lineWidth: 1.5 });
+  pen.setLineDash([2, 2]);
+  for (const asset of visible.filter((one) => unsettled.has(one))) {
+    disc(pen, asset, 1.4 * radius + 2);
+    pen.stroke();
+  }
+  pen.setLineDash([]);
   for (const asset of chosen) {
     Object.assign(pen, {
       globalAlpha: 1,
@@ -153,9 +161,9 @@ function paintAssets(pen, { marks, chosen, lit }, visible, radius) {
 
 function paintLabels(pen, { chosen, lit, marks, numbered }, visible, radius) {
   const [labels, toX, toY] = [new Labels(pen), projection(0), projection(1)];
-  for (const [name, top] of hasSectors ? assets.bands : [])
+  for (const [name, top] of hasSectors ? layout.bands : [])
     labels.caption(name, 10, toY(top) + 13, "left");
-  for (const [name, x] of assets.captions) labels.caption(name, toX(x), 12, "center");
+  for (const [name, x] of layout.captions) labels.caption(name, toX(x), 12, "center");
   const standing = visible.filter((asset) => !lit || lit.has(asset));
   const crowded = standing.length > MOST_NAMES;
   for (const asset of crowded ? [] : standing)
@@ -196,14 +204,14 @@ function paintLabels(pen, { chosen, lit, marks, numbered }, visible, radius) {
 
 // Returns the radius of the assets.
 export function paint(pen, scene) {
-  const visible = [...assets.byRank.filter(inSight)]; // what matters most is named first
+  const visible = [...assets.byRank.filter(inSight)]; // the worst failures are named first
   const radius = Math.max(
     0.8,
     Math.min(6.5, 0.085 * Math.sqrt((camera.width * camera.height) / visible.length)),
   );
   const toY = projection(1);
   pen.fillStyle = "#f4f6f9";
-  for (const [, top, bottom] of assets.bands)
+  for (const [, top, bottom] of layout.bands)
     pen.fillRect(0, toY(top), camera.width, toY(bottom) - toY(top));
   paintGroups(pen, scene, radius);
   paintLinks(pen, scene);

@@ -9,6 +9,7 @@ import { FILTERS, state, update, watch } from "../state.js";
 import { camera, frame, inSight, look, move } from "./camera.js";
 import { mayShow } from "./curves.js";
 import { listenForGestures } from "./gestures.js";
+import { arrange, isLayered, layout } from "./layout.js";
 import { paint } from "./painter.js";
 import { pick } from "./picking.js";
 import { sceneOf } from "./scene.js";
@@ -63,13 +64,13 @@ function zoomBy(factor) {
 
 // Closes in on what is chosen, far enough for its links to carry their numbers.
 function showChosen() {
-  if (!scene.chosen.length) return showAll();
+  if (!scene.chosen.length || layout.kind === "around") return showAll();
   const linked = scene.numbered.flatMap(({ source, target }) => [source, target]);
   frame(
     state.link ?? [
       ...scene.chosen,
       ...linked,
-      ...(assets.layout === "map" ? [] : scene.marks.keys()),
+      ...(layout.kind === "map" ? [] : scene.marks.keys()),
     ],
     scene.numbered,
   );
@@ -84,7 +85,10 @@ function resize() {
   look(camera.centre, camera.zoom);
 }
 
-const pickAt = (place, slack) => pick(place, scene.arrows.filter(mayShow), radius, slack);
+function pickAt(place, slack) {
+  const arrows = [...scene.arrows, ...scene.steps.filter(({ link }) => link >= 0)];
+  return pick(place, arrows.filter(mayShow), radius, slack);
+}
 
 function tap(place, event) {
   const { asset, arrow } = pickAt(place, event.pointerType === "touch" ? 20 : 10);
@@ -152,11 +156,16 @@ function onKey(event) {
 
 function showScene() {
   scene = sceneOf(MOST_DRAWN);
+  arrange(scene);
+  look(camera.centre, camera.zoom);
   const cut =
     selection.links.length > MOST_DRAWN
       ? `, of which the ${whole(MOST_DRAWN)} most probable are drawn`
       : "";
-  byId("picture-count").textContent = counted(selection.links.length, "link") + cut;
+  const noun = state.assets.length ? "direct link" : "link";
+  byId("picture-count").textContent = counted(selection.links.length, noun) + cut;
+  byId("view-layers").setAttribute("aria-pressed", isLayered());
+  byId("view-map").setAttribute("aria-pressed", !isLayered());
   byId("workspace").classList.toggle("chosen", state.assets.length > 0);
   redraw();
 }
@@ -170,14 +179,19 @@ function showCamera() {
 
 export function startPicture() {
   resize();
-  watch([...FILTERS, "link", "hours"], showScene);
+  watch([...FILTERS, "link", "hours", "within", "view"], showScene);
   watch(["camera"], showCamera);
-  watch(["assets", "link"], (restored) => (restored && state.camera) || showChosen());
+  watch(["assets", "link", "view"], (restored) => (restored && state.camera) || showChosen());
   listenForGestures(canvas, { move: moveBy, tap, hover });
   canvas.addEventListener("keydown", onKey);
   byId("zoom-in").addEventListener("click", () => zoomBy(2));
   byId("zoom-out").addEventListener("click", () => zoomBy(1 / 2));
   byId("zoom-reset").addEventListener("click", showAll);
+  byId("view-map").textContent = { map: "Map", bands: "Levels", clusters: "Clusters" }[
+    assets.layout
+  ];
+  for (const view of ["layers", "map"])
+    byId(`view-${view}`).addEventListener("click", () => update({ view }));
   const refit = () => {
     resize();
     draw();

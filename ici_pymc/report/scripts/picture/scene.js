@@ -1,6 +1,6 @@
 // What the picture is to show for the present view, with no word on where or how.
 
-import { assets, findLink, links, statusOf } from "../data.js";
+import { assets, findLink, linkCount, links, statusOf } from "../data.js";
 import { forecasts } from "../forecast/forecasts.js";
 import { selection } from "../selection.js";
 import { state } from "../state.js";
@@ -27,19 +27,47 @@ function arrowOf(link) {
   };
 }
 
-export function sceneOf(mostArrows) {
-  const marks = new Map(); // by asset
-  const routes = []; // the indirect steps by which those are reached
-  for (const tone of ["up", "down"]) {
-    for (const { asset, chance, via } of forecasts[tone]?.rows.filter(
-      (row) => row.chance >= MARKED,
-    ) ?? []) {
-      if (chance >= (marks.get(asset)?.chance ?? 0)) marks.set(asset, { tone, chance });
-      const [source, target] = tone === "down" ? [via, asset] : [asset, via];
-      if (!state.assets.includes(via)) routes.push({ source, target, tone, weight: chance });
+// What lies upstream (side -1) and downstream (1) of the chosen assets, and the indirect steps there.
+function surroundings(arrows) {
+  const sides = new Map(state.assets.map((asset) => [asset, 0]));
+  const [marks, steps] = [new Map(), new Map()];
+  const isDrawn = new Set(state.assets.length ? arrows.map(({ link }) => link) : []);
+  function addStep(source, target, tone) {
+    const link = findLink(source, target);
+    const drawn = link < 0 ? { link, source, target, weight: 0.5 } : arrowOf(link);
+    if (!isDrawn.has(link)) steps.set(`${source} ${target}`, { ...drawn, tone });
+  }
+  const found = ["down", "up"].flatMap((tone) =>
+    (forecasts[tone]?.shown ?? [])
+      .filter(({ chance, probability }) => chance >= MARKED || probability >= 0.5)
+      .map((row) => ({ ...row, tone })),
+  );
+  // An asset that is both upstream and downstream stands where it matters more.
+  for (const { asset, chance, tone } of found.sort((a, b) => b.chance - a.chance)) {
+    const [side, { via }] = [tone === "down" ? 1 : -1, forecasts[tone]];
+    if (chance >= MARKED && !marks.has(asset)) marks.set(asset, { tone, chance });
+    for (let at = asset; !sides.has(at); at = via.get(at)) {
+      sides.set(at, side);
+      addStep(...(side > 0 ? [via.get(at), at] : [at, via.get(at)]), tone);
     }
   }
+  for (const { source, target } of state.assets.length ? arrows : []) {
+    if (!sides.has(source)) sides.set(source, -1);
+    if (!sides.has(target)) sides.set(target, 1);
+  }
+  // The other probable links on each side, such as second feeds.
+  for (let link = 0; link < linkCount && links.probability[link] >= SCALE / 2; link++) {
+    const [source, target] = [links.source[link], links.target[link]];
+    const side = sides.get(source);
+    if (side && side === sides.get(target) && assets.layer[source] < assets.layer[target])
+      addStep(source, target, side > 0 ? "down" : "up");
+  }
+  return { sides, marks, steps: [...steps.values()] };
+}
+
+export function sceneOf(mostArrows) {
   const arrows = selection.links.slice(0, mostArrows).map(arrowOf);
+  const { sides, marks, steps } = surroundings(arrows);
   const link = state.link ? findLink(...state.link) : -1;
   const picked = link < 0 ? null : { ...arrowOf(link), tone: "picked", weight: 1 };
   const narrowed = state.assets.length || state.search.trim() || state.from >= 0 || state.to >= 0;
@@ -49,11 +77,11 @@ export function sceneOf(mostArrows) {
     ? new Set([
         ...chosen,
         ...arrows.flatMap(({ source, target }) => [source, target]),
-        ...marks.keys(),
+        ...sides.keys(),
       ])
     : null;
   if (lit) selection.search.mask?.forEach((found, asset) => found && lit.add(asset));
   const few = narrowed && (state.assets.length || arrows.length <= MOST_NUMBERED);
   const numbered = picked ? [picked] : arrows.slice(0, few ? MOST_NUMBERED : 0);
-  return { arrows, routes, marks, chosen, lit, picked, numbered };
+  return { arrows, steps, sides, marks, chosen, lit, picked, numbered };
 }

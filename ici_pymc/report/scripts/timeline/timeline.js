@@ -8,7 +8,7 @@ import { failuresIn } from "../record.js";
 import { state, update, watch } from "../state.js";
 import { LONG_NAME, causeText, eventTitle, inSectorColour, toAsset } from "../widgets.js";
 import { chainsOf } from "./chains.js";
-import { axisOf, scale, track } from "./tracks.js";
+import { axisOf, isPlanned, scale, track } from "./tracks.js";
 
 const FIRST_ROWS = 20;
 const MORE_ROWS = 100;
@@ -23,17 +23,50 @@ const isMarked = (failure) => (state.link ?? state.assets).includes(events.node[
 function tableRow(row, axis) {
   const asset = events.node[row.failure];
   const [first, second] = row.causes;
-  const causes = first
-    ? [
-        causeText(first),
-        " ",
-        h("b", percent(first.share)),
-        second?.share >= NOTABLE &&
-          h("small", ", or ", causeText(second), " ", percent(second.share)),
-      ]
-    : h("small", events.start[row.failure] > axis.first ? "not known" : "among the first to fail");
+  const causes = isPlanned(row)
+    ? h("span.status", causeText(first))
+    : first
+      ? [
+          causeText(first),
+          " ",
+          h("b", percent(first.share)),
+          second?.share >= NOTABLE &&
+            h("small", ", or ", causeText(second), " ", percent(second.share)),
+        ]
+      : h(
+          "small",
+          events.start[row.failure] > axis.first ? "not known" : "among the first to fail",
+        );
   const kind = `tr.${row.parent ? "" : "root"}.${isMarked(row.failure) ? "current" : ""}`;
   return h(kind, h("td", inSectorColour(asset, toAsset(asset))), track(row, axis), h("td", causes));
+}
+
+// The rows of the chosen assets, and those that lead to them, as chains of their own.
+function leadingToMarked(rows) {
+  const kept = new Set();
+  for (const row of rows.filter(({ failure }) => isMarked(failure)))
+    for (let above = row; above; above = above.parent) kept.add(above.failure);
+  return chainsOf([...kept]).flat();
+}
+
+// A long event opens with those alone, if a link led to it or they would not be in the first rows.
+function showFirstRows(rows, axis) {
+  const last = rows.findLastIndex((row) => isMarked(row.failure));
+  const isOfLink = state.link && state.event !== null && last >= 0 && rows.length > FIRST_ROWS;
+  if (!isOfLink && last < FIRST_ROWS) return showRows(rows, axis, FIRST_ROWS);
+  const few = leadingToMarked(rows);
+  showRows(few, axis, few.length);
+  const click = () => {
+    showRows(rows, axis, MORE_ROWS);
+    byId("event-rows").querySelector("a").focus();
+  };
+  byId("event-rows").append(
+    h(
+      "p",
+      `These ${whole(few.length)} of ${whole(rows.length)} rows lead to the chosen assets. `,
+      h("button.plain.screen", { click }, "Show the whole event"),
+    ),
+  );
 }
 
 function showRows(rows, axis, count) {
@@ -57,10 +90,11 @@ function showRows(rows, axis, count) {
     ),
     left > 0 &&
       h(
-        "button.plain",
+        "button.plain.screen",
         { click },
         left > MORE_ROWS ? `${MORE_ROWS} more, of ${whole(left)}` : `${whole(left)} more`,
       ),
+    left > 0 && h("p.note.print", `${counted(left, "more row")} left out.`),
   );
 }
 
@@ -97,8 +131,12 @@ function show() {
       toAsset(events.node[largest[0].failure]),
       ".",
     ],
+    state.event !== null &&
+      (state.link ?? [])
+        .filter((asset) => !failures.some((failure) => events.node[failure] === asset))
+        .map((asset) => [" ", toAsset(asset), ` has no ${noun} in this event.`]),
   );
-  showRows(chains.flat(), axisOf(failures), FIRST_ROWS);
+  showFirstRows(chains.flat(), axisOf(failures));
 }
 
 export function startTimeline() {

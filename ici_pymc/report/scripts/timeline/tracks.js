@@ -7,6 +7,9 @@ import { spoken, unitFor, whole } from "../format.js";
 
 const [RESTORED, OPEN] = [0, 1];
 
+export const isPlanned = ({ causes: [first] }) =>
+  first?.sources.length === 0 && first.unlinked === events.planned;
+
 // It holds every start, and the ends that do not dwarf the rest.
 export function axisOf(failures) {
   const starts = failures.map((failure) => events.start[failure]);
@@ -87,7 +90,10 @@ export function track(row, axis) {
     title: label,
     style: `--colour: ${colourOf(events.node[failure])}`,
   };
-  return h("td.track", h("div", attributes, marks, mark("onset", axis, start)));
+  return h(
+    isPlanned(row) ? "td.track.planned" : "td.track",
+    h("div", attributes, marks, mark("onset", axis, start)),
+  );
 }
 
 export const scale = (axis) =>
