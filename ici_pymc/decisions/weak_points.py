@@ -21,7 +21,7 @@ MOST_DRAWS = 200
 MOST_RUNS = 4_000  # of each failure
 MOST_FAILURES = 6_000_000
 TOO_MANY_FAILURES = 300_000_000  # even with the fewest runs
-BRIEF_DRAWS, BRIEF_FAILURES = 100, 20_000_000  # for the report, which runs each draw twice
+BRIEF_DRAWS, BRIEF_FAILURES = 100, 3_000_000  # for the report, which runs each draw twice
 
 
 def lasting(forecaster: Forecaster, scenario: Scenario) -> Scenario:

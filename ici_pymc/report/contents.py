@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ici_pymc.analysis.predictive import Checks
@@ -51,6 +52,12 @@ class Contents:
         if "groups" not in self.tables:
             return []
         return [list(members) for _, members in self.tables["groups"].groupby("group")["node"]]
+
+    def fail_as_one(self, these: pd.Series, those: pd.Series) -> np.ndarray:
+        """For each pair of names, whether the two are in one group."""
+        group = {name: i for i, members in enumerate(self.groups) for name in members}
+        pairs = zip(these.tolist(), those.tolist(), strict=True)
+        return np.array([group.get(a, -1) == group.get(b, -2) for a, b in pairs], bool)
 
     @cached_property
     def explored(self) -> pd.DataFrame:

@@ -42,12 +42,16 @@ class Exposure:
 
     @cached_property
     def supplies(self) -> dict[str, list[Supply]]:
-        """By asset, those with most evidence first. Empty under a model with no needs."""
+        """By asset, those with most evidence first. Empty under a model with no needs.
+
+        Among assets that fail as one, the log does not show which feeds which.
+        """
         if "needs" not in self.contents.tables:
             return {}
         needs, found = self.contents.tables["needs"], defaultdict(list)
         own = self.contents.fit.system.own.nodes.names
         needs = needs[(needs["status"] != "never tested") & needs["node"].isin(own)]
+        needs = needs[~self.contents.fail_as_one(needs["node"], needs["provider_1"])]
         # Rival forms of a need may differ on who provides, and still agree on how many do.
         belief = needs.groupby(["node", "need", "redundant"])["probability"].transform("sum")
         needs = needs[belief >= THRESHOLD].drop_duplicates(["node", "need"])

@@ -106,5 +106,4 @@ class Findings:
     def _shown(self) -> pd.DataFrame:
         """The probable links that the log tested, and whose direction it shows."""
         links = self.probable[~self.probable["status"].isin(["never tested", UNLOGGED])]
-        group = {name: i for i, members in enumerate(self.contents.groups) for name in members}
-        return links[links["source"].map(group) != links["target"].map(group)]
+        return links[~self.contents.fail_as_one(links["source"], links["target"])]

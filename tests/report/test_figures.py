@@ -55,6 +55,8 @@ def test_stored_results_of_each_model(reader, name):
     assert_evidence_agrees(reader, result, link)
     if "outages" in result.summary:
         assert list(reader.go(asset="Mill tap").listed("own-group")) == ["North line"]
+        feeds = {row[0]: row[-3] for row in reader.cells("#weak tbody tr")}
+        assert not feeds.get("Mill tap") and not feeds.get("North line") and any(feeds.values())
         assert reader.serious_faults("#findings, #panel, #needs, #groups") == []
         # The checks cut the log into other events than the timeline's, so they use another word.
         assert "largest event" in result.summary["checks"]
