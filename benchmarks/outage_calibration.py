@@ -88,6 +88,8 @@ def one_system(seed: list[int], chains: int, tune: int, draws: int) -> pd.DataFr
         sampler_for(model), plan(model, chains, tune, draws, draws), int(rng.integers(2**31))
     )
     table = pd.DataFrame({"true": truth["edges"], "probability": fit.probability})
+    by_chain = fit.stored["edges"].mean("draw").to_numpy()
+    table["first chain"], table["other chains"] = by_chain[0], by_chain[1:].mean(axis=0)
     table[["backup", "low", "high"]] = np.nan
     candidates, needs = model.system.candidates, fit.stored["needs"].to_numpy()
     for link in np.flatnonzero(truth["edges"]):
@@ -117,6 +119,10 @@ def report(table: pd.DataFrame) -> None:
     doubtful = bins[1:]
     for name, part in (("all pairs", bins), (f"pairs above {BINS[1]}", doubtful)):
         print(f"Mean gap, {name}: {np.average(part['gap'].abs(), weights=part['pairs']):.3f}")
+    # Noise alone puts some of the many improbable links in a middle bin. Other chains are free.
+    middle = table[table["first chain"].between(0.3, 0.7)]
+    gap, error = mean_and_error(middle["true"] - middle["other chains"])
+    print(f"{len(middle)} pairs at 0.3 to 0.7 in a chain: others' gap {gap:.3f} ({error:.3f})")
     timed = table.dropna()
     share, error = mean_and_error(timed["backup"].between(timed["low"], timed["high"]))
     print(f"95% intervals cover {share:.3f} (standard error {error:.3f}) of {len(timed)} backups")
@@ -124,7 +130,7 @@ def report(table: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 1, "tune": 60, "draws": 120}
+    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 2, "tune": 70, "draws": 80}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     args, tables, began = parser.parse_args(), [], time.process_time()

@@ -36,6 +36,7 @@ from ici_pymc.families.outages.model.parts import (
 )
 from ici_pymc.families.outages.model.record import Record
 from ici_pymc.families.outages.model.service import SERVICE_FIELDS
+from ici_pymc.families.outages.model.shortcuts import without_shortcuts
 from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
 from ici_pymc.families.outages.model.unwatched import HOLE_FIELDS, are_within
 from ici_pymc.model.links.part import BlockDensities
@@ -176,13 +177,21 @@ class OutageModel(Model):
     def as_reported(
         self, edges: np.ndarray, values: Values, random: np.ndarray
     ) -> tuple[np.ndarray, Values]:
-        """With no direction that hangs only on who came back first."""
-        if not self.parts.mechanism.of_switching or not len(self.undirected.link):
+        """With no direction that hangs only on who came back first, and no link that only the
+        coarseness of dates makes."""
+        candidates, shown, changes = self.system.candidates, values["needs"], changes_in(values)
+        if self.parts.mechanism.of_switching and len(self.undirected.link):
+            shown, reach = np.array(shown, float), self.records.laws(values).reach
+            prior = self.link_prior(values)
+            redraw_directions(shown, self.undirected, prior, reach, changes, random)
+        if self.parts.mechanism.is_blind:
+            is_free = np.ones(len(shown), bool)
+            is_free[candidates.target[self.system.constraints.pinned]] = False
+            is_free[np.flatnonzero(changes[:, needs.HOW])] = False
+            shown = without_shortcuts(np.asarray(shown), is_free)
+        if shown is values["needs"]:
             return edges, values
-        candidates, turned = self.system.candidates, np.array(values["needs"], float)
-        prior, reach = self.link_prior(values), self.records.laws(values).reach
-        redraw_directions(turned, self.undirected, prior, reach, changes_in(values), random)
-        return needs.edges_of(turned, candidates), {**values, "needs": turned}
+        return needs.edges_of(shown, candidates), {**values, "needs": shown}
 
     @property
     def is_dated(self) -> bool:

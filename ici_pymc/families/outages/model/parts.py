@@ -107,7 +107,8 @@ class LossOfSupply(Part):
                 Normal("switch_shape_log", 0.7, 0.5),
             ]
         self.of_groupings: list[Normal] = []
-        self.most_providers = _most_providers(system, timeline)
+        self.is_blind = _is_blind(system, timeline)
+        self.most_providers = 1 if self.is_blind else spec.needs.providers
         if self.most_providers > 1:
             self.of_groupings.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
         self.of_rows: list[Normal] = []
@@ -153,14 +154,13 @@ class LossOfSupply(Part):
         )  # fmt: skip
 
 
-def _most_providers(system: System, timeline: Timeline) -> int:
+def _is_blind(system: System, timeline: Timeline) -> bool:
     """Dates do not show that two assets were down at once, nor for how long. A dependant with a
     backup then marks its provider's long outages, and would pass for a second feed of the others.
     A model that takes the log as it stands, or whose known links need the room, is left alone."""
     spec, pinned = system.spec, system.candidates.target[system.constraints.pinned]
     has_room = np.bincount(pinned, minlength=1).max() <= MOST_NEEDS
-    is_blind = timeline.hides_overlaps and spec.records.unlogged and has_room
-    return 1 if is_blind else spec.needs.providers
+    return bool(timeline.hides_overlaps and spec.records.unlogged and has_room)
 
 
 class RestorationLaws(NamedTuple):
