@@ -217,7 +217,7 @@ def _result(result):
 
 def words_of_manual():
     """Those that the README and the docs set as code, and those in the notebooks' code."""
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
     prose = "".join(page.read_text("utf-8") for page in pages if page.stem != "architecture")
     code = re.findall(r"```.*?```|`[^`]+`", prose, re.DOTALL)
     for notebook in (ROOT / "notebooks").glob("*.ipynb"):

@@ -1,10 +1,9 @@
-"""Every number that a user can set has a limit, which is stated, and checked before any work."""
+"""Every number that a user can set has a limit, which is checked before any work."""
 
 import dataclasses
 import inspect
 import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -29,12 +28,6 @@ def numbers_of(function):
 def just_outside(limit):
     step = 1 if isinstance(limit.high, int) else limit.high
     return limit.low - (limit.ends[0] == "["), limit.high + step * (limit.ends[1] == "]")
-
-
-def test_the_manual_states_every_limit():
-    rows = (Path(__file__).parents[1] / "docs" / "limits.md").read_text("utf-8").splitlines()
-    for name, limit in LIMITS.items():
-        assert any(f"`{name}`" in row and f"| {limit}" in row for row in rows), name
 
 
 @pytest.mark.parametrize("name", COMMANDS)

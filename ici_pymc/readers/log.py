@@ -23,7 +23,7 @@ def read_cascades(
 
     `log` is a path, "-" for standard input, a DataFrame, or a NumPy or xarray array: 0/1 states as
     (cascade, step, node), or failure steps as (cascade, node) with -1 or NaN for never. A list of
-    paths or DataFrames, or a pattern such as "exports/*.csv", is read as one log.
+    paths or DataFrames, or a pattern such as `exports/*.csv`, is read as one log.
 
     With a system, the nodes and the model are its own. Without, the nodes are the log's names and
     the model is `model`, or else the one that the log chooses, as in `ici.reconstruct`. A fit
