@@ -19,7 +19,7 @@ class DatedFolder(Path):
     as_of: str
 
 
-def with_as_of(command: Callable[..., None]) -> Callable[..., None]:
+def with_as_of(command: Any) -> Callable[..., None]:
     """Give a Typer command the option. If it is used, the command's `folder` is a DatedFolder."""
     signature = inspect.signature(command)
     added = inspect.Parameter(

@@ -48,8 +48,8 @@ class Reading:
     examples: Sequence[str] = ()  # a few rows, as written and as understood
     files: Sequence[str] = ()  # where `source` stands for several, their distinct names
     offsets: tuple[Offset, ...] = ()  # of clocks, which have been taken out of the times
-    unwatched: Sequence[Sequence[float]] = ()  # from the end of one log to the start of the next
     settings: dict[str, Any] = field(default_factory=dict)  # keywords that read such a log again
+    unwatched: Sequence[Sequence[float]] = ()  # from the end of one log to the start of the next
 
     def save_settings(self, path: str | PathLike[str]) -> None:
         """Write `settings` as TOML, for `--settings` or `settings=`."""

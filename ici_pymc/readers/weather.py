@@ -53,7 +53,8 @@ def with_weather(
 def _weather_in(table: Table, nodes: Nodes, log: Cascades, options: LogOptions) -> Weather:
     of_time, times = _times(table, log, options)
     of_station, (axes, position, geographic) = STATION.find(table), read_position(table, False)
-    names, station = ("",), np.zeros(len(table), np.int64)
+    names: tuple[str, ...] = ("",)
+    station = np.zeros(len(table), np.int64)
     if of_station is not None:
         column = table.column(of_station)
         column.refuse(column.blank, "needs the name of a station.")

@@ -96,7 +96,7 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
     return groups
 
 
-def _weather_from(group: xr.DataTree) -> Weather:
+def _weather_from(group: xr.DataTree | xr.DataArray) -> Weather:
     series, stations = (tuple(map(str, group[name].to_numpy())) for name in ("series", "stations"))
     points = group["points"].to_numpy() if "points" in group else None
     times, readings = group["times"].to_numpy(), group["readings"].to_numpy()

@@ -25,8 +25,8 @@ MOVE, RETIREMENT, HOLE = "2024-07-01", "2024-05-01", ("2024-10-01", "2024-11-15"
 HOURS = pd.date_range("2024-01-01", periods=366 * 24, freq="h")
 
 
-def fitted(system, log):
-    return Reconstruction(fit_cascades(system, log, Sampling(1, 50, 30, seed=1), Machine(1)))
+def fitted(system, log, draws=30):
+    return Reconstruction(fit_cascades(system, log, Sampling(1, 50, draws, seed=1), Machine(1)))
 
 
 def stored(result, folder):
@@ -44,7 +44,8 @@ def changed(town):
     """The mast moves from the grid to east, the tower is retired, and six weeks are missing."""
     log, later = town.log, town.log["out"] >= MOVE
     moved = log[later & (log["asset"] == "east")].assign(asset="mast")
-    moved["out"] += pd.Timedelta(minutes=30)
+    backups = 30 * np.random.default_rng(0).lognormal(0, 0.1, len(moved))  # as before the move
+    moved["out"] += pd.to_timedelta(backups.round(), "min")
     log = pd.concat([log[~later | (log["asset"] != "mast")], moved.query("out < restored")])
     log = log[~log["out"].between(*HOLE) & ((log["asset"] != "tower") | (log["out"] < RETIREMENT))]
     system = ici.read_system(town.nodes, {"extends": "outages", "records": {"suppliers": False}})
@@ -144,7 +145,7 @@ def windy():
 
 def test_the_effect_of_the_weather_is_learned_for_each_kind_and_stored(windy, tmp_path):
     system, log, weather = windy
-    result = fitted(with_weather(system, weather, log, LogOptions()), log)
+    result = fitted(with_weather(system, weather, log, LogOptions()), log, draws=200)
     table = ici.load(stored(result, tmp_path)).weather.query("quantile == 0.99").set_index("kind")
     lines, pumps = table.loc["lines"], table.loc["pumps"]
     assert lines["low"] < np.exp(0.4 * (lines["reading"] - lines["usual_reading"])) < lines["high"]

@@ -144,11 +144,11 @@ def test_draws_of_changes_service_and_holes_follow_their_densities():
     model, rng = on_log(dated_model(4), [3]), np.random.default_rng(0)
     logits = {"change_logit": 20.0, "commissioning_logit": -1.0, "retiring_logit": -2.0}
     values, part = dated_values(model, NEEDS[:2], **logits), model.parts.mechanism.changes
-    drawn = [part.draw(values, rng) for _ in range(2_000)]
+    drawn = [part.draw(values, rng) for _ in range(6_000)]
     counts, chances = Counter(), {}
     for row in (one[D] for one in drawn if one[D, HOW] in (ways.MOVED, ways.BEGAN, ways.UNPAIRED)):
-        own = values | {"changes": np.pad([row], ((3, 0), (0, 0))), "change_logit": 0.0}
-        chances[row.tobytes()] = math.exp(part.log_prior(own)) * 2**4
+        own = values | {"changes": np.pad([row], ((3, 0), (0, 0))), "change_logit": 20.0}
+        chances[row.tobytes()] = math.exp(part.log_prior(own)) / 0.8**3
         counts[row.tobytes() if row[0] not in (A, B) else "not kept"] += 1
     counts["other ways"] = len(drawn) - counts.total()
     assert assert_as_often(counts, chances) >= 4
@@ -187,7 +187,7 @@ def with_instant_needs(rows, ticks, **tables):
 def test_moves_on_changes_keep_the_posterior():
     rows = [(A, 0, 0, RESTORED), (C, 0, 0, RESTORED), (B, 2, 2, RESTORED), (C, 2, 2, RESTORED)]
     model, given = with_instant_needs(rows, 3, records=PLAIN | {"service": False})
-    values = dated_values(model, [], change_logit=-0.5, **given)
+    values = dated_values(model, [], change_logit=3.0, **given)
     hazards = model.hazards(values)
 
     def move(sampler, state, rng):
@@ -196,7 +196,7 @@ def test_moves_on_changes_keep_the_posterior():
         if rng.random() < 0.2:
             sampler.draw(state)
 
-    seen = assert_visited_as_likely(model, values, ("needs", "changes"), move, 1_500)
+    seen = assert_visited_as_likely(model, values, ("needs", "changes"), move, 3_500)
     assert {one["changes"][C, HOW] for one in seen} == set(range(len(ways.WAYS)))
 
 

@@ -47,8 +47,8 @@ def change_table(fit: Posterior) -> pd.DataFrame:
     table, (unit, per_tick) = pd.DataFrame(found, columns=Found._fields), unit_of(line)
     for columns, drawn in ((DATES, table.pop("dates")), (ENDS, table.pop("ends"))):
         ticks = [np.quantile(own, LEVELS).round() if len(own) else [-1] * 3 for own in drawn]
-        for name, own in zip(columns, np.reshape(ticks, (-1, 3)).T, strict=True):
-            table[name] = shown_times(line, own.astype(np.int64))
+        for name, own in zip(columns, np.array(ticks, np.int64).reshape(-1, 3).T, strict=True):
+            table[name] = shown_times(line, own)
     backups = table[["backup", "former_backup"]].astype(float) * per_tick
     table = table.astype({"probability": float}).assign(**backups, backup_unit=unit)
     first = ["node", "change", "probability", "provider", "former_provider", *DATES]

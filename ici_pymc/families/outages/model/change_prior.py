@@ -35,9 +35,12 @@ from ici_pymc.model.links.covariates import Ranks, in_neighbour_units
 from ici_pymc.model.parameters import Normal, Values
 from ici_pymc.model.part import Part
 from ici_pymc.runtime.compiled import below, called_kernel, kernel, random_state, uniform
+from ici_pymc.system.nodes import LEVELS
 from ici_pymc.system.system import System
 
 SAME_BLOCK = 200.0  # how much likelier a former provider is to be of the same block as the new one
+# Of the assets. With more, needs that ended would be a second network, free of the links' prior.
+MOST_CHANGED = 0.2
 
 
 class ChangePrior(NamedTuple):
@@ -56,7 +59,8 @@ class Changes(Part):
 
     P(the former provider was k) ~ (SAME_BLOCK if it is of the new one's block) / (2 + rank^2)
 
-    where the rank is k's in nearness among its block. Former traits have the centre of the needs'
+    where the rank is k's in nearness among its block. A link up a sector's levels has the
+    model's odds for those. Former traits have the centre of the needs'
     prior. A draw is not kept if there is no need to change, if the former provider is still one,
     or if a need has no room for it.
     """
@@ -64,7 +68,10 @@ class Changes(Part):
     def __init__(self, system: System, own: Timeline, timeline: Timeline, usual: NeedPrior) -> None:
         self.system, self.timeline, self.usual = system, timeline, usual
         self.is_learned = system.spec.needs.changes and own.is_one_record
-        self.parameters = [Normal("change_logit", -5.5, 2.0)] * self.is_learned
+        self.parameters = [Normal("change_logit", -4.0, 2.0)] * self.is_learned
+
+    def chance(self, values: Values) -> float:
+        return MOST_CHANGED * float(expit(values["change_logit"]))
 
     def none(self) -> dict[str, np.ndarray]:
         shape = len(self.system.nodes), len(CHANGE_FIELDS)
@@ -77,6 +84,7 @@ class Changes(Part):
         if (points := in_neighbour_units(system.nodes.points)) is not None:
             ranks = Ranks(points, system.nodes.block).of(candidates.source, candidates.target)
             weight /= 2 + ranks**2
+        weight *= np.where(_runs_upward(system), system.spec.density.upward or 1.0, 1.0)
         one_kind = 1.0 * (np.arange(len(KINDS)) == SUPPLY)
         return ChangePrior(
             candidates.into_start, candidates.source, weight, self.usual,
@@ -87,7 +95,7 @@ class Changes(Part):
         """They may not fit the needs, and then their `log_prior` is minus infinity."""
         needs, changes = np.array(values["needs"], float), self.none()["changes"]
         random = random_state(rng)
-        for node in np.flatnonzero(rng.random(len(needs)) < expit(values["change_logit"])):
+        for node in np.flatnonzero(rng.random(len(needs)) < self.chance(values)):
             draw_change(node, needs[node], changes[node], self.prior, random)
         return changes
 
@@ -95,9 +103,17 @@ class Changes(Part):
         if "changes" not in values:
             return 0.0
         needs, changes = (np.array(values[name], float) for name in ("needs", "changes"))
-        logit, count = float(values["change_logit"]), np.count_nonzero(changes[:, HOW])
-        total = count * logit - len(changes) * np.logaddexp(0, logit)
+        chance, count = self.chance(values), np.count_nonzero(changes[:, HOW])
+        total = count * np.log(chance) + (len(changes) - count) * np.log1p(-chance)
         return float(total + (_log_prior_of_all(needs, changes, self.prior) if count else 0.0))
+
+
+def _runs_upward(system: System) -> np.ndarray:
+    """Per candidate."""
+    nodes, source, target = system.nodes, system.candidates.source, system.candidates.target
+    rank = np.array([LEVELS.index(name) if name in LEVELS else np.nan for name in nodes.levels])
+    rank = rank[nodes.level]
+    return (nodes.sector[source] == nodes.sector[target]) & (rank[source] > rank[target])
 
 
 @called_kernel

@@ -44,7 +44,8 @@ from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel
 CHANGE_FIELDS = (*(f"former {name}" for name in FIELDS), "how", "provider", "date", "settled")
 # What BEGAN is a new need, or a further feed of one. UNPAIRED is the loss of such a feed.
 UNCHANGED, MOVED, BEGAN, ENDED, UNPAIRED, JUMPED, DRIFTED = range(7)
-WAYS = np.array([0.0, 0.4, 0.15, 0.1, 0.05, 0.15, 0.15])  # the prior chance of each
+# The prior chance of each. Any spell of coincidences looks like a need that ended, so that is rare.
+WAYS = np.array([0.0, 0.475, 0.17, 0.005, 0.05, 0.15, 0.15])
 DRIFT_STEPS = 12
 FIRST, STOP = (
     len(FIELDS),

@@ -24,7 +24,7 @@ its asset is not watched.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -54,6 +54,7 @@ from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
 
 START, END, UNTIL, SLOT, ENDS_KNOWN = range(5)  # the columns of a loss; a span has the first three
+NO_LOSSES = cast(int, np.int64(0))  # for a plain 0, Numba would compile `add_losses` once more
 TABLED = 1024  # ticks
 LEAST = 1e-40  # keeps the chance of an absurdly long repair from rounding to 0
 
@@ -162,7 +163,7 @@ def add_losses(own: np.ndarray, slot: int, rows: Outages, losses: np.ndarray, co
 
 @called_kernel
 def _list_dated_losses(own: np.ndarray, change: np.ndarray, rows: Outages, buffers: Buffers) -> int:
-    dated, losses, count = buffers.dated, buffers.losses, np.int64(0)
+    dated, losses, count = buffers.dated, buffers.losses, NO_LOSSES
     for slot in range(spell_out(own, change, dated)):
         for loss in range(count, add_losses(dated, slot, rows, losses, count)):
             for column in range(losses.shape[1]):
@@ -176,7 +177,7 @@ def list_losses(node: int, own: np.ndarray, rows: Outages, laws: Laws, buffers: 
     """All of an asset's, and their number. If it changed, their slots are in `buffers.dated`."""
     if has_changed(laws.changes, node):
         return _list_dated_losses(own, laws.changes[node], rows, buffers)
-    count = np.int64(0)
+    count = NO_LOSSES
     for slot in range(count_needs(own)):
         count = add_losses(own, slot, rows, buffers.losses, count)
     return count

@@ -226,7 +226,7 @@ class Damage(Part):
         """The model's `own` log puts the priors on its scale; `timeline` is the one in use."""
         n_outages, n_ticks = int((own.outages.planned == 0).sum()), own.n_ticks
         self.system, self.timeline, leak = system, timeline, system.spec.leak
-        self.weather = system.weather and WeatherEffect(system, system.weather, own)
+        self.weather = WeatherEffect(system, system.weather, own) if system.weather else None
         turns, n_nodes = (
             self.weather.states.times if self.weather else np.empty(0),
             len(system.nodes),

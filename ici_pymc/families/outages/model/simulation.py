@@ -102,8 +102,9 @@ def replay_log(model: OutageModel, values: Values, rng: np.random.Generator) -> 
     first, final = true.borders[true.record_of(true.outages.start[row])], true.outages.until[row]
     start, spans = start.clip(first, final), model.records.holes(with_true_times(model, values))
     kept = ~are_within(spans, node, true.outages.start[row])
-    columns = node, start, end.clip(start, final), state
-    return true.with_rows(*(one[kept] for one in columns), planned=true.outages.planned[row][kept])
+    columns = node, start, end.clip(start, final), state, true.outages.planned[row]
+    node, start, end, state, planned = (column[kept] for column in columns)
+    return true.with_rows(node, start, end, state, planned=planned)
 
 
 def simulate_log(

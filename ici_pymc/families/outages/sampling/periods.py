@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from ici_pymc.families.outages.model.change_prior import ChangePrior
+from ici_pymc.families.outages.model.change_prior import MOST_CHANGED, ChangePrior
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
 from ici_pymc.families.outages.model.needs import HOW, edges_of
 from ici_pymc.families.outages.model.record import has_times, unlogged_in
 from ici_pymc.families.outages.model.service import LOGITS, MOST_HOLES
-from ici_pymc.families.outages.model.unwatched import are_within
 from ici_pymc.families.outages.sampling.change_moves import ChangeScene, move_changes
 from ici_pymc.families.outages.sampling.record_rows import background_of
 from ici_pymc.families.outages.sampling.service_moves import (
@@ -22,7 +21,14 @@ from ici_pymc.families.outages.sampling.service_moves import (
     move_holes,
     move_service,
 )
-from ici_pymc.families.outages.sampling.warming import REGROWING, SEARCH, is_at, progress_of
+from ici_pymc.families.outages.sampling.warming import (
+    FREE,
+    REGROWING,
+    SEARCH,
+    UNWANTED,
+    is_at,
+    progress_of,
+)
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.state import ChainState
 
@@ -51,15 +57,19 @@ class PeriodMoves:
         return hazards
 
     def _look_past_lost_rows(self, state: ChainState, rng: np.random.Generator) -> None:
-        """Before a need began, outages with no rows can stand in for the losses that its asset rode
-        through, and no single move undoes them all. Warm-up is about to draw those afresh."""
-        record, unlogged = self.model.records, unlogged_in(state.values)
-        kept = are_within(record.holes(state.values), *unlogged.T[:2].copy())
-        kept |= ~record.is_monitored[unlogged[:, 0]]
-        plain = replace(state, values=state.values | {"unlogged": unlogged[kept]})
+        """Outages with no rows, and a hole to hold them, can stand in for the losses that an asset
+        rode through before a need began. No single move undoes them all. Warm-up is about to draw
+        them afresh, so the changes and the holes are now judged by the log as it stands."""
+        model, unlogged = self.model, unlogged_in(state.values)
+        values = {name: value for name, value in state.values.items() if name != "times"}
+        values["unlogged"] = unlogged[~model.records.is_monitored[unlogged[:, 0]]]
+        plain = replace(state, values=values)
         for _ in range(TURNS):
-            self.move_changes(plain, self.model.hazards(plain.values), rng, is_warming=True)
+            self.move_changes(plain, model.hazards(values), rng, is_warming=True)
+            self.move_service(plain, model.hazards(values), rng)
         state.edges = plain.edges
+        if "holes" in values:
+            state.values["holes"] = state.values["holes"] * values["holes"].any(axis=1)[:, None]
 
     def move_changes(
         self,
@@ -71,16 +81,20 @@ class PeriodMoves:
         model, values, part = self.model, state.values, self.model.parts.mechanism.changes
         if not part.is_learned:
             return
-        logit, changes = float(values["change_logit"]), values["changes"]
+        chance, changes = part.chance(values), values["changes"]
+        logit = math.log(chance / (1 - chance))
         effort = self._effort(logit) * (SEARCHING if is_warming else 1)
+        prior = part.prior
+        if progress_of(state) < FREE:  # needs that ended would hold the place of links yet to come
+            prior = prior._replace(ended=prior.ended._replace(kind=UNWANTED * prior.ended.kind))
         scene = ChangeScene(
-            model.link_prior(values), model.parts.mechanism.prior(values), part.prior,
+            model.link_prior(values), model.parts.mechanism.prior(values), prior,
             self._suggested, logit, effort, model.given(values, hazards),
             model.history(values).buffers, state.random,
         )  # fmt: skip
         if move_changes(values["needs"], CHANGE_ATTEMPTS, scene):
             state.edges = edges_of(values["needs"], model.system.candidates)
-        self._walk(part.parameters[0], values, np.count_nonzero(changes[:, HOW]), len(changes), rng)
+        self._walk(part.parameters[0], values, changes[:, HOW] > 0, MOST_CHANGED, rng)
 
     def move_service(
         self,
@@ -117,7 +131,7 @@ class PeriodMoves:
         for prior, own, is_free in zip(
             part.parameters, new["service"].T, part.is_free.T, strict=True
         ):
-            self._walk(prior, values, np.count_nonzero(own), np.count_nonzero(is_free), rng)
+            self._walk(prior, values, own[is_free] > 0, 1.0, rng)
         return is_new
 
     def _effort(self, logit: float) -> float:
@@ -138,17 +152,20 @@ class PeriodMoves:
         self,
         prior: Normal,
         values: dict[str, Any],
-        count: int,
-        total: int,
+        happened: np.ndarray,
+        most: float,
         rng: np.random.Generator,
     ) -> None:
-        """Metropolis steps on the logit of a chance that came true so often."""
+        """Metropolis steps on the logit of a chance over the `most` that it can be."""
         if prior.name in self.fixed:
             return
 
+        count, total = int(happened.sum()), len(happened)
+
         def log_density(logit: float) -> float:
             score = (logit - float(prior.mean)) / float(prior.sd)
-            return count * logit - total * math.log1p(math.exp(logit)) - 0.5 * score**2
+            chance = min(most / (1 + math.exp(-logit)), 1 - 1e-16)
+            return count * math.log(chance) + (total - count) * math.log1p(-chance) - 0.5 * score**2
 
         logit, steps = (
             float(values[prior.name]),
