@@ -142,7 +142,7 @@ def test_the_groups_of_the_trace_suit_arviz(result, monkeypatch):
 
 def test_the_familys_own_tables_and_figures_reach_the_result(judging, result):
     result.trace["checks"] = predictive.check(result.fit, 1, replays=20).data
-    assert set(judging.tables) <= set(result._stored_tables)
+    assert set(judging.tables) - {"weather"} <= set(result._stored_tables)  # this log has none
     figures = judging.figures(result.fit.model, result._tables)
     assert figures.items() <= result.summary.items()
     assert f"{judging.size(result.cascades)} {judging.words.units}," in repr(result)

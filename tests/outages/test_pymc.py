@@ -317,20 +317,19 @@ def test_warm_up_gives_more_effort_to_the_asset_with_a_slow_link(town_result):
     graph, system = town_result.model, town_result.system
     step, point = ici.EdgeMetropolis(model=graph), graph.initial_point()
     depot, grid = (system.nodes.names.index(name) for name in ("depot", "grid"))
-    draw = step.sampler.draw
 
-    def stuck_then_changed(state):
-        statistics = draw(state)
+    def stuck_then_changed(state, *_):
         held = [Need(depot, [grid], kind=4, backup=99, variation=0.5)] * (state.iteration <= 60)
         state.values["needs"][depot] = needs_array(8, held)[depot]
-        state.edges = edges_of(state.values["needs"], system.candidates)
-        return statistics
+        before, state.edges = state.edges, edges_of(state.values["needs"], system.candidates)
+        state.tuning.note(before, state.edges, np.ones(8))
+        return {"need_acceptance": 0.0, "turn_acceptance": 0.0}
 
-    step.sampler.draw = stuck_then_changed
+    step.sampler.network.draw = stuck_then_changed
     step.setup_chain(np.random.default_rng(1), 80, 0)
     for _ in range(80):
         point, _ = step.step(point)
-    assert step.state.effort[depot] > 1 == np.median(step.state.effort)
+    assert step.state.effort[depot] > 1 > np.median(step.state.effort)
 
 
 def test_a_chain_starts_from_the_initial_links(town, inputs):

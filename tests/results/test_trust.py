@@ -144,6 +144,7 @@ def test_trust_is_printed_first_stored_and_not_worked_out_again(tmp_path, capsys
         "message": trust.message,
         "reasons": list(trust.reasons),
         "doubts": [],
+        "unsettled": [],
     }
 
 
