@@ -318,14 +318,15 @@ def test_warm_up_gives_more_effort_to_the_asset_with_a_slow_link(town_result):
     step, point = ici.EdgeMetropolis(model=graph), graph.initial_point()
     depot, grid = (system.nodes.names.index(name) for name in ("depot", "grid"))
 
-    def stuck_then_changed(state, *_):
+    def stuck_then_changed(state):
         held = [Need(depot, [grid], kind=4, backup=99, variation=0.5)] * (state.iteration <= 60)
         state.values["needs"][depot] = needs_array(8, held)[depot]
         before, state.edges = state.edges, edges_of(state.values["needs"], system.candidates)
         state.tuning.note(before, state.edges, np.ones(8))
-        return {"need_acceptance": 0.0, "turn_acceptance": 0.0}
+        state.iteration += 1
+        return dict.fromkeys(step.sampler.statistics, 0.0)
 
-    step.sampler.network.draw = stuck_then_changed
+    step.sampler.draw = stuck_then_changed
     step.setup_chain(np.random.default_rng(1), 80, 0)
     for _ in range(80):
         point, _ = step.step(point)
