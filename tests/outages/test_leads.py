@@ -31,7 +31,7 @@ SPANS = [
 def test_pairs_are_picked_as_often_as_their_stated_chance():
     model = on_log(tiny_model(4), [2_000], [(*span, RESTORED) for span in SPANS])
     candidates, rng = model.system.candidates, np.random.default_rng(0)
-    leads = LeadsOfLog(model.timeline, candidates).weighed(
+    leads = LeadsOfLog(model.timeline, candidates, np.ones(4, bool)).weighed(
         rng.uniform(0.3, 1, len(candidates)), rng.uniform(0.3, 1, len(SPANS))
     )
     links = candidates.find(np.arange(3), np.full(3, 3)).tolist()
@@ -48,3 +48,15 @@ def test_pairs_are_picked_as_often_as_their_stated_chance():
         first = pick_lead(leads, 3, -1, random)
         picked[tuple(leads.by_failure[[first, pick_lead(leads, 3, first, random)], PROVIDER])] += 1
     assert assert_as_often(picked, chances) >= 5
+
+
+def test_an_asset_that_is_not_monitored_is_a_lead_at_every_failure():
+    model = on_log(tiny_model(5), [2_000], [(*span, RESTORED) for span in SPANS])
+    candidates = model.system.candidates
+    leads = LeadsOfLog(model.timeline, candidates, np.arange(5) < 4).weighed(
+        np.ones(len(candidates)), np.ones(len(SPANS))
+    )
+    for target in range(4):
+        links = np.flatnonzero(candidates.target == target).tolist()
+        chances = [chance_of_leads(leads, link, -1, -1) for link in links]
+        assert sum(chances) == pytest.approx(1) and chances[-1] > 0

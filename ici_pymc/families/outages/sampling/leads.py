@@ -31,10 +31,13 @@ class Leads(NamedTuple):
 
 
 class LeadsOfLog:
-    def __init__(self, line: Timeline, candidates: Candidates) -> None:
+    def __init__(self, line: Timeline, candidates: Candidates, is_monitored: np.ndarray) -> None:
+        """An asset that is not monitored may have been down at any failure."""
         given = line.outages, candidates.source, candidates.target, line.reach, linger_of(line)
         found = np.empty((_list_leads(*given, np.empty((0, 3), np.int64)), 3), np.int64)
         _list_leads(*given, found)
+        found = np.vstack((found, _at_every_failure(line, candidates, ~is_monitored)))
+        found = found[np.unique(found[:, 0] * len(line.outages.node) + found[:, 1], True)[1]]
         self.link, self.row, self.weight = found[:, 0], found[:, 1], TIED ** found[:, 2]
         self.node, self.order = line.outages.node, np.argsort(self.row, kind="stable")
         first, rows = offsets(self.row, len(self.node)), self.row[self.order]
@@ -53,6 +56,15 @@ class LeadsOfLog:
             np.column_stack((provider, (chance * share)[self.order].cumsum(), first, stop)),
             self.first_of_asset, np.column_stack((self.row, chance, share)), self.first_of_link,
         )  # fmt: skip
+
+
+def _at_every_failure(line: Timeline, candidates: Candidates, sources: np.ndarray) -> np.ndarray:
+    """Leads to the marked `sources`, as `_list_leads` gives them."""
+    links, first = np.flatnonzero(sources[candidates.source]), line.outages.first_row
+    target = candidates.target[links]
+    count = np.diff(first)[target]
+    row = np.repeat(first[target] - (count.cumsum() - count), count) + np.arange(count.sum())
+    return np.column_stack((np.repeat(links, count), row, np.zeros_like(row)))
 
 
 @kernel

@@ -57,7 +57,7 @@ class NetworkMoves:
         candidates = model.system.candidates
         self.usual_proposals = usual_proposals(model.timeline)
         self.dependants = candidates.target[candidates.by_source]
-        self.leads = LeadsOfLog(model.timeline, candidates)
+        self.leads = LeadsOfLog(model.timeline, candidates, model.records.is_monitored)
         self._last_guides: dict[bytes, tuple[np.ndarray, Leads]] = {}
 
     def draw(
