@@ -59,7 +59,9 @@ def proposed(log, **options):
 
 @pytest.fixture(scope="module")
 def result():
-    fit = fit_cascades(*read(town(), NODES), Sampling(2, 40, 20, seed=1), Machine(1))
+    """With no redundant needs: for the mast, "pump or clinic" would fit as well as the feeder."""
+    model = {"extends": "outages", "needs": {"providers": 1}}
+    fit = fit_cascades(*read(town(), NODES, model), Sampling(2, 40, 20, seed=1), Machine(1))
     return ici.Reconstruction(fit)
 
 
@@ -137,7 +139,7 @@ def test_the_table_says_who_shares_the_supplier(result):
     assert table[["x", "y"]].iloc[0].tolist() == pytest.approx([2, 1], abs=0.3)
     assert table["outages"].iloc[0] == pytest.approx(20, abs=2)
     need = result.needs.query("node == 'mast'").iloc[0]
-    assert need["providers"] == FIRST  # "pump or clinic" is its rival, and fits as well
+    assert need["providers"] == FIRST
     assert "never tested" not in result.needs.query("probability >= 0.5")["status"].tolist()
     assert need["followed"] == pytest.approx(20, abs=2)
 
@@ -178,8 +180,7 @@ def test_an_update_finds_it_again(result):
     longer = result.update(
         town(1, first_day=70), chains=1, tune=30, draws=10, cores=1, progress=False
     )
-    served = set(longer.unlogged.query("probability >= 0.5")["node"])
-    assert served | {"mast"} == set(BACKUPS)  # for the mast, "pump or clinic" fits as well
+    assert set(longer.unlogged.query("probability >= 0.5")["node"]) == set(BACKUPS)
     assert longer.unlogged["outages"][0] == pytest.approx(40, abs=3)
     assert longer.trust.level != "none"
 
