@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from loky import cpu_count, get_reusable_executor
 
-from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.scenarios import simulate_log
-from ici_pymc.families.registry import sampler_for
+from ici_pymc.families.registry import pruned_model, sampler_for
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.model_file import read_model
 from ici_pymc.sampling.posterior import Posterior
@@ -40,7 +39,7 @@ def quick_fit(
     system: System, cascades: Cascades, seed: int, draws: int = 400, **budget: Any
 ) -> Posterior:
     """The default sampler, with two chains of a fixed length."""
-    model = CascadeModel(system, cascades)
+    model, _ = pruned_model(system, cascades)
     return sample(sampler_for(model), plan(model, 2, draws=draws, **budget), seed)
 
 

@@ -5,6 +5,7 @@
 """
 
 import sys
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,12 @@ from ici_pymc.analysis.scores import align, score
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
 
-LOGS, CASCADES, FIFTH = 8, 15, 0.2
+LOGS, CASCADES, FIFTH = 8, (3, 15), 0.2
 NEIGHBOURS = 8  # a false link joins a node to one of its nearest
-CASES = ("no map", "noisy map", "right map", "wrong map", "noisy, no directions", "blank levels")
+CASES = {  # the share of the map that is wrong
+    "no map": None, "right map": 0, "noisy map": FIFTH, "noisy, no directions": FIFTH,
+    "half wrong": 0.5, "wrong map": 1, "wrong neighbours": 1, "blank levels": None,
+}  # fmt: skip
 ENDS = ["source", "target"]
 
 
@@ -38,27 +42,43 @@ def false_links(nodes: Nodes, edges: pd.DataFrame, count: int, rng: Any) -> pd.D
     )
 
 
+def from_wrong_neighbours(nodes: Nodes, edges: pd.DataFrame, rng: Any) -> pd.DataFrame:
+    """Each link starts at one of the three nearest other nodes of its source's block instead."""
+    taken, drawn = {(nodes.index[a], nodes.index[b]) for a, b in edges[ENDS].to_numpy()}, []
+    for source, target in sorted(taken):
+        by_distance = np.argsort(((nodes.points - nodes.points[target]) ** 2).sum(axis=1))
+        alike = by_distance[nodes.block[by_distance] == nodes.block[source]]
+        if free := [k for k in alike if k != target and (k, target) not in taken][:3]:
+            taken.add((other := rng.choice(free), target))
+            drawn.append((nodes.names[other], nodes.names[target]))
+    return pd.DataFrame(drawn, columns=ENDS)
+
+
 def figures(fit: Posterior, edges: pd.DataFrame) -> dict[str, float]:
-    found = score(*align(link_table(fit), edges))
-    return {"f1": found.f1, "max_f1": found.max_f1, "brier x 1000": 1000 * found.brier}
+    links = link_table(fit)
+    found, supported = score(*align(links, edges)), links.query("status == 'supported'")
+    false = len(supported) - len(supported[ENDS].merge(edges[ENDS]))
+    counts = {"supported": len(supported), "of them false": false}
+    return {"f1": found.f1, "max_f1": found.max_f1, "brier x 1000": 1000 * found.brier} | counts
 
 
-def real_network(folder: Path, case: str, seed: int) -> dict[str, Any]:
+def real_network(folder: Path, cascades: int, case: str, seed: int) -> dict[str, Any]:
     table, edges = (pd.read_csv(folder / f"{name}.csv") for name in ("nodes", "edges"))
-    made = ici.simulate(table, edges, model="utility", cascades=CASCADES, first=0.1, seed=seed)
+    made = ici.simulate(table, edges, model="utility", cascades=cascades, first=0.1, seed=seed)
     rng, links = np.random.default_rng([seed, 1]), None
-    share = {"no map": None, "blank levels": None, "right map": 0, "wrong map": 1}.get(case, FIFTH)
-    if share is not None:
+    if (share := CASES[case]) is not None:
         wrong = round(share * len(edges))
         kept = edges[ENDS].sample(len(edges) - wrong, random_state=rng)
         links = pd.concat((kept, false_links(made.system.nodes, edges, wrong, rng)))
+    if case == "wrong neighbours":
+        links = from_wrong_neighbours(made.system.nodes, edges, rng)
     truth = table.set_index("node")["level"].copy()
     if case == "blank levels":
         table.loc[table.sample(frac=FIFTH, random_state=rng).index, "level"] = ""
     map_ = None if links is None else {"links": links, "directed": "no directions" not in case}
     system = ici.read_system(table, "utility", map=map_)
     fit = quick_fit(system, made.cascades, seed, draws=300, tune=300)
-    found: dict[str, Any] = {"case": case} | figures(fit, made.edges)
+    found: dict[str, Any] = {"cascades": cascades, "case": case} | figures(fit, made.edges)
     if links is not None:
         errors = map_errors(fit).iloc[0]
         found["warned"] = float(any("look false" in text for text in disagreements(fit)))
@@ -96,7 +116,5 @@ if __name__ == "__main__":
     jobs = [(kind, on, s) for kind in ("blocks", "hubs") for on in (False, True) for s in seeds]
     show("No node table", on_every_core(simulated, jobs).groupby(["system", "learned"]).mean())
     if len(sys.argv) > 1:
-        runs = on_every_core(
-            real_network, [(Path(sys.argv[1]), c, s) for c in CASES for s in seeds]
-        )
-        show("A real network", runs.groupby("case", sort=False).mean())
+        runs = on_every_core(real_network, product([Path(sys.argv[1])], CASCADES, CASES, seeds))
+        show("A real network", runs.groupby(["cascades", "case"], sort=False).mean())

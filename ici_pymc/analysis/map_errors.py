@@ -10,6 +10,7 @@ DRAWS = 1000
 COLUMNS = "map layer shown miss_rate miss_low miss_high false_rate false_low false_high".split()  # noqa: SIM905
 MOSTLY = 0.5  # a map disagrees if this share of it is expected to be wrong,
 SURELY = 0.25  # and hardly less than this
+MISLED = " and may have misled the fit: fit again without it"
 
 
 def map_errors(fit: Posterior) -> pd.DataFrame:
@@ -67,6 +68,7 @@ def _called(name: str) -> str:
 def disagreements(fit: Posterior) -> list[str]:
     """Warnings. Where the log contradicts an exact map, that is told as for any known link."""
     found, system = [], fit.system
+    records = [map_.name for map_ in system.maps if not map_.is_covariate]
     for row in map_errors(fit).query("layer == 'all'").to_dict("records"):
         name = _called(row["map"])
         if row["false_rate"] >= MOSTLY and row["false_low"] >= SURELY:
@@ -80,8 +82,7 @@ def disagreements(fit: Posterior) -> list[str]:
             found.append(
                 f"The {name} lacks about {row['miss_rate']:.0%} of the links in what it "
                 f"covers (95%: {row['miss_low']:.0%} to {row['miss_high']:.0%}). If it should be "
-                "nearly whole, it disagrees with the log and may have misled the fit: fit again "
-                "without it."
+                f"nearly whole, it disagrees with the log{MISLED * (row['map'] in records)}."
             )
     for map_ in system.maps:
         allowed = (system.block_pair_of(*map_.pairs) >= 0).reshape(2 - map_.directed, -1)

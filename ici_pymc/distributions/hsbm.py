@@ -132,7 +132,7 @@ def built_in_network(model: Model, values: Values) -> Any:
     prior = NetworkPrior(system, cells.of_link, built_in=model)
     network = network_variable(prior, logits, cells.given_logit)
     edges = pm.modelcontext(None).register_rv(network, "edges", dims=("link",))
-    if system.maps:
+    if model.parts.links.maps:
         maps = pm.Potential("maps", _log_chance_of_maps(prior, model, values, logits))
         maps.tag.of_network = True
     elif cells.pruned.any():

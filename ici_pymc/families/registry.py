@@ -1,6 +1,7 @@
 """The families of models. Everything above them finds a family here, and names none."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.family import CASCADES
@@ -35,8 +36,15 @@ def model_for(system: System, log: Cascades) -> Model:
 
 
 def pruned_model(system: System, log: Cascades) -> tuple[Model, Pruned | None]:
-    pruned = family_of(system).fitting.prune(system, log)
-    return model_for(system if pruned is None else pruned.system, log), pruned
+    """The model that is fitted to a log, which chooses its candidates and the part of each map."""
+    fitting = family_of(system).fitting
+    pruned = fitting.prune(system, log)
+    model = model_for(system if pruned is None else pruned.system, log)
+    if (poor := fitting.poor_maps(model)) != [map_.is_covariate for map_ in system.maps]:
+        each = zip(system.maps, poor, strict=True)
+        maps = tuple(replace(map_, is_covariate=is_poor) for map_, is_poor in each)
+        model = model_for(replace(model.system, maps=maps), log)
+    return model, pruned
 
 
 def sampler_for(model: Model, moves: Mapping[str, float] | None = None) -> Stepper:

@@ -65,6 +65,7 @@ def data_groups(model: Model) -> dict[str, xr.Dataset]:
                 "covered": m.covered.tolist(),
                 "directed": m.directed,
                 "exact": m.exact,
+                "is_covariate": m.is_covariate,
             }
             for m in system.maps
         ],

@@ -19,6 +19,7 @@ class Map:
     covered: np.ndarray  # (sector, sector); symmetric without directions
     directed: bool = True
     exact: bool = False  # complete and right where it speaks
+    is_covariate: bool = False  # too poor for a record, so the log alone says what it is worth
 
     @classmethod
     def of(

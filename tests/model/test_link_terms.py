@@ -45,6 +45,10 @@ def mapped(system, *pairs, **settings):
     return replace(system, maps=(*system.maps, map_))
 
 
+def poor(system):
+    return replace(system, maps=tuple(replace(map_, is_covariate=True) for map_ in system.maps))
+
+
 LINKS = (0, 1), (1, 2), (3, 2)
 BLANK = NODES.assign(sector=["p", "", "w", ""])
 SYSTEMS = {
@@ -58,6 +62,8 @@ SYSTEMS = {
 FURTHER = {
     "outright": system_of(NODES[["node"]], blocks=3),
     "fixed density": mapped(system_of(value=0.3), *LINKS),
+    "a poor map": mapped(poor(SYSTEMS["map"]), (0, 1), (2, 3)),
+    "only a poor map": poor(SYSTEMS["no directions"]),
     "rules": mapped(paper_system((2, 1, 2)), (0, 2), (2, 3), (1, 4)),
     "exact with rules": mapped(paper_system((2, 1, 1)), (0, 2), (1, 2), (2, 3), exact=True),
     "exact, no directions": mapped(system_of(), *LINKS, directed=False, exact=True),

@@ -6,6 +6,7 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 
+from ici_pymc.families.cascades.model.map_check import poor_maps
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.pruning import prune
 from ici_pymc.families.cascades.model.written import WrittenCascadeModel
@@ -21,13 +22,15 @@ from ici_pymc.system.system import System
 
 
 class CascadeFitting(Fitting[CascadeModel]):
-    rehearsal = MappingProxyType(
-        {"cascades": 4, "spread": 0.2, "leak": 0.0}
-    )  # so that none runs away
+    # With so little spread, no cascade runs away.
+    rehearsal = MappingProxyType({"cascades": 4, "spread": 0.2, "leak": 0.0})
     model, written_model = CascadeModel, WrittenCascadeModel
 
     def prune(self, system: System, log: Cascades) -> Pruned | None:
         return prune(system, log)
+
+    def poor_maps(self, model: CascadeModel) -> list[bool]:
+        return poor_maps(model)
 
     def sampler(self, model: CascadeModel, moves: Mapping[str, float] | None) -> Stepper:
         return builtin_sampler(model, moves)

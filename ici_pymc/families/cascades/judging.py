@@ -20,12 +20,14 @@ from ici_pymc.families.protocol.forecasting import EventId
 from ici_pymc.families.protocol.judging import Refitted
 from ici_pymc.families.protocol.pictures import Picture
 from ici_pymc.families.protocol.records import Changes, LinkTests, Replay, Variable
+from ici_pymc.families.protocol.thresholds import SURE
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.logs.dynamics import observed_until
 from ici_pymc.logs.shifting import Shifts, shifted
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 SPREAD_DRAWS = 20
+LEAST_RATIO = 3.0  # how many times likelier a supported link makes the log, where there is a map
 
 type Fit = Posterior[CascadeModel]
 
@@ -37,7 +39,11 @@ class CascadeJudging(CascadeWise[CascadeModel]):
     def evidence(self, fit: Fit) -> LinkTests:
         model = fit.model
         survived = exposures_survived(model.evidence, model.clock, len(fit.system.nodes))
-        return LinkTests.of_counts(model.evidence.explains, survived)
+        tests = LinkTests.of_counts(model.evidence.explains, survived)
+        # A map can make a link nearly sure by itself. The log must then speak for it too.
+        if fit.system.maps and len(sure := np.flatnonzero(fit.probability >= SURE)):
+            tests.borne_out[sure] = known.log_ratios(fit, sure) >= np.log(LEAST_RATIO)
+        return tests
 
     def share_left(self, fit: Fit, evidence: LinkTests) -> np.ndarray:
         values = [draw.values for draw in fit.draws(SPREAD_DRAWS)]

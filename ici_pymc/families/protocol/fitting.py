@@ -74,6 +74,10 @@ class Fitting[M: Model](Protocol):
         """None where every pair is kept."""
         return None
 
+    def poor_maps(self, model: M) -> list[bool]:
+        """Per map, whether it is to be a covariate of the prior, and not a record."""
+        return [False] * len(model.system.maps)
+
     def with_suppliers(self, model: M) -> tuple[M, WarmStart | None]:
         """With made-up assets for what is in no table, and a start that has them in place."""
         return model, None

@@ -1,10 +1,11 @@
-"""Pair covariates of the prior: distance, and the node columns that a model file names."""
+"""Pair covariates of the prior: distance, the node columns that a model file names, poor maps."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from ici_pymc.system.maps import Map
 from ici_pymc.system.placing import Placing
 from ici_pymc.system.system import System
 
@@ -54,6 +55,7 @@ class Covariates:
     same: tuple[np.ndarray, ...]  # per node, a code; -1 where blank
     difference: tuple[np.ndarray, ...]  # per node, in standard deviations
     ranks: Ranks | None = None
+    maps: tuple[Map, ...] = ()
 
     @property
     def spatial(self) -> bool:
@@ -70,6 +72,7 @@ class Covariates:
             columns.append(np.rint(np.log(self.ranks.of(source, target)) / 0.3) * 0.3)
         columns += [(code[source] == code[target]) & (code[source] >= 0) for code in self.same]
         columns += [np.abs(values[source] - values[target]) for values in self.difference]
+        columns += [map_.shows(source, target) for map_ in self.maps]
         stacked = np.array(columns, float).reshape(len(columns), len(source)).T
         return np.rint(stacked / RESOLUTION).astype(np.int32)
 
@@ -88,9 +91,11 @@ def covariates_of(system: System) -> Covariates:
     names += ("log rank in nearness",) * (ranks is not None)
     names += tuple(f"same {name}" for name in density.same)
     names += tuple(f"difference in {name}" for name in density.difference)
+    maps = tuple(map_ for map_ in system.maps if map_.is_covariate)
+    names += tuple(f"being on {map_.name}" for map_ in maps)
     same = tuple(_codes(nodes.column(name)) for name in density.same)
     difference = tuple(standardised(nodes.numbers(name)) for name in density.difference)
-    return Covariates(names, points, same, difference, ranks)
+    return Covariates(names, points, same, difference, ranks, maps)
 
 
 def standardised(values: np.ndarray) -> np.ndarray:

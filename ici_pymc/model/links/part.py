@@ -48,7 +48,7 @@ class BlockDensities(Part):
             self.membership = Membership(system.placing, self._sorted[1], self.densities)
         if system.spec.density.senders and system.spec.density.value is None:
             self.senders = Senders(len(system.nodes), self._sorted[1].source)
-        if system.maps:
+        if not all(map_.is_covariate for map_ in system.maps):
             pairs = self._pairs_of(self._sorted[0])
             self.maps = Records(system, self._options, *self._sorted, pairs)
         self.terms = [term for term in (self.membership, self.senders, self.maps) if term]
@@ -93,7 +93,9 @@ class BlockDensities(Part):
     def _sorted(self) -> tuple[Cells, Examples]:
         system = self.system
         each = zip(system.maps, self._options, strict=True)
-        keys: list[Key] = [partial(keys_of, system, *own) for own in each]
+        keys: list[Key] = [
+            partial(keys_of, system, *own) for own in each if not own[0].is_covariate
+        ]
         if system.spec.density.senders:
             keys.append(lambda source, target: source)
         if system.placing is not None:

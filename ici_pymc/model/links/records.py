@@ -241,7 +241,7 @@ class Record:
 
 
 class Records:
-    """All the maps of a system. They err independently of each other."""
+    """The maps of a system that are taken as records. They err independently of each other."""
 
     def __init__(
         self,
@@ -251,7 +251,11 @@ class Records:
         examples: Examples,
         pairs: np.ndarray,
     ) -> None:
-        self.each = [Record(system, *own, cells, examples, pairs) for own in enumerate(options)]
+        self.each = [
+            Record(system, number, own, cells, examples, pairs)
+            for number, own in enumerate(options)
+            if not system.maps[number].is_covariate
+        ]
         sizes = [(len(r.adjacent), len(r.map) * (r.origins is not None)) for r in self.each]
         self.bounds = np.cumsum([(0, 0), *sizes], axis=0).tolist()  # of each map's picks
         self.picking = [
