@@ -15,7 +15,7 @@ import xarray as xr
 
 from benchmarks.common import on_every_core, paper_case, quick_fit, show
 from ici_pymc.api.reconstruction import Reconstruction
-from ici_pymc.families.cascades.decisions.networks import lone_openings, openings
+from ici_pymc.families.cascades.decisions.networks import openings
 from ici_pymc.families.cascades.model.mechanisms.simulation import simulate_cascades
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.model.scenarios import simulate_log
@@ -66,7 +66,9 @@ def what_if_errors(result: Reconstruction, truth: np.ndarray, rng: np.random.Gen
     fit, names = result.fit, result.system.nodes.names
     learned, errors = float(fit.trace["posterior"]["spread"].mean()), []
     for node in rng.choice(len(names), WHAT_IFS, replace=False):
-        history = lone_openings(fit.model, np.full(4 * RUNS, node), np.nan)
+        history = openings(
+            fit.model, np.arange(4 * RUNS), np.full(4 * RUNS, node), 4 * RUNS, np.nan
+        )
         forecast = result.whatif(names[node]).nodes.set_index("node")["probability"][list(names)]
         rivals = forecast.to_numpy(), chances(fit, fit.probability >= 0.5, learned, history)
         errors.append(np.delete(rivals - chances(fit, truth, SPREAD, history), node, axis=1))

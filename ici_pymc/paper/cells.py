@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.analysis.scores import precision_recall, score
-from ici_pymc.paper.data import SPREAD, Case, Data, data_of, generator_for
+from ici_pymc.paper.data import SPREAD, Case, Data, data_of, seeded_by
 from ici_pymc.paper.enumeration import exact_probabilities
 from ici_pymc.paper.methods import METHODS, Effort, Estimate
 from ici_pymc.paper.variants.graph import graph_of
@@ -35,7 +35,7 @@ def run_cell(cell: Cell) -> Outcome:
     for method in cell.methods:
         _compile(method, case.noise > 0)
         # One seed for all, so that methods which differ only in speed give the same chain.
-        rng, began = generator_for("fit", case), time.process_time()
+        rng, began = seeded_by("fit", case), time.process_time()
         estimate = METHODS[method](case, data, cell.effort, rng)
         row = {"experiment": cell.experiment, **asdict(case), "method": method}
         row["seconds"] = time.process_time() - began
@@ -67,10 +67,8 @@ def constraint_broken_by(estimate: Estimate, data: Data) -> int:
 
 
 def _scores(estimate: Estimate, data: Data) -> dict[str, float]:
-    found, candidates = (
-        score(estimate.probability, truth_among(estimate, data)),
-        data.system.candidates,
-    )
+    found = score(estimate.probability, truth_among(estimate, data))
+    candidates = data.system.candidates
     # Over the candidates for every method: easy pairs outside them would flatter a mean.
     on_candidates = estimate.probability[estimate.pairs.find(candidates.source, candidates.target)]
     return {

@@ -47,13 +47,13 @@ class Data:
     cascades: Cascades
 
 
-def generator_for(*description: object) -> np.random.Generator:
+def seeded_by(*description: object) -> np.random.Generator:
     return np.random.default_rng(zlib.crc32(repr(description).encode()))
 
 
 def data_of(case: Case) -> Data:
     system, truth = _network(case.nodes, case.generator, case.density, case.replicate)
-    rng = generator_for("log", case)
+    rng = seeded_by("log", case)
     true = simulate_log(
         system, truth, case.cascades, rng, spread=SPREAD, first=case.first, min_steps=case.min_steps
     )
@@ -64,7 +64,7 @@ def data_of(case: Case) -> Data:
 def _network(
     nodes: int, generator: str, density: float, replicate: int
 ) -> tuple[System, np.ndarray]:
-    rng = generator_for("network", nodes, generator, density, replicate)
+    rng = seeded_by("network", nodes, generator, density, replicate)
     system = System(_nodes(SHAPES[nodes]), read_model("paper"))
     if generator == "sicin":
         return sicin(system, rng, density)

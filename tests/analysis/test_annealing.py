@@ -6,7 +6,7 @@ from scipy.special import logsumexp
 
 from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.analysis import annealing
-from ici_pymc.families.cascades.analysis.annealing import Annealing, Scenario
+from ici_pymc.families.cascades.analysis.annealing import Annealing, Conditions
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.logs.dynamics import Noise, Rates, hazard_of
 from ici_pymc.logs.grid import from_grid
@@ -29,9 +29,9 @@ def problem_of(records, timing="one step"):
     return CascadeModel(system, from_grid(np.array(records), like))
 
 
-def scenario(n_cascades, noise, shock_sd=0.0):
+def conditions(n_cascades, noise, shock_sd=0.0):
     rates = Rates(hazard_of(SPREAD), hazard_of(LEAK), np.full(n_cascades, 2.0), np.ones(2))
-    return Scenario(EDGES, rates, noise, shock_sd)
+    return Conditions(EDGES, rates, noise, shock_sd)
 
 
 def enumerated(model, record, noise, shock_sd):
@@ -67,14 +67,14 @@ def enumerated(model, record, noise, shock_sd):
 def test_the_estimates_average_to_the_sum_over_all_true_steps(record, timing, noise, shock_sd):
     model = problem_of([record] * COPIES, timing)
     estimates = Annealing(model, np.random.default_rng(0)).log_likelihood(
-        scenario(COPIES, NOISES[noise], shock_sd), stages=40
+        conditions(COPIES, NOISES[noise], shock_sd), stages=40
     )
     exact = enumerated(model, record, NOISES[noise], shock_sd)
     assert logsumexp(estimates) - np.log(COPIES) == pytest.approx(exact, abs=0.05)
 
 
 def test_stages_are_added_until_estimates_agree_or_the_work_is_refused(monkeypatch):
-    model, case = problem_of([(1, -1, 3)] * 20), scenario(20, NOISES["missed and late"])
+    model, case = problem_of([(1, -1, 3)] * 20), conditions(20, NOISES["missed and late"])
     run = Annealing(model, np.random.default_rng(0))
     monkeypatch.setattr(annealing, "MAX_VARIANCE", 0.01)
     stages = run.stages_for(case)

@@ -104,13 +104,9 @@ def test_without_a_leak_nothing_is_spontaneous():
     assert table["spontaneous"].tolist() == [False, True] * 3
 
 
-def test_a_lone_failure_has_no_rows_and_bad_arguments_are_refused():
+def test_a_lone_failure_has_no_rows():
     fit = fitted(MODELS["steps"], size=1)
     assert failure_causes(fit, 0).empty
-    with pytest.raises(ici.InputError, match="from 0 to 5"):
-        failure_causes(fit, 6)
-    with pytest.raises(ici.InputError, match="n_draws"):
-        failure_causes(fit, 0, n_draws=0)
 
 
 def test_cascades_are_found_by_name():

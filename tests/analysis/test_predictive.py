@@ -62,7 +62,7 @@ def test_failures_that_the_leak_is_truly_behind_are_no_misfit():
 def test_the_replay_applies_the_logs_selection():
     _, log = simulated(SYSTEM, 60, min_steps=6)
     fit = quick_fit(SYSTEM, log, seed=1, draws=100, tune=100)
-    replayed = replay(fit.draws(1)[0], np.random.default_rng(0), min_steps=6)
+    replayed = replay(fit.draws(1)[0], np.random.default_rng(0), min_steps=6).log
     assert (replayed.last >= 6).mean() > 0.95
     assert (replayed.node[replayed.is_first] == log.node[log.is_first]).all()
     assert any("--min-steps 6" in warning for warning in check(fit, 1, replays=50).warnings)

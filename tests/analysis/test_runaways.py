@@ -11,7 +11,7 @@ from ici_pymc.analysis.predictive import FEWEST_REPLAYS, Checks, check
 from ici_pymc.analysis.trace_groups import posterior_predictive_group
 from ici_pymc.api.reconstruction import Reconstruction
 from ici_pymc.errors import ICIWarning
-from ici_pymc.families.cascades.analysis.replay import bounded_replay
+from ici_pymc.families.cascades.analysis.replay import replay
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.sampling.posterior import Posterior
@@ -40,7 +40,7 @@ def fixed_fit(spread, leak, timing=REPEATS, n_nodes=6):
 @pytest.mark.parametrize("min_steps", [1, 2])
 def test_a_replay_is_bounded_in_all(min_steps):
     draw = fixed_fit(0.9, 0.001).draws(1)[0]
-    replayed, ran_away = bounded_replay(draw, np.random.default_rng(0), min_steps)
+    replayed, ran_away = replay(draw, np.random.default_rng(0), min_steps)
     assert ran_away
     assert 5000 < len(replayed.node) < 12_000
     assert replayed.is_first.sum() == 50

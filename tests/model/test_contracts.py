@@ -231,10 +231,9 @@ def test_a_delays_density_adds_up_to_its_mass_and_that_can_be_inverted(name):
 
 
 @pytest.mark.parametrize("name", EXACT)
-def test_where_hazards_add_no_link_makes_a_failure_less_likely(name):
+def test_no_link_makes_a_failure_less_likely(name):
     """So a link's likelihood ratio is at least its survival term, and is that if it is idle."""
     model = model_for(name)
-    assert model.parts.mechanism.hazards_add
     sampler, _ = chain_of(model)
     rates, survival = sampler.rates, sampler.moves.weights.log_survival
     logs = {
@@ -251,9 +250,8 @@ def test_where_hazards_add_no_link_makes_a_failure_less_likely(name):
             )
 
 
-def test_where_links_toss_once_the_size_of_a_cascade_is_that_of_percolation():
+def test_where_each_cause_acts_once_the_size_of_a_cascade_is_that_of_percolation():
     model = model_for("plain")
-    assert model.parts.mechanism.links_toss_once
     links, spread, by_tossing, by_steps = reference.links_of(model.system), 0.3, {}, {}
     for live in product((0, 1), repeat=6):
         reached = {0}

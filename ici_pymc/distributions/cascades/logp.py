@@ -19,10 +19,8 @@ def logp_of_evidence(evidence: Evidence, clock: Clock, edges: Any, rates: Rates)
     strength = edges * rates.strength
     node, cascade, terms = evidence.event_node, evidence.event_cascade, _backgrounds(rates)
 
-    n_kinds, sender = (
-        len(evidence.event_reach),
-        evidence.link_kind.astype(int) * n_nodes + evidence.source,
-    )
+    n_kinds = len(evidence.event_reach)
+    sender = evidence.link_kind.astype(int) * n_nodes + evidence.source
     sent = segment_sum(strength, sender, n_kinds * n_nodes)
     by_event = sum(own[node] * shared[cascade] for own, shared in terms) * evidence.event_down
     for kind, reach in enumerate(evidence.event_reach):

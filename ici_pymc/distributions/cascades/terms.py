@@ -78,9 +78,7 @@ class CascadeTerms(Terms[CascadeModel]):
             true = model.true_cascades(values)
             evidence = build_evidence(true, model.system.candidates, model.clock)
         total = log_likelihood(evidence, model.clock, edges, model.rates(values)).sum()
-        total += model.parts.links.log_prior(values, edges)
-        total += sum(prior.log_density(values[prior.name], values) for prior in model.parameters)
-        return float(total + model.records.log_density(values, values.get("true_steps")))
+        return float(total + model.log_prior(values, edges, values.get("true_steps")))
 
     def link_columns(self, fit: Posterior) -> dict[str, np.ndarray]:
         mechanism = fit.model.parts.mechanism

@@ -23,9 +23,7 @@ from ici_pymc.families.cascades.model.mechanisms.simulation import (
     simulate_cascades,
 )
 from ici_pymc.families.cascades.model.model import CascadeModel
-from ici_pymc.families.cascades.model.records.missed_or_late import (
-    check_noise_is_supported,
-)
+from ici_pymc.families.cascades.model.records.missed_or_late import check_noise_is_supported
 from ici_pymc.logs.dynamics import Rates, hazard_of
 from ici_pymc.logs.grid import NEVER, from_grid, occurrence, to_grid
 

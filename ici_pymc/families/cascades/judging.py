@@ -8,7 +8,7 @@ from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.analysis import advice, held_out, known, misfits, refits
 from ici_pymc.families.cascades.analysis.causes import cascade_picture
 from ici_pymc.families.cascades.analysis.changes import changes
-from ici_pymc.families.cascades.analysis.replay import bounded_replay
+from ici_pymc.families.cascades.analysis.replay import replay
 from ici_pymc.families.cascades.model.mechanisms.likelihood import (
     exposures_survived,
     log_likelihood,
@@ -82,7 +82,7 @@ class CascadeJudging(CascadeWise[CascadeModel]):
     def replay(
         self, draw: Draw[CascadeModel], rng: np.random.Generator, min_steps: int
     ) -> Replay[Cascades]:
-        return Replay(*bounded_replay(draw, rng, min_steps))
+        return replay(draw, rng, min_steps)
 
     def moment(self, model: CascadeModel) -> float:
         return model.typical_gap

@@ -74,9 +74,8 @@ def link_chances(system: System, density: float) -> tuple[np.ndarray | float, di
         "density_logit": np.full(len(links.coords["block_pair"]), logit(density)),
         "density_effect": np.array(list(effects.values())),
     }
-    return expit(links.unmapped_cell_logits(values)[links.cells.of_link]), {
-        "density_effect": effects
-    }
+    chances = expit(links.unmapped_cell_logits(values)[links.cells.of_link])
+    return chances, {"density_effect": effects}
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ SHOCK_MEMORY = 0.9  # of a proposed shock for the present one
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario:
+class Conditions:
     """What the likelihood depends on. Shocks and storms are log-normal around the rates' own."""
 
     edges: np.ndarray
@@ -42,11 +42,11 @@ class Annealing:
         self.wiring, self.horizon, self.rng = wiring_of(model.system), model.clock.horizon, rng
         self.recorded, self.end = records_of(model.cascades)
 
-    def stages_for(self, scenario: Scenario) -> int:
+    def stages_for(self, conditions: Conditions) -> int:
         """Enough for repeated estimates to agree, or a refusal."""
         stages = FEWEST_STAGES
         while stages * self.recorded.size <= MOST_UPDATES:
-            trials = [self.log_likelihood(scenario, stages) for _ in range(TRIALS)]
+            trials = [self.log_likelihood(conditions, stages) for _ in range(TRIALS)]
             if np.var(trials, axis=0, ddof=1).mean() <= MAX_VARIANCE:
                 return stages
             stages *= 2
@@ -55,30 +55,30 @@ class Annealing:
             "integrate them out, so it cannot be scored or compared. Use its predictive checks."
         )
 
-    def log_likelihood(self, scenario: Scenario, stages: int) -> np.ndarray:
+    def log_likelihood(self, conditions: Conditions, stages: int) -> np.ndarray:
         """Per cascade, an estimate for its records, given those of step 1."""
-        edges, rng, random = scenario.edges, self.rng, random_state(self.rng)
+        edges, rng, random = conditions.edges, self.rng, random_state(self.rng)
         steps, score = self.recorded.copy(), rng.normal(size=(2, len(self.end)))
 
         def rates_at(share: float, scores: np.ndarray) -> Rates:
-            strength, leak, shock, delay, frailty, storm = scenario.rates
-            shock = shock * np.exp(scenario.shock_sd * scores[0])
+            strength, leak, shock, delay, frailty, storm = conditions.rates
+            shock = shock * np.exp(conditions.shock_sd * scores[0])
             shock = shock**share * self._flat_hazard ** (1 - share)
             if len(frailty):
-                storm = storm * np.exp(scenario.storm_sd * scores[1])
+                storm = storm * np.exp(conditions.storm_sd * scores[1])
             return Rates(share * strength, leak**share, shock, delay, share * frailty, storm)
 
         def log_steps(rates: Rates) -> np.ndarray:
             return log_true_steps(steps, self.end, self.wiring, edges, rates, self.horizon)
 
         moves = LatentMoves(self.recorded, self.end, self.wiring, self.horizon)
-        total = self._without_links(scenario.noise)
+        total = self._without_links(conditions.noise)
         for share, following in pairwise(np.linspace(0, 1, stages + 1) ** 2):
             rates = rates_at(share, score)
             # With no links the nodes are independent, so the first sweep is an exact draw.
-            moves.run(steps, edges, rates, scenario.noise, random)
+            moves.run(steps, edges, rates, conditions.noise, random)
             here = log_steps(rates)
-            if scenario.shock_sd:  # this proposal keeps the normal prior, which so cancels
+            if conditions.shock_sd:  # this proposal keeps the normal prior, which so cancels
                 nudge = np.sqrt(1 - SHOCK_MEMORY**2) * rng.normal(size=score.shape)
                 proposed = SHOCK_MEMORY * score + nudge
                 there = log_steps(rates_at(share, proposed))

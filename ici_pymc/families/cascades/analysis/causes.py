@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import InputError
 from ici_pymc.families.cascades.model.delays.tables import delay_tables
 from ici_pymc.families.cascades.model.evidence import Evidence, build_evidence
 from ici_pymc.families.protocol.pictures import SPONTANEOUS, CascadePicture
@@ -35,7 +34,7 @@ def cascade_picture(fit: Posterior, name: str) -> CascadePicture:
     return CascadePicture(fit.cascades.select([cascade]), failure_causes(fit, cascade))
 
 
-def failure_causes(fit: Posterior, cascade: int, n_draws: int = MOST_DRAWS) -> pd.DataFrame:
+def failure_causes(fit: Posterior, cascade: int) -> pd.DataFrame:
     """A row per possible cause of each later failure of the cascade at this position.
 
     Failures (`node`, `time`) come in the log's order, and their causes (`cause`, `cause_time`)
@@ -46,11 +45,7 @@ def failure_causes(fit: Posterior, cascade: int, n_draws: int = MOST_DRAWS) -> p
     imperfect records, a cause that the log missed has no `cause_time`, and a first failure that
     was logged late counts as spontaneous.
     """
-    if not 0 <= cascade < len(fit.cascades):
-        raise InputError(f"cascade must be from 0 to {len(fit.cascades) - 1}, not {cascade}.")
-    if n_draws < 1:
-        raise InputError(f"n_draws must be at least 1, not {n_draws}.")
-    logged, draws = fit.cascades.select([cascade]), fit.draws(n_draws)
+    logged, draws = fit.cascades.select([cascade]), fit.draws(MOST_DRAWS)
     if fit.model.records.latent:
         effect, cause, shares = _latent_shares(fit, logged, cascade, draws)
         node, time = np.arange(len(logged.nodes)), np.full(len(logged.nodes), np.nan)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ici_pymc.families.cascades.analysis.annealing import Annealing, Scenario
+from ici_pymc.families.cascades.analysis.annealing import Annealing, Conditions
 from ici_pymc.families.cascades.model.background.new_shocks import log_likelihood_over_shocks
 from ici_pymc.families.cascades.model.mechanisms.likelihood import (
     exposures_survived,
@@ -47,15 +47,15 @@ def _exact(draws: list[Draw], new: CascadeModel) -> list[np.ndarray]:
 
 
 def _annealed(draws: list[Draw], new: CascadeModel, seed: int) -> list[np.ndarray]:
-    def scenario(draw: Draw) -> Scenario:
+    def conditions(draw: Draw) -> Conditions:
         rates, sds = _rates_for(draw, new)
         noise = draw.model.records.noise(draw.values)
         assert noise is not None
-        return Scenario(draw.edges, rates, noise, *sds)
+        return Conditions(draw.edges, rates, noise, *sds)
 
     annealing = Annealing(new, np.random.default_rng(seed))
-    stages = annealing.stages_for(scenario(draws[-1]))
-    return [annealing.log_likelihood(scenario(draw), stages) for draw in draws]
+    stages = annealing.stages_for(conditions(draws[-1]))
+    return [annealing.log_likelihood(conditions(draw), stages) for draw in draws]
 
 
 def _baseline_rates(model: CascadeModel) -> dict[str, Rates]:

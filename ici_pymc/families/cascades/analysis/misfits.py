@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.families.cascades.analysis.replay import bounded_replay
+from ici_pymc.families.cascades.analysis.replay import replay
 from ici_pymc.families.cascades.model.following import following_in, surprising_pairs
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.protocol.diagnoses import (
@@ -45,7 +45,7 @@ def why_runaways(draws: list[Draw], rng: np.random.Generator) -> str:
     model = draws[0].model
     timing, log = model.system.spec.timing, model.cascades
     unlinked = [replace(d, edges=np.zeros_like(d.edges)) for d in draws[:TRIED_WITHOUT_LINKS]]
-    by_background = np.mean([bounded_replay(draw, rng)[1] for draw in unlinked]) > 0.5
+    by_background = np.mean([replay(draw, rng).ran_away for draw in unlinked]) > 0.5
     why = "The links pass on more failures than the log shows."
     if by_background:
         why = "They do so without links too: the model's storms last until a cascade goes quiet."

@@ -140,11 +140,6 @@ def openings(
     )  # fmt: skip
 
 
-def lone_openings(model: CascadeModel, nodes: np.ndarray, window: float) -> Cascades:
-    """A new cascade for each entry of `nodes`."""
-    return openings(model, np.arange(len(nodes)), nodes, len(nodes), window)
-
-
 def without_repeats(model: CascadeModel, cascades: Cascades) -> Cascades:
     """Each node's first failure in each cascade: an asset is lost once, however often it trips."""
     if not model.clock.repeats:

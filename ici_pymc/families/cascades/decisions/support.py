@@ -34,10 +34,8 @@ def event_ratios(fit: Posterior, link: int) -> EventRatios:
 
     ratios, logged = [], evidence_of(fit.cascades)
     for draw in fit.draws(MOST_DRAWS):
-        evidence, rates = (
-            evidence_of(draw.model.true_cascades(draw.values)) if model.records.latent else logged,
-            draw.model.rates(draw.values),
-        )
+        evidence = evidence_of(model.true_cascades(draw.values)) if model.records.latent else logged
+        rates = draw.model.rates(draw.values)
         leak = involved.astype(float)  # any rate will do that makes the parents' failures possible
         leak[target] = rates.leak[target]
         rates = rates._replace(strength=rates.strength[rivals].copy(), leak=leak)

@@ -7,16 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ici_pymc.families.cascades.decisions.networks import (
-    effort_of,
-    networks,
-    openings,
-)
+from ici_pymc.families.cascades.decisions.networks import effort_of, networks, openings
 from ici_pymc.families.cascades.decisions.windows import window_for
+from ici_pymc.families.cascades.model.mechanisms.simulation import copies_of
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.protocol.budget import FEWEST_DRAWS, Cuts
 from ici_pymc.families.protocol.scenarios import Protection
-from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.cascades import Cascades, keep_failures
 from ici_pymc.sampling.posterior import Posterior
 
 MOST_RUNS = 200  # in a draw
@@ -54,15 +51,10 @@ def _replayed(
     model: CascadeModel, runs: int, immune: np.ndarray, rng: np.random.Generator
 ) -> Cascades:
     log = model.cascades
-    like, opens = (
-        rng.integers(len(log), size=runs),
-        np.flatnonzero(log.is_first & ~immune[log.node]),
-    )
-    low, high = np.searchsorted(log.cascade[opens], (like, like + 1))
-    rows = opens[np.concatenate([np.arange(*span) for span in zip(low, high, strict=True)])]
-    window = window_for(model, None, leak=True)
-    history = openings(model, np.repeat(np.arange(runs), high - low), log.node[rows], runs, window)
-    return replace(history, end=np.fmin(history.end, log.end[like]))
+    opens = keep_failures(log, log.is_first & ~immune[log.node])
+    like = copies_of(opens, rng.integers(len(log), size=runs))
+    history = openings(model, like.cascade, like.node, runs, window_for(model, None, leak=True))
+    return replace(history, end=np.fmin(history.end, like.end))
 
 
 def _spells(

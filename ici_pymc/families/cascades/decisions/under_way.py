@@ -1,9 +1,8 @@
 """A cascade that is under way, as the history that the simulator continues."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from ici_pymc.families.cascades.model.mechanisms.simulation import copies_of
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.protocol.scenarios import History
 from ici_pymc.logs.cascades import Cascades
@@ -23,12 +22,4 @@ def continued(
         clock.origin + so_far.start, restored=clock.origin + so_far.end,
         end=np.array([clock.origin + now + window]), continuous=clock.continuous,
     )  # fmt: skip
-    return replace(
-        history,
-        names=("",) * count,
-        cascade=np.repeat(np.arange(count, dtype=np.int32), len(history.node)),
-        node=np.tile(history.node, count),
-        time=np.tile(history.time, count),
-        restored=np.tile(history.restored, count),
-        end=np.tile(history.end, count),
-    )
+    return copies_of(history, np.zeros(count, int))

@@ -35,7 +35,7 @@ def order_is_irrelevant(model: CascadeModel, window: float) -> bool:
     """
     clock = model.clock
     simple = not (clock.repeats or clock.until_restored) and clock.horizon <= clock.quiet
-    return model.parts.mechanism.links_toss_once and simple and bool(np.isnan(window))
+    return simple and bool(np.isnan(window))
 
 
 def acting_mass(

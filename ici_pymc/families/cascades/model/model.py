@@ -94,6 +94,12 @@ class CascadeModel(Model):
             parts.mechanism.strength(values), leak, shock, parts.delays.delay(values), *storms
         )
 
+    def log_prior(self, values: Values, edges: np.ndarray, steps: np.ndarray | None) -> float:
+        """All of the log posterior but the likelihood of the failures that truly happened."""
+        total = sum(prior.log_density(values[prior.name], values) for prior in self.parameters)
+        total += self.parts.links.log_prior(values, edges) + self.records.log_density(values, steps)
+        return float(total)
+
     def true_cascades(self, values: Values) -> Cascades:
         """What truly failed in a draw: the log itself, unless it is modelled as imperfect."""
         return self.records.true_cascades(values)

@@ -8,7 +8,11 @@ from typing import Any
 import numpy as np
 
 from ici_pymc.families.cascades.model.evidence import Evidence
-from ici_pymc.families.cascades.model.mechanisms.blows import Attribution, Exposures, attribute
+from ici_pymc.families.cascades.model.mechanisms.attribution import (
+    Attribution,
+    Exposures,
+    attribute,
+)
 from ici_pymc.logs.dynamics import Rates
 from ici_pymc.model.links.idle import Idle
 from ici_pymc.model.parameters import Values

@@ -62,10 +62,8 @@ class Pruning:
 
     def losses(self, probability: np.ndarray, spread: float) -> dict[str, Any]:
         """Links lost are estimated from the far links found and the chance of finding one."""
-        allowed, kept = (
-            int(self.system.block_pairs.size.sum()),
-            int((self.system.block_pair >= 0).sum()),
-        )
+        allowed = int(self.system.block_pairs.size.sum())
+        kept = int((self.system.block_pair >= 0).sum())
         candidates, following = self.system.candidates, self.views[0].following
         of_hub = candidates.find(self.hubs.links.source, self.hubs.links.target)
         # Many faint probabilities are the prior's, and must not be scaled up.

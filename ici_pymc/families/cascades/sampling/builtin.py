@@ -76,7 +76,5 @@ class BuiltInParameters(Parameters):
 
     def log_posterior(self, state: ChainState, moves: EdgeMoves, rates: Rates) -> float:
         """The PyMC model's log-probability at the state that the last draw left."""
-        model, values = self.model, state.values
-        total = model.parts.links.log_prior(values, state.edges) + moves.log_likelihood(rates)
-        total += sum(prior.log_density(values[prior.name], values) for prior in model.parameters)
-        return total + model.records.log_density(values, state.steps)
+        log_prior = self.model.log_prior(state.values, state.edges, state.steps)
+        return log_prior + moves.log_likelihood(rates)

@@ -49,10 +49,8 @@ def sample_periods(
     prior = _joint_prior(density)
     with np.errstate(divide="ignore"):
         log_prior = np.log(prior)
-    finite, log_normaliser = (
-        np.where(prior > 0, log_prior, 0),
-        _log_normaliser(whole, density, prior),
-    )
+    finite = np.where(prior > 0, log_prior, 0)
+    log_normaliser = _log_normaliser(whole, density, prior)
     models = [CascadeModel(fit.system, cascades) for cascades in periods]
     samplers = [Sampler(p, _PeriodParameters(p), None, bool(p.records.latent)) for p in models]
     for start in fit.draws(chains):

@@ -45,8 +45,6 @@ class Sampler(Stepper):
         moves: Mapping[str, float] | None,
         latent: bool,
     ) -> None:
-        if not model.parts.mechanism.hazards_add:
-            raise NotImplementedError("These moves need each link to add a hazard of its own.")
         self.model, self.parameters, self.latent = model, parameters, latent
         if moves is None and len(model.system.candidates) > LARGE:
             moves = MOVES_IF_LARGE

@@ -75,8 +75,6 @@ class LossOfSupply(Part):
     P(switched within t of that) = switched x (1 - (1 - none) / (1 + (t / switch time)^shape))
     """
 
-    hazards_add = links_toss_once = False  # one more provider can protect
-
     def __init__(self, system: System, timeline: Timeline, in_use: Timeline) -> None:
         """The model's own `timeline` puts the priors on its scale."""
         self.system, spec = system, system.spec

@@ -8,7 +8,7 @@ import numpy as np
 
 from ici_pymc.families.cascades.model.hazards.log_linear import LogLinear, log_hazard_of
 from ici_pymc.families.cascades.model.hazards.rows import HazardRows
-from ici_pymc.families.cascades.model.mechanisms.blows import count_by_unit
+from ici_pymc.families.cascades.model.mechanisms.attribution import count_by_unit
 from ici_pymc.families.cascades.model.part import CascadePart, Sweep
 from ici_pymc.model.parameters import (
     EFFECT_PRIOR,
@@ -31,11 +31,8 @@ POOLED = {"link": ("link", 0.5), "layer": ("spread_layer", 0.5)}
 class IndependentCauses(CascadePart):
     """hazard of j at t = background + sum over active causes k of strength[k -> j] delay(t - t_k)
 
-    Moves and decisions ask for a shortcut before they take it.
+    As hazards add, a link never makes a failure less likely. The family's moves rely on that.
     """
-
-    hazards_add = True  # so a link never makes a failure less likely, and idle ones sum out
-    links_toss_once = True  # if each cause acts once, what fails does not depend on the order
 
     def __init__(self, system: System) -> None:
         self.system, spec = system, system.spec.spread

@@ -111,10 +111,8 @@ def log_link_survival(
     evidence: Evidence, edges: np.ndarray, rates: Rates, mass: np.ndarray
 ) -> np.ndarray:
     """Per cascade, the log-probability that present causes spared what they did."""
-    total, sent = (
-        np.zeros(len(evidence.window)),
-        np.zeros((len(evidence.event_reach), len(rates.leak))),
-    )
+    total = np.zeros(len(evidence.window))
+    sent = np.zeros((len(evidence.event_reach), len(rates.leak)))
     for link in range(len(edges)):
         if edges[link]:
             sent[evidence.link_kind[link], evidence.source[link]] += rates.strength[link]

@@ -40,6 +40,14 @@ def first_failures(cascades: Cascades) -> Cascades:
     return keep_failures(cascades, cascades.is_first)
 
 
+def copies_of(cascades: Cascades, which: np.ndarray) -> Cascades:
+    """The listed cascades, unnamed, in that order and as often as they are listed."""
+    cascade = np.repeat(np.arange(len(which), dtype=np.int32), cascades.sizes[which])
+    shift = cascades.start[which] - offsets(cascade, len(which))[:-1]
+    kept = keep_failures(cascades, np.arange(len(cascade)) + shift[cascade])
+    return replace(kept, names=("",) * len(which), cascade=cascade, end=cascades.end[which])
+
+
 def assembled(like: Cascades, pieces: list[tuple[np.ndarray, Cascades]]) -> Cascades:
     """`like` with the pieces' failures. Each piece comes with its cascades' numbers in `like`."""
     cascade = np.concatenate([numbers[piece.cascade] for numbers, piece in pieces])

@@ -7,7 +7,7 @@ import numpy as np
 
 from ici_pymc.errors import InputError, suggestion
 from ici_pymc.families.cascades.model.evidence import Evidence, causes_by_failure
-from ici_pymc.families.cascades.model.mechanisms.blows import Exposures
+from ici_pymc.families.cascades.model.mechanisms.attribution import Exposures
 from ici_pymc.families.cascades.model.mechanisms.likelihood import background_exposure
 from ici_pymc.families.cascades.sampling.moves.flips import (
     ACCEPTED,

@@ -41,7 +41,7 @@ NOTHING = np.empty(0)
 NO_CHANGE = (FAR, 1.0), (FAR, 1.0)
 
 
-class Scene(NamedTuple):
+class Fixed(NamedTuple):
     """What holds still during a sweep."""
 
     recorded: np.ndarray  # (cascade, node)
@@ -62,7 +62,7 @@ class Buffers(NamedTuple):
     low: np.ndarray  # per cascade, the steps that the record allows
     high: np.ndarray
     outside: np.ndarray  # P(record | step) P(children's steps | step), up to a factor per cascade
-    outlasted: np.ndarray  # a factor that `outside` is still owed, at this step and all before it
+    outlasted: np.ndarray  # a factor that `outside` is yet to get, at this step and all before it
     survives: np.ndarray  # the node's chance of surviving the step, under its present parents
     sums: np.ndarray  # (now or on trial, cascade): P(step), summed over the steps
     touched: np.ndarray  # the cascades whose sums a trial changes
@@ -94,11 +94,11 @@ class LatentMoves:
         """Redraw `steps` in place. With the links' prior `logit`, and a `weight` by which to
         suggest each, `edges` move too. So do the `common` values between sweeps, and with them
         the arrays of `rates` and `noise`."""
-        scene = Scene(
+        fixed = Fixed(
             *self.log, rates, self.horizon, math.exp(-extra_leak), TRIES, logit,
             np.append(0.0, weight).cumsum(),
         )  # fmt: skip
-        _run(scene, self.work, self.groups, common, noise, steps, edges, sweeps, random)
+        _run(fixed, self.work, self.groups, common, noise, steps, edges, sweeps, random)
 
 
 @kernel_part
@@ -121,16 +121,16 @@ def _scale(values: np.ndarray, at: int, low: int, high: int, factor: float) -> N
 
 
 @kernel_part
-def _read_records(scene: Scene, work: Buffers, noise: Noise, node: int) -> None:
+def _read_records(fixed: Fixed, work: Buffers, noise: Noise, node: int) -> None:
     """Sets up every cascade for a node with neither parents nor children."""
     calm = 0.0, 1.0
-    for cascade in range(len(scene.end)):
-        record, last, at = scene.recorded[cascade, node], scene.end[cascade], work.origin[cascade]
+    for cascade in range(len(fixed.end)):
+        record, last, at = fixed.recorded[cascade, node], fixed.end[cascade], work.origin[cascade]
         low, high = np.int64(max(record - 1, 1)), np.int64(record)
         if record == NEVER:
             low, high = np.int64(1 if noise.missed[node] else last), np.int64(last)
         work.low[cascade], work.high[cascade], work.outside[at] = low, high, record == NEVER
-        calm = _calm(scene.rates, node, cascade, calm)
+        calm = _calm(fixed.rates, node, cascade, calm)
         for step in range(low, high + 1):
             place = np.uint64(at + step)
             work.outside[place] = chance_of_record(noise, node, step, record, last)
@@ -139,10 +139,10 @@ def _read_records(scene: Scene, work: Buffers, noise: Noise, node: int) -> None:
 
 
 @kernel_part
-def _hear_child(
-    scene: Scene, work: Buffers, steps: np.ndarray, edges: np.ndarray, link: int
+def _add_child(
+    fixed: Fixed, work: Buffers, steps: np.ndarray, edges: np.ndarray, link: int
 ) -> None:
-    wiring, spared, horizon = scene.wiring, work.spared[link], scene.horizon
+    wiring, spared, horizon = fixed.wiring, work.spared[link], fixed.horizon
     child, n_others, calm = wiring.target[link], 0, (0.0, 1.0)
     for other in range(wiring.into_start[child], wiring.into_start[child + 1]):
         work.parents[n_others] = other
@@ -151,12 +151,12 @@ def _hear_child(
         fell, at = steps[cascade, child], work.origin[cascade]
         low, high = work.low[cascade], work.high[cascade]
         # Survivals count from those at the last step. If that is the cascade's end, there are none.
-        standing = scene.end[cascade] if fell == NEVER else fell - 1
+        standing = fixed.end[cascade] if fell == NEVER else fell - 1
         _scale(work.outlasted, at, max(standing - horizon, low), min(standing, high) - 1, spared)
         low, high = max(fell - horizon, low), min(fell - 1, high)
         if low <= high:
-            calm = _calm(scene.rates, child, cascade, calm)
-            alone = calm[1] * scene.extra
+            calm = _calm(fixed.rates, child, cascade, calm)
+            alone = calm[1] * fixed.extra
             for other in work.parents[:n_others]:
                 lag = fell - _cause(wiring, steps, other, cascade)
                 alone *= _if_acting(lag, horizon, work.spared[other])
@@ -164,8 +164,8 @@ def _hear_child(
 
 
 @kernel_part
-def _settle(work: Buffers) -> None:
-    """Pay `outside` what it is owed, and keep it in range."""
+def _apply_outlasted(work: Buffers) -> None:
+    """Multiply the factors that wait in `outlasted` into `outside`, and keep that in range."""
     for cascade in range(len(work.low)):
         low, high, at = work.low[cascade], work.high[cascade], work.origin[cascade]
         survived, largest = 1.0, 0.0
@@ -181,11 +181,11 @@ def _settle(work: Buffers) -> None:
 
 
 @kernel_part
-def _hear_parent(scene: Scene, work: Buffers, steps: np.ndarray, link: int, factor: float) -> None:
+def _add_parent(fixed: Fixed, work: Buffers, steps: np.ndarray, link: int, factor: float) -> None:
     for cascade in range(len(steps)):
-        cause = _cause(scene.wiring, steps, link, cascade)
+        cause = _cause(fixed.wiring, steps, link, cascade)
         low, high = work.low[cascade], work.high[cascade]
-        low, high = max(cause + 1, low), min(cause + scene.horizon, high)
+        low, high = max(cause + 1, low), min(cause + fixed.horizon, high)
         _scale(work.survives, work.origin[cascade], low, high, factor)
 
 
@@ -195,12 +195,12 @@ def _if_acting(lag: int, horizon: int, factor: float) -> float:
 
 
 @kernel_part
-def _fails(scene: Scene, survives: float, step: int) -> float:
-    return max(1 - survives * (1.0 if step == 1 else scene.extra), 0.0)
+def _fails(fixed: Fixed, survives: float, step: int) -> float:
+    return max(1 - survives * (1.0 if step == 1 else fixed.extra), 0.0)
 
 
 @kernel_part
-def _sum_steps(scene: Scene, work: Buffers, cascade: int, changes: tuple[Any, Any]) -> float:
+def _sum_steps(fixed: Fixed, work: Buffers, cascade: int, changes: tuple[Any, Any]) -> float:
     """Each change is a cause's step, and its factor on survival. Survival before the window is
     left out."""
     at = work.origin[cascade]
@@ -209,8 +209,8 @@ def _sum_steps(scene: Scene, work: Buffers, cascade: int, changes: tuple[Any, An
         place = np.uint64(at + step)
         survives = work.survives[place]
         for cause, factor in changes:
-            survives *= _if_acting(step - cause, scene.horizon, factor)
-        total = _fails(scene, survives, step) * work.outside[place] + survives * total
+            survives *= _if_acting(step - cause, fixed.horizon, factor)
+        total = _fails(fixed, survives, step) * work.outside[place] + survives * total
     return total
 
 
@@ -228,17 +228,17 @@ def _toggle(wiring: Wiring, work: Buffers, edges: np.ndarray, link: int) -> bool
 
 @kernel_part
 def _try(
-    scene: Scene, work: Buffers, steps: np.ndarray, edges: np.ndarray, one: int, other: int,
+    fixed: Fixed, work: Buffers, steps: np.ndarray, edges: np.ndarray, one: int, other: int,
     random: np.ndarray,
 ) -> None:  # fmt: skip
     """Toggle one link, or add it and drop the `other`. -1 stands for no other."""
-    wiring, horizon, is_swap = scene.wiring, scene.horizon, other >= 0
+    wiring, horizon, is_swap = fixed.wiring, fixed.horizon, other >= 0
     sign, valid = -1.0 if edges[one] else 1.0, _toggle(wiring, work, edges, one)
-    gain, factor = sign * scene.logit[one], 1 / work.spared[one] if sign < 0 else work.spared[one]
+    gain, factor = sign * fixed.logit[one], 1 / work.spared[one] if sign < 0 else work.spared[one]
     other_factor = 1.0
     if is_swap:
         valid &= _toggle(wiring, work, edges, other)
-        gain, other_factor = gain - scene.logit[other], 1 / work.spared[other]
+        gain, other_factor = gain - fixed.logit[other], 1 / work.spared[other]
     if valid:
         n_touched, before, other_before, ratio = 0, 0, 0, 1.0
         for cascade in range(len(steps)):
@@ -250,12 +250,12 @@ def _try(
                 other_before, touched = other_before + survived, touched | also
             work.touched[np.uint64(n_touched)] = cascade
             n_touched += touched
-        strength = scene.rates.strength
+        strength = fixed.rates.strength
         gain += strength[other] * other_before - sign * strength[one] * before
         for cascade in work.touched[:n_touched]:
             cause = _cause(wiring, steps, other, cascade) if is_swap else FAR
             changes = (_cause(wiring, steps, one, cascade), factor), (cause, other_factor)
-            work.sums[1, cascade] = _sum_steps(scene, work, cascade, changes)
+            work.sums[1, cascade] = _sum_steps(fixed, work, cascade, changes)
             ratio *= work.sums[1, cascade] / work.sums[0, cascade]
             if not 1 / HUGE < ratio < HUGE:
                 gain, ratio = gain + math.log(ratio), 1.0
@@ -264,7 +264,7 @@ def _try(
                 work.sums[0, cascade] = work.sums[1, cascade]
             for link, change in ((one, factor), (other, other_factor)):
                 if link >= 0:
-                    _hear_parent(scene, work, steps, link, change)
+                    _add_parent(fixed, work, steps, link, change)
             return
     for link in (one, other):
         if link >= 0:
@@ -289,23 +289,23 @@ def _suggest(suggested: np.ndarray, low: int, high: int, random: np.ndarray) -> 
 
 @kernel_part
 def _move_parents(
-    scene: Scene, work: Buffers, steps: np.ndarray, edges: np.ndarray, node: int, random: np.ndarray
+    fixed: Fixed, work: Buffers, steps: np.ndarray, edges: np.ndarray, node: int, random: np.ndarray
 ) -> None:
     """Flips and swaps in turn. The choice of links depends on neither the parents nor the steps."""
-    low, high = scene.wiring.into_start[node], scene.wiring.into_start[node + 1]
-    for turn in range(2 * min(high - low, scene.tries)):
+    low, high = fixed.wiring.into_start[node], fixed.wiring.into_start[node + 1]
+    for turn in range(2 * min(high - low, fixed.tries)):
         one = low + turn // 2
-        if high - low > scene.tries:
-            one = _suggest(scene.suggested, low, high, random)
-        other = _suggest(scene.suggested, low, high, random) if turn % 2 else -1
+        if high - low > fixed.tries:
+            one = _suggest(fixed.suggested, low, high, random)
+        other = _suggest(fixed.suggested, low, high, random) if turn % 2 else -1
         if other < 0 or edges[one] != edges[other]:
             added, dropped = (other, one) if other >= 0 and edges[one] else (one, other)
-            _try(scene, work, steps, edges, added, dropped, random)
+            _try(fixed, work, steps, edges, added, dropped, random)
 
 
 @kernel_part
 def _draw_steps(
-    scene: Scene, work: Buffers, steps: np.ndarray, node: int, random: np.ndarray
+    fixed: Fixed, work: Buffers, steps: np.ndarray, node: int, random: np.ndarray
 ) -> None:
     for cascade in range(len(steps)):
         at, left = work.origin[cascade], uniform(random) * work.sums[0, cascade]
@@ -314,7 +314,7 @@ def _draw_steps(
             for step in range(work.low[cascade], work.high[cascade] + 1):
                 place = np.uint64(at + step)
                 survives = work.survives[place]
-                chance = standing * _fails(scene, survives, step) * work.outside[place]
+                chance = standing * _fails(fixed, survives, step) * work.outside[place]
                 chosen = step if (left > 0) & (chance > 0) else chosen
                 left, standing = left - chance, standing * survives
             steps[cascade, node] = NEVER if (left > 0) & (work.outside[at] > 0) else chosen
@@ -322,35 +322,35 @@ def _draw_steps(
 
 @kernel_part
 def _visit(
-    scene: Scene, work: Buffers, noise: Noise, steps: np.ndarray, edges: np.ndarray, node: int,
+    fixed: Fixed, work: Buffers, noise: Noise, steps: np.ndarray, edges: np.ndarray, node: int,
     random: np.ndarray,
 ) -> None:  # fmt: skip
-    wiring, heard = scene.wiring, 0
-    _read_records(scene, work, noise, node)
+    wiring, n_children = fixed.wiring, 0
+    _read_records(fixed, work, noise, node)
     for link in wiring.by_source[wiring.out_start[node] : wiring.out_start[node + 1]]:
         if edges[link]:
-            _hear_child(scene, work, steps, edges, link)
-            heard += 1
-            if heard % CHILDREN_AT_ONCE == 0:
-                _settle(work)
-    if heard % CHILDREN_AT_ONCE:
-        _settle(work)
+            _add_child(fixed, work, steps, edges, link)
+            n_children += 1
+            if n_children % CHILDREN_AT_ONCE == 0:
+                _apply_outlasted(work)
+    if n_children % CHILDREN_AT_ONCE:
+        _apply_outlasted(work)
     for link in range(wiring.into_start[node], wiring.into_start[node + 1]):
         if edges[link]:
-            _hear_parent(scene, work, steps, link, work.spared[link])
+            _add_parent(fixed, work, steps, link, work.spared[link])
     for cascade in range(len(steps)):
-        work.sums[0, cascade] = _sum_steps(scene, work, cascade, NO_CHANGE)
-    if len(scene.logit):
-        _move_parents(scene, work, steps, edges, node, random)
-    _draw_steps(scene, work, steps, node, random)
+        work.sums[0, cascade] = _sum_steps(fixed, work, cascade, NO_CHANGE)
+    if len(fixed.logit):
+        _move_parents(fixed, work, steps, edges, node, random)
+    _draw_steps(fixed, work, steps, node, random)
 
 
 @hot_kernel
 def _run(
-    scene: Scene, work: Buffers, groups: Groups, common: Common, noise: Noise, steps: np.ndarray,
+    fixed: Fixed, work: Buffers, groups: Groups, common: Common, noise: Noise, steps: np.ndarray,
     edges: np.ndarray, sweeps: int, random: np.ndarray,
 ) -> None:  # fmt: skip
-    wiring, rates = scene.wiring, scene.rates
+    wiring, rates = fixed.wiring, fixed.rates
     for rule in range(len(work.rule_links)):
         work.rule_links[rule] = 0
     for link in range(len(edges)):
@@ -359,19 +359,19 @@ def _run(
                 work.rule_links[rule] += 1
     for sweep in range(sweeps):
         if sweep and len(common.values):
-            noise = redraw_noise(common, steps, scene.recorded, scene.end, noise, random)
+            noise = redraw_noise(common, steps, fixed.recorded, fixed.end, noise, random)
             redraw_hazards(
-                common, steps, scene.end, wiring, edges, rates, scene.horizon, scene.extra, random
+                common, steps, fixed.end, wiring, edges, rates, fixed.horizon, fixed.extra, random
             )
         for link in range(len(edges)):
             work.spared[link] = math.exp(-min(rates.strength[link], 30.0))
         for node in range(steps.shape[1]):
-            _visit(scene, work, noise, steps, edges, node, random)
-        if len(scene.logit):
+            _visit(fixed, work, noise, steps, edges, node, random)
+        if len(fixed.logit):
             list_links(groups, wiring, edges)
             for number in range(len(steps)):
                 cascade = Cascade(
-                    number, steps[number], scene.recorded[number], scene.end[number], rates,
-                    noise, scene.horizon, scene.extra,
+                    number, steps[number], fixed.recorded[number], fixed.end[number], rates,
+                    noise, fixed.horizon, fixed.extra,
                 )  # fmt: skip
                 shift_groups(cascade, groups, random)

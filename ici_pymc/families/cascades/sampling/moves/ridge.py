@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.cascades.model.mechanisms.blows import Exposures
+from ici_pymc.families.cascades.model.mechanisms.attribution import Exposures
 from ici_pymc.families.cascades.model.model import CascadeModel
 from ici_pymc.families.cascades.sampling.moves.spread_for_density import (
-    Ground,
+    RidgeLayout,
     blank_links,
     move_along_ridge,
     ridge_terms,
@@ -36,15 +36,14 @@ class RidgeMove:
     @staticmethod
     def suits(model: CascadeModel) -> bool:
         links, mechanism = model.parts.links, model.parts.mechanism
-        learned = links.common is not None or isinstance(mechanism.spread.common, Normal)
-        return learned and mechanism.hazards_add
+        return links.common is not None or isinstance(mechanism.spread.common, Normal)
 
     def __init__(self, model: CascadeModel, active: np.ndarray, idle: Idle) -> None:
         self.model, links, evidence = model, model.parts.links, model.evidence
         pairs, spread = links.pairs_in_cell, model.parts.mechanism.spread.common
         self.priors = [links.common, spread if isinstance(spread, Normal) else None]
         priors = [(p.mean, p.sd, p.floor) if p else (0, 1, -np.inf) for p in self.priors]
-        self.ground = Ground(
+        self.layout = RidgeLayout(
             wiring_of(model.system), active, idle, links.cells.of_link, pairs,
             links.normaliser, np.array(priors, float),
         )  # fmt: skip
@@ -75,7 +74,7 @@ class RidgeMove:
         n_rules = model.system.constraints.n_rules
         blanks = (blank_links(terms, state.edges, n_rules) for _ in range(2))
         shifts = move_along_ridge(
-            self.ground, terms, position, state.edges, state.tuning.step, n_moves, learning,
+            self.layout, terms, position, state.edges, state.tuning.step, n_moves, learning,
             (*blanks, np.empty(len(logits))), state.random,
         )  # fmt: skip
         links.shift(values, shifts[0])

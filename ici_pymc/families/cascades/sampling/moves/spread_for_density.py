@@ -37,7 +37,7 @@ DENSITY, SPREAD = range(2)  # the two coordinates: the common logit, and the com
 ACCEPTANCE = 0.3  # what warm-up aims for
 
 
-class Ground(NamedTuple):
+class RidgeLayout(NamedTuple):
     """What stays the same from draw to draw."""
 
     wiring: Wiring
@@ -50,7 +50,7 @@ class Ground(NamedTuple):
 
 
 class Links(NamedTuple):
-    """A network and its counters. A failure's level is as in `moves.Weights`."""
+    """A network and its counters. A failure's level is as in `flips.Weights`."""
 
     edges: np.ndarray
     level: np.ndarray
@@ -74,15 +74,15 @@ class Terms(NamedTuple):
 
 @kernel_part
 def _log_without_active(
-    ground: Ground, terms: Terms, shift: float, scale: float, log_absent: np.ndarray
+    layout: RidgeLayout, terms: Terms, shift: float, scale: float, log_absent: np.ndarray
 ) -> float:
     """The log prior of an empty network, and the idle links summed out."""
-    idle, table, total = ground.idle, ground.normaliser, 0.0
+    idle, table, total = layout.idle, layout.normaliser, 0.0
     for cell, logit in enumerate(terms.logit):
-        learned = cell < len(ground.pairs)
+        learned = cell < len(layout.pairs)
         log_absent[cell] = -softplus(terms.unmapped[cell] + shift * learned)
         if learned:
-            total += ground.pairs[cell] * log_absent[cell]
+            total += layout.pairs[cell] * log_absent[cell]
             for group in range(idle.cell_start[cell], idle.cell_start[cell + 1]):
                 survived = scale * terms.log_survival[idle.example[group]]
                 total += idle.size[group] * softplus(logit + shift + survived)
@@ -144,10 +144,8 @@ def _hand_over(
             absent, new = absent * level * share, new * (level + links.weight[pair]) * share
         else:
             share = 1 / (1 - level * old_weight[pair])
-            absent, new = (
-                absent * (1 - level) * share,
-                new * (1 - level * links.weight[pair]) * share,
-            )
+            absent = absent * (1 - level) * share
+            new = new * (1 - level * links.weight[pair]) * share
         if not (absent > 1e-100 and 1e-100 < new < 1e100):
             log_absent, log_new = log_absent + math.log(absent), log_new + math.log(new)
             absent, new = 1.0, 1.0
@@ -217,7 +215,7 @@ def _fill_hazards(
 
 @hot_kernel
 def move_along_ridge(
-    ground: Ground, terms: Terms, position: np.ndarray, edges: np.ndarray, step: np.ndarray,
+    layout: RidgeLayout, terms: Terms, position: np.ndarray, edges: np.ndarray, step: np.ndarray,
     n_moves: int, learning: float, scratch: tuple[Links, Links, np.ndarray], random: np.ndarray,
 ) -> tuple[float, float]:  # fmt: skip
     """Move the active `edges` in place, and return how far the two coordinates moved.
@@ -227,17 +225,17 @@ def move_along_ridge(
     """
     links, trial, log_absent = scratch
     _fill_weights(terms, 1.0, links.weight)
-    for link in ground.active:
+    for link in layout.active:
         if edges[link]:
-            _count(ground.wiring, terms, links, link, links.weight, 1)
+            _count(layout.wiring, terms, links, link, links.weight, 1)
     moved, here = (0.0, 0.0), 0.0
     for move in range(-1, n_moves):  # the first round only finds the value at the start
         score = (normal(random), normal(random)) if move >= 0 else (0.0, 0.0)
         to = moved[0] + step[0] * score[0], moved[1] + step[1] * score[0] + step[2] * score[1]
         shifts, scales = (moved[0], to[0]), (math.exp(moved[1]), math.exp(to[1]))
-        there = _log_without_active(ground, terms, shifts[1], scales[1], log_absent)
+        there = _log_without_active(layout, terms, shifts[1], scales[1], log_absent)
         for axis in range(2):
-            prior, value = ground.priors[axis], position[axis] + to[axis]
+            prior, value = layout.priors[axis], position[axis] + to[axis]
             there += log_prior(value, prior) + log_cut(value - prior[2])
         if move < 0:
             here = there
@@ -248,11 +246,11 @@ def move_along_ridge(
         _copy(links.rule_links, trial.rule_links)
         _fill_weights(terms, scales[1], trial.weight)
         log_ratio, backwards = there - here, uniform(random) < 0.5
-        for i in range(len(ground.active)):
-            link = ground.active[len(ground.active) - 1 - i if backwards else i]
-            cell = ground.cell[link]
+        for i in range(len(layout.active)):
+            link = layout.active[len(layout.active) - 1 - i if backwards else i]
+            cell = layout.cell[link]
             log_ratio += _hand_over(
-                ground.wiring, terms, links.weight, trial, link, cell, cell < len(ground.pairs),
+                layout.wiring, terms, links.weight, trial, link, cell, cell < len(layout.pairs),
                 shifts, scales, random,
             )  # fmt: skip
         if -exponential(random) < log_ratio:

@@ -1,7 +1,8 @@
 """What the updates of hazards start from: the blows behind each failure, and the exposures.
 
-Each failure is first shared out at random among its possible causes. Given those counts, every
-hazard is the rate of a Poisson count with a known exposure, and one update serves them all.
+A blow is one event of a cause's Poisson process, and a node fails at the first that it takes. Each
+failure is first shared out at random among its possible causes. Given those counts, every hazard is
+the rate of a Poisson count with a known exposure, and one update serves them all.
 """
 
 import math
