@@ -4,6 +4,7 @@ Each has pipes of its own, so either side sees at once that the other has died. 
 one queue hangs when a worker is killed halfway through a reply, and outlives a killed parent.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -59,6 +60,7 @@ def serve() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a task prints is no reply
+    gc.set_threshold(100_000, 20, 100)  # the default would walk the libraries' objects too often
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     with suppress(BrokenPipeError):

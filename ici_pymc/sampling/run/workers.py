@@ -24,11 +24,17 @@ def in_this_process(sampler: Stepper) -> Advance:
 
 @contextmanager
 def in_processes(sampler: Stepper, cores: int) -> Iterator[Advance]:
-    with process_pool(cores, partial(_hold, sampler)) as pool:
+    """This process is one of them, as each further one must import and load all that it has."""
+    with process_pool(cores - 1, partial(_hold, sampler)) as pool:
 
         def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
             futures = [pool.submit(_advance_held, state, n_draws, thin) for state in states]
-            return [future.result() for future in futures]
+            own = {
+                chain: advance(sampler, states[chain], n_draws, thin)
+                for chain in reversed(range(len(states)))
+                if futures[chain].cancel()  # no worker has begun it
+            }
+            return [own.get(chain) or future.result() for chain, future in enumerate(futures)]
 
         yield run
 
