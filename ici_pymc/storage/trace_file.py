@@ -18,9 +18,13 @@ UNSTORABLE = re.compile("[\0\ud800-\udfff]")  # in HDF5's text
 
 def write_trace(trace: xr.DataTree, path: Path) -> None:
     """By way of memory: HDF5 crashes the process after a write that fails or is interrupted."""
-    storable, image = trace.map_over_datasets(_with_storable_text), io.BytesIO()
-    with uninterrupted():
-        storable.to_netcdf(image, engine="h5netcdf", encoding=_compression(trace))
+    image = io.BytesIO()
+    # Group by group, as `to_netcdf` would import all of Dask to ask whether it is in use.
+    with uninterrupted(), h5netcdf.File(image, "w") as file:
+        for node in trace.subtree:
+            group = _with_storable_text(node.to_dataset(inherit=False))
+            store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
+            group.dump_to_store(store, encoding=_compression(group))
     path.write_bytes(image.getbuffer())
 
 
@@ -62,12 +66,9 @@ def _with_storable_text(group: xr.Dataset) -> xr.Dataset:
     return group.assign(mended)
 
 
-def _compression(trace: xr.DataTree) -> dict[str, Any]:
+def _compression(group: xr.Dataset) -> dict[Any, Any]:
     return {
-        group.path: {
-            name: {"zlib": True, "complevel": 1}
-            for name, values in group.data_vars.items()
-            if (values.dtype.kind in "iub" or name in MOSTLY_BLANK) and values.size > 10_000
-        }
-        for group in trace.children.values()
+        name: {"zlib": True, "complevel": 1}
+        for name, values in group.data_vars.items()
+        if (values.dtype.kind in "iub" or name in MOSTLY_BLANK) and values.size > 10_000
     }

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc, betaln, comb
-from scipy.stats import binom
 
 from ici_pymc.families.outages.model.coincidences import suspects
 from ici_pymc.families.outages.model.timeline import UNPLANNED, Timeline
@@ -166,7 +165,11 @@ class Ties:
         survived, followed = np.reshape(counts, (-1, 2)).T
         shares, tried = np.linspace(LEAST_RIDING, MOSTLY, 58), survived + followed
         # Half of the assets may not go with both, and then any share is as likely.
-        logs = np.log(binom.pmf(survived, tried, shares[:, None]) + 1 / (tried + 1)).sum(axis=1)
+        exactly = np.exp(
+            np.log(shares)[:, None] * survived + np.log1p(-shares)[:, None] * followed
+            - betaln(survived + 1, followed + 1)
+        )  # fmt: skip
+        logs = np.log((exactly + 1) / (tried + 1)).sum(axis=1)
         return float(np.average(shares, weights=np.exp(logs - logs.max())))
 
     def is_chance(self, one: Spells, other: Spells, surprise: float) -> bool:
