@@ -289,8 +289,9 @@ class Reconstruction(Views, Decisions):
     def _contents(self) -> Contents:
         reasons = [] if self._known_trust is None else self._trust_lines[1:]
         return Contents(
-            self.fit, self._edges, self.summary, self._known_checks, reasons, self._tables
-        )
+            self.fit, self._edges, self.summary, self._known_checks, reasons, self._tables,
+            self._forecaster,
+        )  # fmt: skip
 
     def __reduce__(self) -> tuple[type["Reconstruction"], tuple[Posterior]]:
         """As in a saved result, PyMC's graph stays behind: pickle cannot hold it."""

@@ -26,11 +26,7 @@ class Contents:
     checks: Checks | None  # None where they did not finish
     reasons: list[str]  # for the level of trust, beyond the verdict and the warnings
     tables: dict[str, pd.DataFrame]  # such as `needs` and `groups`, where the result has them
-
-    @cached_property
-    def forecaster(self) -> Forecaster:
-        """For what the page holds, none of which is random."""
-        return family_of(self.fit.system).forecasting(self.fit, 0)
+    forecaster: Forecaster
 
     @property
     def terms(self) -> Terms:

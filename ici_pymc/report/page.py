@@ -119,7 +119,7 @@ def _page(contents: Contents, influence: Influence, **variables: Any) -> str:
     unsettled = contents.summary["verdict"]["unsettled_nodes"]
     names, script = PageNames(contents.fit.system.nodes.names, unsettled), joined_script()
     findings, template = Findings(contents, influence, names), _environment().get_template
-    record = record_of(contents.fit)
+    record = record_of(contents.forecaster)
     body = template("body.html").render(
         vars(contents),
         **variables,

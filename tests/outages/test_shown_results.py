@@ -86,7 +86,7 @@ def test_dates_that_were_moved_to_utc_say_so(folder, town_result):
     first = log["out"].min() - pd.Timedelta(hours=9)
     assert "results give times in: UTC" in (folder.parent / "printed").read_text(encoding="utf-8")
     assert f"{first:%Y-%m-%d %H:%M} UTC:" in result.plot_cascade("1").get_title()
-    assert record_of(result.fit).facts["zone"] == "UTC"
+    assert record_of(result._forecaster).facts["zone"] == "UTC"
     assert "UTC" not in town_result.plot_cascade("1").get_title()
     plt.close("all")
     later = log.head(5).assign(out=log["out"] + pd.Timedelta(days=121), restored=None)

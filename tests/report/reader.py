@@ -149,5 +149,7 @@ def length(text):
 def explorer_of(result, influence=None):
     """For a posterior that was made by hand, and so has no summary."""
     summary = {"trust": None, "log": {"source": ""}, "verdict": {"unsettled_nodes": []}}
-    contents = Contents(result.fit, result._edges, summary, None, [], result._tables)
+    contents = Contents(
+        result.fit, result._edges, summary, None, [], result._tables, result._forecaster
+    )
     return render_explorer(contents, influence or result._influence()).html

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.page import OWN, PLANNED, SOURCES, STORM, EventLog, finite
-from ici_pymc.families.registry import family_of
 from ici_pymc.plots.style import shortened
 from ici_pymc.report.data.packing import fitted, pack
 from ici_pymc.report.names import LONGEST_NAME
-from ici_pymc.sampling.posterior import Posterior
 
 LEAST_SHARE = 0.01
 MOST_FAILURES = 300_000
@@ -20,9 +19,8 @@ class Record(NamedTuple):
     facts: dict[str, object]  # for the page's scripts
 
 
-def record_of(fit: Posterior) -> Record:
-    forecaster = family_of(fit.system).forecasting(fit, 0)
-    log, terms = forecaster.event_log(), forecaster.terms
+def record_of(forecaster: Forecaster) -> Record:
+    fit, log, terms = forecaster.fit, forecaster.event_log(), forecaster.terms
     times = {"unit": log.unit, "perTick": log.per_tick, "zone": fit.cascades.reading.zone}
     causes = {OWN: terms.own_cause, STORM: "a storm", PLANNED: "planned work"}
     words = {"noun": terms.failure, "unlinkedCauses": causes, "planned": PLANNED}
