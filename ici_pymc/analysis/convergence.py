@@ -13,7 +13,9 @@ MAX_ERROR = 0.025  # Monte Carlo error of a link's probability: what 400 indepen
 MAX_R_HAT = 1.02  # of a scalar
 MIN_ESS = 200  # of a scalar
 MIN_DRAWS = 40
-FEW, ROUGH_R_HAT = 0.1, 1.1  # a share of the nodes; of a scalar, for the rest to stand
+# A run that misses those limits still stands if it meets these.
+FEW = 0.1  # the share of the nodes that have an unsettled link
+ROUGH_R_HAT, ROUGH_ESS = 1.1, 50
 STUCK = 0.5  # chains whose probabilities for a link differ by this much are stuck apart
 
 
@@ -26,7 +28,8 @@ class Verdict:
     min_ess: float | None = None
     stuck_links: tuple[str, ...] = ()  # the worst few
     n_unsettled: int = 0  # links whose error or R-hat is over the limit
-    unsettled_nodes: tuple[str, ...] = ()  # their targets, if those are few and all else is steady
+    mostly_settled: bool = False  # few nodes have such a link, and no scalar is far from its limits
+    unsettled_nodes: tuple[str, ...] = ()  # those few
 
     def __str__(self) -> str:
         return self.message
@@ -78,9 +81,10 @@ def judge(fit: Posterior) -> Verdict:
         else f"Converged: the {chains} chains agree, and no link's probability has a Monte Carlo "
         f"error above {max(error.max(), 0.001):.3f}."
     )
-    targets = np.unique(fit.system.candidates.target[unsettled & fit.is_link])
-    is_local = len(targets) <= FEW * len(fit.system.nodes)
-    is_local &= all(r <= ROUGH_R_HAT for r, _ in scalars.values())
+    targets = np.unique(fit.system.candidates.target[unsettled])
+    mostly_settled = len(targets) <= FEW * len(fit.system.nodes) and all(
+        r <= ROUGH_R_HAT and ess >= ROUGH_ESS for r, ess in scalars.values()
+    )
     return Verdict(
         good=not faults,
         message=message,
@@ -89,7 +93,8 @@ def judge(fit: Posterior) -> Verdict:
         min_ess=min((ess for _, ess in scalars.values()), default=None),
         stuck_links=tuple(fit.system.link_name(link) for link in stuck[:20]),
         n_unsettled=int(unsettled.sum()),
-        unsettled_nodes=tuple(fit.system.nodes.names[node] for node in targets) * is_local,
+        mostly_settled=mostly_settled,
+        unsettled_nodes=tuple(fit.system.nodes.names[node] for node in targets) * mostly_settled,
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ici_pymc.analysis.refits import ONE_CORE, fitted, log_density
+from ici_pymc.analysis.refits import ONE_CORE, fitted, fitted_with_suppliers, log_density
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.records import MODEL, Unseen
 from ici_pymc.families.protocol.variants import without_links
@@ -49,20 +49,12 @@ def ranking(by_cascade: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def of_own_assets(fit: Posterior, seed: int) -> Posterior:
-    """No log has rows for an unlogged supplier, and scoring one as if it never failed would count
-    its dependants' outages against the network. So a fit that has any is made again without."""
-    if (model := fit.model.without_suppliers()) is fit.model:
-        return fit
-    return fitted(model, family_of(fit.system).judging.fold_budget(model), seed)
-
-
 def predict(fit: Posterior, log: Cascades, seed: int) -> HeldOut:
     """Score a log that `fit` has not seen."""
-    judging, fit = family_of(fit.system).judging, of_own_assets(fit, seed)
-    unseen = judging.whole(judging.on_log(fit.model, log))
+    judging, own = family_of(fit.system).judging, fit.model.without_suppliers()
+    unseen = judging.whole(judging.on_log(own, log))
     # Baselines have the package's priors, whoever wrote the model's.
-    seen = fit.model if fit.model.has_priors else model_for(fit.system, fit.cascades)
+    seen = own if own.has_priors else model_for(own.system, own.cascades)
     columns = {MODEL: log_density(fit, unseen, seed)} | _baselines(seen, unseen, seed, seed)
     return HeldOut(pd.DataFrame(columns, unseen.names))
 
@@ -76,7 +68,7 @@ def cross_validate(
     judging, scores, places = family_of(model.system).judging, [], []
     for number, fold in enumerate(judging.folds(model, folds)):
         seen = judging.with_own_candidates(fold.seen) or without_links(fold.seen)
-        fit = fitted(seen, judging.fold_budget(seen), seed + number, machine)
+        fit = fitted_with_suppliers(seen, judging.fold_budget(seen), seed + number, machine)
         columns = {MODEL: log_density(fit, fold.unseen, seed)}
         if with_baselines:
             columns |= _baselines(seen, fold.unseen, seed + number, seed, machine)
@@ -115,9 +107,8 @@ def ranked_on_log(
     fits: Mapping[str, Posterior], logs: Mapping[str, Cascades], seeds: Mapping[str, int]
 ) -> pd.DataFrame:
     """Fits as they are, by a log that none has seen. `logs` holds it as each one reads it."""
-    fits = {name: of_own_assets(fit, seeds[name]) for name, fit in fits.items()}
     models = {
-        name: family_of(fit.system).judging.on_log(fit.model, logs[name])
+        name: family_of(fit.system).judging.on_log(fit.model.without_suppliers(), logs[name])
         for name, fit in fits.items()
     }
     scores = {

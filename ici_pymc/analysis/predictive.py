@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from ici_pymc.analysis.misfits import warnings_for
+from ici_pymc.analysis.misfits import MISFIT_NODE_SHARE, warnings_for
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.thresholds import FALSE_ALARM
 from ici_pymc.families.registry import family_of
@@ -19,6 +19,9 @@ from ici_pymc.system.limits import Limit
 
 REPLAYS = 200
 FEWEST_REPLAYS = 20
+# After so many replays, with so many failures in all, more are made only if a misfit is suspected.
+FIRST_REPLAYS, FIRST_FAILURES = 40, 50_000
+SUSPECT = 0.5  # of the distance that makes a misfit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,23 +86,32 @@ def check(
     model, judging, rng = fit.model, family_of(fit.system).judging, np.random.default_rng(seed)
     check_selection(model.cascades, min_steps)
     Limit(FEWEST_REPLAYS, np.inf).check("replays", replays)
-    affordable = judging.replayed_failures // max(len(model.cascades.node), 1)
-    replays = replays or min(max(affordable, FEWEST_REPLAYS), REPLAYS)
+    size, first = max(len(model.cascades.node), 1), replays
+    replays = replays or min(max(judging.replayed_failures // size, FEWEST_REPLAYS), REPLAYS)
+    first = first or max(FIRST_REPLAYS, FIRST_FAILURES // size)
+    log = judging.log_of(model)
+    observed, nodes = judging.statistics(model, log), judging.node_failures(log)
+    values, grains = np.array([(one.value, one.grain) for one in observed.values()]).T
     draws, too_many = fit.draws(replays), judging.runaway_share * replays
     rows, node_rows, runaways = [], [], []
     with progress_bar(progress) as bar:
-        for number in bar.track(range(replays), description="Checking"):
+        task = bar.add_task("Checking", total=replays)
+        for number in rng.permutation(replays):  # so that the first few are of all the chains
             draw = draws[number % len(draws)]
             replayed, ran_away = judging.replay(draw, rng, min_steps)
             rows.append([one.value for one in judging.statistics(model, replayed).values()])
             node_rows.append(judging.node_failures(replayed).value)
             runaways += [draw] * ran_away
+            bar.advance(task)
             # Runaways are the costly replays, and more of them would not change the verdict.
             if len(runaways) >= too_many and len(rows) >= FEWEST_REPLAYS:
                 break
-    log = judging.log_of(model)
-    observed, nodes = judging.statistics(model, log), judging.node_failures(log)
-    values, grains = np.array([(one.value, one.grain) for one in observed.values()]).T
+            if len(rows) == first and not runaways:
+                odd = _compare(nodes.value, np.array(node_rows), nodes.grain, SUSPECT)["misfit"]
+                misfit = _compare(values, np.array(rows), grains, SUSPECT)["misfit"]
+                if odd.mean() <= MISFIT_NODE_SHARE and not misfit.any():
+                    break
+        bar.update(task, total=len(rows))
     overall = _compare(values, np.array(rows), grains)
     by_node = _compare(nodes.value, np.array(node_rows), nodes.grain)
     data = xr.Dataset(
@@ -126,11 +138,12 @@ def check(
 
 
 def _compare(
-    observed: np.ndarray, replays: np.ndarray, grain: float | np.ndarray
+    observed: np.ndarray, replays: np.ndarray, grain: float | np.ndarray, leeway: float = 1.0
 ) -> dict[str, np.ndarray]:
     """A misfit lies beyond every replay, and further out than chance explains in so many tests.
 
     `grain` is what one failure adds, which keeps a near-constant statistic from crying wolf.
+    `leeway` multiplies the distance that is allowed.
     """
     beyond = np.minimum((replays <= observed).sum(axis=0), (replays >= observed).sum(axis=0))
     # Quantiles, because one runaway replay would stretch a standard deviation over any misfit.
@@ -138,7 +151,7 @@ def _compare(
     spread = np.where(observed < middle, middle - low, high - middle) / ndtri(0.975)
     distance = np.abs(observed - middle) / np.hypot(spread, grain)
     tail = np.minimum(2 * (beyond + 1) / (len(replays) + 1), 1)
-    misfit = (beyond == 0) & (distance > -ndtri(FALSE_ALARM / 2 / len(observed)))
+    misfit = (beyond == 0) & (distance > -leeway * ndtri(FALSE_ALARM / 2 / len(observed)))
     return dict(
         zip(_COLUMNS, (observed, replays.mean(axis=0), low, high, tail, misfit), strict=True)
     )

@@ -27,6 +27,14 @@ def fitted(
     return refit(sampler_for(model), budget, seed, machine, warm)
 
 
+def fitted_with_suppliers(
+    model: Model, budget: Budget, seed: int, machine: Machine = ONE_CORE
+) -> Posterior:
+    """As a result is: with the unlogged suppliers that the model's own log suggests."""
+    model, start = family_of(model.system).fitting.with_suppliers(model)
+    return fitted(model, budget, seed, machine, start)
+
+
 def log_density(fit: Posterior, unseen: Unseen, seed: int) -> np.ndarray:
     """Per unit of a log that the fit has not seen, the log of its mean likelihood over draws."""
     draws = fit.draws(unseen.n_draws)

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import PureWindowsPath
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ici_pymc.analysis.trust.level import Doubt
@@ -19,6 +20,10 @@ FORMAT_VERSION = 3
 TIME_KINDS = {
     "date": "clock", "1970": "clock", "times of day": "seconds", "steps": "step", "plain": "plain",
 }  # fmt: skip
+RENAMED_CHECKS = {
+    "size of an outage's event": "size of an outage's burst",
+    "largest event": "largest burst",
+}
 
 
 def migrate(trace: xr.DataTree) -> None:
@@ -69,10 +74,21 @@ def _say_what_the_times_are(trace: xr.DataTree) -> None:
 
 
 def _name_the_doubts(trace: xr.DataTree) -> None:
+    """Only the message said which they were. Trust never stood for some nodes alone."""
     if "trust" in trace.attrs:
         trust = json.loads(trace.attrs["trust"])
         found = [doubt.name.lower() for doubt in Doubt if doubt in trust["message"]]
-        trace.attrs["trust"] = json.dumps({"doubts": found} | trust)
+        trace.attrs["trust"] = json.dumps({"doubts": found, "unsettled": []} | trust)
+
+
+def _rename_checks(trace: xr.DataTree) -> None:
+    """Two spoke of events, which are now cut by other rules."""
+    with _described(trace) as described:
+        is_of_outages = described["model"].get("mechanism") == "supply"
+    if is_of_outages and "checks" in trace.children:
+        checks = trace["checks"].to_dataset()
+        names = [RENAMED_CHECKS.get(name, name) for name in checks["statistic"].to_numpy()]
+        trace["checks"] = checks.assign_coords(statistic=np.array(names, object))
 
 
 def _drop_folders(trace: xr.DataTree) -> None:
@@ -143,6 +159,7 @@ STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
         _add_offsets,
         _say_what_the_times_are,
         _name_the_doubts,
+        _rename_checks,
         _drop_folders,
         _add_switching,
         _add_error_of_ends,

@@ -4,6 +4,7 @@ import arviz as az
 import numpy as np
 import pytest
 
+from ici_pymc.analysis import convergence
 from ici_pymc.analysis.convergence import judge
 from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.analysis.trust.control import Control
@@ -62,6 +63,19 @@ def test_trust_names_a_few_unsettled_nodes_and_stands_for_the_rest(targets, leve
     trust = trust_of(fit, Trials(Split(10, 50.0, 5.0), Control(5, 0)), verdict, [], [])
     assert (verdict.good, trust.level) == (False, level)
     assert ("disagree on what n0 depend" in str(trust)) == (level == "good")
+
+
+@pytest.mark.parametrize(("r_hat", "level"), [(1.05, "good"), (1.2, "weak")])
+def test_one_more_unsettled_link_never_raises_trust(r_hat, level, monkeypatch):
+    monkeypatch.setattr("ici_pymc.analysis.trust.level.share_resolved", lambda fit: 1.0)
+    monkeypatch.setattr(convergence, "_scalar_diagnostics", lambda fit: {"leak": (r_hat, 150)})
+    model = fixed_model(open_system(12))
+    fit = sample(sampler_for(model), plan(model, draws=400), seed=1)
+    trials = Trials(Split(10, 50.0, 5.0), Control(5, 0))
+    for error in (0.0, 0.2):
+        fit.trace["links"]["mcse"].loc["n5 -> n0"] = error
+        verdict = judge(fit)
+        assert (verdict.good, trust_of(fit, trials, verdict, [], []).level) == (False, level)
 
 
 def test_one_chain_gives_one_clear_message():

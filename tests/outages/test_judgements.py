@@ -9,11 +9,15 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.analysis import predictive
 from ici_pymc.analysis.known import contradictions_by_refit
+from ici_pymc.analysis.refits import fitted
+from ici_pymc.analysis.trust.control import control_test, shifted_log
 from ici_pymc.analysis.trust.split import split_test
+from ici_pymc.api.reconstruct import read_all
 from ici_pymc.families.outages.analysis import held_out, refits
 from ici_pymc.families.outages.analysis.blocks import quiet_borders
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.known import KnownLinks
 
 pytestmark = pytest.mark.usefixtures("brief_refits")
@@ -52,7 +56,22 @@ def test_a_log_with_no_links_has_no_trust(town):
 def test_the_split_gains_little_without_links(town_result):
     model = town_result.fit.model
     apart = shifted(model.timeline, 3 * DAY, np.random.default_rng(1)).timeline
-    assert split_test(model.of_log(apart), refits.SHORT, 1).gain < 10
+    for budget in (refits.GLANCE, refits.SHORT):
+        assert split_test(model.of_log(apart), budget, 1).gain < 10
+
+
+def test_a_timetable_still_fails_the_control():
+    rng, rows = np.random.default_rng(0), []
+    for number, asset in enumerate("abcd"):
+        days = pd.to_timedelta(np.flatnonzero(rng.random(60) < 0.7), "D")
+        out = pd.Timestamp("2030-01-01 02:00") + days + pd.Timedelta(minutes=2 * number)
+        rows.append(
+            pd.DataFrame({"asset": asset, "out": out, "restored": out + pd.Timedelta("1h")})
+        )
+    system, (log,) = read_all(pd.concat(rows), None, "outages", None, None, LogOptions(), False)
+    fit = fitted(OutageModel(system, log), refits.GLANCE, 1)
+    control = control_test(fit, *shifted_log(fit.model, 1), refits.GLANCE, 1)
+    assert control.in_log > 0 and not control.passed and not control.beyond_doubt
 
 
 def test_a_long_log_is_scored_on_a_sample_of_its_blocks(town_result, monkeypatch):

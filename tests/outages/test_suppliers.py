@@ -1,12 +1,17 @@
 """Suppliers that are in no table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.analysis import convergence, held_out, refits
 from ici_pymc.api.fitting import Sampling, fit_cascades
 from ici_pymc.api.reconstruct import read_all
+from ici_pymc.families.outages.analysis import implied_outages
+from ici_pymc.families.outages.analysis.implied_outages import with_implied_outages
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.shared_outages import shared_suppliers
@@ -185,6 +190,31 @@ def test_an_update_finds_it_again(result):
     assert longer.trust.level != "none"
 
 
-def test_a_new_log_is_not_scored_as_if_the_supplier_never_failed(result):
-    scores = result.predict(town(seed=1, first_day=100)).table["log_density"]
-    assert scores["model"] > scores["no network"] + 100
+def test_a_new_log_implies_the_suppliers_outages(result):
+    true = town(seed=1, feeder_rows=1.0)
+    is_feeder = true["asset"] == "feeder"
+    line = timeline_of(read(true[~is_feeder], NODES)[1])
+    rows = with_implied_outages(line, result.fit.draws(10)).outages
+    for column, ticks in (("out", rows.start), ("restored", rows.end)):
+        implied = pd.to_datetime(line.time_of(ticks[rows.node == len(NODES)]), unit="s")
+        assert list(implied) == list(true[column][is_feeder])
+
+
+def test_a_new_log_is_scored_by_the_fit_itself_with_its_supplier(result, monkeypatch):
+    monkeypatch.setattr(held_out, "_baselines", lambda *_: {})
+    monkeypatch.setattr(refits, "refit", None)
+    new = town(seed=1, first_day=100)
+    score = result.predict(new).table["log_density"]["model"]
+    monkeypatch.setattr(implied_outages, "_usual_backups", lambda draws: {})
+    assert score > result.predict(new).table["log_density"]["model"] + 100
+
+
+def test_a_supplier_that_is_unsettled_names_its_dependant(result, monkeypatch):
+    monkeypatch.setattr(convergence, "MIN_DRAWS", 1)
+    monkeypatch.setattr(convergence, "FEW", 0.2)
+    monkeypatch.setattr(convergence, "_scalar_diagnostics", lambda fit: {})
+    fit = replace(result.fit, trace=result.fit.trace.copy(deep=True))
+    links = fit.trace["links"]
+    links["mcse"][:], links["r_hat"][:] = 0.0, 1.0
+    links["mcse"].loc[f"{FIRST} -> mast"] = 0.2
+    assert convergence.judge(fit).unsettled_nodes == ("mast",)

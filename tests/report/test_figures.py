@@ -59,7 +59,7 @@ def test_stored_results_of_each_model(reader, name):
         assert not feeds.get("Mill tap") and not feeds.get("North line") and any(feeds.values())
         assert reader.serious_faults("#findings, #panel, #needs, #groups") == []
         # The checks cut the log into other events than the timeline's, so they use another word.
-        assert "largest event" in result.summary["checks"]
+        assert "largest burst" in result.summary["checks"]
         specialists = reader.page.text_content("#specialists")
         assert "largest event" not in specialists and "not tested" not in specialists
 

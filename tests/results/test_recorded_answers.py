@@ -18,6 +18,7 @@ import xarray as xr
 
 import ici_pymc as ici
 from ici_pymc.families.outages.analysis.events import events_of, spells_of
+from ici_pymc.storage.migrations import RENAMED_CHECKS
 from tests.results.statuses import with_unlikely
 
 STORED = Path(__file__).parent / "stored"
@@ -92,6 +93,10 @@ def test_it_opens_whole(model):
         for group, data in trace.children.items():
             for name, values in data.variables.items():
                 now = result.trace[group][name].variable
+                if name == "statistic":
+                    values = xr.Variable(
+                        name, [RENAMED_CHECKS.get(one, one) for one in values.data]
+                    )
                 kept = now[tuple(map(slice, values.shape))]  # a need has gained fields
                 assert kept.equals(values), f"{group}.{name}"
     then = read(model, "summary.json")

@@ -16,6 +16,7 @@ from ici_pymc.system.spec import Rules
 
 ABOUT_AS_MANY = 0.5
 FAR_WEAKER = 0.5
+HARDLY_ANY = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Control:
     @property
     def passed(self) -> bool:
         return self.shows_few or self.far_weaker
+
+    @property
+    def beyond_doubt(self) -> bool:
+        return self.in_control is not None and self.in_control < HARDLY_ANY * self.in_log
 
     @property
     def only_weaker(self) -> bool:

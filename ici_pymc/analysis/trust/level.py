@@ -56,13 +56,8 @@ class Trust:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Trust":
         doubts = tuple(Doubt[name.upper()] for name in stored["doubts"])
-        return cls(
-            stored["level"],
-            stored["message"],
-            tuple(stored["reasons"]),
-            doubts,
-            tuple(stored.get("unsettled", ())),
-        )
+        reasons, unsettled = tuple(stored["reasons"]), tuple(stored.get("unsettled", ()))
+        return cls(stored["level"], stored["message"], reasons, doubts, unsettled)
 
 
 def trust_of(
@@ -129,7 +124,7 @@ def _doubts(
         doubts[Doubt.CHANCE] = [
             "Assets that fail to a timetable look linked. Rely on links that explain many outages."
         ]
-    if not verdict.good and not verdict.unsettled_nodes:
+    if not verdict.mostly_settled:
         doubts[Doubt.UNSETTLED] = [verdict.message]
     if (resolved := share_resolved(fit)) < LEAST_RESOLVED:
         doubts[Doubt.MOSTLY_PRIOR] = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ici_pymc.analysis.refits import fitted, log_density
+from ici_pymc.analysis.refits import fitted, fitted_with_suppliers, log_density
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.variants import without_links
 from ici_pymc.families.registry import family_of
@@ -14,6 +14,7 @@ from ici_pymc.model.model import Model
 from ici_pymc.sampling.run.budget import Budget
 
 LEAST_GAIN = math.log(20)  # if the background is right, chance gives this once in 20 logs at most
+CLEAR_GAIN, CLEAR_ERRORS = 100.0, 4  # more than a longer fit of the background would take back
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Split:
     @property
     def passed(self) -> bool:
         return self.gain > max(LEAST_GAIN, self.error)
+
+    @property
+    def beyond_doubt(self) -> bool:
+        return self.gain > max(CLEAR_GAIN, CLEAR_ERRORS * self.error)
 
 
 def split_test(model: Model, budget: Budget, seed: int) -> Split | None:
@@ -50,7 +55,7 @@ def _split_of(model: Model, budget: Budget, seed: int) -> Split | None:
     if (linked := judging.with_own_candidates(fold.seen)) is None:
         return Split(len(fold.places), 0.0, 0.0)
     with_links, without = (
-        log_density(fitted(rival, budget, seed), fold.unseen, seed)
-        for rival in (linked, without_links(linked))
+        log_density(fit(rival, budget, seed), fold.unseen, seed)
+        for fit, rival in ((fitted_with_suppliers, linked), (fitted, without_links(linked)))
     )
     return Split.of(with_links - without)

@@ -144,8 +144,8 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
         moved = shifted(model.timeline, model.parts.mechanism.horizon, rng)
         return None if moved is None else (model.of_log(moved.timeline), moved)
 
-    def trial_budget(self, fit: Fit, tune: int) -> Budget:
-        return refits.SHORT
+    def trial_budgets(self, fit: Fit, tune: int) -> list[Budget]:
+        return [refits.GLANCE, refits.SHORT]
 
     def undirected(self, model: OutageModel) -> np.ndarray:
         candidates, tied = model.system.candidates, model.coincidences.tied

@@ -148,12 +148,13 @@ class Judging[M: Model, Log, Held](ABC):
         """The variant that the tests refit, and any slower ones to try if the split fails."""
         return [model]
 
-    def trial_budget(self, fit: Posterior[M], tune: int) -> Budget:
+    def trial_budgets(self, fit: Posterior[M], tune: int) -> list[Budget]:
+        """Shortest first. A test goes on to the next unless it has passed beyond doubt."""
         links = fit.trace["links"].attrs
         share = TRIAL_SHARE * links["chains"] * (tune + links["draws"])
         length = int(np.clip(share, FEWEST_TRIAL_DRAWS, MOST_TRIAL_DRAWS))
         warm_up = int(TRIAL_WARM_UP * length)
-        return plan(fit.model, 1, warm_up, length - warm_up)
+        return [plan(fit.model, 1, warm_up, length - warm_up)]
 
     def undirected(self, model: M) -> np.ndarray:
         """Per candidate, whether its ends fail together so that the log shows no direction."""

@@ -30,7 +30,6 @@ class Terms:
     per_asset: str = "Failures per cascade"  # what the predictive check of each asset counts
     length: Callable[[float, str], str] = "{:g} {}".format  # of time, from a number and its unit
     statuses: Mapping[str, str] = field(default_factory=dict)  # meanings other than the usual
-    checks: Mapping[str, str] = field(default_factory=dict)  # plainer names of predictive checks
 
 
 @dataclass(frozen=True, eq=False)

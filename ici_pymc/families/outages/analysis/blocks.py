@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ici_pymc.families.outages.analysis.implied_outages import with_implied_outages
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.changes import unchanging
 from ici_pymc.families.outages.model.model import OutageModel
@@ -55,7 +56,8 @@ def quiet_borders(line: Timeline, first_share: float, n_blocks: int) -> np.ndarr
 def log_chances(draws: list[Draw[OutageModel]], blocks: Blocks, seed: int) -> np.ndarray:
     """(draw, block)."""
     model = with_settings(draws[0].model, density=Density(value=0.5))  # spares an unread prior
-    until = lru_cache(1)(lambda stop: model.of_log(blocks.line.cut(stop)))
+    line = with_implied_outages(blocks.line, draws)
+    until = lru_cache(1)(lambda stop: model.of_log(line.cut(stop)))
     rng, logs = np.random.default_rng(seed), []
     for first, stop in list(pairwise(blocks.borders.tolist()))[:: blocks.every]:
         if stop:

@@ -19,6 +19,7 @@ from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.spec import Density, Rules
 from ici_pymc.system.system import System
 
+GLANCE = Budget(chains=1, tune=12, draws=3, max_draws=3, trace_megabytes=TRACE_MEGABYTES)
 SHORT = Budget(chains=1, tune=40, draws=15, max_draws=15, trace_megabytes=TRACE_MEGABYTES)
 THOROUGH = Budget(chains=2, tune=75, draws=30, max_draws=30, trace_megabytes=TRACE_MEGABYTES)
 

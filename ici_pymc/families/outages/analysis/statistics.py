@@ -32,7 +32,7 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
     def count(value: Any, topic: str) -> Statistic:
         return Statistic(float(value), max(COUNT_GRAIN * float(value), 1), topic)
 
-    opens = np.ones(len(start), bool)
+    opens = np.ones(len(start), bool)  # a burst, which ends with an hour in which nothing fails
     opens[1:] = (np.diff(start) > linger) | (np.diff(line.record_of(start)) > 0)
     sizes = np.bincount(np.cumsum(opens) - 1)
     again = np.zeros(len(start), bool)
@@ -41,8 +41,8 @@ def statistics(line: Timeline, logged: Timeline, nodes: Nodes) -> dict[str, Stat
     found = {
         "outages": count(len(start), COUNT),
         "share that start together": share(_together(line, start), TOGETHER),
-        "size of an outage's event": count(sizes @ sizes / max(len(start), 1), EVENTS),
-        "largest event": count(sizes.max(initial=0), EVENTS),
+        "size of an outage's burst": count(sizes @ sizes / max(len(start), 1), EVENTS),
+        "largest burst": count(sizes.max(initial=0), EVENTS),
     }
     if np.count_nonzero(logged.outages.state == RESTORED) >= FEWEST_RESTORED:
         restored = rows.state == RESTORED

@@ -28,7 +28,7 @@ from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.sampling.posterior import Posterior
 
 # Draws for the causes. Each takes a while per asset, so a larger system gets fewer.
-MOST_DRAWS, FEWEST_DRAWS, WORK = 200, 8, 450
+MOST_DRAWS, FEWEST_DRAWS, WORK = 200, 8, 300
 FEWEST_REPAIRS, ALL_REPAIRS = 8, 100_000  # times in the page: for each asset, and for all
 REPAIR_DRAWS = 40
 LAWS = (
@@ -47,14 +47,10 @@ TERMS = Terms(
     link_means="is supplied by A",
     followed="the second asset's outages that began during one of the first, or just after",
     stayed_up="those that it rode out, as it does with a backup or a second feed",
-    replayed="The whole period was simulated {count} times from the inferred needs and storms.",
+    replayed="The whole period was simulated {count} times from the inferred needs and storms. "
+    "A burst is a run of outages that ends with an hour in which none starts.",
     per_asset="Outages",
     length=spoken,
-    # The timeline's events are cut by other rules than these, which end with a quiet hour.
-    checks={
-        "largest event": "most outages that start with no quiet hour between them",
-        "size of an outage's event": "outages that start around one, with no quiet hour between",
-    },
     statuses={
         "supported": "Almost certainly a provider, and it accounts for outages in the log.",
         "uncertain": "The log does not decide. An asset that rode out every outage of another may "

@@ -20,8 +20,9 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.shared_outages import Supplier, shared_suppliers
 from ici_pymc.families.outages.model.ties import Spells
+from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.sampling.state import WarmStart
-from ici_pymc.system.candidates import Candidates
+from ici_pymc.system.candidates import Candidates, offsets
 
 FEWEST_MET = 2  # outages of a supplier in which a candidate failed
 FIRST_VARIATION = 0.3
@@ -43,8 +44,16 @@ def with_suppliers(model: OutageModel) -> tuple[OutageModel, WarmStart | None]:
         chosen=Candidates.of(source, target, len(nodes)),
         maps=tuple(replace(one, covered=np.pad(one.covered, (0, 1))) for one in system.maps),
     )
-    model = replace(model, system=system, cascades=replace(model.cascades, nodes=nodes.names))
+    log = replace(model.cascades, nodes=nodes.names)
+    other_log = model.other_log and widened(model.other_log, len(nodes))
+    model = replace(model, system=system, cascades=log, other_log=other_log)
     return model, _start(model, found)
+
+
+def widened(line: Timeline, n_nodes: int) -> Timeline:
+    """With further assets, which have no rows."""
+    rows = line.outages._replace(first_row=offsets(line.outages.node, n_nodes))
+    return replace(line, n_nodes=n_nodes, outages=rows)
 
 
 def _assets_of(supplier: Supplier, found: list[Supplier], n_assets: int) -> list[int]:
