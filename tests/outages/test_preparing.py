@@ -103,16 +103,13 @@ def files_of(log, folder, suffix=""):
 
 
 @settings(max_examples=20)
-@given(st.integers(0, 99), st.integers(15, 14 * 60), st.sampled_from([-1, 1]), st.booleans())
-def test_an_offset_that_is_added_is_taken_out_again(seed, minutes, sign, of_masts):
-    log, sector = simulated(seed), "telecom" if of_masts else "water"
-    found = prepared(set_off(log, **{sector: Lead(60 * sign * minutes)}), nodes_of(log))
-    if of_masts and abs(sign * minutes + 120) <= 1:  # the masts' starts now agree with the feeders'
-        assert not found.reading.offsets
-        return
+@given(st.integers(0, 99), st.integers(15, 14 * 60), st.sampled_from([-1, 1]))
+def test_an_offset_that_is_added_is_taken_out_again(seed, minutes, sign):
+    log = simulated(seed)
+    found = prepared(set_off(log, water=Lead(60 * sign * minutes)), nodes_of(log))
     quarter = 15 * round(minutes / 15)
     missed = 60 * sign * (minutes - quarter) if abs(minutes - quarter) <= 2 else 0
-    assert rows_in(found) == as_read(set_off(log, **{sector: Lead(missed)}))
+    assert rows_in(found) == as_read(set_off(log, water=Lead(missed)))
     assert np.all(np.diff(found.time) >= 0) and found.time[0] == 0 and found.end == found.time[-1]
 
 
@@ -144,6 +141,41 @@ def test_three_clocks_are_set_by_the_one_with_most_rows():
 )
 def test_one_clock_has_no_offset(seed, flaw):
     assert leads_by_sector(simulated(seed, **flaw)) == {}
+
+
+def with_slow_masts(log, restart):
+    """Every mast has a backup, and is back so many minutes after its supply."""
+    is_mast = sector_of(log) == "telecom"
+    return log.assign(restored=log["restored"] + pd.to_timedelta(restart * is_mast, "min"))
+
+
+@pytest.mark.parametrize("late", [(0, 0), (3, 3)])
+@pytest.mark.parametrize(("backup", "restart"), [(120, 20), (120, 60), (30, 60), (60, 180)])
+def test_a_restart_that_a_sector_shares_moves_no_time_and_is_named(backup, restart, late):
+    log = with_slow_masts(simulated(losses=300, backup=backup, late=late), restart)
+    found = prepared(log, nodes_of(log))
+    assert rows_in(found) == as_read(log) and not found.reading.offsets
+    [note] = found.reading.notes
+    assert "'telecom' may be" in note and "slow restart" in note
+
+
+@pytest.mark.parametrize("hours", [-1, 1, 3, -8, 14])
+def test_whole_hours_that_no_restart_explains_are_an_offset_in_spite_of_backups(hours):
+    lead = Lead(hours * HOUR)
+    assert leads_by_sector(set_off(simulated(), telecom=lead)) == {"telecom": lead}
+
+
+def test_the_sector_that_is_slow_to_restart_may_have_the_most_rows():
+    log = with_slow_masts(simulated(backup=30), 60)
+    masts = log[sector_of(log) == "telecom"]
+    log = pd.concat([log, masts.assign(asset=masts["asset"] + "b")], ignore_index=True)
+    log.loc[sector_of(log) == "water", "out"] += pd.Timedelta(minutes=70)  # a longer backup
+    assert leads_by_sector(log.query("out < restored")) == {}
+
+
+def test_a_restart_on_a_clock_that_is_off_is_not_added_to_its_offset():
+    log = set_off(with_slow_masts(simulated(), 30), telecom=Lead(5 * HOUR))
+    assert "may be 5 h 30 min ahead" in prepared(log, nodes_of(log)).reading.notes[0]
 
 
 def test_what_cannot_be_told_from_a_backup_or_a_late_stamp_is_left():
@@ -340,4 +372,4 @@ def test_shared_logs_on_one_clock_have_no_offset_however_they_are_split(shared_d
     for seed in range(3):
         file = np.random.default_rng(seed).integers(3, size=len(log.nodes))[log.node]
         split = replace(log, file=file, reading=reading)
-        assert not OutageFitting().prepared(system.nodes, split).reading.offsets
+        assert "clock" not in str(OutageFitting().prepared(system.nodes, split).reading.notes)

@@ -21,6 +21,8 @@ from ici_pymc.system.nodes import BLANK, Nodes
 
 MOST_CLOCKS = 16  # the largest are compared, as the work grows with the square of their number
 
+type Leads = dict[int, Lead]  # by the clock's number
+
 
 class Clock(NamedTuple):
     offset: Offset  # whose it is; the lead is yet to be found
@@ -93,58 +95,72 @@ def _corrected(log: Cascades, clocks: list[Clock], suspect: np.ndarray) -> Casca
     """Only differences show, so the time that most rows keep stays. `suspect` rows have no say."""
     start, end = starts_and_ends(log)
     clocks = [clock for clock in clocks if np.isfinite(end[clock.rows]).sum() >= FEWEST]
-    stamps = [Stamps(start[rows], end[rows & np.isfinite(end)]) for _, rows in clocks]
+    stamps = [Stamps(start[rows], end[rows]) for _, rows in clocks]
     say = [int((rows & ~suspect).sum()) for _, rows in clocks]
-    waiting, found = sorted(range(len(clocks)), key=lambda number: -say[number]), []
+    waiting, found, notes = sorted(range(len(clocks)), key=lambda number: -say[number]), [], []
     while len(waiting) > 1:
-        leads = _leads(waiting[0], waiting, stamps)
+        leads, doubted = _leads(waiting[0], waiting, stamps)
         votes = Counter[Lead]()
         for number, lead in leads.items():
             votes[lead] += say[number]
         if (usual := votes.most_common(1)[0][0]) != Lead():
-            leads = _leads(next(n for n in leads if leads[n] == usual), waiting, stamps)
+            leads, doubted = _leads(next(n for n in leads if leads[n] == usual), waiting, stamps)
         found += [
             (replace(clocks[number].offset, lead=lead), clocks[number].rows)
             for number, lead in leads.items()
             if lead != Lead()
         ]
+        notes += [
+            f"The clock of {clocks[number].offset.clock} may be {lead}, but only restorations show "
+            "that, and a slow restart would look the same. No time is changed. If the clock is "
+            "off, correct the log."
+            for number, lead in doubted.items()
+        ]
         waiting = [number for number in waiting if number not in leads]
-    if not found:
-        return log
-    reading = log.reading.noting(
-        f"The clock of {offset.clock} is {offset.lead}, as the restorations show. The times of "
-        f"its {rows.sum():,} rows are corrected."
+    notes += [
+        f"The clock of {offset.clock} is {offset.lead}, as the outages that they share show. The "
+        f"times of its {rows.sum():,} rows are corrected."
         for offset, rows in found
-    )
+    ]
+    if not notes:
+        return log
+    reading = log.reading.noting(notes)
     offsets = (*reading.offsets, *(offset for offset, _ in found))
     return replace(retimed(log, found), reading=replace(reading, offsets=offsets))
 
 
-def _leads(first: int, among: list[int], stamps: list[Stamps]) -> dict[int, Lead]:
-    """Of the clocks that can be tied to the first, directly or through others.
+def _leads(first: int, among: list[int], stamps: list[Stamps]) -> tuple[Leads, Leads]:
+    """Of the clocks that can be tied to the first, directly or through others; and of those whose
+    lead may be a restart.
 
     Those that agree are pooled before any offset is believed. Then the best supported is, also for
     the clocks that agree with that one.
     """
-    leads, pool = {first: Lead()}, stamps[first]
-    while found := {
-        number: one
-        for number in among
-        if number not in leads and (one := lead_of(stamps[number], pool))
-    }:
+    leads, doubted, pool = {first: Lead()}, dict[int, Lead](), stamps[first]
+    while True:
+        free = [number for number in among if number not in leads | doubted]
+        found = {number: one for number in free if (one := lead_of(stamps[number], pool))}
+        if not found:
+            return leads, doubted
         joining, lead = [number for number, one in found.items() if one.lead == Lead()], Lead()
         if not joining:
             best = max(found, key=lambda number: found[number].support)
-            others = (number for number in among if number not in leads and number != best)
-            joining = [best, *(number for number in others if _agree(stamps[number], stamps[best]))]
-            lead = found[best].lead
-        for number in joining:
-            own, leads[number] = stamps[number], lead
-            pool = Stamps(
-                np.append(pool.starts, own.starts - lead.at(own.starts)),
-                np.append(pool.ends, own.ends - lead.at(own.ends)),
-            )
-    return leads
+            joining = [n for n in free if n == best or _agree(stamps[n], stamps[best])]
+            # Together, as only a provider's rows tell that its dependants are slow to restart.
+            together = _pooled(stamps, dict.fromkeys(joining, Lead()))
+            lead, _, may_be_restart = lead_of(together, pool) or found[best]
+            if may_be_restart:
+                doubted |= dict.fromkeys(joining, lead)
+                continue
+        leads |= dict.fromkeys(joining, lead)
+        pool = _pooled(stamps, leads)
+
+
+def _pooled(stamps: list[Stamps], leads: Leads) -> Stamps:
+    """The rows of these clocks, with their leads taken out."""
+    starts = [stamps[n].starts - lead.at(stamps[n].starts) for n, lead in leads.items()]
+    ends = [stamps[n].ends - lead.at(stamps[n].ends) for n, lead in leads.items()]
+    return Stamps(np.concatenate(starts), np.concatenate(ends))
 
 
 def _agree(one: Stamps, other: Stamps) -> bool:

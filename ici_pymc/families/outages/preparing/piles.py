@@ -1,7 +1,8 @@
 """How far one clock is ahead of another, by the lag at which their restorations pile up.
 
 Dependants come back with their providers. So among the lags from each end on one clock to each end
-on the other, the clocks' offset is far commoner than the lags beside it. Lags are in minutes.
+on the other, the clocks' offset is far commoner than the lags beside it. A restart that all of a
+clock's assets share makes such a pile too, so the starts must bear it out. Lags are in minutes.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ CONTRAST = 2.0  # a pile is so many times as high as chance
 POINTED = 1.5  # and so many times as high as its own shoulders
 # The chance of so high a pile, where all lags are searched and where one is looked at.
 SEARCHED, LOOKED_AT = 1e-7, 1e-3
+# The shares of a pile that rule a restart out. Late stamps, lost rows and luck make fewer.
+TOO_SHORT, TOO_EARLY = 0.02, 1 / 3
 
 
 class Scale(NamedTuple):
@@ -34,7 +37,7 @@ SHARP, BLURRED = Scale(1, (5, 10, 15, 30, 60, 120)), Scale(10, (45, 60, 120))  #
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """The rows of one clock, in seconds. Blank ends are left out."""
+    """The rows of one clock, in seconds. A blank end is inf."""
 
     starts: np.ndarray
     ends: np.ndarray
@@ -47,10 +50,14 @@ class Stamps:
     def start_moments(self) -> dict[Scale, np.ndarray]:
         return {scale: _moments(self.starts, scale) for scale in (SHARP, BLURRED)}
 
+    def shorter_than(self, minutes: float) -> "Stamps":
+        is_short = self.ends - self.starts < 60 * minutes
+        return Stamps(self.starts[is_short], self.ends[is_short])
+
 
 def _moments(times: np.ndarray, scale: Scale) -> np.ndarray:
     """In minutes. Stamps that are close count once, so that one large event makes no pile."""
-    minutes = np.sort(times // 60).astype(np.int64)
+    minutes = np.sort(times[np.isfinite(times)] // 60).astype(np.int64)
     _, first, count = np.unique(minutes // (2 * scale.width - 1), True, return_counts=True)
     return minutes[first + (count - 1) // 2]
 
@@ -92,12 +99,13 @@ class Counts:
         count, chance = self.near(lag), self.chance(lag, len(self.scale.flanks))
         return count - chance if _is_beyond(count, chance, LOOKED_AT) else 0.0
 
-    @property
-    def agrees(self) -> bool:
-        """Whether there is a pile at zero, and not another's tail or a hump of backups."""
+    def piles_at(self, lag: int) -> bool:
+        """Whether there is a pile, and not another's tail or a hump of backups."""
         beside = 3 * self.scale.width
-        shoulders = (self.near(-beside) + self.near(beside)) / 2
-        return self.excess(0) > 0 and self.near(0) >= POINTED * shoulders
+        shoulders = self.near(lag - beside), self.near(lag + beside)
+        # Beside an offset, the dependants that have backups raise one shoulder.
+        around = min(shoulders) if lag else sum(shoulders) / 2
+        return self.excess(lag) > 0 and self.near(lag) >= POINTED * around
 
 
 def _is_beyond(count: int, chance: float, level: float) -> bool:
@@ -133,6 +141,7 @@ class Lags:
 class Found(NamedTuple):
     lead: Lead  # `Lead()` where the clocks are seen to agree
     support: int  # pairs of ends
+    may_be_restart: bool = False
 
 
 class _Pile(NamedTuple):
@@ -156,20 +165,49 @@ def lead_of(own: Stamps, others: Stamps) -> Found | None:
         return agreed
     starts = Lags(own.start_moments[scale], others.start_moments[scale], scale)
     lag = _rounded(pile.counts.peak, starts.during(pile.zone, 0))
+    is_clock = False
     for season, lead in enumerate([lag, lag + pile.step] if pile.zone else [lag]):
         if not lead:
+            is_clock = pile.zone is not None  # no restart keeps to summer time
             continue
         # What is seen at zero too is a delay of some dependants, and no clock's.
         for lags in ends.values():
-            if abs(lead) > 3 * lags.scale.width and lags.during(pile.zone, season).agrees:
+            if abs(lead) > 3 * lags.scale.width and lags.during(pile.zone, season).piles_at(0):
                 return agreed
         began = starts.during(pile.zone, season)
-        if began.agrees and began.excess(0) > began.excess(lead):
+        if began.piles_at(0) and began.excess(0) > began.excess(lead):
             return agreed
-        # Slow restarts blur into such a pile too, but favour no whole hour.
-        if scale is BLURRED and lead % HOUR and not began.excess(lead):
-            return None
-    return Found(Lead(60 * lag, 60 * pile.step, pile.zone), pile.height)
+        move_alike = began.piles_at(lead) or began.piles_at(lead - lag + pile.counts.peak)
+        is_clock = is_clock or move_alike or _is_no_restart(own, others, lead, pile)
+    return Found(Lead(60 * lag, 60 * pile.step, pile.zone), pile.height, not is_clock)
+
+
+def _is_no_restart(own: Stamps, others: Stamps, lead: int, pile: _Pile) -> bool:
+    """Where backups hide the lead from the starts: whether those that end later cannot be
+    restarting. No outage is shorter than its own restart, or begins before its supply is lost.
+
+    A part of the lead may still be a restart, so it must be whole hours, as time zones are.
+    """
+    if lead % HOUR:
+        return False
+    later, earlier = (own, others) if lead > 0 else (others, own)
+    lag, scale = abs(lead), pile.counts.scale
+    short = Lags(later.shorter_than(lag / 2).end_moments[scale], earlier.end_moments[scale], scale)
+    are_too_short = short.all.excess(lag) >= TOO_SHORT * pile.height
+    return are_too_short or _share_failing_first(later, earlier, lag, scale) > TOO_EARLY
+
+
+def _share_failing_first(later: Stamps, earlier: Stamps, lag: int, scale: Scale) -> float:
+    """Of the pile's events, those in which an outage begins well before all that end `lag` before
+    it does."""
+    order, has_end = np.argsort(earlier.ends), np.isfinite(later.ends)
+    start, end, width = later.starts[has_end], later.ends[has_end], 60 * scale.width
+    window = end[:, None] - 60 * lag + np.array([-width, width + 60])
+    partners = np.searchsorted(earlier.ends[order], window)  # the first, and the one after the last
+    began = np.minimum.reduceat(np.append(earlier.starts[order], np.inf), partners.ravel())[::2]
+    event, in_pile = end // (2 * width + 60), partners[:, 0] < partners[:, 1]
+    is_first = in_pile & (start < began - 60 * LEAST)
+    return len(np.unique(event[is_first])) / max(len(np.unique(event[in_pile])), 1)
 
 
 def _highest_pile(lags: Lags) -> _Pile:
