@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ici_pymc.errors import InputError
+from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.readers.formats import sizes, source
 from ici_pymc.readers.formats.records import rows_of
 from ici_pymc.readers.links import read_links
-from ici_pymc.readers.nodes import read_system
+from ici_pymc.readers.nodes import read_nodes, read_system
 from ici_pymc.storage.exports.writing import write_export
 from ici_pymc.system.nodes import Nodes
+from ici_pymc.system.spec import ModelSpec
 
 HEAD = "cascade,node,step\n"
 PLAIN = "".join(f"{number},A,1\n" for number in range(40))
@@ -32,7 +33,28 @@ def test_invisible_marks_do_not_make_utf8_look_like_windows_text(read):
 
 def test_a_short_windows_file_is_not_taken_for_utf16(saved):
     path = saved("node\nMühle\nB\n\n".encode("cp1252"))
-    assert read_system(path, "utility").nodes.names == ("Mühle", "B")
+    with pytest.warns(ICIWarning, match="Windows-1252.*'Mühle'"):
+        assert read_system(path, "utility").nodes.names == ("Mühle", "B")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "garbled"), [("Mühle", "mac_roman", "MŸhle"), ("Plzeň", "cp1250", "Plzeò")]
+)
+def test_a_guess_at_the_encoding_shows_what_it_gives(name, encoding, garbled, read):
+    with pytest.warns(ICIWarning, match=f"log.csv is not Unicode.*'{garbled}'.*--encoding"):
+        read(f"{HEAD}{PLAIN}1,{name},2\n".encode(encoding))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("written", "given"), [("cp1252",) * 2, ("utf-16", None), ("utf-8", None)])
+def test_an_encoding_that_is_sure_brings_no_warning(written, given, read):
+    assert read((HEAD + "1,Mühle,1\n").encode(written), encoding=given).nodes == ("Mühle",)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_given_encoding_applies_to_a_folder_of_tables(saved):
+    folder = saved("ID,Node\n1,Plzeň\n2,Brno\n".encode("cp1250"), "PowerNodes.csv").parent
+    assert read_nodes(folder, ModelSpec(), "cp1250").names == ("Plzeň", "Brno")
 
 
 @pytest.mark.parametrize(

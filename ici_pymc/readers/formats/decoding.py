@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 from charset_normalizer import from_bytes
 
 from ici_pymc.errors import InputError
+from ici_pymc.readers.text import listing, warn
 
 # Where several fit, the first is taken. Left to choose among all that it knows, the library takes
 # most Western files for something else.
@@ -44,6 +45,8 @@ class Text:
                 ending = _END_OF_CHARACTER.findall(following[:4096])[0]
                 self._found = self._guess(piece + ending, line)
                 decoder = codecs.getincrementaldecoder(self._found)()
+                if self._found == "cp1252" and not self._given:
+                    self._warn_of_guess(piece)
             if decoder is not None:
                 piece = self._decoded(decoder, piece, not following, line)
             line += piece.count(b"\n")
@@ -61,6 +64,16 @@ class Text:
         raise InputError(
             f"{self._name}, line {line}: this is not text, or its encoding is unclear. Save the "
             "file as CSV in UTF-8, or give its encoding, such as --encoding cp1252 or cp1251."
+        )
+
+    def _warn_of_guess(self, sample: bytes) -> None:
+        """Mac Roman and the other code pages use the same bytes, and only a reader can tell."""
+        words = re.findall(r"[\w\x80-\uffff]+", sample.decode("cp1252", "replace"))
+        accented = [word for word in dict.fromkeys(words) if not word.isascii()]
+        warn(
+            f"{self._name} is not Unicode, and is read as Windows-1252 (cp1252), which gives "
+            f"{listing(accented, 3)}. If that is wrong, save the file as UTF-8, or give its "
+            "encoding, such as --encoding mac_roman or cp1250."
         )
 
     def _decoded(

@@ -42,7 +42,7 @@ def read_network(
                 drawing = gis.Drawing.read(source, encoding)
                 return _table(drawing.nodes() if part == "nodes" else drawing.links(among), name)
         if path.is_dir():
-            return read_frame(read_folder(path, part), name)
+            return read_frame(read_folder(path, part, encoding), name)
     if head.startswith(b"<") and b"<graphml" in head:
         return read_graphml(files.read_bytes(source), name, part)
     if head.startswith(b"{") and re.search(rb'"(FeatureCollection|features)"', head[:4096]):

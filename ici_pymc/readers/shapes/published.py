@@ -5,6 +5,7 @@ sector, with IDs that count within the sector, and `Interdep.csv` for the links 
 """
 
 import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ INTERDEPENDENCY_ENDS = (
 )
 
 
-def read_folder(folder: Path, part: str) -> pd.DataFrame:
+def read_folder(folder: Path, part: str, encoding: str | None) -> pd.DataFrame:
     """The "nodes" or the "links"."""
     files: dict[str, dict[str, Path]] = {"nodes": {}, "arcs": {}, "interdep": {}}
     for path in sorted(folder.iterdir()):
@@ -48,8 +49,14 @@ def read_folder(folder: Path, part: str) -> pd.DataFrame:
             f"{folder} is a folder without tables such as PowerNodes.csv. Name a file in it."
         )
     short = len({stem[0].upper() for stem in stems}) == len(stems)
+
+    def table_at(path: Path, *headers: str) -> Table:
+        known = {squeeze(header): header for header in headers}
+        vocabulary = Vocabulary(lambda header: known.get(squeeze(header)), min_columns=1)
+        return read_table(path, "the table", vocabulary, encoding)
+
     sectors = {
-        squeeze(stem): _nodes(files["nodes"][stem], stem, stem[0].upper() if short else f"{stem}-")
+        squeeze(stem): _nodes(table_at(files["nodes"][stem], *NODE_HEADERS), stem, short)
         for stem in stems
     }
     spelling = {squeeze(header): header for table in sectors.values() for header in table}
@@ -61,7 +68,10 @@ def read_folder(folder: Path, part: str) -> pd.DataFrame:
     for stem in files["arcs"]:
         if squeeze(stem) not in sectors:
             raise InputError(f"{files['arcs'][stem]} has no {stem}Nodes.csv beside it.")
-    arcs = [_arcs(path, sectors[squeeze(stem)]) for stem, path in files["arcs"].items()]
+    arcs = [
+        _arcs(table_at(path, "ID", *ARC_ENDS), sectors[squeeze(stem)])
+        for stem, path in files["arcs"].items()
+    ]
     if guessed := sum(count for _, count in arcs):
         warn(
             f"{folder}: {guessed:,} arc(s) give no direction, so they point down the levels of "
@@ -69,7 +79,8 @@ def read_folder(folder: Path, part: str) -> pd.DataFrame:
             "from start to end."
         )
     links = [table for table, _ in arcs]
-    links += [_interdependencies(path, sectors) for path in files["interdep"].values()]
+    for path in files["interdep"].values():
+        links.append(_interdependencies(table_at(path, *chain(*INTERDEPENDENCY_ENDS)), sectors))
     if not links:
         raise InputError(f"{folder} has no tables of links, such as PowerArcs.csv or Interdep.csv.")
     joined = pd.concat(links, ignore_index=True).drop_duplicates(["source", "target"])
@@ -78,19 +89,14 @@ def read_folder(folder: Path, part: str) -> pd.DataFrame:
     return joined
 
 
-def _table(path: Path, *headers: str) -> Table:
-    known = {squeeze(header): header for header in headers}
-    return read_table(path, "the table", Vocabulary(lambda h: known.get(squeeze(h)), min_columns=1))
-
-
 def _ids(table: Table, header: str) -> np.ndarray:
     column = filled(table.column(table.require(header, "a folder of network tables needs it")))
     return np.array([fold(text) for text in column.texts], object)[column.codes]
 
 
-def _nodes(path: Path, stem: str, prefix: str) -> pd.DataFrame:
-    """Indexed by ID. Without a `Node` column, water's node 3 is named W3."""
-    table = _table(path, *NODE_HEADERS)
+def _nodes(table: Table, stem: str, short: bool) -> pd.DataFrame:
+    """Indexed by ID. Without a `Node` column, water's node 3 is named W3 if `short`, or Water-3."""
+    prefix = stem[0].upper() if short else f"{stem}-"
     ids, at = _ids(table, "ID"), {header: table.named(header) for header in NODE_HEADERS}
     for row in np.flatnonzero(pd.Index(ids).duplicated())[:1]:
         raise InputError(f"{table.source}, row {table.rows[row]}: ID {ids[row]!r} is used twice.")
@@ -156,9 +162,8 @@ def _link_table(table: Table, source: np.ndarray, target: np.ndarray) -> pd.Data
     return links
 
 
-def _arcs(path: Path, nodes: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+def _arcs(table: Table, nodes: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """The links, and how many arcs took their direction from the levels of their ends."""
-    table = _table(path, "ID", *ARC_ENDS)
     start, end = (_places(table, header, np.ones(len(table), bool), nodes) for header in ARC_ENDS)
     height = pd.Index(LEVELS).get_indexer(nodes.get("level", [""] * len(nodes)))
     by_level = (height[start] >= 0) & (height[end] >= 0)
@@ -173,9 +178,8 @@ def _arcs(path: Path, nodes: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     return pd.concat([ahead[forwards], back[backwards]]), int(by_level.sum())
 
 
-def _interdependencies(path: Path, sectors: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def _interdependencies(table: Table, sectors: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The depender needs the dependee, so a failure passes from the dependee."""
-    table = _table(path, *(header for pair in INTERDEPENDENCY_ENDS for header in pair))
     ends, absent = np.full((2, len(table)), None, object), set()
     for names, (node_header, network_header) in zip(ends, INTERDEPENDENCY_ENDS, strict=True):
         networks = _ids(table, network_header)
