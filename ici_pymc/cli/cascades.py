@@ -34,7 +34,7 @@ def cascades(
     """Print the log as a fit would read it (cascade,node,step or time), and summarise it."""
     from ici_pymc.families.registry import family_named
     from ici_pymc.readers.advice import describe_grouping
-    from ici_pymc.readers.inputs import Given, own_nodes, read_log
+    from ici_pymc.readers.inputs import UserInputs, own_nodes, read_log
     from ici_pymc.readers.sources import sources_of
     from ici_pymc.storage.atomic import whole_file
     from ici_pymc.storage.spreadsheet import write_csv
@@ -42,7 +42,7 @@ def cascades(
     inputs = *map(str, sources_of(log)), nodes, model, options.aliases
     _check_is_no_input("--left-out", left_out, *inputs)
     _check_is_no_input("--save-settings", save_settings, *inputs)
-    read = read_log(log, Given(nodes, model, link or None, options=options))
+    read = read_log(log, UserInputs(nodes, model, link or None, options=options))
     events, grouped = read.events, read.cascades
     assert events is not None
     assets = read.system.nodes if read.system else own_nodes(grouped, read.spec, link or None)

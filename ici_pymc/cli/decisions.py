@@ -1,22 +1,20 @@
-"""Commands that answer questions from a saved result. Tables go to stdout, and notes to stderr."""
+"""Commands that answer questions from a saved result."""
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ici_pymc.cli.as_of import DatedFolder
+from ici_pymc.cli.answering import note, print_table, result_in
 from ici_pymc.cli.bare_flags import OWN_MAPS
+from ici_pymc.cli.log_options import with_log_options
 from ici_pymc.cli.options import Result, flag, option
 from ici_pymc.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from ici_pymc.api.reconstruction import Reconstruction
-
-DECIMALS = 5
+    from ici_pymc.readers.options import LogOptions
 
 Budget = Annotated[int, option("How many to pick.", "K")]
 Weight = Annotated[
@@ -41,6 +39,40 @@ Missing = Annotated[
 Fdr = Annotated[float | None, option("All links up to this expected share of false ones.", "Q")]
 
 
+@with_log_options
+def diagnose(
+    folder: Result,
+    alarms: Annotated[
+        list[str],
+        typer.Argument(metavar="ALARMS...", help="The alarms so far, as a log; - for stdin."),
+    ],
+    options: "LogOptions",
+    now: Now = None,
+    table: Annotated[
+        Literal["causes", "silent", "next", "repairs"],
+        option("The table to print as CSV. The others are summed up beside it."),
+    ] = "causes",
+    weight: Weight = None,
+    missing: Missing = None,
+    window: Window = None,
+) -> None:
+    """From the alarms so far: the cause, what is silently down, what is next, what to repair."""
+    from ici_pymc.decisions.diagnosis.answer import HEADINGS
+
+    found = result_in(folder).diagnose(
+        alarms, now=now, weight=weight, missing=missing, window=window, **options.given()
+    )
+    print_table(getattr(found, table))
+    sys.stdout.flush()
+    for other in HEADINGS:
+        if other != table:
+            note(f"\n{found.summary(other)}")
+    units = (
+        f"Gains are in {found.gain_unit}." if table == "repairs" else _times(found.unit, "alarm")
+    )
+    note(f"\nAs of {found.now}. {units}")
+
+
 def whatif(
     folder: Result,
     fail: Annotated[list[str] | None, option("A node that fails. May be repeated.", "NODE")] = None,
@@ -61,23 +93,23 @@ def whatif(
     """If these nodes fail: each node's chance to go down, and when."""
     if not fail and so_far is None:
         raise InputError("Name a node with --fail NODE, or give a cascade with --so-far LOG.")
-    result = _load(folder)
+    result = result_in(folder)
     forecast = result.whatif(
         fail or (), so_far=so_far, now=now, missing=missing, protect=protect or (), window=window,
         leak=not no_leak, duration=duration,
     )  # fmt: skip
     nodes = forecast.affected if sys.stdout.isatty() else forecast.nodes
-    _print(forecast.sizes if sizes else nodes)
+    print_table(forecast.sizes if sizes else nodes)
     span = "until it went quiet"
     if forecast.window is not None:
         span = f"for {forecast.window:g} {forecast.unit} (--window)"
-    _note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")
-    _note(forecast.sectors.round(2).to_string(index=False))
+    note(f"Nodes down in {forecast.simulations:,} simulations, each followed {span}:")
+    note(forecast.sectors.round(2).to_string(index=False))
     if sizes:
         return
-    _note(_times(forecast.unit, "failure" if so_far is None else "alarm"))
+    note(_times(forecast.unit, "failure" if so_far is None else "alarm"))
     if spared := len(forecast.nodes) - len(nodes):
-        _note(f"{spared:,} node(s) that are not affected are left out. A pipe or a file gets all.")
+        note(f"{spared:,} node(s) that are not affected are left out. A pipe or a file gets all.")
 
 
 def upstream(
@@ -87,8 +119,8 @@ def upstream(
     duration: For = None,
 ) -> None:
     """What a node depends on, directly or not, and by which path."""
-    table = _load(folder).upstream(node, window=window, duration=duration)
-    _print(table, "No network in the posterior has a link into this node.")
+    table = result_in(folder).upstream(node, window=window, duration=duration)
+    print_table(table, "No network in the posterior has a link into this node.")
 
 
 def weak_points(
@@ -118,15 +150,15 @@ def weak_points(
 
     if (backups or rated) and (node or window or duration):
         raise InputError("The list of backups cannot be combined with a node, --window or --for.")
-    result = _load(folder)
+    result = result_in(folder)
     if backups or rated:
-        _print(result.short_backups(rated), "The log shows no backup that falls short.")
+        print_table(result.short_backups(rated), "The log shows no backup that falls short.")
         return
     table = result.weak_points(node, window=window, duration=duration)
-    _print(table, f"No single failure is likely to bring down {node or 'another node'}.")
+    print_table(table, f"No single failure is likely to bring down {node or 'another node'}.")
     is_rated = result._forecaster.traits.redundancy and rating_columns(result.system.nodes)
     if is_rated and not node and len(short := result.short_backups()):
-        _note(
+        note(
             f"{len(short):,} backup(s) fall short of their rating, such as that of "
             f"{short['node'][0]}. List them with --backups."
         )
@@ -150,7 +182,7 @@ def explain(
     if (cascade is None) == (link is None):
         raise InputError("Give either --cascade ID or --link SOURCE:TARGET.")
     nothing = "No cascade tests this link." if link else "Nothing followed the first failures."
-    _print(_load(folder).explain(cascade, link=link), nothing)
+    print_table(result_in(folder).explain(cascade, link=link), nothing)
 
 
 def rank(
@@ -168,12 +200,12 @@ def rank(
         raise InputError("--sectors counts nodes, so --weight does not apply.")
     if sectors and (pairs or duration is not None):
         raise InputError("--sectors cannot be combined with --pairs or --for.")
-    result = _load(folder)
+    result = result_in(folder)
     if sectors:
-        _print(result.sector_dependence(window=window))
+        print_table(result.sector_dependence(window=window))
         return
     table = result.rank(weight, window=window, duration=duration, pairs=pairs)
-    _print(table, "No two failures are likely to bring down more together than they do apart.")
+    print_table(table, "No two failures are likely to bring down more together than they do apart.")
     if len(table):
         _note_unit(result, weight)
 
@@ -196,16 +228,16 @@ def reliability(
     """Outages and hours out in a year, beside the log's own."""
     if indices and (sectors or causes):
         raise InputError("--indices cannot be combined with --sectors or --causes.")
-    found = _load(folder).reliability(customers)
+    found = result_in(folder).reliability(customers)
     if indices and found.indices.empty:
         raise InputError("The indices need customers. Name their column with --customers.")
     whole = found.sectors if sectors else found.nodes
     split = found.sector_causes if sectors else found.node_causes
-    _print(printed := found.indices if indices else split if causes else whole)
+    print_table(printed := found.indices if indices else split if causes else whole)
     for table in (found.sectors, found.indices):
         if table is not printed and len(table):
-            _note(f"\n{table.round(2).to_string(index=False)}")
-    _note("\nThese are long-run means. Intervals hold the doubt about them, and leave out luck.")
+            note(f"\n{table.round(2).to_string(index=False)}")
+    note("\nThese are long-run means. Intervals hold the doubt about them, and leave out luck.")
 
 
 def harden(
@@ -237,7 +269,7 @@ def harden(
     plan: Annotated[str | None, option("Price your own list of works.", "FILE")] = None,
 ) -> None:
     """The works that most reduce the expected loss, or what your own would save."""
-    result, costs = _load(folder), dict[str, str]()
+    result, costs = result_in(folder), dict[str, str]()
     for text in cost or ():
         kind, _, amount = text.rpartition("=")
         if costs.setdefault(kind.strip() or "node", amount) != amount:
@@ -246,24 +278,24 @@ def harden(
         budget, weight, links=links, window=window, backup=backup, feeds=feeds, cost=costs or None,
         plan=plan,
     )  # fmt: skip
-    _print(table)
+    print_table(table)
     if result._shows_no_network:
-        _note("With no network to go on, these gains are no forecast of what protection saves.")
+        note("With no network to go on, these gains are no forecast of what protection saves.")
         return
     if len(table):
         period, last = result._forecaster.loss_period, table.iloc[-1]
-        _note(
+        note(
             f"Together they cut a {period}'s expected loss by {last['reduction']:.0%} "
             f"({last['reduction_low']:.0%} to {last['reduction_high']:.0%}), from "
             f"{_amount(table['loss_before'].iloc[0])} to {_amount(last['expected_loss'])}."
         )
         _note_unit(result, weight)
         if "cost" in table and table["cost"].notna().all():
-            _note(f"They cost {_amount(last['spent'])}.")
+            note(f"They cost {_amount(last['spent'])}.")
     if cost and table.empty:
-        _note("Nothing that this budget can buy would save anything.")
+        note("Nothing that this budget can buy would save anything.")
     elif not cost and len(table) < (budget or 0):
-        _note(f"After {len(table)} pick(s), protecting more would save nothing.")
+        note(f"After {len(table)} pick(s), protecting more would save nothing.")
 
 
 def _amount(number: float) -> str:
@@ -272,12 +304,12 @@ def _amount(number: float) -> str:
 
 def survey(folder: Result, budget: Budget) -> None:
     """The links whose inspection would teach the most."""
-    table = _load(folder).survey(budget)
-    _print(table)
+    table = result_in(folder).survey(budget)
+    print_table(table)
     if len(table) < budget:
-        _note(f"Only {len(table)} link(s) are in doubt.")
+        note(f"Only {len(table)} link(s) are in doubt.")
     if len(table):
-        _note("Fill in probability (1: the link exists, 0: it does not), and pass this as --known.")
+        note("Fill in probability (1: the link exists, 0: it does not), and pass this as --known.")
 
 
 def map(
@@ -296,28 +328,28 @@ def map(
         raise InputError("Give either --fdr or --against.")
     if untested and against is None:
         raise InputError("--untested lists the records of a map, so it needs --against.")
-    result = _load(folder)
+    result = result_in(folder)
     if untested:
-        _print(result.untested_records(against or None), "The log has tested every record.")
+        print_table(result.untested_records(against or None), "The log has tested every record.")
         return
     if against == OWN_MAPS:
-        _print(result.compare_map())
-        _note("\n".join(result._audit.sentences))
+        print_table(result.compare_map())
+        note("\n".join(result._audit.sentences))
         if len(errors := result.map_errors) > 2 * len(result.system.maps):
-            _note(errors.round(2).to_string(index=False))
+            note(errors.round(2).to_string(index=False))
         return
     if against is not None:
         found = result._verdicts(against)
         result._warn_of_trust()
-        _print(found.findings, "The log gives no reason to change this map.")
+        print_table(found.findings, "The log gives no reason to change this map.")
         if count := len(found.untested):
-            _note(f"It can neither confirm nor refute {count:,} record(s): see --untested.")
+            note(f"It can neither confirm nor refute {count:,} record(s): see --untested.")
         return
     table = result.best_network(fdr=fdr)
-    _print(table)
+    print_table(table)
     false, probability = (1 - table["probability"]).sum(), result.fit.probability
     left_out = max(probability[result.fit.is_link].sum() - table["probability"].sum(), 0)
-    _note(
+    note(
         f"{len(table):,} links. Expect {false:,.1f} to be false, and {left_out:,.1f} to be missed."
     )
 
@@ -347,7 +379,7 @@ def export(
         raise InputError("The tables are several files. Name a folder for them with -o.")
     if fdr is not None and threshold is not None:
         raise InputError("Give either --fdr or --threshold.")
-    result = _load(folder)
+    result = result_in(folder)
     if threshold is None:
         links = result._map(fdr)
     else:
@@ -357,29 +389,15 @@ def export(
         sys.stdout.writelines(export_text(result.system.nodes, result._with_needs(links), format))
         return
     result.export(output, format, links=links, overwrite=overwrite)
-    _note(f"Wrote {len(result.system.nodes):,} nodes and {len(links):,} links to {output}.")
-
-
-def _load(folder: Path) -> "Reconstruction":
-    from ici_pymc.api.results import load
-
-    return load(folder).as_of(folder.as_of) if isinstance(folder, DatedFolder) else load(folder)
-
-
-def _print(table: "pd.DataFrame", if_empty: str | None = None) -> None:
-    from ici_pymc.storage.spreadsheet import write_csv
-
-    write_csv(table.assign(**table.select_dtypes("float").round(DECIMALS)), sys.stdout)
-    if if_empty and table.empty:
-        _note(if_empty)
+    note(f"Wrote {len(result.system.nodes):,} nodes and {len(links):,} links to {output}.")
 
 
 def _note_unit(result: "Reconstruction", weight: str | None) -> None:
     unit, times = result._forecaster.loss_unit, f", times {weight}" if weight else ""
     if unit == "outages":
-        _note(f"The log has no restorations, so loss is counted in outages{times}.")
+        note(f"The log has no restorations, so loss is counted in outages{times}.")
     elif unit != "nodes":
-        _note(f"Loss is time out of service, in {unit}{times}.")
+        note(f"Loss is time out of service, in {unit}{times}.")
 
 
 def _times(unit: str, first: str) -> str:
@@ -388,8 +406,6 @@ def _times(unit: str, first: str) -> str:
     return f"Times are in {unit} from the first {first}."
 
 
-def _note(text: str) -> None:
-    print(text, file=sys.stderr)
-
-
-COMMANDS = (whatif, upstream, weak_points, explain, rank, reliability, harden, survey, map, export)
+COMMANDS = (
+    diagnose, whatif, upstream, weak_points, explain, rank, reliability, harden, survey, map, export
+)  # fmt: skip

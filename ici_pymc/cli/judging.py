@@ -2,7 +2,6 @@
 
 import json
 import re
-import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ici_pymc.cli.answering import print_table, result_in
 from ici_pymc.cli.as_of import DatedFolder
-from ici_pymc.cli.decisions import _load, _note
 from ici_pymc.cli.log_options import with_log_options
 from ici_pymc.cli.options import Cores, Folds, Result, flag, option
 from ici_pymc.errors import InputError
@@ -41,7 +40,7 @@ def report(folder: Result) -> None:
     if isinstance(folder, DatedFolder):
         from ici_pymc.storage.file_sets import write_text
 
-        page, name = _load(folder).report(), re.sub(r"[^\w.-]", "-", folder.as_of)
+        page, name = result_in(folder).report(), re.sub(r"[^\w.-]", "-", folder.as_of)
         write_text(path := Path(folder) / f"report-{name}.html", page)
         print(f"Wrote {path}.")
         return
@@ -69,11 +68,10 @@ def check(folder: Result, folds: Folds = 5, cores: Cores = None) -> None:
 
 def _to_amend(folder: Path) -> tuple["Reconstruction", Callable[..., None]]:
     """The result, and what writes to its folder again: with the trace, or without."""
-    from ici_pymc.api.results import load
     from ici_pymc.storage.file_sets import check_writable
     from ici_pymc.storage.folder import TRACE, amend_folder
 
-    result, changed = load(folder), (folder / TRACE).stat().st_mtime_ns
+    result, changed = result_in(folder), (folder / TRACE).stat().st_mtime_ns
     check_writable(folder)
 
     def amend(with_trace: bool) -> None:
@@ -98,13 +96,11 @@ def compare(
 ) -> None:
     """Rank models by how well they predict failures that they have not seen."""
     from ici_pymc.api.compare import ranked
-    from ici_pymc.api.results import load
     from ici_pymc.readers.formats.source import name_of
-    from ici_pymc.storage.spreadsheet import write_csv
 
-    results = {name_of(folder): load(folder) for folder in folders}
+    results = {name_of(folder): result_in(folder) for folder in folders}
     table = ranked(results, folds, cores, held_out, options)
-    write_csv(table.round(2).rename_axis("result").reset_index(), sys.stdout)
+    print_table(table.rename_axis("result").reset_index(), decimals=2)
 
 
 def changes(
@@ -113,13 +109,8 @@ def changes(
     from_cascade: Annotated[str | None, option("Or it starts with this cascade.", "ID")] = None,
 ) -> None:
     """List what changed, and when. With --at, each link's chance to differ between two periods."""
-    from ici_pymc.api.results import load
-    from ici_pymc.storage.spreadsheet import write_csv
-
-    table = load(folder).changes(at=at, from_cascade=from_cascade)
-    write_csv(table.assign(**table.select_dtypes("float").round(4)), sys.stdout)
-    if table.empty:
-        _note("No change has a probability of 0.5 or more.")
+    table = result_in(folder).changes(at=at, from_cascade=from_cascade)
+    print_table(table, "No change has a probability of 0.5 or more.", decimals=4)
 
 
 def score(
@@ -149,9 +140,7 @@ def _score(result: Path, truth: str) -> "Score":
     from ici_pymc.readers.networks.gis import is_drawing
 
     if _was_given_links(result) or (is_drawing(truth) and (result / "trace.nc").exists()):
-        from ici_pymc.api.results import load
-
-        return load(result).score(truth)
+        return result_in(result).score(truth)
     path = result / "edges.csv" if result.is_dir() else result
     edges = read_links(path)
     if "probability" not in edges:

@@ -8,25 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
-from ici_pymc.cli import (
-    cascades,
-    decisions,
-    diagnosis,
-    findings,
-    judging,
-    paper,
-    reconstruct,
-    simulate,
-)
+from ici_pymc.cli import cascades, decisions, findings, judging, paper, reconstruct, simulate
 from ici_pymc.cli.as_of import with_as_of
 from ici_pymc.cli.command import Command, Group
-from ici_pymc.cli.options import INTERRUPTED
 from ici_pymc.cli.streams import forgiving_streams
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.runtime.folders import house_libraries
 from ici_pymc.runtime.interrupts import interruptible
 
-BAD_INPUT = 2
+BAD_INPUT, INTERRUPTED = 2, 130  # exit statuses
 
 app = typer.Typer(
     help="Infer how infrastructure systems depend on each other from a log of failures.",
@@ -49,7 +39,7 @@ for panel, commands in {
         judging.score,
         simulate.simulate,
     ),
-    "From a network to decisions": map(with_as_of, (diagnosis.diagnose, *decisions.COMMANDS)),
+    "From a network to decisions": map(with_as_of, decisions.COMMANDS),
     "Experiments on simulated data": (paper.paper, paper.plan),
 }.items():
     for command in commands:

@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-INTERRUPTED = 130  # the exit status after Ctrl-C
-
 
 def option(help_text: str, metavar: str | None = None, panel: str | None = None) -> Any:
     return typer.Option(help=help_text, metavar=metavar, rich_help_panel=panel)
@@ -39,5 +37,5 @@ Known = Annotated[
 ]
 Seed = Annotated[int | None, option("One seed gives one result.", "N")]
 Cores = Annotated[int | None, option("Processes to use. Default: as many as pay off.", "N")]
-Folds = Annotated[int, option("Hold out each of this many groups of cascades in turn.", "K")]
+Folds = Annotated[int, option("Hold out each of this many parts of the log in turn.", "K")]
 Scheduler = Annotated[str | None, option("Run on the Dask cluster at this address.", "ADDRESS")]

@@ -1,4 +1,4 @@
-"""`ici reconstruct`: the main job."""
+"""`ici reconstruct` and `ici update`: the commands that fit."""
 
 from dataclasses import replace
 from functools import partial
@@ -21,7 +21,6 @@ from ici_pymc.cli.options import (
     option,
 )
 from ici_pymc.cli.saving import fit_and_save, machine_for
-from ici_pymc.cli.summary import print_summary
 from ici_pymc.errors import InputError
 
 if TYPE_CHECKING:
@@ -129,7 +128,7 @@ def reconstruct(
         return found if time is None else found.as_of(time)
 
     with compiling_ahead(system.spec, machine):
-        fit_and_save(fit, output, print_summary)
+        fit_and_save(fit, output)
 
 
 @with_log_options
@@ -154,7 +153,7 @@ def update(
     *,
     options: "LogOptions",
 ) -> None:
-    """Add a log of new cascades to a saved result, starting warm from it."""
+    """Fit a saved result's log together with a new one, starting from that result."""
     from ici_pymc.api.results import load
     from ici_pymc.api.update import read_new, refit
     from ici_pymc.storage.folder import check_result_folder
@@ -169,4 +168,4 @@ def update(
         refit, earlier, system, new, seed, machine, chains=chains, draws=draws, tune=tune,
         max_draws=max_draws, trace_megabytes=trace_megabytes,
     )  # fmt: skip
-    fit_and_save(fit, output, print_summary)
+    fit_and_save(fit, output)

@@ -6,8 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ici_pymc.cli.summary import print_summary
+
 if TYPE_CHECKING:
-    from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.sampling.posterior import Posterior
     from ici_pymc.sampling.run.driver import Machine
 
@@ -24,11 +25,7 @@ def machine_for(output: Path, cores: int | None, scheduler: str | None, resume: 
     return machine
 
 
-def fit_and_save(
-    fit: Callable[[], "Posterior"],
-    output: Path,
-    summarise: Callable[["Reconstruction", Path], None],
-) -> None:
+def fit_and_save(fit: Callable[[], "Posterior"], output: Path) -> None:
     """The checkpoint stays until the finished result is in place."""
     from ici_pymc.api.reconstruction import Reconstruction
     from ici_pymc.sampling.run.checkpoint import discard_checkpoint
@@ -49,7 +46,7 @@ def fit_and_save(
             with suppress(OSError):
                 (output / UNFINISHED).rmdir()
             discard_checkpoint(output / CHECKPOINT)
-        summarise(result, folder)
+        print_summary(result, folder)
         if not finished:
             raise KeyboardInterrupt
     except (KeyboardInterrupt, OSError) as error:

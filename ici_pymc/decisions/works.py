@@ -19,16 +19,19 @@ from ici_pymc.families.protocol.scenarios import (
 )
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers
-from ici_pymc.readers.columns.roles import Usual, missing_column, role_among
+from ici_pymc.readers.columns.roles import UsualNames, missing_column, role_among
 from ici_pymc.readers.formats.detection import TableSource, read_table
 from ici_pymc.readers.table import Table, Vocabulary
 from ici_pymc.system.nodes import Nodes
 
-MEASURE = Usual.of("measure", "measure", "work works action")
-NODE = Usual.of("node", "node", "asset")
-TARGET, SOURCE = Usual.of("target", "target"), Usual.of("source", "source", "provider")
-FEED, BACKUP = Usual.of("feed", "feed", "secondfeed"), Usual.of("backup", "backup", "length")
-COST = Usual.of("cost", "cost", "price")
+MEASURE = UsualNames.of("measure", "measure", "work works action")
+NODE = UsualNames.of("node", "node", "asset")
+TARGET, SOURCE = UsualNames.of("target", "target"), UsualNames.of("source", "source", "provider")
+FEED, BACKUP = (
+    UsualNames.of("feed", "feed", "secondfeed"),
+    UsualNames.of("backup", "backup", "length"),
+)
+COST = UsualNames.of("cost", "cost", "price")
 SPELLINGS = KINDS | {kind: kind for kind in KINDS.values()} | {"harden": PROTECT_NODE}
 LIKELY = 0.5  # of a link on which works are planned
 
@@ -117,14 +120,14 @@ def _warn_if_unlikely(forecaster: Forecaster, measure: Measure, place: str) -> N
         )
 
 
-def _texts(table: Table, usual: Usual) -> np.ndarray:
+def _texts(table: Table, usual: UsualNames) -> np.ndarray:
     if (number := usual.find(table)) is None:
         return np.full(len(table), "", object)
     column = table.column(number)
     return np.where(is_missing(column)[column.codes], "", column.texts_by_row())
 
 
-def _assets(table: Table, usual: Usual, nodes: Nodes) -> np.ndarray:
+def _assets(table: Table, usual: UsualNames, nodes: Nodes) -> np.ndarray:
     """Per row, its number, or -1 for a blank."""
     found = np.full(len(table), -1)
     if (number := usual.find(table)) is not None:

@@ -7,13 +7,13 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import filled
-from ici_pymc.readers.columns.roles import NODE, Usual, role_among
+from ici_pymc.readers.columns.roles import NODE, UsualNames, role_among
 from ici_pymc.readers.formats.detection import read_table
 from ici_pymc.readers.table import Vocabulary
 from ici_pymc.readers.text import fold
 
-ALIAS = Usual.of("alias", "alias aliases synonym aka variant", "from old raw logged child")
-_MEANT = Usual.of("node", "node", "to new canonical parent")
+ALIAS = UsualNames.of("alias", "alias aliases synonym aka variant", "from old raw logged child")
+_MEANT = UsualNames.of("node", "node", "to new canonical parent")
 _VOCABULARY = Vocabulary(lambda header: role_among(header, ALIAS, _MEANT, NODE))
 
 

@@ -10,9 +10,9 @@ from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import NODE_TABLE
 from ici_pymc.readers.columns.kinds import content_kind
 from ici_pymc.readers.columns.numbers import holds_codes, is_missing, mark_of_counts, parse_numbers
-from ici_pymc.readers.columns.roles import Usual
+from ici_pymc.readers.columns.roles import SECTOR, UsualNames
 from ici_pymc.readers.formats.typed import cell_text, read_frame
-from ici_pymc.readers.nodes import LAT, LEVEL, LEVEL_SYNONYMS, LON, SECTOR, X, Y, nodes_in, united
+from ici_pymc.readers.nodes import LAT, LEVEL, LEVEL_SYNONYMS, LON, X, Y, nodes_in, united
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import fold, fold_label, listing, words
@@ -22,7 +22,7 @@ from ici_pymc.system.spec import ModelSpec
 UNKNOWN = "unknown"
 MOST_SECTORS = 12  # each pair of sectors has a parameter
 
-KIND = Usual.of(
+KIND = UsualNames.of(
     "kind",
     "assettype nodetype equipmenttype devicetype facilitytype componenttype assetclass assetkind",
     "kind linetype",

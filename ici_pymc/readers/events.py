@@ -38,7 +38,7 @@ from ici_pymc.system.spec import ModelSpec
 type LogSource = TableSource | Sequence[TableSource] | ArraySource
 
 
-class Read(NamedTuple):
+class ReadEvents(NamedTuple):
     events: Events
     scale: Scale  # on which a time in a flag is read
     choice: Choice | None
@@ -50,7 +50,7 @@ def read_events(
     spec: ModelSpec,
     options: LogOptions,
     settings: FitSettings | None = None,
-) -> Read:
+) -> ReadEvents:
     """The stages in order: tables, the roles of their columns, their values, and one log of all.
 
     With the `settings` of a fit, the roles may choose another model than `spec`.
@@ -60,7 +60,7 @@ def read_events(
         context = Context(nodes, spec, options)
         part = read_part(labelled(table, context), context)
         reading = replace(part.reading, rows_read=len(array.values), settings={})
-        return Read(*_events_of([replace(part, reading=reading)], context), None)
+        return ReadEvents(*_events_of([replace(part, reading=reading)], context), None)
     context = Context(nodes, spec, options, read_aliases(options.aliases, options.encoding))
     vocabulary = replace(log_vocabulary(options), needed=partial(needed_columns, context=context))
     sources, choice, label = sources_of(log), None, partial(labelled, context=context)
@@ -69,7 +69,7 @@ def read_events(
         if settings is not None:
             choice, tables = choose_by_columns(tables, context, settings)
             context = replace(context, spec=choice.spec) if choice else context
-        return Read(*_events_of(_read_parts(tables, context), context), choice)
+        return ReadEvents(*_events_of(_read_parts(tables, context), context), choice)
     except InputError as error:
         if choice:  # it may be about a column that another model would not read
             error.add_note(f"The model is {choice}. --model names another.")

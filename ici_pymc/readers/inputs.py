@@ -33,7 +33,7 @@ _NO_OPTIONS = LogOptions()
 
 
 @dataclass(frozen=True, eq=False)
-class Given:
+class UserInputs:
     """What a user gives beside a log."""
 
     nodes: NetworkSource | System | None = None
@@ -47,7 +47,7 @@ class Given:
         return system_of(nodes, spec, self.links, self.known, self.options.encoding)
 
 
-class Inputs(NamedTuple):
+class ModelledLog(NamedTuple):
     """A log under its model. It need not make a system: one node is enough."""
 
     spec: ModelSpec
@@ -55,23 +55,23 @@ class Inputs(NamedTuple):
     events: Events | None  # None for cascades that came grouped
     cascades: Cascades
 
-    def whole_system(self, given: Given) -> System:
+    def whole_system(self, given: UserInputs) -> System:
         """With no node table, the nodes are what the log's rows say."""
         spec = self.spec
         return self.system or given.system_of(own_nodes(self.cascades, spec, given.links), spec)
 
 
 def read_inputs(log: Log, *others: Any, **named: Any) -> tuple[System, Cascades]:
-    """The system and its cascades, from a log and the fields of `Given`."""
-    read = read_log(log, given := Given(*others, **named))
+    """The system and its cascades, from a log and the fields of `UserInputs`."""
+    read = read_log(log, given := UserInputs(*others, **named))
     return read.whole_system(given), read.cascades
 
 
 def read_regroupings(
-    log: Log, *others: Any, factors: Sequence[float] = (0.5, 2), **named: Any
+    log: Log, *others: Any, factors: Sequence[float], **named: Any
 ) -> tuple[System, list[Cascades]]:
     """As `read_inputs`. The cascades are followed by those with both gaps times each factor."""
-    given = replace(Given(*others, **named), settings=FitSettings(check_gaps=True))
+    given = replace(UserInputs(*others, **named), settings=FitSettings(check_gaps=True))
     spec, _, events, cascades = read = read_log(log, given)
     if events is None:
         raise InputError("These cascades are already grouped; give the log to vary its gaps.")
@@ -83,7 +83,7 @@ def read_regroupings(
     return read.whole_system(given), [cascades, *regrouped]
 
 
-def read_log(log: Log, given: Given) -> Inputs:
+def read_log(log: Log, given: UserInputs) -> ModelledLog:
     """With no model named or passed in, the log chooses it."""
     nodes, model, options = given.nodes, given.model, given.options
     logs = log if isinstance(log, list | tuple) else [log]
@@ -110,12 +110,14 @@ def read_log(log: Log, given: Given) -> Inputs:
     return read
 
 
-def _read_under(spec: ModelSpec, system: System | None, log: Log, options: LogOptions) -> Inputs:
+def _read_under(
+    spec: ModelSpec, system: System | None, log: Log, options: LogOptions
+) -> ModelledLog:
     nodes = None if system is None else system.nodes
     if isinstance(log, Cascades):
-        return Inputs(spec, system, None, _adopted(log, spec, nodes))
+        return ModelledLog(spec, system, None, _adopted(log, spec, nodes))
     events = read_events(log, nodes, spec, options).events
-    return Inputs(spec, system, events, _grouped(events, spec))
+    return ModelledLog(spec, system, events, _grouped(events, spec))
 
 
 def _grouped(events: Events, spec: ModelSpec) -> Cascades:
@@ -123,7 +125,7 @@ def _grouped(events: Events, spec: ModelSpec) -> Cascades:
     return group_events(noted(events, notes=holes), spec.timing)
 
 
-def _read_choosing(log: Log, nodes: NetworkSource | None, given: Given) -> Inputs:
+def _read_choosing(log: Log, nodes: NetworkSource | None, given: UserInputs) -> ModelledLog:
     table = listed = known = events = choice = system = None
     options, in_steps = given.options, read_model("utility")
     setting = given.settings.needing_cascades(options)
@@ -149,7 +151,7 @@ def _read_choosing(log: Log, nodes: NetworkSource | None, given: Given) -> Input
         listed = nodes_in(table, spec)
         system = System(listed, with_links(spec, given.links, listed), known)
     reading = replace(cascades.reading, choices={CHOSEN_MODEL: str(choice)} | others)
-    return Inputs(spec, system, events, replace(cascades, reading=reading))
+    return ModelledLog(spec, system, events, replace(cascades, reading=reading))
 
 
 def read_like(
@@ -199,7 +201,7 @@ def own_nodes(cascades: Cascades, spec: ModelSpec, links: Links | None) -> Nodes
     return nodes
 
 
-def _changed(system: System, given: Given) -> System:
+def _changed(system: System, given: UserInputs) -> System:
     """The system with whichever of these are given in place of its own."""
     if given.model is None and given.links is None and given.known is None:
         return system

@@ -10,7 +10,7 @@ from ici_pymc.readers.columns.kinds import time_role
 from ici_pymc.readers.columns.of_logs import find_roles, used
 from ici_pymc.readers.columns.of_states import holds_only_states, is_count, is_status
 from ici_pymc.readers.columns.roles import PLACE, Doubt, Roles
-from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions
+from ici_pymc.readers.options import COLUMN_OPTIONS, LogOptions, flag
 from ici_pymc.readers.settings import options_for
 from ici_pymc.readers.shapes.filters import Misses, columns_in_conditions, filtered
 from ici_pymc.readers.shapes.wide import layout_of, melted
@@ -89,11 +89,11 @@ def _with_joined_columns(table: Table, options: LogOptions) -> Table:
     """A flag may name several columns as one, "Substation+Feeder", or the file or the sheet."""
     file = re.sub(r"\.\w+(\.(gz|bz2|xz|zip))?(?=( \(\d+\))?$)", "", table.source.split(" [")[0])
     for option in COLUMN_OPTIONS:
-        name, flag = getattr(options, option) or "", "--" + option.replace("_", "-")
+        name = getattr(options, option) or ""
         if name in table.headers or not ("+" in name or name in (FILE, SHEET)):
             continue
         own = {FILE: file, SHEET: table.sheets[0] if table.sheets else file}
-        parts = [own.get(part.strip()) or table.require(part, flag) for part in name.split("+")]
+        parts = [own.get(p.strip()) or table.require(p, flag(option)) for p in name.split("+")]
         joined = table.joined(parts, name)
         is_pair = option in ("time_column", "restored_column") and len(parts) == 2
         if not is_pair or in_format(joined.spread.column(-1), options.time_format)[1].any():

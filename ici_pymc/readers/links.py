@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import filled, match_nodes
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers, yes_or_no
-from ici_pymc.readers.columns.roles import SOURCE, TARGET, Usual, role_among
+from ici_pymc.readers.columns.roles import SOURCE, TARGET, UsualNames, role_among
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import graph_links, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_links
@@ -20,7 +20,7 @@ from ici_pymc.readers.text import matches, warn
 from ici_pymc.system.known import KnownLinks
 from ici_pymc.system.nodes import Nodes
 
-PROBABILITY = Usual.of("probability", "probability", "prob p prior present exists")
+PROBABILITY = UsualNames.of("probability", "probability", "prob p prior present exists")
 
 
 def read_links(

@@ -6,7 +6,7 @@ from typing import Any
 from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import Cascades
 from ici_pymc.readers.events import LogSource
-from ici_pymc.readers.inputs import Given, read_log
+from ici_pymc.readers.inputs import UserInputs, read_log
 from ici_pymc.readers.model_file import ModelSource, read_model
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.system import System
@@ -47,6 +47,6 @@ def read_cascades(
         raise InputError("The system already has a model; give the model to read_system instead.")
     if isinstance(log, Cascades):
         raise InputError("These cascades are already read.")
-    read = read_log(log, Given(system, model if system is None else None, options=options))
+    read = read_log(log, UserInputs(system, model if system is None else None, options=options))
     is_settled = system is not None or model is not None or read.cascades.continuous
     return replace(read.cascades, spec=read.spec if is_settled else None)

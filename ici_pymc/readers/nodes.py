@@ -15,7 +15,7 @@ from ici_pymc.readers.columns.numbers import (
     required_numbers,
     yes_or_no,
 )
-from ici_pymc.readers.columns.roles import NODE, SECTOR, Usual, role_among
+from ici_pymc.readers.columns.roles import NODE, SECTOR, UsualNames, role_among
 from ici_pymc.readers.formats.detection import NetworkSource
 from ici_pymc.readers.formats.graphs import graph_nodes, is_graph
 from ici_pymc.readers.formats.netinf import read_netinf_nodes
@@ -31,13 +31,13 @@ from ici_pymc.system.system import System
 
 Links = str | Sequence[str | Sequence[str]]
 
-LEVEL = Usual.of("level", "level ebene niveau nivel", "tier role layer")
+LEVEL = UsualNames.of("level", "level ebene niveau nivel", "tier role layer")
 # These may be anything, so they are the level only where a model cannot do without one.
-LEVEL_IF_NEEDED = Usual.of("level", "type nodetype assettype class category kind")
-LON, LAT = Usual.of("lon", "lon long lng longitude"), Usual.of("lat", "lat latitude")
-X = Usual.of("x", "x xcoord xcoordinate easting")
-Y = Usual.of("y", "y ycoord ycoordinate northing")
-MONITORED = Usual.of("monitored", "monitored ismonitored")
+LEVEL_IF_NEEDED = UsualNames.of("level", "type nodetype assettype class category kind")
+LON, LAT = UsualNames.of("lon", "lon long lng longitude"), UsualNames.of("lat", "lat latitude")
+X = UsualNames.of("x", "x xcoord xcoordinate easting")
+Y = UsualNames.of("y", "y ycoord ycoordinate northing")
+MONITORED = UsualNames.of("monitored", "monitored ismonitored")
 
 LEVEL_SYNONYMS = {
     word: level

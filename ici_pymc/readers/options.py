@@ -55,8 +55,8 @@ _ALIASES |= {"seconds": "s", "minutes": "min", "hours": "h", "days": "d"}
 OF_COLUMN = dict.fromkeys(("date_order", "time_unit", "time_format"), "time_column")
 OF_COLUMN |= {"down_at": "state_column", "absent": "state_column", "split": "node_column"}
 OF_COLUMN |= {"duration_unit": "duration_column"}
-_RIVALS = {"restored_column": "duration_column", "state_column": "format"}
-_RIVALS |= {other: one for one, other in _RIVALS.items()}
+_EITHER_OR = ("restored_column", "duration_column"), ("state_column", "format")
+_RIVALS = dict(_EITHER_OR) | {other: one for one, other in _EITHER_OR}
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class LogOptions:
                         f"{flag(name)} must be {' or '.join(map(repr, choices))}, not {value!r}."
                     )
                 put(name, word)
-        for one, other in (("restored_column", "duration_column"), ("state_column", "format")):
+        for one, other in _EITHER_OR:
             if getattr(self, one) and getattr(self, other) not in (None, "long"):
                 raise InputError(f"Give {flag(one)} or {flag(other)}, not both.")
         if self.split is not None and not (isinstance(self.split, str) and self.split):

@@ -1,4 +1,4 @@
-"""The files, sheets and DataFrames of a log, and their names. These never hold a folder's."""
+"""The files, sheets and DataFrames of a log, and their names, which leave out any folder."""
 
 import glob
 import re

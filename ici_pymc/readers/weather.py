@@ -1,30 +1,33 @@
 """A file of measured series in: a row for each time, or for each station and time."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ici_pymc.errors import ICIWarning, InputError, suggestion
+from ici_pymc.errors import InputError, suggestion
 from ici_pymc.logs.cascades import Cascades
+from ici_pymc.logs.retiming import starts_and_ends
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers
-from ici_pymc.readers.columns.roles import Usual, role_among
+from ici_pymc.readers.columns.roles import UsualNames, role_among
 from ici_pymc.readers.formats.detection import TableSource, read_table
 from ici_pymc.readers.nodes import LAT, LON, X, Y, read_position
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.table import Table, Vocabulary
+from ici_pymc.readers.text import warn
 from ici_pymc.readers.times.moments import read_times
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.system import System
 from ici_pymc.system.weather import Weather, named_stations
 
-TIME = Usual.of("time", "time datetime timestamp validtime valid zeit", "date day datum", "hour")
-STATION = Usual.of("station", "station weatherstation", "site location")
+TIME = UsualNames.of(
+    "time", "time datetime timestamp validtime valid zeit", "date day datum", "hour"
+)
+STATION = UsualNames.of("station", "station weatherstation", "site location")
 MOST_SERIES = 24
 MOSTLY = 0.5  # of a column's cells that must be numbers, and of the log that the file should cover
 
-_VOCABULARY = Vocabulary(lambda header: role_among(header, TIME, STATION), min_columns=2)
+_VOCABULARY = Vocabulary(lambda header: role_among(header, TIME, STATION))
 
 
 def with_weather(
@@ -40,13 +43,12 @@ def with_weather(
     weather = _weather_in(table, system.nodes, log, options)
     if system.weather is not None:
         weather = _joined(system.weather, weather)
-    times = log.began[log.cascade] + log.time
+    times = starts_and_ends(log)[0]
     covered = np.mean((weather.times[0] <= times) & (times <= weather.times[-1]))
     if not covered:
         raise InputError(f"{table.source} has no reading in the period of the log.")
     if covered < MOSTLY:
-        note = f"{table.source} covers only {covered:.0%} of the log's outages."
-        warnings.warn(note, ICIWarning, stacklevel=3)
+        warn(f"{table.source} covers only {covered:.0%} of the log's outages.")
     return replace(system, weather=weather)
 
 

@@ -99,7 +99,7 @@ def test_a_rating_is_held_against_the_need_that_it_is_for(result):
 
 
 def test_the_command(result, monkeypatch):
-    monkeypatch.setattr("ici_pymc.cli.decisions._load", lambda _: result)
+    monkeypatch.setattr("ici_pymc.api.results.load", lambda _: result)
 
     def run(*words):
         done = CliRunner().invoke(app, ["weak-points", ".", *words], catch_exceptions=False)

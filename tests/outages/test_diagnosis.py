@@ -141,7 +141,7 @@ def test_a_what_if_with_a_date_has_clock_times(result):
 
 
 def test_a_terminal_gets_only_what_is_affected(result, command, monkeypatch):
-    monkeypatch.setattr("ici_pymc.cli.decisions._load", lambda _: result)
+    monkeypatch.setattr("ici_pymc.api.results.load", lambda _: result)
     line = "whatif", "out", "--fail", "mast", "--for", "3h"
     assert len(command(*line).out.splitlines()) == 1 + len(NAMES)
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)

@@ -223,7 +223,7 @@ def test_a_map_is_not_faulted_for_what_the_log_cannot_tell():
 
 def test_the_commands(result, eventful, monkeypatch):
     def run(line, on=result):
-        monkeypatch.setattr("ici_pymc.cli.decisions._load", lambda _: on)
+        monkeypatch.setattr("ici_pymc.api.results.load", lambda _: on)
         command, *flags = line.split()
         done = CliRunner().invoke(app, [command, ".", *flags], catch_exceptions=False)
         return pd.read_csv(io.StringIO(done.stdout)), done.stderr

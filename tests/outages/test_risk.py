@@ -161,7 +161,7 @@ def test_the_commands_and_that_a_printed_plan_can_be_read_back(result, monkeypat
         done = CliRunner().invoke(app, [command, ".", *flags], catch_exceptions=False)
         return done.stdout, done.stderr
 
-    monkeypatch.setattr("ici_pymc.cli.decisions._load", lambda _: result)
+    monkeypatch.setattr("ici_pymc.api.results.load", lambda _: result)
     table, notes = run("reliability", "--sectors", "--causes")
     assert table.startswith("sector,cause_sector,outages,") and "SAIDI" in notes
     flags = "--backup", "2h", "--cost", "cost", "--cost", "backup=10.5"

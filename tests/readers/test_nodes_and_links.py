@@ -176,7 +176,7 @@ def test_ready_systems_and_cascades(nodes, steps):
 
 
 def test_regroupings():
-    _, groupings = read_regroupings(LOG)
+    _, groupings = read_regroupings(LOG, factors=(0.5, 2))
     assert [cascades.time.tolist() for cascades in groupings] == [[1, 1, 2], [1, 2, 3], [1, 1, 1]]
     with pytest.raises(InputError, match="already in steps"):
-        read_regroupings(groupings[0].to_frame())
+        read_regroupings(groupings[0].to_frame(), factors=(0.5, 2))

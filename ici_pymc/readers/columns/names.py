@@ -11,7 +11,15 @@ from ici_pymc.readers.columns.numbers import NO_VALUE, parse_numbers
 from ici_pymc.readers.columns.roles import NODE
 from ici_pymc.readers.formats.typed import cell_text
 from ici_pymc.readers.table import Column
-from ici_pymc.readers.text import fold, fold_label, listing, matches, naturally, warn
+from ici_pymc.readers.text import (
+    fold,
+    fold_label,
+    listing,
+    matches,
+    naturally,
+    nearest_or_all,
+    warn,
+)
 from ici_pymc.system.nodes import Nodes
 
 
@@ -46,7 +54,7 @@ def find_sector(name: str, nodes: Nodes, flag: str) -> int:
     """The number of a sector that a flag names."""
     numbers = {fold(sector): number for number, sector in enumerate(nodes.sectors)}
     if fold(name) not in numbers:
-        hint = suggestion(name, nodes.sectors) or f" It has {listing(nodes.sectors)}."
+        hint = nearest_or_all(name, nodes.sectors)
         raise InputError(f"{flag}: the node table has no sector {name.strip()!r}.{hint}")
     return numbers[fold(name)]
 

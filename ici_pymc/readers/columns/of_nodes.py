@@ -11,13 +11,13 @@ from scipy.special import bdtrc
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.kinds import content_kind, time_role
 from ici_pymc.readers.columns.of_states import holds_only_states
-from ici_pymc.readers.columns.roles import EPISODE, NODE, Usual, doubt
+from ici_pymc.readers.columns.roles import EPISODE, NODE, UsualNames, doubt
 from ici_pymc.readers.columns.sample import Sample
 from ici_pymc.readers.table import FILE, Table
 from ici_pymc.readers.text import fold, squeeze, words
 from ici_pymc.system.nodes import Nodes
 
-_MONITORED = Usual.of("node", "host service instance monitor turbine", prefixes=("affected",))
+_MONITORED = UsualNames.of("node", "host service instance monitor turbine", prefixes=("affected",))
 _BY_COLUMN = ["--format", "states"]
 _ID = re.compile(r"(outage|object)?id(s|no|nr|num|number)?")  # of outages as often as of assets
 _VAGUE = re.compile(r"name|nom|nombre|object|unit|plant")

@@ -14,10 +14,11 @@ from ici_pymc.readers.table import NONE, Table
 from ici_pymc.readers.text import squeeze
 from ici_pymc.readers.times.clock import DAY
 
-# Ranks after those of names: numbers under a bare "Out", which may count something; words under
-# "Time"; and what is never taken for the start unasked.
-_BARE, _WORDS, _NEVER = 4, 5, 6
-_FAR = 30 * DAY  # from a failure, as when its asset was built
+# A lower rank is a likelier time. Those from 0 to 3 come from the header: see `TimeRole`.
+_BARE = 4  # numbers under a bare "Out", which may count something
+_WORDS = 5  # words under "Time"
+_NEVER = 6  # never taken for the start unasked
+_FAR = 30 * DAY  # a time so far from a failure is of something else, such as the asset's building
 _LONG = re.compile(r"(?!0[.,])(\D*\d){7}")  # has digits enough for a date
 _HOUR = re.compile(r"([01]\d|2[0-3])(\.?[0-5]\d){1,2}|\d\d?:\d\d.*")
 _PIECES = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "minute": "%M", "second": "%S"}

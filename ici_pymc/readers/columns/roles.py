@@ -21,14 +21,14 @@ _SUFFIXES = ("", "id", "name", "no", "nr", "num", "number", "code", "label", "ta
 
 
 @dataclass(frozen=True)
-class Usual:
+class UsualNames:
     """The usual names of one kind of column, the surest first."""
 
     role: str
     tiers: tuple[frozenset[str], ...]
 
     @classmethod
-    def of(cls, role: str, *tiers: str, prefixes: tuple[str, ...] = ()) -> "Usual":
+    def of(cls, role: str, *tiers: str, prefixes: tuple[str, ...] = ()) -> "UsualNames":
         """Each word also stands for forms such as "Asset ID"."""
         forms = (product(("", *prefixes), tier.split(), ("", "s"), _SUFFIXES) for tier in tiers)
         return cls(role, tuple(frozenset(map("".join, parts)) for parts in forms))
@@ -90,11 +90,11 @@ def doubt(
     return error
 
 
-def role_among(header: str, *kinds: Usual) -> str | None:
+def role_among(header: str, *kinds: UsualNames) -> str | None:
     return next((kind.role for kind in kinds if kind.rank(header) is not None), None)
 
 
-NODE = Usual.of(
+NODE = UsualNames.of(
     "node",
     "node vertex knoten noeud nodo",
     "asset equipment component element facility anlage betriebsmittel equipement activo equipo",
@@ -103,23 +103,28 @@ NODE = Usual.of(
     "id site location tag label",
     prefixes=("failed", "affected", "tripped", "outaged", "outage"),
 )
-CASCADE = Usual.of("cascade", "cascade kaskade cascada")
+CASCADE = UsualNames.of("cascade", "cascade kaskade cascada")
 # These number cascades in a log of steps, but in an export often number the rows.
-EPISODE = Usual.of(
+EPISODE = UsualNames.of(
     "cascade",
     "cascade kaskade cascada",
     "event incident episode scenario run simulation trial storm disturbance sequence outage case",
 )
-STEP = Usual.of("step", "step timestep failurestep", "generation round tick hop stage wave schritt")
-PLACE = Usual.of("site", "site", "device host hostname equipment element station location")
-STATE = Usual.of(
+STEP = UsualNames.of(
+    "step", "step timestep failurestep", "generation round tick hop stage wave schritt"
+)
+PLACE = UsualNames.of("site", "site", "device host hostname equipment element station location")
+STATE = UsualNames.of(
     "state", "state nodestate", "failed down infected", prefixes=("is", "has", "failure")
 )
-OBSERVED = Usual.of("observed-from", "observedfrom"), Usual.of("observed-until", "observeduntil")
-SECTOR = Usual.of("sector", "sector sektor secteur", "infrastructure system network utility")
-SOURCE = Usual.of(
+OBSERVED = (
+    UsualNames.of("observed-from", "observedfrom"),
+    UsualNames.of("observed-until", "observeduntil"),
+)
+SECTOR = UsualNames.of("sector", "sector sektor secteur", "infrastructure system network utility")
+SOURCE = UsualNames.of(
     "source", "source sourcenode", "from fromnode src parent cause sender upstream supplier origin"
 )
-TARGET = Usual.of(
+TARGET = UsualNames.of(
     "target", "target targetnode", "to tonode dst dest destination child effect receiver downstream"
 )

@@ -14,8 +14,9 @@ from ici_pymc.readers.text import listing, warn
 # most Western files for something else.
 _UNICODE = ("utf_8", "utf_16", "utf_32")
 _USUAL = (*_UNICODE, "cp1252", "utf_16_le", "utf_16_be")
-# How odd a text may look. Any bytes pass for Windows-1252, but hardly any for Unicode by chance, so
-# that may hold invisible marks and rare signs. UTF-16 that is read as UTF-8 scores 4.
+# The most that a text may score on the library's measure of oddness. Nearly any bytes are valid
+# Windows-1252, so its limit is strict. Unicode is hardly ever valid by chance, and may hold rare
+# signs; its limit only keeps out UTF-16 that is read as UTF-8, which scores 4.
 _CHAOS, _CHAOS_IN_UNICODE = 0.2, 3.0
 # Enough of a piece to finish a character that the one before has begun, in any of these.
 _END_OF_CHARACTER = re.compile(rb"(?s)(?:.{4})*?.{3}[\0-\x7f]|.*")

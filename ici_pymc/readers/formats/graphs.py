@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ici_pymc.errors import InputError
-from ici_pymc.readers.columns.roles import NODE, Usual
+from ici_pymc.readers.columns.roles import NODE, UsualNames
 from ici_pymc.readers.formats.typed import cell_text, read_frame
 from ici_pymc.readers.table import Table
 from ici_pymc.readers.text import TEXT, tidy
@@ -56,7 +56,7 @@ def graph_nodes(graph: "nx.Graph") -> Table:
     return replace(read_frame(frame, "the graph"), rows=np.array(rows, object), labels=(*labels,))
 
 
-def graph_links(graph: "nx.Graph", probability: Usual, also: Sequence[str]) -> Table:
+def graph_links(graph: "nx.Graph", probability: UsualNames, also: Sequence[str]) -> Table:
     """An undirected edge is a link each way, and an edge that states no probability is sure."""
     names = dict(zip(graph, names_of(list(graph), "the graph"), strict=True))
     edges = graph.to_directed(as_view=True).edges(data=True)

@@ -43,7 +43,7 @@ def unmerge(
 
 
 def _join_header_rows(rows: list[list[str]], ranges: Sequence[Range], header: int) -> int:
-    """ "Start" across "Date" and "Time" makes "Start Date" and "Start Time". Gives the new row."""
+    """The header's row, once "Start" above "Date" and "Time" has made "Start Date" and so on."""
     for upper in (header - 1, header):
         spans = [(a, b) for (top, a), (bottom, b) in ranges if top == bottom == upper and b > a]
         if not spans or upper + 1 >= len(rows) or not rows[upper + 1]:

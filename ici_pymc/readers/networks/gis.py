@@ -16,14 +16,14 @@ import pandas as pd
 
 from ici_pymc.errors import InputError
 from ici_pymc.readers.columns.names import filled
-from ici_pymc.readers.columns.roles import NODE, SECTOR, SOURCE, TARGET, Usual
+from ici_pymc.readers.columns.roles import NODE, SECTOR, SOURCE, TARGET, UsualNames
 from ici_pymc.readers.formats.decoding import Text
 from ici_pymc.readers.formats.sizes import check_archive
 from ici_pymc.readers.formats.source import DAMAGED, first_bytes, name_of, path_of
-from ici_pymc.readers.formats.typed import arrow_text, numbered_table
+from ici_pymc.readers.formats.typed import arrow_text
 from ici_pymc.readers.networks.adjacency import DEGREES, projected, traced
 from ici_pymc.readers.networks.network import Links, coordinates, links_of
-from ici_pymc.readers.table import Table
+from ici_pymc.readers.table import Table, numbered_table
 from ici_pymc.readers.text import fold, listing, nearest_or_all, warn
 from ici_pymc.system.nodes import Nodes
 
@@ -38,7 +38,7 @@ class Layer(NamedTuple):
     crs: Any  # None unless it places the layer on the Earth
     dimension: int
 
-    def frame(self, *roles: Usual) -> pd.DataFrame:
+    def frame(self, *roles: UsualNames) -> pd.DataFrame:
         """The attributes as text, with these roles' columns under their own names."""
         named = {kind.find(self.table): kind.role for kind in roles}
         columns = {named.get(n, h): self.table.column(n) for n, h in enumerate(self.table.headers)}

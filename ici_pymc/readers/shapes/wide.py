@@ -1,5 +1,5 @@
-"""Logs with a column per node. A wide one has a row per cascade, and in each cell when that node
-failed. One of states has a row per time."""
+"""Logs with a column per node. A wide log has a row per cascade, and each cell says when that node
+failed. A log of states has a row per time."""
 
 import re
 from collections import Counter

@@ -276,4 +276,4 @@ def _read_times_of_day(all_stamps: list[Stamps], options: LogOptions, zones: Zon
     if options.time_unit != "s":
         advice = "Name both columns, as in --time-column 'Date+Time', or give --time-unit s"
         all_stamps[0].column.fail(0, f"has no date. {advice} if the whole log lies within one day.")
-    return Times(values, Scale("seconds"), {"times": "times of day"})
+    return Times(values, Scale("seconds"), {TIME_FORM: "times of day"})

@@ -27,12 +27,13 @@ SEARCHED, LOOKED_AT = 1e-7, 1e-3
 TOO_SHORT, TOO_EARLY = 0.02, 1 / 3
 
 
-class Scale(NamedTuple):
+class Sharpness(NamedTuple):
     width: int  # a pile reaches so far to each side
     flanks: tuple[int, ...]  # where its surroundings are measured: on the grids that stamps are on
 
 
-SHARP, BLURRED = Scale(1, (5, 10, 15, 30, 60, 120)), Scale(10, (45, 60, 120))  # by late stamps
+SHARP = Sharpness(1, (5, 10, 15, 30, 60, 120))
+BLURRED = Sharpness(10, (45, 60, 120))  # by late stamps
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,11 +44,11 @@ class Stamps:
     ends: np.ndarray
 
     @cached_property
-    def end_moments(self) -> dict[Scale, np.ndarray]:
+    def end_moments(self) -> dict[Sharpness, np.ndarray]:
         return {scale: _moments(self.ends, scale) for scale in (SHARP, BLURRED)}
 
     @cached_property
-    def start_moments(self) -> dict[Scale, np.ndarray]:
+    def start_moments(self) -> dict[Sharpness, np.ndarray]:
         return {scale: _moments(self.starts, scale) for scale in (SHARP, BLURRED)}
 
     def shorter_than(self, minutes: float) -> "Stamps":
@@ -55,7 +56,7 @@ class Stamps:
         return Stamps(self.starts[is_short], self.ends[is_short])
 
 
-def _moments(times: np.ndarray, scale: Scale) -> np.ndarray:
+def _moments(times: np.ndarray, scale: Sharpness) -> np.ndarray:
     """In minutes. Stamps that are close count once, so that one large event makes no pile."""
     minutes = np.sort(times[np.isfinite(times)] // 60).astype(np.int64)
     _, first, count = np.unique(minutes // (2 * scale.width - 1), True, return_counts=True)
@@ -67,7 +68,7 @@ class Counts:
     """How many pairs of moments are at each lag from -REACH to REACH."""
 
     by_lag: np.ndarray
-    scale: Scale
+    scale: Sharpness
 
     def near(self, lag: int) -> int:
         at, width = REACH + lag, self.scale.width
@@ -115,7 +116,7 @@ def _is_beyond(count: int, chance: float, level: float) -> bool:
 class Lags:
     """Of the pairs of a clock's own moments and the others'."""
 
-    def __init__(self, own: np.ndarray, others: np.ndarray, scale: Scale) -> None:
+    def __init__(self, own: np.ndarray, others: np.ndarray, scale: Sharpness) -> None:
         first = np.searchsorted(others, own - REACH)
         count = np.searchsorted(others, own + REACH, "right") - first
         every = int(count.sum()) // MOST_PAIRS + 1
@@ -138,7 +139,7 @@ class Lags:
         return self.all if zone is None else self.seasons(zone)[season]
 
 
-class Found(NamedTuple):
+class Comparison(NamedTuple):
     lead: Lead  # `Lead()` where the clocks are seen to agree
     support: int  # pairs of ends
     may_be_restart: bool = False
@@ -154,13 +155,13 @@ class _Pile(NamedTuple):
         return self.counts.near(self.counts.peak)
 
 
-def lead_of(own: Stamps, others: Stamps) -> Found | None:
+def lead_of(own: Stamps, others: Stamps) -> Comparison | None:
     """None where the restorations do not tell."""
     ends = {s: Lags(own.end_moments[s], others.end_moments[s], s) for s in (SHARP, BLURRED)}
     piles = (_highest_pile(lags) for lags in ends.values() if lags.all.by_lag.sum() >= FEWEST)
     if (pile := next((pile for pile in piles if pile.counts.has_pile), None)) is None:
         return None
-    agreed, scale = Found(Lead(), pile.height), pile.counts.scale
+    agreed, scale = Comparison(Lead(), pile.height), pile.counts.scale
     if pile.zone is None and abs(pile.counts.peak) < LEAST:
         return agreed
     starts = Lags(own.start_moments[scale], others.start_moments[scale], scale)
@@ -179,7 +180,7 @@ def lead_of(own: Stamps, others: Stamps) -> Found | None:
             return agreed
         move_alike = began.piles_at(lead) or began.piles_at(lead - lag + pile.counts.peak)
         is_clock = is_clock or move_alike or _is_no_restart(own, others, lead, pile)
-    return Found(Lead(60 * lag, 60 * pile.step, pile.zone), pile.height, not is_clock)
+    return Comparison(Lead(60 * lag, 60 * pile.step, pile.zone), pile.height, not is_clock)
 
 
 def _is_no_restart(own: Stamps, others: Stamps, lead: int, pile: _Pile) -> bool:
@@ -197,7 +198,7 @@ def _is_no_restart(own: Stamps, others: Stamps, lead: int, pile: _Pile) -> bool:
     return are_too_short or _share_failing_first(later, earlier, lag, scale) > TOO_EARLY
 
 
-def _share_failing_first(later: Stamps, earlier: Stamps, lag: int, scale: Scale) -> float:
+def _share_failing_first(later: Stamps, earlier: Stamps, lag: int, scale: Sharpness) -> float:
     """Of the pile's events, those in which an outage begins well before all that end `lag` before
     it does."""
     order, has_end = np.argsort(earlier.ends), np.isfinite(later.ends)
