@@ -53,6 +53,8 @@ def with_weather(
 
 
 def _weather_in(table: Table, nodes: Nodes, log: Cascades, options: LogOptions) -> Weather:
+    if not len(table):
+        raise InputError(f"{table.source} holds no readings.")
     of_time, times = _times(table, log, options)
     of_station, (axes, position, geographic) = STATION.find(table), read_position(table, False)
     names: tuple[str, ...] = ("",)

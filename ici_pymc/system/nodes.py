@@ -1,6 +1,7 @@
 """The assets of a system, and the blocks that they fall into."""
 
 import json
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -144,6 +145,11 @@ class Nodes:
         """A further column that must hold a number for every node."""
         values = self.column(name)
         if values.dtype.kind != "f":  # counts that are padded with zeros are held as text
+            for text in filter(re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}").fullmatch, values):
+                raise InputError(
+                    f"Column {name!r} of the node table holds {text!r}, whose mark could be for "
+                    "decimals or for thousands. Save the numbers without thousands marks."
+                )
             try:
                 values = np.array([float(text or "nan") for text in values])
             except ValueError:

@@ -180,6 +180,7 @@ def test_stations_serve_the_assets_that_are_near_or_name_them(town):
         (lambda table: table.assign(wind=["calm", *table["wind"][1:]]), "row 1: 'calm'"),
         (lambda table: table.assign(time=table["time"] - pd.Timedelta("900D")), "no reading in"),
         (lambda table: table.assign(time=table["time"].dt.tz_localize("UTC")), "Give --timezone"),
+        (lambda table: table[:0], "holds no readings"),
     ],
 )
 def test_bad_weather_is_refused(windy, spoil, message):

@@ -180,3 +180,12 @@ def test_regroupings():
     assert [cascades.time.tolist() for cascades in groupings] == [[1, 1, 2], [1, 2, 3], [1, 1, 1]]
     with pytest.raises(InputError, match="already in steps"):
         read_regroupings(groupings[0].to_frame(), factors=(0.5, 2))
+
+
+@pytest.mark.parametrize("rows", ['A,"2,600","1,200"\nB,400,90\n', "A;2.600;1.200\nB;400;90\n"])
+def test_a_thousands_mark_is_read_in_a_count_and_never_taken_for_decimals(rows, saved):
+    header = rows[1].join(["node", "customers", "load\n"])
+    nodes = read_system(saved(header + rows), "utility").nodes
+    assert nodes.numbers("customers").tolist() == [2600, 400]
+    with pytest.raises(InputError, match=r"'load'.*'1.200'.*decimals or for thousands"):
+        nodes.numbers("load")

@@ -1,7 +1,6 @@
 """Numbers, with the decimal mark settled by the whole column."""
 
 import unicodedata
-from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -59,12 +58,17 @@ def holds_codes(column: Column) -> bool:
 
 def numbers_or_texts(column: Column) -> np.ndarray:
     """Per row: numbers if that is what every filled cell holds, and otherwise text."""
-    with suppress(InputError):  # an ambiguous column is refused only where its numbers are needed
-        is_number = np.isfinite(numbers := parse_numbers(column))
-        fits = (is_number | is_missing(column)).all() and (is_number.any() or column.blank.all())
-        broken = numbers[numbers % 1 > 0]  # sections 1.1 and 1.10 are two
-        if fits and len(set(broken)) == len(broken) and not holds_codes(column):
-            return numbers[column.codes]
+    try:
+        numbers = parse_numbers(column)
+    except InputError:
+        if (mark := mark_of_counts(column)) is None:
+            return column.texts_by_row()  # it is refused only where its numbers are needed
+        numbers = parse_numbers(column, mark)
+    is_number = np.isfinite(numbers)
+    fits = (is_number | is_missing(column)).all() and (is_number.any() or column.blank.all())
+    broken = numbers[numbers % 1 > 0]  # sections 1.1 and 1.10 are two
+    if fits and len(set(broken)) == len(broken) and not holds_codes(column):
+        return numbers[column.codes]
     return column.texts_by_row()
 
 
