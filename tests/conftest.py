@@ -82,6 +82,12 @@ def no_trust_refits(monkeypatch):
     monkeypatch.setattr("ici_pymc.api.judgements.Judgements._trials", lambda *_: None)
 
 
+@pytest.fixture
+def no_report(monkeypatch):
+    """For tests that save a result and never read its page, which is then one word."""
+    monkeypatch.setattr("ici_pymc.Reconstruction.report", lambda _: "page")
+
+
 @pytest.fixture(scope="module")
 def traces_parsed_once():
     """For modules that load one result many times. A file with other bytes is parsed anew."""

@@ -1,12 +1,17 @@
 import ast
 import gc
 import json
+import logging
 import re
 import sys
+from contextlib import chdir
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
@@ -14,6 +19,7 @@ import ici_pymc
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+DISPLAY = ("precision", "float_format")
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -30,14 +36,44 @@ def kernel(tmp_path, monkeypatch):
     return folder.name
 
 
+def run_here(notebook):
+    """As a kernel would, showing each cell's last value and its figures. It spares the seconds that
+    a new process takes to load PyMC and the compiled code."""
+    names = {"__name__": "__main__"}
+    for number, cell in enumerate(c for c in notebook.cells if c.cell_type == "code"):
+        module, place = ast.parse(cell.source), f"<cell {number + 1}>"
+        last = module.body.pop() if isinstance(module.body[-1], ast.Expr) else None
+        exec(compile(module, place, "exec"), names)
+        shown = last and eval(compile(ast.Expression(last.value), place, "eval"), names)
+        repr(shown)
+        getattr(shown, "_repr_html_", str)()
+        for figure in map(plt.figure, plt.get_fignums()):
+            figure.canvas.draw()
+            plt.close(figure)
+
+
+@pytest.fixture
+def settings_restored(caplog):
+    """Those that notebooks change. Pytest restores the filters of warnings."""
+    for library in ("pymc", "arviz_stats", "pandapower"):
+        caplog.set_level(logging.getLogger(library).level, library)
+    display = {f"display.{name}": pd.get_option(f"display.{name}") for name in DISPLAY}
+    with chdir(FOLDER), plt.rc_context(), pd.option_context(*chain(*display.items())):
+        yield
+
+
 @pytest.mark.notebook
+@pytest.mark.usefixtures("settings_restored")
 @each_notebook
 def test_the_notebook_runs(path, kernel):
     notebook = nbformat.read(path, as_version=4)
     for module in notebook.metadata.get("ici_requires", []):
         if find_spec(module.partition(".")[0]) is None or find_spec(module) is None:
             pytest.skip(f"{path.name} needs {module}, which is not installed")
-    NotebookClient(notebook, kernel_name=kernel, timeout=900).execute(cwd=str(FOLDER))
+    if path == NOTEBOOKS[0]:  # one shows that the package works under Jupyter
+        NotebookClient(notebook, kernel_name=kernel, timeout=900).execute(cwd=str(FOLDER))
+    else:
+        run_here(notebook)
 
 
 @each_notebook

@@ -56,7 +56,7 @@ def test_bad_settings_are_short_errors_and_write_nothing(command, inputs, tmp_pa
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.usefixtures("no_trust_refits")
+@pytest.mark.usefixtures("no_trust_refits", "no_report")
 def test_links_are_checked_at_half_and_double_the_gaps(command, tmp_path):
     starts = pd.date_range("2024-01-01", periods=30, freq="D")
     delays = {"a": 0, "b": 100, "c": 400}  # b follows a too closely to survive a 120 s step gap
@@ -122,17 +122,6 @@ def test_ctrl_c_saves_the_draws_so_far(inputs, tmp_path):
     assert json.loads((tmp_path / "out" / "summary.json").read_text())["sampling"]["draws"] >= draws
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["cascades", "examples/small/cascades.csv"]])
-def test_help_and_reading_do_not_import_pymc(arguments, request):
-    words = [sys.executable, "-X", "importtime", "-m", "ici_pymc", *arguments]
-    ran = subprocess.run(
-        words, capture_output=True, text=True, check=True, cwd=request.config.rootpath
-    )
-    imported = {line.split("|")[-1].strip() for line in ran.stderr.splitlines()}
-    assert "typer" in imported
-    assert not imported & {"pymc", "pytensor", "arviz"}
-
-
 @pytest.mark.parametrize(
     ("case", "flags"),
     [
@@ -141,7 +130,7 @@ def test_help_and_reading_do_not_import_pymc(arguments, request):
         ("two-sectors", "--density 0.25 --spread 0.4 --leak 0 --link power:water"),
     ],
 )
-@pytest.mark.usefixtures("no_trust_refits")
+@pytest.mark.usefixtures("no_trust_refits", "no_report")
 def test_independently_enumerated_cases(command, shared_data, tmp_path, case, flags):
     data = shared_data / "exact" / case
     command(
@@ -181,7 +170,7 @@ def test_the_real_shelby_county_network_is_recovered(command, shared_data, tmp_p
     assert scored(command, tmp_path, data / "edges.csv")["f1"] >= 0.95
 
 
-@pytest.mark.usefixtures("no_trust_refits")
+@pytest.mark.usefixtures("no_trust_refits", "no_report")
 def test_links_called_in_the_real_alarm_log_are_mostly_published_ones(
     command, shared_data, tmp_path
 ):

@@ -110,8 +110,8 @@ def test_the_report_holds_the_three_tables(work):
 
 WITHOUT_PYMC = """
 import sys
+sys.modules |= dict.fromkeys(["pymc", "pytensor", "arviz"])  # so that importing them fails
 from ici_pymc.cli.main import app
-sys.modules |= dict.fromkeys(["pymc", "pytensor"])  # so that importing them fails
 for line in sys.argv[1:]:
     assert not app(line.split(), standalone_mode=False), line
 """
@@ -119,10 +119,13 @@ for line in sys.argv[1:]:
 
 def test_no_command_waits_for_pymc(work):
     lines = [
-        "reconstruct cascades.csv --nodes nodes.csv -o light --draws 40 --tune 20 --seed 1",
-        "report light", "check light --folds 2", "score light edges.csv", "rank light",
-        "whatif light --fail gas-s1", "upstream light gas-d1", "explain light --cascade 1",
-        "harden light --budget 1", "survey light --budget 1", "map light",
+        "--help", "cascades cascades.csv",
+        "reconstruct cascades.csv --nodes nodes.csv -o light --draws 20 --tune 20 --seed 1"
+        " --chains 2 --cores 1",
+        "report light", "check light --folds 2 --cores 1", "score light edges.csv",
+        "rank light", "whatif light --fail gas-s1", "upstream light gas-d1",
+        "explain light --cascade 1", "harden light --budget 1", "survey light --budget 1",
+        "map light",
     ]  # fmt: skip
     root = {"PYTHONPATH": str(Path(ici_pymc.__file__).parents[1])}
     script = [sys.executable, "-c", WITHOUT_PYMC, *lines]

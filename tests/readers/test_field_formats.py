@@ -458,10 +458,7 @@ def test_buses_without_names_of_their_own_go_by_index(grid):
 
 @pytest.mark.usefixtures("no_trust_refits")
 @pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
-def test_bare_lines_are_a_truth_wherever_the_nodes_have_places(
-    draw, command, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(ici.Reconstruction, "report", lambda _: "page")
+def test_bare_lines_are_a_truth_wherever_the_nodes_have_places(draw, command, tmp_path, no_report):
     nodes, lines = tmp_path / "nodes.csv", draw("cables.shp", None, CABLES)
     places = pd.DataFrame(np.add(list(ASSETS.values()), ORIGIN), columns=["x", "y"])
     places.assign(node=list(ASSETS)).to_csv(nodes, index=False)

@@ -14,7 +14,7 @@ import ici_pymc as ici
 from ici_pymc.system.spec import Spread
 from tests.cases import TIMINGS, open_system, paper_system, simulated
 
-pytestmark = pytest.mark.filterwarnings("ignore")
+pytestmark = [pytest.mark.filterwarnings("ignore"), pytest.mark.usefixtures("no_trust_refits")]
 MANUAL = (Path(__file__).parents[2] / "docs" / "pymc.md").read_text("utf-8")
 
 

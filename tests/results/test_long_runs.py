@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 import weakref
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,12 +12,16 @@ import ici_pymc as ici
 from ici_pymc.cli.main import main
 from ici_pymc.paper.cells import run_cell
 from ici_pymc.paper.experiments import QUICK, cells_for
+from ici_pymc.paper.methods import DEFAULT
 from ici_pymc.paper.workers import as_they_finish
 from ici_pymc.sampling.run import chains as run
 from ici_pymc.sampling.run import workers
 from ici_pymc.sampling.run.checkpoint import Checkpoint
 
-pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning"),
+    pytest.mark.usefixtures("no_trust_refits", "no_report"),
+]
 MADE = ici.simulate(sizes=(1, 2, 2), cascades=60, seed=1)
 SETTINGS = {"draws": 40, "max_draws": 80, "tune": 30, "chains": 3, "seed": 5, "progress": False}
 
@@ -97,8 +102,7 @@ def test_an_interrupted_call_resumes_without_repeating_work(
     whole, advance, started = reconstruct(noisy=noisy), workers.advance, []
 
     def interrupted_once(sampler, state, *others):
-        if sampler.model.cascades.names == MADE.cascades.names:  # not a refit for trust
-            started.append(state.iteration)
+        started.append(state.iteration)
         if state.iteration >= iteration and not (tmp_path / "run").exists():
             raise KeyboardInterrupt
         return advance(sampler, state, *others)
@@ -140,7 +144,7 @@ def test_dask_gives_the_local_result_even_with_a_worker_killed(monkeypatch):
     with cluster, distributed.Client(cluster) as client:
         assert_same(reconstruct(scheduler=cluster.scheduler_address), local)
 
-        cells = cells_for(QUICK)[:2]
+        cells = [replace(cell, methods=(DEFAULT,)) for cell in cells_for(QUICK)[:2]]
         here, on_dask = (  # here first, or each worker would compile the kernels
             dict(as_they_finish(run_cell, cells, 1, where)) for where in (None, client)
         )

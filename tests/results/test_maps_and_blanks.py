@@ -60,7 +60,9 @@ def test_a_blank_sector_is_learned(result):
     assert result.blocks["probability"].sum() == pytest.approx(1)
 
 
-def test_maps_and_blanks_are_saved_and_carried_into_an_update(result, tmp_path, no_trust_refits):
+def test_maps_and_blanks_are_saved_and_carried_into_an_update(
+    result, tmp_path, no_trust_refits, no_report
+):
     result.save(tmp_path)
     loaded = ici.load(tmp_path)
     pd.testing.assert_frame_equal(map_errors(loaded.fit), map_errors(result.fit))

@@ -12,7 +12,10 @@ from ici_pymc.cli.main import main
 from ici_pymc.logs.grid import to_grid
 
 QUICK = {"chains": 2, "draws": 100, "tune": 100, "seed": 1, "cores": 1, "progress": False}
-pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning"),
+    pytest.mark.usefixtures("no_trust_refits"),
+]
 
 
 @pytest.fixture(scope="module")

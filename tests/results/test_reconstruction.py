@@ -39,7 +39,7 @@ def contents(path):
     return {file.name: file.read_bytes() for file in path.iterdir()}
 
 
-def test_the_network_is_recovered(simulation):
+def test_the_network_is_recovered(simulation, no_trust_refits):
     found = ici.reconstruct(simulation.cascades, simulation.system, **QUICK)
     assert found.score(simulation.edges).f1 > 0.9
     assert found.edges["probability"].is_monotonic_decreasing
@@ -58,7 +58,7 @@ def test_the_step_of_a_results_pymc_model_gives_the_same_draws(simulation, monke
     assert again.trace["posterior"].equals(found.trace["posterior"])
 
 
-def test_a_loaded_or_pickled_result_builds_its_model_when_asked(result, tmp_path):
+def test_a_loaded_or_pickled_result_builds_its_model_when_asked(result, tmp_path, no_report):
     result.save(tmp_path / "out")
     for other in (pickle.loads(pickle.dumps(result)), ici.load(tmp_path / "out")):
         assert other.model is other.model is not result.model
@@ -73,7 +73,7 @@ def test_a_loaded_or_pickled_result_builds_its_model_when_asked(result, tmp_path
 
 
 @pytest.mark.parametrize("seed", range(3))  # b's own rate is a rival that warm-up must not stick on
-def test_ruled_out_and_never_tested_are_told_apart(seed):
+def test_ruled_out_and_never_tested_are_told_apart(seed, no_trust_refits):
     log = pd.DataFrame(
         {"cascade": np.repeat(range(30), 2), "node": ["a", "b"] * 30, "step": [1, 2] * 30}
     )
@@ -109,7 +109,7 @@ def test_a_saved_result_comes_back_whole(result, tmp_path):
 
 @pytest.mark.parametrize("failing_call", [0, 1, 4, 7])
 def test_a_failed_save_leaves_the_earlier_result_and_other_files(
-    result, tmp_path, monkeypatch, failing_call
+    result, tmp_path, monkeypatch, no_report, failing_call
 ):
     result.save(tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
@@ -135,7 +135,7 @@ def test_a_users_file_of_the_same_name_is_never_replaced(result, simulation, tmp
     assert contents(tmp_path) == before
 
 
-def test_newer_and_damaged_results_are_named(result, tmp_path, monkeypatch):
+def test_newer_and_damaged_results_are_named(result, tmp_path, monkeypatch, no_report):
     result.save(tmp_path)
     monkeypatch.setattr(folder, "FORMAT_VERSION", 0)
     with pytest.raises(ici.InputError, match=f"format version {FORMAT_VERSION}"):

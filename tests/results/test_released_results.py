@@ -81,7 +81,7 @@ def test_it_opens_whole(kind, folder, tmp_path):
     assert_same_model(ici.load(tmp_path / "again"), folder, then)
 
 
-def test_check_scores_the_stored_model(folder, tmp_path):
+def test_check_scores_the_stored_model(kind, folder, tmp_path, no_report):
     checked = shutil.copytree(folder, tmp_path / "checked")
     with pytest.raises(SystemExit) as ended:
         main(["check", str(checked), "--folds", "2", "--cores", "1"])
@@ -91,11 +91,12 @@ def test_check_scores_the_stored_model(folder, tmp_path):
     scores = result.held_out.by_cascade["model"]
     # From seed to seed this total has an sd of up to 1.4, and the stored one is such a draw too.
     assert scores.sum() == pytest.approx(read(folder / "answers.json")["held_out"], abs=5)
-    again = ici.load(folder).cross_validate(2, cores=1).by_cascade["model"]
-    assert again.tolist() == pytest.approx(scores.tolist())
+    if kind == "utility":  # the command and the method share all that depends on the model
+        again = ici.load(folder).cross_validate(2, cores=1).by_cascade["model"]
+        assert again.tolist() == pytest.approx(scores.tolist())
 
 
-def test_update_fits_the_stored_model(kind, folder):
+def test_update_fits_the_stored_model(kind, folder, no_trust_refits):
     earlier, then = ici.load(folder), read(folder / "summary.json")
     result = earlier.update(folder / "more.csv", cores=1, progress=False, **LOG_OPTIONS[kind])
     assert_same_model(result, folder, then)

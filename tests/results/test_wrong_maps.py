@@ -45,8 +45,7 @@ def test_only_the_right_map_is_taken_as_a_record(model, prune_above, monkeypatch
         assert [m.is_covariate for m in pruned_model(system, cascades)[0].system.maps] == poor
 
 
-def test_a_wrong_map_is_not_believed(no_trust_refits, monkeypatch, tmp_path):
-    monkeypatch.setattr(ici.Reconstruction, "report", lambda _: "page")
+def test_a_wrong_map_is_not_believed(no_trust_refits, no_report, tmp_path):
     quick = {"chains": 1, "tune": 100, "draws": 100, "seed": 1, "cores": 1, "progress": False}
     result = ici.reconstruct(log(), NODES, model="utility", map=WRONG, **quick)
     assert result.edges.merge(WRONG)["probability"].mean() < 0.2
