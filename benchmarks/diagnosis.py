@@ -64,7 +64,7 @@ def incident(region: Region, case: Case, rng: np.random.Generator) -> Incident:
         damaged, down = np.array([first, second])[: case.faults], np.full(len(names), np.inf)
         down[damaged] = [0, rng.uniform(0, 60)][: case.faults]
         for asset, providers, backup in region.needs:
-            if rng.random() > RIDDEN_THROUGH:
+            if rng.random() > region.ridden_through:
                 fails = down[list(providers)].max() + backup * rng.lognormal(0, 0.15)
                 down[asset] = min(down[asset], fails)
         lost = np.where(np.isin(np.arange(len(names)), damaged), case.silent, LOST)

@@ -40,6 +40,7 @@ class Region:
     shape: int
     storm_factor: float  # repairs take so much longer after a storm
     hardened: tuple[int, ...] = ()
+    ridden_through: float = 0.0  # the share of the losses of a need that do no harm
 
     def log(self, years: int, seed: int) -> pd.DataFrame:
         down = self.outages(years, seed)
@@ -117,9 +118,9 @@ class Region:
         down = [_covered([spans[asset == own]], 1) for own in range(len(self.nodes))]
         for at, need in enumerate(self.needs):
             lost = _covered([down[provider] for provider in need.providers], len(need.providers))
-            lost[:, 0] += need.backup * np.random.default_rng([seed, at]).lognormal(
-                0, 0.15, len(lost)
-            )
+            rng = np.random.default_rng([seed, at])
+            lost[:, 0] += need.backup * rng.lognormal(0, 0.15, len(lost))
+            lost = lost[rng.random(len(lost)) >= self.ridden_through]
             down[need.asset] = _covered([down[need.asset], lost[lost[:, 0] < lost[:, 1]]], 1)
         return down
 

@@ -18,8 +18,7 @@ import pandas as pd
 
 import ici_pymc as ici
 from benchmarks.common import show
-from ici_pymc.decisions.runs import new_seed
-from ici_pymc.families.protocol.budget import spaced
+from ici_pymc.families.protocol.budget import new_seed, spaced
 from ici_pymc.families.protocol.scenarios import Damage
 
 HOURS = 12

@@ -38,7 +38,6 @@ from ici_pymc.decisions.outlook import Outlook, outlook
 from ici_pymc.decisions.pairs import harmful_pairs
 from ici_pymc.decisions.rated_backups import short_backups
 from ici_pymc.decisions.reliability import Reliability, reliability
-from ici_pymc.decisions.runs import new_seed
 from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
 from ici_pymc.decisions.verdicts import Verdicts
@@ -46,6 +45,7 @@ from ici_pymc.decisions.weak_points import lasting, weak_points
 from ici_pymc.decisions.whatif import WhatIf, check_question, what_if
 from ici_pymc.decisions.works import read_works
 from ici_pymc.errors import ICIWarning, InputError
+from ici_pymc.families.protocol.budget import new_seed
 from ici_pymc.families.protocol.forecasting import EventId, Forecaster
 from ici_pymc.families.protocol.scenarios import (
     LONGER_BACKUP,

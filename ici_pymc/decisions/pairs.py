@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.decisions.intervals import per_draw, summarised
-from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
+from ici_pymc.decisions.runs import cost_of_a_run, share_out
+from ici_pymc.families.protocol.budget import new_seed
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Scenario
 

@@ -1,14 +1,10 @@
-"""How many runs an answer can afford, and their seeds."""
+"""How many runs an answer can afford."""
 
 import numpy as np
 
 from ici_pymc.families.protocol import budget
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.scenarios import Damage, Failures, Scenario
-
-
-def new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**62))
 
 
 def size_of(failures: Failures) -> int:
@@ -20,7 +16,7 @@ def cost_of_a_run(
 ) -> float:
     """On average, in the effort of one failure. These pilot runs shape no answer."""
     sizes = [
-        size_of(forecaster.forward(draw, damage, scenario, new_seed(rng)))
+        size_of(forecaster.forward(draw, damage, scenario, budget.new_seed(rng)))
         for draw in budget.spaced(forecaster.fit, budget.PILOT_DRAWS)
     ]
     return forecaster.traits.effort * max(float(np.mean(sizes)) / max(damage.n_runs, 1), 1)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ici_pymc.analysis.links import never_tested
 from ici_pymc.decisions.percolation import percolated
-from ici_pymc.decisions.runs import new_seed, share_out, size_of
-from ici_pymc.families.protocol.budget import PILOT_DRAWS, spaced
+from ici_pymc.decisions.runs import share_out, size_of
+from ici_pymc.families.protocol.budget import PILOT_DRAWS, new_seed, spaced
 from ici_pymc.families.protocol.forecasting import Forecaster, Percolation
 from ici_pymc.families.protocol.scenarios import (
     PROTECT_NODE,

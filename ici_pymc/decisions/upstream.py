@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import dijkstra
 from ici_pymc.decisions.intervals import per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
 from ici_pymc.decisions.percolation import chance_to_reach, ends_of
-from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
-from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, spaced
+from ici_pymc.decisions.runs import cost_of_a_run, share_out
+from ici_pymc.families.protocol.budget import PILOT_DRAWS, Cuts, new_seed, spaced
 from ici_pymc.families.protocol.forecasting import Forecaster, Passing, Percolation
 from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.runtime.compiled import random_state

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ici_pymc.decisions.intervals import ENDS
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
+from ici_pymc.decisions.runs import cost_of_a_run, share_out
 from ici_pymc.decisions.upstream import has_a_path
 from ici_pymc.errors import InputError
-from ici_pymc.families.protocol.budget import FEWEST_DRAWS, PILOT_DRAWS, Cuts, spaced
+from ici_pymc.families.protocol.budget import FEWEST_DRAWS, PILOT_DRAWS, Cuts, new_seed, spaced
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.families.protocol.thresholds import THRESHOLD

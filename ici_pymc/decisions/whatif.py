@@ -10,10 +10,10 @@ from ici_pymc.decisions.diagnosis.continuing import with_draws
 from ici_pymc.decisions.diagnosis.posterior import Histories
 from ici_pymc.decisions.intervals import ENDS, per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.decisions.runs import cost_of_a_run, new_seed, share_out
+from ici_pymc.decisions.runs import cost_of_a_run, share_out
 from ici_pymc.decisions.times import time_columns, time_unit, with_clock
 from ici_pymc.errors import InputError
-from ici_pymc.families.protocol.budget import Cuts
+from ici_pymc.families.protocol.budget import Cuts, new_seed
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.readers.incident import Calendar

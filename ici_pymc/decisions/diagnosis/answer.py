@@ -8,9 +8,8 @@ import pandas as pd
 from ici_pymc.decisions.diagnosis.continuing import with_draws
 from ici_pymc.decisions.diagnosis.posterior import Histories
 from ici_pymc.decisions.naming import node_columns
-from ici_pymc.decisions.runs import new_seed
 from ici_pymc.decisions.times import time_columns, time_unit, with_clock
-from ici_pymc.families.protocol.budget import spaced
+from ici_pymc.families.protocol.budget import new_seed, spaced
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.scenarios import DAMAGED, Damage, Failures, History, Scenario
 from ici_pymc.readers.incident import SoFar

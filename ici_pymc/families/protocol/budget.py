@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import dataclass
 
+import numpy as np
+
 from ici_pymc.errors import ICIWarning
 from ici_pymc.sampling.posterior import Posterior
 
@@ -37,6 +39,10 @@ class Cuts:
     def warn(self) -> None:
         if self.caveat:
             warnings.warn(self.caveat, ICIWarning, stacklevel=2)
+
+
+def new_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**62))
 
 
 def stored_draws(fit: Posterior) -> int:

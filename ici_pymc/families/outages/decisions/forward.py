@@ -17,7 +17,6 @@ from ici_pymc.families.outages.model.laws import (
     Laws,
     lags_of,
     not_yet,
-    repair_tail,
     restart_tail,
     switch_tail,
 )
@@ -52,7 +51,8 @@ class SupplyNetwork(NamedTuple):
     first_served: np.ndarray  # asset k provides for served[first_served[k]:first_served[k + 1]]
     served: np.ndarray
     laws: Laws
-    longest: int  # no restart takes longer, nor the repair of what a loss has tripped
+    longest: int  # no restart takes longer
+    trips: np.ndarray  # equally likely lengths of an outage that a loss began, and a repair ends
     unlogged: float  # with no restoration in the log, how long any outage lasts; otherwise NaN
     protected: np.ndarray  # per asset: it cannot fail
     extra: np.ndarray  # per need, ticks added to its backup; inf: it is never lost
@@ -160,12 +160,11 @@ def _backup_lasts(need: np.ndarray, laws: Laws, level: float, survived: int) -> 
 
 
 @kernel_part
-def _takes(laws: Laws, longest: int, level: float, restart: bool) -> float:
-    """The ticks that a repair takes, or a restart."""
+def _restart_takes(laws: Laws, longest: int, level: float) -> float:
     low, high = 0, longest
     while low < high:
         middle = (low + high) // 2 if low else 0
-        if (restart_tail(laws, middle) if restart else repair_tail(laws, middle)) < level:
+        if restart_tail(laws, middle) < level:
             high = middle
         else:
             low = middle + 1
@@ -244,7 +243,7 @@ def _run(
                         if holding[need]:
                             user = need // MOST_NEEDS
                             level = _level(random, key, need, losses[need], _RESTART)
-                            back = time + _takes(laws, network.longest, level, True)
+                            back = time + _restart_takes(laws, network.longest, level)
                             holding[need], ready[user] = 0, max(ready[user], back)
                             holds[user] -= 1
                             heapq.heappush(queue, (ready[user], BACK, need, 0))
@@ -278,7 +277,7 @@ def _run(
                     until = time
                 else:
                     level = _level(random, key, need, loss, _REPAIR)
-                    until = time + _takes(laws, network.longest, level, False)
+                    until = time + network.trips[int(level * (len(network.trips) - 1e-6))]
                 root, marked = facts[begun_by[need], _ROOT], False
                 follows = follows and facts[begun_by[need], _FOLLOWS] > 0
 

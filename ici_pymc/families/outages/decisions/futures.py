@@ -14,9 +14,9 @@ from ici_pymc.families.outages.decisions.forward import (
     run_forward,
 )
 from ici_pymc.families.outages.decisions.measures import hardened
-from ici_pymc.families.outages.decisions.simulator import Simulator, new_seed
+from ici_pymc.families.outages.decisions.simulator import Simulator
 from ici_pymc.families.outages.model.storms import CENTRE, SIZE, START
-from ici_pymc.families.protocol.budget import spaced
+from ici_pymc.families.protocol.budget import new_seed, spaced
 from ici_pymc.families.protocol.scenarios import PROTECT_NODE, YEAR, Measure
 
 USUAL_SPANS, MOST_SPANS = 4, 20  # in one future

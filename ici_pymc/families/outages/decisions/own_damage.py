@@ -55,6 +55,15 @@ def logged_lengths(model: OutageModel) -> tuple[np.ndarray, np.ndarray]:
     return ticks, np.where((rows.state == OPEN) & known, RESTORED, rows.state)
 
 
+def is_complete(model: OutageModel) -> np.ndarray:
+    """Per row of the timeline, whether it is a fair sample of how long an unplanned outage lasts.
+
+    One from before the log proper is not: it is listed only because it lasted so long.
+    """
+    line, state = model.timeline, logged_lengths(model)[1]
+    return (state == RESTORED) & (line.outages.planned == 0) & (line.outages.start >= line.lead_in)
+
+
 def own_damage(model: OutageModel, draws: Sequence[Values]) -> OwnDamage:
     """The chances are the likelihood's own, so they weigh how an outage ended as well."""
     ticks, state = logged_lengths(model)
@@ -64,23 +73,23 @@ def own_damage(model: OutageModel, draws: Sequence[Values]) -> OwnDamage:
         model.log_likelihood(values)
         given, buffers, rows = model.given(values, hazards), history.buffers, history.line.outages
         damage = given.background * buffers.unforced
-        own = _share(damage, damage + buffers.weighted) * (rows.planned == 0)
-        in_storm = _share(hazards.weakness[rows.node] * hazards.storm, given.background)
-        put_off = _share(buffers.unforced - given.repair, buffers.unforced).clip(0)
+        own = share_of(damage, damage + buffers.weighted) * (rows.planned == 0)
+        in_storm = share_of(hazards.weakness[rows.node] * hazards.storm, given.background)
+        put_off = share_of(buffers.unforced - given.repair, buffers.unforced).clip(0)
 
         # An end that the fit filled in follows its one law for all assets, so it is left out. But
         # an asset that is never logged has no others, and its dependants' ends show its own.
         lengths = (rows.last - rows.start).astype(float)
         ends = np.where(model.records.is_monitored[rows.node], UNKNOWN, rows.state)
         lengths[history.of_logged], ends[history.of_logged] = ticks, state
-        kept = (own > NEGLIGIBLE) & (ends != UNKNOWN)
+        kept = (own > NEGLIGIBLE) & (ends != UNKNOWN) & (rows.start >= model.timeline.lead_in)
         columns = rows.node, lengths, ends == OPEN, own, in_storm, put_off
         found.append(DamageRows(*(column[kept] for column in columns)))
         stormy += hazards.weakness * hazards.storm_exposure
         everyday += hazards.rate * hazards.cycle_exposure
-    ended = (state == RESTORED) & (model.timeline.outages.planned == 0)
-    return OwnDamage(found, ticks[ended], _share(np.asarray(stormy), np.add(stormy, everyday)))
+    storm_share = share_of(np.asarray(stormy), np.add(stormy, everyday))
+    return OwnDamage(found, ticks[is_complete(model)], storm_share)
 
 
-def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def share_of(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.divide(part, whole, out=np.zeros(len(whole)), where=whole > 0)

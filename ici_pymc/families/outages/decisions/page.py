@@ -31,16 +31,7 @@ from ici_pymc.sampling.posterior import Posterior
 MOST_DRAWS, FEWEST_DRAWS, WORK = 200, 8, 300
 FEWEST_REPAIRS, ALL_REPAIRS = 8, 100_000  # times in the page: for each asset, and for all
 REPAIR_DRAWS = 40
-LAWS = (
-    "restart_share",
-    "restart_rate",
-    "stray",
-    "repair_none",
-    "repair_median",
-    "repair_shape",
-    "switch_none",
-    "switch_shape",
-)
+LAWS = "restart_share", "restart_rate", "stray", "switch_none", "switch_shape"
 TERMS = Terms(
     failure="outage",
     own_cause="its own damage",
@@ -107,6 +98,7 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
     links = fit.system.candidates.find(np.maximum(drawn.providers, 0), drawn.target[:, None])
     untested = (untested[links] & (drawn.providers >= 0)).any(axis=1)
     repairs = _repair_times(simulator)
+    trips = [simulator.network(draw).trips for draw in spaced(fit, REPAIR_DRAWS)]
     facts = {
         "places": MOST_PROVIDERS,
         **{name: int(getattr(network.laws, name)) for name in ("reach", "horizon", "linger")},
@@ -130,6 +122,7 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
     }
     amounts = {
         "repairs": repairs.ravel(),
+        "trips": np.mean(trips, axis=0),
         "backup": drawn.backup[order],
         "variation": drawn.variation[order],
         "switched": drawn.switched[order],

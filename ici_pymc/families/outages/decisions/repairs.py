@@ -8,7 +8,7 @@ log-normal. A kind is a block of the node table. How far assets and kinds differ
 asset with few repairs has its kind's law, and the doubt that goes with that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import NamedTuple
 
@@ -21,9 +21,12 @@ from ici_pymc.system.nodes import Nodes
 CLASSES = 4  # beside the one that takes no time
 WARM_UP, SWEEPS_PER_LAW = 60, 2
 FEWEST_ROWS = 5  # fewer say nothing of how much repairs vary
-MOST_STRETCH = 3.0  # a repair may take up to so many times as long as any logged outage
+# A short log may not have met its long repairs yet, so one may take up to so many times as long as
+# any logged outage. That allowance fades in a longer log, where a heavy tail would fill it.
+MOST_STRETCH, SHORT_LOG = 3.0, 10
 CONCENTRATIONS = np.geomspace(2, 2_000, 7)  # a and b, each as likely as the next
 SHIFT_SDS = 2 * np.linspace(0.05, 1, 12) ** 2  # likewise, in sds of all log durations
+CHECKED_LAWS, CHECKED_REPAIRS = 40, 200_000  # at most, against the log's total
 ODD_SHARE, ODD_WIDTH = 0.05, 3.0  # a few assets or kinds differ so much more than the rest
 KNOTS = np.linspace(-4.5, 4.5, 37)  # in sds of a class; quantiles are interpolated between them
 
@@ -39,7 +42,7 @@ class RepairLaw:
     sd: np.ndarray
     storm_delay: float
     storm_share: np.ndarray  # per asset, of its damage
-    longest: float  # such a law may have no useful mean, so it is cut off
+    longest: np.ndarray  # per asset; such a law may have no useful mean, so it is cut off
 
     def outlasts(
         self, nodes: np.ndarray, ticks: np.ndarray | float, in_storm: np.ndarray | None = None
@@ -49,7 +52,7 @@ class RepairLaw:
         mean, sd = self._classes
         beyond = mean + (self.shift[nodes] - np.log(np.maximum(ticks, 0) + 0.5))[:, None]
         chance = (self._weights(nodes, in_storm) * ndtr(beyond / sd)).sum(axis=1)
-        return np.where(ticks < 0, 1.0, chance * (ticks < self.longest))
+        return np.where(ticks < 0, 1.0, chance * (ticks < self.longest[nodes]))
 
     def ticks(
         self,
@@ -75,7 +78,7 @@ class RepairLaw:
         # All the laws are laid end to end, so that one call inverts them.
         done += 2 * np.arange(len(sorts))[:, None]
         logs = np.interp(levels + 2 * sort, done.ravel(), np.tile(knots, len(sorts)))
-        ticks = np.minimum(np.rint(np.exp(logs + self.shift[nodes])), self.longest)
+        ticks = np.minimum(np.rint(np.exp(logs + self.shift[nodes])), self.longest[nodes])
         return np.maximum(ticks * ~at_once, lasted)
 
     @property
@@ -107,7 +110,8 @@ def learn_repairs(
     logs = np.log(seen.durations[seen.durations > 0])
     centre, spread = (logs.mean(), max(logs.std(), 1e-6)) if len(logs) else (0.0, 1.0)
     spread = spread if len(logs) >= FEWEST_ROWS else max(spread, 1.0)
-    longest = np.rint(seen.durations.max(initial=0) * min(np.exp(spread), MOST_STRETCH))
+    stretch = min(np.exp(spread), MOST_STRETCH) ** (SHORT_LOG / max(len(logs), SHORT_LOG))
+    longest = np.rint(seen.durations.max(initial=0) * stretch)
     prior = np.append(max((seen.durations == 0).any(), 1e-12), np.ones(CLASSES)) / CLASSES
     blocks, kind = np.unique(nodes.block, return_inverse=True)
     sectors, sector = np.unique(blocks // len(nodes.levels), return_inverse=True)
@@ -126,10 +130,35 @@ def learn_repairs(
             law = RepairLaw(
                 state.shares, centre + spread * state.shifts[0], spread * state.mean,
                 spread * np.sqrt(state.variance), spread * state.storm_delay, seen.storm_share,
-                float(longest),
+                np.full(len(nodes), longest),
             )  # fmt: skip
             laws.append(law)
-    return laws
+    limit = _limits(laws, seen, rng)
+    return [replace(law, longest=limit) for law in laws]
+
+
+def _limits(laws: list[RepairLaw], seen: OwnDamage, rng: np.random.Generator) -> np.ndarray:
+    """Per asset, the longest repair to allow.
+
+    Most of the hours lie in the laws' far tail, whose shape the bulk of the rows decides. If the
+    laws would give the log's own repairs more time than those took, the tail is cut off where the
+    totals agree, though never below a repair that the asset itself has had.
+    """
+    count = np.clip(CHECKED_REPAIRS // max(len(seen.rows[0].node), 1), 1, CHECKED_LAWS)
+    replayed, logged, own = [], [], np.zeros(len(laws[0].shift))
+    for law, rows in zip(laws[:: len(laws) // count + 1], cycle(seen.rows)):
+        node, ticks, side, in_storm = rows.drawn(rng)
+        level, done = rng.random(len(node)), 1 - law.outlasts(node, ticks, in_storm)
+        bounded = np.where(side > 0, done + level * (1 - done), level * done)
+        replayed.append(law.ticks(node, level, in_storm=in_storm))
+        logged.append(np.where(side == 0, ticks, law.ticks(node, bounded, in_storm=in_storm)))
+        np.maximum.at(own, node[side == 0], ticks[side == 0])
+    allowed = np.concatenate(logged).sum() * (1 + SHORT_LOG / max(len(logged[0]), 1))
+    lengths = np.sort(np.concatenate(replayed))
+    if lengths.sum() <= allowed:
+        return laws[0].longest
+    if_cut_there = lengths.cumsum() + lengths * np.arange(len(lengths))[::-1]
+    return np.maximum(own, np.rint(np.interp(allowed, if_cut_there, lengths)))
 
 
 def _sweep(

@@ -9,8 +9,9 @@ import numpy as np
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.decisions.damage import DamageProcess, damage_process_of
 from ici_pymc.families.outages.decisions.forward import SimulatedOutages, SupplyNetwork, wired
-from ici_pymc.families.outages.decisions.own_damage import logged_lengths, own_damage
+from ici_pymc.families.outages.decisions.own_damage import own_damage
 from ici_pymc.families.outages.decisions.repairs import RepairLaw, learn_repairs
+from ici_pymc.families.outages.decisions.trips import LoggedTrips, logged_trips
 from ici_pymc.families.outages.model.laws import EXACT, StampError
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
@@ -19,6 +20,7 @@ from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.scenarios import Protection
 from ici_pymc.logs.cascades import OPEN, RESTORED
+from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 MOST_LAWS = 200  # of repair; further draws share them
@@ -50,10 +52,11 @@ class Simulator:
         """With true clocks, and nothing protected."""
         values, n_nodes = self.draws[draw].values, self.line.n_nodes
         laws = self.model.laws(values)._replace(start_error=EXACT, end_error=EXACT, slack=1)
+        trips = self._trips.lengths(laws, np.random.default_rng(draw))
         return SupplyNetwork(
-            *wired(values["needs"]), laws, self._longest, self._unlogged, np.zeros(n_nodes, bool),
-            np.zeros(n_nodes * MOST_NEEDS), np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window,
-            draw,
+            *wired(values["needs"]), laws, self._trips.longest, trips, self._unlogged,
+            np.zeros(n_nodes, bool), np.zeros(n_nodes * MOST_NEEDS),
+            np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window, draw,
         )  # fmt: skip
 
     def damage_process(self, draw: int) -> DamageProcess:
@@ -70,10 +73,10 @@ class Simulator:
     @cached_property
     def alarm_error(self) -> StampError:
         """Between live alarms of one moment. They are rawer than a log, however clean that was."""
-        records, draws = self.model.records, [self.draws[d] for d in spaced(self.fit, CAUSE_DRAWS)]
-        share, scale, _ = np.mean([records.errors(draw.values) for draw in draws], axis=0).tolist()
+        records, draws = self.model.records, self._cause_draws
+        share, scale, _ = np.mean([records.errors(values) for values in draws], axis=0).tolist()
         scale = share * STAMPS * scale + (1 - share) * max(ALARM_HOURS * self.line.hour, 0.1)
-        reach = max(records.laws(draw.values).reach for draw in draws)
+        reach = max(records.laws(values).reach for values in draws)
         return StampError.of(max(share * (2 - share), ALARMS_OFF), scale, ALARM_REACHES * reach)
 
     @cached_property
@@ -82,10 +85,12 @@ class Simulator:
         return bool((self.line.outages.state == RESTORED).any())
 
     @cached_property
-    def _longest(self) -> int:
-        """The model's law of repairs may have no mean, so it is cut off where the log ends it."""
-        ticks, state = logged_lengths(self.model)
-        return int(ticks[(state == RESTORED) & (self.line.outages.planned == 0)].max(initial=0))
+    def _cause_draws(self) -> list[Values]:
+        return [self.draws[draw].values for draw in spaced(self.fit, CAUSE_DRAWS)]
+
+    @cached_property
+    def _trips(self) -> LoggedTrips:
+        return logged_trips(self.model, self._cause_draws)
 
     @cached_property
     def _unlogged(self) -> float:
@@ -109,7 +114,7 @@ class Simulator:
     @cached_property
     def _repair_laws(self) -> list[RepairLaw]:
         """They complete the posterior, so they do not depend on a question's seed."""
-        seen = own_damage(self.model, [self.draws[d].values for d in spaced(self.fit, CAUSE_DRAWS)])
+        seen = own_damage(self.model, self._cause_draws)
         count, rng = min(len(self.draws), MOST_LAWS), np.random.default_rng(0)
         return learn_repairs(seen, self.fit.system.nodes, count, rng)
 
@@ -191,7 +196,3 @@ def descendants(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:
 def first_outages(downs: SimulatedOutages, n_nodes: int) -> SimulatedOutages:
     """Each asset's first in each run."""
     return downs.where(np.sort(np.unique(downs.run * n_nodes + downs.node, return_index=True)[1]))
-
-
-def new_seed(rng: np.random.Generator) -> int:
-    return int(rng.integers(2**62))

@@ -22,11 +22,10 @@ from ici_pymc.families.outages.decisions.simulator import (
     Simulator,
     ancestors,
     first_outages,
-    new_seed,
 )
 from ici_pymc.families.outages.model.needs import SWITCHED
 from ici_pymc.families.outages.model.record import for_another_log
-from ici_pymc.families.protocol.budget import spaced
+from ici_pymc.families.protocol.budget import new_seed, spaced
 from ici_pymc.families.protocol.scenarios import Protection
 
 MOST_DRAWS = 100

@@ -33,8 +33,7 @@ export const supply = () => ({
   tripped(draw, held, random) {
     if (!draws.timed) return unlogged();
     if (held) return 0;
-    const { repair_none: none, repair_median: median, repair_shape: shape } = draws.laws[draw];
-    return Math.min(logLogistic(none, median, shape, random), draws.longest);
+    return Math.round(amountOf(draws.trips[random.below(draws.trips.length)]));
   },
 
   // From the loss of a need until it brings its asset down, which may be never.
