@@ -111,8 +111,13 @@ def audits(
     for way, given, asked in (("--map", map_, None), ("--against FILE", None, map_[ENDS])):
         result = fitted(log, nodes, given, sampling)
         doubted = result.compare_map(asked).query("finding != 'missing'")
-        apart = pairs(result.untested_records(asked)) & pairs(map_.dropna(subset="meant"))
-        further = {"misdrawn apart": len(apart), "f1": result.score(edges).f1}
+        apart, false = pairs(result.untested_records(asked)), pairs(map_) - pairs(edges)
+        further = {
+            "false untested": len(false & apart),
+            "true untested": len(apart - false),
+            "false passed": len(false - apart - pairs(doubted)),
+            "f1": result.score(edges).f1,
+        }
         yield {"way": way} | scored(doubted, map_, kinds) | further
     yield {"way": "counting"} | scored(by_counting(log, map_), map_, kinds)
 

@@ -7,11 +7,15 @@
 Each region of 100 assets is fitted on three years of its log. Neither that nor the incidents come
 from the package's model. Three hours into each, a fifth of the alarms have been lost. `--time`
 times a diagnosis on a posterior that is made from a region's true needs.
+
+Calibration is shown only for incidents that were not picked by their answer: among those whose
+fault is always silent, no probability of that could be right but 1.
 """
 
 import argparse
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,6 +46,7 @@ CASES = {
     "one fault, lost like the rest": Case(1, LOST),
     "two faults, both silent": Case(2, 1.0),
     "two faults, lost like the rest": Case(2, LOST),
+    "one fault, silent half the time": Case(1, 0.5),
     "one silent, two dependants": Case(1, 1.0, dependants=2),
     "two silent, two dependants each": Case(2, 1.0, dependants=2),
 }
@@ -127,6 +132,7 @@ def report(rows: list[dict], said: list[pd.DataFrame]) -> None:
     ):
         by_case = part.groupby("case", sort=False)
         show(title, by_case[methods].mean().assign(incidents=by_case.size()))
+    chances = chances[chances["case"].map(lambda label: CASES[label].silent < 1)].copy()
     chances["bin"] = pd.cut(chances["said"], BINS, right=False)
     for name, part in chances.groupby("table"):
         bins = part.groupby(["case", "bin"], observed=True)
@@ -134,7 +140,8 @@ def report(rows: list[dict], said: list[pd.DataFrame]) -> None:
 
 
 def timed(n_assets: int) -> None:
-    region, rng = known_region(n_assets, 0), np.random.default_rng(0)
+    region = replace(known_region(n_assets, 0), ridden_through=RIDDEN_THROUGH)
+    rng = np.random.default_rng(0)
     names = region.nodes["node"].to_numpy()
     needs = [need(names[j], " ".join(names[list(ks)]), b, 0.15) for j, ks, b in region.needs]
     storms = [(2, day * 1_440, 240, n_assets / 20, 0, 10.0) for day in range(30, 1_000, 73)]
@@ -172,7 +179,8 @@ def main() -> None:
         return timed(given.time)
     rows, said = [], []
     for seed in range(given.regions):
-        region, folder = known_region(100, seed), given.results and given.results / str(seed)
+        region = replace(known_region(100, seed), ridden_through=RIDDEN_THROUGH)
+        folder = given.results and given.results / str(seed)
         if folder and folder.exists():
             result = ici.load(folder)
         else:

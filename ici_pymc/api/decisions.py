@@ -42,7 +42,7 @@ from ici_pymc.decisions.survey import survey
 from ici_pymc.decisions.upstream import upstream
 from ici_pymc.decisions.verdicts import Verdicts
 from ici_pymc.decisions.weak_points import lasting, weak_points
-from ici_pymc.decisions.whatif import WhatIf, check_question, what_if
+from ici_pymc.decisions.whatif import WhatIf, what_if
 from ici_pymc.decisions.works import read_works
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.families.protocol.budget import new_seed
@@ -129,9 +129,9 @@ class Decisions(Findings):
         named = [system.nodes.find(name) for name in node_names(fail, system.nodes)]
         failing = np.unique(np.array(named, int))
         protected = find_protected(system, node_or_link_names(protect, system.nodes))
-        scenario = self._scenario(window, duration)
-        scenario = replace(scenario, protected=protected, leak=leak)
-        check_question(self.fit, failing, scenario)
+        scenario = replace(self._scenario(window, duration), protected=protected, leak=leak)
+        for node in failing[protected.nodes[failing]][:1]:
+            raise InputError(f"{system.nodes.names[node]!r} cannot both fail and be protected.")
         if so_far is not None:
             read = read_so_far(so_far, now, system, self.fit.cascades, LogOptions())
             if missing is None and not forecaster.traits.misses_failures:
@@ -428,9 +428,14 @@ class Decisions(Findings):
         --------
         >>> lacking = result.compare_map(small.edges.head(70))
         """
-        found = self._verdicts(on_file).findings.copy()
+        found = self._verdicts(on_file)
         self._warn_of_trust()
-        return self._labelled(found)
+        if len(found.untested) and not self._shows_no_network:
+            _warn(
+                f"{len(found.untested):,} record(s) of the map are unchecked, as the log can "
+                "neither confirm nor refute them. --untested (untested_records) lists them."
+            )
+        return self._labelled(found.findings.copy())
 
     def untested_records(self, on_file: NetworkSource | None = None) -> pd.DataFrame:
         """The links of a map that the log can neither confirm nor refute, each with the `reason`.
@@ -507,9 +512,8 @@ class Decisions(Findings):
 
     def _with_unit(self, table: pd.DataFrame, weight: str | None, per: str = "") -> pd.DataFrame:
         """A table of losses, labelled."""
-        unit = (
-            self._forecaster.loss_unit + f" x {weight}" * bool(weight) + f" per {per}" * bool(per)
-        )
+        unit = self._forecaster.loss_unit + (f" x {weight}" if weight else "")
+        unit += f" per {per}" if per else ""
         return self._labelled(table).assign(loss_unit=unit)
 
     def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:

@@ -14,19 +14,9 @@ type NodeLabel = Hashable
 type LinkLabel = str | tuple[NodeLabel, NodeLabel]
 
 NODE_COLUMNS = (
-    "node",
-    "source",
-    "target",
-    "cause",
-    "provider",
-    "former_provider",
-    "provider_1",
-    "provider_2",
-    "provider_3",
-    "other",
-    "feed",
-    "should_be",
-)
+    "node", "source", "target", "cause", "other", "feed", "should_be",
+    "provider", "former_provider", "provider_1", "provider_2", "provider_3",
+)  # fmt: skip
 
 
 def with_labels(table: pd.DataFrame, nodes: Nodes) -> pd.DataFrame:

@@ -80,24 +80,17 @@ def summarise(result: Findings) -> dict[str, Any]:
 
 def _parameters(fit: Posterior) -> dict[str, dict[str, float]]:
     """The mean and 95% interval of each learned scalar."""
-    return {
-        name: dict(
-            zip(
-                ("mean", "low", "high"),
-                map(float, (v.mean(), *np.quantile(v, [0.025, 0.975]))),
-                strict=True,
-            )
-        )
-        for name, v in reported_draws(fit).items()
-    }
+    found = {}
+    for name, draws in reported_draws(fit).items():
+        low, high = np.quantile(draws, [0.025, 0.975]).tolist()
+        found[name] = {"mean": float(draws.mean()), "low": low, "high": high}
+    return found
 
 
 def _normaliser_forms(model: Model, values: dict[str, Any]) -> dict[str, str]:
     """Per layer with rules, which form of the prior's normaliser holds at a posterior draw."""
-    rules, log_absent = (
-        model.system.spec.rules,
-        -np.logaddexp(0, model.parts.links.unmapped_cell_logits(values)),
-    )
+    rules = model.system.spec.rules
+    log_absent = -np.logaddexp(0, model.parts.links.unmapped_cell_logits(values))
     if not (rules.sends or rules.receives):
         return {}
     one_side = rules.sends != rules.receives and model.system.spec.structure.two_way

@@ -332,18 +332,12 @@ def map(
     if untested:
         print_table(result.untested_records(against or None), "The log has tested every record.")
         return
-    if against == OWN_MAPS:
-        print_table(result.compare_map())
-        note("\n".join(result._audit.sentences))
-        if len(errors := result.map_errors) > 2 * len(result.system.maps):
-            note(errors.round(2).to_string(index=False))
-        return
     if against is not None:
-        found = result._verdicts(against)
-        result._warn_of_trust()
-        print_table(found.findings, "The log gives no reason to change this map.")
-        if count := len(found.untested):
-            note(f"It can neither confirm nor refute {count:,} record(s): see --untested.")
+        print_table(result.compare_map(against or None), "No fault was found in what was tested.")
+        if against == OWN_MAPS:
+            note("\n".join(result._audit.sentences))
+            if len(errors := result.map_errors) > 2 * len(result.system.maps):
+                note(errors.round(2).to_string(index=False))
         return
     table = result.best_network(fdr=fdr)
     print_table(table)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ici_pymc.decisions.naming import refuse_negative
 from ici_pymc.errors import ICIWarning, InputError, suggestion
 from ici_pymc.families.protocol.scenarios import (
     LONGER_BACKUP,
@@ -65,6 +66,5 @@ def _amounts(nodes: Nodes, cost: Cost) -> np.ndarray:
         return np.full(len(nodes), amount)
     if values.dtype.kind != "f":
         raise InputError(f"Column {cost!r} of the node table must hold numbers.")
-    for node in np.flatnonzero(values < 0)[:1]:
-        raise InputError(f"Column {cost!r} is negative for node {nodes.names[node]!r}.")
+    refuse_negative(nodes, str(cost), values)
     return values

@@ -77,11 +77,16 @@ def weights(nodes: Nodes, column: str | None) -> np.ndarray:
         values = np.where(blank, 0.0, values)
     else:
         values = nodes.numbers(column)
-    for node in np.flatnonzero(values < 0)[:1]:
-        raise InputError(f"Column {column!r} is negative for node {nodes.names[node]!r}.")
+    refuse_negative(nodes, column, values)
     if not values.any():
         raise InputError(f"Column {column!r} is 0 for every node, so nothing could be lost.")
     return np.array(values, float)
+
+
+def refuse_negative(nodes: Nodes, column: str, values: np.ndarray) -> None:
+    if (values < 0).any():
+        name = nodes.names[np.argmax(values < 0)]
+        raise InputError(f"Column {column!r} is negative for node {name!r}.")
 
 
 def customers_of(nodes: Nodes, column: str | None) -> np.ndarray | None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ici_pymc.decisions.naming import refuse_negative
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.readers.options import SECONDS, spelled_seconds
@@ -79,6 +80,5 @@ def _ratings(nodes: Nodes, column: str, in_hours: bool) -> np.ndarray:
                 f"Column {column!r} of the node table holds {values[node]!r} for node "
                 f"{nodes.names[node]!r}, which is not {wanted}."
             )
-    for node in np.flatnonzero(ratings < 0)[:1]:
-        raise InputError(f"Column {column!r} is negative for node {nodes.names[node]!r}.")
+    refuse_negative(nodes, column, ratings)
     return ratings

@@ -19,6 +19,7 @@ LEAST_NAMED = 0.25  # the probability of a provider that is named in place of an
 # that of omitted links, and the number of records that these guesses count for.
 USUAL, USUALLY_OMITTED, GUESSED = np.array([0.85, 0.1, 0.05]), 0.1, 5.0
 ROUNDS, PRIOR_DRAWS = 30, 8
+RIDDEN_OUT = 3  # a record is idle if its target rode out so many outages for each that it shared
 
 
 class Verdicts(NamedTuple):
@@ -58,6 +59,10 @@ def verdicts(
     if not is_weighed:
         is_false &= _chance_true(is_suspect, prior, support, rivals, len(lacking)) < THRESHOLD
     is_false |= is_suspect & is_settled
+    is_confirmed = (status == "supported") & ~is_open & ~_is_coincidence(fit, records)
+    if forecaster.traits.redundancy:
+        left = records[~is_false & ~is_settled]
+        is_false[left.index] = _is_surplus(fit, left, is_confirmed[left.index])
 
     finding = np.select(
         [status.isna(), status.isin(["ruled out", "given"])],
@@ -73,7 +78,6 @@ def verdicts(
         ["direction open", "source never down", "always ridden out"],
         "too few tests",
     )
-    is_confirmed = (status == "supported") & ~is_open
     untested = records.assign(reason=reason)[~is_false & ~is_settled & ~is_confirmed]
     untested = untested.sort_values("probability", kind="stable")
     return Verdicts(
@@ -87,6 +91,37 @@ def verdicts(
 def _numbers(fit: Posterior, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     source, target = (table[end].map(fit.system.nodes.index).to_numpy(int) for end in ENDS)
     return source, target
+
+
+def _alike(fit: Posterior, records: pd.DataFrame) -> list[np.ndarray]:
+    """Keys that group the records of one target whose sources are of one block."""
+    source, target = _numbers(fit, records)
+    return [target, fit.system.nodes.block[source]]
+
+
+def _is_coincidence(fit: Posterior, records: pd.DataFrame) -> pd.Series:
+    """Whether all that speaks for a record is one failure, for which another provider will do."""
+    followed, survived = records["explains"], records["survived"]
+    suffices = (followed > 0) & (survived == 0)
+    return (followed == 1) & ~suffices & suffices.groupby(_alike(fit, records)).transform("any")
+
+
+def _is_surplus(fit: Posterior, records: pd.DataFrame, is_confirmed: pd.Series) -> pd.Series:
+    """Whether a record is probably baseless, as its target does without it and goes down with
+    every other provider of that block on the map.
+
+    It is then nobody's second feed, but could be a further need that a long backup hides. The rest
+    of the map says how many such needs to expect: how often an asset has two providers of a block
+    that it needs both of, and how often its only one is hidden.
+    """
+    alike, followed, survived = _alike(fit, records), records["explains"], records["survived"]
+    is_needed = is_confirmed & (followed > survived.clip(lower=1))
+    is_idle = ~is_confirmed & (survived >= RIDDEN_OUT * followed.clip(lower=1))
+    needed, size = (is_needed.groupby(alike).transform(how) for how in ("sum", "size"))
+    is_surplus = is_idle & (size > 1) & (needed == size - 1)
+    further = (is_needed * (1 - 1 / needed.clip(lower=1))).sum()
+    hidden = ((is_idle & (size == 1)).sum() + 1) / ((is_needed & (size == 1)).sum() + 1)
+    return is_surplus & ((further + 1) * hidden < THRESHOLD * is_surplus.sum())
 
 
 def _support(

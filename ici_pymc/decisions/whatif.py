@@ -12,12 +12,10 @@ from ici_pymc.decisions.intervals import ENDS, per_draw, summarised
 from ici_pymc.decisions.naming import node_columns
 from ici_pymc.decisions.runs import cost_of_a_run, share_out
 from ici_pymc.decisions.times import time_columns, time_unit, with_clock
-from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.budget import Cuts, new_seed
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.scenarios import Damage, Scenario
 from ici_pymc.readers.incident import Calendar
-from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.nodes import Nodes
 
 MOST_DRAWS = 1000
@@ -102,11 +100,6 @@ def what_if(
     )
 
 
-def check_question(fit: Posterior, failing: np.ndarray, scenario: Scenario) -> None:
-    for node in failing[scenario.protected.nodes[failing]][:1]:
-        raise InputError(f"{fit.system.nodes.names[node]!r} cannot both fail and be protected.")
-
-
 def _node_table(
     forecaster: Forecaster,
     chances: np.ndarray,
@@ -117,10 +110,8 @@ def _node_table(
     nodes = forecaster.fit.system.nodes
     node, *ticks = map(np.concatenate, zip(*spells, strict=True))
     start, end = (forecaster.origin + forecaster.tick * column for column in ticks)
-    named, when = (
-        node_columns(nodes, np.arange(len(nodes))),
-        time_columns("time", node, start, len(nodes)),
-    )
+    named = node_columns(nodes, np.arange(len(nodes)))
+    when = time_columns("time", node, start, len(nodes))
     last = {"sector": named["sector"], "together": together}
     if forecaster.traits.times_outages:
         back = time_columns("restored", node, np.where(np.isinf(end), np.nan, end), len(nodes))

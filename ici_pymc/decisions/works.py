@@ -17,6 +17,7 @@ from ici_pymc.families.protocol.scenarios import (
     SECOND_FEED,
     Measure,
 )
+from ici_pymc.families.protocol.thresholds import THRESHOLD
 from ici_pymc.readers.columns.names import match_nodes
 from ici_pymc.readers.columns.numbers import is_missing, parse_numbers
 from ici_pymc.readers.columns.roles import UsualNames, missing_column, role_among
@@ -33,7 +34,6 @@ FEED, BACKUP = (
 )
 COST = UsualNames.of("cost", "cost", "price")
 SPELLINGS = KINDS | {kind: kind for kind in KINDS.values()} | {"harden": PROTECT_NODE}
-LIKELY = 0.5  # of a link on which works are planned
 
 _COLUMNS = MEASURE, NODE, TARGET, SOURCE, FEED, BACKUP, COST
 _VOCABULARY = Vocabulary(lambda header: role_among(header, *_COLUMNS), min_columns=1)
@@ -111,7 +111,7 @@ def _warn_if_unlikely(forecaster: Forecaster, measure: Measure, place: str) -> N
         return
     fit, names = forecaster.fit, forecaster.fit.system.nodes.names
     (link,) = fit.system.candidates.find(np.array([measure.source]), np.array([measure.target]))
-    if (probability := fit.probability[link] if link >= 0 else 0.0) < LIKELY:
+    if (probability := fit.probability[link] if link >= 0 else 0.0) < THRESHOLD:
         warnings.warn(
             f"{place}: {names[measure.source]} -> {names[measure.target]} has a probability of "
             f"only {probability:.2f}, and works on a link that is not there save nothing.",

@@ -11,7 +11,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.analysis import held_out, predictive, trace_groups
-from ici_pymc.analysis.links import STATUSES, link_evidence
+from ici_pymc.analysis.links import STATUSES, link_evidence, supported
 from ici_pymc.analysis.refits import log_density
 from ici_pymc.analysis.trust.control import shifted_log
 from ici_pymc.analysis.trust.trials import run_trials
@@ -142,7 +142,12 @@ def test_the_groups_of_the_trace_suit_arviz(result, monkeypatch):
 
 def test_the_familys_own_tables_and_figures_reach_the_result(judging, result):
     result.trace["checks"] = predictive.check(result.fit, 1, replays=20).data
-    assert set(judging.tables) - {"weather"} <= set(result._stored_tables)  # this log has none
+    for name, make in judging.tables.items():
+        table = make(result.fit, supported(result.fit))
+        if name == "weather":  # this fit was given none, and the user's own file may have that name
+            assert table.empty and name not in result._stored_tables
+        else:
+            pd.testing.assert_frame_equal(result._stored_tables[name], table)
     figures = judging.figures(result.fit.model, result._tables)
     assert figures.items() <= result.summary.items()
     assert f"{judging.size(result.cascades)} {judging.words.units}," in repr(result)

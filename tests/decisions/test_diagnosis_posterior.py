@@ -22,7 +22,7 @@ def hazard(waits, law, lag):
     return float(np.interp(lag, waits.lag[law], waits.hazard[law], left=0))
 
 
-def enumerated(alarms, spreading, unmonitored=()):
+def enumerated(alarms, spreading, unlogged=(0, 0, 0, 0)):
     """Per (node, "damaged" | "silent" | "silent and down"), its probability. Tick by tick."""
     n_nodes, needs, now = len(spreading.damage), spreading.needs, alarms.now
     ticks = range(-spreading.memory, now + 1)
@@ -81,12 +81,22 @@ def enumerated(alarms, spreading, unmonitored=()):
             total += chances(node, own, tuple(losses), shock)
         return total.tolist()
 
-    @cache
     def silence(*counts):
         priors = sampler.KNOCK_ON_PRIOR, sampler.DAMAGE_PRIOR
         return math.exp(
             sum(betaln(a + counts[k], b + counts[k + 2]) for k, (a, b) in enumerate(priors))
         )
+
+    @cache
+    def of_alarms(failed, damaged):
+        total, unheard = 0.0, [j for j in range(n_nodes) if failed[j] and j not in sent]
+        for mute in product((False, True), repeat=len(unheard)):
+            counts, chance = [sum(damaged[j] == d for j in sent) for d in (0, 1)] + [0, 0], 1.0
+            for j, is_mute in zip(unheard, mute, strict=True):
+                counts[2 + damaged[j]] += not is_mute
+                chance *= unlogged[j] if is_mute else 1 - unlogged[j]
+            total += chance * silence(*counts)
+        return total
 
     uses = [set(needs.providers[needs.owner % n_nodes == j].ravel()) for j in range(n_nodes)]
     found, whole = Counter(), 0.0
@@ -103,10 +113,8 @@ def enumerated(alarms, spreading, unmonitored=()):
                 for j, own in enumerate(state)
             ]
             for damaged in product(*([d for d in (0, 1) if own[d]] for own in terms)):
-                counts = [0] * 4
-                for j, own in enumerate(state):
-                    counts[damaged[j] + 2 * (j not in sent)] += bool(own) and j not in unmonitored
-                weight = prior * silence(*counts) * math.prod(map(list.__getitem__, terms, damaged))
+                weight = prior * math.prod(map(list.__getitem__, terms, damaged))
+                weight *= of_alarms(tuple(map(bool, state)), damaged)
                 whole += weight
                 for j, own in enumerate(state):
                     found[j, "damaged"] += weight * damaged[j]
@@ -117,15 +125,14 @@ def enumerated(alarms, spreading, unmonitored=()):
     return {key: value / whole for key, value in found.items()}
 
 
-def sampled(alarms, spreading, unmonitored=()):
-    monitored = ~np.isin(np.arange(len(spreading.damage)), unmonitored)
+def sampled(alarms, spreading, unlogged=(0, 0, 0, 0)):
     order, rng = order_of(spreading), np.random.default_rng(0)
-    drawn = sampler.histories_behind(alarms, spreading, order, monitored, None, rng)
+    drawn = sampler.histories_behind(alarms, spreading, order, np.array(unlogged, float), None, rng)
     masks = {"damaged": drawn.cause == DAMAGED, "silent": drawn.silent}
     masks["silent and down"] = drawn.silent & (drawn.end > drawn.now)
     return {
         (j, name): (mask & (drawn.node == j)).sum() / drawn.count
-        for j in range(len(monitored))
+        for j in range(len(unlogged))
         for name, mask in masks.items()
     }
 
@@ -172,19 +179,23 @@ FEEDS = [(2, [0, 1], AT_ONCE, NOT_SWITCHED), (3, [0], BACKUP, NOT_SWITCHED), (3,
 
 
 @pytest.mark.parametrize(
-    ("alarms", "spreading", "unmonitored"),
+    ("alarms", "spreading", "unlogged"),
     [
-        (alarms_at(1, (2, 0, NEVER)), supply(CHAIN), [1]),
-        (alarms_at(2, (1, 0, 1), (3, 1, NEVER)), supply(CHAIN), []),
-        (alarms_at(2, (2, 0, 2), (3, 2, NEVER)), supply(FEEDS), []),
-        (alarms_at(1, (2, 0, NEVER), (3, 1, NEVER)), supply(CHAIN, FEEDS, storms=0.03), []),
+        (alarms_at(1, (2, 0, NEVER)), supply(CHAIN), [0, 1, 0, 0]),
+        (alarms_at(2, (1, 0, 1), (3, 1, NEVER)), supply(CHAIN), [0] * 4),
+        (alarms_at(2, (2, 0, 2), (3, 2, NEVER)), supply(FEEDS), [0.6, 0.3, 0.5, 0]),
+        (
+            alarms_at(1, (2, 0, NEVER), (3, 1, NEVER)),
+            supply(CHAIN, FEEDS, storms=0.03),
+            [0] * 4,
+        ),
     ],
-    ids=["an unlogged asset", "switching", "two feeds", "two draws and storms"],
+    ids=["an unlogged asset", "switching", "two feeds with lost rows", "two draws and storms"],
 )
-def test_needs_give_the_exact_posterior(alarms, spreading, unmonitored):
-    exact = enumerated(alarms, spreading, unmonitored)
+def test_needs_give_the_exact_posterior(alarms, spreading, unlogged):
+    exact = enumerated(alarms, spreading, unlogged)
     assert sum(0.1 < chance < 0.9 for chance in exact.values()) >= 4
-    assert sampled(alarms, spreading, unmonitored) == pytest.approx(exact, abs=0.03)
+    assert sampled(alarms, spreading, unlogged) == pytest.approx(exact, abs=0.03)
 
 
 @pytest.mark.parametrize("timing", ["one step", "true SI"])

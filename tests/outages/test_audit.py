@@ -15,7 +15,7 @@ from ici_pymc.families.outages.model.needs import OWN_RESTART
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.storage.data_groups import data_groups
 from ici_pymc.storage.migrations import _add_misdrawn_records
-from tests.outages.made import made, need, quiet_log
+from tests.outages.made import log_of, made, need, quiet_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 NODES = pd.DataFrame({"node": list("abcdef"), "sector": ["power"] * 4 + ["water"] * 2})
@@ -90,6 +90,26 @@ def test_records_that_the_log_cannot_test_are_listed_apart():
     assert apart["b", "d"] == apart["c", "d"] == "always ridden out" and ("c", "e") not in apart
 
 
+def test_a_record_that_was_never_tested_does_not_pass_in_silence():
+    with pytest.warns(ici.ICIWarning, match="2 record.s. of the map are unchecked"):
+        assert given([]).compare_map(links("bd", "cd")).empty
+
+
+def test_a_record_beside_the_feed_that_its_target_always_follows_is_doubted():
+    """The fit believes the whole map, and excuses b -> e by a long backup. g has two feeds. h has
+    failed once, with k, while d happened to be down."""
+    together = [*["aej", "cfi", "b", "d"] * 4, "dhk"]
+    rows = [(name, 9_001 * i, 60 + i) for i, names in enumerate(together) for name in names]
+    nodes = pd.DataFrame({"node": list("abcdkefghij"), "sector": ["power"] * 5 + ["water"] * 6})
+    needs = [need(j, k) for k, j in ("ae", "cf", "ci", "aj")]
+    needs += [need("e", "b", 900), need("g", "b d"), need("h", "d k")]
+    on_file = links("ae", "be", "cf", "ci", "aj", "bg", "dg", "dh", "kh")
+    result = made(log_of(rows), needs, nodes=nodes, inputs={"map": on_file})
+    assert found(result.compare_map()) == {"be": "wrong"}
+    apart = result.untested_records()
+    assert set(apart["source"] + apart["target"]) == {"bg", "dg", "dh"}
+
+
 def test_a_map_of_an_earlier_release_is_taken_as_it_was_drawn(result):
     trace, model = result.trace.copy(deep=True), result.fit.model
     posterior = trace["posterior"].to_dataset()
@@ -131,7 +151,9 @@ def test_the_commands(result, monkeypatch, tmp_path):
     audit = run("map", tmp_path, "--against")
     assert audit.stdout.splitlines()[1].startswith("b,d,missing,1,")
     assert "finds 1 missing, and doubts 1. It is estimated to omit 33%" in audit.stderr
-    assert "no reason to change" in run("map", tmp_path, "--against", truth).stderr
+    assert (
+        "No fault was found in what was tested" in run("map", tmp_path, "--against", truth).stderr
+    )
     assert "b,c,always ridden out" in run("map", tmp_path, "--against", "--untested").stdout
     figures = json.loads(run("score", tmp_path, truth, "--json").stdout)
     assert figures["true_links"] == 5

@@ -72,7 +72,8 @@ def test_the_answers_are_for_the_end_of_the_log_unless_a_time_is_given(changed):
     assert links_of(earlier) - links_of(changed) == {("grid", "mast"), ("feeder", "tower")}
     assert links_of(changed) - links_of(earlier) == {("east", "mast")}
     for result, feed in ((changed, "east"), (earlier, "grid")):
-        assert result.needs.query("node == 'mast'")["providers"].iloc[0] == feed
+        need = result.needs.query("node == 'mast'").iloc[0]
+        assert need["providers"] == feed and need["followed"] > 4 * need["survived"]
         down = result.whatif("grid", duration="12h", leak=False).nodes.set_index("node")
         assert (down["probability"].get("mast", 0) > 0.5) == (feed == "grid")
     assert earlier.summary["as_of"] == "2024-03-01T00:00:00" and "as_of" not in changed.summary

@@ -3,10 +3,12 @@
 import math
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import ici_pymc as ici
+from ici_pymc.families.outages.decisions.spreading import lost_shares
 from tests.outages.made import DAY, log_of, made, need, quiet_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
@@ -108,6 +110,34 @@ def test_an_unmonitored_asset_pays_nothing_for_its_silence():
     result = made(quiet_log(["mast", "hut"], 299), [need("mast", "feed")], nodes=nodes)
     chance = result.diagnose(alarms(("mast", 0)), now=after(30)).causes.set_index("node")
     assert chance.loc["feed", "probability"] == pytest.approx(0.8 / (0.8 + 2 / 3), abs=0.07)
+
+
+@pytest.mark.parametrize("silent", [1 / 3, 0.8])
+def test_a_lone_alarm_is_weighed_by_how_often_its_provider_is_silent(silent, monkeypatch):
+    """Both break as often. The mast follows nine losses in ten, and then mostly alarms."""
+    result = made(quiet_log(["feed", "mast"], 299), [need("mast", "feed")], spread_logit=2.2)
+    mute = (silent - 1 / 3) / (2 / 3)
+    monkeypatch.setattr(result._forecaster, "lost_shares", lambda _: [mute, 0])
+    chance = result.diagnose(alarms(("mast", 0)), now=after(30)).causes.set_index("node")
+    feed, mast = silent * 0.9 * 0.8, 2 / 3
+    assert chance.loc["feed", "probability"] == pytest.approx(feed / (feed + mast), abs=0.07)
+
+
+def test_an_asset_is_mute_as_often_as_the_log_lacks_its_rows():
+    result = made(quiet_log(["feed", "mast"]), lost_logit=0.0)
+    model, values = result.fit.model, result.fit.draws(1)[0].values
+    unlogged = np.array([[0, 1_000 * day, 1_000 * day + 9] for day in range(1, 7)])
+    values |= {"times": np.zeros((8, 2), int), "unlogged": unlogged}
+    prior = model.records.losing(values)[0]
+    expected = (prior + 6) / (2 * prior + 10), prior / (2 * prior + 4)
+    assert lost_shares(model, values) == pytest.approx(expected)
+
+
+def test_silence_counts_against_an_outage_as_far_as_the_log_shows_losses_ridden_through():
+    """Of those with no alarm, 0.9 x 0.2 are down for each 0.1 that stayed up."""
+    result = made(quiet_log(["feed", "mast"], 299), [need("mast", "feed")], spread_logit=2.2)
+    silent = result.diagnose(alarms(("feed", 0)), now=after(60)).silent.set_index("node")
+    assert silent.loc["mast", "probability"] == pytest.approx(0.18 / 0.28, abs=0.07)
 
 
 def test_the_alarms_choose_among_the_draws_and_no_pair_explains_itself():

@@ -1,11 +1,14 @@
 """The law of repair, on durations whose true law is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from ici_pymc.families.outages.decisions.own_damage import DamageRows, OwnDamage
-from ici_pymc.families.outages.decisions.repairs import learn_repairs
+from ici_pymc.families.outages.decisions.repairs import _limits, learn_repairs
+from ici_pymc.families.outages.model.needs import OWN_RESTART
 from ici_pymc.system.nodes import Nodes
 from tests.outages.made import DAY, log_of, made, need
 
@@ -20,10 +23,13 @@ SHAPES = {  # each with a mean of 1
 }
 
 
-def laws_of(node, ticks, is_open=False, in_storm=0.0, put_off=0.0):
+def seen_in(node, ticks, is_open=False, in_storm=0.0, put_off=0.0):
     rows = DamageRows(*np.broadcast_arrays(node, np.rint(ticks), is_open, 1.0, in_storm, put_off))
-    seen = OwnDamage([rows], rows.ticks[~rows.is_open], np.zeros(len(NODES)))
-    return learn_repairs(seen, NODES, 60, np.random.default_rng(1))
+    return OwnDamage([rows], rows.ticks[~rows.is_open], np.zeros(len(NODES)))
+
+
+def laws_of(*rows):
+    return learn_repairs(seen_in(*rows), NODES, 60, np.random.default_rng(1))
 
 
 def means(laws, in_storm=False):
@@ -77,3 +83,27 @@ def test_loss_of_supply_is_no_repair():
     ranking = result.rank().set_index("node")
     assert ranking["expected_loss"].to_dict() == pytest.approx({"feed": 20, "pump": 1}, rel=0.15)
     assert ranking.loc["feed", "low"] < 20 < ranking.loc["feed", "high"]
+
+
+def test_a_tail_that_outweighs_the_log_is_cut_where_the_totals_agree():
+    rng, node = np.random.default_rng(0), np.repeat(np.arange(60), 12)
+    ticks = np.append(20_000, np.rint(rng.lognormal(4, 1.2, len(node) - 1)))
+    laws = [replace(law, sd=1.6 * law.sd) for law in laws_of(node, ticks)]
+    limits = _limits(laws, seen_in(node, ticks), rng)
+    assert means(laws).mean() > 1.25 * ticks.mean() and limits[0] == 20_000 > limits[1]
+    cut = [replace(law, longest=limits) for law in laws]
+    assert means(cut).mean() == pytest.approx(ticks.mean(), rel=0.08)
+
+
+def test_an_outage_from_before_the_log_is_no_sample_of_a_repair():
+    rows = [("line", day * DAY + day % 13, 50 + day % 21) for day in range(400, 700, 2)]
+    result = made(log_of([("spur", 0, 500 * DAY), ("spur", 601 * DAY, 60), *rows]))
+    assert list(result.rank()["expected_loss"]) == pytest.approx([1, 1], rel=0.15)
+
+
+def test_a_trip_lasts_as_long_as_the_logs_trips_did():
+    """The feed is out for 10 hours. The pump trips with it, and restarts in 30 minutes."""
+    lengths = ("feed", 597), ("pump", 27)
+    rows = [(name, i * DAY + i % 13, usual + i % 7) for i in range(150) for name, usual in lengths]
+    result = made(log_of(rows), [need("pump", "feed", kind=OWN_RESTART)], repair_shape_log=-0.5)
+    assert result.rank().set_index("node")["expected_loss"]["feed"] == pytest.approx(10.5, abs=0.2)

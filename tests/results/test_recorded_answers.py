@@ -128,15 +128,41 @@ def test_it_answers_as_it_did(model, question):
     assert not (off := both[(both["now"] - both["value"]).abs() > allowed]).size, off
 
 
-def test_a_released_result_of_outages_learns_a_law_of_repair():
-    result, then = stored("outages"), read("outages", "answers.json")["whatif"]
-    then = {name: value for name, (value, _) in then.items()}
-    assert answer(result, "whatif").to_dict() == pytest.approx(then, abs=0.04)
-    # The depot supplies nothing, and its 104 logged outages lasted 6.7 hours on average.
+def test_the_restated_answers_follow_from_the_law_of_repair():
+    result, then = stored("outages"), read("outages", "answers.json")
+    forecast = result.whatif("feed").nodes.set_index("node")
     ranking = result.rank().set_index("node")
-    assert 4 < ranking.loc["depot", "low"] < 6.7 < ranking.loc["depot", "high"] < 12
-    assert set(ranking.index[:3]) == {"feed", "spare", "pump"}
-    assert result.harden(1)["low"][0] > 0
+    for node, chance in forecast["probability"].items():
+        recorded, error = then["whatif"][f"{node} / probability"]  # from the feed's 56 outages
+        assert abs(chance - recorded) <= np.sqrt(chance * (1 - chance) / 56) + error, node
+    # The release reused the pump's one outage of 350 hours as if it came every 64th time.
+    for node, row in ranking.drop("pump").iterrows():
+        assert row["low"] < then["rank"][f"{node} / expected_loss"][0] < row["high"], node
+
+    # By plain arithmetic: an asset's loss is its repair, and what its dependants get of that.
+    simulator, number = result._forecaster.simulator, result.system.nodes.index
+    laws, levels = map(simulator.repairs, range(len(simulator.draws))), np.arange(0.5, 1_000) / 1e3
+    nodes = np.repeat(np.arange(6), len(levels))
+    drawn = np.hstack([law.ticks(nodes, np.tile(levels, 6)).reshape(6, -1) for law in laws])
+    hours = {name: drawn[at] / 60 for name, at in number.items()}
+    expected = {name: own.mean() for name, own in hours.items()}
+    needs = result.needs.set_index("node")
+    for provider, user in (("feed", "mast"), ("spare", "depot"), ("pump", "tank")):
+        chance, backup = needs.loc[user, ["chance", "backup"]]
+        expected[provider] += chance * (hours[provider] - backup / 60).clip(0).mean()
+    # That leaves out the few losses after which a dependant needs a repair of its own.
+    assert ranking["expected_loss"].to_dict() == pytest.approx(expected, rel=0.04)
+    outlasts = (60 * hours["feed"] > needs["backup"]["mast"]).mean() * needs["chance"]["mast"]
+    assert forecast["probability"]["mast"] == pytest.approx(outlasts, abs=0.01)
+
+    # Hardening now ends only an asset's own damage. The loss before it is the same, within doubt.
+    plan = result.harden(1).iloc[0]
+    before = sum(value for value, _ in then["harden"].values())
+    assert plan["loss_before"] == pytest.approx(before, rel=0.1)
+    logged = result._forecaster.logged_interruptions()
+    faults = logged.per_period(6)[logged.node == number["spare"]].sum()
+    assert plan["node"] == "spare"
+    assert plan["gain"] == pytest.approx(faults * expected["spare"], rel=0.08)
 
 
 @pytest.mark.parametrize("model", FOLDERS)

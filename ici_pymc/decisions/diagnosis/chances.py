@@ -43,6 +43,7 @@ class Explanation(NamedTuple):
     cause: np.ndarray  # the slot of the outage that brought it down, or DAMAGE
     waits: np.ndarray  # whether it comes back with its supply
     draw: np.ndarray  # per asset, the draw that its needs are from
+    mute: np.ndarray  # per asset, whether it cannot send an alarm in this incident
     shock: np.ndarray  # its kind or CALM, and its start
     losses: np.ndarray  # room for those of one asset
 

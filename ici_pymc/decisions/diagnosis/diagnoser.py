@@ -18,13 +18,14 @@ class Diagnoser:
     def __init__(self, forecaster: Forecaster, rng: np.random.Generator) -> None:
         nodes = forecaster.fit.system.nodes
         count = min(max(DRAWS_BY_NODES // len(nodes), FEWEST_DRAWS), MOST_DRAWS)
-        self.tick = forecaster.tick
-        self.spreading = forecaster.spreading(spaced(forecaster.fit, count), rng)
+        self.tick, draws = forecaster.tick, spaced(forecaster.fit, count)
+        self.spreading = forecaster.spreading(draws, rng)
         self.order = order_of(self.spreading)
-        self.monitored = ~nodes.is_supplier & (True if nodes.monitored is None else nodes.monitored)
+        monitored = ~nodes.is_supplier & (True if nodes.monitored is None else nodes.monitored)
+        self.unlogged = np.where(monitored, forecaster.lost_shares(draws), 1.0)
 
     def histories(
         self, so_far: SoFar, missing: float | None, rng: np.random.Generator
     ) -> Histories:
         alarms = alarms_of(so_far, self.spreading, self.tick)
-        return histories_behind(alarms, self.spreading, self.order, self.monitored, missing, rng)
+        return histories_behind(alarms, self.spreading, self.order, self.unlogged, missing, rng)

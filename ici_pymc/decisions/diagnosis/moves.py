@@ -5,6 +5,8 @@
 
 Each outage is silent with an unknown chance, which has a Beta prior and is summed over. There is
 one such chance for damage, which may take the asset's own telemetry with it, and one for the rest.
+Beside that, an asset is *mute* as often as the log lacks its rows. Its outage is then silent for
+certain, and says nothing of those chances.
 
 A move adds, removes or shifts a silent outage, gives some assets the needs of another draw, or
 changes the shock. A need is nearly sure to act, so the silent outages downstream are then drawn
@@ -41,7 +43,7 @@ class Silence(NamedTuple):
     """Which outages can go without an alarm. Tallies are by (is damage, is silent)."""
 
     possible: np.ndarray  # per asset
-    monitored: np.ndarray  # per asset; the outages of the others are silent for certain
+    mute: np.ndarray  # per asset, the chance that it is
     prior: np.ndarray  # the tally that the Beta priors amount to
     earliest_end: int  # what was over before this has no place in the list of alarms
 
@@ -285,12 +287,10 @@ def _propose(incident: Incident, silence: Silence, suspects: Suspects, chain: Ch
 
 
 @kernel_part
-def _count(
-    incident: Incident, silence: Silence, state: Explanation, node: int, tally: np.ndarray, by: int
-) -> None:
+def _count(incident: Incident, state: Explanation, node: int, tally: np.ndarray, by: int) -> None:
     last = _silent_slot(incident, node)
     for slot in range(incident.first_slot[node], last + 1):
-        if state.start[slot] != ABSENT and silence.monitored[node] and not incident.planned[slot]:
+        if state.start[slot] != ABSENT and not state.mute[node] and not incident.planned[slot]:
             tally[int(state.cause[slot] == DAMAGE), int(slot == last)] += by
 
 
@@ -334,10 +334,12 @@ def _gain(incident: Incident, silence: Silence, chain: Chain) -> float:
         is_in_time = up_since(incident, tried, node) <= start <= min(end, incident.now)
         if start != ABSENT and not (is_in_time and end >= silence.earliest_end):
             return -math.inf
+        if silence.mute[node] > 0:  # drawn from its prior, so the ratio needs no term for it
+            tried.mute[node] = uniform(chain.random) < silence.mute[node]
         chain.score[1, node] = log_chance(incident, tried, node, chain.random)
         gain += chain.score[1, node] - chain.score[0, node]
-        _count(incident, silence, kept, node, chain.tally[1], -1)
-        _count(incident, silence, tried, node, chain.tally[1], 1)
+        _count(incident, kept, node, chain.tally[1], -1)
+        _count(incident, tried, node, chain.tally[1], 1)
     gain += _log_rest(incident, chain, tried.shock, chain.tally[1])
     return gain - _log_rest(incident, chain, kept.shock, chain.tally[0])
 
@@ -350,6 +352,7 @@ def _settle(incident: Incident, chain: Chain, accepted: bool) -> None:
     for at in range(chain.used[0]):
         node = chain.touched[at]
         into.draw[node], chain.score[0, node] = source.draw[node], chain.score[side, node]
+        into.mute[node] = source.mute[node]
         for slot in range(incident.first_slot[node], incident.first_slot[node + 1]):
             into.start[slot], into.end[slot] = source.start[slot], source.end[slot]
             into.cause[slot], into.waits[slot] = source.cause[slot], source.waits[slot]

@@ -54,12 +54,13 @@ def histories_behind(
     alarms: Alarms,
     spreading: Spreading,
     order: Order,
-    monitored: np.ndarray,
+    unlogged: np.ndarray,
     missing: float | None,
     rng: np.random.Generator,
 ) -> Histories:
-    """`missing` is the chance that an outage sends no alarm, where that is known."""
-    n_nodes, (group, rank, needs) = len(monitored), order
+    """`unlogged` is the share of each asset's outages that the fitted log lacks. `missing` is the
+    chance that an outage of a monitored asset sends no alarm, where that is known."""
+    n_nodes, (group, rank, needs) = len(unlogged), order
     first_slot = offsets(alarms.node, n_nodes) + np.arange(n_nodes + 1)
     node = np.repeat(np.arange(n_nodes), np.diff(first_slot))
     is_silent = np.append(np.diff(node) > 0, True)
@@ -69,7 +70,7 @@ def histories_behind(
         spreading._replace(needs=needs), -spreading.memory, alarms.now,
         offsets(needs.owner, spreading.n_draws * n_nodes), first_slot, planned, rank,
     )  # fmt: skip
-    silence = _silence(incident, alarms, monitored, missing)
+    silence = _silence(incident, alarms, unlogged, missing)
     suspects = suspects_of(incident, silence, alarms, group, rng)
     moves = min(FEWEST_MOVES + MOVES_PER_ALARM * len(alarms.node), MOST_MOVES)
 
@@ -99,15 +100,17 @@ def histories_behind(
 
 
 def _silence(
-    incident: Incident, alarms: Alarms, monitored: np.ndarray, missing: float | None
+    incident: Incident, alarms: Alarms, unlogged: np.ndarray, missing: float | None
 ) -> Silence:
-    spreading, possible = incident.spreading, ~monitored | (missing != 0)
+    spreading, mute = incident.spreading, np.where(missing is None, unlogged, unlogged == 1)
+    mute[alarms.node] = mute[alarms.node] == 1
+    possible = (mute > 0) | (missing != 0)
     possible[alarms.node[(alarms.end >= alarms.now) | (not spreading.repeats)]] = False
     prior = np.array([KNOCK_ON_PRIOR, DAMAGE_PRIOR])
     if missing is not None:
         prior[:] = STATED * (1 - missing), max(STATED * missing, 1e-9)
     lingers = min(int(spreading.needs.outlives.max(initial=0)), spreading.memory)
-    return Silence(possible, monitored, prior, -lingers)
+    return Silence(possible, mute, prior, -lingers)
 
 
 def _first_chain(
@@ -126,7 +129,7 @@ def _first_chain(
     kept, tried = (
         Explanation(
             begun, np.where(end > incident.now, NEVER, end), np.full(len(end), DAMAGE),
-            np.zeros(len(end), bool), np.full(n_nodes, draw),
+            np.zeros(len(end), bool), np.full(n_nodes, draw), np.zeros(n_nodes, bool),
             np.array([0 if spreading.opens else CALM, 0]),
             np.empty((int(room.max(initial=0)), len(LOSS)), np.int64),
         )

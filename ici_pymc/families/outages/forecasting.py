@@ -13,7 +13,7 @@ from ici_pymc.families.outages.decisions import explain, harden, interruptions, 
 from ici_pymc.families.outages.decisions.futures import period_of
 from ici_pymc.families.outages.decisions.scenarios import run_scenario
 from ici_pymc.families.outages.decisions.simulator import Simulator
-from ici_pymc.families.outages.decisions.spreading import spreading_of
+from ici_pymc.families.outages.decisions.spreading import lost_shares, spreading_of
 from ici_pymc.families.outages.decisions.together import together
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
@@ -116,6 +116,9 @@ class OutageForecaster(Forecaster[OutageModel]):
 
     def spreading(self, draws: list[int], rng: np.random.Generator) -> Spreading:
         return spreading_of(self.simulator, draws, rng)
+
+    def lost_shares(self, draws: list[int]) -> np.ndarray:
+        return np.mean([lost_shares(self.fit.model, self.draws[d].values) for d in draws], axis=0)
 
     def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
         rates = self.fit.model.parts.background.rates(self.draws[draw].values)

@@ -174,6 +174,10 @@ class Forecaster[M: Model](ABC):
         """What a diagnosis reads of these draws."""
         raise self._cannot("diagnose an incident")
 
+    def lost_shares(self, draws: list[int]) -> np.ndarray:
+        """Per monitored asset, the chance that a failure has no row in the log."""
+        return np.zeros(len(self.fit.system.nodes))
+
     def likely_damage(self, draw: int, runs: int, rng: np.random.Generator) -> Damage:
         """How future events begin."""
         return Damage.each_alone(rng.integers(len(self.fit.system.nodes), size=runs), 1, rng)

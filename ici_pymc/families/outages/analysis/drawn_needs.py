@@ -3,11 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ici_pymc.families.outages.model.changes import UNCHANGED, changes_in, rewind
 from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
+    DATE,
+    HOW,
     KIND,
     LASTING,
     NONE,
@@ -16,9 +20,10 @@ from ici_pymc.families.outages.model.needs import (
     VARIATION,
 )
 from ici_pymc.families.outages.model.timeline import Timeline
-from ici_pymc.sampling.posterior import Posterior
+from ici_pymc.sampling.posterior import Posterior, as_sampled
 
-MOST_DRAWS = 1_000
+MOST_DRAWS, SERVICE_DRAWS = 1_000, 9
+NO_TIME = np.zeros((0, 2))
 
 
 class DrawnNeeds(NamedTuple):
@@ -89,18 +94,53 @@ def distinct_rows(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, which
 
 
-def tests_of(line: Timeline, drawn: DrawnNeeds, wanted: np.ndarray) -> NeedTests:
-    """Only the distinct needs that are `wanted` are looked up in the log."""
+def tests_of(fit: Posterior, line: Timeline, drawn: DrawnNeeds, wanted: np.ndarray) -> NeedTests:
+    """Only the distinct needs that are `wanted` are looked up, each while it was in force."""
     counts = np.zeros((len(drawn.target), len(Losses._fields)), np.int64)
+    unwatched, lapsed = _unwatched(fit), _lapsed(fit, drawn)
     for need in np.flatnonzero(wanted).tolist():
-        counts[need] = losses_of(line, drawn.target[need], drawn.providers_of(need))
+        target = drawn.target[need]
+        skipped = np.vstack((unwatched[target], lapsed[need]))
+        counts[need] = losses_of(line, target, drawn.providers_of(need), skipped)
     followed, survived, longest = counts[drawn.distinct].T
     surely_spent = np.floor(drawn.backup * np.exp(2 * drawn.variation)) * LASTING[drawn.kind]
     return NeedTests(followed, survived, (followed == 0) & (longest < surely_spent))
 
 
-def losses_of(line: Timeline, target: int, providers: list[int]) -> Losses:
-    """Counted as `coincidences` does for one provider."""
+def _unwatched(fit: Posterior) -> np.ndarray:
+    """(asset, span, 2): when it was out of service or in a hole, in a middling draw."""
+    service, draws = model_of(fit).records.service, fit.draws(SERVICE_DRAWS)
+    spans = np.array([service.watches(draw.values, False)[0].spans() for draw in draws])
+    middling = np.argsort(np.diff(spans).sum(axis=(2, 3)), axis=0)[len(draws) // 2]
+    return spans[middling, np.arange(len(middling))]
+
+
+def _lapsed(fit: Posterior, drawn: DrawnNeeds) -> np.ndarray:
+    """(distinct need, 2): the ticks before it began or after it ended, as a median over draws."""
+    spans, n_ticks = np.zeros((len(drawn.draw), 2)), model_of(fit).timeline.n_ticks
+    target = drawn.target[drawn.distinct]
+    for number, draw in enumerate(fit.draws(drawn.n_draws)):
+        if not len(changes := changes_in(draw.values)) or not changes[:, HOW].any():
+            continue
+        own = np.arange(*np.searchsorted(drawn.draw, (number, number + 1)))
+        own = own[changes[target[own], HOW] != UNCHANGED]
+        last = np.array(as_sampled(draw.values)["needs"], float)
+        rewind(first := last.copy(), changes, -1)
+        providers, date = drawn.providers[drawn.distinct[own], None], changes[target[own], DATE]
+        is_in_first, is_in_last = (
+            (needs[target[own], :, :KIND] == providers).all(axis=2).any(axis=1)
+            for needs in (first, last)
+        )
+        spans[own, 0] = np.where(is_in_last, 0, date)
+        spans[own, 1] = np.where(is_in_last, date * ~is_in_first, n_ticks)
+    return pd.DataFrame(spans).groupby(drawn.distinct).median().to_numpy()
+
+
+def losses_of(
+    line: Timeline, target: int, providers: list[int], skipped: np.ndarray = NO_TIME
+) -> Losses:
+    """Counted as `coincidences` does for one provider, but for those that began in a span which is
+    `skipped`."""
     rows = line.outages
     owned = [slice(*rows.first_row[k : k + 2]) for k in (target, *providers)]
     if any(own.start == own.stop for own in owned[1:]):
@@ -112,7 +152,8 @@ def losses_of(line: Timeline, target: int, providers: list[int]) -> Losses:
         latest = own.start + np.searchsorted(rows.start[own], start, "right") - 1
         covers = (latest >= own.start) & (rows.until[latest] == until)
         end = np.minimum(end, np.where(covers, rows.end[latest], -1))
-    start, end, until = (column[start <= end] for column in (start, end, until))
+    counts = (start <= end) & ~((skipped[:, :1] <= start) & (start < skipped[:, 1:])).any(axis=0)
+    start, end, until = (column[counts] for column in (start, end, until))
     opening = np.maximum(start - line.reach, line.borders[line.record_of(start)])
     next_row = np.searchsorted(rows.last[owned[0]], opening)
     fails = np.append(rows.start[owned[0]], line.n_ticks)[next_row]

@@ -31,7 +31,7 @@ def _untested(fit: Posterior, model: OutageModel) -> np.ndarray:
     drawn, candidates = drawn_needs(fit), fit.system.candidates
     links = candidates.find(np.maximum(drawn.providers, 0), drawn.target[:, None])
     listed = (drawn.providers >= 0) & (links >= 0) & (fit.probability[links] > NEGLIGIBLE)
-    idle = tests_of(model.timeline, drawn, listed.any(axis=1)).idle
+    idle = tests_of(fit, model.timeline, drawn, listed.any(axis=1)).idle
     votes = np.bincount(drawn.distinct, 2.0 * idle - 1, len(links))
     mostly_idle = np.bincount(links[listed], votes[np.nonzero(listed)[0]], len(candidates)) > 0
     return mostly_idle | (model.coincidences.explains + model.coincidences.survived == 0)

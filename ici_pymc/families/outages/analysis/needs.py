@@ -37,7 +37,7 @@ def need_table(fit: Posterior, supported: np.ndarray) -> pd.DataFrame:
     wanted = np.bincount(drawn.distinct[shown], minlength=len(drawn.target)) > 0
     mechanism = model_of(fit).parts.mechanism
     chances = np.array([mechanism.chances(draw.values) for draw in fit.draws(drawn.n_draws)])
-    each = pd.DataFrame(tests_of(line, drawn, wanted)._asdict()).assign(
+    each = pd.DataFrame(tests_of(fit, line, drawn, wanted)._asdict()).assign(
         chance=chances[drawn.draw, drawn.kind],
         switched=drawn.switched,
         switch_time=np.where(drawn.switched > 0, drawn.switch_time * unit_of(line)[1], np.nan),

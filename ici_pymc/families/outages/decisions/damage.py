@@ -130,10 +130,8 @@ def damage_process_of(
     damage, storms = model.parts.background, np.asarray(values["storms"], float)
     (stretches, climate, factor, _), line = damage.course(values), model.timeline
     # The years before a log proper, with their few stray rows, are no guide to the future.
-    course, rates = (
-        Course.of(stretches, climate, factor * (stretches[1:] > line.lead_in)),
-        damage.rates(values),
-    )
+    course = Course.of(stretches, climate, factor * (stretches[1:] > line.lead_in))
+    rates = damage.rates(values)
     exposure = np.average(course.summed, axis=0, weights=np.bincount(climate, rates))
     rates = rates * course.summed[climate, -1] / exposure[-1]
     storms = storms[(storms[:, LENGTH] > 0) & (storms[:, START] >= line.lead_in)]

@@ -9,8 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ici_pymc.families.outages.decisions.futures import Future, futures, shared_out
-from ici_pymc.families.outages.decisions.measures import measures_for, needs_of
-from ici_pymc.families.outages.decisions.simulator import Simulator, ancestors, descendants
+from ici_pymc.families.outages.decisions.measures import measures_for
+from ici_pymc.families.outages.decisions.simulator import (
+    Simulator,
+    ancestors,
+    descendants,
+    needs_of,
+)
 from ici_pymc.families.protocol.budget import FEWEST_DRAWS, spaced
 from ici_pymc.families.protocol.scenarios import PROTECT_NODE, Measure, Options
 from ici_pymc.families.protocol.spending import Rule, best_picks

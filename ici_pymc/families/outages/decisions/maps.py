@@ -58,11 +58,10 @@ def undecidable(
 ) -> np.ndarray:
     """The log cannot tell a link's direction among assets that fail together."""
     system, back, tight = fit.system, _opposite(fit), _mostly_tight(fit)
-    links, given = system.candidates.find(source, target), system.constraints.pinned
+    links = system.candidates.find(source, target)
+    given = system.constraints.pinned | system.constraints.forbidden
     pair = np.array([links, back[links]])
-    is_tie = ((pair >= 0) & tight[pair]).all(axis=0) & ~(given | system.constraints.forbidden)[
-        links
-    ]
+    is_tie = ((pair >= 0) & tight[pair]).all(axis=0) & ~given[links]
     either = fit.probability[pair].sum(axis=0)
     is_open = (either >= THRESHOLD) & (fit.probability[pair].min(axis=0) >= OPEN_DIRECTION * either)
     ends = zip(source.tolist(), target.tolist(), strict=True)
@@ -77,7 +76,7 @@ def support_of_records(
     another on the map which the log does not show in some other need. Draws that give it a partner
     which the map lacks count for little."""
     model, drawn, system = model_of(fit), drawn_needs(fit), fit.system
-    idle = tests_of(model.timeline, drawn, drawn.probability > LEAST_TESTED).idle
+    idle = tests_of(fit, model.timeline, drawn, drawn.probability > LEAST_TESTED).idle
     is_shown = ~idle | (drawn.providers[drawn.distinct, 1] < 0)
     shown = np.bincount(drawn.distinct, is_shown, len(drawn.target)) / drawn.n_draws
     need, place = np.nonzero(drawn.providers >= 0)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ici_pymc.families.outages.decisions.forward import SupplyNetwork, wired
-from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, MOST_PROVIDERS
+from ici_pymc.families.outages.decisions.simulator import needs_of
+from ici_pymc.families.outages.model.needs import KIND, MOST_PROVIDERS
 from ici_pymc.families.protocol.scenarios import (
     LONGER_BACKUP,
     PROTECT_LINK,
@@ -51,13 +52,6 @@ def _like(
     else:
         cost = np.square(nodes.points[others] - nodes.points[target]).sum(axis=1)
     return others[np.argsort(cost, kind="stable")[:MOST_FEEDS]].tolist()
-
-
-def needs_of(network: SupplyNetwork, source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The need in which each source serves its target, or -1 if this draw has none."""
-    own = target[:, None] * MOST_NEEDS + np.arange(MOST_NEEDS)
-    holds = (network.needs[own, :KIND] == source[:, None, None]).any(axis=2)
-    return np.where(holds.any(axis=1), own[:, 0] + holds.argmax(axis=1), -1)
 
 
 def hardened(network: SupplyNetwork, measure: Measure) -> SupplyNetwork:

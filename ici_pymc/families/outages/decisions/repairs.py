@@ -21,9 +21,8 @@ from ici_pymc.system.nodes import Nodes
 CLASSES = 4  # beside the one that takes no time
 WARM_UP, SWEEPS_PER_LAW = 60, 2
 FEWEST_ROWS = 5  # fewer say nothing of how much repairs vary
-# A short log may not have met its long repairs yet, so one may take up to so many times as long as
-# any logged outage. That allowance fades in a longer log, where a heavy tail would fill it.
-MOST_STRETCH, SHORT_LOG = 3.0, 10
+MOST_STRETCH = 3.0  # a repair may take up to so many times as long as any logged outage
+UNSEEN = 10  # a log may not have met its long repairs yet, so its total is raised by so many more
 CONCENTRATIONS = np.geomspace(2, 2_000, 7)  # a and b, each as likely as the next
 SHIFT_SDS = 2 * np.linspace(0.05, 1, 12) ** 2  # likewise, in sds of all log durations
 CHECKED_LAWS, CHECKED_REPAIRS = 40, 200_000  # at most, against the log's total
@@ -110,8 +109,7 @@ def learn_repairs(
     logs = np.log(seen.durations[seen.durations > 0])
     centre, spread = (logs.mean(), max(logs.std(), 1e-6)) if len(logs) else (0.0, 1.0)
     spread = spread if len(logs) >= FEWEST_ROWS else max(spread, 1.0)
-    stretch = min(np.exp(spread), MOST_STRETCH) ** (SHORT_LOG / max(len(logs), SHORT_LOG))
-    longest = np.rint(seen.durations.max(initial=0) * stretch)
+    longest = np.rint(seen.durations.max(initial=0) * min(np.exp(spread), MOST_STRETCH))
     prior = np.append(max((seen.durations == 0).any(), 1e-12), np.ones(CLASSES)) / CLASSES
     blocks, kind = np.unique(nodes.block, return_inverse=True)
     sectors, sector = np.unique(blocks // len(nodes.levels), return_inverse=True)
@@ -153,7 +151,7 @@ def _limits(laws: list[RepairLaw], seen: OwnDamage, rng: np.random.Generator) ->
         replayed.append(law.ticks(node, level, in_storm=in_storm))
         logged.append(np.where(side == 0, ticks, law.ticks(node, bounded, in_storm=in_storm)))
         np.maximum.at(own, node[side == 0], ticks[side == 0])
-    allowed = np.concatenate(logged).sum() * (1 + SHORT_LOG / max(len(logged[0]), 1))
+    allowed = np.concatenate(logged).sum() * (1 + UNSEEN / max(len(logged[0]), 1))
     lengths = np.sort(np.concatenate(replayed))
     if lengths.sum() <= allowed:
         return laws[0].longest

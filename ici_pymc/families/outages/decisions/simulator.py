@@ -155,20 +155,20 @@ class Simulator:
         """The length of a tick, in the `unit`."""
         return self.line.tick / 3_600 if self.unit == "hours" else self.line.tick
 
-    def needs_with(self, network: SupplyNetwork, links: np.ndarray) -> np.ndarray:
-        """A mask of the needs that hold any of these candidates."""
-        candidates, found = self.fit.system.candidates, np.zeros(len(network.needs), bool)
-        need = candidates.target[links, None] * MOST_NEEDS + np.arange(MOST_NEEDS)
-        holds = (network.needs[need, :KIND] == candidates.source[links, None, None]).any(axis=2)
-        found[need[holds]] = True
-        return found
-
     def protecting(self, network: SupplyNetwork, protected: Protection) -> SupplyNetwork:
         """A need with a link that always holds is never lost."""
-        safe = self.needs_with(network, np.flatnonzero(protected.links))
-        return network._replace(
-            protected=protected.nodes, extra=np.where(safe, np.inf, network.extra)
-        )
+        candidates, links = self.fit.system.candidates, protected.links
+        safe = needs_of(network, candidates.source[links], candidates.target[links])
+        extra = network.extra.copy()
+        extra[safe[safe >= 0]] = np.inf
+        return network._replace(protected=protected.nodes, extra=extra)
+
+
+def needs_of(network: SupplyNetwork, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """The need in which each source serves its target, or -1 if this draw has none."""
+    own = target[:, None] * MOST_NEEDS + np.arange(MOST_NEEDS)
+    holds = (network.needs[own, :KIND] == source[:, None, None]).any(axis=2)
+    return np.where(holds.any(axis=1), own[:, 0] + holds.argmax(axis=1), -1)
 
 
 def ancestors(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from ici_pymc.families.outages.model.laws import (
     restart_tail,
     switch_tail,
 )
+from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
     FOLLOWS,
@@ -22,8 +23,10 @@ from ici_pymc.families.outages.model.needs import (
     SWITCHED,
     VARIATION,
 )
+from ici_pymc.families.outages.model.record import has_times
 from ici_pymc.families.outages.model.storms import CENTRE, LENGTH, SIZE
 from ici_pymc.families.protocol.spreading import KNOTS, Needs, Shocks, Spreading, Waits, knots_until
+from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import kernel
 
 LEAST_STRAY = 0.01  # live alarms are not always cleared when their asset is back
@@ -70,6 +73,16 @@ def spreading_of(simulator: Simulator, draws: list[int], rng: np.random.Generato
         _damage(simulator, draws, processes), _storms(processes, rng), int(laws[0].horizon),
         reclosing=int(line.reclosing),
     )  # fmt: skip
+
+
+def lost_shares(model: OutageModel, values: Values) -> np.ndarray:
+    """Per asset, the posterior mean of the share of its outages that have no row."""
+    records, n_nodes = model.records, model.timeline.n_nodes
+    if not has_times(values):
+        return np.zeros(n_nodes)
+    lost, kept = records.losing(values)
+    lost = lost + np.bincount(records.lost_in(values)[:, 0], minlength=n_nodes)
+    return lost / (lost + kept + records.kept)
 
 
 def _repair_tails(simulator: Simulator, draws: list[int], lengths: np.ndarray) -> np.ndarray:

@@ -72,10 +72,8 @@ def together(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Per asset. Of several `failing`, the rest are seen to fail with one, or during it."""
-    question, draws = (
-        _Question(simulator, failing, duration, window, rng),
-        spaced(simulator.fit, MOST_DRAWS),
-    )
+    question = _Question(simulator, failing, duration, window, rng)
+    draws = spaced(simulator.fit, MOST_DRAWS)
     hits, total = np.zeros(simulator.line.n_nodes), 0.0
     tries = max(MOST_TRIES // (len(draws) * len(failing)), FEWEST_TRIES)
     for number, draw in enumerate(draws):
