@@ -81,8 +81,8 @@ def lost_shares(model: OutageModel, values: Values) -> np.ndarray:
     if not has_times(values):
         return np.zeros(n_nodes)
     lost, kept = records.losing(values)
-    lost = lost + np.bincount(records.lost_in(values)[:, 0], minlength=n_nodes)
-    return lost / (lost + kept + records.kept)
+    missing = np.bincount(records.lost_in(values)[:, 0], minlength=n_nodes)
+    return (lost + missing) / (lost + missing + kept + records.kept)
 
 
 def _repair_tails(simulator: Simulator, draws: list[int], lengths: np.ndarray) -> np.ndarray:

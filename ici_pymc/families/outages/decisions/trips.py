@@ -23,7 +23,7 @@ PRIOR_TRIPS = 3.0
 
 class LoggedTrips(NamedTuple):
     ticks: np.ndarray  # the distinct lengths of the log's outages, ascending
-    count: np.ndarray  # how many of each were trips
+    trips: np.ndarray  # how many of each were trips
 
     @property
     def longest(self) -> int:
@@ -34,7 +34,7 @@ class LoggedTrips(NamedTuple):
         odds = (1 - laws.repair_none) * SLICES / (np.arange(SLICES) + 0.5) - 1
         fitted = laws.repair_median * odds.clip(0) ** (1 / laws.repair_shape)
         ticks = np.append(self.ticks, fitted.clip(max=self.longest))
-        weight = np.append(rng.gamma(self.count), np.full(SLICES, PRIOR_TRIPS / SLICES))
+        weight = np.append(rng.gamma(self.trips), np.full(SLICES, PRIOR_TRIPS / SLICES))
         order = np.argsort(ticks)
         level, total = (
             np.append(0, a[order].cumsum()) / weight.sum() for a in (weight, weight * ticks)
