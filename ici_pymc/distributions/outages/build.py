@@ -54,7 +54,7 @@ def add_outages(
     if edges is None:
         edges = built_in_network(model, values)
 
-    of_needs = {prior.name for prior in mechanism.of_traits + mechanism.of_groupings}
+    of_needs = {prior.name for prior in mechanism.of_needs}
     of_storms = {prior.name for prior in damage.of_storms}
     of_changes = {prior.name for prior in mechanism.changes.parameters}
     of_service = {prior.name for prior in parts.records.service.parameters}

@@ -100,10 +100,17 @@ def chance_of_row(background: float, hazard: float, weighted: float, unforced: f
     return -math.expm1(-total) * (background * unforced + weighted) / total
 
 
-@kernel
 def row_inputs_for(rows: Outages, laws: Laws, background: np.ndarray) -> RowInputs:
-    repair, outlasts = np.ones(len(background)), np.empty(len(background))
-    tails, restart = np.full(TABLED, -1.0), np.empty(laws.reach + TABLED // 16)
+    tables = np.ones(len(background)), np.empty(len(background))
+    given = RowInputs(rows, laws, background, *tables, np.empty(laws.reach + TABLED // 16))
+    _fill_tables(given)
+    return given
+
+
+@kernel
+def _fill_tables(given: RowInputs) -> None:
+    rows, laws, background, repair, outlasts, restart = given
+    tails = np.full(TABLED, -1.0)
     for place in range(len(restart)):
         restart[place] = restart_tail(laws, place - laws.reach - 1)
     for row in range(len(background)):
@@ -115,7 +122,6 @@ def row_inputs_for(rows: Outages, laws: Laws, background: np.ndarray) -> RowInpu
             repair[row] = outlasts[row]
         elif rows.state[row] != UNKNOWN:
             repair[row] = max(_repair_tail(laws, lasted - 1, tails) - outlasts[row], LEAST)
-    return RowInputs(rows, laws, background, repair, outlasts, restart)
 
 
 @kernel_part

@@ -43,8 +43,10 @@ from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.model import Model
 from ici_pymc.model.pace import Pace, most_draws
 from ici_pymc.model.parameters import Values
+from ici_pymc.runtime.kept import Kept
 
 TUNE, DRAWS = 100, 200
+FILLED_IN = "times", "unlogged"
 
 
 class OutageParts(NamedTuple):
@@ -211,27 +213,36 @@ class OutageModel(Model):
         )  # fmt: skip
 
     def history(self, values: Values) -> History:
-        """The last one is kept, as each step of a draw asks for it."""
-        key = tuple(np.asarray(values.get(name, ())).tobytes() for name in ("times", "unlogged"))
-        if key not in self._last_history:
-            line, logged_row = self.timeline, np.arange(len(self.timeline.outages.start))
+        def compute() -> History:
             if record.has_times(values) or len(record.unlogged_in(values)):
                 line = self.records.filled_in(values)
-                logged_row = line.failure
-            self._last_history.clear()
-            self._last_history[key] = self.history_of(line, logged_row)
-        return self._last_history[key]
+                return self.history_of(line, line.failure)
+            return self.history_of(self.timeline, np.arange(len(self.timeline.outages.start)))
+
+        return self._history.of([values.get(name, ()) for name in FILLED_IN], compute)
 
     def history_of(self, line: Timeline, logged_row: np.ndarray) -> History:
         stretch = self.parts.background.calendar.stretch_of(line.outages.start)
         return History(line, logged_row, stretch, buffers_for(line.outages))
 
     @cached_property
-    def _last_history(self) -> dict[tuple[bytes, ...], History]:
-        return {}
+    def _history(self) -> Kept[History]:
+        return Kept()
 
-    def hazards(self, values: Values, history: History | None = None) -> Hazards:
-        damage, (line, _, stretch, _) = self.parts.background, history or self.history(values)
+    @cached_property
+    def _hazards(self) -> Kept[Hazards]:
+        return Kept()
+
+    def hazards(self, values: Values) -> Hazards:
+        """Callers share them, so one that changes them must take a copy."""
+        names = [prior.name for prior in self.parts.background.of_hazards]
+        sources = [
+            values.get(name, ()) for name in (*names, *FILLED_IN, "storms", "service", "holes")
+        ]
+        return self._hazards.of(sources, lambda: self.hazards_in(self.history(values), values))
+
+    def hazards_in(self, history: History, values: Values) -> Hazards:
+        damage, (line, _, stretch, _) = self.parts.background, history
         storm_prior, course, rows = damage.storm_prior(values), damage.course(values), line.outages
         storm, storm_exposure = storms.storm_field(
             storm_prior, values["storms"], rows, line.by_time

@@ -92,26 +92,33 @@ def draw_traits(need: np.ndarray, prior: NeedPrior, random: np.ndarray) -> None:
 
 
 @kernel_part
-def _joining(first: float, provider: float, earlier: int, prior: NeedPrior) -> float:
-    same = prior.block[int(first)] == prior.block[int(provider)]
-    return (prior.join_same if same else prior.join_other) * (THIRD if earlier > 1 else 1.0)
+def openings(own: np.ndarray, provider: float, block: np.ndarray, most: int) -> tuple[float, float]:
+    """The needs that a provider could have joined, in its own block and in others. One in which it
+    would be the third counts as a share."""
+    same = other = 0.0
+    for slot in range(count_needs(own)):
+        earlier = 0
+        for place in range(count_providers(own[slot])):
+            earlier += own[slot, place] < provider
+        if 0 < earlier < most:
+            weight = THIRD if earlier > 1 else 1.0
+            is_alike = block[int(own[slot, 0])] == block[int(provider)]
+            same, other = same + weight * is_alike, other + weight * (not is_alike)
+    return same, other
 
 
 @hot_kernel
 def chance_of_grouping(own: np.ndarray, prior: NeedPrior) -> float:
     """That an asset's providers fall into these needs, which may be in any order."""
-    count, chance = count_needs(own), 1.0
-    for slot in range(count):
+    chance = 1.0
+    for slot in range(count_needs(own)):
         for place in range(count_providers(own[slot])):
-            provider, total = own[slot, place], 1.0
-            for other in range(count):
-                earlier = 0
-                for at in range(count_providers(own[other])):
-                    earlier += own[other, at] < provider
-                if 0 < earlier < prior.most_providers:
-                    total += _joining(own[other, 0], provider, earlier, prior)
-            weight = _joining(own[slot, 0], provider, place, prior) if place else 1.0
-            chance *= weight / total if place < prior.most_providers else 0.0
+            same, other = openings(own, own[slot, place], prior.block, prior.most_providers)
+            chance /= 1 + same * prior.join_same + other * prior.join_other
+            if place:
+                is_alike = prior.block[int(own[slot, 0])] == prior.block[int(own[slot, place])]
+                chance *= prior.join_same if is_alike else prior.join_other
+                chance *= (THIRD if place > 1 else 1.0) * (place < prior.most_providers)
     return chance
 
 
@@ -124,21 +131,8 @@ def log_prior_of_own(own: np.ndarray, prior: NeedPrior) -> float:
 
 
 @hot_kernel
-def log_prior_of_groupings(needs: np.ndarray, prior: NeedPrior) -> float:
-    total = 0.0
-    for node in range(len(needs)):
-        total += math.log(chance_of_grouping(needs[node], prior))
-    return total
-
-
-@hot_kernel
-def log_prior_of_all_traits(needs: np.ndarray, prior: NeedPrior) -> float:
-    total = 0.0
-    for node in range(len(needs)):
-        for slot in range(count_needs(needs[node])):
-            total += log_prior_of_traits(needs[node, slot], prior)
-    return total
-
-
 def log_prior_of_needs(needs: np.ndarray, prior: NeedPrior) -> float:
-    return log_prior_of_groupings(needs, prior) + log_prior_of_all_traits(needs, prior)
+    total = 0.0
+    for node in range(len(needs)):
+        total += log_prior_of_own(needs[node], prior)
+    return total

@@ -24,6 +24,7 @@ from ici_pymc.model.links.covariates import in_neighbour_units
 from ici_pymc.model.links.part import BlockDensities
 from ici_pymc.model.parameters import LOGIT, Normal, Scale, Shown, Values
 from ici_pymc.model.part import Part
+from ici_pymc.runtime.kept import Kept
 from ici_pymc.system.system import System
 
 MOST_DENSITY = 0.1  # of the prior's centre
@@ -87,16 +88,16 @@ class LossOfSupply(Part):
         self.horizon = math.ceil(
             HORIZON_HOURS * max(timeline.hour, 0.2) if horizon is None else horizon / timeline.tick
         )
-        self.of_traits = [
+        self.of_needs = [
             Normal("kind_logit", 0.0, 1.5, "kind", len(self.kinds)),
             Normal("backup_log", math.log(backup), 0.5 if timeline.in_steps else 1.0),
             Normal("variation_log", math.log(0.2), 0.7),
         ]
         if spec.needs.instant:
-            self.of_traits.append(Normal("instant_logit", -2.0 * timeline.in_steps, 1.5))
+            self.of_needs.append(Normal("instant_logit", -2.0 * timeline.in_steps, 1.5))
         self.of_switching: list[Normal] = []
         if spec.needs.switching and (timeline.outages.state == RESTORED).any():
-            self.of_traits += [
+            self.of_needs += [
                 Normal("switching_logit", -2.0, 2.0),
                 Normal("switch_log", math.log(max(timeline.hour / 2, 1)), 1.0),
             ]
@@ -104,20 +105,17 @@ class LossOfSupply(Part):
                 Normal("switch_none_logit", -2.0, 1.5),
                 Normal("switch_shape_log", 0.7, 0.5),
             ]
-        self.of_groupings: list[Normal] = []
         self.is_blind = _is_blind(system, timeline)
         self.most_providers = 1 if self.is_blind else spec.needs.providers
         if self.most_providers > 1:
-            self.of_groupings.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
+            self.of_needs.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
         self.of_rows: list[Normal] = []
         if spec.spread.value is None:
             shown = Shown("spread", "Chance that a lost supply brings an asset down", LOGIT, True)
             median, sd = spec.spread.median or 0.96, spec.spread.sd or 0.7
             self.of_rows.append(Normal("spread_logit", float(logit(median)), sd, shown=shown))
-        self.parameters = self.of_traits + self.of_groupings + self.of_rows + self.of_switching
-        centre = {
-            one.name: np.full(one.size if one.dim else (), one.mean) for one in self.of_traits
-        }
+        self.parameters = self.of_needs + self.of_rows + self.of_switching
+        centre = {one.name: np.full(one.size if one.dim else (), one.mean) for one in self.of_needs}
         centre["kind_logit"] += USUAL_SUPPLY * (self.kinds == SUPPLY)
         self.changes = Changes(system, timeline, in_use, self.prior(centre))
         self.parameters += self.changes.parameters
@@ -230,7 +228,7 @@ class Damage(Part):
             len(system.nodes),
         )
         self.calendar, self.record = Calendar(timeline, factors_of(own, leak.cycles), turns), record
-        self._last_course: dict[bytes, Course] = {}
+        self._course: Kept[Course] = Kept()
         self.per_tick = 1.0 if timeline.kind == "step" else timeline.tick  # of the unit of `leak`
         usual = (n_outages + 1) / (2 * n_nodes * n_ticks)
         usual = usual if leak.median is None else self.hazard_of(leak.median)
@@ -265,6 +263,7 @@ class Damage(Part):
             parameters + [Normal("place", 0.0, 1.0, "node", n_nodes)] * self.learns_places
         )
         self.parameters += self.weather.parameters if self.weather else []
+        self.of_hazards = [prior for prior in self.parameters if prior not in self.of_storms]
         self.room = (n_outages // 2 + 200) * bool(self.classes)  # the most storms in a draw
 
     def hazard_of(self, chance: float) -> float:
@@ -299,17 +298,16 @@ class Damage(Part):
         )
 
     def course(self, values: Values) -> Course:
-        """The last is kept, as each step of a draw asks for it."""
-        names = [f"{name}_effect" for name in self.calendar.factors]
-        names += [prior.name for prior in self.weather.parameters] if self.weather else []
-        key = b"".join(np.asarray(values[name]).tobytes() for name in names)
-        if key not in self._last_course:
+        def compute() -> Course:
             borders, cell = self.calendar.stretches
             factor = self.cycles(values)[cell][None]
             if self.weather:
                 factor = factor * self.weather.factors(values).ravel()[self.climates.state]
-            self._last_course = {key: Course.of(borders, self.climates.of_node, factor)}
-        return self._last_course[key]
+            return Course.of(borders, self.climates.of_node, factor)
+
+        names = [f"{name}_effect" for name in self.calendar.factors]
+        names += [prior.name for prior in self.weather.parameters] if self.weather else []
+        return self._course.of([values[name] for name in names], compute)
 
     def storm_prior(self, values: Values) -> StormPrior:
         nothing, unwatched = np.empty(0), self.record.unwatched(values)

@@ -31,6 +31,7 @@ class Scene(NamedTuple):
     logit: np.ndarray  # of the prior
     cumulative: np.ndarray  # within a target, of the chances of suggesting each
     leads: Leads
+    repertoire: np.ndarray
     prior: NeedPrior
     given: RowInputs
     buffers: Buffers
@@ -64,8 +65,8 @@ def guide_for(node: int, scene: Scene) -> Guide:
     low, high, laws = scene.into_start[node], scene.into_start[node + 1], scene.given.laws
     return Guide(
         node, scene.source[low:high], scene.cumulative[low:high], low, scene.leads,
-        scene.given.rows, scene.prior, laws.start_error.width, laws.linger, scene.buffers.losses,
-        scene.lags, scene.random,
+        scene.repertoire[node], scene.given.rows, scene.prior, laws.start_error.width, laws.linger,
+        scene.buffers.losses, scene.lags, scene.random,
     )  # fmt: skip
 
 

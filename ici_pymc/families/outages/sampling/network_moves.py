@@ -1,8 +1,6 @@
 """One draw's moves on the network. Needs and their priors hold each other in place, so they take
 several turns."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,31 +9,22 @@ from ici_pymc.families.outages.model.likelihood import (
     RowInputs,
 )
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
-from ici_pymc.families.outages.model.need_prior import (
-    log_prior_of_all_traits,
-    log_prior_of_groupings,
-)
 from ici_pymc.families.outages.model.needs import (
     CERTAIN,
     edges_of,
 )
-from ici_pymc.families.outages.model.record import (
-    has_times,
-)
 from ici_pymc.families.outages.sampling.exchanges import exchange_providers
-from ici_pymc.families.outages.sampling.filling import urgency
 from ici_pymc.families.outages.sampling.leads import Leads, LeadsOfLog
 from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
+from ici_pymc.families.outages.sampling.need_priors import redraw_need_prior
 from ici_pymc.families.outages.sampling.proposals import MOST_LAGS
 from ici_pymc.families.outages.sampling.rebuilding import rebuild
 from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
-from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
 from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.families.outages.sampling.warming import (
     FREE,
     REBUILDS,
-    REGROWING,
     SEARCH,
     guarded,
     is_at,
@@ -43,77 +32,94 @@ from ici_pymc.families.outages.sampling.warming import (
     with_second_look,
 )
 from ici_pymc.model.parameters import Values
+from ici_pymc.runtime.kept import Kept
 from ici_pymc.sampling.state import ChainState
 
-ROUNDS, VISIT = 4, 20  # the turns; the fewest proposals that an asset gets at a stretch
-SEARCHING = 200  # proposals per asset: one left with its grandparent can come to feed its parent
-SELDOM_LOST_PROPOSALS, FEW_LOSSES = 20, 5  # per asset and round; what counts as seldom
-FLAWED = 0.5  # the `urgency` from which a log gets a second look
+ROUNDS, VISITS = 3, 2  # of the priors and the seldom lost needs; how many of them move all needs
+# Times the usual proposals. In the search, an asset left with its grandparent can come to feed its
+# parent. A flawed log has more wrong turns to take.
+SEARCHING, WARMING, FLAWED = 4.0, 1.0, 2.5
+SELDOM_LOST_PROPOSALS, FEW_LOSSES = 8, 5  # per asset and round; what counts as seldom
 
 
 class NetworkMoves:
-    def __init__(self, model: OutageModel, shared: SharedWalk, fixed: frozenset[str]) -> None:
-        self.model, self.shared, self.fixed = model, shared, fixed
+    def __init__(self, model: OutageModel, fixed: frozenset[str]) -> None:
+        self.model, self.fixed = model, fixed
         candidates = model.system.candidates
         self.usual_proposals = usual_proposals(model.timeline)
         self.dependants = candidates.target[candidates.by_source]
+        self.cell_of_link = model.parts.links.cells.of_link.astype(np.intp)
         self.leads = LeadsOfLog(model.timeline, candidates, model.records.is_monitored)
-        self._last_guides: dict[bytes, tuple[np.ndarray, Leads]] = {}
+        self._guides: Kept[tuple[np.ndarray, Leads]] = Kept()
 
     def draw(
         self, state: ChainState[Tuning], hazards: Hazards, rng: np.random.Generator
     ) -> dict[str, float]:
         model, values, tuning, progress = self.model, state.values, state.tuning, progress_of(state)
         needs, scene = values["needs"], guarded(model, state, self.scene(state, hazards))
-        usual = max(self.usual_proposals, SEARCHING * (progress < SEARCH))
-        shares = np.ones(len(needs)) if state.effort is None else state.effort
-        proposals, rounds = (
-            np.ceil(usual * shares).astype(np.int64),
-            ROUNDS if progress >= FREE else 1,
+        effort = FLAWED if tuning.is_flawed else WARMING if progress < 1 else 1.0
+        proposals = (
+            self.usual_proposals * (SEARCHING if progress < SEARCH else effort) * tuning.shares
         )
-        turns = tuning.turns() * proposals / rounds
-        if is_at(state, *REBUILDS):
+        turns = tuning.turns() * proposals
+        if is_at(state, *REBUILDS[: None if tuning.is_flawed else 1]):
             rebuild(needs, scene)
-        if progress < FREE and has_times(values) and urgency(model, values) > FLAWED:
+        if progress < FREE and tuning.is_flawed:
             scene, hazards, times = with_second_look(model, state, scene)
-            proposals *= times
-        effects = {"rate_effect", "weakness_effect"} & values.keys()
-        holder, moved, turned = np.arange(0 if effects & self.fixed else len(needs)), 0, 0
-        visits = np.clip(proposals // VISIT, 1, ROUNDS)
+            proposals = proposals * times
+        rounds, visits = (ROUNDS, VISITS) if progress >= FREE else (1, 1)
+        proposals, nodes = np.ceil(proposals / visits).astype(np.int64), np.arange(len(needs))
+        moved = turned = 0
         for number in range(rounds):
-            if number:
-                scene = scene._replace(**self._priors(values))
-            for visit in range(number, ROUNDS, rounds):
-                nodes = np.flatnonzero(visits > visit)
-                moved += move_needs(needs, nodes, (proposals // visits)[nodes], scene)[0]
-            turned += turn_links(needs, turns, scene, hazards, holder)
-            before, state.edges = state.edges, edges_of(needs, model.system.candidates)
-            if progress >= REGROWING:
-                tuning.note(before, state.edges, proposals / rounds)
+            if number < visits:
+                scene = scene._replace(**self._priors(values)) if number else scene
+                moved += move_needs(needs, nodes, proposals, scene)[0]
+                if number == 0:
+                    turned = self._turn(state, turns, scene, hazards)
+                before, state.edges = state.edges, edges_of(needs, model.system.candidates)
+                if progress >= FREE:
+                    tuning.notes.add(before, state.edges, needs)
+                    tuning.notes.spent += proposals
             if progress >= SEARCH / 2:
-                self._redraw_priors(state, rng, of_traits=number % 2 == 0)
+                redraw_need_prior(model.parts.mechanism, values, self.fixed, rng, state.random)
+                model.parts.links.redraw(values, state.edges, state.random)
             if progress >= FREE:
                 self.move_seldom_lost(state, scene.given)
         if progress >= FREE:
             exchange_providers(model, values, state.edges, scene.given, state.random)
         if FREE <= progress < 1:
-            tuning.turned[:] += turned, rounds * turns.sum()
+            tuning.turned += turned, turns.sum()
+        return {
+            "need_acceptance": moved / max(visits * int(proposals.sum()), 1),
+            "turn_acceptance": turned / max(turns.sum(), 1),
+        }
+
+    def _turn(
+        self, state: ChainState[Tuning], turns: np.ndarray, scene: Scene, hazards: Hazards
+    ) -> int:
+        """The scene's background follows the rates that assets exchange."""
+        values = state.values
+        effects = {"rate_effect", "weakness_effect"} & values.keys()
+        holder = np.arange(0 if effects & self.fixed else len(turns))
+        hazards = hazards._replace(rate=hazards.rate.copy(), weakness=hazards.weakness.copy())
+        turned = turn_links(values["needs"], turns, scene, hazards, holder)
         for name in effects if len(holder) else ():
             values[name] = values[name][holder]
-        return {
-            "need_acceptance": moved / max(int(proposals.sum()), 1),
-            "turn_acceptance": turned / max(rounds * turns.sum(), 1),
-        }
+        return turned
 
     def cell_logits(self, values: Values) -> np.ndarray:
         return np.clip(self.model.parts.links.cell_logits(values), -CERTAIN, CERTAIN)
 
     def scene(self, state: ChainState[Tuning], hazards: Hazards) -> Scene:
         model, values, candidates = self.model, state.values, self.model.system.candidates
-        cumulative, leads = self._guides(state.tuning)
+        tuning = state.tuning
+        cumulative, leads = self._guides.of(
+            (tuning.logit, tuning.interest), lambda: self._guides_by(tuning)
+        )
         return Scene(
             candidates.into_start, candidates.source, candidates.out_start, self.dependants,
-            cumulative=cumulative, leads=leads, given=model.given(values, hazards),
+            cumulative=cumulative, leads=leads, repertoire=tuning.repertoire,
+            given=model.given(values, hazards),
             buffers=model.history(values).buffers, lags=np.empty(MOST_LAGS),
             seen=np.zeros((2, candidates.n_nodes + 1), np.int64), random=state.random,
             **self._priors(values),
@@ -121,35 +127,14 @@ class NetworkMoves:
 
     def _priors(self, values: Values) -> dict[str, Any]:
         """These fields of a `Scene`."""
-        links, mechanism, *_ = self.model.parts
-        logit = self.cell_logits(values)[links.cells.of_link]
-        return {"logit": logit, "prior": mechanism.prior(values)}
+        logit = self.cell_logits(values).take(self.cell_of_link)
+        return {"logit": logit, "prior": self.model.parts.mechanism.prior(values)}
 
-    def _guides(self, tuning: Tuning) -> tuple[np.ndarray, Leads]:
-        """The last are kept, as a chain's stay the same after warm-up."""
-        key, model = tuning.logit.tobytes() + tuning.interest.tobytes(), self.model
-        if key not in self._last_guides:
-            odds = np.exp(np.minimum(tuning.logit, 0))[model.parts.links.cells.of_link]
-            into_start, suspicion = model.system.candidates.into_start, model.coincidences.suspicion
-            guides = (
-                suggestions(into_start, odds, suspicion),
-                self.leads.weighed(odds, tuning.interest),
-            )
-            self._last_guides = {key: guides}
-        return self._last_guides[key]
-
-    def _redraw_priors(
-        self, state: ChainState[Tuning], rng: np.random.Generator, of_traits: bool
-    ) -> None:
-        values, (links, mechanism, *_) = state.values, self.model.parts
-
-        def term(log_prior: Callable[..., float]) -> float:
-            return log_prior(values["needs"], mechanism.prior(values))
-
-        self.shared.step("groupings", partial(term, log_prior_of_groupings), state, rng)
-        if of_traits:
-            self.shared.step("traits", partial(term, log_prior_of_all_traits), state, rng)
-        links.redraw(values, state.edges, state.random)
+    def _guides_by(self, tuning: Tuning) -> tuple[np.ndarray, Leads]:
+        odds = np.exp(np.minimum(tuning.logit, 0)).take(self.cell_of_link)
+        into_start = self.model.system.candidates.into_start
+        cumulative = suggestions(into_start, odds, self.model.coincidences.suspicion)
+        return cumulative, self.leads.weighed(odds, tuning.interest)
 
     def move_seldom_lost(self, state: ChainState[Tuning], given: RowInputs) -> None:
         model, values = self.model, state.values

@@ -1,7 +1,7 @@
 """Changes to one asset's needs. Each returns log q(back) - log q(forth), or REFUSED.
 
-Providers are suggested by the log and the prior, and backup times by the lags that the
-log shows. None of that depends on the needs that the asset has now.
+Providers are suggested by the log, the prior and the asset's repertoire, and backup times by the
+lags that the log shows. None of that depends on the needs that the asset has now.
 """
 
 import math
@@ -41,7 +41,8 @@ from ici_pymc.families.outages.sampling.leads import (
     has_leads,
     pick_lead,
 )
-from ici_pymc.runtime.compiled import below, called_kernel, kernel_part, normal, uniform
+from ici_pymc.families.outages.sampling.repertoire import CHANCE, ENTRIES, entry_of, looseness
+from ici_pymc.runtime.compiled import below, called_kernel, kernel_part, normal, total_of, uniform
 
 REFUSED = -math.inf
 SIZES = np.array([0.68, 0.3, 0.02])  # how often a new need has one, two or three providers
@@ -60,6 +61,7 @@ class Guide(NamedTuple):
     cumulative: np.ndarray  # of the chances of suggesting them
     first_link: int  # the number of its first candidate
     leads: Leads
+    repertoire: np.ndarray  # its entries
     rows: Outages
     prior: NeedPrior
     reach: int
@@ -126,7 +128,7 @@ def find_lags(own: np.ndarray, slot: int, guide: Guide) -> tuple[int, int, int]:
 
 @kernel_part
 def _kind_suggested(prior: NeedPrior, kind: int) -> float:
-    return 0.7 * prior.kind[kind] + 0.3 / len(prior.kind)
+    return 0.85 * prior.kind[kind] + 0.15 / len(prior.kind)
 
 
 @called_kernel
@@ -165,54 +167,82 @@ def traits(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
     return value + math.log(density) + variation
 
 
+@kernel_part
+def _draw_providers(own: np.ndarray, slot: int, guide: Guide, led: float) -> bool:
+    """Returns whether they are all new to the asset."""
+    leads, known, random = guide.leads, guide.repertoire, guide.random
+    entry, left = 0, uniform(random)
+    while entry < ENTRIES and left > known[entry, CHANCE]:
+        entry, left = entry + 1, left - known[entry, CHANCE]
+    is_led, lead, left = uniform(random) < led, np.int64(-1), uniform(random)
+    sizes = LED_SIZES if is_led else SIZES
+    size = 1 + (left > sizes[0]) + (left > sizes[0] + sizes[1])
+    for place in range(count_providers(known[entry]) if entry < ENTRIES else size):
+        if entry < ENTRIES:
+            provider = known[entry, place]
+        elif is_led:
+            lead = pick_lead(leads, guide.node, lead, random)
+            provider = leads.by_failure[lead, PROVIDER]
+        else:
+            provider = _suggest(guide)
+        if provides(own, provider):
+            return False
+        add_provider(own[slot], provider)
+    return True
+
+
 @called_kernel
 def whole_need(own: np.ndarray, slot: int, guide: Guide, draw: bool) -> float:
     """The log density of suggesting a need, which is first drawn if asked. Infinite: refused."""
-    need, leads, random = own[slot], guide.leads, guide.random
+    need, leads, known = own[slot], guide.leads, guide.repertoire
     led = FROM_LEADS * has_leads(leads, guide.node)
-    if draw:
-        is_led, lead, left = uniform(random) < led, np.int64(-1), uniform(random)
-        sizes = LED_SIZES if is_led else SIZES
-        for _ in range(1 + (left > sizes[0]) + (left > sizes[0] + sizes[1])):
-            if is_led:
-                lead = pick_lead(leads, guide.node, lead, random)
-            provider = leads.by_failure[lead, PROVIDER] if is_led else _suggest(guide)
-            if provides(own, provider):
-                return math.inf
-            add_provider(need, provider)
+    if draw and not _draw_providers(own, slot, guide, led):
+        return math.inf
     size = count_providers(need)
     chance, orders = (1 - led) * SIZES[size - 1], 1.0
     for place in range(size):
         chance, orders = chance * _suggested(guide, need[place]), orders * (place + 1)
     links = _link_of(guide, need[0]), _link_of(guide, need[1]), _link_of(guide, need[2])
     chance += led * LED_SIZES[size - 1] * chance_of_leads(leads, links[0], links[1], links[2])
-    return math.log(orders * chance) + traits(own, slot, guide, draw)
+    entry, afresh = entry_of(known, need), 1 - total_of(known[:, CHANCE])
+    chance = afresh * orders * chance + (known[entry, CHANCE] if entry >= 0 else 0.0)
+    return math.log(chance) + traits(own, slot, guide, draw)
 
 
 @kernel_part
-def _birth_or_death(own: np.ndarray, guide: Guide, dies: bool, born: bool) -> float:
-    ratio, count = 0.0, count_needs(own)
-    if dies:
-        if not count:
-            return REFUSED
-        slot = below(guide.random, count)
-        ratio += whole_need(own, slot, guide, False) + math.log(count)
+def _pick_loose(own: np.ndarray, guide: Guide) -> tuple[int, float]:
+    """A slot, or -1, and the log of its chance."""
+    count = count_needs(own)
+    slot = below(guide.random, count)
+    chance = looseness(guide.repertoire, own[slot]) if count else 0.0
+    return (slot, math.log(chance / count)) if uniform(guide.random) < chance else (-1, 0.0)
+
+
+@kernel_part
+def _log_picked(own: np.ndarray, slot: int, guide: Guide) -> float:
+    return math.log(looseness(guide.repertoire, own[slot]) / count_needs(own))
+
+
+@kernel_part
+def _birth_or_death(own: np.ndarray, slot: int, guide: Guide, born: bool) -> float:
+    """The need in the `slot` dies, unless that is negative."""
+    ratio = 0.0
+    if slot >= 0:
+        ratio += whole_need(own, slot, guide, False)
         remove_need(own, slot)
-        count -= 1
     if born:
-        if count == MOST_NEEDS:
-            return REFUSED
-        ratio -= whole_need(own, count, guide, True) + math.log(count + 1)
+        slot = count_needs(own)
+        forth = whole_need(own, slot, guide, True) if slot < MOST_NEEDS else math.inf
+        ratio = ratio + _log_picked(own, slot, guide) - forth if forth < math.inf else REFUSED
     return ratio
 
 
 @kernel_part
 def _change_providers(own: np.ndarray, slot: int, guide: Guide, drops: bool, adds: bool) -> float:
-    """With neither, only the kind and the backup are drawn anew."""
     need, size = own[slot], count_providers(own[slot])
     if not 1 <= size - drops + adds <= guide.prior.most_providers:
         return REFUSED
-    anew = not (drops or adds) or uniform(guide.random) < NEW_TRAITS
+    anew = uniform(guide.random) < NEW_TRAITS
     ratio = traits(own, slot, guide, False) if anew else 0.0
     if drops:
         ratio += math.log(size * _suggested(guide, _take(need, below(guide.random, size))))
@@ -222,6 +252,7 @@ def _change_providers(own: np.ndarray, slot: int, guide: Guide, drops: bool, add
             return REFUSED
         add_provider(need, provider)
         ratio -= math.log(count_providers(need) * _suggested(guide, provider))
+    ratio += _log_picked(own, slot, guide)
     return ratio - (traits(own, slot, guide, True) if anew else 0.0)
 
 
@@ -229,7 +260,7 @@ def _change_providers(own: np.ndarray, slot: int, guide: Guide, drops: bool, add
 def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
     """Move a provider to another of the asset's needs, or to one of its own."""
     count, size = count_needs(own), count_providers(own[slot])
-    ratio = math.log(count * size) + (traits(own, slot, guide, False) if size == 1 else 0.0)
+    ratio = math.log(size) + (traits(own, slot, guide, False) if size == 1 else 0.0)
     provider = _take(own[slot], below(guide.random, size))
     if size == 1:
         remove_need(own, slot)
@@ -240,7 +271,7 @@ def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
     add_provider(own[slot], provider)
     if slot == count:
         ratio -= traits(own, slot, guide, True)
-    return ratio - math.log(count_needs(own) * count_providers(own[slot]))
+    return ratio + _log_picked(own, slot, guide) - math.log(count_providers(own[slot]))
 
 
 @kernel_part
@@ -278,16 +309,23 @@ def _nudge(need: np.ndarray, guide: Guide) -> float:
 @called_kernel
 def propose(own: np.ndarray, guide: Guide) -> float:
     """Change the needs in place, by a move chosen at random. Opposite moves are equally likely."""
-    choice, count = below(guide.random, 20), count_needs(own)
-    if choice < 11:  # four births, four deaths, and three needs put in another's place
-        return _birth_or_death(own, guide, choice >= 4, not 4 <= choice < 8)
-    if not count:
+    choice = below(guide.random, 20)
+    if choice < 17:
+        slot, picked = _pick_loose(own, guide) if choice >= 4 else (-1, 0.0)
+        if slot < 0 and choice >= 4:
+            return REFUSED
+        if choice < 12:  # four births, four deaths, and four needs put in another's place
+            return _birth_or_death(own, slot, guide, not 4 <= choice < 8) - picked
+        if choice < 16:  # a drop, two swaps and an addition
+            return _change_providers(own, slot, guide, choice < 15, choice > 12) - picked
+        return _regroup(own, slot, guide) - picked
+    if not count_needs(own):
         return REFUSED
-    slot = below(guide.random, count)
-    if choice < 17:  # a drop, three swaps, an addition, and new traits
-        return _change_providers(own, slot, guide, choice < 15, 12 <= choice < 16)
+    slot = below(guide.random, count_needs(own))
     if choice == 17:
-        return _regroup(own, slot, guide)
-    if guide.prior.switching > 0 and uniform(guide.random) < 0.3:
+        return traits(own, slot, guide, False) - traits(own, slot, guide, True)
+    if guide.prior.switching > 0 and uniform(guide.random) < 0.3 * min(
+        10 * guide.prior.switching + 0.2, 1
+    ):
         return _nudge_switching(own[slot], guide)
     return _nudge(own[slot], guide)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from itertools import permutations
 from typing import Any
 
@@ -20,16 +21,20 @@ from ici_pymc.families.outages.model.needs import (
     edges_of,
     needs_of_pinned,
 )
+from ici_pymc.families.outages.model.record import has_times
 from ici_pymc.families.outages.sampling.background import update_background
-from ici_pymc.families.outages.sampling.filling import fill_in, is_off
+from ici_pymc.families.outages.sampling.filling import fill_in, is_off, urgency
 from ici_pymc.families.outages.sampling.network_moves import NetworkMoves
 from ici_pymc.families.outages.sampling.periods import PeriodMoves
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better
 from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
-from ici_pymc.families.outages.sampling.tuning import Tuning
+from ici_pymc.families.outages.sampling.tuning import Notes, Tuning
 from ici_pymc.families.outages.sampling.warming import (
+    FREE,
     SEARCH,
+    is_at,
+    is_due,
     progress_of,
 )
 from ici_pymc.runtime.compiled import random_state, uniform
@@ -40,6 +45,9 @@ START_SD = 0.3  # of each prior's own
 EXPLAINED = 0.01  # the hazard of losses, from which a row counts as explained
 STORM_ASSETS, PER_STORM = 800, 25
 DISTRICT_ROUNDS = 60  # of the background alone, before the first draw
+BACKGROUND_TURNS = 3, 0  # the draws between them, and the draw of the first
+FLAWED = 0.5  # the `urgency` from which a log counts as flawed
+ADOPTIONS, FADED = (0.5, 0.65, 0.85), 0.5  # when warm-up acts on its notes, and what it then keeps
 UNTEMPERED = np.ones(1)
 
 
@@ -58,7 +66,7 @@ class OutageSampler(Stepper):
         self.model, self.fixed = model, frozenset(fixed)
         self.shared = SharedWalk(model, self.fixed)
         self.periods = PeriodMoves(model, self.fixed)
-        self.network = NetworkMoves(model, self.shared, self.fixed)
+        self.network = NetworkMoves(model, self.fixed)
 
     def start(
         self, rng: np.random.Generator, tune: int, given: Mapping[str, Any] = {}
@@ -87,22 +95,19 @@ class OutageSampler(Stepper):
         progress = progress_of(state)
         if progress == 0 and model.parts.background.learns_places:
             self._find_districts(state, rng)
-        hazards = model.hazards(values)
-        log_rows(values["needs"], model.given(values, hazards), model.history(values).buffers)
-        if progress < 1:
-            history = model.history(values)
-            explained = history.buffers.hazard[history.of_logged] > EXPLAINED
-            state.tuning.follow(self.network.cell_logits(values), explained)
-        if model.parts.background.classes and progress >= SEARCH / 2:
-            self.move_storms(values, hazards, state.random)
-            hazards = model.hazards(values)
-        update_background(model, values, hazards, rng, self.fixed)
+        if progress < FREE and has_times(values):
+            state.tuning.is_flawed = urgency(model, values) > FLAWED
+        if is_due(state, *BACKGROUND_TURNS):
+            self._move_background(state, rng)
         hazards = model.hazards(values)
         self._walk_shared(state, hazards, rng)
         hazards = self.periods.draw(state, hazards, rng)
         statistics = self.network.draw(state, hazards, rng)
         if model.records.fills_in and progress >= SEARCH and "times" not in self.fixed:
             fill_in(model, state, self.fixed, rng)
+        if is_at(state, *ADOPTIONS) or state.iteration == state.tune - 1:
+            state.tuning.adopt_notes(model.system.candidates)
+            state.tuning.notes.fade(FADED if is_at(state, *ADOPTIONS[:-1]) else 1.0)
         state.iteration += 1
         n_storms = float(np.count_nonzero(values["storms"][:, storms.LENGTH]))
         return statistics | {"storm_count": n_storms}
@@ -114,20 +119,31 @@ class OutageSampler(Stepper):
         return statistics | {"log_posterior": lp}
 
     def review(self, states: Sequence[ChainState[Tuning]], slowness: Slowness) -> None:
-        """The chains share what they noted of slow links, and in warm-up also better needs."""
+        """The chains share their notes, and in warm-up also better needs."""
         candidates, slow = self.model.system.candidates, slowness.link[slowness.slow]
         disputed = np.unique(candidates.target[slow]).astype(np.int64)
-        Tuning.pool([state.tuning for state in states])
-        if progress_of(states[0]) == 1:
-            for state in states:
-                state.effort = state.tuning.shares(candidates)
-        elif len(disputed):
+        notes = Notes.mean_of([state.tuning.notes for state in states])
+        for state in states:
+            state.tuning.notes = deepcopy(notes)
+            state.tuning.adopt_notes(candidates)
+        if progress_of(states[0]) < 1 and len(disputed):
             needs = [state.values["needs"].copy() for state in states]
             scenes = [self.network.scene(one, self.model.hazards(one.values)) for one in states]
             for own, other in permutations(range(len(states)), 2):
                 state, both = states[own], (scenes[own], scenes[other])
                 adopt_far_better(state.values["needs"], needs[other], disputed, both)
                 state.edges = edges_of(state.values["needs"], candidates)
+
+    def _move_background(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:
+        model, values, progress = self.model, state.values, progress_of(state)
+        hazards, history = model.hazards(values), model.history(values)
+        log_rows(values["needs"], model.given(values, hazards), history.buffers)
+        if progress < 1:
+            explained = history.buffers.hazard[history.of_logged] > EXPLAINED
+            state.tuning.follow(self.network.cell_logits(values), explained)
+        if model.parts.background.classes and progress >= SEARCH / 2:
+            self.move_storms(values, hazards, state.random)
+        update_background(model, values, model.hazards(values), rng, self.fixed)
 
     def _find_districts(self, state: ChainState[Tuning], rng: np.random.Generator) -> None:
         """Storms get the first say. Links that came first would leave them nothing to learn the
@@ -147,7 +163,7 @@ class OutageSampler(Stepper):
     def move_storms(self, values: dict[str, Any], hazards: Hazards, random: np.ndarray) -> None:
         line, _, _, buffers = self.model.history(values)
         calm = hazards.rate[line.outages.node] * hazards.cycle
-        ground = ground_for(line.outages, line.by_time, buffers, calm, hazards.storm)
+        ground = ground_for(line.outages, line.by_time, buffers, calm, hazards.storm.copy())
         storm_prior = self.model.parts.background.storm_prior(values)
         # A proposal costs in proportion to the assets, so a large system makes fewer per outage.
         # The number of storms may not steer its own move, but the number that is expected can.

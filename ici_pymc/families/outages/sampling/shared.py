@@ -1,7 +1,7 @@
 """Metropolis steps on the parameters that all assets share.
 
-A step starts either where the parameter is, or at its mirror image in the centre that warm-up found
-(Thawornwattana, Dalquen and Yang, 2018). Both kinds are symmetric, and the second goes further.
+Each step scores the whole log, so there are few. A step is either a random walk's, or a leap: a
+fresh draw from a Student's t about where the parameter usually is.
 """
 
 import math
@@ -13,14 +13,15 @@ import numpy as np
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.needs import VARIATION
 from ici_pymc.families.outages.sampling.tuning import Tuning
+from ici_pymc.families.outages.sampling.warming import FREE, is_due, progress_of
 from ici_pymc.model.parameters import Normal
 from ici_pymc.sampling.state import ChainState
 
-ACCEPTANCE = 0.4  # what warm-up tunes the plain steps to
-MIRRORED = 0.3  # the size of a step from the mirror image, over that of a plain one
-MEMORY = 0.4  # the share of the warm-up so far that the centre reflects
+ACCEPTANCE = 0.4  # what warm-up tunes the random walk to
+FREEDOM = 6  # the degrees of freedom of a leap
 SHIFT = 1.5  # the sd of a step of all variations, times the root of their number
-PAUSES = {"rows": 3, "stamps": 4, "switching": 4, "storms": 2}  # draws between turns
+# The draws between a group's turns, and the draw of its first.
+TURNS = {"rows": (6, 1), "stamps": (8, 2), "switching": (8, 6), "losses": (4, 3), "storms": (6, 0)}
 
 
 class SharedWalk:
@@ -33,8 +34,6 @@ class SharedWalk:
             "stamps": stamps.of_rows,
             "switching": mechanism.of_switching,
             "losses": stamps.of_losses,
-            "traits": mechanism.of_traits,
-            "groupings": mechanism.of_groupings,
             "storms": damage.of_storms,
         }
         self.scalars = [
@@ -44,7 +43,8 @@ class SharedWalk:
             if prior.name not in fixed
             for index in (range(prior.size) if prior.dim else [()])
         ]
-        self.variation = next((p for _, p, _ in self.scalars if p.name == "variation_log"), None)
+        self.moves_variation = "variation_log" not in fixed
+        self.variation = next(one for one in mechanism.of_needs if one.name == "variation_log")
 
     def step(
         self,
@@ -55,39 +55,39 @@ class SharedWalk:
         is_urgent: bool = False,
     ) -> None:
         """`log_term` reads the state's values. A group that `is_urgent` waits for no turn."""
-        values, sizes, centres = state.values, state.tuning.steps, state.tuning.centres
-        is_warming, due = (
-            state.iteration < state.tune,
-            list(self._due(group, state, is_urgent, rng)),
-        )
+        values, tuning, progress = state.values, state.tuning, progress_of(state)
+        due = list(self._due(group, state, is_urgent, rng))
         now = log_term() if due else 0.0
-        for number, prior, index, is_mirrored in due:
-            old = values[prior.name]
+        for number, prior, index, leaps in due:
+            old, change = values[prior.name], 0.0
             values[prior.name] = new = np.array(old, float)
-            if is_mirrored:
-                new[index] = 2 * centres[number] - new[index]
-            new[index] += sizes[number] * MIRRORED**is_mirrored * rng.normal()
+            if leaps:
+                (mean, sd), score = tuning.usual[number], rng.standard_t(FREEDOM)
+                change = _log_t((new[index] - mean) / sd) - _log_t(score)
+                new[index] = mean + sd * score
+            else:
+                new[index] += tuning.steps[number] * rng.normal()
             then = log_term()
-            change = then - now + prior.log_density(new, values) - prior.log_density(old, values)
+            change += then - now + prior.log_density(new, values) - prior.log_density(old, values)
             if change > -rng.exponential():
                 now = then
             else:
                 values[prior.name] = old
-            if is_warming and not is_mirrored:
+            if progress < 1 and not leaps:
                 chance = math.exp(min(change, 0.0)) if change > -math.inf else 0.0
-                sizes[number] *= math.exp(2 * (chance - ACCEPTANCE) / (2 + state.iteration) ** 0.5)
-            if is_warming:
-                value = np.asarray(values[prior.name])[index]
-                pace = min(1 / (MEMORY * state.iteration + 1), 1)
-                known = not math.isnan(centres[number])
-                centres[number] = value + (1 - pace) * (centres[number] - value) if known else value
+                pace = 2 / math.sqrt(2 + state.iteration)
+                tuning.steps[number] *= math.exp(pace * (chance - ACCEPTANCE))
+            if progress >= FREE:
+                value = float(np.asarray(values[prior.name])[index])
+                tuning.notes.powers[number] += 1, value, value * value
 
     def shift_variations(
         self, log_rows: Callable[[], float], state: ChainState[Tuning], rng: np.random.Generator
     ) -> None:
         """Most needs say little of their own variation, so all move along with their mean."""
-        values, variations = state.values, state.values["needs"][:, :, VARIATION]
-        if (prior := self.variation) is None or not variations.any():
+        values, prior = state.values, self.variation
+        variations = values["needs"][:, :, VARIATION]
+        if not (self.moves_variation and is_due(state, *TURNS["rows"]) and variations.any()):
             return
         old, kept, now = values[prior.name], variations.copy(), log_rows()
         step = rng.normal() * SHIFT / math.sqrt(np.count_nonzero(kept) + 4)
@@ -101,16 +101,16 @@ class SharedWalk:
     def _due(
         self, group: str, state: ChainState[Tuning], is_urgent: bool, rng: np.random.Generator
     ) -> Iterator[tuple[int, Normal, Any, bool]]:
-        """After the first half of warm-up, a group has its turn only now and then, but for the
-        parameters that people read."""
-        is_early = 2 * state.iteration < state.tune
-        pause = 1 if is_urgent or is_early else PAUSES.get(group, 1)
-        wait = (state.iteration + len(group)) % pause
+        """The parameters that people read take a step in every draw, and the rest in their turn."""
+        has_turn = is_urgent or is_due(state, *TURNS[group])
         for number, (name, prior, index) in enumerate(self.scalars):
             if name == group:
-                can_mirror = not is_early and not math.isnan(state.tuning.centres[number])
-                if prior.shown and can_mirror:
+                can_leap = not math.isnan(state.tuning.usual[number, 0])
+                if prior.shown and can_leap:
                     yield number, prior, index, True
-                if prior.shown or not wait:
-                    is_mirrored = can_mirror and not prior.shown and rng.random() < 0.4
-                    yield number, prior, index, is_mirrored
+                if has_turn or (prior.shown and not can_leap):
+                    yield number, prior, index, can_leap and not prior.shown and rng.random() < 0.5
+
+
+def _log_t(score: float) -> float:
+    return -(FREEDOM + 1) / 2 * math.log1p(score * score / FREEDOM)

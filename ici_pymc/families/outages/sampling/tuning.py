@@ -1,22 +1,30 @@
-"""What a chain learns about how to move. Proposals are fixed after warm-up; only how many each
-asset gets goes on changing, ever less."""
+"""What a chain learns about how to move. It notes each draw, and now and then adopts what it has
+noted. After warm-up the notes only add up, so the moves change ever less."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ici_pymc.families.outages.model.timeline import Timeline
+from ici_pymc.families.outages.sampling.repertoire import (
+    SEEN,
+    count_network,
+    empty_repertoire,
+    mean_of,
+    repertoire_of,
+)
 from ici_pymc.system.candidates import Candidates
 
 FIRST_STEP = 0.3
-LEAST_TURNS, MOST_TURNS = 0.02, 0.15
-PROPOSALS, MOST_PROPOSALS = 60, 500  # per asset and draw, on average
-FEWEST = 2_000  # per draw: the rest of a draw costs as much, however small the system
+LEAST_TURNS, MOST_TURNS = 0.01, 0.15
+PROPOSALS, MOST_PROPOSALS = 24, 250  # per asset and draw, on average
+FEWEST = 1_000  # per draw: the rest of a draw costs as much, however small the system
 ROWS = 15  # per asset; with more, a proposal costs more and there is less doubt
-LEAST_SHARE, MOST_SHARE = 0.2, 16.0  # of those, for one asset
+LEAST_SHARE, MOST_SHARE = 0.35, 16.0  # of those, for one asset
 EXPLAINED = 0.15  # the interest of a row that the needs explain, where one that they do not has 1
 MEMORY = 10  # draws, of that
+FEWEST_NOTES = 10  # of a shared parameter, to tell where it usually is
 
 
 def usual_proposals(timeline: Timeline) -> float:
@@ -25,60 +33,93 @@ def usual_proposals(timeline: Timeline) -> float:
     return usual * max(ROWS / max(rows, ROWS), 0.4)
 
 
-class Tuning(NamedTuple):
-    """One chain's. Its arrays are changed in place."""
+@dataclass
+class Notes:
+    """Sums over the draws."""
 
-    steps: np.ndarray  # per shared parameter, the size of its random walk's step
-    centres: np.ndarray  # and where it usually is; NaN without a warm-up
-    logit: np.ndarray  # per cell, the prior by which providers are suggested
-    interest: np.ndarray  # per row of the log, in explaining it
-    turned: np.ndarray  # the proposals to turn a link that were accepted, and all that were made
-    noted: np.ndarray  # the number of networks behind the next three
+    networks: float
     present: np.ndarray  # per link, in how many of them
     flips: np.ndarray  # per link, how often it came or went
     spent: np.ndarray  # per asset, the proposals made
+    needs: np.ndarray  # as a repertoire
+    powers: np.ndarray  # per shared parameter, the sums of its powers 0, 1 and 2
+
+    def add(self, before: np.ndarray, edges: np.ndarray, needs: np.ndarray) -> None:
+        self.networks += 1
+        self.present += edges
+        self.flips += before != edges
+        count_network(self.needs, needs)
+
+    def fade(self, kept: float) -> None:
+        self.networks *= kept
+        for sums in (self.present, self.flips, self.spent, self.needs[:, :, SEEN], self.powers):
+            sums *= kept
+
+    @classmethod
+    def mean_of(cls, notes: Sequence["Notes"]) -> "Notes":
+        names = "networks", "present", "flips", "spent", "powers"
+        means = {name: np.mean([getattr(one, name) for one in notes], axis=0) for name in names}
+        return cls(needs=mean_of([one.needs for one in notes]), **means)
+
+
+@dataclass
+class Tuning:
+    """One chain's."""
+
+    steps: np.ndarray  # per shared parameter, the size of its random walk's step
+    usual: np.ndarray  # and its mean and sd; NaN until they are known
+    logit: np.ndarray  # per cell, the prior by which providers are suggested
+    interest: np.ndarray  # per row of the log, in explaining it
+    turned: np.ndarray  # the proposals to turn a link that were accepted, and all that were made
+    shares: np.ndarray  # per asset, its proposals over the usual
+    repertoire: np.ndarray
+    notes: Notes
+    is_flawed: bool = False  # whether warm-up found much to fill in
 
     @classmethod
     def begin(
         cls, n_steps: int, candidates: Candidates, logit: np.ndarray, n_rows: int
     ) -> "Tuning":
-        sizes = 2, 1, len(candidates), len(candidates), candidates.n_nodes
-        steps, centres = np.full(n_steps, FIRST_STEP), np.full(n_steps, np.nan)
-        return cls(
-            steps, centres, logit, np.ones(n_rows), *(np.zeros(n, np.float32) for n in sizes)
+        n_nodes, (present, flips) = candidates.n_nodes, np.zeros((2, len(candidates)), np.float32)
+        notes = Notes(
+            0.0,
+            present,
+            flips,
+            np.zeros(n_nodes),
+            empty_repertoire(n_nodes),
+            np.zeros((n_steps, 3)),
         )
-
-    @staticmethod
-    def pool(tunings: Sequence["Tuning"]) -> None:
-        """Each chain takes the mean of what all have noted."""
-        for name in ("noted", "present", "flips", "spent"):
-            mean = np.mean([getattr(one, name) for one in tunings], axis=0)
-            for one in tunings:
-                getattr(one, name)[:] = mean
+        return cls(
+            np.full(n_steps, FIRST_STEP), np.full((n_steps, 2), np.nan), logit, np.ones(n_rows),
+            np.zeros(2), np.ones(n_nodes), empty_repertoire(n_nodes), notes,
+        )  # fmt: skip
 
     def follow(self, logit: np.ndarray, is_explained: np.ndarray) -> None:
-        self.logit[:] = logit
-        self.interest[:] += (np.where(is_explained, EXPLAINED, 1) - self.interest) / MEMORY
-
-    def note(self, before: np.ndarray, edges: np.ndarray, proposals: np.ndarray) -> None:
-        self.noted[:] += 1
-        self.present[:] += edges
-        self.flips[:] += before != edges
-        self.spent[:] += proposals
+        self.logit = logit
+        self.interest += (np.where(is_explained, EXPLAINED, 1) - self.interest) / MEMORY
 
     def turns(self) -> float:
         """Proposals to turn a link, for each of an asset's own. Most logs hardly accept any."""
         accepted, made = self.turned.tolist()
         return min(LEAST_TURNS + 3 * accepted / made, MOST_TURNS) if made else MOST_TURNS
 
-    def shares(self, candidates: Candidates) -> np.ndarray:
-        """Per asset, its proposals over the usual, by how many its slowest link takes for the same
-        Monte Carlo error."""
-        share = self.present / max(self.noted[0], 1)
-        moving = np.flatnonzero((share > 0) & (share < 1))
-        slowness = np.zeros(len(self.spent))
-        own = (share * (1 - share))[moving] ** 2 / (self.flips[moving] + 0.25)
-        np.maximum.at(slowness, candidates.target[moving], own)
-        wanted = (slowness * self.spent) ** 0.75
-        wanted = wanted / wanted.mean() if wanted.any() else np.ones(len(wanted))
-        return np.minimum(LEAST_SHARE + (1 - LEAST_SHARE) * wanted, MOST_SHARE)
+    def adopt_notes(self, candidates: Candidates) -> None:
+        notes = self.notes
+        self.repertoire = repertoire_of(notes.needs, notes.networks)
+        self.shares = _shares(notes, candidates)
+        count, total, squares = notes.powers.T
+        count = np.where(count >= FEWEST_NOTES, count, np.nan)
+        sd = np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0))
+        self.usual = np.column_stack((total / count, np.maximum(sd, self.steps / 6)))
+
+
+def _shares(notes: Notes, candidates: Candidates) -> np.ndarray:
+    """By how many proposals an asset's slowest link takes for the same Monte Carlo error."""
+    share = notes.present / max(notes.networks, 1)
+    moving = np.flatnonzero((share > 0) & (share < 0.999))
+    slowness = np.zeros(len(notes.spent))
+    own = (share * (1 - share))[moving] ** 2 / (notes.flips[moving] + 0.25)
+    np.maximum.at(slowness, candidates.target[moving], own)
+    wanted = (slowness * notes.spent) ** 0.75
+    wanted = wanted / wanted.mean() if wanted.any() else np.ones(len(wanted))
+    return np.minimum(LEAST_SHARE + (1 - LEAST_SHARE) * wanted, MOST_SHARE)

@@ -21,6 +21,7 @@ from ici_pymc.system.system import System
 
 # Shares of warm-up, at which:
 SEARCH = 0.1  # more than plain supply from one provider is sought, and the log is filled in
+YOUNG = 0.2  # on a sound log, the moves that matter little begin to take turns
 FREE = 0.4  # all moves keep the posterior, but for the few repairs below
 REGROWING = 0.55  # unlogged outages are drawn afresh, and slow links are noted from then on
 REBUILDS = 0.15, 0.35, 0.6
@@ -38,6 +39,16 @@ def is_at(state: ChainState[Tuning], *shares: float) -> bool:
     return state.iteration < state.tune and any(
         state.iteration == int(share * state.tune) + 1 for share in shares
     )
+
+
+def is_due(state: ChainState[Tuning], pause: int, first: int) -> bool:
+    """Whether a move that a chain makes once in so many draws has its turn. A young chain makes it
+    in every draw, and until the end of warm-up in every other."""
+    progress = progress_of(state)
+    if progress < (FREE if state.tuning.is_flawed else YOUNG):
+        return True
+    pause = pause if progress == 1 else min(pause, 2 if state.tuning.is_flawed else 3)
+    return state.iteration % pause == first % pause
 
 
 def guarded(model: OutageModel, state: ChainState[Tuning], scene: Scene) -> Scene:
@@ -71,7 +82,7 @@ def with_second_look(
     """See `second_look`. The last is what multiplies each asset's proposals."""
     turn = whose_turn(state.values["needs"], state.iteration)
     history, plain = as_logged(model, state.values, turn), for_another_log(state.values)
-    hazards = model.hazards(plain, history)
+    hazards = model.hazards_in(history, plain)
     scene = scene._replace(given=model.given(plain, hazards, history), buffers=history.buffers)
     scene.prior.kind[MOSTLY] *= SELDOM
     scene.logit[_of_rare_blocks(model.system, state.edges) & (scene.logit < CERTAIN)] = -CERTAIN
