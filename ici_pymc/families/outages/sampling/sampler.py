@@ -32,6 +32,7 @@ from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_stor
 from ici_pymc.families.outages.sampling.tuning import Notes, Tuning
 from ici_pymc.families.outages.sampling.warming import (
     FREE,
+    REGROWING,
     SEARCH,
     is_at,
     is_due,
@@ -47,7 +48,6 @@ STORM_ASSETS, PER_STORM = 800, 25
 DISTRICT_ROUNDS = 60  # of the background alone, before the first draw
 BACKGROUND_TURNS = 3, 0  # the draws between them, and the draw of the first
 FLAWED = 0.5  # the `urgency` from which a log counts as flawed
-ADOPTIONS, FADED = (0.5, 0.65, 0.85), 0.5  # when warm-up acts on its notes, and what it then keeps
 UNTEMPERED = np.ones(1)
 
 
@@ -105,9 +105,9 @@ class OutageSampler(Stepper):
         statistics = self.network.draw(state, hazards, rng)
         if model.records.fills_in and progress >= SEARCH and "times" not in self.fixed:
             fill_in(model, state, self.fixed, rng)
-        if is_at(state, *ADOPTIONS) or state.iteration == state.tune - 1:
-            state.tuning.adopt_notes(model.system.candidates)
-            state.tuning.notes.fade(FADED if is_at(state, *ADOPTIONS[:-1]) else 1.0)
+        if is_at(state, REGROWING):  # what follows is less marked by the chain's start
+            state.tuning.fade_notes()
+        state.tuning.adopt_if_due(model.system.candidates)
         state.iteration += 1
         n_storms = float(np.count_nonzero(values["storms"][:, storms.LENGTH]))
         return statistics | {"storm_count": n_storms}

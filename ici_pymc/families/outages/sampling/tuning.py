@@ -24,7 +24,8 @@ ROWS = 15  # per asset; with more, a proposal costs more and there is less doubt
 LEAST_SHARE, MOST_SHARE = 0.35, 16.0  # of those, for one asset
 EXPLAINED = 0.15  # the interest of a row that the needs explain, where one that they do not has 1
 MEMORY = 10  # draws, of that
-FEWEST_NOTES = 10  # of a shared parameter, to tell where it usually is
+FEWEST_NOTES, GROWTH = 12, 1.05  # notes are adopted once they have grown by both
+FADED = 0.4  # the weight of the first notes
 
 
 def usual_proposals(timeline: Timeline) -> float:
@@ -50,11 +51,6 @@ class Notes:
         self.flips += before != edges
         count_network(self.needs, needs)
 
-    def fade(self, kept: float) -> None:
-        self.networks *= kept
-        for sums in (self.present, self.flips, self.spent, self.needs[:, :, SEEN], self.powers):
-            sums *= kept
-
     @classmethod
     def mean_of(cls, notes: Sequence["Notes"]) -> "Notes":
         names = "networks", "present", "flips", "spent", "powers"
@@ -74,6 +70,7 @@ class Tuning:
     shares: np.ndarray  # per asset, its proposals over the usual
     repertoire: np.ndarray
     notes: Notes
+    adopted: float = 0.0  # the networks that were noted when it last acted on its notes
     is_flawed: bool = False  # whether warm-up found much to fill in
 
     @classmethod
@@ -103,8 +100,24 @@ class Tuning:
         accepted, made = self.turned.tolist()
         return min(LEAST_TURNS + 3 * accepted / made, MOST_TURNS) if made else MOST_TURNS
 
-    def adopt_notes(self, candidates: Candidates) -> None:
+    def fade_notes(self) -> None:
         notes = self.notes
+        notes.networks, self.adopted = FADED * notes.networks, FADED * self.adopted
+        for sums in (
+            notes.present,
+            notes.flips,
+            notes.spent,
+            notes.needs[:, :, SEEN],
+            notes.powers,
+        ):
+            sums *= FADED
+
+    def adopt_if_due(self, candidates: Candidates) -> None:
+        if self.notes.networks >= max(GROWTH * self.adopted, self.adopted + FEWEST_NOTES):
+            self.adopt_notes(candidates)
+
+    def adopt_notes(self, candidates: Candidates) -> None:
+        notes, self.adopted = self.notes, self.notes.networks
         self.repertoire = repertoire_of(notes.needs, notes.networks)
         self.shares = _shares(notes, candidates)
         count, total, squares = notes.powers.T
