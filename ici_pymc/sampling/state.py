@@ -19,7 +19,7 @@ class ChainState[Tuning]:
     random: np.ndarray
     tune: int
     iteration: int = 0  # counts warm-up too
-    effort: np.ndarray | None = None  # where further moves go: per link, or per asset
+    effort: np.ndarray | None = None  # per link, the further moves that it gets
     tuning: Tuning = None  # type: ignore[assignment]  # a sampler's own record of its warm-up
 
 

@@ -17,6 +17,11 @@ def offsets(owner: np.ndarray, n_owners: int) -> np.ndarray:
     return np.concatenate(([0], np.cumsum(np.bincount(owner, minlength=n_owners)))).astype(np.int64)
 
 
+def ranges(first: np.ndarray | int, count: np.ndarray) -> np.ndarray:
+    """first[i], first[i] + 1, ... for count[i] numbers, one run after another."""
+    return np.repeat(first - (count.cumsum() - count), count) + np.arange(count.sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Candidates:
     """Sorted by target and then source, so that a node's possible parents lie together."""

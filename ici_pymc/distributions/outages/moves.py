@@ -52,7 +52,9 @@ class OutageMoves:
         fixed = [name for name in terms.tensors if name not in moved and name != "logit"]
         held = fixed if terms.is_own_log else [*fixed, "times"]  # another log is taken as it stands
         self.fixed = fixed
-        self.sampler = OutageSampler(terms.model if built_in else terms.written, held)
+        self.sampler = OutageSampler(
+            terms.model if built_in else terms.written, held, keeps_tuning=False
+        )
         tensors = {name: terms.tensors[name] for name in fixed + ([] if built_in else ["logit"])}
         # These are a few array operations, so compiling them would cost more than it saves.
         self.evaluate = AtPoint(graph, tensors, mode="FAST_COMPILE") if tensors else None

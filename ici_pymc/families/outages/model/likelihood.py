@@ -24,6 +24,7 @@ its asset is not watched.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -52,6 +53,7 @@ from ici_pymc.families.outages.model.timeline import BOTH_GIVEN, Outages
 from ici_pymc.families.outages.model.unwatched import ticks_within
 from ici_pymc.logs.cascades import OPEN, UNKNOWN
 from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel, kernel_part
+from ici_pymc.runtime.threads import parts_of, side_by_side
 
 START, END, UNTIL, SLOT, ENDS_KNOWN = range(5)  # the columns of a loss; a span has the first three
 NO_LOSSES = cast(int, np.int64(0))  # for a plain 0, Numba would compile `add_losses` once more
@@ -68,6 +70,10 @@ class Buffers(NamedTuple):
     hazard: np.ndarray  # per row, that of all losses in its first tick
     weighted: np.ndarray  # the same, each times the chance of the row's end if it is the cause
     unforced: np.ndarray  # per row, the chance of its end if the background is the cause
+
+    def for_thread(self, number: int) -> "Buffers":
+        """Threads have rows of their own, and so share the last three."""
+        return Buffers(*map(np.empty_like, self[:3]), *self[3:]) if number else self
 
 
 class RowInputs(NamedTuple):
@@ -401,13 +407,24 @@ def log_alone(node: int, given: RowInputs) -> float:
     return total + math.log(product)
 
 
-@kernel
 def log_rows(needs: np.ndarray, given: RowInputs, buffers: Buffers) -> float:
     """The log-likelihood, but for the background's hazard in the ticks without a failure."""
-    total = 0.0
-    for node in range(len(needs)):
-        total += log_alone(node, given) + log_gain(node, needs[node], given, buffers)
-    return total
+    terms, first_row = np.empty(len(needs)), given.rows.first_row
+    side_by_side(
+        [
+            partial(_score_assets, needs, *part, given, buffers.for_thread(number), terms)
+            for number, part in enumerate(parts_of(first_row[1:] - first_row[:-1]))
+        ]
+    )
+    return float(terms.sum())
+
+
+@hot_kernel
+def _score_assets(
+    needs: np.ndarray, first: int, stop: int, given: RowInputs, buffers: Buffers, terms: np.ndarray
+) -> None:
+    for node in range(first, stop):
+        terms[node] = log_alone(node, given) + log_gain(node, needs[node], given, buffers)
 
 
 @kernel

@@ -264,11 +264,17 @@ class OutageModel(Model):
     def log_likelihood(self, values: Values) -> float:
         """Of the log and what it lacks, given the needs and the storms. The history's `buffers`
         are left describing its rows."""
-        hazards, history = self.hazards(values), self.history(values)
+        history = self.history(values)
         if history.line is not self.timeline and history.line.merged:
             return -math.inf  # an asset was down twice at once
-        if not self._fits_service(values, history):
-            return -math.inf
+        return self._log_likelihood(values) if self._fits_service(values, history) else -math.inf
+
+    def log_posterior(self, values: Values, edges: np.ndarray) -> float:
+        """Of a chain's state, which is known to be possible, and has these links."""
+        return self._log_prior(values, edges) + self._log_likelihood(values)
+
+    def _log_likelihood(self, values: Values) -> float:
+        hazards, history = self.hazards(values), self.history(values)
         total = log_rows(values["needs"], self.given(values, hazards), history.buffers)
         total += self.records.log_losses(values).sum() + self.records.log_stamps(values).sum()
         return float(total - hazards.survived)
@@ -291,11 +297,14 @@ class OutageModel(Model):
         cycle, every asset's needs and change fit, and no density is above its ceiling. That only
         adds a constant, which is left out.
         """
-        links, mechanism, damage, _, stamps = self.parts
-        if self.has_tight_cycle(values) or not links.admits(values):
+        if self.has_tight_cycle(values) or not self.parts.links.admits(values):
             return -np.inf
+        return self._log_prior(values, needs.edges_of(values["needs"], self.system.candidates))
+
+    def _log_prior(self, values: Values, edges: np.ndarray) -> float:
+        links, mechanism, damage, _, stamps = self.parts
         total = sum(prior.log_density(values[prior.name], values) for prior in self.parameters)
-        total += links.log_prior(values, needs.edges_of(values["needs"], self.system.candidates))
+        total += links.log_prior(values, edges)
         total += log_prior_of_needs(values["needs"], mechanism.prior(values))
         total += mechanism.changes.log_prior(values) + stamps.service.log_prior(values)
         return total + storms.log_prior_of_storms(damage.storm_prior(values), values["storms"])

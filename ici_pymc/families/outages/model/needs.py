@@ -90,10 +90,10 @@ def needs_listed(needs: np.ndarray) -> list[Need]:
 
 def edges_of(needs: np.ndarray, candidates: Candidates) -> np.ndarray:
     """A link k -> j says that k is among j's providers."""
-    providers = needs[:, :, :KIND]
-    places = np.nonzero(providers != NONE)
     edges = np.zeros(len(candidates), np.int8)
-    edges[candidates.find(providers[places].astype(np.int64), places[0])] = 1
+    providers = np.ascontiguousarray(needs[:, :, :KIND]).reshape(len(needs), -1)
+    target, place = np.nonzero(providers != NONE)
+    edges[candidates.find(providers[target, place].astype(np.int64), target)] = 1
     return edges
 
 
@@ -212,23 +212,29 @@ def is_tight(need: np.ndarray, reach: int) -> bool:
     return FOLLOWS[int(need[KIND])] or need[BACKUP] <= 2 * reach
 
 
+@kernel_part
+def slot_that_changed(own: np.ndarray, changes: np.ndarray, node: int) -> int:
+    """Of the need that was otherwise earlier in the log, or -1."""
+    if node >= len(changes) or changes[node, HOW] == 0 or changes[node, PROVIDER] == NONE:
+        return -1
+    return slot_of(own, int(changes[node, PROVIDER]))
+
+
 @called_kernel
-def on_tight_cycle(
-    needs: np.ndarray, node: int, reach: int, seen: np.ndarray, changes: np.ndarray
+def ties_back(
+    needs: np.ndarray, first: int, node: int, reach: int, seen: np.ndarray, changes: np.ndarray
 ) -> bool:
-    """`seen` is (2, assets + 1) zeros to work in, and can be used again. A need that changed counts
-    as tight, with its former provider too, so there was no such cycle at any time."""
+    """Whether tight needs lead from the `first` asset up to `node`.
+
+    `seen` is (2, assets + 1) zeros to work in, and can be used again. A need that changed counts
+    as tight, with its former provider too, so there was no such way at any time."""
     queue, marked = seen[0], seen[1]
-    queue[0], done, count, found = node, 0, 1, False
+    queue[0], marked[first], done, count, found = first, 1, 0, 1, False
     while done < count and not found:
         asset, own = queue[done], needs[queue[done]]
         done += 1
         is_changed = asset < len(changes) and changes[asset, HOW] > 0
-        changed = (
-            slot_of(own, int(changes[asset, PROVIDER]))
-            if is_changed and changes[asset, PROVIDER] != NONE
-            else -1
-        )
+        changed = slot_that_changed(own, changes, asset)
         for slot in range(-1 if is_changed else 0, count_needs(own)):
             need = changes[asset] if slot < 0 else own[slot]
             if slot < 0 or slot == changed or is_tight(need, reach):
@@ -241,6 +247,13 @@ def on_tight_cycle(
     for place in range(count):
         marked[queue[place]] = 0
     return found
+
+
+@kernel_part
+def on_tight_cycle(
+    needs: np.ndarray, node: int, reach: int, seen: np.ndarray, changes: np.ndarray
+) -> bool:
+    return ties_back(needs, node, node, reach, seen, changes)
 
 
 def has_tight_cycle(needs: np.ndarray, reach: int, changes: np.ndarray = NO_CHANGES) -> bool:

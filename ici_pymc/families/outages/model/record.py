@@ -95,11 +95,9 @@ class Record(Part):
         if self.fills_in:
             scales = [one * (TRUE_TIMES if has_times(values) else STAMPS) for one in scales]
         # Where hardly any stamp is off, the log cannot tell the scale, so it must cost nothing.
-        spans = (WIDTH * one * min(10 * share, 1) for one in scales)
-        start, end = (
-            StampError.of(share, one, math.ceil(min(span, self.widest)))
-            for one, span in zip(scales, spans, strict=True)
-        )
+        width = WIDTH * min(10 * share, 1)
+        start = StampError.of(share, scales[0], math.ceil(min(width * scales[0], self.widest)))
+        end = StampError.of(share, scales[1], math.ceil(min(width * scales[1], self.widest)))
         reach = max(self.reach, start.width, end.width)
         return StampLaws(start, end, reach, math.ceil(min(2 * max(scales) * share, reach)) or 1)
 

@@ -22,6 +22,7 @@ from ici_pymc.logs.cascades import Cascades
 from ici_pymc.model.parameters import Normal, Values
 from ici_pymc.model.part import Part
 from ici_pymc.runtime.compiled import hot_kernel
+from ici_pymc.runtime.kept import Kept
 from ici_pymc.system.nodes import BLANK
 from ici_pymc.system.system import System
 
@@ -49,7 +50,7 @@ class Service(Part):
         self.system, self.log, self.timeline = system, log, timeline
         self.is_learned = system.spec.records.service and own.is_one_record
         self.parameters = [Normal(name, -5.5, 2.0) for name in LOGITS] * self.is_learned
-        self._last_spans: dict[tuple[object, ...], tuple[np.ndarray, ...]] = {}
+        self._spans: Kept[tuple[np.ndarray, ...]] = Kept()
 
     def none(self) -> dict[str, np.ndarray]:
         return self._nothing() if self.is_learned else {}
@@ -139,12 +140,11 @@ class Service(Part):
         )
 
     def spans(self, values: Values, is_filled_in: bool) -> tuple[np.ndarray, ...]:
-        """Of both `watches`. The last are kept, as each step of a draw asks for them."""
-        key = is_filled_in, *(np.asarray(values.get(n, ())).tobytes() for n in ("service", "holes"))
-        if key not in self._last_spans:
-            watches = self.watches(values, is_filled_in)
-            self._last_spans = {key: tuple(watch.spans_in_use() for watch in watches)}
-        return self._last_spans[key]
+        """Of both `watches`."""
+        return self._spans.of(
+            (is_filled_in, values.get("service", ()), values.get("holes", ())),
+            lambda: tuple(watch.spans_in_use() for watch in self.watches(values, is_filled_in)),
+        )
 
     def ticks_logged(self, draws: Sequence[Values]) -> np.ndarray:
         """Per asset, the mean ticks of the log proper in which an outage would have had a row."""

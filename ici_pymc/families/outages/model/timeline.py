@@ -12,7 +12,7 @@ import numpy as np
 
 from ici_pymc.errors import InputError
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN, Cascades
-from ici_pymc.system.candidates import offsets
+from ici_pymc.system.candidates import offsets, ranges
 
 NEVER = 2**60  # the end of an outage that is still open
 
@@ -117,7 +117,7 @@ class Timeline:
         # A checkpoint lists the earlier rows that last until the start of the row before it.
         stop = np.minimum(np.searchsorted(start, reaches, "right"), len(order)) // CHECKPOINT_EVERY
         count = np.maximum(stop + 1 - first, 0)
-        checkpoint = np.repeat(first - (count.cumsum() - count), count) + np.arange(count.sum())
+        checkpoint = ranges(first, count)
         down = np.repeat(order, count)[np.argsort(checkpoint, kind="stable")]
         return ByTime(order, start, offsets(checkpoint, n_checkpoints), down)
 

@@ -11,6 +11,8 @@ import numpy as np
 from ici_pymc.families.outages.model.laws import AS_T, Laws, repair_tail, t_tail
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
+    KIND,
+    LASTING,
     MOST_PROVIDERS,
     VARIATION,
     count_needs,
@@ -82,10 +84,21 @@ def is_logged_at(ledger: Ledger, node: int, tick: float, margin: float) -> bool:
     return row >= ledger.whole[2 * node] and ledger.given.rows.last[row] >= tick - 0.5
 
 
+@kernel_part
+def _is_ridden_through(ledger: Ledger, need: np.ndarray, tick: float) -> bool:
+    """Whether a need of supply is lost at a tick, at which its asset is not down."""
+    is_lost = LASTING[int(need[KIND])]
+    for place in range(count_providers(need)):
+        provider = int(need[place]) // 2
+        row = rows_before(ledger, provider, tick + 1) - 1
+        is_lost &= row >= ledger.whole[2 * provider] and ledger.given.rows.last[row] >= tick - 1
+    return is_lost
+
+
 @called_kernel
 def _add_clues(
     ledger: Ledger, node: int, other: int, need: np.ndarray, is_provider: bool, near: int,
-    clues: np.ndarray, count: int,
+    faint: float, clues: np.ndarray, count: int,
 ) -> int:  # fmt: skip
     rows, laws = ledger.given.rows, ledger.given.laws
     lag, scale = need[BACKUP], start_scale(laws, need)
@@ -110,7 +123,11 @@ def _add_clues(
                 )  # the first of two providers to fail may be the first back
         elif is_logged_at(ledger, node, centre, 3 * scale):
             continue
-        if weight > 1e-3:
+        elif is_provider and _is_ridden_through(ledger, need, centre):
+            weight = PROVIDER_WEIGHT
+        else:
+            weight *= faint
+        if weight > 1e-3 * faint:
             clues[count, CENTRE], clues[count, SCALE], clues[count, WEIGHT] = centre, scale, weight
             clues[count, BACK] = min(rows.end[row], ledger.records[-1] + 10)
             count += 1
@@ -118,14 +135,15 @@ def _add_clues(
 
 
 @called_kernel
-def list_clues(ledger: Ledger, node: int, near: int, clues: np.ndarray) -> int:
+def list_clues(ledger: Ledger, node: int, near: int, faint: float, clues: np.ndarray) -> int:
     """Those to an outage that starts `near` a tick, weighed by how near they are. If that is
-    negative, all that no logged outage of the asset accounts for. Returns their number."""
+    negative, all that no logged outage of the asset accounts for. Those weigh so
+    `faint` a share, unless the asset rode through a loss of its supply. Returns their number."""
     own, count = ledger.needs[node], 0
     for slot in range(count_needs(own)):
         for place in range(count_providers(own[slot])):
             provider = int(own[slot, place]) // 2
-            count = _add_clues(ledger, node, provider, own[slot], True, near, clues, count)
+            count = _add_clues(ledger, node, provider, own[slot], True, near, faint, clues, count)
     for entry in range(ledger.first_dependant[node], ledger.first_dependant[node + 1]):
         dependant = ledger.dependants[entry]
         theirs = ledger.needs[dependant]
@@ -133,7 +151,7 @@ def list_clues(ledger: Ledger, node: int, near: int, clues: np.ndarray) -> int:
             for place in range(MOST_PROVIDERS):
                 if theirs[slot, place] == 2 * node:
                     count = _add_clues(
-                        ledger, node, dependant, theirs[slot], False, near, clues, count
+                        ledger, node, dependant, theirs[slot], False, near, faint, clues, count
                     )
     return count
 

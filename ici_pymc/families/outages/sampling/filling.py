@@ -26,17 +26,18 @@ from ici_pymc.families.outages.sampling.record_rows import (
 )
 from ici_pymc.families.outages.sampling.trades import Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning
-from ici_pymc.families.outages.sampling.warming import FREE, REGROWING, is_at, progress_of
+from ici_pymc.families.outages.sampling.warming import FREE, REGROWING, is_at, is_due, progress_of
 from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.state import ChainState
 
-LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.1, 0.05
+LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.07, 0.05
 FIRST_LOST, AHEAD, LEAST_SPREAD = 0.12, 2.0, 3.5  # the last is a logit
 FEW_TRADES = 6  # in a draw, however small the system
 LEAST_TRADES, TRADES_PER_LOSS = 0.05, 2.0  # per asset
 SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
 FIRST_SWEEPS, REGROWING_SWEEPS = 10, 4
+GLANCES, GLANCE = (2, 1), 0.05  # their turns, and their share of the effort on faint clues
 NOBODY = np.empty(0, np.int64)
 
 
@@ -56,6 +57,13 @@ def fill_in(
         traders = _traders(model, values, progress < 1, rng)
         redraw_record(model, values, state.random, 1, is_early, traders)
         state.edges = edges_of(values["needs"], model.system.candidates)
+    elif is_due(state, *GLANCES):  # a loss that was ridden through may be a lost row
+        ledger, faults = (
+            ledger_of(model, values, model.hazards(values), state.random),
+            _faults_of(model, values),
+        )
+        move_record(ledger, faults._replace(moves_times=False, faint=GLANCE * faults.faint), 1)
+        values |= lacking_in(ledger, values)
 
 
 def redraw_record(
@@ -108,7 +116,7 @@ def _faults_of(model: OutageModel, values: Values, is_early: bool = False) -> Fa
     return Faults(
         model.timeline.outages, share, (start, end), lost, kept + record.kept,
         record.is_monitored, record.room, len(values["unlogged"]) - len(unlogged_in(values)),
-        min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
+        True, min(LEAST_EFFORT + 3 * off, 1.0) * (share > 0),
         1.0 if is_early else min(LEAST_EFFORT + 10 * lost / (lost + kept), 1.0),
     )  # fmt: skip
 

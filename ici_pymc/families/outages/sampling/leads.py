@@ -13,7 +13,7 @@ from ici_pymc.families.outages.model.coincidences import linger_of
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.model.timeline import Outages, Timeline
 from ici_pymc.runtime.compiled import called_kernel, kernel, kernel_part, uniform
-from ici_pymc.system.candidates import Candidates, offsets
+from ici_pymc.system.candidates import Candidates, offsets, ranges
 
 TIED = 4.0  # the weight of a lead that shares the failure's start or end
 FLATNESS = 0.7  # providers are suggested by this power of their prior odds
@@ -63,7 +63,7 @@ def _at_every_failure(line: Timeline, candidates: Candidates, sources: np.ndarra
     links, first = np.flatnonzero(sources[candidates.source]), line.outages.first_row
     target = candidates.target[links]
     count = np.diff(first)[target]
-    row = np.repeat(first[target] - (count.cumsum() - count), count) + np.arange(count.sum())
+    row = ranges(first[target], count)
     return np.column_stack((np.repeat(links, count), row, np.zeros_like(row)))
 
 

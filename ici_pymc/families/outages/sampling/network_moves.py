@@ -5,9 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ici_pymc.families.outages.model.likelihood import (
-    RowInputs,
-)
 from ici_pymc.families.outages.model.model import Hazards, OutageModel
 from ici_pymc.families.outages.model.needs import (
     CERTAIN,
@@ -15,11 +12,10 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.sampling.exchanges import exchange_providers
 from ici_pymc.families.outages.sampling.leads import Leads, LeadsOfLog
-from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs, suggestions
 from ici_pymc.families.outages.sampling.need_priors import redraw_need_prior
-from ici_pymc.families.outages.sampling.proposals import MOST_LAGS
 from ici_pymc.families.outages.sampling.rebuilding import rebuild
-from ici_pymc.families.outages.sampling.seldom_lost import Setting, move_seldom_lost
+from ici_pymc.families.outages.sampling.scene import MOST_ASKED, Desk, Scene, suggestions
+from ici_pymc.families.outages.sampling.sweeps import sweep
 from ici_pymc.families.outages.sampling.tuning import Tuning, usual_proposals
 from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.families.outages.sampling.warming import (
@@ -48,7 +44,8 @@ class NetworkMoves:
         candidates = model.system.candidates
         self.usual_proposals = usual_proposals(model.timeline)
         self.dependants = candidates.target[candidates.by_source]
-        self.cell_of_link = model.parts.links.cells.of_link.astype(np.intp)
+        self.none_barred = np.zeros(len(candidates), bool)
+        self.asked = np.zeros((candidates.n_nodes, 1 + MOST_ASKED), np.int64)
         self.leads = LeadsOfLog(model.timeline, candidates, model.records.is_monitored)
         self._guides: Kept[tuple[np.ndarray, Leads]] = Kept()
 
@@ -57,7 +54,7 @@ class NetworkMoves:
     ) -> dict[str, float]:
         model, values, tuning, progress = self.model, state.values, state.tuning, progress_of(state)
         needs, scene = values["needs"], guarded(model, state, self.scene(state, hazards))
-        effort = FLAWED if tuning.is_flawed else WARMING if progress < 1 else 1.0
+        effort = (FLAWED if tuning.is_flawed else WARMING) if progress < 1 else 1.0
         proposals = (
             self.usual_proposals * (SEARCHING if progress < SEARCH else effort) * tuning.shares
         )
@@ -68,24 +65,20 @@ class NetworkMoves:
             scene, hazards, times = with_second_look(model, state, scene)
             proposals = proposals * times
         rounds, visits = (ROUNDS, VISITS) if progress >= FREE else (1, 1)
-        proposals, nodes = np.ceil(proposals / visits).astype(np.int64), np.arange(len(needs))
-        moved = turned = 0
+        proposals, moved = np.ceil(proposals / visits).astype(np.int64), 0
+        seldom_lost, before = SELDOM_LOST_PROPOSALS * (progress >= FREE), state.edges
+        state.edges = before.copy()
         for number in range(rounds):
-            if number < visits:
-                scene = scene._replace(**self._priors(values)) if number else scene
-                moved += move_needs(needs, nodes, proposals, scene)[0]
-                if number == 0:
-                    turned = self._turn(state, turns, scene, hazards)
-                before, state.edges = state.edges, edges_of(needs, model.system.candidates)
-                if progress >= FREE:
-                    tuning.notes.add(before, state.edges, needs)
-                    tuning.notes.spent += proposals
+            scene = scene._replace(**self._priors(values)) if number else scene
+            own = proposals * (number < visits)
+            moved += sweep(needs, state.edges, own, seldom_lost, FEW_LOSSES, scene, rng)
+            if number == 0 and (turned := self._turn(state, turns, scene, hazards)):
+                state.edges = edges_of(needs, model.system.candidates)
             if progress >= SEARCH / 2:
                 redraw_need_prior(model.parts.mechanism, values, self.fixed, rng, state.random)
                 model.parts.links.redraw(values, state.edges, state.random)
-            if progress >= FREE:
-                self.move_seldom_lost(state, scene.given)
         if progress >= FREE:
+            tuning.notes.add(before, state.edges, needs, proposals)
             exchange_providers(model, values, state.edges, scene.given, state.random)
         if FREE <= progress < 1:
             tuning.turned += turned, turns.sum()
@@ -108,7 +101,7 @@ class NetworkMoves:
         return turned
 
     def cell_logits(self, values: Values) -> np.ndarray:
-        return np.clip(self.model.parts.links.cell_logits(values), -CERTAIN, CERTAIN)
+        return np.maximum(np.minimum(self.model.parts.links.cell_logits(values), CERTAIN), -CERTAIN)
 
     def scene(self, state: ChainState[Tuning], hazards: Hazards) -> Scene:
         model, values, candidates = self.model, state.values, self.model.system.candidates
@@ -118,32 +111,19 @@ class NetworkMoves:
         )
         return Scene(
             candidates.into_start, candidates.source, candidates.out_start, self.dependants,
-            cumulative=cumulative, leads=leads, repertoire=tuning.repertoire,
-            given=model.given(values, hazards),
-            buffers=model.history(values).buffers, lags=np.empty(MOST_LAGS),
-            seen=np.zeros((2, candidates.n_nodes + 1), np.int64), random=state.random,
-            **self._priors(values),
+            model.parts.links.cells.of_link, self.none_barred, cumulative=cumulative, leads=leads,
+            repertoire=tuning.repertoire, given=model.given(values, hazards),
+            buffers=model.history(values).buffers, asked=self.asked,
+            desk=Desk.of(candidates.n_nodes, state.random), **self._priors(values),
         )  # fmt: skip
 
     def _priors(self, values: Values) -> dict[str, Any]:
         """These fields of a `Scene`."""
-        logit = self.cell_logits(values).take(self.cell_of_link)
-        return {"logit": logit, "prior": self.model.parts.mechanism.prior(values)}
+        logit, prior = self.cell_logits(values), self.model.parts.mechanism.prior(values)
+        return {"logit": logit, "odds": np.exp(np.minimum(logit, 0)), "prior": prior}
 
     def _guides_by(self, tuning: Tuning) -> tuple[np.ndarray, Leads]:
-        odds = np.exp(np.minimum(tuning.logit, 0)).take(self.cell_of_link)
+        odds = np.exp(np.minimum(tuning.logit, 0))[self.model.parts.links.cells.of_link]
         into_start = self.model.system.candidates.into_start
         cumulative = suggestions(into_start, odds, self.model.coincidences.suspicion)
         return cumulative, self.leads.weighed(odds, tuning.interest)
-
-    def move_seldom_lost(self, state: ChainState[Tuning], given: RowInputs) -> None:
-        model, values = self.model, state.values
-        candidates, links = model.system.candidates, model.parts.links
-        logit = self.cell_logits(values)
-        setting = Setting(
-            candidates.into_start, candidates.source, links.cells.of_link, logit,
-            np.exp(np.minimum(logit, 0)), model.parts.mechanism.prior(values),
-            given, model.history(values).buffers, FEW_LOSSES,
-            np.zeros((2, candidates.n_nodes + 1), np.int64), state.random,
-        )  # fmt: skip
-        move_seldom_lost(values["needs"], state.edges, SELDOM_LOST_PROPOSALS, setting)

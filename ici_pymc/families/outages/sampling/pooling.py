@@ -7,7 +7,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ici_pymc.families.outages.model.needs import KIND, has_tight_cycle
-from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs
+from ici_pymc.families.outages.sampling.need_moves import move_needs
+from ici_pymc.families.outages.sampling.scene import Scene
 
 # Log odds. Needs that lose by less are a real rival, and R-hat must get to see them.
 FAR_BETTER = 10.0
@@ -23,7 +24,7 @@ def adopt_far_better(
     """
 
     def score(nodes: np.ndarray) -> float:
-        return sum(move_needs(needs, nodes, 0 * nodes, scene)[1] for scene in scenes) / 2
+        return sum(move_needs(needs, nodes, 0, scene) for scene in scenes) / 2
 
     for nodes in _branches(needs, other, disputed):
         kept, before, laws = needs[nodes], score(nodes), scenes[0].given.laws

@@ -31,6 +31,7 @@ from ici_pymc.families.outages.model.needs import (
     count_needs,
     count_providers,
     remove_need,
+    slot_of,
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.model.timeline import Outages
@@ -89,11 +90,7 @@ def _link_of(guide: Guide, provider: float) -> int:
 
 @kernel_part
 def provides(own: np.ndarray, provider: float) -> bool:
-    found = False
-    for slot in range(MOST_NEEDS):
-        for place in range(MOST_PROVIDERS):
-            found |= own[slot, place] == provider
-    return found
+    return slot_of(own, int(provider)) >= 0
 
 
 @kernel_part
@@ -324,8 +321,6 @@ def propose(own: np.ndarray, guide: Guide) -> float:
     slot = below(guide.random, count_needs(own))
     if choice == 17:
         return traits(own, slot, guide, False) - traits(own, slot, guide, True)
-    if guide.prior.switching > 0 and uniform(guide.random) < 0.3 * min(
-        10 * guide.prior.switching + 0.2, 1
-    ):
+    if guide.prior.switching > 0 and uniform(guide.random) < 0.3:
         return _nudge_switching(own[slot], guide)
     return _nudge(own[slot], guide)

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ici_pymc.families.outages.model.needs import EMPTY, FOLLOWS, KIND, needs_listed
-from ici_pymc.families.outages.sampling.need_moves import Scene, move_needs
+from ici_pymc.families.outages.sampling.need_moves import move_needs
+from ici_pymc.families.outages.sampling.scene import Scene
 
 PROPOSALS = 120  # per asset
 MOST_DEPENDANTS = 4  # a provider of more is not tried as their dependant
@@ -20,11 +21,11 @@ MOST_DEPENDANTS = 4  # a provider of more is not tried as their dependant
 def rebuild(needs: np.ndarray, scene: Scene) -> None:
     for providers, dependants in _neighbourhoods(needs):
         nodes = np.array([*providers, *dependants])
-        kept, (_, before) = needs[nodes], move_needs(needs, nodes, 0 * nodes, scene)
+        kept, before = needs[nodes], move_needs(needs, nodes, 0, scene)
         for node in dependants:
             others = needs[node][~np.isin(needs[node, :, :KIND], providers).any(axis=1)]
             needs[node], needs[node, : len(others)] = EMPTY, others
-        if move_needs(needs, nodes, np.full(len(nodes), PROPOSALS), scene)[1] < before:
+        if move_needs(needs, nodes, PROPOSALS, scene) < before:
             needs[nodes] = kept
 
 

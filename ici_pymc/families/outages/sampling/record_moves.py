@@ -50,8 +50,9 @@ class Faults(NamedTuple):
     is_monitored: np.ndarray
     room: np.ndarray  # per asset, for outages with no row
     free: int  # the same in all
+    moves_times: bool
     stamp_effort: float  # the chance that a stamped time is moved
-    clue_effort: float  # proposals for each clue to an unlogged outage
+    faint: float  # proposals for each faint clue to an unlogged outage
 
 
 @kernel_part
@@ -136,18 +137,18 @@ def _move_times(ledger: Ledger, row: int, room: np.ndarray, faults: Faults) -> N
         if fits and start != rows.start[row]:
             try_change(ledger, node, row, start, end_of(ledger, row), 0.0)
     elif uniform(random) < faults.stamp_effort:
-        clues = room[: list_clues(ledger, node, faults.log.start[number], room)]
+        clues = room[: list_clues(ledger, node, faults.log.start[number], 1.0, room)]
         for stamp in range(1 + (state == RESTORED)):
             _move_stamped(ledger, row, stamp == 1, clues, faults)
     if state == UNKNOWN:
-        _move_free_end(ledger, row, room[: list_clues(ledger, node, rows.start[row], room)])
+        _move_free_end(ledger, row, room[: list_clues(ledger, node, rows.start[row], 1.0, room)])
 
 
 @called_kernel
-def _log_suggested(ledger: Ledger, clues: np.ndarray, start: int, end: int) -> float:
+def _log_suggested(ledger: Ledger, clues: np.ndarray, faint: float, start: int, end: int) -> float:
     """Of an unlogged outage."""
     laws, until, total = ledger.given.laws, last_of_record(ledger, start), total_weight(clues)
-    anywhere = UNGUIDED * (total + 1)
+    anywhere = UNGUIDED * (total + faint)
     chance = anywhere / ledger.records[-1] * chance_of_end(laws, start, until, NO_CLUE, end)
     for clue in range(len(clues)):
         if abs(start - clues[clue, CENTRE]) <= 50 * clues[clue, SCALE]:
@@ -157,10 +158,10 @@ def _log_suggested(ledger: Ledger, clues: np.ndarray, start: int, end: int) -> f
 
 
 @kernel_part
-def _suggest(ledger: Ledger, clues: np.ndarray) -> tuple[int, int]:
+def _suggest(ledger: Ledger, clues: np.ndarray, faint: float) -> tuple[int, int]:
     """The start and end of an unlogged outage. It is refused if the end comes first."""
     random, total = ledger.random, total_weight(clues)
-    clue = pick(clues, (total + UNGUIDED * (total + 1)) * uniform(random))
+    clue = pick(clues, (total + UNGUIDED * (total + faint)) * uniform(random))
     start, back = below(random, ledger.records[-1]), NO_CLUE
     if clue < len(clues):
         start, back = draw_near(clues[clue, CENTRE], clues[clue, SCALE], random), clues[clue, BACK]
@@ -211,17 +212,18 @@ def log_odds_of_one_more(ledger: Ledger, node: int, faults: Faults) -> float:
 
 
 @called_kernel
-def _move_unlogged(ledger: Ledger, node: int, clues: np.ndarray, faults: Faults, free: int) -> int:
+def _move_unlogged(ledger: Ledger, node: int, room: np.ndarray, faults: Faults, free: int) -> int:
     """Births and deaths. Returns how much room is then free."""
     random, missing = ledger.random, _count_unlogged(ledger, node, faults)
-    effort = faults.clue_effort if faults.is_monitored[node] else UNMONITORED_EFFORT
-    effort = UNMONITORED_EFFORT if count_spans(ledger.holes, node) else effort
-    for _ in range(int(effort * (total_weight(clues) + 1) + uniform(random))):
+    is_watched = faults.is_monitored[node] and not count_spans(ledger.holes, node)
+    effort, faint = (1.0, faults.faint) if is_watched else (UNMONITORED_EFFORT, 1.0)
+    clues = room[: list_clues(ledger, node, -1, faint, room)]
+    for _ in range(int(effort * (total_weight(clues) + faint) + uniform(random))):
         born, row = uniform(random) < 2 / 3, NO_ROW
         if (missing == faults.room[node] or free == 0) if born else missing == 0:
             continue
         if born:
-            start, end = _suggest(ledger, clues)
+            start, end = _suggest(ledger, clues, faint)
         else:
             row = _unlogged_row(ledger, node, below(random, missing))
             start, end = ledger.given.rows.start[row], end_of(ledger, row)
@@ -232,7 +234,7 @@ def _move_unlogged(ledger: Ledger, node: int, clues: np.ndarray, faults: Faults,
         if not is_within(ledger.holes, node, start):
             lost = _count_lost(ledger, node, faults) - (not born)
             log_ratio += _log_odds_after(lost, node, faults)
-        log_ratio -= _log_suggested(ledger, clues, start, end)
+        log_ratio -= _log_suggested(ledger, clues, faint, start, end)
         if try_change(ledger, node, row, start if born else NO_ROW, end, change * log_ratio):
             missing, free = missing + change, free - change
     return free
@@ -243,7 +245,8 @@ def move_record(ledger: Ledger, faults: Faults, sweeps: int) -> None:
     free, room = faults.free, np.empty((MOST_CLUES, 4))
     for _ in range(sweeps):
         for node in range(len(ledger.needs)):
-            for row in range(ledger.whole[2 * node], ledger.whole[2 * node + 1]):
+            for row in range(
+                ledger.whole[2 * node], ledger.whole[2 * node + 1] * faults.moves_times
+            ):
                 _move_times(ledger, row, room, faults)
-            clues = room[: list_clues(ledger, node, -1, room)]
-            free = _move_unlogged(ledger, node, clues, faults, free)
+            free = _move_unlogged(ledger, node, room, faults, free)

@@ -45,7 +45,7 @@ from ici_pymc.families.outages.model.unwatched import count_spans, is_within, ov
 from ici_pymc.logs.cascades import OPEN, RESTORED
 from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, exponential, kernel_part
-from ici_pymc.system.candidates import offsets
+from ici_pymc.system.candidates import offsets, ranges
 
 # Numba would compile each kernel that is given a plain number once more.
 NO_ROW = cast(int, np.int64(-1))
@@ -79,7 +79,7 @@ def ledger_of(model: OutageModel, values: Values, hazards: Hazards, random: np.n
     history, whole, record = model.history(values), model.given(values, hazards), model.records
     rows, room = whole.rows, np.diff(model.timeline.outages.first_row) + record.room
     first, count = room.cumsum() - room, np.diff(rows.first_row)
-    place = np.arange(len(rows.node)) + np.repeat(first - rows.first_row[:-1], count)
+    place = ranges(first, count)
     size = int(room.sum()) + 2  # the last two rows hold a change while it is tried
 
     def spread_out(column: np.ndarray) -> np.ndarray:
@@ -123,7 +123,7 @@ def lacking_in(ledger: Ledger, values: Values) -> dict[str, np.ndarray]:
     """`times` and `unlogged` as the ledger now has them."""
     rows, first = ledger.given.rows, ledger.whole[::2]
     count = ledger.whole[1::2] - first
-    place = np.arange(count.sum()) + np.repeat(first - (count.cumsum() - count), count)
+    place = ranges(first, count)
     end = rows.last[place] + (rows.state[place] == OPEN)
     table, number = (
         np.column_stack((rows.node[place], rows.start[place], end)),

@@ -31,7 +31,6 @@ from ici_pymc.families.outages.sampling.shared import SharedWalk
 from ici_pymc.families.outages.sampling.storm_moves import ground_for, move_storms
 from ici_pymc.families.outages.sampling.tuning import Notes, Tuning
 from ici_pymc.families.outages.sampling.warming import (
-    FREE,
     REGROWING,
     SEARCH,
     is_at,
@@ -60,10 +59,13 @@ class OutageSampler(Stepper):
     model: OutageModel
     statistics = ("need_acceptance", "turn_acceptance", "storm_count")
 
-    def __init__(self, model: OutageModel, fixed: Sequence[str] = ()) -> None:
+    def __init__(
+        self, model: OutageModel, fixed: Sequence[str] = (), keeps_tuning: bool = True
+    ) -> None:
         """The `fixed` parameters keep their values, so that another step can move them. With
-        "times" among them, the log is filled in no further."""
-        self.model, self.fixed = model, frozenset(fixed)
+        "times" among them, the log is filled in no further. A sampler that `keeps_tuning` goes on
+        adapting its proposals after warm-up."""
+        self.model, self.fixed, self.keeps_tuning = model, frozenset(fixed), keeps_tuning
         self.shared = SharedWalk(model, self.fixed)
         self.periods = PeriodMoves(model, self.fixed)
         self.network = NetworkMoves(model, self.fixed)
@@ -95,7 +97,7 @@ class OutageSampler(Stepper):
         progress = progress_of(state)
         if progress == 0 and model.parts.background.learns_places:
             self._find_districts(state, rng)
-        if progress < FREE and has_times(values):
+        if progress < 1 and has_times(values):
             state.tuning.is_flawed = urgency(model, values) > FLAWED
         if is_due(state, *BACKGROUND_TURNS):
             self._move_background(state, rng)
@@ -107,16 +109,15 @@ class OutageSampler(Stepper):
             fill_in(model, state, self.fixed, rng)
         if is_at(state, REGROWING):  # what follows is less marked by the chain's start
             state.tuning.fade_notes()
-        state.tuning.adopt_if_due(model.system.candidates)
+        if progress < 1 or self.keeps_tuning:
+            state.tuning.adopt_if_due(model.system.candidates)
         state.iteration += 1
         n_storms = float(np.count_nonzero(values["storms"][:, storms.LENGTH]))
         return statistics | {"storm_count": n_storms}
 
     def record(self, state: ChainState[Tuning], statistics: dict[str, float]) -> dict[str, Any]:
         """What a draw leaves in the trace, beside its values."""
-        model, values = self.model, state.values
-        lp = model.log_prior(values) + model.log_likelihood(values)
-        return statistics | {"log_posterior": lp}
+        return statistics | {"log_posterior": self.model.log_posterior(state.values, state.edges)}
 
     def review(self, states: Sequence[ChainState[Tuning]], slowness: Slowness) -> None:
         """The chains share their notes, and in warm-up also better needs."""

@@ -24,7 +24,7 @@ ROWS = 15  # per asset; with more, a proposal costs more and there is less doubt
 LEAST_SHARE, MOST_SHARE = 0.35, 16.0  # of those, for one asset
 EXPLAINED = 0.15  # the interest of a row that the needs explain, where one that they do not has 1
 MEMORY = 10  # draws, of that
-FEWEST_NOTES, GROWTH = 12, 1.05  # notes are adopted once they have grown by both
+FEWEST_NOTES, GROWTH = 7, 1.05  # notes are adopted once they have grown by both
 FADED = 0.4  # the weight of the first notes
 
 
@@ -45,8 +45,11 @@ class Notes:
     needs: np.ndarray  # as a repertoire
     powers: np.ndarray  # per shared parameter, the sums of its powers 0, 1 and 2
 
-    def add(self, before: np.ndarray, edges: np.ndarray, needs: np.ndarray) -> None:
+    def add(
+        self, before: np.ndarray, edges: np.ndarray, needs: np.ndarray, proposals: np.ndarray
+    ) -> None:
         self.networks += 1
+        self.spent += proposals
         self.present += edges
         self.flips += before != edges
         count_network(self.needs, needs)

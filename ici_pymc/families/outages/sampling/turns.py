@@ -23,12 +23,12 @@ from ici_pymc.families.outages.model.needs import (
     remove_need,
 )
 from ici_pymc.families.outages.model.storms import place_in
-from ici_pymc.families.outages.sampling.need_moves import Scene, guide_for, log_score
 from ici_pymc.families.outages.sampling.proposals import (
     REFUSED,
     provides,
     whole_need,
 )
+from ici_pymc.families.outages.sampling.scene import Scene, guide_for, log_score
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -45,7 +45,7 @@ WITH_RATES = 0.6
 @kernel_part
 def _exchange_places(needs: np.ndarray, target: int, kept: np.ndarray, scene: Scene) -> int:
     """The target and one of its sole providers take over each other's needs. Returns that one."""
-    slot = below(scene.random, count_needs(kept[0]))
+    slot = below(scene.desk.random, count_needs(kept[0]))
     if count_providers(kept[0, slot]) != 1:
         return -1
     source = int(kept[0, slot, 0])
@@ -60,9 +60,9 @@ def _exchange_places(needs: np.ndarray, target: int, kept: np.ndarray, scene: Sc
 def _exchange_dependants(needs: np.ndarray, one: int, other: int, scene: Scene) -> float:
     """Each takes over the other's dependants. Returns the change in their `log_score`s.
 
-    They are left listed in `scene.seen[0]`, whose last entry is their number.
+    They are left listed in `scene.desk.seen[0]`, whose last entry is their number.
     """
-    queue, marked, count = scene.seen[0], scene.seen[1], 0
+    queue, marked, count = scene.desk.seen[0], scene.desk.seen[1], 0
     for end in (one, other):
         for node in scene.dependants[scene.out_start[end] : scene.out_start[end + 1]]:
             if node != one and node != other and not marked[node] and provides(needs[node], end):
@@ -74,14 +74,14 @@ def _exchange_dependants(needs: np.ndarray, one: int, other: int, scene: Scene) 
         change -= log_score(node, own, scene)
         relabel(own, one, other)
         change += log_score(node, own, scene)
-    scene.seen[0, -1] = count
+    scene.desk.seen[0, -1] = count
     return change
 
 
 @kernel_part
 def _need_on_cycle(needs: np.ndarray, node: int, scene: Scene) -> tuple[int, int]:
     """Another asset's need, chosen evenly among those on tight cycles through this asset."""
-    queue, marked, reach = scene.seen[0], scene.seen[1], scene.given.laws.reach
+    queue, marked, reach = scene.desk.seen[0], scene.desk.seen[1], scene.given.laws.reach
     queue[0], marked[node], done, count = node, 2, 0, 1  # 1: upstream; 2: downstream as well
     while done < count:
         own = needs[queue[done]]
@@ -104,7 +104,7 @@ def _need_on_cycle(needs: np.ndarray, node: int, scene: Scene) -> tuple[int, int
                 if closes:
                     growing |= marked[other] == 1
                     marked[other], found = 2, found + 1
-                    if below(scene.random, found) == 0:
+                    if below(scene.desk.random, found) == 0:
                         chosen = other, slot
     for entry in range(count):
         marked[queue[entry]] = 0
@@ -160,7 +160,7 @@ def _turn(
     holder: np.ndarray,
     kept: np.ndarray,
 ) -> bool:
-    random, reach, changes = scene.random, scene.given.laws.reach, scene.given.laws.changes
+    random, reach, changes = scene.desk.random, scene.given.laws.reach, scene.given.laws.changes
     one = place_in(effort[1:-1], effort[-1] * uniform(random))
     with_rates = uniform(random) < WITH_RATES and len(holder) > 0
     copy_needs(needs[one], kept[0])
@@ -187,10 +187,12 @@ def _turn(
         ratio += _exchange_dependants(needs, one, other, scene)
     good = ratio > -exponential(random)
     for node in ends:
-        good = good and (dependants or not on_tight_cycle(needs, node, reach, scene.seen, changes))
+        good = good and (
+            dependants or not on_tight_cycle(needs, node, reach, scene.desk.seen, changes)
+        )
         good = good and not (dependants and takes_part(changes, node))  # the past keeps its labels
     if not good:
-        for node in scene.seen[0, : scene.seen[0, -1] * dependants]:
+        for node in scene.desk.seen[0, : scene.desk.seen[0, -1] * dependants]:
             relabel(needs[node], one, other)
         if with_rates:
             _exchange_rates(hazards, scene.given, holder, one, other)

@@ -12,7 +12,7 @@ from ici_pymc.families.outages.model.needs import (
 from ici_pymc.families.outages.model.record import (
     for_another_log,
 )
-from ici_pymc.families.outages.sampling.need_moves import Scene
+from ici_pymc.families.outages.sampling.scene import Scene
 from ici_pymc.families.outages.sampling.second_look import TURNS, as_logged, whose_turn
 from ici_pymc.families.outages.sampling.siblings import between_siblings
 from ici_pymc.families.outages.sampling.tuning import Tuning
@@ -54,7 +54,7 @@ def is_due(state: ChainState[Tuning], pause: int, first: int) -> bool:
 def guarded(model: OutageModel, state: ChainState[Tuning], scene: Scene) -> Scene:
     """Without the needs that would lead a young chain astray."""
     if progress_of(state) < FREE:
-        scene.logit[between_siblings(model.system, state.edges)] = -CERTAIN
+        scene = scene._replace(is_barred=between_siblings(model.system, state.edges))
     if progress_of(state) < SEARCH:
         return _plain_supply_only(model, scene, state.edges)
     return scene
@@ -67,9 +67,10 @@ def _plain_supply_only(model: OutageModel, scene: Scene, edges: np.ndarray) -> S
     candidates, counts, prior = model.system.candidates, model.coincidences, scene.prior
     reverse = candidates.find(candidates.target, candidates.source)
     upward = (reverse >= 0) & (counts.survived > counts.survived[reverse])
-    upward &= scene.logit - scene.logit[reverse] < CLEARLY
+    logit = scene.logit[scene.cell]
+    upward &= logit - logit[reverse] < CLEARLY
     upward = np.where(counts.is_ordered, counts.lead < 0, upward)
-    scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
+    scene.is_barred[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = True
     prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
     joining = UNWANTED ** (1 / 3)  # a grouping's chance multiplies it, and must stay above zero
     seldom = {"join_same": joining, "join_other": joining, "switching": prior.switching * UNWANTED}
@@ -85,7 +86,8 @@ def with_second_look(
     hazards = model.hazards_in(history, plain)
     scene = scene._replace(given=model.given(plain, hazards, history), buffers=history.buffers)
     scene.prior.kind[MOSTLY] *= SELDOM
-    scene.logit[_of_rare_blocks(model.system, state.edges) & (scene.logit < CERTAIN)] = -CERTAIN
+    is_free = scene.logit[scene.cell] < CERTAIN
+    scene.is_barred[_of_rare_blocks(model.system, state.edges) & is_free] = True
     return scene, hazards, TURNS * turn
 
 
