@@ -59,7 +59,7 @@ def test_the_rehearsal_calls_kernels_just_as_a_real_run_does(model):
     _, calls = first_run.rehearse(read_model(model))
     assert [called for called, types in calls if types not in called.entry.signatures] == []
     names = {called.__name__ for called, _ in calls}
-    assert {"update_densities", "move_needs" if model == "outages" else "run_draw"} <= names
+    assert {"update_densities", "_sweep" if model == "outages" else "run_draw"} <= names
     # A kernel's digest must cover the tuples that it is given, whose fields and methods go into it.
     for called, types in calls:
         assert set(files_of_tuples(types)) <= files_behind(Path(inspect.getfile(called.function)))

@@ -20,6 +20,7 @@ from ici_pymc.families.outages.model.prior_draws import draw_prior, with_true_ti
 from ici_pymc.families.outages.model.record import has_times, unlogged_in
 from ici_pymc.families.outages.model.simulation import simulate_log
 from ici_pymc.families.outages.sampling.sampler import OutageSampler
+from ici_pymc.families.outages.sampling.sweeps import sweep
 from ici_pymc.logs.cascades import OPEN, RESTORED, UNKNOWN
 from tests.outages.tiny import on_log, tiny_model, values_for
 
@@ -36,7 +37,8 @@ CASES = {
     "switching": (LINKED, ("switch",)),
     "storms": (UNLINKED, ("storm_size", "weakness_")),
     "background": (UNLINKED | CALM, ("rate_", "hour_")),
-    "shared parameters": (LINKED, ("spread", "stray", "restart", "clock", "instant", "backup")),
+    "shared parameters": (LINKED, ("spread", "stray", "restart", "clock", "repair_log")),
+    "the prior of needs": (LINKED, ("kind", "instant", "backup", "variation", "redundancy")),
 }
 
 
@@ -109,14 +111,16 @@ def test_the_draws_are_those_of_weighing_the_prior_by_the_likelihood(name, scale
     for _ in range(100 + 800 * scale):
         sampler.draw(state)
         chain.append(features(model, state.values, free))
+    assert sampler.record(state, {})["log_posterior"] == pytest.approx(
+        model.log_prior(state.values) + model.log_likelihood(state.values)
+    )
     assert all(np.array_equal(state.values[key], value) for key, value in held.items())
     draws = [draw_prior(model, rng, held) for _ in range(4_000 * scale)]
     assert_is_the_posterior(chain[100:], draws, model, free)
 
 
 @pytest.mark.parametrize("few", [0, 1])
-def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, monkeypatch):
-    monkeypatch.setattr("ici_pymc.families.outages.sampling.network_moves.FEW_LOSSES", few)
+def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few):
     rows = [(0, 2, 6, RESTORED), (0, 9, 9, RESTORED), (1, 4, 6, RESTORED), (2, 15, 16, RESTORED)]
     model, rng = (
         on_log(tiny_model(4, records=WHOLE, **LINKED), [20], rows),
@@ -132,9 +136,9 @@ def test_the_move_on_seldom_lost_needs_alone_draws_the_posterior_of_those(few, m
 
     sampler = OutageSampler(model, tuple(held))
     state, chain = sampler.start(rng, 0, held), []
-    given = model.given(state.values, model.hazards(state.values))
+    scene = sampler.network.scene(state, model.hazards(state.values))
     for _ in range(2_000):
-        sampler.network.move_seldom_lost(state, given)
+        sweep(state.values["needs"], state.edges, np.zeros(4, int), 20, few, scene, rng)
         assert np.array_equal(state.edges, edges_of(state.values["needs"], model.system.candidates))
         chain.append(features(model, state.values, ()))
     draws = [draw_prior(model, rng, held) for _ in range(8_000)]

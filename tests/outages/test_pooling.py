@@ -20,7 +20,7 @@ def reviewed(town, iteration):
     ]
     for state in states:
         state.iteration = iteration
-        state.tuning.note(state.edges, state.edges, np.ones(len(system.nodes)))
+        state.tuning.notes.add(state.edges, state.edges, state.values["needs"], np.ones(8))
     sampler.review(states, Slowness.of(25 * np.array([s.edges for s in states] * 2), 25))
     return sampler, states, wrong, (grid, feeder)
 
@@ -37,4 +37,4 @@ def test_far_better_needs_are_taken_over_in_warm_up_only(town, iteration):
 def test_the_assets_on_which_the_chains_disagree_get_more_effort(town):
     _, states, _, disputed = reviewed(town, 100)
     for state in states:
-        assert np.flatnonzero(state.effort > 1).tolist() == sorted(disputed)
+        assert np.flatnonzero(state.tuning.shares > 1).tolist() == sorted(disputed)

@@ -310,7 +310,8 @@ def test_a_step_goes_on_from_its_saved_state(town_result):
     for _ in range(7):
         ours, theirs = step.step(ours)[0], other.step(theirs)[0]
     np.testing.assert_equal(ours, theirs)
-    assert np.array_equal(step.state.effort, other.state.effort) and step.state.effort is not None
+    shares = step.state.tuning.shares
+    assert np.array_equal(shares, other.state.tuning.shares) and np.ptp(shares)
 
 
 def test_warm_up_gives_more_effort_to_the_asset_with_a_slow_link(town_result):
@@ -322,7 +323,7 @@ def test_warm_up_gives_more_effort_to_the_asset_with_a_slow_link(town_result):
         held = [Need(depot, [grid], kind=4, backup=99, variation=0.5)] * (state.iteration <= 60)
         state.values["needs"][depot] = needs_array(8, held)[depot]
         before, state.edges = state.edges, edges_of(state.values["needs"], system.candidates)
-        state.tuning.note(before, state.edges, np.ones(8))
+        state.tuning.notes.add(before, state.edges, state.values["needs"], np.ones(8))
         state.iteration += 1
         return dict.fromkeys(step.sampler.statistics, 0.0)
 
@@ -330,7 +331,7 @@ def test_warm_up_gives_more_effort_to_the_asset_with_a_slow_link(town_result):
     step.setup_chain(np.random.default_rng(1), 80, 0)
     for _ in range(80):
         point, _ = step.step(point)
-    assert step.state.effort[depot] > 1 > np.median(step.state.effort)
+    assert step.state.tuning.shares[depot] > 1 > np.median(step.state.tuning.shares)
 
 
 def test_a_chain_starts_from_the_initial_links(town, inputs):
