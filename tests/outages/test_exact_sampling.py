@@ -47,6 +47,7 @@ def features(model, values, names):
     used, slow = needs[:, :, 0] != NONE, needs[needs[:, :, BACKUP] > 0]
     weather = weather[weather[:, storms.LENGTH] > 0]
     edges = edges_of(needs, model.system.candidates)
+    assert edges.sum() == (needs[:, :, :KIND] != NONE).sum()  # no provider is in two needs
     found = dict(zip(model.system.link_names, edges, strict=True)) | {
         "links": edges.sum(),
         "redundant": (needs[:, :, 1] != NONE).sum(),

@@ -26,7 +26,14 @@ from ici_pymc.families.outages.sampling.record_rows import (
 )
 from ici_pymc.families.outages.sampling.trades import Network, trade
 from ici_pymc.families.outages.sampling.tuning import Tuning
-from ici_pymc.families.outages.sampling.warming import FREE, REGROWING, is_at, is_due, progress_of
+from ici_pymc.families.outages.sampling.warming import (
+    FREE,
+    REGROWING,
+    is_at,
+    is_clearing,
+    is_due,
+    progress_of,
+)
 from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.model.parameters import Values
 from ici_pymc.sampling.state import ChainState
@@ -50,6 +57,8 @@ def fill_in(
         values |= {name: one for name, one in _doubted(model, values).items() if name in free}
     if not has_times(values):
         redraw_record(model, values, state.random, FIRST_SWEEPS, is_early)
+    elif is_clearing(state):
+        values["unlogged"] = _of_unmonitored(model, values)
     elif is_at(state, REGROWING):  # some were invented to fit a need, and hold it in place
         values["unlogged"] = _of_unmonitored(model, values)
         redraw_record(model, values, state.random, REGROWING_SWEEPS, is_early=True)

@@ -24,6 +24,7 @@ from ici_pymc.families.outages.sampling.warming import (
     SEARCH,
     guarded,
     is_at,
+    is_clearing,
     progress_of,
     with_second_look,
 )
@@ -77,7 +78,7 @@ class NetworkMoves:
             if progress >= SEARCH / 2:
                 redraw_need_prior(model.parts.mechanism, values, self.fixed, rng, state.random)
                 model.parts.links.redraw(values, state.edges, state.random)
-        if progress >= FREE:
+        if progress >= FREE and not is_clearing(state):
             tuning.notes.add(before, state.edges, needs, proposals)
             exchange_providers(model, values, state.edges, scene.given, state.random)
         if FREE <= progress < 1:

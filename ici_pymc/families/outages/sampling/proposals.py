@@ -31,7 +31,6 @@ from ici_pymc.families.outages.model.needs import (
     count_needs,
     count_providers,
     remove_need,
-    slot_of,
 )
 from ici_pymc.families.outages.model.storms import place_in
 from ici_pymc.families.outages.model.timeline import Outages
@@ -90,7 +89,12 @@ def _link_of(guide: Guide, provider: float) -> int:
 
 @kernel_part
 def provides(own: np.ndarray, provider: float) -> bool:
-    return slot_of(own, int(provider)) >= 0
+    """Unlike `slot_of`, it looks past a need that a move has emptied for the moment."""
+    found = False
+    for slot in range(MOST_NEEDS):
+        for place in range(MOST_PROVIDERS):
+            found |= own[slot, place] == provider
+    return found
 
 
 @kernel_part

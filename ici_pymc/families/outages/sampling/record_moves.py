@@ -145,10 +145,11 @@ def _move_times(ledger: Ledger, row: int, room: np.ndarray, faults: Faults) -> N
 
 
 @called_kernel
-def _log_suggested(ledger: Ledger, clues: np.ndarray, faint: float, start: int, end: int) -> float:
+def _log_suggested(
+    ledger: Ledger, clues: np.ndarray, anywhere: float, start: int, end: int
+) -> float:
     """Of an unlogged outage."""
     laws, until, total = ledger.given.laws, last_of_record(ledger, start), total_weight(clues)
-    anywhere = UNGUIDED * (total + faint)
     chance = anywhere / ledger.records[-1] * chance_of_end(laws, start, until, NO_CLUE, end)
     for clue in range(len(clues)):
         if abs(start - clues[clue, CENTRE]) <= 50 * clues[clue, SCALE]:
@@ -158,10 +159,10 @@ def _log_suggested(ledger: Ledger, clues: np.ndarray, faint: float, start: int, 
 
 
 @kernel_part
-def _suggest(ledger: Ledger, clues: np.ndarray, faint: float) -> tuple[int, int]:
+def _suggest(ledger: Ledger, clues: np.ndarray, anywhere: float) -> tuple[int, int]:
     """The start and end of an unlogged outage. It is refused if the end comes first."""
     random, total = ledger.random, total_weight(clues)
-    clue = pick(clues, (total + UNGUIDED * (total + faint)) * uniform(random))
+    clue = pick(clues, (total + anywhere) * uniform(random))
     start, back = below(random, ledger.records[-1]), NO_CLUE
     if clue < len(clues):
         start, back = draw_near(clues[clue, CENTRE], clues[clue, SCALE], random), clues[clue, BACK]
@@ -218,23 +219,28 @@ def _move_unlogged(ledger: Ledger, node: int, room: np.ndarray, faults: Faults, 
     is_watched = faults.is_monitored[node] and not count_spans(ledger.holes, node)
     effort, faint = (1.0, faults.faint) if is_watched else (UNMONITORED_EFFORT, 1.0)
     clues = room[: list_clues(ledger, node, -1, faint, room)]
-    for _ in range(int(effort * (total_weight(clues) + faint) + uniform(random))):
+    anywhere = UNGUIDED * (total_weight(clues) + faint) + min(faults.lost, UNGUIDED)
+    wanted = effort * (total_weight(clues) + anywhere)
+    births = min(wanted, 1.0)  # with few clues births are thinned out, but deaths are not
+    for _ in range(int(max(wanted, 1.0) + uniform(random))):
         born, row = uniform(random) < 2 / 3, NO_ROW
+        if born and uniform(random) > births:
+            continue
         if (missing == faults.room[node] or free == 0) if born else missing == 0:
             continue
         if born:
-            start, end = _suggest(ledger, clues, faint)
+            start, end = _suggest(ledger, clues, anywhere)
         else:
             row = _unlogged_row(ledger, node, below(random, missing))
             start, end = ledger.given.rows.start[row], end_of(ledger, row)
         if end < start:
             continue
         others, change = missing - (not born), 1 if born else -1
-        log_ratio = -math.log(2 * (others + 1))
+        log_ratio = -math.log(2 * births * (others + 1))
         if not is_within(ledger.holes, node, start):
             lost = _count_lost(ledger, node, faults) - (not born)
             log_ratio += _log_odds_after(lost, node, faults)
-        log_ratio -= _log_suggested(ledger, clues, faint, start, end)
+        log_ratio -= _log_suggested(ledger, clues, anywhere, start, end)
         if try_change(ledger, node, row, start if born else NO_ROW, end, change * log_ratio):
             missing, free = missing + change, free - change
     return free

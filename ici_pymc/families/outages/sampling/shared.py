@@ -21,7 +21,7 @@ ACCEPTANCE = 0.4  # what warm-up tunes the random walk to
 FREEDOM = 6  # the degrees of freedom of a leap
 SHIFT = 1.5  # the sd of a step of all variations, times the root of their number
 # The draws between a group's turns, and the draw of its first.
-TURNS = {"rows": (6, 1), "stamps": (8, 2), "switching": (8, 6), "losses": (4, 3), "storms": (6, 0)}
+TURNS = {"rows": (6, 1), "stamps": (8, 2), "switching": (8, 6), "losses": (2, 0), "storms": (6, 0)}
 
 
 class SharedWalk:

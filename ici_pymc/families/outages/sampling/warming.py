@@ -23,6 +23,7 @@ from ici_pymc.system.system import System
 SEARCH = 0.1  # more than plain supply from one provider is sought, and the log is filled in
 YOUNG = 0.2  # on a sound log, the moves that matter little begin to take turns
 FREE = 0.4  # all moves keep the posterior, but for the few repairs below
+CLEARING = 0.47  # on a sound log, the outages that were made up to suit a need are taken away
 REGROWING = 0.55  # unlogged outages are drawn afresh, and slow links are noted from then on
 REBUILDS = 0.15, 0.35, 0.6
 UNWANTED, SELDOM = 1e-300, 1e-6
@@ -51,8 +52,15 @@ def is_due(state: ChainState[Tuning], pause: int, first: int) -> bool:
     return state.iteration % pause == first % pause
 
 
+def is_clearing(state: ChainState[Tuning]) -> bool:
+    """Whether the needs must now stand by the log as it is. No new link may take their place."""
+    return CLEARING <= progress_of(state) < REGROWING and not state.tuning.is_flawed
+
+
 def guarded(model: OutageModel, state: ChainState[Tuning], scene: Scene) -> Scene:
     """Without the needs that would lead a young chain astray."""
+    if is_clearing(state):
+        return scene._replace(is_barred=state.edges == 0, repertoire=0 * scene.repertoire)
     if progress_of(state) < FREE:
         scene = scene._replace(is_barred=between_siblings(model.system, state.edges))
     if progress_of(state) < SEARCH:
