@@ -28,14 +28,12 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.parts import LossOfSupply
 from ici_pymc.model.slicing import slice_shift
-from ici_pymc.runtime.compiled import exponential, kernel, kernel_part, uniform
+from ici_pymc.runtime.compiled import kernel, kernel_part
 
 N_KINDS = len(KINDS)
 BACKED, LOG_BACKUPS, LOG_VARIATIONS, SWITCHING, LOG_SWITCH_TIMES, JOINED = range(
     N_KINDS, N_KINDS + 6
 )
-MIRRORED = 0.8  # the share of redundancy's steps that go to its mirror image
-NEWTON_STEPS = 8
 
 
 def redraw_need_prior(
@@ -69,12 +67,12 @@ def redraw_need_prior(
         logits = np.array(values[name], float, ndmin=1)
         if name in shares:  # one choice against another whose weight is 1
             chosen, times = shares[name]
-            choices = np.array([chosen]), np.ones((1, 1)), 1.0, times, 0.0
+            choices = np.array([chosen]), np.ones((1, 1)), 1.0, times
         elif name == "kind_logit":
-            choices = kinds[mechanism.kinds], np.ones((1, len(logits))), 0.0, n_needs, 0.0
+            choices = kinds[mechanism.kinds], np.ones((1, len(logits))), 0.0, n_needs
             logits += rng.normal(mean - logits.mean(), sd / math.sqrt(len(logits)))  # all alike
         else:
-            choices = np.array(sums[JOINED:]), open_needs, 1.0, 1.0, MIRRORED
+            choices = np.array(sums[JOINED:]), open_needs, 1.0, 1.0
         _redraw_logits(logits, *choices, mean, sd, random)
         values[name] = logits if prior.dim else logits[0]
 
@@ -114,30 +112,13 @@ def _log_density(shift: float, arguments: Any) -> float:
     return value
 
 
-@kernel_part
-def _mode(arguments: Any) -> float:
-    """Nearly. It does not depend on where the logit now is."""
-    _, chosen, own, rest, times, mean, sd = arguments
-    mode = mean
-    for _ in range(NEWTON_STEPS):
-        slope, curvature, weight = chosen - (mode - mean) / sd**2, sd**-2, math.exp(mode)
-        for choice in range(len(own)):
-            share = own[choice] * weight / (rest[choice] + own[choice] * weight)
-            slope, curvature = slope - times * share, curvature + times * share * (1 - share)
-        mode += min(max(slope / curvature, -1.0), 1.0)
-    return mode
-
-
 @kernel
 def _redraw_logits(
     logits: np.ndarray, chosen: np.ndarray, offered: np.ndarray, other: float, times: float,
-    mirrored: float, mean: float, sd: float, random: np.ndarray,
+    mean: float, sd: float, random: np.ndarray,
 ) -> None:  # fmt: skip
     """Each row of `offered` is a choice that was made so many `times`, among options of the weights
     offered x exp(logit), and one of the weight `other`. Each option was `chosen` so often in all.
-
-    The needs that the log never tested are drawn from this prior, and then hold it in place. A step
-    to the mirror image in the mode undoes their pull (Adler, 1981).
     """
     own, rest = np.empty(len(offered)), np.empty(len(offered))
     for option in range(len(logits)):
@@ -147,10 +128,5 @@ def _redraw_logits(
                 if rival != option:
                     rest[choice] += offered[choice, rival] * math.exp(logits[rival])
         arguments = logits[option], chosen[option], own, rest, times, mean, sd
-        if uniform(random) < mirrored:
-            shift = 2 * (_mode(arguments) - logits[option])
-            change = _log_density(shift, arguments) - _log_density(0.0, arguments)
-            logits[option] += shift * (change > -exponential(random))
-        else:
-            width = 4 / math.sqrt(sd**-2 + chosen[option] / 4)
-            logits[option] += slice_shift(_log_density, arguments, width, 8.0, random)
+        width = 4 / math.sqrt(sd**-2 + chosen[option] / 4)
+        logits[option] += slice_shift(_log_density, arguments, width, 8.0, random)

@@ -32,11 +32,15 @@ from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.kept import Kept
 from ici_pymc.sampling.state import ChainState
 
-ROUNDS, VISITS = 3, 2  # of the priors and the seldom lost needs; how many of them move all needs
+ROUNDS, SECOND_VISIT = (
+    5,
+    2,
+)  # of the priors and the seldom lost needs; the one that moves others too
+VISIT = 12  # the fewest proposals that are worth a second visit to an asset
 # Times the usual proposals. In the search, an asset left with its grandparent can come to feed its
-# parent. A flawed log has more wrong turns to take.
-SEARCHING, WARMING, FLAWED = 4.0, 1.0, 2.5
-SELDOM_LOST_PROPOSALS, FEW_LOSSES = 8, 5  # per asset and round; what counts as seldom
+# parent. A flawed log has more wrong turns to take. And warm-up must fill the repertoires.
+SEARCHING, FLAWED, WARMING = 4.0, 2.5, 0.8
+SELDOM_LOST_PROPOSALS, FEW_LOSSES = 5, 5  # per asset and round; what counts as seldom
 
 
 class NetworkMoves:
@@ -55,36 +59,37 @@ class NetworkMoves:
     ) -> dict[str, float]:
         model, values, tuning, progress = self.model, state.values, state.tuning, progress_of(state)
         needs, scene = values["needs"], guarded(model, state, self.scene(state, hazards))
-        effort = (FLAWED if tuning.is_flawed else WARMING) if progress < 1 else 1.0
-        proposals = (
-            self.usual_proposals * (SEARCHING if progress < SEARCH else effort) * tuning.shares
-        )
+        shares = _shares_now(state)
+        proposals = self.usual_proposals * shares
         turns = tuning.turns() * proposals
         if is_at(state, *REBUILDS[: None if tuning.is_flawed else 1]):
             rebuild(needs, scene)
         if progress < FREE and tuning.is_flawed:
             scene, hazards, times = with_second_look(model, state, scene)
             proposals = proposals * times
-        rounds, visits = (ROUNDS, VISITS) if progress >= FREE else (1, 1)
-        proposals, moved = np.ceil(proposals / visits).astype(np.int64), 0
+        rounds, proposals = ROUNDS if progress >= FREE else 1, np.ceil(proposals).astype(np.int64)
+        later = proposals // 2 * (proposals >= 2 * VISIT) * (rounds > 1)
+        visits, moved = {0: proposals - later, SECOND_VISIT: later}, 0
         seldom_lost, before = SELDOM_LOST_PROPOSALS * (progress >= FREE), state.edges
         state.edges = before.copy()
         for number in range(rounds):
             scene = scene._replace(**self._priors(values)) if number else scene
-            own = proposals * (number < visits)
+            own = visits.get(number, 0 * proposals)
             moved += sweep(needs, state.edges, own, seldom_lost, FEW_LOSSES, scene, rng)
             if number == 0 and (turned := self._turn(state, turns, scene, hazards)):
                 state.edges = edges_of(needs, model.system.candidates)
             if progress >= SEARCH / 2:
-                redraw_need_prior(model.parts.mechanism, values, self.fixed, rng, state.random)
+                if number % 2 == 0:
+                    redraw_need_prior(model.parts.mechanism, values, self.fixed, rng, state.random)
                 model.parts.links.redraw(values, state.edges, state.random)
-        if progress >= FREE and not is_clearing(state):
-            tuning.notes.add(before, state.edges, needs, proposals)
+        if progress >= FREE:
             exchange_providers(model, values, state.edges, scene.given, state.random)
+        if progress >= FREE and not is_clearing(state):
+            tuning.notes.add(before, state.edges, needs, shares)
         if FREE <= progress < 1:
             tuning.turned += turned, turns.sum()
         return {
-            "need_acceptance": moved / max(visits * int(proposals.sum()), 1),
+            "need_acceptance": moved / max(int(proposals.sum()), 1),
             "turn_acceptance": turned / max(turns.sum(), 1),
         }
 
@@ -128,3 +133,12 @@ class NetworkMoves:
         into_start = self.model.system.candidates.into_start
         cumulative = suggestions(into_start, odds, self.model.coincidences.suspicion)
         return cumulative, self.leads.weighed(odds, tuning.interest)
+
+
+def _shares_now(state: ChainState[Tuning]) -> np.ndarray:
+    """Per asset, its proposals in this draw over the usual."""
+    tuning, progress = state.tuning, progress_of(state)
+    if progress == 1:
+        return tuning.shares
+    least = SEARCHING if progress < SEARCH else FLAWED if tuning.is_flawed else WARMING
+    return np.maximum(tuning.shares, least)

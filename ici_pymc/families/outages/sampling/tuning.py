@@ -18,10 +18,11 @@ from ici_pymc.system.candidates import Candidates
 
 FIRST_STEP = 0.3
 LEAST_TURNS, MOST_TURNS = 0.01, 0.15
-PROPOSALS, MOST_PROPOSALS = 24, 250  # per asset and draw, on average
+PROPOSALS, MOST_PROPOSALS = 24, 250  # the usual number for an asset in a draw
 FEWEST = 1_000  # per draw: the rest of a draw costs as much, however small the system
 ROWS = 15  # per asset; with more, a proposal costs more and there is less doubt
-LEAST_SHARE, MOST_SHARE = 0.35, 16.0  # of those, for one asset
+LEAST_SHARE, MOST_SHARE, MEAN_SHARE = 0.35, 12.0, 1.4  # of those: for one asset, and on average
+VARIANCE, SLOWEST = 0.38, 3.5  # to aim at for a link, per draw; its draws per independent one
 EXPLAINED = 0.15  # the interest of a row that the needs explain, where one that they do not has 1
 MEMORY = 10  # draws, of that
 FEWEST_NOTES, GROWTH = 7, 1.05  # notes are adopted once they have grown by both
@@ -41,15 +42,15 @@ class Notes:
     networks: float
     present: np.ndarray  # per link, in how many of them
     flips: np.ndarray  # per link, how often it came or went
-    spent: np.ndarray  # per asset, the proposals made
+    spent: np.ndarray  # per asset, its shares of the usual proposals
     needs: np.ndarray  # as a repertoire
     powers: np.ndarray  # per shared parameter, the sums of its powers 0, 1 and 2
 
     def add(
-        self, before: np.ndarray, edges: np.ndarray, needs: np.ndarray, proposals: np.ndarray
+        self, before: np.ndarray, edges: np.ndarray, needs: np.ndarray, shares: np.ndarray
     ) -> None:
         self.networks += 1
-        self.spent += proposals
+        self.spent += shares
         self.present += edges
         self.flips += before != edges
         count_network(self.needs, needs)
@@ -130,12 +131,15 @@ class Tuning:
 
 
 def _shares(notes: Notes, candidates: Candidates) -> np.ndarray:
-    """By how many proposals an asset's slowest link takes for the same Monte Carlo error."""
+    """By the proposals that an asset's slowest link takes. A link that is left as it was with the
+    chance `kept` has (1 + kept) / (1 - kept) draws for each independent one."""
     share = notes.present / max(notes.networks, 1)
-    moving = np.flatnonzero((share > 0) & (share < 0.999))
-    slowness = np.zeros(len(notes.spent))
-    own = (share * (1 - share))[moving] ** 2 / (notes.flips[moving] + 0.25)
-    np.maximum.at(slowness, candidates.target[moving], own)
-    wanted = (slowness * notes.spent) ** 0.75
-    wanted = wanted / wanted.mean() if wanted.any() else np.ones(len(wanted))
-    return np.minimum(LEAST_SHARE + (1 - LEAST_SHARE) * wanted, MOST_SHARE)
+    links = np.flatnonzero((share > 0.02) & (share < 0.98))
+    doubt, target = (share * (1 - share))[links], candidates.target[links]
+    kept = np.maximum(1 - (notes.flips[links] + 1) / (2 * doubt * notes.networks + 2), 0.02)
+    aim = np.minimum(VARIANCE / doubt, SLOWEST)
+    made = notes.spent[target] / max(notes.networks, 1)
+    wanted = np.zeros(len(notes.spent))
+    np.maximum.at(wanted, target, made * np.log((aim - 1) / (aim + 1)) / np.log(kept))
+    wanted = np.minimum(wanted, MOST_SHARE)
+    return np.maximum(wanted / max(wanted.mean() / MEAN_SHARE, 1), LEAST_SHARE)
