@@ -12,6 +12,7 @@ from ici_pymc.families.outages.model.exposure import Course
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.storms import CENTRE, LENGTH, RADIUS, SIZE, START, StormPrior
 from ici_pymc.model.parameters import Values
+from ici_pymc.system.candidates import ranges
 
 MOST_HITS = 1_000_000  # over the log's span; beyond this, they are thinned
 MOST_CELLS = 2_000_000  # storms times assets, at a time
@@ -153,4 +154,4 @@ def _ranges(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every pair of i and a number in low[i]:high[i]."""
     count = np.maximum(high - low, 0)
     owner = np.repeat(np.arange(len(low)), count)
-    return owner, (low - (count.cumsum() - count))[owner] + np.arange(len(owner))
+    return owner, ranges(low, count)

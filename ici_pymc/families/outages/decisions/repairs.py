@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr, ndtri_exp
 
 from ici_pymc.families.outages.decisions.own_damage import OwnDamage, Repairs
+from ici_pymc.system.candidates import ranges
 from ici_pymc.system.nodes import Nodes
 
 CLASSES = 4  # beside the one that takes no time
@@ -236,7 +237,7 @@ def _passed_up(
     fits = (gammaln(grid * share + count) - gammaln(grid * share)).sum(axis=1)
     fits += (gammaln(grid) - gammaln(grid + counts.sum(axis=1))).sum(axis=1)
     concentration = CONCENTRATIONS[_choice(fits, rng)]
-    earlier = np.arange(count.sum()) - np.repeat(count.cumsum() - count, count)
+    earlier = ranges(0, count)
     weight = np.repeat(concentration * share, count)
     fresh = rng.random(len(weight)) * (weight + earlier) < weight
     return concentration, np.bincount(np.repeat(cells, count), fresh, counts.size).reshape(

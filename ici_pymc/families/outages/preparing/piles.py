@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from ici_pymc.logs.offsets import SUMMER_RULES, Lead, in_summer
+from ici_pymc.system.candidates import ranges
 
 HOUR, DAY = 60, 1_440
 LEAST, MOST = 15, 14 * HOUR  # of an offset
@@ -121,7 +122,7 @@ class Lags:
         count = np.searchsorted(others, own + REACH, "right") - first
         every = int(count.sum()) // MOST_PAIRS + 1
         own, first, count = own[::every], first[::every], count[::every]
-        partner = np.repeat(first - (count.cumsum() - count), count) + np.arange(count.sum())
+        partner = ranges(first, count)
         self.scale, self._own, self._count = scale, own, count
         self._lag = np.repeat(own, count) - others[partner]
         self.all = self._counted(self._lag)
