@@ -16,7 +16,8 @@ from ici_pymc.system.placing import Placing, placing_of
 from ici_pymc.system.spec import ModelSpec
 from ici_pymc.system.weather import Weather
 
-SUPPLIED = 0.05  # the prior chance of each candidate from a supplier that is in no table
+# A supplier that is in no table has about so many dependants, and at most this share of candidates.
+DEPENDANTS, MOST_SUPPLIED = 3, 1 / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,7 +119,9 @@ class System:
     def stated(self) -> np.ndarray:
         """Per candidate, its probability among the known links, or NaN. No map changes that."""
         given = np.where(self.block_pair < 0, 1.0, np.nan)
-        given[self.is_supplied] = SUPPLIED
+        suppliers = self.candidates.source[self.is_supplied]
+        shares = DEPENDANTS / np.bincount(suppliers)[suppliers]
+        given[self.is_supplied] = np.minimum(shares, MOST_SUPPLIED)
         if self.known is not None:
             found = self.candidates.find(self.known.source, self.known.target)
             listed = (found >= 0) & (self.known.source != self.known.target)

@@ -20,6 +20,7 @@ from ici_pymc.families.outages.model.timeline import timeline_of
 from ici_pymc.readers.maps import with_maps
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.sampling.run.driver import Machine
+from tests.outages.made import log_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.ICIWarning")
 
@@ -64,9 +65,7 @@ def proposed(log, **options):
 
 @pytest.fixture(scope="module")
 def result():
-    """With no redundant needs: for the mast, "pump or clinic" would fit as well as the feeder."""
-    model = {"extends": "outages", "needs": {"providers": 1}}
-    fit = fit_cascades(*read(town(), NODES, model), Sampling(2, 40, 20, seed=1), Machine(1))
+    fit = fit_cascades(*read(town(), NODES), Sampling(2, 40, 20, seed=1), Machine(1))
     return ici.Reconstruction(fit)
 
 
@@ -77,6 +76,28 @@ def test_counting_proposes_the_feeder_with_its_outages_and_backups(seed):
     backups = {system.nodes.names[node]: backup for node, backup in supplier.backups.items()}
     assert backups == pytest.approx(BACKUPS, abs=15)
     assert len(supplier.outages.start) == 20
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_each_of_five_feeders_is_proposed_once(seed):
+    """Each has five dependants. Most have a backup, and each rides a loss through now and then."""
+    rng, rows, span = np.random.default_rng(seed), [], 3 * 525_600
+    for feeder in "pqrst":
+        backups = rng.uniform(30, 400, 5) * (rng.random(5) < 0.65)
+        for start, length in zip(
+            rng.integers(span, size=15), rng.lognormal(5.7, 0.8, 15), strict=True
+        ):
+            lags = np.where(rng.random(5) < 0.03, np.inf, backups * rng.lognormal(0, 0.15, 5))
+            rows += [
+                (f"{feeder}{k}", start + int(lags[k]), int(length) - int(lags[k]))
+                for k in np.flatnonzero(lags < length)
+            ]
+        for k in np.repeat(range(5), 8):
+            rows.append((f"{feeder}{k}", rng.integers(span), int(rng.lognormal(5.5, 0.8))))
+    system, log = read(log_of(rows))
+    names, found = system.nodes.names, shared_suppliers(timeline_of(log))
+    feeders = [{names[k][0] for k in one.backups if k < len(names)} for one in found]
+    assert sorted(map(sorted, feeders)) == [[feeder] for feeder in "pqrst"]
 
 
 @pytest.mark.parametrize("feeder_rows", [1.0, 0.8, 0.6])
@@ -145,7 +166,9 @@ def test_the_table_says_who_shares_the_supplier(result):
     assert table["outages"].iloc[0] == pytest.approx(20, abs=2)
     need = result.needs.query("node == 'mast'").iloc[0]
     assert need["providers"] == FIRST
-    assert "never tested" not in result.needs.query("probability >= 0.5")["status"].tolist()
+    untested = result.needs.query("status == 'never tested'")  # the prior leaves a few such
+    assert FIRST not in " ".join(untested["providers"]) and (untested["probability"] < 0.2).all()
+    assert result.edges.query("target == 'mast'")["probability"].max() < 0.2
     assert need["followed"] == pytest.approx(20, abs=2)
 
 

@@ -2,13 +2,15 @@
 
 Rows that end together are one *event*. A row is *free* until some provider accounts for it. Two
 assets with free rows in common get a supplier, which others may join. Its outages take the
-place of theirs, so that it can in turn get a supplier. These counts only propose: the sampler
-decides each link, and draws the suppliers' outages anew.
+place of theirs, so that it can in turn get a supplier. At last, suppliers that the log cannot tell
+apart are made one. These counts only propose: the sampler decides each link, and draws the
+suppliers' outages anew.
 """
 
 import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ from ici_pymc.families.outages.model.ties import (
     TELLING,
     Spells,
     Ties,
+    chance_of_surviving,
 )
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.logs.cascades import RESTORED
@@ -32,6 +35,7 @@ FEWEST_SETS, COMMON = 4, 0.15  # the second is a share of the rows that end with
 MOST_LOST = 0.5  # of a provider's rows, as where its planned outages were filtered out
 SURPRISE = 5.0  # log odds against chance that two assets' shared ends need, beyond log(assets)
 MOST_RIDERS = 4  # more dependants that ride one outage through make it no less likely
+DISTINCT = 0.01  # two suppliers are one, unless that makes their dependants' record less likely
 APART = 3  # outages apart that any pair is charged with, so that a short record counts for less
 
 
@@ -70,7 +74,8 @@ def shared_suppliers(line: Timeline) -> list[Supplier]:
 class _Search:
     def __init__(self, log: Ties, bar: Bar) -> None:
         self.log, self.bar, self.providers = log, bar, log.providers(bar.link)
-        self.spells, self.found = list(log.assets), list[Supplier]()
+        self.spells = list(log.assets)  # per asset or supplier, which are the *items*
+        self.found: dict[int, Supplier] = {}  # by item
         self.free: list[set[int]] = []  # per asset or supplier, the events of its free rows
         self.present: dict[int, set[int]] = defaultdict(set)  # the same by event
         self.accounted = 0  # the assets' rows that suppliers account for
@@ -96,7 +101,14 @@ class _Search:
                 or self._joins(other, one)
             ):
                 self._make_supplier([one, other], events)
-        return self.found
+        for one, other in combinations(list(self.found), 2):
+            if one in self.found and other in self.found:
+                self._merge_if_alike(one, other)
+        number = {item: new for new, item in enumerate(self.found, len(self.log.assets))}
+        return [
+            one._replace(backups={number.get(item, item): lag for item, lag in one.backups.items()})
+            for one in self.found.values()
+        ]
 
     def _enter(self, item: int, events: Iterable[int]) -> None:
         self.free.append(set(events))
@@ -137,19 +149,17 @@ class _Search:
 
     def _joins(self, supplier: int, item: int) -> bool:
         """Makes the item a dependant, if a supplier that is there already will do."""
-        n_assets = len(self.log.assets)
-        if supplier < n_assets or supplier in self._below(item):
+        if supplier not in self.found or supplier in self._below(item):
             return False
         response = self.log.response(self.spells[supplier], self.spells[item])
         if response.chance(self.log.riding) < PLAUSIBLE:
             return False
-        self.found[supplier - n_assets].backups[item] = self._backup(self.spells[supplier], item)
+        self.found[supplier].backups[item] = self._backup(self.spells[supplier], item)
         self._account_for(item, self.spells[supplier].event.tolist())
         return True
 
     def _below(self, item: int) -> set[int]:
-        number = item - len(self.log.assets)
-        served = self.found[number].backups if number >= 0 else ()
+        served = self.found[item].backups if item in self.found else ()
         return {item}.union(*map(self._below, served))
 
     def _backup(self, outages: Spells, item: int) -> float:
@@ -176,9 +186,35 @@ class _Search:
         for item in members:
             backups[item] = self._backup(outages, item)
             self._account_for(item, events)
-        self.found.append(Supplier(outages, backups, doubt))
+        self.found[len(self.spells)] = Supplier(outages, backups, doubt)
         self.spells.append(outages)
         self._enter(len(self.spells) - 1, outages.event.tolist())
+
+    def _merge_if_alike(self, one: int, other: int) -> None:
+        """A dependant that fails before the rest, or that happened to ride a few outages through,
+        comes to have a supplier of its own. The `other` takes over if one will do for all."""
+        both, log = {one, other}, self.log
+        sides = [self.found[item].backups.keys() - both for item in (one, other)]
+        ours, theirs = (set(self.spells[item].event.tolist()) for item in (one, other))
+        if 2 * len(ours & theirs) < min(len(ours), len(theirs)) and not sides[0] & sides[1]:
+            return
+        members = sorted(sides[0] | sides[1])
+        if any(both & self._below(item) for item in members):
+            return
+        outages = self._outages_of(members, ours | theirs)
+        for side in sides:
+            responses = [log.response(outages, self.spells[item]) for item in side]
+            survived = sum(len(response.survived) for response in responses)
+            followed = sum(len(response.rows) for response in responses)
+            if survived and chance_of_surviving(survived, followed, log.riding) < DISTINCT:
+                return
+        backups = {item: self._backup(outages, item) for item in members}
+        doubt = min(self.found.pop(one).doubt, self.found[other].doubt)
+        self.found[other], self.spells[other] = Supplier(outages, backups, doubt), outages
+        for above in self.found.values():
+            if both & above.backups.keys():
+                above.backups.pop(one, None)
+                above.backups[other] = self._backup(above.outages, other)
 
     def _further_events(self, members: list[int], outages: Spells) -> set[int]:
         """Those with a free row that hold most of the members whose backups they outlast. One
