@@ -15,10 +15,12 @@ from ici_pymc.cli.main import main
 from ici_pymc.families.outages.analysis.causes import outage_causes
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.shared_outages import shared_suppliers
+from ici_pymc.readers.inputs import read_inputs
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.readers.weather import with_weather
 from ici_pymc.sampling.run.driver import Machine
 from ici_pymc.storage.trace_file import write_trace
+from tests.outages.made import log_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::ici_pymc.errors.ICIWarning")
 MOVE, RETIREMENT, HOLE = "2024-07-01", "2024-05-01", ("2024-10-01", "2024-11-15")
@@ -106,6 +108,23 @@ def test_the_commands_take_a_time(changed, tmp_path, capsys):
 
     assert printed("needs", "mast", "--as-of", "2024-03-01")["providers"][0] == "grid"
     assert len(printed("changes")) == 3
+
+
+@pytest.mark.parametrize("backups", [(0, 120), (240, 30)])
+def test_a_feed_that_moves_can_change_its_backup_too(backups):
+    rng, rows, year = np.random.default_rng(0), [], 525_600
+    for name, count in {"old": 16, "new": 16, "pump": 8, "dock": 8}.items():
+        starts = np.linspace(0, 2 * year, count) + rng.integers(year // 10, size=count)
+        rows += [(name, int(start), int(rng.lognormal(6.2, 0.4))) for start in starts]
+    for name, start, length in list(rows):
+        lag = int(backups[start > year] * rng.lognormal(0, 0.1))
+        if name == ("new" if start > year else "old") and lag < length:
+            rows.append(("pump", start + lag, length - lag))
+    result = fitted(*read_inputs(log_of(rows), None, model="outages"), draws=20)
+    assert links_of(result) == {("new", "pump")}
+    (change,) = result.changes().itertuples()
+    assert (change.change, change.former_provider, change.provider) == ("moved", "old", "new")
+    assert (change.former_backup, change.backup) == pytest.approx(backups, rel=0.2)
 
 
 def test_the_node_table_gives_the_service(town):

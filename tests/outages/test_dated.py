@@ -37,6 +37,7 @@ NEEDS = [Need(C, [A], 0, 1.6, 0.3), Need(D, [A, B], 1), Need(D, [C], 2, 2.5, 0.2
 CHANGES = {
     "moved": (C, change(ways.MOVED, 30, A, B)),
     "one of two moved": (D, change(ways.MOVED, 30, B, 4)),
+    "replaced": (C, change(ways.REPLACED, 30, A, B, traits=(1, 3.0, 0.2))),
     "began": (C, change(ways.BEGAN, 25, A)),
     "feed added": (D, change(ways.BEGAN, 35, A)),
     "ended": (C, change(ways.ENDED, 40, former=B, traits=(0, 1.2, 0.4))),
@@ -192,7 +193,7 @@ def test_moves_on_changes_keep_the_posterior():
 
     def move(sampler, state, rng):
         for _ in range(3):
-            sampler.periods.move_changes(state, hazards, rng)
+            sampler.periods.move_changes(state, hazards)
         if rng.random() < 0.2:
             sampler.draw(state)
 
@@ -209,7 +210,7 @@ def test_moves_on_service_and_holes_keep_the_posterior():
 
     def move(sampler, state, rng):
         for _ in range(2):
-            sampler.periods.move_service(state, hazards, rng)
+            sampler.periods.move_service(state, hazards)
         holes = state.values["holes"]
         held.append(holes[holes[:, 1] > 0].tolist())
 
@@ -244,7 +245,7 @@ def test_a_hole_gathers_unlogged_outages_as_often_as_it_should():
 
     def move(sampler, state, rng):
         for _ in range(3):
-            sampler.periods.move_service(state, hazards, rng)
+            sampler.periods.move_service(state, hazards)
         holes = state.values["holes"]  # the slots are alike
         state.values["holes"] = holes = holes[np.argsort(-holes[:, 1])]
         counts[tuple(holes[0])] += not holes[1].any()

@@ -18,6 +18,7 @@ from ici_pymc.families.outages.model.changes import (
     ENDED,
     JUMPED,
     MOVED,
+    REPLACED,
     UNPAIRED,
 )
 from ici_pymc.families.outages.model.laws import AS_T, FAR_TAIL, UNHELD
@@ -90,10 +91,12 @@ def needs_at(values, node, tick):
     if how == ENDED:
         return [*needs, Need(node, (int(former),), int(kind), *traits)]
     [need] = [need for need in needs if provider in need.providers]
-    providers = set(need.providers) - ({provider} if how in (MOVED, BEGAN) else set())
-    providers |= {int(former)} if how in (MOVED, UNPAIRED) else set()
+    providers = set(need.providers) - ({provider} if how in (MOVED, REPLACED, BEGAN) else set())
+    providers |= {int(former)} if how in (MOVED, REPLACED, UNPAIRED) else set()
     then = need._replace(providers=tuple(providers))
-    if how in (JUMPED, DRIFTED) and tick < date:
+    if how == REPLACED:
+        then = Need(node, then.providers, int(kind), *traits)
+    elif how in (JUMPED, DRIFTED) and tick < date:
         then = then._replace(backup=traits[0], variation=traits[1])
     elif how == DRIFTED:
         done = ((tick - date) * DRIFT_STEPS // (settled - date) + 0.5) / DRIFT_STEPS
@@ -203,7 +206,8 @@ def lags_of(need, laws):
     if need.backup == 0:
         return -width, width, width
     tight = kind.follows or need.backup <= 2 * laws.reach
-    soonest, ratio = 1 if tight else 2 * laws.reach + 1, math.exp(FAR_TAIL * need.variation)
+    soonest = min(laws.slack, 1) if tight else 2 * laws.reach + 1
+    ratio = math.exp(FAR_TAIL * need.variation)
     least, most = max(soonest, int(need.backup / ratio)), int(need.backup * ratio + 1)
     if width:
         least, most = min(least, int(need.backup) - width), max(most, int(need.backup) + width)

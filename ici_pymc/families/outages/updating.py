@@ -79,9 +79,10 @@ def _pause_between(old: Cascades, new: Cascades) -> list[tuple[float, float]]:
     if not _are_records(old, new) or len(old) > 1 or len(new) > 1 or old.stamp is None:
         return []
     assert old.began is not None and new.began is not None
-    ends = [
-        log.began[0] + np.fmax(log.end, log.last)[0] for log in (old, new) if log.began is not None
-    ]
+    ends = (
+        old.began[0] + np.fmax(old.end, old.last)[0],
+        new.began[0] + np.fmax(new.end, new.last)[0],
+    )
     first, stop = float(min(ends)), float(max(old.began[0], new.began[0]))
     return [(first, stop)] if first < stop else []
 
@@ -114,17 +115,11 @@ def carried_over(draw: Draw, model: OutageModel) -> WarmStart | None:
             values[prior.name] = np.pad(value, (0, prior.size - len(value)))
         elif not prior.dim or np.array_equal(model.coords[prior.dim], earlier.coords[prior.dim]):
             values[prior.name] = value
-    listed = [  # pruning may have chosen other candidates
-        need._replace(providers=kept)
-        for need in needs_listed(draw.values["needs"])
-        if (
-            kept := [
-                k
-                for k in need.providers
-                if candidates.find(np.array(k), np.array(need.target)) >= 0
-            ]
-        )
-    ]
+    listed = []
+    for need in needs_listed(draw.values["needs"]):  # pruning may have chosen other candidates
+        providers = np.array(need.providers)
+        kept = providers[candidates.find(providers, np.full_like(providers, need.target)) >= 0]
+        listed += [need._replace(providers=kept.tolist())] * bool(len(kept))
     values["needs"] = needs_array(line.n_nodes, listed)
     values["storms"] = _storms_kept(draw.values["storms"], earlier, model)
     if "changes" in draw.values and np.array_equal(old.origins, line.origins):

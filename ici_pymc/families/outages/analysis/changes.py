@@ -9,7 +9,7 @@ import pandas as pd
 from ici_pymc.families.outages.analysis.drawn_needs import model_of
 from ici_pymc.families.outages.analysis.durations import unit_of
 from ici_pymc.families.outages.analysis.events import shown_times
-from ici_pymc.families.outages.model.changes import BEGAN, JUMPED
+from ici_pymc.families.outages.model.changes import BEGAN, JUMPED, MOVED, REPLACED
 from ici_pymc.families.outages.model.needs import BACKUP, DATE, HOW, KIND, NONE, PROVIDER
 from ici_pymc.families.outages.model.unwatched import FIRST, GROUP, STOP
 from ici_pymc.families.protocol.records import Changes
@@ -18,8 +18,8 @@ from ici_pymc.sampling.posterior import Posterior
 
 # By `changes.WAYS`, and then for a provider that began in a need which was there already.
 NAMES = (
-    "", "moved", "need began", "need ended", "feed removed", "backup jumped", "backup drifted",
-    "feed added",
+    "", "moved", "moved", "need began", "need ended", "feed removed", "backup jumped",
+    "backup drifted", "feed added",
 )  # fmt: skip
 LEVELS = 0.5, 0.025, 0.975
 DATES, ENDS = ("date", "date_low", "date_high"), ("until", "until_low", "until_high")
@@ -70,14 +70,19 @@ def _of_needs(fit: Posterior, changes: np.ndarray) -> Iterator[Found]:
             slot = (last[:, :, :KIND] == own[:, PROVIDER, None, None]).any(axis=2).argmax(axis=1)
             need = last[np.arange(len(last)), slot]
             way = np.where((own[:, HOW] == BEGAN) & (need[:, 1] != NONE), -1, own[:, HOW])
+            is_replaced = way == REPLACED
+            way[is_replaced] = MOVED
             keys = np.column_stack((way, own[:, PROVIDER], own[:, 0])).astype(np.int64)
             forms, counts = np.unique(keys, axis=0, return_counts=True)
             way, provider, former = form = forms[counts.argmax()]
             kept = (keys == form).all(axis=1)
-            backups = np.median([need[kept, BACKUP], own[kept, BACKUP]], axis=1)
+            has_former = kept & (is_replaced | (way >= JUMPED))
+            backups = np.full(2, np.nan)
+            if has_former.sum() > kept.sum() / 2:
+                backups = np.median([need[has_former, BACKUP], own[has_former, BACKUP]], axis=1)
             yield Found(
                 fit.system.nodes.names[node], NAMES[way], is_alike[:, node].mean(), own[kept, DATE],
-                names[provider], names[former], *np.where(way >= JUMPED, backups, np.nan),
+                names[provider], names[former], *backups,
             )  # fmt: skip
 
 

@@ -65,9 +65,8 @@ def _arrows(line: Timeline, causes: pd.DataFrame) -> pd.DataFrame:
     for row, completing, providers, share in of_needs.itertuples(index=False):
         for first, stop in (outages.first_row[k : k + 2] for k in providers):
             begun = np.searchsorted(outages.start[first:stop], outages.start[completing], "right")
-            if (
-                begun and outages.end[first + begun - 1] >= outages.start[completing]
-            ):  # it is logged
+            is_logged = begun and outages.end[first + begun - 1] >= outages.start[completing]
+            if is_logged:
                 found.append((first + begun - 1, row, share))
     table = pd.DataFrame(found, columns=["cause", "row", "weight"])
     table = table.astype({"cause": np.int64, "row": np.int64, "weight": float})

@@ -102,6 +102,7 @@ def page_networks(simulator: Simulator, count: int, untested: np.ndarray) -> Pag
     facts = {
         "places": MOST_PROVIDERS,
         **{name: int(getattr(network.laws, name)) for name in ("reach", "horizon", "linger")},
+        "slack": int(network.laws.slack),
         "window": finite(simulator.window),
         "timed": simulator.timed,
         "unlogged": finite(network.unlogged),

@@ -51,7 +51,8 @@ class Simulator:
     def network(self, draw: int) -> SupplyNetwork:
         """With true clocks, and nothing protected."""
         values, n_nodes = self.draws[draw].values, self.line.n_nodes
-        laws = self.model.laws(values)._replace(start_error=EXACT, end_error=EXACT, slack=1)
+        laws = self.model.laws(values)
+        laws = laws._replace(start_error=EXACT, end_error=EXACT, slack=min(laws.slack, 1))
         trips = self._trips.lengths(laws, np.random.default_rng(draw))
         return SupplyNetwork(
             *wired(values["needs"]), laws, self._trips.longest, trips, self._unlogged,

@@ -13,6 +13,7 @@ from ici_pymc.families.outages.model.changes import (
     DRIFTED,
     ENDED,
     JUMPED,
+    REPLACED,
     WAYS,
     has_changed,
     log_prior_of_way,
@@ -49,7 +50,7 @@ class ChangePrior(NamedTuple):
     into_start: np.ndarray
     source: np.ndarray
     weight: np.ndarray  # per candidate, as a former provider
-    ended: NeedPrior  # of the traits of a need that ended
+    former: NeedPrior  # of the traits of a need that ended or was replaced
     backup: NeedPrior  # of a former backup; it has one kind, and no switching
     n_ticks: int
 
@@ -60,9 +61,8 @@ class Changes(Part):
     P(the former provider was k) ~ (SAME_BLOCK if it is of the new one's block) / (2 + rank^2)
 
     where the rank is k's in nearness among its block. A link up a sector's levels has the
-    model's odds for those. Former traits have the centre of the needs'
-    prior. A draw is not kept if there is no need to change, if the former provider is still one,
-    or if a need has no room for it.
+    model's odds for those. Former traits have the centre of the needs' prior. A draw is not kept
+    if there is no need to change, if the former provider is still one, or if a need has no room.
     """
 
     def __init__(self, system: System, own: Timeline, timeline: Timeline, usual: NeedPrior) -> None:
@@ -119,7 +119,7 @@ def _runs_upward(system: System) -> np.ndarray:
 @called_kernel
 def _former_provider(node: int, change: np.ndarray, prior: ChangePrior, level: float) -> float:
     """Its chance. It is first drawn, at this `level` of its law, unless that is negative."""
-    low, high, block = prior.into_start[node], prior.into_start[node + 1], prior.ended.block
+    low, high, block = prior.into_start[node], prior.into_start[node + 1], prior.former.block
     came, total, found = int(change[PROVIDER]), 0.0, 0.0
     for is_picking in (False, True):
         left = level * total
@@ -149,8 +149,8 @@ def draw_change(
     place = below(random, count_providers(need)) if how <= BEGAN else 0
     change[HOW], change[PROVIDER] = how, NONE if how == ENDED else need[place]
     change[DATE], change[SETTLED] = 1 + below(random, prior.n_ticks - 1), prior.n_ticks
-    if how == ENDED or how >= JUMPED:
-        draw_traits(change, prior.ended if how == ENDED else prior.backup, random)
+    if how in (REPLACED, ENDED) or how >= JUMPED:
+        draw_traits(change, prior.backup if how >= JUMPED else prior.former, random)
     if how != BEGAN and how < JUMPED:
         _former_provider(node, change, prior, uniform(random))
 
@@ -161,11 +161,11 @@ def log_prior_of_change(
 ) -> float:
     """Given that the asset changed. The density is over the logs of the former times."""
     change = changes[node]
-    how, value = change[HOW], log_prior_of_way(own, changes, node, prior.ended.most_providers)
+    how, value = change[HOW], log_prior_of_way(own, changes, node, prior.former.most_providers)
     if value == -math.inf or not 0 < change[DATE] < prior.n_ticks:
         return -math.inf
-    if how == ENDED or how >= JUMPED:
-        value += log_prior_of_traits(change, prior.ended if how == ENDED else prior.backup)
+    if how in (REPLACED, ENDED) or how >= JUMPED:
+        value += log_prior_of_traits(change, prior.backup if how >= JUMPED else prior.former)
     chance = 1.0 if how == BEGAN or how >= JUMPED else _former_provider(node, change, prior, -1.0)
     return value + math.log(chance / (prior.n_ticks - 1)) if chance else -math.inf
 

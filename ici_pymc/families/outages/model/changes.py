@@ -42,15 +42,14 @@ from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.compiled import called_kernel, hot_kernel, kernel
 
 CHANGE_FIELDS = (*(f"former {name}" for name in FIELDS), "how", "provider", "date", "settled")
+# A need that MOVED to another provider kept its traits, and one that was REPLACED has others.
 # What BEGAN is a new need, or a further feed of one. UNPAIRED is the loss of such a feed.
-UNCHANGED, MOVED, BEGAN, ENDED, UNPAIRED, JUMPED, DRIFTED = range(7)
+UNCHANGED, MOVED, REPLACED, BEGAN, ENDED, UNPAIRED, JUMPED, DRIFTED = range(8)
 # The prior chance of each. Any spell of coincidences looks like a need that ended, so that is rare.
-WAYS = np.array([0.0, 0.475, 0.17, 0.005, 0.05, 0.15, 0.15])
+WAYS = np.array([0.0, 0.42, 0.13, 0.15, 0.005, 0.045, 0.125, 0.125])
 DRIFT_STEPS = 12
-FIRST, STOP = (
-    len(FIELDS),
-    len(FIELDS) + 1,
-)  # further fields of a dated need: the ticks that it holds
+# The further fields of a dated need: the ticks in which it holds.
+FIRST, STOP = len(FIELDS), len(FIELDS) + 1
 DATED_SHAPE = MOST_NEEDS + DRIFT_STEPS + 1, STOP + 1
 FOR_EVER = 2.0**60
 
@@ -120,6 +119,12 @@ def _copy_need(need: np.ndarray, into: np.ndarray) -> None:
         into[field] = need[field]
 
 
+@hot_kernel
+def copy_traits(need: np.ndarray, into: np.ndarray) -> None:
+    for field in range(KIND, len(EMPTY)):
+        into[field] = need[field]
+
+
 @called_kernel
 def _undo(need: np.ndarray, change: np.ndarray, share: float) -> None:
     """Give the need that changed its former form, or take its backup that share of the way back."""
@@ -135,6 +140,8 @@ def _undo(need: np.ndarray, change: np.ndarray, share: float) -> None:
             drop_provider(need, change[PROVIDER])
         if how != BEGAN and need[KIND - 1] == NONE:
             add_provider(need, change[0])
+        if how == REPLACED:
+            copy_traits(change, need)
 
 
 @called_kernel
@@ -173,6 +180,13 @@ def turn_round(own: np.ndarray, change: np.ndarray) -> None:
     if how >= JUMPED:
         for field in (BACKUP, VARIATION):
             need[field], change[field] = change[field], need[field]
+    elif how <= REPLACED:
+        drop_provider(need, came)
+        add_provider(need, change[0])
+        change[0], change[PROVIDER] = came, change[0]
+        if how == REPLACED:
+            for field in range(KIND, len(EMPTY)):
+                need[field], change[field] = change[field], need[field]
     elif how == BEGAN and count_providers(need) == 1:
         _copy_need(need, change)
         remove_need(own, slot)
@@ -181,8 +195,7 @@ def turn_round(own: np.ndarray, change: np.ndarray) -> None:
         _undo(need, change, 1.0)
         change[PROVIDER] = need[0] if how == BEGAN else change[0]
         _copy_need(EMPTY, change)
-        change[0] = came if how <= BEGAN else NONE
-        change[HOW] = MOVED if how == MOVED else UNPAIRED if how == BEGAN else BEGAN
+        change[0], change[HOW] = (came, UNPAIRED) if how == BEGAN else (NONE, BEGAN)
     put_in_order(own)
 
 

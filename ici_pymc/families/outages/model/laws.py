@@ -42,7 +42,7 @@ class Laws(NamedTuple):
     start_error: StampError
     end_error: StampError
     reach: int  # no error is wider than this
-    slack: int  # how long after a loss a backup that ran out in it can be stamped
+    slack: int  # how long after a loss a backup that ran out in it can be stamped; 0 for dates
     horizon: int  # the longest time from a loss to the failure
     linger: int  # the longest time from a loss's end to a failure by its blow
     restart_share: float  # of the assets that follow their supply back, those that take a while
@@ -55,6 +55,7 @@ class Laws(NamedTuple):
     switch_shape: float  # the others are log-logistic, about the need's own median
     changes: np.ndarray  # how the needs differed earlier in the log: see `changes`
     unwatched: np.ndarray  # when none of this held for an asset: see `unwatched`
+    per_further_loss: float  # a factor for each loss but the first that explains a failure
 
 
 @kernel_part
@@ -77,12 +78,13 @@ def lags_of(need: np.ndarray, laws: Laws) -> tuple[int, int, int]:
     """The least and the most ticks from a loss's start to the failure, and the most from its end.
 
     A need that may lie on a cycle waits out the stamps' error, and looks only that far back.
+    With dates, a backup can run out on the very date of its loss.
     """
     width, backup = laws.start_error.width, need[BACKUP]
     if backup == 0:
         return -width, width, width
     tight, ratio = is_tight(need, laws.reach), math.exp(FAR_TAIL * need[VARIATION])
-    soonest = 1 if tight else 2 * laws.reach + 1
+    soonest = min(laws.slack, 1) if tight else 2 * laws.reach + 1
     least = max(soonest, int(min(backup / ratio, laws.horizon + 1)))
     if width:
         early = int(min(backup, 1e15)) - width

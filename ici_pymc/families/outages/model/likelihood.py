@@ -359,6 +359,8 @@ def log_gain(node: int, needs: np.ndarray, given: RowInputs, buffers: Buffers) -
                 follows = FOLLOWS[int(need[KIND])] and losses[loss, ENDS_KNOWN]
                 if follows and hazard > 0 and rows.state[row] != UNKNOWN:
                     ending = _forced(given, row, need, ended, buffers.held, n_held)
+                if hazard > 0 and buffers.hazard[row] > 0:
+                    product *= laws.per_further_loss
                 buffers.hazard[row] += hazard
                 buffers.weighted[row] += hazard * ending
                 if rows.state[row] == UNKNOWN or need[SWITCHED]:

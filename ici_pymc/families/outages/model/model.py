@@ -36,7 +36,6 @@ from ici_pymc.families.outages.model.parts import (
 )
 from ici_pymc.families.outages.model.record import Record
 from ici_pymc.families.outages.model.service import SERVICE_FIELDS
-from ici_pymc.families.outages.model.shortcuts import without_shortcuts
 from ici_pymc.families.outages.model.timeline import Timeline, timeline_of
 from ici_pymc.families.outages.model.unwatched import HOLE_FIELDS, are_within
 from ici_pymc.model.links.part import BlockDensities
@@ -177,21 +176,13 @@ class OutageModel(Model):
     def as_reported(
         self, edges: np.ndarray, values: Values, random: np.ndarray
     ) -> tuple[np.ndarray, Values]:
-        """With no direction that hangs only on who came back first, and no link that only the
-        coarseness of dates makes."""
-        candidates, shown, changes = self.system.candidates, values["needs"], changes_in(values)
-        if self.parts.mechanism.of_switching and len(self.undirected.link):
-            shown, reach = np.array(shown, float), self.records.laws(values).reach
-            prior = self.link_prior(values)
-            redraw_directions(shown, self.undirected, prior, reach, changes, random)
-        if self.parts.mechanism.is_blind:
-            is_free = np.ones(len(shown), bool)
-            is_free[candidates.target[self.system.constraints.pinned]] = False
-            is_free[np.flatnonzero(changes[:, needs.HOW])] = False
-            shown = without_shortcuts(np.asarray(shown), is_free)
-        if shown is values["needs"]:
+        """With no direction that hangs only on who came back first."""
+        if not (self.parts.mechanism.of_switching and len(self.undirected.link)):
             return edges, values
-        return needs.edges_of(shown, candidates), {**values, "needs": shown}
+        shown, reach = np.array(values["needs"], float), self.records.laws(values).reach
+        prior, changes = self.link_prior(values), changes_in(values)
+        redraw_directions(shown, self.undirected, prior, reach, changes, random)
+        return needs.edges_of(shown, self.system.candidates), {**values, "needs": shown}
 
     @property
     def is_dated(self) -> bool:
@@ -207,7 +198,7 @@ class OutageModel(Model):
         return Laws(
             mechanism.chances(values), *stamps.laws(values), mechanism.horizon,
             linger_of(self.timeline), *restoration.laws(values), *mechanism.switching(values),
-            changes_in(values), stamps.unwatched(values),
+            changes_in(values), stamps.unwatched(values), mechanism.per_further_loss,
         )  # fmt: skip
 
     def history(self, values: Values) -> History:

@@ -11,6 +11,7 @@ from scipy.special import expit, logit
 from ici_pymc.families.outages.model import storms
 from ici_pymc.families.outages.model.calendar import LEAD_IN, OPENING, Calendar, factors_of
 from ici_pymc.families.outages.model.change_prior import Changes
+from ici_pymc.families.outages.model.districts import shows_districts, shows_ends
 from ici_pymc.families.outages.model.exposure import Course
 from ici_pymc.families.outages.model.need_prior import NeedPrior
 from ici_pymc.families.outages.model.needs import KINDS, LASTING, MOST_NEEDS, SUPPLY
@@ -30,6 +31,7 @@ MOST_DENSITY = 0.1  # of the prior's centre
 MOST_ODDS = 3.0  # that a block's nearest asset is a provider, before the log is seen
 HORIZON_HOURS = 72.0
 USUAL_SUPPLY = 2.0  # the log odds of plain supply over each other kind, for a need that ended
+FURTHER_LOSS = 0.5  # see `_is_blind`
 ACROSS_PLACES = 4.0  # sds of their prior
 
 
@@ -77,7 +79,7 @@ class LossOfSupply(Part):
 
     def __init__(self, system: System, timeline: Timeline, in_use: Timeline) -> None:
         """The model's own `timeline` puts the priors on its scale."""
-        self.system, spec = system, system.spec
+        self.system, spec, is_blind = system, system.spec, _is_blind(system, timeline)
         self.kinds = np.flatnonzero(LASTING & np.isnan([k.chance for k in KINDS]))
         if spec.needs.sometimes:
             self.kinds = np.arange(len(KINDS))
@@ -95,7 +97,7 @@ class LossOfSupply(Part):
         if spec.needs.instant:
             self.of_traits.append(Normal("instant_logit", -2.0 * timeline.in_steps, 1.5))
         self.of_switching: list[Normal] = []
-        if spec.needs.switching and (timeline.outages.state == RESTORED).any():
+        if spec.needs.switching and (timeline.outages.state == RESTORED).any() and not is_blind:
             self.of_traits += [
                 Normal("switching_logit", -2.0, 2.0),
                 Normal("switch_log", math.log(max(timeline.hour / 2, 1)), 1.0),
@@ -105,8 +107,8 @@ class LossOfSupply(Part):
                 Normal("switch_shape_log", 0.7, 0.5),
             ]
         self.of_groupings: list[Normal] = []
-        self.is_blind = _is_blind(system, timeline)
-        self.most_providers = 1 if self.is_blind else spec.needs.providers
+        self.per_further_loss = FURTHER_LOSS if is_blind else 1.0
+        self.most_providers = 1 if is_blind else spec.needs.providers
         if self.most_providers > 1:
             self.of_groupings.append(Normal("redundancy_log", -1.0, 1.5, "likeness", 2))
         self.of_rows: list[Normal] = []
@@ -155,6 +157,8 @@ class LossOfSupply(Part):
 def _is_blind(system: System, timeline: Timeline) -> bool:
     """Dates do not show that two assets were down at once, nor for how long. A dependant with a
     backup then marks its provider's long outages, and would pass for a second feed of the others.
+    As a further need, it would tell which losses they ride through. That is worth a factor of two
+    per outage at most, so the likelihood takes as much off wherever two losses explain one failure.
     A model that takes the log as it stands, or whose known links need the room, is left alone."""
     spec, pinned = system.spec, system.candidates.target[system.constraints.pinned]
     has_room = np.bincount(pinned, minlength=1).max() <= MOST_NEEDS
@@ -258,9 +262,9 @@ class Damage(Part):
             if leak.by_node:
                 parameters += _pooled("weakness", "node", n_nodes, 0.5)
         self._coordinates = in_neighbour_units(system.nodes.points)
-        # Weather spreads its starts. Where they are tied, local storms would only hide weak links.
-        lacks_places = leak.districts and self._coordinates is None and not own.is_mostly_tied
-        self.learns_places = bool(self.classes and lacks_places)
+        lacks_places = self.classes and leak.districts and self._coordinates is None
+        self.learns_places = bool(lacks_places and shows_districts(own))
+        self._everywhere = () if shows_ends(own) else storms.BRIEF  # classes of storms
         self.parameters = (
             parameters + [Normal("place", 0.0, 1.0, "node", n_nodes)] * self.learns_places
         )
@@ -333,11 +337,11 @@ class Damage(Part):
     def _log_radii(self) -> np.ndarray:
         """From half the way to a near neighbour, to twice across the system.
 
-        Among learned places, a brief storm reaches all. A supplier ties its dependants' starts, and
-        brief storms that could gather just those assets would take its place.
+        Among learned places, a brief storm reaches all if the log shows no ends. Only their starts
+        then tie a supplier's dependants, and storms that gathered just those would take its place.
         """
         if self.learns_places:
-            narrow = [name not in storms.BRIEF for name in self.classes]
+            narrow = [name not in self._everywhere for name in self.classes]
             least = np.where(narrow, 1 / len(self.system.nodes), ACROSS_PLACES)
             return np.log([(radius, 2 * ACROSS_PLACES) for radius in least])
         across = np.linalg.norm(np.ptp(self._points({}), axis=1))

@@ -90,7 +90,7 @@ class Record(Part):
     def laws(self, values: Values) -> StampLaws:
         """Of the times that the likelihood of supply reads."""
         if not self.reach:
-            return StampLaws(EXACT, EXACT, 0, 1)
+            return StampLaws(EXACT, EXACT, 0, 0 if self.timeline.in_dates else 1)
         share, *scales = self.errors(values)
         if self.fills_in:
             scales = [one * (TRUE_TIMES if has_times(values) else STAMPS) for one in scales]

@@ -112,16 +112,21 @@ class Service(Part):
         return service, np.pad(pauses[: len(pauses) * line.is_one_record], ((0, 0), (0, 1)))
 
     @cached_property
-    def room(self) -> np.ndarray:
-        """Per asset, the outages to expect in the longest silence of a group that it is in."""
+    def lacking(self) -> np.ndarray:
+        """(group, asset): the outages to expect in the group's longest silence, if that is long
+        enough to be a hole."""
         line, logged = self.timeline, np.diff(self.timeline.outages.first_row)
-        room, node = np.zeros(line.n_nodes), line.outages.node[line.by_time.row]
-        for members in self.members[1:] if self.is_learned else ():
+        lacking, node = np.zeros(self.members.shape), line.outages.node[line.by_time.row]
+        for own, members in zip(lacking, self.members, strict=True) if self.is_learned else ():
             starts = line.by_time.start[members[node]]
             silence = np.diff(starts, prepend=0, append=line.n_ticks).max()
-            lacking = members * logged * min(silence / (line.n_ticks - silence + 1), MOST_LACKING)
-            room = np.maximum(room, lacking * (lacking.sum() > TELLING_ROWS))
-        return np.ceil(room).astype(np.int64)
+            own[:] = members * logged * min(silence / (line.n_ticks - silence + 1), MOST_LACKING)
+        return lacking * (lacking.sum(axis=1, keepdims=True) > TELLING_ROWS)
+
+    @cached_property
+    def room(self) -> np.ndarray:
+        """Per asset, the unlogged outages that holes may hold. One of the whole log holds none."""
+        return np.ceil(self.lacking[1:].max(axis=0, initial=0)).astype(np.int64)
 
     def watches(self, values: Values, is_filled_in: bool) -> tuple[Watch, Watch]:
         """Of the spans in which assets are not watched, and of those in which their outages only

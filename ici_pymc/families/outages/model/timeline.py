@@ -97,15 +97,13 @@ class Timeline:
         return math.ceil(RECLOSING_MINUTES * 60 / self.tick) - 1 if is_timed else 0
 
     @property
-    def hides_overlaps(self) -> bool:
-        """Whether the stamps are dates, and most outages are over by the next one."""
-        return self.kind == "clock" and self.hour < 1 and self.presumed <= 1
+    def in_dates(self) -> bool:
+        return self.kind == "clock" and self.hour < 1
 
     @property
-    def is_mostly_tied(self) -> bool:
-        """Whether most starts that follow another within the reach have the very same stamp."""
-        pauses = np.diff(self.by_time.start)
-        return bool(2 * (pauses == 0).sum() > (pauses <= self.reach).sum())
+    def hides_overlaps(self) -> bool:
+        """Whether the stamps are dates, and most outages are over by the next one."""
+        return self.in_dates and self.presumed <= 1
 
     @cached_property
     def by_time(self) -> ByTime:

@@ -15,7 +15,16 @@ from ici_pymc.families.outages.model.change_prior import (
     draw_change,
     log_prior_of_change,
 )
-from ici_pymc.families.outages.model.changes import BEGAN, MOVED, has_changed, turn_round
+from ici_pymc.families.outages.model.changes import (
+    BEGAN,
+    ENDED,
+    MOVED,
+    REPLACED,
+    WAYS,
+    copy_traits,
+    has_changed,
+    turn_round,
+)
 from ici_pymc.families.outages.model.directions import LinkPrior, log_prior_of_links
 from ici_pymc.families.outages.model.likelihood import (
     END,
@@ -34,13 +43,16 @@ from ici_pymc.families.outages.model.need_prior import (
 from ici_pymc.families.outages.model.needs import (
     BACKUP,
     DATE,
+    EMPTY,
     HOW,
     MOST_NEEDS,
     NONE,
     PROVIDER,
+    SETTLED,
     VARIATION,
     copy_needs,
     count_needs,
+    count_providers,
     on_tight_cycle,
     put_in_order,
     remove_need,
@@ -57,6 +69,7 @@ from ici_pymc.runtime.compiled import (
 
 REFUSED = -math.inf
 DEATHS, REPLACEMENTS, MERGERS = 0.3, 0.35, 0.1  # shares of the proposals for an asset that changed
+OF_TWO_NEEDS = 0.25  # the share of births and deaths that go with a merger or a split
 PER_SURVIVAL, MOST_SURVIVALS = 4.0, 3  # what each adds to the chance of a birth, in its own units
 
 
@@ -69,6 +82,7 @@ class ChangeScene(NamedTuple):
     suggested: ChangePrior  # the same, with more weight where the log shows a provider
     logit: float  # of the chance of a change
     effort: float  # the chance that a birth is proposed for an asset that rode no loss through
+    may_end: bool  # whether a need can have ENDED
     given: RowInputs
     buffers: Buffers
     random: np.ndarray
@@ -120,20 +134,53 @@ def _merge_or_split(
     own: np.ndarray, change: np.ndarray, prior: NeedPrior, random: np.ndarray
 ) -> float:
     """A provider that began takes the place of another need's, or a former provider gets a need of
-    its own. Returns log q(back) - log q(forth)."""
+    its own. Half of the mergers keep that need's traits. Returns log q(back) - log q(forth)."""
     count, ratio = count_needs(own), REFUSED
-    if change[HOW] == MOVED and count < MOST_NEEDS:
+    if change[HOW] <= REPLACED and count < MOST_NEEDS:
+        ratio = -math.log(2 * (count + 1))
+        if change[HOW] == MOVED:
+            draw_traits(own[count], prior, random)
+            ratio -= log_prior_of_traits(own[count], prior)
+        else:
+            copy_traits(change, own[count])
+            copy_traits(EMPTY, change)
         own[count, 0], change[0], change[HOW] = change[0], NONE, BEGAN
-        draw_traits(own[count], prior, random)
-        ratio = -log_prior_of_traits(own[count], prior) - math.log(count + 1)
         put_in_order(own)
     elif change[HOW] == BEGAN:
         slot = below(random, count)
         if own[slot, 1] == NONE and own[slot, 0] != change[PROVIDER]:
-            ratio = log_prior_of_traits(own[slot], prior) + math.log(count)
-            change[0], change[HOW] = own[slot, 0], MOVED
+            change[0], ratio = own[slot, 0], math.log(2 * count)
+            if uniform(random) < 0.5:
+                change[HOW] = MOVED
+                ratio += log_prior_of_traits(own[slot], prior)
+            else:
+                change[HOW] = REPLACED
+                copy_traits(own[slot], change)
             remove_need(own, slot)
     return ratio
+
+
+@called_kernel
+def _to_or_from_two_needs(node: int, own: np.ndarray, birth: float, scene: ChangeScene) -> float:
+    """A feed that moved also fits as two needs that only mostly act. The way between those readings
+    leads through a need that began, which fits worse than either, so this takes both steps."""
+    changes, random = scene.given.laws.changes, scene.random
+    change, is_born = changes[node], not has_changed(changes, node)
+    if count_needs(own) < 2 if is_born else change[HOW] > REPLACED:
+        return REFUSED
+    if is_born:
+        need, n_ticks = own[below(random, count_needs(own))], scene.prior.n_ticks
+        for field in range(len(EMPTY)):
+            change[field] = EMPTY[field]
+        change[HOW], change[PROVIDER] = BEGAN, need[below(random, count_providers(need))]
+        change[DATE], change[SETTLED] = 1 + below(random, n_ticks - 1), n_ticks
+        forth = log_prior_of_change(node, own, changes, scene.prior)
+        forth += math.log(birth / (DEATHS * WAYS[BEGAN]))
+        return _merge_or_split(own, change, scene.needs, random) - forth
+    ratio = _merge_or_split(own, change, scene.needs, random)
+    ratio += log_prior_of_change(node, own, changes, scene.prior)
+    _forget(change)
+    return ratio + math.log(_chance_of_birth(node, own, scene) / (DEATHS * WAYS[BEGAN]))
 
 
 @called_kernel
@@ -145,6 +192,11 @@ def _propose(node: int, own: np.ndarray, birth: float, scene: ChangeScene) -> fl
     is_born, date = not has_changed(changes, node), change[DATE]
     if is_turned and not is_born:
         turn_round(own, change)
+    if (is_born or choice < DEATHS) and uniform(random) < OF_TWO_NEEDS:
+        ratio = _to_or_from_two_needs(node, own, birth, scene)
+        if is_turned and is_born and ratio > REFUSED:
+            turn_round(own, change)
+        return ratio
     if is_born:
         ratio = math.log(DEATHS / birth)
     elif choice < DEATHS + REPLACEMENTS:
@@ -188,6 +240,7 @@ def move_changes(needs: np.ndarray, attempts: int, scene: ChangeScene) -> int:
             ratio = _propose(node, own, birth, scene)
             then = _log_score(node, own, scene) if ratio > REFUSED else REFUSED
             is_good = then > REFUSED and then - now + ratio > -exponential(scene.random)
+            is_good &= scene.may_end or change[0, HOW] != ENDED
             if is_good and not on_tight_cycle(needs, node, reach, seen, changes):
                 now, birth, accepted = then, _chance_of_birth(node, own, scene), accepted + 1
                 copy_needs(own, kept)

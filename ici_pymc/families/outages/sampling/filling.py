@@ -50,7 +50,7 @@ def fill_in(
     if not has_times(values):
         redraw_record(model, values, state.random, FIRST_SWEEPS, is_early)
     elif is_at(state, REGROWING):  # some were invented to fit a need, and hold it in place
-        values["unlogged"] = _of_unmonitored(model, values)
+        values["unlogged"] = of_unmonitored(model, values)
         redraw_record(model, values, state.random, REGROWING_SWEEPS, is_early=True)
     elif rng.random() < urgency(model, values):
         traders = _traders(model, values, progress < 1, rng)
@@ -134,7 +134,7 @@ def _caught_up(ledger: Ledger, faults: Faults, values: Values) -> tuple[Ledger, 
     )
 
 
-def _of_unmonitored(model: OutageModel, values: Values) -> np.ndarray:
+def of_unmonitored(model: OutageModel, values: Values) -> np.ndarray:
     """`unlogged`, without the outages of the assets that have a log."""
     found, table = unlogged_in(values), np.full_like(values["unlogged"], NO_ROW)
     kept = found[~model.records.is_monitored[found[:, 0]]]

@@ -26,6 +26,7 @@ REGROWING = 0.55  # unlogged outages are drawn afresh, and slow links are noted 
 REBUILDS = 0.15, 0.35, 0.6
 UNWANTED, SELDOM = 1e-300, 1e-6
 RARE = 1 / 3  # of the links from the commonest block into the same one
+HARDLY_EVER = 0.1  # outages ridden through, for each that is shared
 CLEARLY = 3.0  # log odds of one direction over the other
 
 
@@ -57,6 +58,8 @@ def _plain_supply_only(model: OutageModel, scene: Scene, edges: np.ndarray) -> S
     reverse = candidates.find(candidates.target, candidates.source)
     upward = (reverse >= 0) & (counts.survived > counts.survived[reverse])
     upward &= scene.logit - scene.logit[reverse] < CLEARLY
+    if model.timeline.in_dates:  # a dependant with a backup also seems to fail at once
+        upward &= counts.survived[reverse] < HARDLY_EVER * counts.tied
     upward = np.where(counts.is_ordered, counts.lead < 0, upward)
     scene.logit[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = -CERTAIN
     prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED

@@ -45,15 +45,12 @@ def update_weather(
             is_kept = change > -rng.exponential(size=len(x))
             x, now = np.where(is_kept[:, None], new, x), np.where(is_kept @ rows, then, now)
         values[name] = x.ravel()
-    if BY_KIND in priors and not {COMMON, BY_KIND} & set(
-        fixed
-    ):  # only the priors notice this shift
+    if BY_KIND in priors and not {COMMON, BY_KIND} & set(fixed):
+        # A shift of the common slopes against those of the kinds, which only the priors notice.
         own, within = values[BY_KIND].reshape(n_kinds, -1), priors[BY_KIND].moments(values)[1] ** -2
         between = float(priors[COMMON].sd) ** -2
-        pull, total = (
-            own.sum(axis=0) * within - values[COMMON] * between,
-            between + n_kinds * within,
-        )
+        pull = own.sum(axis=0) * within - values[COMMON] * between
+        total = between + n_kinds * within
         shift = rng.normal(pull / total, total**-0.5)
         values[COMMON], values[BY_KIND] = values[COMMON] + shift, (own - shift).ravel()
     if BY_KIND in priors and (pooling := priors[str(priors[BY_KIND].sd)]).name not in fixed:

@@ -8,7 +8,7 @@ const MOST_LOSSES = 50; // per run, of a need that is not followed: it can go ro
 const follows = (need) => draws.follows[draws.kind[need]];
 const isLasting = (need) => draws.lasting[draws.kind[need]];
 const isTight = (need) => follows(need) || amountOf(draws.backup[need]) <= 2 * draws.reach;
-const soonest = (need) => (isTight(need) ? 1 : 2 * draws.reach + 1);
+const soonest = (need) => (isTight(need) ? draws.slack : 2 * draws.reach + 1);
 const unlogged = () => draws.unlogged ?? Infinity; // an outage, where the log has no restorations
 
 // A log-logistic time, of which a share is none at all.
