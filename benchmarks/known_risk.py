@@ -3,13 +3,11 @@ shares no code with the package's model of outages. Times are in minutes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
-from benchmarks.regions import HOUR, KINDS, SIDE, YEAR, assets_of_each_kind
+from benchmarks.regions import HOUR, KINDS, SIDE, YEAR, Need, assets_of_each_kind, wiring
 
 APART = 1e6  # lone faults are so far from each other
 STORMS = 5  # a year
@@ -23,12 +21,6 @@ SHAPES: tuple[Callable[[np.random.Generator, int], np.ndarray], ...] = (  # of r
 COSTS = {"supply": 1_000, "transmission": 400, "demand": 100}  # of hardening, by level
 
 type Spans = np.ndarray  # (span, start and end)
-
-
-class Need(NamedTuple):
-    asset: int
-    providers: tuple[int, ...]
-    backup: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,16 +123,8 @@ def known_region(n_assets: int, seed: int) -> Region:
     rng = np.random.default_rng([seed, n_assets])
     nodes = assets_of_each_kind(n_assets)
     n, kind = len(nodes), pd.factorize(nodes["kind"])[0]
-    place, needs = rng.uniform(0, SIDE, (n, 2)).round(3), []
-    for name, (*_, needed) in KINDS.items():
-        assets = np.flatnonzero(nodes["kind"] == name)
-        for other in needed:
-            pool = np.flatnonzero(nodes["kind"] == other)
-            nearest = pool[KDTree(place[pool]).query(place[assets], k=3)[1]]
-            for asset, near in zip(assets, nearest, strict=True):
-                providers = rng.choice(near, 1 + (rng.random() < 0.3), replace=False)
-                backup = rng.uniform(0.5, 12) * HOUR * (rng.random() < 0.5)
-                needs.append(Need(asset, tuple(providers), backup))
+    place = rng.uniform(0, SIDE, (n, 2)).round(3)
+    needs = list(wiring(nodes, place, rng))
     nodes = nodes.drop(columns="kind").assign(
         x=place[:, 0],
         y=place[:, 1],

@@ -1,6 +1,9 @@
 """A simulated region of any size, by plain arithmetic on spans of time. It shares no code with the
 package's model of outages."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
@@ -22,6 +25,12 @@ KINDS = {  # the sector, the level, the share of the assets, and the kinds that 
 Spans = list[tuple[float, float]]
 
 
+class Need(NamedTuple):
+    asset: int
+    providers: tuple[int, ...]
+    backup: float
+
+
 def assets_of_each_kind(n_assets: int) -> pd.DataFrame:
     rows = [
         (f"{kind}-{number}", kind, sector, level)
@@ -31,29 +40,36 @@ def assets_of_each_kind(n_assets: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["node", "kind", "sector", "level"])
 
 
-def region(n_assets: int, seed: int = 0, years: int = 3) -> dict[str, pd.DataFrame]:
-    """The tables `log`, `nodes` and `edges`.
-
-    A need has one or two providers among the three nearest, and half the time a backup. Each asset
-    breaks about once a year, and five storms a year break up to a third of those near their centre.
-    """
-    rng = np.random.default_rng([seed, n_assets])
-    nodes = assets_of_each_kind(n_assets)
-    place = rng.uniform(0, SIDE, (len(nodes), 2)).round(3)
-    down, edges = _damage(place, years, rng), []
-    for kind, (*_, needed) in KINDS.items():  # providers come first
+def wiring(nodes: pd.DataFrame, place: np.ndarray, rng: np.random.Generator) -> Iterator[Need]:
+    """Providers come first. A need has one or two among the three nearest of the right kind, and
+    half the time a backup."""
+    for kind, (*_, needed) in KINDS.items():
         assets = np.flatnonzero(nodes["kind"] == kind)
         for other in needed:
             pool = np.flatnonzero(nodes["kind"] == other)
             nearest = pool[KDTree(place[pool]).query(place[assets], k=3)[1]]
             for asset, near in zip(assets, nearest, strict=True):
                 providers = rng.choice(near, 1 + (rng.random() < 0.3), replace=False)
-                edges += [(provider, asset) for provider in providers]
                 backup = rng.uniform(0.5, 12) * HOUR * (rng.random() < 0.5)
-                for start, end in _all_down([down[provider] for provider in providers]):
-                    if (fails := start + backup * rng.lognormal(0, 0.15)) < end:
-                        down[asset].append((fails, end))
-                down[asset] = _joined(down[asset])
+                yield Need(asset, tuple(providers), backup)
+
+
+def region(n_assets: int, seed: int = 0, years: int = 3) -> dict[str, pd.DataFrame]:
+    """The tables `log`, `nodes` and `edges`.
+
+    Each asset breaks about once a year, and five storms a year break up to a third of those near
+    their centre.
+    """
+    rng = np.random.default_rng([seed, n_assets])
+    nodes = assets_of_each_kind(n_assets)
+    place = rng.uniform(0, SIDE, (len(nodes), 2)).round(3)
+    down, edges = _damage(place, years, rng), []
+    for asset, providers, backup in wiring(nodes, place, rng):
+        edges += [(provider, asset) for provider in providers]
+        for start, end in _all_down([down[provider] for provider in providers]):
+            if (fails := start + backup * rng.lognormal(0, 0.15)) < end:
+                down[asset].append((fails, end))
+        down[asset] = _joined(down[asset])
     names = nodes["node"].to_numpy()
     spans = [(names[asset], *span) for asset, own in enumerate(down) for span in own]
     log = pd.DataFrame(spans, columns=["asset", "out", "restored"]).sort_values("out")

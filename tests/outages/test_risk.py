@@ -9,7 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import ici_pymc as ici
-from benchmarks.known_risk import Need, Region
+from benchmarks.known_risk import Region
+from benchmarks.regions import Need
 from benchmarks.risk import yearly
 from ici_pymc.cli.main import app
 from ici_pymc.families.protocol.spending import basket
