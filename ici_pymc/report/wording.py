@@ -102,11 +102,6 @@ def headline(summary: dict[str, Any]) -> tuple[str, str]:
     return {"good": "good", "weak": "mixed", "none": "bad"}[trust["level"]], trust["message"]
 
 
-def name_of_log(summary: dict[str, Any]) -> str:
-    """A folder's name may be a client's, and a stored result may hold the whole path."""
-    return summary["log"]["source"].replace("\\", "/").split("/")[-1]
-
-
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 

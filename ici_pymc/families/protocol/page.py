@@ -76,9 +76,9 @@ class EventLog:
         )
 
     def caused(self, candidates: Candidates) -> np.ndarray:
-        """Per candidate, the number of failures that are put down to it."""
+        """Per candidate, the number of failures that are put down to a logged one of its source."""
         sources = self.causes[SOURCES].to_numpy()
-        row, place = np.nonzero(sources >= 0)
+        row, place = np.nonzero((sources >= 0) & (self.causes[["cause"]].to_numpy() >= 0))
         target = self.failures["node"].to_numpy()[self.causes["effect"].to_numpy()[row]]
         links = candidates.find(sources[row, place], target)
         return np.bincount(links, self.causes["probability"].to_numpy()[row], len(candidates))

@@ -63,11 +63,13 @@ def pack_links(contents: Contents, names: PageNames, log: EventLog, room: float)
     source, target = (names.numbers(edges[end]) for end in ("source", "target"))
     meanings = {**STATUSES, **contents.terms.statuses}
     shares = {name: title for name, title in SHARES.items() if name in edges}
+    # It is shown as a part of those that followed, which are counted by their stamps alone.
+    caused = np.minimum(log.caused(candidates)[candidates.find(source, target)], edges["explains"])
     columns = {
         "source": source,
         "target": target,
         "status": pd.Index(list(meanings)).get_indexer(edges["status"]),
-        "caused": np.rint(10 * log.caused(candidates)[candidates.find(source, target)]),
+        "caused": np.rint(10 * caused.to_numpy()),
         **{name: edges[name].to_numpy() for name in ("explains", "survived")},
         **{name: parts(edges[name].to_numpy()) for name in ("probability", *shares)},
     }

@@ -50,7 +50,8 @@ def screen(system: System, timeline: Timeline) -> Screening | None:
     for node, found, suspicion in suspects(timeline):
         allowed = system.block_pair_of(found, np.full(len(found), node)) >= 0
         ranked = found[allowed][np.argsort(-suspicion[allowed], kind="stable")]
-        kept.append(np.stack((ranked, np.full(len(ranked), node)))[:, :MOST_SUSPECTS])
+        likeliest = ranked[:MOST_SUSPECTS]
+        kept.append(np.stack((likeliest, np.full(len(likeliest), node))))
         if len(ranked) > MOST_SUSPECTS:
             last_half.append(kept[-1][:, MOST_SUSPECTS // 2 :])
     near = _near_pairs(system)
