@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from ici_pymc.analysis import held_out as holding_out
 from ici_pymc.analysis.changes import changes, require_dates, split, time_within
@@ -267,8 +268,9 @@ class Reconstruction(Views, Decisions):
         from ici_pymc.report.page import SURVEYED, render_report
 
         audit = self._audit if self.system.maps else None
-        answers = self._influence(), self._outlook, self._survey(SURVEYED)
-        return render_report(self._contents(), *answers, audit)
+        with threadpool_limits(1, "blas"):  # on its many small products, further threads only spin
+            answers = self._influence(), self._outlook, self._survey(SURVEYED)
+            return render_report(self._contents(), *answers, audit)
 
     def explore(self) -> "Explorer":
         """The report's explorer and timeline, for Jupyter to show in a cell.

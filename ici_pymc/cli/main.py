@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 import warnings
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from ici_pymc.cli.streams import forgiving_streams
 from ici_pymc.errors import ICIWarning, InputError
 from ici_pymc.runtime.folders import house_libraries
 from ici_pymc.runtime.interrupts import interruptible
+from ici_pymc.runtime.worker import SINGLE_THREADED
 
 BAD_INPUT, INTERRUPTED = 2, 130  # exit statuses
 
@@ -67,6 +69,8 @@ def _own_options(
 def main(arguments: list[str] | None = None) -> None:
     """Bad input ends in one short message and status 2, with no traceback."""
     house_libraries()
+    for name, count in SINGLE_THREADED.items():  # further threads of BLAS would only spin
+        os.environ.setdefault(name, count)
     gc.set_threshold(100_000, 20, 100)  # the default would walk the libraries' objects too often
     atexit.register(gc.freeze)  # and once more on the way out
     with warnings.catch_warnings(), forgiving_streams():
