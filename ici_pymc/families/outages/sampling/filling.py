@@ -40,11 +40,12 @@ from ici_pymc.sampling.state import ChainState
 
 LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.07, 0.05
 FIRST_LOST, AHEAD, LEAST_SPREAD = 0.12, 2.0, 3.5  # the last is a logit
+FEW_ASSETS = 8  # for so few, these moves cost little, and every draw has them
 FEW_TRADES = 6  # in a draw, however small the system
 LEAST_TRADES, TRADES_PER_LOSS = 0.05, 2.0  # per asset
 SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
 FIRST_SWEEPS, REGROWING_SWEEPS = 10, 4
-GLANCES, GLANCE = (2, 1), 0.05  # their turns, and their share of the effort on faint clues
+GLANCES, GLANCE = (3, 1), 0.05  # their turns, and their share of the effort on faint clues
 NOBODY = np.empty(0, np.int64)
 
 
@@ -60,17 +61,17 @@ def fill_in(
     elif is_clearing(state):
         values["unlogged"] = _of_unmonitored(model, values)
     elif is_at(state, REGROWING):  # some were invented to fit a need, and hold it in place
-        values["unlogged"] = _of_unmonitored(model, values)
+        values["unlogged"] = of_unmonitored(model, values)
         redraw_record(model, values, state.random, REGROWING_SWEEPS, is_early=True)
-    elif rng.random() < urgency(model, values):
+    elif rng.random() < urgency(model, values) + max(
+        LEAST_URGENCY, FEW_ASSETS / len(values["needs"])
+    ):
         traders = _traders(model, values, progress < 1, rng)
         redraw_record(model, values, state.random, 1, is_early, traders)
         state.edges = edges_of(values["needs"], model.system.candidates)
     elif is_due(state, *GLANCES):  # a loss that was ridden through may be a lost row
-        ledger, faults = (
-            ledger_of(model, values, model.hazards(values), state.random),
-            _faults_of(model, values),
-        )
+        ledger = ledger_of(model, values, model.hazards(values), state.random)
+        faults = _faults_of(model, values)
         move_record(ledger, faults._replace(moves_times=False, faint=GLANCE * faults.faint), 1)
         values |= lacking_in(ledger, values)
 
@@ -110,11 +111,11 @@ def is_off(model: OutageModel, values: Values) -> bool:
 
 
 def urgency(model: OutageModel, values: Values) -> float:
-    """The chance that a draw has these moves at all. None of them changes it."""
+    """The chance that the log's flaws give a draw to have these moves. None of them changes it."""
     blank = (model.timeline.outages.state == UNKNOWN).mean()
     faults = _share_off(model, values) + blank + expit(values["lost_logit"])
     is_partial = not model.records.is_monitored.all() or len(model.records.holes(values)) > 0
-    return LEAST_URGENCY + 10 * faults + is_partial
+    return 10 * faults + is_partial
 
 
 def _faults_of(model: OutageModel, values: Values, is_early: bool = False) -> Faults:
@@ -151,7 +152,7 @@ def _caught_up(ledger: Ledger, faults: Faults, values: Values) -> tuple[Ledger, 
     )
 
 
-def _of_unmonitored(model: OutageModel, values: Values) -> np.ndarray:
+def of_unmonitored(model: OutageModel, values: Values) -> np.ndarray:
     """`unlogged`, without the outages of the assets that have a log."""
     found, table = unlogged_in(values), np.full_like(values["unlogged"], NO_ROW)
     kept = found[~model.records.is_monitored[found[:, 0]]]

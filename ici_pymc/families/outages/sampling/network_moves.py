@@ -21,6 +21,7 @@ from ici_pymc.families.outages.sampling.turns import turn_links
 from ici_pymc.families.outages.sampling.warming import (
     FREE,
     REBUILDS,
+    REGROWING,
     SEARCH,
     guarded,
     is_at,
@@ -40,7 +41,7 @@ VISIT = 12  # the fewest proposals that are worth a second visit to an asset
 # Times the usual proposals. In the search, an asset left with its grandparent can come to feed its
 # parent. A flawed log has more wrong turns to take. And warm-up must fill the repertoires.
 SEARCHING, FLAWED, WARMING = 4.0, 2.5, 0.8
-SELDOM_LOST_PROPOSALS, FEW_LOSSES = 5, 5  # per asset and round; what counts as seldom
+SELDOM_LOST_PROPOSALS, FEW_LOSSES = 6, 5  # per asset and round; what counts as seldom
 
 
 class NetworkMoves:
@@ -67,7 +68,10 @@ class NetworkMoves:
         if progress < FREE and tuning.is_flawed:
             scene, hazards, times = with_second_look(model, state, scene)
             proposals = proposals * times
-        rounds, proposals = ROUNDS if progress >= FREE else 1, np.ceil(proposals).astype(np.int64)
+        rounds, proposals = (
+            ROUNDS if progress >= REGROWING else 1,
+            np.ceil(proposals).astype(np.int64),
+        )
         later = proposals // 2 * (proposals >= 2 * VISIT) * (rounds > 1)
         visits, moved = {0: proposals - later, SECOND_VISIT: later}, 0
         seldom_lost, before = SELDOM_LOST_PROPOSALS * (progress >= FREE), state.edges

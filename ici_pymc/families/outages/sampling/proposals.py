@@ -259,19 +259,28 @@ def _change_providers(own: np.ndarray, slot: int, guide: Guide, drops: bool, add
 
 @kernel_part
 def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
-    """Move a provider to another of the asset's needs, or to one of its own."""
-    count, size = count_needs(own), count_providers(own[slot])
-    ratio = math.log(size) + (traits(own, slot, guide, False) if size == 1 else 0.0)
-    provider = _take(own[slot], below(guide.random, size))
+    """Move a provider to another of the asset's needs, or to one of its own. Both needs may draw
+    new traits, as a backup seldom suits another set of providers."""
+    count, size, anew = count_needs(own), count_providers(own[slot]), uniform(guide.random) < 0.6
+    ratio = math.log(size) + (traits(own, slot, guide, False) if anew or size == 1 else 0.0)
+    provider, left = _take(own[slot], below(guide.random, size)), slot
     if size == 1:
         remove_need(own, slot)
-        count -= 1
+        count, left = count - 1, -1
     slot = below(guide.random, count + 1)
-    if slot == MOST_NEEDS or count_providers(own[slot]) == guide.prior.most_providers:
+    if (
+        slot == left
+        or slot == MOST_NEEDS
+        or count_providers(own[slot]) == guide.prior.most_providers
+    ):
         return REFUSED
+    if anew and slot < count:
+        ratio += traits(own, slot, guide, False)
     add_provider(own[slot], provider)
-    if slot == count:
+    if anew or slot == count:
         ratio -= traits(own, slot, guide, True)
+    if anew and left >= 0:
+        ratio -= traits(own, left, guide, True)
     return ratio + _log_picked(own, slot, guide) - math.log(count_providers(own[slot]))
 
 
@@ -310,8 +319,8 @@ def _nudge(need: np.ndarray, guide: Guide) -> float:
 @called_kernel
 def propose(own: np.ndarray, guide: Guide) -> float:
     """Change the needs in place, by a move chosen at random. Opposite moves are equally likely."""
-    choice = below(guide.random, 20)
-    if choice < 17:
+    choice = below(guide.random, 21)
+    if choice < 18:
         slot, picked = _pick_loose(own, guide) if choice >= 4 else (-1, 0.0)
         if slot < 0 and choice >= 4:
             return REFUSED
@@ -323,7 +332,7 @@ def propose(own: np.ndarray, guide: Guide) -> float:
     if not count_needs(own):
         return REFUSED
     slot = below(guide.random, count_needs(own))
-    if choice == 17:
+    if choice == 18:
         return traits(own, slot, guide, False) - traits(own, slot, guide, True)
     if guide.prior.switching > 0 and uniform(guide.random) < 0.3:
         return _nudge_switching(own[slot], guide)

@@ -46,7 +46,7 @@ EXPLAINED = 0.01  # the hazard of losses, from which a row counts as explained
 STORM_ASSETS, PER_STORM = 800, 25
 DISTRICT_ROUNDS = 60  # of the background alone, before the first draw
 BACKGROUND_TURNS = 3, 0  # the draws between them, and the draw of the first
-FLAWED = 0.5  # the `urgency` from which a log counts as flawed
+FLAWED = 0.4  # the `urgency` from which a log counts as flawed
 UNTEMPERED = np.ones(1)
 
 

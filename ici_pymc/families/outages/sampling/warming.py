@@ -28,6 +28,7 @@ REGROWING = 0.55  # unlogged outages are drawn afresh, and slow links are noted 
 REBUILDS = 0.15, 0.35, 0.6
 UNWANTED, SELDOM = 1e-300, 1e-6
 RARE = 1 / 3  # of the links from the commonest block into the same one
+HARDLY_EVER = 0.1  # outages ridden through, for each that is shared
 CLEARLY = 3.0  # log odds of one direction over the other
 
 
@@ -44,11 +45,12 @@ def is_at(state: ChainState[Tuning], *shares: float) -> bool:
 
 def is_due(state: ChainState[Tuning], pause: int, first: int) -> bool:
     """Whether a move that a chain makes once in so many draws has its turn. A young chain makes it
-    in every draw, and until the end of warm-up in every other."""
+    in every draw, and until the end of warm-up in every few."""
     progress = progress_of(state)
     if progress < (FREE if state.tuning.is_flawed else YOUNG):
         return True
-    pause = pause if progress == 1 else min(pause, 2 if state.tuning.is_flawed else 3)
+    if progress < 1:
+        pause = min(pause, 2 if state.tuning.is_flawed else 4)
     return state.iteration % pause == first % pause
 
 
@@ -77,6 +79,8 @@ def _plain_supply_only(model: OutageModel, scene: Scene, edges: np.ndarray) -> S
     upward = (reverse >= 0) & (counts.survived > counts.survived[reverse])
     logit = scene.logit[scene.cell]
     upward &= logit - logit[reverse] < CLEARLY
+    if model.timeline.in_dates:  # a dependant with a backup also seems to fail at once
+        upward &= counts.survived[reverse] < HARDLY_EVER * counts.tied
     upward = np.where(counts.is_ordered, counts.lead < 0, upward)
     scene.is_barred[upward & (2 * counts.tied > counts.explains) & (edges == 0)] = True
     prior.kind[np.arange(len(KINDS)) != SUPPLY] = UNWANTED
