@@ -7,6 +7,7 @@ however indirectly.
 
 import ast
 import hashlib
+import re
 import time
 import uuid
 from collections.abc import Iterator
@@ -16,6 +17,12 @@ from pathlib import Path
 PACKAGE = Path(__file__).parents[2]
 STARTED = time.time()
 ONLY_THIS_PROCESS = uuid.uuid4().hex
+# A module's own imports and `if` blocks. Parsing whole files would cost each process half a second.
+IMPORTING = re.compile(
+    rb"^(?:from [\w.]+ import (?:\([^)]*\))?.*\n|import [\w.]+(?: as \w+)?(?:  #.*)?\r?\n"
+    rb"|(?:if .*|else):\r?\n(?:(?:    .*)?\r?\n)+)",
+    re.MULTILINE,
+)
 
 
 def source_digest(file: Path) -> str:
@@ -49,7 +56,7 @@ def _read(file: Path) -> tuple[bytes, set[Path]]:
     """A file's own digest, and the files of the package that it imports."""
     source = file.read_bytes()
     imported = set()
-    for name in _imported_names(ast.parse(source).body):
+    for name in _imported_names(ast.parse(b"".join(IMPORTING.findall(source))).body):
         package, *inner = name.split(".")
         if name == "importlib.import_module":  # it picks among its neighbours, as for laws of delay
             imported |= set(file.parent.glob("*.py"))
