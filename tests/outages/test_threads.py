@@ -27,8 +27,7 @@ def test_the_draws_are_the_same_bit_for_bit(town, count):
     sampler = OutageSampler(town.model)
     start = sampler.start(np.random.default_rng(0), 20)
     alone = advance(sampler, start, 30, 1)
-    with threads.shared_among(count):
-        shared = advance(sampler, start, 30, 1)
+    shared = advance(sampler, start, 30, 1, count)
     np.testing.assert_equal(shared.draws, alone.draws)
 
 

@@ -40,7 +40,7 @@ def cache_roots() -> list[Path]:
 
 def folders_of(function: Callable) -> list[Path]:
     """One in each of the roots."""
-    versions = sys.version, numba.__version__, np.__version__
+    versions = sys.version, numba.__version__, np.__version__.partition(".")[0]
     settings = numba.config.OPT, numba.config.BOUNDSCHECK
     source = source_digest(Path(function.__code__.co_filename))
     digest = hashlib.sha256(repr((source, versions, settings)).encode()).hexdigest()[:20]

@@ -67,7 +67,9 @@ def sample(
             while stopped is None:
                 after_segment()
                 elsewhere = elsewhere or _workers(run, machine, cleanup)
-                run.extend(elsewhere or in_this_process(sampler), after_segment)
+                run.extend(
+                    elsewhere or in_this_process(sampler, _threads(run, machine)), after_segment
+                )
                 fit = Posterior(sampler.model, trace_of(run))
                 judged = budget.chains > 1  # more draws would not make one chain a verdict
                 if judged and converged(fit):
@@ -101,6 +103,11 @@ def refit(
     return fit
 
 
+def _threads(run: Run, machine: Machine) -> int:
+    """For each chain, of the cores that the chains leave idle."""
+    return max(cores_to_use(machine.cores) // run.budget.chains, 1)
+
+
 def _workers(run: Run, machine: Machine, cleanup: ExitStack) -> Advance | None:
     """None where this process should do the work."""
     if machine.scheduler is not None:
@@ -109,4 +116,4 @@ def _workers(run: Run, machine: Machine, cleanup: ExitStack) -> Advance | None:
     effort = run.sampler.model.pace.effort * (run.target - run.n_draws) * run.budget.chains
     if cores == 1 or (machine.cores is None and effort < WORTH_PROCESSES):
         return None
-    return cleanup.enter_context(in_processes(run.sampler, cores))
+    return cleanup.enter_context(in_processes(run.sampler, cores, _threads(run, machine)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ici_pymc.runtime.threads import shared_among
 from ici_pymc.sampling.state import ChainState, Stepper
 
 # Variables along these dimensions grow with the data, so their stored draws may be thinned.
@@ -38,9 +39,16 @@ def is_large(sampler: Stepper, name: str) -> bool:
     return not LARGE_DIMS.isdisjoint(sampler.model.dims.get(name, ()))
 
 
-def advance(sampler: Stepper, state: ChainState, n_draws: int, thin: int) -> Segment:
+def advance(
+    sampler: Stepper, state: ChainState, n_draws: int, thin: int, threads: int = 1
+) -> Segment:
     """Run on from `state`, which stays as it is. Warm-up draws only count their links."""
-    state, model = deepcopy(state), sampler.model
+    with shared_among(threads):
+        return _advance(sampler, deepcopy(state), n_draws, thin)
+
+
+def _advance(sampler: Stepper, state: ChainState, n_draws: int, thin: int) -> Segment:
+    model = sampler.model
     layer, n_layers = model.system.layer + 1, len(model.system.block_pairs.layers)
     present = np.zeros(len(state.edges), np.int32)
     spread = np.zeros(sampler.n_spreads)

@@ -18,19 +18,21 @@ Advance = Callable[[list[ChainState], int, int], list[Segment]]
 _held = threading.local()  # in a worker: the sampler, which is sent only once
 
 
-def in_this_process(sampler: Stepper) -> Advance:
-    return lambda states, n_draws, thin: [advance(sampler, s, n_draws, thin) for s in states]
+def in_this_process(sampler: Stepper, threads: int) -> Advance:
+    return lambda states, *stretch: [advance(sampler, s, *stretch, threads) for s in states]
 
 
 @contextmanager
-def in_processes(sampler: Stepper, cores: int) -> Iterator[Advance]:
+def in_processes(sampler: Stepper, cores: int, threads: int) -> Iterator[Advance]:
     """This process is one of them, as each further one must import and load all that it has."""
     with process_pool(cores - 1, partial(_hold, sampler)) as pool:
 
         def run(states: list[ChainState], n_draws: int, thin: int) -> list[Segment]:
-            futures = [pool.submit(_advance_held, state, n_draws, thin) for state in states]
+            futures = [
+                pool.submit(_advance_held, state, n_draws, thin, threads) for state in states
+            ]
             own = {
-                chain: advance(sampler, states[chain], n_draws, thin)
+                chain: advance(sampler, states[chain], n_draws, thin, threads)
                 for chain in reversed(range(len(states)))
                 if futures[chain].cancel()  # no worker has begun it
             }
@@ -68,5 +70,5 @@ def _hold(sampler: Stepper) -> None:
     _held.sampler = sampler
 
 
-def _advance_held(state: ChainState, n_draws: int, thin: int) -> Segment:
-    return advance(_held.sampler, state, n_draws, thin)
+def _advance_held(state: ChainState, n_draws: int, thin: int, threads: int = 1) -> Segment:
+    return advance(_held.sampler, state, n_draws, thin, threads)

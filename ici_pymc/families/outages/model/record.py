@@ -74,6 +74,7 @@ class Record(Part):
         self.fills_in = bool(spec.unlogged and is_timed)
         self.of_losses = [Normal("lost_logit", -6.0, 3.0)] * self.fills_in
         self.service = Service(system, log, own, timeline)
+        self.is_monitored = self.service.is_monitored
         self.parameters = [*self.of_rows, *self.of_losses, *self.service.parameters]
 
     def errors(self, values: Values) -> tuple[float, float, float]:
@@ -100,11 +101,6 @@ class Record(Part):
         end = StampError.of(share, scales[1], math.ceil(min(width * scales[1], self.widest)))
         reach = max(self.reach, start.width, end.width)
         return StampLaws(start, end, reach, math.ceil(min(2 * max(scales) * share, reach)) or 1)
-
-    @cached_property
-    def is_monitored(self) -> np.ndarray:
-        monitored = self.system.nodes.monitored
-        return np.ones(self.timeline.n_nodes, bool) if monitored is None else monitored
 
     @cached_property
     def kept(self) -> np.ndarray:

@@ -62,14 +62,14 @@ class Service(Part):
         }
 
     @cached_property
-    def _is_monitored(self) -> np.ndarray:
+    def is_monitored(self) -> np.ndarray:
         monitored = self.system.nodes.monitored
         return np.ones(self.timeline.n_nodes, bool) if monitored is None else monitored
 
     @cached_property
     def groups(self) -> dict[str, np.ndarray]:
         """The assets that may share a hole, by name. The whole log comes first."""
-        nodes, monitored = self.system.nodes, self._is_monitored
+        nodes, monitored = self.system.nodes, self.is_monitored
         sectors = {
             f"sector {name}": nodes.sector == number
             for number, name in enumerate(nodes.sectors)
@@ -96,7 +96,7 @@ class Service(Part):
     @cached_property
     def is_free(self) -> np.ndarray:
         """(asset, 2): whether that end of its service is learned."""
-        return np.isnan(self.stated) & self._is_monitored[:, None]
+        return np.isnan(self.stated) & self.is_monitored[:, None]
 
     @cached_property
     def _given(self) -> tuple[np.ndarray, np.ndarray]:

@@ -59,7 +59,7 @@ def fill_in(
     if not has_times(values):
         redraw_record(model, values, state.random, FIRST_SWEEPS, is_early)
     elif is_clearing(state):
-        values["unlogged"] = _of_unmonitored(model, values)
+        values["unlogged"] = of_unmonitored(model, values)
     elif is_at(state, REGROWING):  # some were invented to fit a need, and hold it in place
         values["unlogged"] = of_unmonitored(model, values)
         redraw_record(model, values, state.random, REGROWING_SWEEPS, is_early=True)

@@ -33,10 +33,8 @@ from ici_pymc.model.parameters import Values
 from ici_pymc.runtime.kept import Kept
 from ici_pymc.sampling.state import ChainState
 
-ROUNDS, SECOND_VISIT = (
-    5,
-    2,
-)  # of the priors and the seldom lost needs; the one that moves others too
+ROUNDS = 4  # in which the priors and the seldom lost needs alternate
+SECOND_VISIT = 2  # the round, beside the first, in which the other needs move too
 VISIT = 12  # the fewest proposals that are worth a second visit to an asset
 # Times the usual proposals. In the search, an asset left with its grandparent can come to feed its
 # parent. A flawed log has more wrong turns to take. And warm-up must fill the repertoires.
