@@ -60,7 +60,7 @@ class Model:
 
     def without_suppliers(self) -> Self:
         """Of the user's own assets. Suppliers are chosen by the whole log, so a test that holds
-        a part of it out does without them."""
+        a part of it out starts from this, and chooses them again."""
         if (system := self.system.own) is self.system:
             return self
         return replace(

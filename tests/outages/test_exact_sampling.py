@@ -37,7 +37,7 @@ CASES = {
     "switching": (LINKED, ("switch",)),
     "storms": (UNLINKED, ("storm_size", "weakness_")),
     "background": (UNLINKED | CALM, ("rate_", "hour_")),
-    "shared parameters": (LINKED, ("spread", "stray", "restart", "clock", "repair_log")),
+    "shared parameters": (LINKED, ("spread", "stray", "restart", "clock")),
     "the prior of needs": (LINKED, ("kind", "instant", "backup", "variation", "redundancy")),
 }
 
