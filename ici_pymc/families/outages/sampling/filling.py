@@ -30,9 +30,9 @@ from ici_pymc.families.outages.sampling.warming import (
     FREE,
     REGROWING,
     is_at,
-    is_clearing,
     is_due,
     progress_of,
+    seldom_mostly,
 )
 from ici_pymc.logs.cascades import UNKNOWN
 from ici_pymc.model.parameters import Values
@@ -41,6 +41,7 @@ from ici_pymc.sampling.state import ChainState
 LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.07, 0.05
 FIRST_LOST, AHEAD, LEAST_SPREAD = 0.12, 2.0, 3.5  # the last is a logit
 FEW_ASSETS = 8  # for so few, these moves cost little, and every draw has them
+FLAWED = 0.4  # the `urgency` from which a log counts as flawed
 FEW_TRADES = 6  # in a draw, however small the system
 LEAST_TRADES, TRADES_PER_LOSS = 0.05, 2.0  # per asset
 SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
@@ -58,8 +59,6 @@ def fill_in(
         values |= {name: one for name, one in _doubted(model, values).items() if name in free}
     if not has_times(values):
         redraw_record(model, values, state.random, FIRST_SWEEPS, is_early)
-    elif is_clearing(state):
-        values["unlogged"] = of_unmonitored(model, values)
     elif is_at(state, REGROWING):  # some were invented to fit a need, and hold it in place
         values["unlogged"] = of_unmonitored(model, values)
         redraw_record(model, values, state.random, REGROWING_SWEEPS, is_early=True)
@@ -86,12 +85,9 @@ def redraw_record(
     ledger = ledger_of(model, values, model.hazards(values), random)
     faults = _faults_of(model, values, is_early)
     move_record(ledger, faults, sweeps)
-    network = Network(
-        values["needs"],
-        model.link_prior(values),
-        model.parts.mechanism.prior(values),
-        changes_in(values),
-    )
+    prior = model.parts.mechanism.prior(values)
+    prior = seldom_mostly(prior) if is_early else prior
+    network = Network(values["needs"], model.link_prior(values), prior, changes_in(values))
     while len(traders):
         ledger, faults = _caught_up(ledger, faults, values)
         traders = traders[trade(traders, network, ledger, faults) :]
@@ -108,6 +104,12 @@ def is_off(model: OutageModel, values: Values) -> bool:
     if not has_times(values):
         return False
     return (values["times"][:, 0] != model.timeline.outages.start).mean() > MANY_OFF
+
+
+def is_flawed(model: OutageModel, values: Values) -> bool:
+    """The share of lost rows is a mean over assets, and says little where one has lost many."""
+    unlogged = len(unlogged_in(values)) / len(values["times"])
+    return bool(max(urgency(model, values), 10 * unlogged) > FLAWED)
 
 
 def urgency(model: OutageModel, values: Values) -> float:
@@ -137,7 +139,7 @@ def _traders(
     """The assets for which a trade is proposed in one draw."""
     system, n_nodes = model.system, len(values["needs"])
     share = LEAST_TRADES + TRADES_PER_LOSS * expit(values["lost_logit"]) * (1 + is_warming)
-    usual = rng.integers(n_nodes, size=FEW_TRADES + int(share * n_nodes))
+    usual = rng.integers(n_nodes, size=FEW_TRADES * (1 + 2 * is_warming) + int(share * n_nodes))
     supplied = np.unique(system.candidates.target[system.is_supplied])
     return np.append(usual, supplied[rng.random(len(supplied)) < SUPPLIED_TRADES])
 

@@ -25,7 +25,6 @@ from ici_pymc.families.outages.sampling.warming import (
     SEARCH,
     guarded,
     is_at,
-    is_clearing,
     progress_of,
     with_second_look,
 )
@@ -63,8 +62,9 @@ class NetworkMoves:
         turns = tuning.turns() * proposals
         if is_at(state, *REBUILDS[: None if tuning.is_flawed else 1]):
             rebuild(needs, scene)
+        as_drawn = scene  # by its rows as logged, a provider that has lost some would be turned
         if progress < FREE and tuning.is_flawed:
-            scene, hazards, times = with_second_look(model, state, scene)
+            scene, times = with_second_look(model, state, scene)
             proposals = proposals * times
         rounds, proposals = (
             ROUNDS if progress >= REGROWING else 1,
@@ -78,7 +78,7 @@ class NetworkMoves:
             scene = scene._replace(**self._priors(values)) if number else scene
             own = visits.get(number, 0 * proposals)
             moved += sweep(needs, state.edges, own, seldom_lost, FEW_LOSSES, scene, rng)
-            if number == 0 and (turned := self._turn(state, turns, scene, hazards)):
+            if number == 0 and (turned := self._turn(state, turns, as_drawn, hazards)):
                 state.edges = edges_of(needs, model.system.candidates)
             if progress >= SEARCH / 2:
                 if number % 2 == 0:
@@ -86,7 +86,6 @@ class NetworkMoves:
                 model.parts.links.redraw(values, state.edges, state.random)
         if progress >= FREE:
             exchange_providers(model, values, state.edges, scene.given, state.random)
-        if progress >= FREE and not is_clearing(state):
             tuning.notes.add(before, state.edges, needs, shares)
         if FREE <= progress < 1:
             tuning.turned += turned, turns.sum()

@@ -23,7 +23,7 @@ from ici_pymc.families.outages.model.needs import (
 )
 from ici_pymc.families.outages.model.record import has_times
 from ici_pymc.families.outages.sampling.background import update_background
-from ici_pymc.families.outages.sampling.filling import fill_in, is_off, urgency
+from ici_pymc.families.outages.sampling.filling import fill_in, is_flawed, is_off
 from ici_pymc.families.outages.sampling.network_moves import NetworkMoves
 from ici_pymc.families.outages.sampling.periods import PeriodMoves
 from ici_pymc.families.outages.sampling.pooling import adopt_far_better
@@ -46,7 +46,6 @@ EXPLAINED = 0.01  # the hazard of losses, from which a row counts as explained
 STORM_ASSETS, PER_STORM = 800, 25
 DISTRICT_ROUNDS = 60  # of the background alone, before the first draw
 BACKGROUND_TURNS = 3, 0  # the draws between them, and the draw of the first
-FLAWED = 0.4  # the `urgency` from which a log counts as flawed
 UNTEMPERED = np.ones(1)
 
 
@@ -98,7 +97,7 @@ class OutageSampler(Stepper):
         if progress == 0 and model.parts.background.learns_places:
             self._find_districts(state, rng)
         if progress < 1 and has_times(values):
-            state.tuning.is_flawed = urgency(model, values) > FLAWED
+            state.tuning.is_flawed = is_flawed(model, values)
         if is_due(state, *BACKGROUND_TURNS):
             self._move_background(state, rng)
         hazards = model.hazards(values)

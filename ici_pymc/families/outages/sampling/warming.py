@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ici_pymc.families.outages.model.model import Hazards, OutageModel
+from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.need_prior import NeedPrior
 from ici_pymc.families.outages.model.needs import (
     CERTAIN,
     KINDS,
@@ -23,7 +24,6 @@ from ici_pymc.system.system import System
 SEARCH = 0.1  # more than plain supply from one provider is sought, and the log is filled in
 YOUNG = 0.2  # on a sound log, the moves that matter little begin to take turns
 FREE = 0.4  # all moves keep the posterior, but for the few repairs below
-CLEARING = 0.47  # on a sound log, the outages that were made up to suit a need are taken away
 REGROWING = 0.55  # unlogged outages are drawn afresh, and slow links are noted from then on
 REBUILDS = 0.15, 0.35, 0.6
 UNWANTED, SELDOM = 1e-300, 1e-6
@@ -54,20 +54,19 @@ def is_due(state: ChainState[Tuning], pause: int, first: int) -> bool:
     return state.iteration % pause == first % pause
 
 
-def is_clearing(state: ChainState[Tuning]) -> bool:
-    """Whether the needs must now stand by the log as it is. No new link may take their place."""
-    return CLEARING <= progress_of(state) < REGROWING and not state.tuning.is_flawed
-
-
 def guarded(model: OutageModel, state: ChainState[Tuning], scene: Scene) -> Scene:
     """Without the needs that would lead a young chain astray."""
-    if is_clearing(state):
-        return scene._replace(is_barred=state.edges == 0, repertoire=0 * scene.repertoire)
     if progress_of(state) < FREE:
-        scene = scene._replace(is_barred=between_siblings(model.system, state.edges))
+        is_barred = between_siblings(model.system, state.edges)
+        scene = scene._replace(is_barred=is_barred, prior=seldom_mostly(scene.prior))
     if progress_of(state) < SEARCH:
         return _plain_supply_only(model, scene, state.edges)
     return scene
+
+
+def seldom_mostly(prior: NeedPrior) -> NeedPrior:
+    """A need that only mostly acts would hide the gaps that show rows to be lost."""
+    return prior._replace(kind=prior.kind * np.where(np.arange(len(KINDS)) == MOSTLY, SELDOM, 1))
 
 
 def _plain_supply_only(model: OutageModel, scene: Scene, edges: np.ndarray) -> Scene:
@@ -91,16 +90,15 @@ def _plain_supply_only(model: OutageModel, scene: Scene, edges: np.ndarray) -> S
 
 def with_second_look(
     model: OutageModel, state: ChainState[Tuning], scene: Scene
-) -> tuple[Scene, Hazards, np.ndarray]:
-    """See `second_look`. The last is what multiplies each asset's proposals."""
+) -> tuple[Scene, np.ndarray]:
+    """See `second_look`. The second is what multiplies each asset's proposals."""
     turn = whose_turn(state.values["needs"], state.iteration)
     history, plain = as_logged(model, state.values, turn), for_another_log(state.values)
     hazards = model.hazards_in(history, plain)
     scene = scene._replace(given=model.given(plain, hazards, history), buffers=history.buffers)
-    scene.prior.kind[MOSTLY] *= SELDOM
     is_free = scene.logit[scene.cell] < CERTAIN
     scene.is_barred[_of_rare_blocks(model.system, state.edges) & is_free] = True
-    return scene, hazards, TURNS * turn
+    return scene, TURNS * turn
 
 
 def _of_rare_blocks(system: System, edges: np.ndarray) -> np.ndarray:
