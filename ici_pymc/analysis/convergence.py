@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri  # the chi-square quantile, without scipy.stats's slow import
 
+from ici_pymc.analysis import mixing
 from ici_pymc.analysis.parameters import reported_draws
 from ici_pymc.families.protocol.thresholds import FALSE_ALARM
 from ici_pymc.sampling.posterior import Posterior
@@ -100,8 +101,6 @@ def judge(fit: Posterior) -> Verdict:
 
 def _scalar_diagnostics(fit: Posterior) -> dict[str, tuple[float, float]]:
     """The rank R-hat and bulk effective sample size of each reported parameter that varies."""
-    from arviz_stats.base import array_stats  # slow to import, and most commands need no verdict
-
     draws, posterior, found = reported_draws(fit), fit.trace["posterior"], {}
     draws |= {name: posterior[name].to_numpy() for name in fit.model.also_judged}
     for name, values in draws.items():
@@ -109,7 +108,7 @@ def _scalar_diagnostics(fit: Posterior) -> dict[str, tuple[float, float]]:
             entries = np.moveaxis(values.reshape(*values.shape[:2], -1), 2, 0)
             varying = entries[np.ptp(entries, axis=(1, 2)) > 0]
             with np.errstate(all="ignore"):
-                r_hat = array_stats.rhat(varying, method="rank").max()
-                ess = array_stats.ess(varying, method="bulk").min()
+                r_hat = np.max([mixing.r_hat(entry) for entry in varying])
+                ess = np.min([mixing.bulk_ess(entry) for entry in varying])
             found[name] = float(r_hat), float(ess)
     return found
