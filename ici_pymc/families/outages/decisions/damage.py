@@ -10,12 +10,12 @@ from ici_pymc.families.outages.decisions.forward import Hits, SupplyNetwork
 from ici_pymc.families.outages.decisions.repairs import RepairLaw
 from ici_pymc.families.outages.model.exposure import Course
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.outages.model.storm_hits import assets_hit, hits_per_size
 from ici_pymc.families.outages.model.storms import CENTRE, LENGTH, RADIUS, SIZE, START, StormPrior
 from ici_pymc.model.parameters import Values
 from ici_pymc.system.candidates import ranges
 
 MOST_HITS = 1_000_000  # over the log's span; beyond this, they are thinned
-MOST_CELLS = 2_000_000  # storms times assets, at a time
 
 
 class DrawnHits(NamedTuple):
@@ -50,10 +50,9 @@ class DamageProcess:
         expect in that span."""
         first = self.storms[:, START]
         lasts = np.minimum(self.storms[:, LENGTH], self.storm_prior.stop - first).clip(0)
-        parts = np.array_split(
-            np.arange(len(first)), len(first) * len(self.rates) // MOST_CELLS + 1
-        )
-        reached = np.concatenate([self.reach(part, nodes).sum(axis=1) for part in parts])
+        points, weakness = self.storm_prior.points, np.zeros(len(self.rates))
+        weakness[nodes] = self.storm_prior.weakness[nodes]
+        reached = hits_per_size(points, weakness, self.storms)
         expected = self.storms[:, SIZE] * lasts / self.storms[:, LENGTH] * reached
         expected = np.append(expected, self.rates[nodes].sum() * self.exposure[-1])
         total = float(expected.sum())
@@ -61,24 +60,18 @@ class DamageProcess:
         source = _pick(expected, rng.random(count))
         in_storm, which, when = source < len(first), rng.random(count), rng.random(count)
 
-        place = _pick(self.rates[nodes], which)
-        whole = self.course.summed[self.course.climate[nodes[place]], -1]
-        time = self.course.ticks_at(nodes[place], when * whole)
-        time[in_storm] = first[source[in_storm]] + when[in_storm] * lasts[source[in_storm]]
-        if not len(self.storm_prior.points):
-            place[in_storm] = _pick(self.storm_prior.weakness[nodes], which[in_storm])
-        for part in filter(len, parts) if len(self.storm_prior.points) else ():
-            struck = (part[0] <= source) & (source <= part[-1])
-            # The storms' rows are laid end to end, each summing to 1.
-            shares = self.reach(part, nodes) / reached[part, None]
-            row = source[struck] - part[0]
-            cell = np.searchsorted(shares.cumsum(), row + which[struck], "right")
-            place[struck] = (cell - row * len(nodes)).clip(0, len(nodes) - 1)
+        node, time = np.empty(count, np.int64), np.empty(count)
+        node[~in_storm] = own = nodes[_pick(self.rates[nodes], which[~in_storm])]
+        whole = self.course.summed[self.course.climate[own], -1]
+        time[~in_storm] = self.course.ticks_at(own, when[~in_storm] * whole)
+        storm = source[in_storm]
+        node[in_storm] = assets_hit(points, weakness, self.storms, storm, which[in_storm])
+        time[in_storm] = first[storm] + when[in_storm] * lasts[storm]
 
         takes = np.full(count, self.network.unlogged)
         if self.repairs is not None:
-            takes = self.repairs.ticks(nodes[place], rng.random(count), in_storm=in_storm)
-        return DrawnHits(nodes[place], time, np.floor(time) + takes, in_storm), total
+            takes = self.repairs.ticks(node, rng.random(count), in_storm=in_storm)
+        return DrawnHits(node, time, np.floor(time) + takes, in_storm), total
 
     def reach(self, storms: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """(storm, asset): the hits to expect for each unit of its size."""

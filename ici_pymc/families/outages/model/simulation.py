@@ -52,6 +52,7 @@ from ici_pymc.families.outages.model.needs import (
     with_gaps,
 )
 from ici_pymc.families.outages.model.prior_draws import with_true_times
+from ici_pymc.families.outages.model.storm_hits import assets_hit, hits_per_size
 from ici_pymc.families.outages.model.timeline import (
     BOTH_GIVEN,
     NEVER,
@@ -199,23 +200,13 @@ def _damage(
 
     storm_prior, table = damage.storm_prior(values), np.asarray(values["storms"])
     table = table[table[:, storms.LENGTH] > 0]
-    for part in np.array_split(table, len(table) * n_nodes // 1_000_000 + 1):
-        first, length = part[:, storms.START], part[:, storms.LENGTH]
-        lasts, near = (
-            np.minimum(length, storm_prior.stop - first).clip(0),
-            np.ones((len(part), n_nodes)),
-        )
-        if len(storm_prior.points):
-            apart = (
-                storm_prior.points[:, None]
-                - storm_prior.points[:, part[:, storms.CENTRE].astype(int), None]
-            )
-            near /= (1 + (apart**2).sum(0) / part[:, storms.RADIUS, None] ** 2) ** 2
-        share = part[:, storms.SIZE] * lasts / (length * near.sum(1))
-        counts = rng.poisson(share[:, None] * near * storm_prior.weakness).ravel()
-        storm, node = np.divmod(np.repeat(np.arange(len(counts)), counts), n_nodes)
-        nodes.append(node)
-        times.append(first[storm] + lasts[storm] * rng.random(len(storm)))
+    first, length = table[:, storms.START], table[:, storms.LENGTH]
+    lasts = np.minimum(length, storm_prior.stop - first).clip(0)
+    field = storm_prior.points, storm_prior.weakness, table
+    counts = rng.poisson(table[:, storms.SIZE] * lasts / length * hits_per_size(*field))
+    storm = np.repeat(np.arange(len(table)), counts)
+    nodes.append(assets_hit(*field, storm, rng.random(len(storm))))
+    times.append(first[storm] + lasts[storm] * rng.random(len(storm)))
     node, time = np.concatenate(nodes), np.concatenate(times)
     kept = ~are_within(storm_prior.unwatched, node, time.astype(np.int64))
     node, time = node[kept], time[kept]
