@@ -7,7 +7,6 @@ An asset that is switched to another supply is back before the loss has ended, a
 spent. As in the likelihood, a need that can be switched holds down only an asset that it struck.
 """
 
-import heapq
 import math
 from typing import Any, NamedTuple
 
@@ -29,9 +28,10 @@ from ici_pymc.families.outages.model.needs import (
     MOST_PROVIDERS,
     NONE,
     SWITCHED,
+    VARIATION,
 )
 from ici_pymc.families.protocol.scenarios import DAMAGED
-from ici_pymc.runtime.compiled import kernel, kernel_part, uniform
+from ici_pymc.runtime.compiled import called_kernel, kernel_part, uniform
 from ici_pymc.system.candidates import offsets
 
 MOST_STRIKES = 50  # per run, of a need that its asset does not follow: those can go round a cycle
@@ -40,7 +40,8 @@ LONGEST_SWITCHING = 2**40  # ticks; as good as never
 # it counts only if the loss has not ended.
 STRIKE, BACK, SWITCH = range(3)
 _BACKUP, _STRAY, _REPAIR, _RESTART, _SWITCHING = range(5)  # what a random number decides
-_RUN, _NODE, _NEED, _ROOT, _MARKED, _FOLLOWS, _PARENTS = range(7)
+_RUN, _NODE, _NEED, _ROOT, _MARKED, _FOLLOWS, _VIA, _PARENTS = range(8)
+NEAR_PROBES = 3  # that a search spends beside its first guess, before it halves what is left
 
 
 class SupplyNetwork(NamedTuple):
@@ -93,6 +94,44 @@ class SimulatedOutages(NamedTuple):
         return SimulatedOutages(*(column[kept] for column in self))
 
 
+class _Queue(NamedTuple):
+    """What is due, as a binary heap by time and then by code."""
+
+    time: np.ndarray
+    code: np.ndarray  # what happens, to which need, and in which of its losses
+    size: np.ndarray  # one number
+
+
+class _Workspace(NamedTuple):
+    """All that the kernel writes to. It allocates nothing, so it need not count references."""
+
+    facts: np.ndarray  # (fact, outage)
+    times: np.ndarray  # (start or end, outage)
+    queue: _Queue
+    random: np.ndarray
+    current: np.ndarray  # per asset: its outage if it is down, or -1
+    latest: np.ndarray  # its latest outage
+    ready: np.ndarray  # when it can be back
+    holds: np.ndarray  # the needs that keep it down
+    missing: np.ndarray  # per need: its providers that are down
+    losses: np.ndarray  # so far
+    begun_by: np.ndarray  # the outage that began the last of those
+    ended: np.ndarray  # when that loss ended
+    holding: np.ndarray  # whether it has struck, and keeps its asset down
+
+    @classmethod
+    def of(cls, network: SupplyNetwork, room: int) -> "_Workspace":
+        assets, needs = len(network.protected), len(network.needs)
+        due = room + len(network.served) + 2  # one event adds no more than these
+        return cls(
+            np.empty((_PARENTS + MOST_PROVIDERS, room), np.int64), np.empty((2, room)),
+            _Queue(np.empty(due), np.empty(due, np.int64), np.zeros(1, np.int64)),
+            np.zeros(1, np.uint64), np.full(assets, -1), np.full(assets, -1), np.zeros(assets),
+            np.zeros(assets, np.int64), np.zeros(needs, np.int64), np.zeros(needs, np.int64),
+            np.empty(needs, np.int64), np.empty(needs), np.zeros(needs, bool),
+        )  # fmt: skip
+
+
 def wired(needs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """A `SupplyNetwork`'s first four fields, from needs of any shape."""
     needs = np.array(needs, float).reshape(-1, needs.shape[-1])
@@ -120,17 +159,64 @@ def joined(*parts: Hits) -> Hits:
 def run_forward(network: SupplyNetwork, hits: Hits, seed: int) -> SimulatedOutages:
     """A run's random numbers depend on the seed and on its number only."""
     room = 8 * len(hits.run) + 1024
-    while True:
-        facts, times = np.empty((room, _PARENTS + MOST_PROVIDERS), np.int64), np.empty((room, 2))
-        if (count := _run(network, hits, seed, facts, times)) >= 0:
-            break
+    while (count := _run(network, hits, seed, space := _Workspace.of(network, room))) < 0:
         room *= 4
-    run, node, need, root, marked, follows = facts[:count, :_PARENTS].T
-    parents = facts[:count, _PARENTS:]
-    via = np.where(need < 0, DAMAGED, node[parents.max(axis=1)])
+    run, node, need, root, marked, follows, via = space.facts[:_PARENTS, :count]
+    parents = space.facts[_PARENTS:, :count].T
     return SimulatedOutages(
-        run, node, need, root, marked > 0, follows > 0, via, parents, *times[:count].T
+        run, node, need, root, marked > 0, follows > 0, via, parents, *space.times[:, :count]
     )
+
+
+@kernel_part
+def _is_before(time: float, code: int, queue: _Queue, place: int) -> bool:
+    return time < queue.time[place] or (time == queue.time[place] and code < queue.code[place])
+
+
+@called_kernel
+def _push(queue: _Queue, time: float, what: int, need: int, loss: int) -> None:
+    code, place = (what << 60) + (need << 30) + loss, queue.size[0]
+    queue.size[0] += 1
+    while place and _is_before(time, code, queue, (place - 1) >> 1):
+        above = (place - 1) >> 1
+        queue.time[place], queue.code[place] = queue.time[above], queue.code[above]
+        place = above
+    queue.time[place], queue.code[place] = time, code
+
+
+@kernel_part
+def _pop(queue: _Queue) -> tuple[float, int, int, int]:
+    """The next event, as it was pushed."""
+    queue.size[0] -= 1
+    due, next_code, size = queue.time[0], queue.code[0], queue.size[0]
+    time, code, place, below = queue.time[size], queue.code[size], 0, 1
+    while below < size:
+        if below + 1 < size and not _is_before(
+            queue.time[below], queue.code[below], queue, below + 1
+        ):
+            below += 1
+        if _is_before(time, code, queue, below):
+            break
+        queue.time[place], queue.code[place] = queue.time[below], queue.code[below]
+        place, below = below, 2 * below + 1
+    queue.time[place], queue.code[place] = time, code
+    return due, next_code >> 60, (next_code >> 30) & (2**30 - 1), next_code & (2**30 - 1)
+
+
+@kernel_part
+def _probe(low: int, high: int, guess: float, probes: int) -> int:
+    """Where a search of low..high looks next. The guess bears on its speed alone."""
+    if probes >= NEAR_PROBES:
+        return (low + high) // 2
+    return int(min(guess, high - 1)) if guess > low else low
+
+
+@kernel_part
+def _roughly_normal(tail: float) -> float:
+    """The value that a standard normal exceeds with this chance (Abramowitz and Stegun 26.2.22)."""
+    t = math.sqrt(-2 * math.log(max(min(tail, 1 - tail), 1e-300)))
+    z = t - (2.30753 + 0.27061 * t) / (1 + (0.99229 + 0.04481 * t) * t)
+    return z if tail < 0.5 else -z
 
 
 @kernel_part
@@ -150,8 +236,10 @@ def _backup_lasts(need: np.ndarray, laws: Laws, level: float, survived: int) -> 
     level *= not_yet(need, laws, low - 1, least)
     if low > high or not_yet(need, laws, high, least) >= level:
         return math.inf
+    tail, probes = 1 - (1 - level) / laws.chance[int(need[KIND])], 0
+    guess = need[BACKUP] * math.exp(need[VARIATION] * _roughly_normal(tail)) + 0.5
     while low < high:
-        middle = (low + high) // 2
+        middle, probes = _probe(low, high, guess, probes), probes + 1
         if not_yet(need, laws, middle, least) < level:
             high = middle
         else:
@@ -161,9 +249,11 @@ def _backup_lasts(need: np.ndarray, laws: Laws, level: float, survived: int) -> 
 
 @kernel_part
 def _restart_takes(laws: Laws, longest: int, level: float) -> float:
-    low, high = 0, longest
+    low, high, guess, probes = 0, longest, 0.0, 0
+    if level < laws.restart_share:
+        guess = math.log(laws.restart_share / level) / laws.restart_rate
     while low < high:
-        middle = (low + high) // 2 if low else 0
+        middle, probes = _probe(low, high, guess, probes), probes + 1
         if restart_tail(laws, middle) < level:
             high = middle
         else:
@@ -194,47 +284,41 @@ def _switching_takes(need: np.ndarray, laws: Laws, level: float, waited: int) ->
     return float(high)
 
 
-@kernel
-def _run(
-    network: SupplyNetwork, hits: Hits, seed: int, facts: np.ndarray, times: np.ndarray
-) -> int:
+@called_kernel
+def _run(network: SupplyNetwork, hits: Hits, seed: int, space: _Workspace) -> int:
     """Returns the number of outages, or -1 if there is no room for them."""
-    laws, needs, n_nodes = network.laws, network.needs, len(network.protected)
-    # Per asset: its outage if it is down, its latest one, when it can be back, and what holds it.
-    current, latest = np.full(n_nodes, -1), np.full(n_nodes, -1)
-    ready, holds = np.zeros(n_nodes), np.full(n_nodes, 0)
-    # Per need: providers down, losses so far, the outage that began the last, and when that ended.
-    missing, losses = np.full(len(needs), 0), np.full(len(needs), 0)
-    begun_by, ended = np.full(len(needs), 0), np.zeros(len(needs))
-    holding = np.full(len(needs), 0)  # whether it has struck, and keeps its asset down
-    random, queue = np.zeros(1, np.uint64), [(0.0, 0, 0, 0)][:0]
+    laws, needs, room = network.laws, network.needs, space.facts.shape[1]
+    facts, times, queue, random, current, latest, ready, holds = space[:8]
+    missing, losses, begun_by, ended, holding = space[8:]
     count = hit = 0
     while hit < len(hits.run):
         run, first = hits.run[hit], count
         key = seed + run * 0x2545F4914F6CDD1D
         while True:
+            if max(count, queue.size[0]) >= room:
+                return -1
             waiting = hit < len(hits.run) and hits.run[hit] == run
-            if waiting and (len(queue) == 0 or hits.start[hit] <= queue[0][0]):
+            if waiting and (queue.size[0] == 0 or hits.start[hit] <= queue.time[0]):
                 node, time, until, need = hits.node[hit], hits.start[hit], hits.end[hit], -1
                 root, marked, follows = hit, hits.marked[hit], True
                 hit += 1
                 if network.protected[node]:
                     continue
-            elif len(queue) == 0:
+            elif queue.size[0] == 0:
                 break
             else:
-                time, what, need, loss = heapq.heappop(queue)
+                time, what, need, loss = _pop(queue)
                 node = need // MOST_NEEDS
                 if what == SWITCH:
                     if holding[need] and loss == losses[need]:
-                        holding[need], ready[node] = 0, max(ready[node], time)
+                        holding[need], ready[node] = False, max(ready[node], time)
                         holds[node] -= 1
-                        heapq.heappush(queue, (ready[node], BACK, need, 0))
+                        _push(queue, ready[node], BACK, need, 0)
                     continue
                 if what == BACK:
                     if current[node] < 0 or holds[node] or time < ready[node]:
                         continue
-                    times[current[node], 1], current[node] = time, -1
+                    times[1, current[node]], current[node] = time, -1
                     for at in range(network.first_served[node], network.first_served[node + 1]):
                         need = network.served[at]
                         if missing[need] == network.size[need]:
@@ -244,31 +328,33 @@ def _run(
                             user = need // MOST_NEEDS
                             level = _level(random, key, need, losses[need], _RESTART)
                             back = time + _restart_takes(laws, network.longest, level)
-                            holding[need], ready[user] = 0, max(ready[user], back)
+                            holding[need], ready[user] = False, max(ready[user], back)
                             holds[user] -= 1
-                            heapq.heappush(queue, (ready[user], BACK, need, 0))
+                            _push(queue, ready[user], BACK, need, 0)
                     continue
                 kind, lost = int(needs[need, KIND]), missing[need] == network.size[need]
-                after_end = lags_of(needs[need], laws)[2] if network.extra[need] == 0 else 0
+                after_end = 0
+                if not lost and network.extra[need] == 0:
+                    after_end = lags_of(needs[need], laws)[2]
                 too_late = not lost and time > ended[need] + after_end
                 if too_late or (LASTING[kind] and loss != losses[need]):
                     continue
                 switchable, failed = needs[need, SWITCHED] > 0, time
                 if switchable and latest[node] >= first:
                     if network.spent[need] and time <= network.now:
-                        failed = times[latest[node], 0]  # the log so far shows it waiting since
-                    elif current[node] >= 0 or times[latest[node], 0] >= times[begun_by[need], 0]:
+                        failed = times[0, latest[node]]  # the log so far shows it waiting since
+                    elif current[node] >= 0 or times[0, latest[node]] >= times[0, begun_by[need]]:
                         continue
                 stray = _level(random, key, need, loss, _STRAY) < laws.stray
                 follows = FOLLOWS[kind] and (network.spent[need] or not stray)
                 if follows and lost:
-                    holding[need] = 1
+                    holding[need] = True
                     holds[node] += 1
                     if switchable:
                         level = _level(random, key, need, loss, _SWITCHING)
                         takes = _switching_takes(needs[need], laws, level, int(time - failed))
                         if takes < math.inf:
-                            heapq.heappush(queue, (failed + takes, SWITCH, need, loss))
+                            _push(queue, failed + takes, SWITCH, need, loss)
                 if current[node] >= 0:
                     continue
                 if not math.isnan(network.unlogged):
@@ -278,25 +364,25 @@ def _run(
                 else:
                     level = _level(random, key, need, loss, _REPAIR)
                     until = time + network.trips[int(level * (len(network.trips) - 1e-6))]
-                root, marked = facts[begun_by[need], _ROOT], False
-                follows = follows and facts[begun_by[need], _FOLLOWS] > 0
+                root, marked = facts[_ROOT, begun_by[need]], False
+                follows = follows and facts[_FOLLOWS, begun_by[need]] > 0
 
             ready[node] = until if current[node] < 0 else max(ready[node], until)
             if until < math.inf:
-                heapq.heappush(queue, (until, BACK, node * MOST_NEEDS, 0))
+                _push(queue, until, BACK, node * MOST_NEEDS, 0)
             if current[node] >= 0:
                 continue
-            if count == len(facts):
-                return -1
+            last_parent = -1
             for place in range(MOST_PROVIDERS):
                 parent = -1
                 if need >= 0 and place < network.size[need]:
                     parent = latest[int(needs[need, place])]
-                    marked = marked or facts[parent, _MARKED] > 0
-                facts[count, _PARENTS + place] = parent
-            facts[count, _RUN], facts[count, _NODE], facts[count, _NEED] = run, node, need
-            facts[count, _ROOT], facts[count, _MARKED] = root, marked
-            facts[count, _FOLLOWS], times[count, 0], times[count, 1] = follows, time, math.inf
+                    marked = marked or facts[_MARKED, parent] > 0
+                facts[_PARENTS + place, count], last_parent = parent, max(last_parent, parent)
+            facts[_VIA, count] = DAMAGED if need < 0 else facts[_NODE, last_parent]
+            facts[_RUN, count], facts[_NODE, count], facts[_NEED, count] = run, node, need
+            facts[_ROOT, count], facts[_MARKED, count] = root, marked
+            facts[_FOLLOWS, count], times[0, count], times[1, count] = follows, time, math.inf
             current[node] = latest[node] = count
             for at in range(network.first_served[node], network.first_served[node + 1]):
                 need = network.served[at]
@@ -311,13 +397,13 @@ def _run(
                     strike = time + lasts + network.extra[need]
                 tireless = FOLLOWS[int(needs[need, KIND])] or losses[need] <= MOST_STRIKES
                 if strike < math.inf and strike <= network.stop and tireless:
-                    heapq.heappush(queue, (strike, STRIKE, need, losses[need]))
+                    _push(queue, strike, STRIKE, need, losses[need])
             count += 1
 
         for outage in range(first, count):
-            node = facts[outage, _NODE]
+            node = facts[_NODE, outage]
             current[node], holds[node] = -1, 0
             for at in range(network.first_served[node], network.first_served[node + 1]):
                 need = network.served[at]
-                missing[need] = losses[need] = holding[need] = 0
+                missing[need], losses[need], holding[need] = 0, 0, False
     return count

@@ -47,10 +47,11 @@ class Future:
         """Per outage."""
         return self.simulator.losses(self.downs, self.stops[self.downs.run])
 
-    def only(self, nodes: np.ndarray) -> "Future":
-        """Just the same for a mask of assets that holds all their providers, and quicker to run."""
+    def only(self, nodes: np.ndarray, episodes: np.ndarray) -> "Future":
+        """Just the same for masks of episodes, and of assets with all their providers."""
+        kept = np.flatnonzero(nodes[self.hits.node] & episodes[self.hits.run])
         network = self.network._replace(protected=~nodes)
-        return replace(self, network=network, hits=self.hits.where(nodes[self.hits.node]))
+        return replace(self, network=network, hits=self.hits.where(kept))
 
     def with_measure(self, measure: Measure) -> "Future":
         """A hardened asset is never damaged, but still goes down when its supply does."""

@@ -1,7 +1,7 @@
 """The measures that save the most time out of service, picked one after another.
 
-Each is tried on the same futures and the same random numbers, in only the part of the
-network that it bears on.
+Each is tried on the same futures and the same random numbers, in only the episodes and the part of
+the network that it bears on.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ici_pymc.families.outages.decisions.futures import Future, futures, shared_out
-from ici_pymc.families.outages.decisions.measures import measures_for
+from ici_pymc.families.outages.decisions.measures import hardened, measures_for
 from ici_pymc.families.outages.decisions.simulator import (
     Simulator,
     ancestors,
@@ -36,20 +36,19 @@ class _Hardening:
 
     def __init__(self, future: Future, weight: np.ndarray) -> None:
         self.future, self.weight = future, weight / future.periods
-        self.losses = self._by_asset(future)
+
+    def loss(self, future: Future) -> float:
+        return float(future.losses @ self.weight[future.downs.node])
 
     def saving(self, measure: Measure) -> tuple[float, int]:
         """And the outages that it took to find out."""
-        after = self.future.with_measure(measure)
-        part = after.only(nodes := self._bearing_on(after, measure))
-        return (self.losses - self._by_asset(part))[nodes].sum(), len(part.downs.run)
+        before, after = self._part(measure)
+        return self.loss(before) - self.loss(after), len(before.downs.run) + len(after.downs.run)
 
     def take(self, measure: Measure) -> tuple[Future, Future]:
         """Returns the part that it bears on, before and after."""
-        before, self.future = self.future, self.future.with_measure(measure)
-        part = self.future.only(nodes := self._bearing_on(self.future, measure))
-        self.losses[nodes] = self._by_asset(part)[nodes]
-        return before.only(nodes), part
+        parts, self.future = self._part(measure), self.future.with_measure(measure)
+        return parts
 
     def blame(self, future: Future) -> np.ndarray:
         """The loss in some outages, and in all that they had a part in: for those that each need
@@ -65,14 +64,21 @@ class _Hardening:
             share = np.bincount(parent, share[child], len(outage))
         return blame
 
-    @staticmethod
-    def _bearing_on(future: Future, measure: Measure) -> np.ndarray:
-        """A mask of the assets that it can help, and of all that those depend on."""
-        helped = descendants(future.network, np.array([measure.target]))
-        return ancestors(future.network, np.flatnonzero(helped))
-
-    def _by_asset(self, future: Future) -> np.ndarray:
-        return np.bincount(future.downs.node, future.losses, len(self.weight)) * self.weight
+    def _part(self, measure: Measure) -> tuple[Future, Future]:
+        """Before and after: the assets that it can help and all that those depend on, in the
+        episodes with damage of the kind that it guards against."""
+        network, hits = self.future.network, self.future.hits
+        if measure.kind == PROTECT_NODE:
+            guarded = hits.node == measure.target
+        else:
+            network = hardened(network, measure)
+            guarded = ancestors(network, np.array([measure.source]))[hits.node]
+        helped = descendants(network, np.array([measure.target]))
+        nodes = ancestors(network, np.flatnonzero(helped))
+        episodes = np.zeros(len(self.future.stops), bool)
+        episodes[hits.run[guarded]] = True
+        before = self.future.only(nodes, episodes)
+        return before, before.with_measure(measure)
 
 
 def choose_measures(
@@ -110,10 +116,10 @@ def losses_with(
             futures(simulator, draw, 2, spans, window, rng), halves, strict=True
         ):
             hardening = _Hardening(future, weight)
-            own[0] = hardening.losses.sum()
+            own[0] = hardening.loss(future)
             for turn, measure in enumerate(measures, 1):
-                hardening.take(measure)
-                own[turn] = hardening.losses.sum()
+                before, after = map(hardening.loss, hardening.take(measure))
+                own[turn] = max(own[turn - 1] - (before - after), 0.0)
     return losses
 
 

@@ -9,6 +9,7 @@ asset with few repairs has its kind's law, and the doubt that goes with that.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import cycle
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtr, ndtri_exp
 
 from ici_pymc.families.outages.decisions.own_damage import OwnDamage, Repairs
+from ici_pymc.runtime.compiled import kernel, kernel_part
 from ici_pymc.system.candidates import ranges
 from ici_pymc.system.nodes import Nodes
 
@@ -66,20 +68,18 @@ class RepairLaw:
             return np.empty(0)
         if np.any(lasted):
             levels = 1 - (1 - levels) * self.outlasts(nodes, lasted - 1, in_storm)
-        mean, sd = self._classes
-        knots = np.sort((mean + sd * KNOTS[:, None]).ravel())
-        sorts, sort = np.unique(
-            2 * nodes + (in_storm is not None and in_storm), return_inverse=True
-        )
-        weights = self._weights(sorts // 2, None if in_storm is None else sorts % 2)
-        done = 1 - weights @ ndtr((mean - knots[:, None]) / sd).T
+        stormy = self.storm_share[nodes] if in_storm is None else in_storm.astype(float)
+        logs = _log_quantiles(*self._table, self.shares, nodes.astype(np.int64), stormy, 1 - levels)
         at_once = levels < self.shares[nodes, 0]
-        levels = np.clip(levels, done[sort, 0], done[sort, -1])
-        # All the laws are laid end to end, so that one call inverts them.
-        done += 2 * np.arange(len(sorts))[:, None]
-        logs = np.interp(levels + 2 * sort, done.ravel(), np.tile(knots, len(sorts)))
         ticks = np.minimum(np.rint(np.exp(logs + self.shift[nodes])), self.longest[nodes])
         return np.maximum(ticks * ~at_once, lasted)
+
+    @cached_property
+    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+        """Log durations before any shift, and (duration, class) the chances of a longer one."""
+        mean, sd = self._classes
+        knots = np.sort((mean + sd * KNOTS[:, None]).ravel())
+        return knots, ndtr((mean - knots[:, None]) / sd)
 
     @property
     def _classes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -89,6 +89,41 @@ class RepairLaw:
     def _weights(self, nodes: np.ndarray, in_storm: np.ndarray | None) -> np.ndarray:
         stormy = (self.storm_share[nodes] if in_storm is None else in_storm)[:, None]
         return np.hstack((self.shares[nodes, 1:] * (1.0 - stormy), self.shares[nodes, 1:] * stormy))
+
+
+@kernel_part
+def _tail_at(tails: np.ndarray, knot: int, shares: np.ndarray, node: int, stormy: float) -> float:
+    calm = rough = 0.0
+    for group in range(CLASSES):
+        calm += shares[node, 1 + group] * tails[knot, group]
+        rough += shares[node, 1 + group] * tails[knot, CLASSES + group]
+    return calm * (1 - stormy) + rough * stormy
+
+
+@kernel
+def _log_quantiles(
+    knots: np.ndarray,
+    tails: np.ndarray,
+    shares: np.ndarray,
+    nodes: np.ndarray,
+    stormy: np.ndarray,
+    chances: np.ndarray,
+) -> np.ndarray:
+    """The log durations that repairs outlast with these chances, between the nearest knots."""
+    logs = np.empty(len(nodes))
+    for at in range(len(nodes)):
+        low, high = 0, len(knots) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            if _tail_at(tails, middle, shares, nodes[at], stormy[at]) >= chances[at]:
+                low = middle
+            else:
+                high = middle
+        above = _tail_at(tails, low, shares, nodes[at], stormy[at])
+        fall = max(above - _tail_at(tails, high, shares, nodes[at], stormy[at]), 1e-300)
+        part = min(max((above - chances[at]) / fall, 0.0), 1.0)
+        logs[at] = knots[low] + part * (knots[high] - knots[low])
+    return logs
 
 
 class _State(NamedTuple):

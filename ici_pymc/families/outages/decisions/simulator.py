@@ -14,20 +14,21 @@ from ici_pymc.families.outages.decisions.repairs import RepairLaw, learn_repairs
 from ici_pymc.families.outages.decisions.trips import LoggedTrips, logged_trips
 from ici_pymc.families.outages.model.laws import EXACT, StampError
 from ici_pymc.families.outages.model.model import OutageModel
-from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS, NONE
+from ici_pymc.families.outages.model.needs import KIND, MOST_NEEDS
 from ici_pymc.families.outages.model.record import STAMPS
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.families.protocol.budget import spaced
 from ici_pymc.families.protocol.scenarios import Protection
 from ici_pymc.logs.cascades import OPEN, RESTORED
 from ici_pymc.model.parameters import Values
+from ici_pymc.runtime.compiled import kernel
 from ici_pymc.sampling.posterior import Draw, Posterior
 
 MOST_LAWS = 200  # of repair; further draws share them
 CAUSE_DRAWS = 8  # that say which rows were an asset's own damage
 # At least this share of live alarms is off, by about so long, and by up to so many reaches.
 ALARMS_OFF, ALARM_HOURS, ALARM_REACHES = 0.1, 0.05, 3
-MOST_KEPT = 2_000_000  # hits, in the processes that are kept for the next question
+MOST_KEPT = 2_000_000  # numbers in the networks, and in the processes, kept for the next question
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Simulator:
     fit: Posterior
     seed: int
     _processes: dict[int, DamageProcess] = field(default_factory=dict)
+    _networks: dict[int, SupplyNetwork] = field(default_factory=dict)
 
     @property
     def model(self) -> OutageModel:
@@ -49,16 +51,21 @@ class Simulator:
         return self.fit.draws()
 
     def network(self, draw: int) -> SupplyNetwork:
-        """With true clocks, and nothing protected."""
+        """With true clocks, and nothing protected. Callers share its arrays."""
+        if draw in self._networks:
+            return self._networks[draw]
         values, n_nodes = self.draws[draw].values, self.line.n_nodes
         laws = self.model.laws(values)
         laws = laws._replace(start_error=EXACT, end_error=EXACT, slack=min(laws.slack, 1))
         trips = self._trips.lengths(laws, np.random.default_rng(draw))
-        return SupplyNetwork(
+        network = SupplyNetwork(
             *wired(values["needs"]), laws, self._trips.longest, trips, self._unlogged,
             np.zeros(n_nodes, bool), np.zeros(n_nodes * MOST_NEEDS),
             np.zeros(n_nodes * MOST_NEEDS, bool), 0.0, self.window, draw,
         )  # fmt: skip
+        if len(self._networks) * network.needs.size < MOST_KEPT:
+            self._networks[draw] = network
+        return network
 
     def damage_process(self, draw: int) -> DamageProcess:
         """The same whatever was asked before, so that answers repeat."""
@@ -174,24 +181,33 @@ def needs_of(network: SupplyNetwork, source: np.ndarray, target: np.ndarray) -> 
 
 def ancestors(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:
     """A mask of these assets, and of all that provide for them, directly or not."""
-    providers = network.needs[:, :KIND].reshape(len(network.protected), -1)
-    found = np.zeros(len(network.protected), bool)
-    while len(nodes):
-        found[nodes] = True
-        nodes = np.unique(providers[nodes][providers[nodes] != NONE]).astype(np.int64)
-        nodes = nodes[~found[nodes]]
-    return found
+    return _reached(network, nodes.astype(np.int64), True)
 
 
 def descendants(network: SupplyNetwork, nodes: np.ndarray) -> np.ndarray:
     """A mask of these assets, and of all that they provide for, directly or not."""
-    reached = np.zeros(len(network.protected), bool)
-    provider = np.repeat(np.arange(len(reached)), np.diff(network.first_served))
-    while len(nodes):
-        reached[nodes] = True
-        nodes = network.served[reached[provider]] // MOST_NEEDS
-        nodes = nodes[~reached[nodes]]
-    return reached
+    return _reached(network, nodes.astype(np.int64), False)
+
+
+@kernel
+def _reached(network: SupplyNetwork, nodes: np.ndarray, upstream: bool) -> np.ndarray:
+    found = np.zeros(len(network.protected), np.bool_)
+    waiting, count = np.empty(len(nodes) + len(network.served), np.int64), 0
+    for node in nodes:
+        waiting[count], count = node, count + 1
+    while count:
+        node, count = waiting[count - 1], count - 1
+        if found[node]:
+            continue
+        found[node] = True
+        if upstream:
+            for need in range(node * MOST_NEEDS, (node + 1) * MOST_NEEDS):
+                for place in range(network.size[need]):
+                    waiting[count], count = int(network.needs[need, place]), count + 1
+        else:
+            for at in range(network.first_served[node], network.first_served[node + 1]):
+                waiting[count], count = network.served[at] // MOST_NEEDS, count + 1
+    return found
 
 
 def first_outages(downs: SimulatedOutages, n_nodes: int) -> SimulatedOutages:
