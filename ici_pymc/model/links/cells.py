@@ -11,6 +11,9 @@ from ici_pymc.system.candidates import offsets
 from ici_pymc.system.system import System
 
 SAMPLED_PAIRS = 4_000_000  # over all block pairs, to estimate the covariates of pruned pairs
+# At most, in one block pair, for each node of its larger block. The few near pairs weigh most, and
+# this samples about as many of those in a system of any size.
+SAMPLED_PER_NODE, FEWEST_SAMPLED = 32, 5_000
 
 
 class Cells(NamedTuple):
@@ -79,15 +82,22 @@ def _numbered(key: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _pruned_pairs(system: System, alike: bool) -> tuple[np.ndarray, np.ndarray]:
-    """A sample of the allowed pairs that are no candidates, and how many each stands for."""
+    """All or a sample of the allowed pairs that are no candidates, and how many each stands for."""
     pairs, block = system.block_pairs, system.nodes.block
     kept = np.bincount(system.block_pair[system.block_pair >= 0], minlength=len(pairs))
     ends, weights = [np.empty((2, 0), np.int32)], [np.empty(0)]
     rng = np.random.default_rng(0)
-    n_sampled = min(SAMPLED_PAIRS // len(pairs), 1000 if alike else 200_000)
+    most = min(SAMPLED_PAIRS // len(pairs), 1000 if alike else 200_000)
     for pair in np.flatnonzero(pairs.size > kept):
-        source = rng.choice(np.flatnonzero(block == pairs.sender[pair]), n_sampled)
-        target = rng.choice(np.flatnonzero(block == pairs.receiver[pair]), n_sampled)
+        senders, receivers = (
+            np.flatnonzero(block == b[pair]) for b in (pairs.sender, pairs.receiver)
+        )
+        count = min(most, max(SAMPLED_PER_NODE * max(len(senders), len(receivers)), FEWEST_SAMPLED))
+        if pairs.size[pair] <= count:
+            source, target = np.tile(senders, len(receivers)), receivers.repeat(len(senders))
+        else:  # the targets take equal turns, which is steadier and quicker to look up
+            source = rng.choice(senders, count)
+            target = receivers[np.arange(count) * len(receivers) // count]
         pruned = (source != target) & (system.candidates.find(source, target) < 0)
         ends.append(np.array((source[pruned], target[pruned]), np.int32))
         found = int(pruned.sum())

@@ -54,8 +54,16 @@ def suspects(timeline: Timeline) -> Iterator[tuple[int, np.ndarray, np.ndarray]]
     outages, spans = np.diff(rows.first_row), (timeline.reach, linger_of(timeline))
     for node in range(timeline.n_nodes):
         found = room[1, : _suspect(node, rows, timeline.by_time, *spans, score, room)].copy()
-        yield node, found, score[found] ** 2 / (score[found] + outages[found])
-        score[found] = 0
+        own, score[found] = score[found], 0
+        yield node, found, own**2 / (own + outages[found])
+
+
+def likeliest(found: np.ndarray, suspicion: np.ndarray, count: int) -> np.ndarray:
+    """The most suspect first. In a large system nearly all are far behind, and are not sorted."""
+    if len(found) > count:
+        kept = np.flatnonzero(suspicion >= np.partition(suspicion, -count)[-count])
+        found, suspicion = found[kept], suspicion[kept]
+    return found[np.argsort(-suspicion, kind="stable")[:count]]
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from ici_pymc.families.outages.model.coincidences import suspects
+from ici_pymc.families.outages.model.coincidences import likeliest, suspects
 from ici_pymc.families.outages.model.timeline import Timeline
 from ici_pymc.sampling.posterior import Posterior
 from ici_pymc.system.candidates import Candidates
@@ -48,11 +48,10 @@ def screen(system: System, timeline: Timeline) -> Screening | None:
         return None
     n_nodes, kept, last_half = len(system.nodes), [], [np.empty((2, 0), np.int64)]
     for node, found, suspicion in suspects(timeline):
-        allowed = system.block_pair_of(found, np.full(len(found), node)) >= 0
-        ranked = found[allowed][np.argsort(-suspicion[allowed], kind="stable")]
-        likeliest = ranked[:MOST_SUSPECTS]
-        kept.append(np.stack((likeliest, np.full(len(likeliest), node))))
-        if len(ranked) > MOST_SUSPECTS:
+        allowed = system.block_pair_of(found, np.array([node])) >= 0
+        ranked = likeliest(found[allowed], suspicion[allowed], MOST_SUSPECTS)
+        kept.append(np.stack((ranked, np.full(len(ranked), node))))
+        if np.count_nonzero(allowed) > MOST_SUSPECTS:
             last_half.append(kept[-1][:, MOST_SUSPECTS // 2 :])
     near = _near_pairs(system)
     source, target = np.concatenate((*kept, near), axis=1)

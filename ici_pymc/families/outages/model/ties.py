@@ -1,12 +1,13 @@
 """Plain counts of the outages that end together, and of the logged assets that account for them."""
 
 import math
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtrc, betaln, comb
 
-from ici_pymc.families.outages.model.coincidences import suspects
+from ici_pymc.families.outages.model.coincidences import likeliest, suspects
 from ici_pymc.families.outages.model.timeline import UNPLANNED, Timeline
 from ici_pymc.logs.cascades import RESTORED, UNKNOWN
 
@@ -96,7 +97,7 @@ class Ties:
         self.assets = [
             whole.where(np.arange(*rows.first_row[j : j + 2])) for j in range(line.n_nodes)
         ]
-        ranked = [found[np.argsort(-score)[:SUSPECTS]] for _, found, score in suspects(line)]
+        ranked = [likeliest(found, score, SUSPECTS) for _, found, score in suspects(line)]
         self.riding = self._riding(ranked)
         self.responses = [
             {k: self.response(self.assets[k], own) for k in theirs.tolist()}
@@ -142,10 +143,12 @@ class Ties:
         found = Response(row[followed], np.flatnonzero(followed), np.arange(len(row)))
         if not followed.any():
             return found
-        enough = OUTLASTS * max(np.median(lag[followed]), 0) + self.tolerance
+        enough = OUTLASTS * max(median(lag[followed].tolist()), 0) + self.tolerance
         survived = (lag > lasted + self.tolerance) & (lasted >= enough) & (cause.event != NO_EVENT)
         # A link that was made or undone on the way is tested only while it held.
         count, ridden = len(found.rows), np.flatnonzero(survived)
+        if not len(ridden):
+            return found._replace(survived=ridden)
         within = ridden[(found.followed[0] < ridden) & (ridden < found.followed[-1])]
         ways = comb(count + np.array([len(within), len(ridden)]), count)
         ridden = within if ways[0] < BEYOND_DOUBT * ways[1] else ridden
