@@ -30,7 +30,6 @@ CASCADE_GAP_USED, STEP_GAP_USED = "cascade gap", "step gap"
 
 RESTORED, OPEN, UNKNOWN = 0, 1, 2  # what a log says of a failure's end
 PER_FAILURE = ("cascade", "node", "time", "restored", "row", "stamp", "file", "planned")
-UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,9 @@ class Reading:
     offsets: tuple[Offset, ...] = ()  # of clocks, which have been taken out of the times
     settings: dict[str, Any] = field(default_factory=dict)  # keywords that read such a log again
     unwatched: Sequence[Sequence[float]] = ()  # from the end of one log to the start of the next
+    # The gaps that it was grouped with, in seconds or the log's own unit; None for one not used.
+    cascade_gap: float | None = None
+    step_gap: float | None = None
 
     def save_settings(self, path: str | PathLike[str]) -> None:
         """Write `settings` as TOML, for `--settings` or `settings=`."""
@@ -129,21 +131,6 @@ class Reading:
     @property
     def made_node_table(self) -> bool:
         return NODE_TABLE in self.choices
-
-    @property
-    def cascade_gap(self) -> float | None:
-        """That it was grouped with, in seconds or the log's own unit; None if none was used."""
-        return self._duration(CASCADE_GAP_USED)
-
-    @property
-    def step_gap(self) -> float | None:
-        return self._duration(STEP_GAP_USED)
-
-    def _duration(self, choice: str) -> float | None:
-        if choice not in self.choices:
-            return None
-        amount, _, unit = self.choices[choice].partition(" ")
-        return float(amount.replace(",", "")) * UNIT_SECONDS[unit or "s"]
 
     @property
     def left_out_by_reason(self) -> dict[str, int]:

@@ -9,11 +9,12 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from ici_pymc.errors import InputError
-from ici_pymc.logs.cascades import CASCADE_GAP_USED, STEP_GAP_USED, UNIT_SECONDS, Cascades, Reading
+from ici_pymc.logs.cascades import CASCADE_GAP_USED, STEP_GAP_USED, Cascades, Reading
 from ici_pymc.system.limits import TIME
 from ici_pymc.system.nodes import Nodes
 from ici_pymc.system.spec import Timing
 
+UNIT_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 CASCADE_GAP = 3600.0
 STEP_GAP = 60.0
 
@@ -186,6 +187,8 @@ def group_events(events: Events, timing: Timing, gap_factor: float = 1.0) -> Cas
         events.reading,
         choices=events.reading.choices
         | {k: duration_text(v, events.kind) for k, v in used.items()},
+        cascade_gap=used.get(CASCADE_GAP_USED, events.reading.cascade_gap),
+        step_gap=used.get(STEP_GAP_USED, events.reading.step_gap),
         notes=(*events.reading.notes, *_notes(events, timing, list(used))),
         left_out=joined_left_out([events.reading.left_out, *left_out]),
     )

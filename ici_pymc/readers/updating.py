@@ -128,8 +128,12 @@ def _repeats_the_past(old: Cascades, new: Cascades) -> bool:
 
 
 def _gaps(old: Cascades, new: Cascades) -> tuple[float | None, float | None]:
-    both = Reading(choices=old.reading.choices | new.reading.choices)
-    return both.cascade_gap, both.step_gap
+    """The new log's, or where it used none, the old one's."""
+    before, now = old.reading, new.reading
+    return (
+        before.cascade_gap if now.cascade_gap is None else now.cascade_gap,
+        before.step_gap if now.step_gap is None else now.step_gap,
+    )
 
 
 def _regrouped(pieces: tuple[Cascades, Cascades], group: np.ndarray, timing: Timing) -> Cascades:
@@ -243,4 +247,6 @@ def _joined_reading(old: Reading, new: Reading) -> Reading:
         (*old.files, *new.files),
         old.offsets + new.offsets,
         united([old.settings, new.settings]),
+        cascade_gap=old.cascade_gap,
+        step_gap=old.step_gap,
     )

@@ -15,6 +15,7 @@ import xarray as xr
 
 from ici_pymc.analysis.trust.level import Doubt
 from ici_pymc.logs.cascades import GIVEN_ZONE, RESULT_ZONE, TIME_FORM, TIME_KIND
+from ici_pymc.logs.grouping import UNIT_SECONDS
 
 FORMAT_VERSION = 3
 TIME_KINDS = {
@@ -71,6 +72,16 @@ def _say_what_the_times_are(trace: xr.DataTree) -> None:
                 choices.setdefault(TIME_KIND, kind)
         if GIVEN_ZONE in choices:
             choices.setdefault(RESULT_ZONE, "UTC")
+
+
+def _add_gaps(trace: xr.DataTree) -> None:
+    """Only their text for people was kept, to four digits."""
+    with _described(trace) as described:
+        reading = described["reading"]
+        for name in ("cascade_gap", "step_gap"):
+            if text := reading["choices"].get(name.replace("_", " ")):
+                amount, _, unit = text.partition(" ")
+                reading[name] = float(amount.replace(",", "")) * UNIT_SECONDS[unit or "s"]
 
 
 def _name_the_doubts(trace: xr.DataTree) -> None:
@@ -158,6 +169,7 @@ STEPS: dict[int, list[Callable[[xr.DataTree], None]]] = {
         _add_labels_and_maps,
         _add_offsets,
         _say_what_the_times_are,
+        _add_gaps,
         _name_the_doubts,
         _rename_checks,
         _drop_folders,
