@@ -38,14 +38,14 @@ def cases(shelby: Path | None) -> Iterator[tuple[str, ici.Cascades, ici.System]]
     if shelby is not None:
         system = ici.read_system(shelby / "nodes.csv")
         log = ici.read_cascades(shelby / "cascades.csv", system)
-        for count in (10, 20, 40):
+        for count in (3, 10, 20, 40):
             for part in range(min(5, len(log) // count)):
                 yield "Shelby County", log.select(part * count + np.arange(count)), system
 
 
 if __name__ == "__main__":
     table = pd.DataFrame(
-        {"log": name, "cascades": len(log), "utility": forbidden_links(log, system).are_needed}
+        {"log": name, "cascades": len(log), "utility": forbidden_links(log, system).are_likely}
         for name, log, system in cases(Path(sys.argv[1]) if sys.argv[1:] else None)
     )
     counts = table.groupby(["log", "cascades"])["utility"].agg(utility="sum", of="size")

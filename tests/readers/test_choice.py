@@ -2,6 +2,7 @@
 
 import io
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 
 import ici_pymc as ici
 from ici_pymc.readers.choice.record import FitSettings
-from ici_pymc.readers.inputs import read_inputs
+from ici_pymc.readers.inputs import read_inputs, read_like
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.storage.node_table import node_table
 
@@ -135,6 +136,36 @@ def test_a_link_that_paper_forbids_is_found_and_named(small):
             log, nodes, links=["water:gas", "power:water", "water:power", "power:gas", "gas:power"]
         )
         == "paper"
+    )
+
+
+def test_a_few_cascades_of_a_system_that_ignores_the_rules_go_to_utility(small):
+    _, nodes, edges = small
+    pairs = np.random.default_rng(0).choice(nodes["node"], (90, 2))
+    extra = pd.DataFrame(pairs, columns=["source", "target"]).query("source != target")
+    edges = pd.concat([edges.sample(frac=0.4, random_state=0), extra]).drop_duplicates()
+    for seed in range(3):
+        log = ici.simulate(nodes, edges, model={"name": "open"}, cascades=8, seed=seed).log
+        assert chosen(log, nodes) == "utility"
+
+
+def test_a_log_too_short_to_rule_out_forbidden_links_says_so(small):
+    log, nodes, _ = small
+    few = log[log["cascade"].isin(log["cascade"].unique()[:3])]
+    short, whole = (read_inputs(one, nodes)[1].reading.chosen_model for one in (few, log))
+    assert short.startswith("paper") and "too short to rule out" in short
+    assert whole.startswith("paper") and "no sign of" in whole
+
+
+def test_a_further_log_is_grouped_with_the_very_same_gap():
+    options = LogOptions(cascade_gap=100_001, step_gap=61.234567)
+    system, first = read_inputs(IN_TURN, model="utility", options=options)
+    assert (first.reading.cascade_gap, first.reading.step_gap) == (100_001, 61.234567)
+    times = START + pd.to_timedelta([0, 100_004], "s")  # "27.78 h" is 100,008 s
+    later = pd.DataFrame({"asset": ["A", "B"], "out": times})
+    assert (
+        len(read_like(later, system, replace(first, reading=replace(first.reading, settings={}))))
+        == 2
     )
 
 

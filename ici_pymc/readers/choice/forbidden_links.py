@@ -12,8 +12,13 @@ then has the Bayes factor
 
 for being a link of spread q. If a share s of all forbidden pairs are links, the log is
 product(1 - s + s B) times likelier than if none is. That finds one clear link, or many faint ones.
+
+A short log convinces of nothing, but it still leans one way. So the ratio is also taken at the one
+share that a real system would have, if it does not follow the model's rules.
 """
 
+import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -26,6 +31,9 @@ from ici_pymc.system.system import System
 SPREAD = 0.3  # q: well above what missed and late records feign
 LEAST_CHANCE = 0.03  # of h, so that a rare mishap does not vouch for all that failed just before it
 CONVINCING = 10.0  # the log of the likelihood ratio
+LINKS_PER_NODE = 0.5  # forbidden ones, in a system that does not follow the rules
+LEANING, RULED_OUT = math.log(2), -math.log(20)  # of the ratio for such a system
+MOST_SHARE = 0.1  # s
 LAGS = (0, 1, 2)
 ROUNDS = 15
 MOST_TARGETS, MOST_WORK = 500, 10_000_000  # a large system is judged by a sample of its nodes
@@ -34,12 +42,21 @@ MOST_CAUSES = 2_000_000
 
 @dataclass(frozen=True)
 class ForbiddenLinks:
-    log_ratio: float = 0.0
+    log_ratio: float = 0.0  # at the likeliest share
+    log_ratio_of_many: float = 0.0  # at `LINKS_PER_NODE`
     clearest: tuple[int, int] = (0, 0)  # source and target
 
     @property
     def are_needed(self) -> bool:
         return self.log_ratio > CONVINCING
+
+    @property
+    def are_likely(self) -> bool:
+        return self.are_needed or self.log_ratio_of_many > LEANING
+
+    @property
+    def may_be_many(self) -> bool:
+        return self.log_ratio_of_many > RULED_OUT
 
 
 class _Causes(NamedTuple):
@@ -60,7 +77,8 @@ class _Totals:
 
     failures: int = 0  # after a first step
     steps_at_risk: int = 0
-    forbidden_pairs: int = 0  # that had a chance
+    targets: int = 0
+    never_followed: Counter[float] = field(default_factory=Counter)  # forbidden pairs, by their n
     allowed_chances: np.ndarray = field(default_factory=lambda: np.zeros(len(LAGS)))
 
 
@@ -68,20 +86,26 @@ def forbidden_links(log: Cascades, system: System) -> ForbiddenLinks:
     if log.is_first.all():
         return ForbiddenLinks()
     causes, totals = _causes_in(log, system)
-    if not len(forbidden := np.flatnonzero(~causes.is_allowed)):
+    forbidden = np.flatnonzero(~causes.is_allowed)
+    if not (n_pairs := len(forbidden) + totals.never_followed.total()):
         return ForbiddenLinks()
     chance = np.maximum(_chance_by_allowed(causes, totals), LEAST_CHANCE)
     gain = np.log((1 - (1 - SPREAD) * (1 - chance)) / chance)[causes.failure]
     survivals = causes.chances - np.bincount(causes.pair)
     log_factor = (np.bincount(causes.pair, gain) + survivals * np.log1p(-SPREAD))[forbidden]
-    never_followed = totals.forbidden_pairs - len(forbidden)  # their B is taken as 0
-    log_ratio = max(
-        np.logaddexp(np.log1p(-share), np.log(share) + log_factor).sum()
-        + never_followed * np.log1p(-share)
-        for share in np.geomspace(0.1 / totals.forbidden_pairs, 0.1, 12)
+    idle, count = np.reshape(list(totals.never_followed.items()), (-1, 2)).T
+    log_factors = np.append(log_factor, idle * np.log1p(-SPREAD))
+    pairs = np.append(np.ones(len(forbidden)), count)
+
+    def log_ratio(share: float) -> float:
+        return float(pairs @ np.logaddexp(np.log1p(-share), np.log(share) + log_factors))
+
+    best = forbidden[np.argmax(log_factor)] if len(forbidden) else None
+    return ForbiddenLinks(
+        max(map(log_ratio, np.geomspace(MOST_SHARE / n_pairs, MOST_SHARE, 12))),
+        log_ratio(min(LINKS_PER_NODE * totals.targets / n_pairs, MOST_SHARE)),
+        (0, 0) if best is None else (int(causes.source[best]), int(causes.target[best])),
     )
-    best = forbidden[np.argmax(log_factor)]
-    return ForbiddenLinks(float(log_ratio), (int(causes.source[best]), int(causes.target[best])))
 
 
 def _chance_by_allowed(causes: _Causes, totals: _Totals) -> np.ndarray:
@@ -134,7 +158,10 @@ def _causes_in(log: Cascades, system: System) -> tuple[_Causes, _Totals]:
             totals.allowed_chances[lag] += chances[is_allowed].sum()
             if lag == 1:
                 totals.steps_at_risk += int(at_risk.sum())
-                totals.forbidden_pairs += int(np.count_nonzero(chances[~is_allowed]))
+                is_idle = ~is_allowed & (chances > 0)
+                is_idle[sources] = False
+                totals.never_followed.update(chances[is_idle].tolist())
+        totals.targets += 1
         totals.failures += int(fails_later.sum())
         if n_causes > MOST_CAUSES:
             break

@@ -130,7 +130,13 @@ def paper_or_utility(
         is_forbidden = system.block_pair_of(known.source, known.target) < 0
         if (is_forbidden & (known.probability > 0)).any():
             return "utility", "a known link is one that paper forbids"
-    if (found := forbidden_links(log, system)).are_needed:
+    if (found := forbidden_links(log, system)).are_likely:
         example = " -> ".join(nodes.names[end] for end in found.clearest)
-        return "utility", f"the failures show links that paper forbids, such as {example}"
+        verb = "show" if found.are_needed else "suggest"
+        return "utility", f"the failures {verb} links that paper forbids, such as {example}"
+    if found.may_be_many:
+        return "paper", (
+            "the node table fits. The log is too short to rule out links that paper forbids, so "
+            "give --model utility unless the system follows its rules"
+        )
     return "paper", "the node table fits, with no sign of a link that paper forbids"
