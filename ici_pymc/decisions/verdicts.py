@@ -62,7 +62,12 @@ def verdicts(
     is_confirmed = (status == "supported") & ~is_open & ~_is_coincidence(fit, records)
     if forecaster.traits.redundancy:
         left = records[~is_false & ~is_settled]
-        is_false[left.index] = _is_surplus(fit, left, is_confirmed[left.index])
+        needed = _chance_if_surplus(fit, left, is_confirmed[left.index])
+        surplus = needed[needed < THRESHOLD]
+        is_false[surplus.index] = True
+        records.loc[surplus.index, "probability"] = records["probability"][surplus.index].clip(
+            upper=surplus
+        )
 
     finding = np.select(
         [status.isna(), status.isin(["ruled out", "given"])],
@@ -106,8 +111,8 @@ def _is_coincidence(fit: Posterior, records: pd.DataFrame) -> pd.Series:
     return (followed == 1) & ~suffices & suffices.groupby(_alike(fit, records)).transform("any")
 
 
-def _is_surplus(fit: Posterior, records: pd.DataFrame, is_confirmed: pd.Series) -> pd.Series:
-    """Whether a record is probably baseless, as its target does without it and goes down with
+def _chance_if_surplus(fit: Posterior, records: pd.DataFrame, is_confirmed: pd.Series) -> pd.Series:
+    """The chance that a record is true, for those whose target does without it and goes down with
     every other provider of that block on the map.
 
     It is then nobody's second feed, but could be a further need that a long backup hides. The rest
@@ -121,7 +126,8 @@ def _is_surplus(fit: Posterior, records: pd.DataFrame, is_confirmed: pd.Series) 
     is_surplus = is_idle & (size > 1) & (needed == size - 1)
     further = (is_needed * (1 - 1 / needed.clip(lower=1))).sum()
     hidden = ((is_idle & (size == 1)).sum() + 1) / ((is_needed & (size == 1)).sum() + 1)
-    return is_surplus & ((further + 1) * hidden < THRESHOLD * is_surplus.sum())
+    chance = (further + 1) * hidden / max(is_surplus.sum(), 1)
+    return pd.Series(chance, records.index[is_surplus], float)
 
 
 def _support(

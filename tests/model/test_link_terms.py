@@ -115,6 +115,19 @@ def test_the_chance_of_a_map_is_that_of_a_plain_reference(name):
         assert logsumexp(logs) - np.log(len(signs)) == pytest.approx(expected)
 
 
+def test_false_records_are_expected_where_links_are():
+    model = model_for(SYSTEMS["exact and noisy"])
+    values, links = model.draw_values(np.random.default_rng(0)), model.parts.links
+    priors = [p for p in links.parameters if p.name in ("density_effect", "map2_false_effect")]
+    assert priors[1].moments(values)[0] is values["density_effect"]
+    (mean,), sd = links._effect_prior(values)
+    logs = [
+        sum(p.log_density(at[p.name], at) for p in priors)
+        for at in (values | {"density_effect": np.array([mean + k * sd])} for k in (-1, 0, 1))
+    ]
+    assert np.diff(logs) == pytest.approx([0.5, -0.5])
+
+
 def test_blocks_and_senders_enter_the_logit_as_they_say():
     model = model_for(system_of(BLANK, senders=True, distance=False))
     values, links = model.draw_values(np.random.default_rng(0)), model.parts.links

@@ -106,6 +106,7 @@ def test_a_record_beside_the_feed_that_its_target_always_follows_is_doubted():
     on_file = links("ae", "be", "cf", "ci", "aj", "bg", "dg", "dh", "kh")
     result = made(log_of(rows), needs, nodes=nodes, inputs={"map": on_file})
     assert found(result.compare_map()) == {"be": "wrong"}
+    assert result.compare_map()["probability"].item() < 0.5
     apart = result.untested_records()
     assert set(apart["source"] + apart["target"]) == {"bg", "dg", "dh"}
 

@@ -61,7 +61,7 @@ class BlockDensities(Part):
         typical, block_sd = self._expectations()
         mean = float(logit(typical)) if spec.mean is None else spec.mean
         self.common = Normal("density_mean", mean, spec.sd)
-        self._prior = float(mean), float(spec.sd), float(block_sd), *EFFECT_PRIOR
+        self._prior = float(mean), float(spec.sd), float(block_sd)
         blocks = Normal(
             "density_logit", "density_mean", block_sd, "block_pair", len(pairs), shown=DENSITY
         )
@@ -246,11 +246,22 @@ class BlockDensities(Part):
         mean = np.array([values["density_mean"]], float)
         update_densities(
             cells, self.normaliser, self.densities.layer, (*self._prior, self.ceiling),
+            self._effect_prior(values),
             (mean, values["density_logit"], values.get("density_effect", NOTHING)), logits,
             edges, active, groups, total, random,
         )  # fmt: skip
         values["density_mean"] = mean[0]
         return self.unmapped_cell_logits(values) if self.membership else logits
+
+    def _effect_prior(self, values: Values) -> tuple[np.ndarray, float]:
+        """The effects' means and their sd, given the maps' effects that are centred on them."""
+        (mean, sd), size = EFFECT_PRIOR, len(self.covariates.names)
+        centred = [prior for prior in self.parameters if prior.mean == EFFECTS.name]
+        precision, total = sd**-2, np.full(size, mean * sd**-2)
+        for prior in centred:
+            weight = float(prior.sd) ** -2
+            precision, total = precision + weight, total + weight * values[prior.name]
+        return total / precision, precision**-0.5
 
     @cached_property
     def _kind(self) -> np.ndarray:

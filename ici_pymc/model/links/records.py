@@ -22,7 +22,7 @@ from scipy.special import logit
 from ici_pymc.model.links.cells import Cells, Examples
 from ici_pymc.model.links.misdrawn import AS_DRAWN, CellLogits, Exchanges, Options, Origins
 from ici_pymc.model.links.record_updates import OMITTED, PARTNER, SHOWN, Classes, update_errors
-from ici_pymc.model.parameters import EFFECT_PRIOR, LOGIT, Normal, Shown, Values, sigmoid, softplus
+from ici_pymc.model.parameters import LOGIT, Normal, Shown, Values, sigmoid, softplus
 from ici_pymc.system.candidates import offsets
 from ici_pymc.system.maps import Map
 from ici_pymc.system.system import System
@@ -32,6 +32,7 @@ CERTAIN = 1e3  # the logit that stands for a pinned link; infinity would poison 
 NEARLY_NEVER = 1e-5
 ERROR_PRIOR = float(logit(0.15)), 1.75  # of the logit of either rate
 LAYER_SD = 0.6
+EFFECT_SD = 0.75  # how far a covariate's effect on false records strays from that on links
 DOUBT = float(logit(0.9))  # every rate, as a chain starts
 SILENT, PAIRED = 0, 3  # keys; those between are 1 + OMITTED and 1 + SHOWN
 DIRECTION, ORIGIN = "map_direction", "map_origin"
@@ -134,7 +135,9 @@ class Record:
             Normal(f"{own}_false_offset", 0.0, LAYER_SD, f"{own}_layer", len(self.layers)),
         ]
         if n_covariates := self.classes.covariates.shape[1]:
-            priors.append(Normal(f"{own}_false_effect", *EFFECT_PRIOR, "covariate", n_covariates))
+            # A few false records cannot teach where they lie: where a link would be plausible.
+            moments = "density_effect", EFFECT_SD
+            priors.append(Normal(f"{own}_false_effect", *moments, "covariate", n_covariates))
         return priors
 
     def record_logits(self, values: Values, xp: Any = np) -> tuple[Any, Any]:
@@ -232,7 +235,10 @@ class Record:
         (places, _), size = self.places(values, picks), 3 * len(self.layer)
         counts = [np.bincount(places, n, size + 1)[:size] for n in (self.pairs - present, present)]
         point = np.hstack([values[prior.name] for prior in self.of_errors])
-        moments = np.array([(p.mean, p.sd) for p in self.of_errors for _ in range(p.size)], float)
+        moments = np.vstack(
+            [np.full((p.size, 2), np.stack(np.broadcast_arrays(*p.moments(values)), axis=-1))
+             for p in self.of_errors]
+        )  # fmt: skip
         update_errors(self.classes, np.reshape(counts, (2, 3, -1)), point, moments, random)
         at = 0
         for prior in self.of_errors:

@@ -72,6 +72,7 @@ def update_densities(
     table: Normaliser,
     pair_layer: np.ndarray,
     prior: tuple[float, ...],
+    effect_prior: tuple[np.ndarray, float],
     parameters: tuple[np.ndarray, ...],
     logit: np.ndarray,
     edges: np.ndarray,
@@ -86,7 +87,8 @@ def update_densities(
     summed out, and the caller must redraw them. `total` counts each cell's pairs.
     """
     mean, block, effect = parameters
-    prior_mean, prior_sd, block_sd, effect_mean, effect_sd, ceiling = prior
+    prior_mean, prior_sd, block_sd, ceiling = prior
+    effect_mean, effect_sd = effect_prior
     present = np.zeros(len(logit))
     for link in active:
         if edges[link]:
@@ -130,7 +132,7 @@ def update_densities(
             pivot[pair] = (pivot[pair] + overall) / (links[pair] + 1)
         for cell, pair in enumerate(cells.density):
             direction[cell] = cells.covariates[cell, column] - pivot[pair]
-        slope = (effect_mean - effect[column]) / effect_sd**2
+        slope = (effect_mean[column] - effect[column]) / effect_sd**2
         slope += overall * (mean[0] - prior_mean) * precision
         curvature = effect_sd**-2 + overall**2 * precision
         for pair in range(len(block)):
