@@ -142,7 +142,7 @@ class Judgements:
             *json.loads(self.fit.trace.attrs.get(CONTRADICTIONS, "[]")),
             *misfits,
             *([unfinished] if unfinished else []),
-            *self._judging.log_warnings(self.fit.model),
+            *self._judging.own_warnings(self.fit),
         ]
 
     @property

@@ -161,7 +161,7 @@ def test_an_offset_is_named():
 def test_only_rows_that_overlap_are_warned_of_and_one_quick_return_is_no_flaw():
     rows = [("a", 0, 60), ("a", 62, 60), ("b", DAY, 60), ("b", DAY + 30, 60), ("a", 9 * DAY, 5)]
     found = made(log_of(rows))
-    [warning] = found._judging.log_warnings(found.fit.model)
+    [warning] = found._judging.own_warnings(found.fit)
     assert "'b'" in warning and "'a'" not in warning
     assert found.record.reclosing_rows == 1 and not found.record.flaws
 

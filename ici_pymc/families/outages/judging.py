@@ -18,6 +18,7 @@ from ici_pymc.families.outages.analysis.needs import need_table, needs_of_links
 from ici_pymc.families.outages.analysis.picture import timeline_picture
 from ici_pymc.families.outages.analysis.record_quality import record_quality
 from ici_pymc.families.outages.analysis.shifting import shifted
+from ici_pymc.families.outages.analysis.stand_ins import stand_in_warnings
 from ici_pymc.families.outages.analysis.statistics import COUNT_GRAIN, statistics
 from ici_pymc.families.outages.analysis.suppliers import supplier_table
 from ici_pymc.families.outages.analysis.weather import weather_table
@@ -179,8 +180,8 @@ class OutageJudging(Judging[OutageModel, Timeline, Blocks]):
     def remedy(self, model: OutageModel, sign: Sign) -> str:
         return misfits.remedy(model.system.spec, sign) or super().remedy(model, sign)
 
-    def log_warnings(self, model: OutageModel) -> list[str]:
-        return reading.joined_rows(model.timeline, model.cascades)
+    def own_warnings(self, fit: Fit) -> list[str]:
+        return [*reading.joined_rows(fit.model.timeline, fit.cascades), *stand_in_warnings(fit)]
 
     def arrays(self, model: OutageModel, log: Timeline) -> dict[str, Variable]:
         return by_asset(log)

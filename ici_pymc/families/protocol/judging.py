@@ -193,8 +193,8 @@ class Judging[M: Model, Log, Held](ABC):
         """Why another family would make more of this log, if one would."""
         return None
 
-    def log_warnings(self, model: M) -> list[str]:
-        """Of rows that the family did not take as they were written."""
+    def own_warnings(self, fit: Posterior[M]) -> list[str]:
+        """Of rows that were not taken as they were written, and of what the log cannot tell."""
         return []
 
     # The trace's groups.

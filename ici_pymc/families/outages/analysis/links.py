@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from ici_pymc.families.outages.analysis.drawn_needs import drawn_needs, model_of, tests_of
+from ici_pymc.families.outages.analysis.stand_ins import from_stand_ins
 from ici_pymc.families.outages.model.model import OutageModel
 from ici_pymc.families.outages.model.need_prior import BACKUP_SD, NeedPrior
 from ici_pymc.families.outages.model.needs import LASTING
@@ -22,6 +23,7 @@ def evidence(fit: Posterior) -> LinkTests:
     if model.records.fills_in and not model.records.is_monitored.all():
         filled = model.of_log(model.history(fit.draws(1)[0].values).line)
     logged, borne_out = model.coincidences, filled.coincidences.explains > 0
+    borne_out &= ~from_stand_ins(fit)
     return LinkTests(logged.explains, logged.survived, _untested(fit, filled), borne_out)
 
 
