@@ -16,7 +16,9 @@ from ici_pymc.api.reconstruct import read_all
 from ici_pymc.families.outages.analysis import held_out, refits
 from ici_pymc.families.outages.analysis.blocks import quiet_borders
 from ici_pymc.families.outages.analysis.shifting import shifted
+from ici_pymc.families.outages.fitting import OutageFitting
 from ici_pymc.families.outages.model.model import OutageModel
+from ici_pymc.families.protocol.variants import without_links
 from ici_pymc.readers.options import LogOptions
 from ici_pymc.system.known import KnownLinks
 
@@ -58,6 +60,14 @@ def test_the_split_gains_little_without_links(town_result):
     apart = shifted(model.timeline, 3 * DAY, np.random.default_rng(1)).timeline
     for budget in (refits.GLANCE, refits.SHORT):
         assert split_test(model.of_log(apart), budget, 1).gain < 10
+
+
+def test_a_low_score_with_suppliers_cannot_fail_the_split(town_result, monkeypatch):
+    def with_useless_suppliers(_, model):
+        return without_links(model), None
+
+    monkeypatch.setattr(OutageFitting, "with_suppliers", with_useless_suppliers)
+    assert split_test(town_result.fit.model, refits.GLANCE, 1).passed
 
 
 def test_a_timetable_still_fails_the_control():

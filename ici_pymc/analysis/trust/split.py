@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ici_pymc.analysis.refits import fitted, fitted_with_suppliers, log_density
+from ici_pymc.analysis.refits import fitted, log_density
 from ici_pymc.errors import InputError
 from ici_pymc.families.protocol.variants import without_links
 from ici_pymc.families.registry import family_of
 from ici_pymc.model.model import Model
 from ici_pymc.sampling.run.budget import Budget
+from ici_pymc.sampling.state import WarmStart
 
 LEAST_GAIN = math.log(20)  # if the background is right, chance gives this once in 20 logs at most
 CLEAR_GAIN, CLEAR_ERRORS = 100.0, 4  # more than a longer fit of the background would take back
@@ -54,8 +55,15 @@ def _split_of(model: Model, budget: Budget, seed: int) -> Split | None:
         return None
     if (linked := judging.with_own_candidates(fold.seen)) is None:
         return Split(len(fold.places), 0.0, 0.0)
-    with_links, without = (
-        log_density(fit(rival, budget, seed), fold.unseen, seed)
-        for fit, rival in ((fitted_with_suppliers, linked), (fitted, without_links(linked)))
-    )
-    return Split.of(with_links - without)
+
+    def score(rival: Model, start: WarmStart | None = None) -> np.ndarray:
+        return log_density(fitted(rival, budget, seed, start=start), fold.unseen, seed)
+
+    background = score(without_links(linked))
+    supplied, start = family_of(model.system).fitting.with_suppliers(linked)
+    split = Split.of(score(supplied, start) - background)
+    if split.passed or supplied is linked:
+        return split
+    # A score with unlogged suppliers is only a lower bound, so it cannot fail the links alone.
+    plain = Split.of(score(linked) - background)
+    return max(split, plain, key=lambda one: (one.passed, one.gain))
