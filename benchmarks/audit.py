@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import ici_pymc as ici
-from benchmarks.common import show
+from benchmarks.common import link_pairs, show
 from benchmarks.regions import region
 from ici_pymc.api.fitting import Sampling, fit_cascades
 from ici_pymc.api.reconstruction import Reconstruction
@@ -58,10 +58,6 @@ def flawed_map(
     return pd.DataFrame(rows, columns=["source", "target", "meant"])
 
 
-def pairs(table: pd.DataFrame) -> set[tuple[str, str]]:
-    return set(table[ENDS].itertuples(index=False, name=None))
-
-
 def fitted(
     log: pd.DataFrame, nodes: pd.DataFrame, map_: pd.DataFrame | None, sampling: Sampling
 ) -> Reconstruction:
@@ -86,9 +82,9 @@ def scored(doubted: pd.DataFrame, map_: pd.DataFrame, edges: pd.DataFrame) -> di
     """A provider is an only feed if its dependant has no other of its `kind`."""
     misdrawn = map_.dropna(subset="meant")
     listed = doubted[[*ENDS, "should_be"]].merge(misdrawn)
-    only = pairs(edges.drop_duplicates(["kind", "target"], keep=False))
+    only = link_pairs(edges.drop_duplicates(["kind", "target"], keep=False))
     only_feeds = [
-        len(pairs(rows.assign(source=rows["meant"])) & only) for rows in (misdrawn, listed)
+        len(link_pairs(rows.assign(source=rows["meant"])) & only) for rows in (misdrawn, listed)
     ]
     return {
         "misdrawn": len(misdrawn),
@@ -96,9 +92,9 @@ def scored(doubted: pd.DataFrame, map_: pd.DataFrame, edges: pd.DataFrame) -> di
         "of only feeds": only_feeds[0],
         "those listed": only_feeds[1],
         "named right": int((listed["should_be"] == listed["meant"]).sum()),
-        "true listed": len(pairs(doubted) & pairs(edges)),
-        "baseless": len(pairs(map_) - pairs(edges)) - len(misdrawn),
-        "baseless listed": len(pairs(doubted) - pairs(edges)) - len(listed),
+        "true listed": len(link_pairs(doubted) & link_pairs(edges)),
+        "baseless": len(link_pairs(map_) - link_pairs(edges)) - len(misdrawn),
+        "baseless listed": len(link_pairs(doubted) - link_pairs(edges)) - len(listed),
     }
 
 
@@ -111,11 +107,14 @@ def audits(
     for way, given, asked in (("--map", map_, None), ("--against FILE", None, map_[ENDS])):
         result = fitted(log, nodes, given, sampling)
         doubted = result.compare_map(asked).query("finding != 'missing'")
-        apart, false = pairs(result.untested_records(asked)), pairs(map_) - pairs(edges)
+        apart, false = (
+            link_pairs(result.untested_records(asked)),
+            link_pairs(map_) - link_pairs(edges),
+        )
         further = {
             "false untested": len(false & apart),
             "true untested": len(apart - false),
-            "false passed": len(false - apart - pairs(doubted)),
+            "false passed": len(false - apart - link_pairs(doubted)),
             "f1": result.score(edges).f1,
         }
         yield {"way": way} | scored(doubted, map_, kinds) | further
@@ -130,16 +129,16 @@ def short_log(seed: int, sampling: Sampling) -> Iterator[dict[str, Any]]:
     good, wrong = flawed_map(nodes, edges, rng), flawed_map(nodes, edges, rng, 1, 0, 0)
     for name, map_ in {"none": None, "good": good, "wrong": wrong}.items():
         result = fitted(log, nodes, map_, sampling)
-        probable = pairs(result.edges.query("probability >= 0.5"))
-        believed = np.nan if map_ is None else len(pairs(map_) & probable) / len(map_)
+        probable = link_pairs(result.edges.query("probability >= 0.5"))
+        believed = np.nan if map_ is None else len(link_pairs(map_) & probable) / len(map_)
         yield {"map": name, "believed": believed, "f1": result.score(edges).f1}
 
 
 def operator(folder: Path, sampling: Sampling) -> Iterator[dict[str, Any]]:
     names = "export", "nodes", "edges", "gis"
     log, nodes, edges, map_ = (pd.read_csv(folder / f"{name}.csv") for name in names)
-    lacking = {target: source for source, target in pairs(edges) - pairs(map_)}
-    is_false = [ends not in pairs(edges) for ends in map_.itertuples(index=False, name=None)]
+    lacking = {target: source for source, target in link_pairs(edges) - link_pairs(map_)}
+    is_false = [ends not in link_pairs(edges) for ends in map_.itertuples(index=False, name=None)]
     map_["meant"] = map_["target"].map(lacking).where(is_false)
     times = {name: pd.to_datetime(log[name]) for name in ("Outage Start", "Restored")}
     return audits(log[["Asset"]].assign(**times), nodes, edges, map_, sampling)

@@ -29,19 +29,17 @@ HERE = Path(__file__).parents[1]
 RECEIVES_ONLY = 'extends = "paper"\n[rules]\nsends = false\n'
 
 
-def city(n_nodes: int, seed: int = 0, cascades: int = 300) -> Simulation:
+def city(n_nodes: int, seed: int = 0) -> Simulation:
     true = simulate_city(n_nodes, read_model("paper"), np.random.default_rng(seed))
     links = pd.DataFrame(
         [name.split(" -> ") for name in true.link_names], columns=["source", "target"]
     )
-    return ici.simulate(
-        true.nodes, links, model="utility", cascades=cascades, first=0.02, seed=seed
-    )
+    return ici.simulate(true.nodes, links, model="utility", cascades=300, first=0.02, seed=seed)
 
 
-def measured(command: list[Any], root: Path = HERE) -> dict[str, float]:
+def measured(command: list[Any]) -> dict[str, float]:
     began, peak, spent = time.perf_counter(), 0, {}
-    words, environment = map(str, command), os.environ | {"PYTHONPATH": str(root.resolve())}
+    words, environment = map(str, command), os.environ | {"PYTHONPATH": str(HERE.resolve())}
     with psutil.Popen(list(words), stdout=sys.stderr, env=environment) as process:
         while process.poll() is None:
             try:
@@ -62,13 +60,9 @@ def measured(command: list[Any], root: Path = HERE) -> dict[str, float]:
 
 def run(folder: Path, model: str) -> dict[str, Any]:
     inputs = [folder / "cascades.csv", "--nodes", folder / "nodes.csv", "--model", model]
-    return fitted(inputs, folder / "edges.csv", folder / "out")
-
-
-def fitted(inputs: list[Any], truth: Path, out: Path, root: Path = HERE) -> dict[str, Any]:
-    """`ici reconstruct`, as the checkout at `root` has it."""
+    truth, out = folder / "edges.csv", folder / "out"
     command = [sys.executable, "-P", "-m", "ici_pymc", "reconstruct", *inputs, "-o", out]
-    cost = measured([*command, "--seed", 1], root)
+    cost = measured([*command, "--seed", 1])
     links = read_links(out / "edges.csv").query("source != target")
     found = score(*align(links, read_links(truth)))
     summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))

@@ -49,5 +49,9 @@ def on_every_core(
     return pd.DataFrame(get_reusable_executor(cpu_count()).map(task, *zip(*jobs, strict=True)))
 
 
+def link_pairs(links: pd.DataFrame) -> set[tuple[str, str]]:
+    return set(zip(links["source"], links["target"], strict=True))
+
+
 def show(title: str, table: pd.DataFrame | pd.Series) -> None:
     print(f"\n{title}\n{table.round(3).to_string()}", flush=True)

@@ -22,8 +22,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.common import show
-from benchmarks.outages import pairs
+from benchmarks.common import link_pairs, show
 from benchmarks.regions import region
 
 HERE = Path(__file__).parents[1]
@@ -44,7 +43,7 @@ def run(root: Path, log: str, *flags: str) -> dict[str, object]:
             printed.seek(0)
             raise SystemExit(printed.read())
         summary = json.loads((out / "summary.json").read_text())
-        called = pairs(pd.read_csv(out / "edges.csv").query("probability >= 0.5"))
+        called = link_pairs(pd.read_csv(out / "edges.csv").query("probability >= 0.5"))
     found = {
         "seconds": round(used.ru_utime + used.ru_stime),
         "megabytes": round(used.ru_maxrss / RSS_PER_MEGABYTE),
@@ -54,7 +53,7 @@ def run(root: Path, log: str, *flags: str) -> dict[str, object]:
         "trust": summary["trust"]["level"],
     }
     if (truth := Path(log).with_name("edges.csv")).exists():
-        true = pairs(pd.read_csv(truth))
+        true = link_pairs(pd.read_csv(truth))
         found["F1"] = round(2 * len(called & true) / (len(called) + len(true)), 3)
     return found
 

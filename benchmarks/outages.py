@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 import ici_pymc as ici
-from benchmarks.common import show
+from benchmarks.common import link_pairs, show
 from benchmarks.outage_decisions import counted
 from benchmarks.outage_logs import STORMS, local_storms_log, unlinked_log
 
@@ -40,13 +40,11 @@ def fitted(
     }
 
 
-def pairs(table: pd.DataFrame) -> set[tuple[str, str]]:
-    return set(zip(table["source"], table["target"], strict=True))
-
-
 def link_scores(result: ici.Reconstruction, log: pd.DataFrame, truth: pd.DataFrame) -> dict:
-    edges, true = result.edges, pairs(truth)
-    called, sure = (pairs(edges.query(q)) for q in ("probability >= 0.5", "status == 'supported'"))
+    edges, true = result.edges, link_pairs(truth)
+    called, sure = (
+        link_pairs(edges.query(q)) for q in ("probability >= 0.5", "status == 'supported'")
+    )
     by_count = {(source, target) for source, said in counted(log).items() for target in said}
     scores = {
         "F1": 2 * len(called & true) / (len(called) + len(true)),
@@ -56,7 +54,7 @@ def link_scores(result: ici.Reconstruction, log: pd.DataFrame, truth: pd.DataFra
     }
     if "need" not in truth:
         return scores
-    redundant = pairs(truth[truth.duplicated("need", keep=False)])
+    redundant = link_pairs(truth[truth.duplicated("need", keep=False)])
     single = truth[~truth.duplicated("need", keep=False)].query("backup_minutes > 0")
     needs = result.needs.query("not redundant and probability >= 0.5")
     both = single.merge(needs, left_on=["source", "target"], right_on=["provider_1", "node"])

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import ici_pymc as ici
-from benchmarks.common import on_every_core, show
+from benchmarks.common import link_pairs, on_every_core, show
 from benchmarks.outage_logs import STORMS, unlinked_log, with_links
 from ici_pymc.analysis.trust.trials import run_trials
 
@@ -36,7 +36,7 @@ def judged(kind: str, true: set[Any], log: Any, *inputs: Any, **settings: Any) -
     run_trials(result.fit, result.settings["tune"], settings["seed"])
     trials = time.process_time() - began - whole
     probable = result.edges[result.edges["probability"] >= 0.5]
-    called = {"": set(zip(probable["source"], probable["target"], strict=True))}
+    called = {"": link_pairs(probable)}
     if isinstance(log, pd.DataFrame):
         called["counting: "] = counted(log)
     row = {

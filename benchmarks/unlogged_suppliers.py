@@ -23,6 +23,7 @@ import numpy as np
 import pandas as pd
 
 import ici_pymc as ici
+from benchmarks.common import link_pairs
 from benchmarks.real_supply import f1
 from benchmarks.regions import region
 from ici_pymc.api.fitting import Sampling, fit_cascades
@@ -49,10 +50,6 @@ def fitted(log: pd.DataFrame, nodes: pd.DataFrame | None, given: Any) -> ici.Rec
     return result
 
 
-def pairs_of(links: pd.DataFrame) -> Pairs:
-    return set(zip(links["source"], links["target"], strict=True))
-
-
 def sharing(table: pd.DataFrame, by: str, member: str) -> Pairs:
     return {pair for _, own in table.groupby(by)[member] for pair in combinations(sorted(own), 2)}
 
@@ -73,13 +70,15 @@ def share(some: Pairs, of: Pairs) -> str:
 
 def without_power(log: pd.DataFrame, nodes: pd.DataFrame, edges: pd.DataFrame, given: Any) -> None:
     result, own = fitted(log, nodes, given), set(nodes["node"])
-    true, links = {pair for pair in pairs_of(edges) if set(pair) <= own}, result.edges
+    true, links = {pair for pair in link_pairs(edges) if set(pair) <= own}, result.edges
     counts = counted(log, "5min").query("shared >= 3")
-    best = max(f1(pairs_of(counts[counts["share"] >= least]), true) for least in THRESHOLDS)
-    print(f"F1: {f1(pairs_of(links.query('probability >= 0.5')), true):.3f}; counting: {best:.3f}")
-    supported = pairs_of(links[links["status"] == "supported"])
+    best = max(f1(link_pairs(counts[counts["share"] >= least]), true) for least in THRESHOLDS)
+    print(
+        f"F1: {f1(link_pairs(links.query('probability >= 0.5')), true):.3f}; counting: {best:.3f}"
+    )
+    supported = link_pairs(links[links["status"] == "supported"])
     print(f"Supported links that are true: {share(true, supported)}")
-    graph = nx.DiGraph(list(pairs_of(edges)))
+    graph = nx.DiGraph(list(link_pairs(edges)))
     above = {n: {k for k in nx.ancestors(graph, n) if k.startswith(POWER)} for n in graph}
     feeds = edges[edges["source"].str.startswith("feeder") & edges["target"].isin(own)]
     on_one = sharing(feeds.drop_duplicates("target", keep=False), "source", "target")
@@ -87,7 +86,7 @@ def without_power(log: pd.DataFrame, nodes: pd.DataFrame, edges: pd.DataFrame, g
     print(f"Suppliers: {suppliers['supplier'].nunique()}")
     for name, said in (
         ("The model", sharing(suppliers, "supplier", "node")),
-        ("Counting", pairs_of(counts.query("source < target"))),
+        ("Counting", link_pairs(counts.query("source < target"))),
     ):
         right = {(a, b) for a, b in said if above.get(a, set()) & above.get(b, set())}
         print(f"{name}: pairs with power in common {share(right, said)}; ", end="")
@@ -98,13 +97,13 @@ def facilities(folder: Path, given: Any) -> None:
     log, listed = (pd.read_csv(folder / f"{name}.csv") for name in ("log", "facilities"))
     result, facility = fitted(log, None, given), listed.set_index("asset")["facility"]
     for name, said in (
-        ("Links at 0.95 or more", pairs_of(result.edges.query("probability >= 0.95"))),
-        ("Links at 0.5 or more", pairs_of(result.edges.query("probability >= 0.5"))),
+        ("Links at 0.95 or more", link_pairs(result.edges.query("probability >= 0.95"))),
+        ("Links at 0.5 or more", link_pairs(result.edges.query("probability >= 0.5"))),
         (
             "Pairs with a supplier",
             sharing(result.unlogged.query("probability >= 0.5"), "supplier", "node"),
         ),
-        ("Counting", pairs_of(counted(log).query("shared >= 3 and source < target"))),
+        ("Counting", link_pairs(counted(log).query("shared >= 3 and source < target"))),
     ):
         crossing = {(a, b) for a, b in said if facility[a] != facility[b]}
         print(f"{name} that cross facilities: {share(crossing, said)}")
@@ -114,13 +113,13 @@ def switching(folder: Path, given: Any) -> None:
     log, beyond = (pd.read_csv(folder / f"{name}.csv") for name in ("log", "beyond"))
     result, said = fitted(log, None, given), set()
     lines, buses = set(beyond["source"]) & set(log["asset"]), set(beyond["target"])
-    true = {pair for pair in pairs_of(beyond) if pair[0] in lines}
+    true = {pair for pair in link_pairs(beyond) if pair[0] in lines}
     for line in sorted(lines):
         down = result.whatif(line, duration="4h", leak=False).nodes
         down = down.query("probability >= 0.5 and restored - time >= 3 * 3600")
         said |= {(line, bus) for bus in down["node"] if bus in buses}
     counts = counted(log).query("source in @lines and target in @buses")
-    best = max(f1(pairs_of(counts[counts["share"] >= least]), true) for least in THRESHOLDS)
+    best = max(f1(link_pairs(counts[counts["share"] >= least]), true) for least in THRESHOLDS)
     print(f"F1 of what-ifs: {f1(said, true):.3f}; counting: {best:.3f}")
     print(f"Suppliers: {result.unlogged.query('probability >= 0.5')['supplier'].nunique()}")
 
