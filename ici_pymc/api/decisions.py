@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ici_pymc.analysis.groups import fail_as_one
 from ici_pymc.analysis.map_errors import map_errors
 from ici_pymc.analysis.trust.level import disagreement_on
 from ici_pymc.api.findings import Findings
@@ -194,7 +195,8 @@ class Decisions(Findings):
         """What a node depends on: the `probability` of any path to it and of a `direct` link, the
         chance that each one's failure would bring it down (`impact`), and the likeliest `path`.
 
-        Under the model "outages" each failure lasts for `duration`, or until it is repaired.
+        Under the model "outages" each failure lasts for `duration`, or until it is repaired, and
+        `same_group` marks those that fail as one with the node, and may as well depend on it.
 
         Examples
         --------
@@ -204,6 +206,9 @@ class Decisions(Findings):
         target, scenario = nodes.find(name_of(node, nodes)), self._scenario(window, duration)
         self._warn_of_trust()
         table = upstream(self._forecaster, target, scenario, self._generator())
+        if (groups := self._groups) is not None:
+            own = pd.Series(nodes.names[target], table.index)
+            table["same_group"] = fail_as_one(groups, own, table["node"])
         threats = _node_numbers(self.fit, table["node"][table["impact"] > 0])
         _warn(untested.of_upstream(self._forecaster, target, threats, scenario, self._generator()))
         return self._labelled(table)
@@ -219,6 +224,7 @@ class Decisions(Findings):
         or not: the `probability`, the time of `grace`, and the providers `through` which it comes.
 
         Under the model "outages" the failure outlasts every backup, unless a `duration` is given.
+        Assets of one group are not listed as each other's causes.
 
         Examples
         --------
@@ -229,6 +235,14 @@ class Decisions(Findings):
         scenario = lasting(forecaster, self._scenario(window, duration))
         self._warn_of_trust()
         table = weak_points(forecaster, replace(scenario, target=target), rng)
+        if (is_mate := fail_as_one(self._groups, table["node"], table["cause"])).any():
+            asset, mate = table[is_mate].iloc[0][["node", "cause"]]
+            _warn(
+                f"Assets that fail as one, such as {asset} and {mate}, are not listed as each "
+                "other's weak points: the log does not show which depends on which. `ici groups` "
+                "lists them."
+            )
+            table = table[~is_mate].reset_index(drop=True)
         if target is None:
             _warn(untested.of_influence(forecaster, weights(nodes, None), scenario, rng))
         else:
@@ -557,7 +571,7 @@ class Decisions(Findings):
         """Empty where the log shows no network, and after Ctrl-C, when nobody would wait."""
         if self._shows_no_network or self.interrupted:
             return Outlook()
-        return outlook(self._forecaster, self._scenario(None), self._generator)
+        return outlook(self._forecaster, self._scenario(None), self._groups, self._generator)
 
     def _influence(self, weight: str | None = None, window: Duration | None = None) -> Influence:
         """What the ranking and the sector table are both made from; the report needs it once."""

@@ -114,6 +114,10 @@ class Findings(Judgements):
             self._made_tables[name] = self._judging.tables[name](self.fit, supported(self.fit))
         return self._made_tables[name]
 
+    @property
+    def _groups(self) -> pd.DataFrame | None:
+        return self._own_table("groups") if "groups" in self._judging.tables else None
+
     @cached_property
     def _made_tables(self) -> dict[str, pd.DataFrame]:
         return {}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ici_pymc.analysis.groups import fail_as_one
 from ici_pymc.decisions.costs import costs_by_kind
 from ici_pymc.decisions.harden import plan_table
 from ici_pymc.decisions.naming import customers_of, weights
@@ -31,7 +32,10 @@ class Outlook:
 
 
 def outlook(
-    forecaster: Forecaster, scenario: Scenario, generator: Callable[[], np.random.Generator]
+    forecaster: Forecaster,
+    scenario: Scenario,
+    groups: pd.DataFrame | None,
+    generator: Callable[[], np.random.Generator],
 ) -> Outlook:
     """Every fit waits for this, so the figures rest on fewer runs than those of the commands. The
     assets to protect are chosen in full, from the same random numbers, and so are `harden`'s."""
@@ -40,7 +44,8 @@ def outlook(
     with warnings.catch_warnings(action="ignore", category=ICIWarning):
         with suppress(InputError):
             weak = weak_points(brief, lasting(brief, scenario), generator())
-            weak = weak[weak["probability"] >= THRESHOLD]
+            is_mate = fail_as_one(groups, weak["node"], weak["cause"])
+            weak = weak[(weak["probability"] >= THRESHOLD) & ~is_mate]
         with suppress(InputError):
             weight, options = weights(nodes, None), Options(costs_by_kind(nodes, None, ()))
             risk = reliability(brief, customers_of(nodes, None), generator())

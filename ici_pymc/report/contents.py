@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ici_pymc.analysis.groups import fail_as_one
 from ici_pymc.analysis.predictive import Checks
 from ici_pymc.families.protocol.forecasting import Forecaster
 from ici_pymc.families.protocol.judging import Judging
@@ -50,10 +51,7 @@ class Contents:
         return [list(members) for _, members in self.tables["groups"].groupby("group")["node"]]
 
     def fail_as_one(self, these: pd.Series, those: pd.Series) -> np.ndarray:
-        """For each pair of names, whether the two are in one group."""
-        group = {name: i for i, members in enumerate(self.groups) for name in members}
-        pairs = zip(these.tolist(), those.tolist(), strict=True)
-        return np.array([group.get(a, -1) == group.get(b, -2) for a, b in pairs], bool)
+        return fail_as_one(self.tables.get("groups"), these, those)
 
     @cached_property
     def explored(self) -> pd.DataFrame:

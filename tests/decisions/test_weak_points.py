@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import ici_pymc as ici
 from ici_pymc.cli.main import app
+from ici_pymc.decisions.outlook import outlook
 from ici_pymc.decisions.rated_backups import rating_columns
 from tests.decisions.plain import SPREAD, fixed_system, log_of, network
 from tests.outages import made as outages
@@ -71,6 +72,21 @@ def test_one_asset_and_a_failure_of_some_length(result):
     table = result.weak_points("Clinic", duration="8h")
     assert by_pair(table, "through") == {"clinic pump": "pump", "clinic grid": "west and pump"}
     assert result.weak_points("grid").empty
+
+
+def test_assets_that_fail_as_one_are_not_each_others_weak_points():
+    rows = [(name, day * DAY, 90) for day in range(6) for name in ("line", "tap")]
+    rows += [("pump", day * DAY + 30, 60) for day in range(6)]
+    forth = [need("tap", "line"), need("pump", "tap", 30)]
+    back = [need("line", "tap"), need("pump", "tap", 30)]
+    result = outages.made(outages.log_of(rows), forth, back)
+    with pytest.warns(ici.ICIWarning, match="does not show which depends on which"):
+        table = result.weak_points()
+    assert set(by_pair(table, "probability")) == {"pump tap", "pump line"}
+    brief = outlook(result._forecaster, result._scenario(None), result.groups, result._generator)
+    assert set(brief.weak_points["node"]) == {"pump"}
+    assert result.upstream("tap")[["node", "same_group"]].values.tolist() == [["line", True]]
+    assert not result.upstream("pump")["same_group"].any()
 
 
 def test_under_cascades_the_grace_is_in_steps(posterior):

@@ -11,6 +11,7 @@ import { selection } from "../selection.js";
 import { state } from "../state.js";
 import { SCALE } from "../unpack.js";
 import { badgeOf, inSectorColour, toAsset, toLink } from "../widgets.js";
+import { groupOf } from "./needs.js";
 import { row, rows, share } from "./parts.js";
 import { filters } from "./question.js";
 
@@ -50,6 +51,7 @@ function upRow({ asset, chance, probability }) {
       probability < 1 &&
       ` · linked: ${decimal(Math.round(SCALE * probability))}`,
     chance < NOTABLE && probability >= 0.5 && " · no threat alone",
+    groupOf(asset)?.includes(state.assets[0]) && " · fails as one with it; direction unknown",
   ]);
 }
 
