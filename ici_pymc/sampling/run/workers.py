@@ -19,7 +19,7 @@ _held = threading.local()  # in a worker: the sampler, which is sent only once
 
 
 def in_this_process(sampler: Stepper, threads: int) -> Advance:
-    return lambda states, *stretch: [advance(sampler, s, *stretch, threads) for s in states]
+    return lambda states, n, thin: [advance(sampler, s, n, thin, threads) for s in states]
 
 
 @contextmanager

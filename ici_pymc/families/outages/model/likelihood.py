@@ -73,7 +73,10 @@ class Buffers(NamedTuple):
 
     def for_thread(self, number: int) -> "Buffers":
         """Threads have rows of their own, and so share the last three."""
-        return Buffers(*map(np.empty_like, self[:3]), *self[3:]) if number else self
+        if number == 0:
+            return self
+        losses, held, dated = map(np.empty_like, self[:3])
+        return self._replace(losses=losses, held=held, dated=dated)
 
 
 class RowInputs(NamedTuple):

@@ -268,11 +268,8 @@ def _regroup(own: np.ndarray, slot: int, guide: Guide) -> float:
         remove_need(own, slot)
         count, left = count - 1, -1
     slot = below(guide.random, count + 1)
-    if (
-        slot == left
-        or slot == MOST_NEEDS
-        or count_providers(own[slot]) == guide.prior.most_providers
-    ):
+    is_full = slot == MOST_NEEDS or count_providers(own[slot]) == guide.prior.most_providers
+    if is_full or slot == left:
         return REFUSED
     if anew and slot < count:
         ratio += traits(own, slot, guide, False)

@@ -3,6 +3,7 @@ noted. After warm-up the notes only add up, so the moves change ever less."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -57,9 +58,13 @@ class Notes:
 
     @classmethod
     def mean_of(cls, notes: Sequence["Notes"]) -> "Notes":
-        names = "networks", "present", "flips", "spent", "powers"
-        means = {name: np.mean([getattr(one, name) for one in notes], axis=0) for name in names}
-        return cls(needs=mean_of([one.needs for one in notes]), **means)
+        def mean(name: str) -> Any:
+            return np.mean([getattr(one, name) for one in notes], axis=0)
+
+        needs = mean_of([one.needs for one in notes])
+        return cls(
+            mean("networks"), mean("present"), mean("flips"), mean("spent"), needs, mean("powers")
+        )
 
 
 @dataclass
