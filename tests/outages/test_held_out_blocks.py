@@ -40,6 +40,20 @@ def test_cuts_fall_in_pauses_between_blocks_of_like_size(town):
     assert (start[before[:-1]] - start[before[:-1] - 1]).min() > DAY
 
 
+def test_the_folds_of_a_long_log_score_an_even_sample_of_its_later_half(town, monkeypatch):
+    line = town.model.timeline
+    monkeypatch.setattr(held_out, "BLOCKS", 6)
+    monkeypatch.setattr(held_out, "FOLDS_SCORED", len(line.outages.start) / 2 / 2.9)
+    scored = []
+    for fold in held_out.folds(town.model, 4):
+        _, borders, every = fold.unseen.log
+        own = np.column_stack((borders[:-1], borders[1:]))[::every]
+        assert len(own) == len(fold.unseen.names) == len(fold.places)
+        assert fold.seen.timeline.n_ticks == own[0, 0]
+        scored += own.tolist()
+    assert scored == quiet_borders(line, 0.5, 18)[:-1].reshape(6, 3)[:, :2].tolist()
+
+
 def test_records_are_cut_at_their_borders(town):
     rows = town.model.timeline.outages
     sites = replace(town.model.timeline, borders=np.arange(74) * 5 * DAY, origins=np.zeros(73))

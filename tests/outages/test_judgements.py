@@ -88,7 +88,7 @@ def test_a_long_log_is_scored_on_a_sample_of_its_blocks(town_result, monkeypatch
     model = town_result.fit.model
     whole = split_test(model, refits.SHORT, 1)
     held = (1 - held_out.SPLIT_SEEN_SHARE) * len(model.timeline.outages.start)
-    monkeypatch.setattr(held_out, "MOST_SCORED", held / 2.9)
+    monkeypatch.setattr(held_out, "SPLIT_SCORED", held / 2.9)
     samples = []
     for first in range(3):  # every third block, from each of the first three on
         monkeypatch.setattr(

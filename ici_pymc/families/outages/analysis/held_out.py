@@ -17,7 +17,7 @@ BLOCKS = 40  # a mean over few draws does justice only to a short one
 SCORING_DRAWS = 24
 SPLIT_SEEN_SHARE, SPLIT_BLOCKS, SPLIT_DRAWS = 0.6, 12, 5
 # Scoring an outage costs in proportion to the assets. Less effort on each would favour the links.
-MOST_SCORED = 1_200
+SPLIT_SCORED, FOLDS_SCORED = 1_200, 4_000  # outages, at most
 
 
 def whole(line: Timeline) -> Unseen[Blocks]:
@@ -27,15 +27,17 @@ def whole(line: Timeline) -> Unseen[Blocks]:
 
 
 def folds(model: OutageModel, count: int) -> list[Fold[OutageModel, Blocks]]:
+    """A long log is scored on a sample of its blocks."""
     line = model.timeline
-    borders = quiet_borders(line, SEEN_SHARE, max(BLOCKS, min(count, len(line.outages.start))))
-    if (n_blocks := len(borders) - 1) < 2:
+    wanted = max(BLOCKS, min(count, len(line.outages.start)))
+    borders, every = _sampled_blocks(line, SEEN_SHARE, wanted, FOLDS_SCORED)
+    names, found = _names(line, borders)[::every], []
+    if (n_blocks := len(names)) < 2:
         raise InputError("This log has too few separate events to hold any out.")
     if not 2 <= count <= n_blocks:
         raise InputError(f"folds must be at least 2, and this log has room for {n_blocks} only.")
-    names, found = _names(line, borders), []
     for own in np.array_split(np.arange(n_blocks), count):
-        blocks = Blocks(line, borders[own[0] : own[-1] + 2])
+        blocks = Blocks(line, borders[own[0] * every : own[-1] * every + 2], every)
         found.append(Fold(_before(model, blocks), Unseen(blocks, names[own], SCORING_DRAWS), own))
     return found
 
@@ -43,13 +45,19 @@ def folds(model: OutageModel, count: int) -> list[Fold[OutageModel, Blocks]]:
 def split(model: OutageModel) -> Fold[OutageModel, Blocks] | None:
     """None for a log with no pause to cut it at. A long one is scored on a sample of its blocks."""
     line = model.timeline
-    every = max(math.ceil((1 - SPLIT_SEEN_SHARE) * len(line.outages.start) / MOST_SCORED), 1)
-    borders = quiet_borders(line, SPLIT_SEEN_SHARE, SPLIT_BLOCKS * every)
+    borders, every = _sampled_blocks(line, SPLIT_SEEN_SHARE, SPLIT_BLOCKS, SPLIT_SCORED)
     if len(borders) < 2:
         return None
-    every = max(round((len(borders) - 1) / SPLIT_BLOCKS), 1)  # few pauses make fewer blocks
     blocks, names = Blocks(line, borders, every), _names(line, borders)[::every]
     return Fold(_before(model, blocks), Unseen(blocks, names, SPLIT_DRAWS), np.arange(len(names)))
+
+
+def _sampled_blocks(line: Timeline, seen: float, wanted: int, most: int) -> tuple[np.ndarray, int]:
+    """Borders after the `seen` share, and a step that picks about so many blocks as are `wanted`,
+    with at `most` so many outages in all."""
+    every = max(math.ceil((1 - seen) * len(line.outages.start) / most), 1)
+    borders = quiet_borders(line, seen, wanted * every)
+    return borders, max(round((len(borders) - 1) / wanted), 1)  # few pauses make fewer blocks
 
 
 def _before(model: OutageModel, blocks: Blocks) -> OutageModel:

@@ -5,7 +5,7 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtrc, betaln, comb
+from scipy.special import bdtrc, betaln
 
 from ici_pymc.families.outages.model.coincidences import likeliest, suspects
 from ici_pymc.families.outages.model.timeline import UNPLANNED, Timeline
@@ -147,11 +147,12 @@ class Ties:
         survived = (lag > lasted + self.tolerance) & (lasted >= enough) & (cause.event != NO_EVENT)
         # A link that was made or undone on the way is tested only while it held.
         count, ridden = len(found.rows), np.flatnonzero(survived)
-        if not len(ridden):
-            return found._replace(survived=ridden)
         within = ridden[(found.followed[0] < ridden) & (ridden < found.followed[-1])]
-        ways = comb(count + np.array([len(within), len(ridden)]), count)
-        ridden = within if ways[0] < BEYOND_DOUBT * ways[1] else ridden
+        if (
+            math.comb(count + len(within), count) / math.comb(count + len(ridden), count)
+            < BEYOND_DOUBT
+        ):
+            ridden = within
         return found._replace(survived=_since_or_until_a_move(found.followed, ridden))
 
     def _riding(self, ranked: list[np.ndarray]) -> float:
