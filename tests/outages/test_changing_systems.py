@@ -27,8 +27,8 @@ MOVE, RETIREMENT, HOLE = "2024-07-01", "2024-05-01", ("2024-10-01", "2024-11-15"
 HOURS = pd.date_range("2024-01-01", periods=366 * 24, freq="h")
 
 
-def fitted(system, log, draws=30):
-    return Reconstruction(fit_cascades(system, log, Sampling(1, 50, draws, seed=1), Machine(1)))
+def fitted(system, log, draws=30, tune=50):
+    return Reconstruction(fit_cascades(system, log, Sampling(1, tune, draws, seed=1), Machine(1)))
 
 
 def stored(result, folder):
@@ -120,7 +120,7 @@ def test_a_feed_that_moves_can_change_its_backup_too(backups):
         lag = int(backups[start > year] * rng.lognormal(0, 0.1))
         if name == ("new" if start > year else "old") and lag < length:
             rows.append(("pump", start + lag, length - lag))
-    result = fitted(*read_inputs(log_of(rows), None, model="outages"), draws=20)
+    result = fitted(*read_inputs(log_of(rows), None, model="outages"), draws=20, tune=None)
     assert links_of(result) == {("new", "pump")}
     (change,) = result.changes().itertuples()
     assert (change.change, change.former_provider, change.provider) == ("moved", "old", "new")

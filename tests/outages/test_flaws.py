@@ -57,7 +57,7 @@ def test_reclosing_rows_join_into_the_clean_outages(clean):
     assert len(flawed.log) / len(clean.log) == pytest.approx(1.5, abs=0.1)
     lines = [timeline_of(ici.read_cascades(one.log, one.system)) for one in (flawed, clean)]
     assert np.array_equal(lines[0].outages.start, lines[1].outages.start)
-    assert np.array_equal(lines[0].outages.last, lines[1].outages.last)
+    assert np.array_equal(lines[0].outages.end, lines[1].outages.end)
 
 
 def test_dates_only_are_read_in_days():

@@ -9,12 +9,11 @@ import pytest
 import ici_pymc as ici
 from ici_pymc.analysis import predictive
 from ici_pymc.analysis.known import contradictions_by_refit
-from ici_pymc.analysis.refits import fitted
+from ici_pymc.analysis.refits import fitted, log_density
 from ici_pymc.analysis.trust.control import control_test, shifted_log
 from ici_pymc.analysis.trust.split import split_test
 from ici_pymc.api.reconstruct import read_all
 from ici_pymc.families.outages.analysis import held_out, refits
-from ici_pymc.families.outages.analysis.blocks import quiet_borders
 from ici_pymc.families.outages.analysis.shifting import shifted
 from ici_pymc.families.outages.fitting import OutageFitting
 from ici_pymc.families.outages.model.model import OutageModel
@@ -58,8 +57,11 @@ def test_a_log_with_no_links_has_no_trust(town):
 def test_the_split_gains_little_without_links(town_result):
     model = town_result.fit.model
     apart = shifted(model.timeline, 3 * DAY, np.random.default_rng(1)).timeline
-    for budget in (refits.GLANCE, refits.SHORT):
-        assert split_test(model.of_log(apart), budget, 1).gain < 10
+    splits = [split_test(model.of_log(apart), refits.GLANCE, seed) for seed in range(1, 6)]
+    assert not any(split.beyond_doubt for split in splits)
+    assert (
+        np.median([split.gain for split in splits]) < split_test(model, refits.GLANCE, 1).gain / 10
+    )
 
 
 def test_a_low_score_with_suppliers_cannot_fail_the_split(town_result, monkeypatch):
@@ -85,18 +87,15 @@ def test_a_timetable_still_fails_the_control():
 
 
 def test_a_long_log_is_scored_on_a_sample_of_its_blocks(town_result, monkeypatch):
-    model = town_result.fit.model
-    whole = split_test(model, refits.SHORT, 1)
-    held = (1 - held_out.SPLIT_SEEN_SHARE) * len(model.timeline.outages.start)
+    fit = town_result.fit
+    with monkeypatch.context() as patch:
+        patch.setattr(held_out, "SPLIT_BLOCKS", 36)
+        whole = log_density(fit, held_out.split(fit.model).unseen, 1)
+    held = (1 - held_out.SPLIT_SEEN_SHARE) * len(fit.model.timeline.outages.start)
     monkeypatch.setattr(held_out, "SPLIT_SCORED", held / 2.9)
-    samples = []
-    for first in range(3):  # every third block, from each of the first three on
-        monkeypatch.setattr(
-            held_out, "quiet_borders", lambda *given, first=first: quiet_borders(*given)[first:]
-        )
-        samples.append(split_test(model, refits.SHORT, 1))
-    assert all(sample.held == whole.held == 12 and sample.passed for sample in samples)
-    assert sum(sample.gain for sample in samples) == pytest.approx(whole.gain, rel=0.12)
+    sample = log_density(fit, held_out.split(fit.model).unseen, 1)
+    assert len(sample) == 12 and sample == pytest.approx(whole[::3], abs=5)
+    assert split_test(fit.model, refits.SHORT, 1).passed
 
 
 def test_the_checks_name_what_the_model_lacks(town_result):

@@ -15,7 +15,7 @@ from ici_pymc.sampling.run.budget import Budget
 from ici_pymc.sampling.state import WarmStart
 
 LEAST_GAIN = math.log(20)  # if the background is right, chance gives this once in 20 logs at most
-CLEAR_GAIN, CLEAR_ERRORS = 100.0, 4  # more than a longer fit of the background would take back
+CLEAR_GAIN, CLEAR_ERRORS = 200.0, 4  # more than a longer fit of the background would take back
 
 
 @dataclass(frozen=True)

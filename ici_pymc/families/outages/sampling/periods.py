@@ -35,6 +35,7 @@ from ici_pymc.sampling.state import ChainState
 CHANGE_ATTEMPTS, SERVICE_ATTEMPTS, HOLE_ATTEMPTS = 40, 6, 12  # per asset, end and hole
 LEAST_EFFORT, FEW_ASSETS = 0.01, 1.0  # the second is shared out among all assets
 SEARCHING = 3  # times the effort, in warm-up
+LONG_LOOK = 8  # times the attempts; about one in 200 finds a feed that moved
 TURNS = 4  # draws, of which service has one and the changes two
 FULL_EFFORT = 0.125  # with less, a move passes some of its turns after warm-up
 SURELY_LACKING = 150  # rows; as they come in bursts, any log has a silence that lacks a few dozen
@@ -84,14 +85,20 @@ class PeriodMoves:
         plain = replace(state, values=values)
         for _ in range(TURNS):
             if "changes" in values:
-                self.move_changes(plain, model.hazards(values), is_warming=True)
+                self.move_changes(plain, model.hazards(values), True, LONG_LOOK * CHANGE_ATTEMPTS)
             if "holes" in values:
                 self.move_service(plain, model.hazards(values))
         state.edges = plain.edges
         if "holes" in values:
             state.values["holes"] = state.values["holes"] * values["holes"].any(axis=1)[:, None]
 
-    def move_changes(self, state: ChainState, hazards: Hazards, is_warming: bool = False) -> None:
+    def move_changes(
+        self,
+        state: ChainState,
+        hazards: Hazards,
+        is_warming: bool = False,
+        attempts: int = CHANGE_ATTEMPTS,
+    ) -> None:
         model, values, logit = self.model, state.values, self._change_logit(state.values)
         effort = self._effort(logit) * (SEARCHING if is_warming else 1)
         mechanism = model.parts.mechanism
@@ -101,7 +108,7 @@ class PeriodMoves:
             self._suggested, logit, effort, may_end, model.given(values, hazards),
             model.history(values).buffers, state.random,
         )  # fmt: skip
-        if move_changes(values["needs"], CHANGE_ATTEMPTS, scene):
+        if move_changes(values["needs"], attempts, scene):
             state.edges = edges_of(values["needs"], model.system.candidates)
 
     def move_service(self, state: ChainState, hazards: Hazards, is_warming: bool = False) -> bool:
