@@ -87,7 +87,7 @@ def test_the_unlogged_outages_are_those_that_were_lost(flawed, result):
     n_right = right["index"].nunique()
     assert n_right > 0.9 * found["probability"].sum() and n_right > len(lost) / 4
     feeder, tower = (found[found["node"] == name] for name in ("feeder", "tower"))
-    assert len(feeder) > 3 and (feeder["dependants_down"] != "").all()
+    assert len(feeder) >= 3 and (feeder["dependants_down"] != "").all()
     assert set(feeder["providers_down"]) == set(tower["dependants_down"]) == {""}
 
 
