@@ -14,12 +14,31 @@ from ici_pymc.families.outages.model.needs import (
     edges_of,
     needs_array,
 )
-from ici_pymc.families.outages.sampling.filling import redraw_record
+from ici_pymc.families.outages.sampling.filling import Traders, redraw_record
+from ici_pymc.families.outages.sampling.repertoire import (
+    count_network,
+    empty_repertoire,
+    repertoire_of,
+)
 from ici_pymc.families.outages.sampling.second_look import TURNS, whose_turn
 from ici_pymc.families.outages.sampling.trades import REFUSED, swap_provider
 from ici_pymc.logs.cascades import RESTORED
 from tests.outages.enumerated import Enumerated, with_free_needs
 from tests.outages.tiny import on_log, tiny_model, values_for
+
+
+def trades_of(asset, seen=()):
+    """Twenty for one asset, whose repertoire holds the needs that were `seen`."""
+
+    def move(sampler, state):
+        model, counts = sampler.model, empty_repertoire(len(state.values["needs"]))
+        for need in seen:
+            count_network(counts, needs_array(len(counts), [need]))
+        traders = Traders(np.full(20, asset), repertoire_of(counts, len(seen)))
+        redraw_record(model, state.values, state.random, 0, traders=traders)
+        state.edges = edges_of(state.values["needs"], model.system.candidates)
+
+    return move
 
 
 @pytest.mark.parametrize(
@@ -39,12 +58,24 @@ def test_trades_keep_the_posterior(rows):
         if [need for need in needs if need.target < 2] == [Need(1, (0,), SUPPLY)] and len(needs) > 1
     ]
 
-    def trade(sampler, state):
-        redraw_record(sampler.model, state.values, state.random, 0, traders=np.full(20, 2))
-        state.edges = edges_of(state.values["needs"], model.system.candidates)
-
     assert len(networks) == 10
-    Enumerated(model, values, networks).assert_kept_by(trade, 600)
+    Enumerated(model, values, networks).assert_kept_by(trades_of(2), 600)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0, 0, 0, RESTORED), (1, 3, 3, RESTORED)],
+        [(0, 0, 0, RESTORED), (0, 3, 3, RESTORED), (1, 3, 3, RESTORED), (2, 3, 3, RESTORED)],
+    ],
+)
+def test_trades_from_the_repertoire_keep_the_posterior(rows):
+    """Asset 2 hangs on either, both or neither of two assets that fail alone, and may have lost
+    its rows for them."""
+    model, values, networks = with_free_needs(rows, ticks=4)
+    networks = [needs for needs in networks if all(need.target == 2 for need in needs)]
+    seen = [Need(2, providers) for providers in ([0], [0], [1], [0, 1])]
+    Enumerated(model, values, networks).assert_kept_by(trades_of(2, seen), 1_000)
 
 
 def test_changes_of_kind_keep_the_posterior():
@@ -52,10 +83,7 @@ def test_changes_of_kind_keep_the_posterior():
     model = on_log(tiny_model(2, records={"clock_error": False}, leak={"storms": False}), [5], rows)
     networks = [[Need(1, [0], kind)] for kind in (SUPPLY, MOSTLY)]
     Enumerated(model, values_for(model, instant_logit=25.0), networks).assert_kept_by(
-        lambda sampler, state: redraw_record(
-            sampler.model, state.values, state.random, 0, traders=np.full(20, 1)
-        ),
-        500,
+        trades_of(1), 500
     )
 
 

@@ -1,7 +1,7 @@
 """One draw's moves on what the log lacks. Their effort follows the size of each fault, so a clean
 log costs little."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -42,12 +42,17 @@ LEAST_EFFORT, LEAST_URGENCY, MANY_OFF = 0.1, 0.07, 0.05
 FIRST_LOST, AHEAD, LEAST_SPREAD = 0.12, 2.0, 3.5  # the last is a logit
 FEW_ASSETS = 8  # for so few, these moves cost little, and every draw has them
 FLAWED = 0.4  # the `urgency` from which a log counts as flawed
-FEW_TRADES = 6  # in a draw, however small the system
-LEAST_TRADES, TRADES_PER_LOSS = 0.05, 2.0  # per asset
+FEW_TRADES = 10  # in a draw, however small the system
+LEAST_TRADES, TRADES_PER_LOSS = 0.1, 6.0  # per asset
 SUPPLIED_TRADES = 0.5  # per asset that may hang on a supplier which is in no table
 FIRST_SWEEPS, REGROWING_SWEEPS = 10, 4
 GLANCES, GLANCE = (3, 1), 0.05  # their turns, and their share of the effort on faint clues
-NOBODY = np.empty(0, np.int64)
+GLANCING_TRADES = 0.15  # per asset
+
+
+class Traders(NamedTuple):
+    assets: np.ndarray  # each gets a proposal
+    repertoire: np.ndarray
 
 
 def fill_in(
@@ -65,19 +70,22 @@ def fill_in(
     elif rng.random() < urgency(model, values) + max(
         LEAST_URGENCY, FEW_ASSETS / len(values["needs"])
     ):
-        traders = _traders(model, values, progress < 1, rng)
+        traders = _traders(model, state, rng)
         redraw_record(model, values, state.random, 1, is_early, traders)
         state.edges = edges_of(values["needs"], model.system.candidates)
     elif is_due(state, *GLANCES):  # a loss that was ridden through may be a lost row
         ledger = ledger_of(model, values, model.hazards(values), state.random)
         faults = _faults_of(model, values)
         move_record(ledger, faults._replace(moves_times=False, faint=GLANCE * faults.faint), 1)
+        count = round(GLANCING_TRADES * len(values["needs"]))
+        _trade(model, values, ledger, faults, _by_shares(state.tuning, count, rng), is_early)
         values |= lacking_in(ledger, values)
+        state.edges = edges_of(values["needs"], model.system.candidates)
 
 
 def redraw_record(
     model: OutageModel, values: dict[str, Any], random: np.ndarray, sweeps: int = 1,
-    is_early: bool = False, traders: np.ndarray = NOBODY,
+    is_early: bool = False, traders: Traders | None = None,
 ) -> None:  # fmt: skip
     """So many sweeps over the log, and then a trade for each of the `traders`."""
     if not has_times(values):
@@ -85,13 +93,22 @@ def redraw_record(
     ledger = ledger_of(model, values, model.hazards(values), random)
     faults = _faults_of(model, values, is_early)
     move_record(ledger, faults, sweeps)
-    prior = model.parts.mechanism.prior(values)
-    prior = seldom_mostly(prior) if is_early else prior
-    network = Network(values["needs"], model.link_prior(values), prior, changes_in(values))
-    while len(traders):
-        ledger, faults = _caught_up(ledger, faults, values)
-        traders = traders[trade(traders, network, ledger, faults) :]
+    if traders is not None:
+        _trade(model, values, ledger, faults, traders, is_early)
     values |= lacking_in(ledger, values)
+
+
+def _trade(
+    model: OutageModel, values: Values, ledger: Ledger, faults: Faults, traders: Traders,
+    is_early: bool,
+) -> None:  # fmt: skip
+    prior, (assets, repertoire) = model.parts.mechanism.prior(values), traders
+    prior = seldom_mostly(prior) if is_early else prior
+    links, changes = model.link_prior(values), changes_in(values)
+    network = Network(values["needs"], links, prior, changes, repertoire)
+    while len(assets):
+        ledger, faults = _caught_up(ledger, faults, values)
+        assets = assets[trade(assets, network, ledger, faults) :]
 
 
 def _share_off(model: OutageModel, values: Values) -> float:
@@ -133,15 +150,20 @@ def _faults_of(model: OutageModel, values: Values, is_early: bool = False) -> Fa
     )  # fmt: skip
 
 
-def _traders(
-    model: OutageModel, values: Values, is_warming: bool, rng: np.random.Generator
-) -> np.ndarray:
-    """The assets for which a trade is proposed in one draw."""
-    system, n_nodes = model.system, len(values["needs"])
+def _traders(model: OutageModel, state: ChainState[Tuning], rng: np.random.Generator) -> Traders:
+    system, values, is_warming = model.system, state.values, progress_of(state) < 1
     share = LEAST_TRADES + TRADES_PER_LOSS * expit(values["lost_logit"]) * (1 + is_warming)
-    usual = rng.integers(n_nodes, size=FEW_TRADES * (1 + 2 * is_warming) + int(share * n_nodes))
+    count = FEW_TRADES * (1 + 2 * is_warming) + int(share * len(values["needs"]))
+    usual, repertoire = _by_shares(state.tuning, count, rng)
     supplied = np.unique(system.candidates.target[system.is_supplied])
-    return np.append(usual, supplied[rng.random(len(supplied)) < SUPPLIED_TRADES])
+    supplied = supplied[rng.random(len(supplied)) < SUPPLIED_TRADES]
+    return Traders(np.append(usual, supplied), repertoire)
+
+
+def _by_shares(tuning: Tuning, count: int, rng: np.random.Generator) -> Traders:
+    """The assets whose links are slowest get the most."""
+    assets = rng.choice(len(tuning.shares), count, p=tuning.shares / tuning.shares.sum())
+    return Traders(assets, tuning.repertoire)
 
 
 def _caught_up(ledger: Ledger, faults: Faults, values: Values) -> tuple[Ledger, Faults]:

@@ -38,6 +38,7 @@ SEARCHING = 3  # times the effort, in warm-up
 LONG_LOOK = 8  # times the attempts; about one in 200 finds a feed that moved
 TURNS = 4  # draws, of which service has one and the changes two
 FULL_EFFORT = 0.125  # with less, a move passes some of its turns after warm-up
+CHANGE_TURNS = 3  # times that for changes, which hold their links in place while they last
 SURELY_LACKING = 150  # rows; as they come in bursts, any log has a silence that lacks a few dozen
 STEPS = 4  # on each learned chance
 
@@ -68,7 +69,7 @@ class PeriodMoves:
         if is_at(state, REGROWING):
             self._look_past_lost_rows(state)
         elif changes.is_learned and progress >= SEARCH / 2 and (is_searching or turn % 2 == 0):
-            if takes_turn(self._effort(self._change_logit(values))):
+            if takes_turn(CHANGE_TURNS * self._effort(self._change_logit(values))):
                 self.move_changes(state, hazards, progress < 1)
             has_changed = values["changes"][:, HOW] > 0
             self._walk(changes.parameters[0], values, has_changed, MOST_CHANGED, rng)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ici_pymc.families.outages.model.needs import BACKUP, slot_of
+from ici_pymc.families.outages.model.needs import BACKUP, count_needs, count_providers, slot_of
 from ici_pymc.families.outages.model.unwatched import is_within
 from ici_pymc.families.outages.sampling.clues import (
     chance_near,
@@ -44,9 +44,10 @@ NOBODY = NO_ROW
 
 
 class Trio(NamedTuple):
-    provider: int  # NOBODY, where only the asset's own outages are grown, in all of the witness's
+    provider: int  # NOBODY, where only the asset's own outages are grown, in the witness's
     witness: int
     asset: int
+    rival: int  # a second witness, or NOBODY
 
 
 @kernel_part
@@ -59,21 +60,45 @@ def _lag_of(ledger: Ledger, node: int, provider: int) -> tuple[float, float]:
 
 
 @called_kernel
-def take_out(ledger: Ledger, trio: Trio, spells: np.ndarray, outages: np.ndarray) -> int:
+def _is_another_down(
+    ledger: Ledger, rivals: np.ndarray, witness: int, first: int, last: int
+) -> bool:
+    """Whether a provider other than the witness is down within these ticks."""
+    for version in range(len(rivals)):
+        own = rivals[version]
+        for slot in range(count_needs(own)):
+            for place in range(count_providers(own[slot])):
+                other = int(own[slot, place])
+                row = rows_before(ledger, other, last + 1) - 1
+                is_down = row >= ledger.whole[2 * other] and ledger.given.rows.last[row] >= first
+                if is_down and other != witness:
+                    return True
+    return False
+
+
+@called_kernel
+def take_out(
+    ledger: Ledger, trio: Trio, rivals: np.ndarray, spells: np.ndarray, outages: np.ndarray
+) -> int:
     """List the spells, and move their unlogged outages to `outages`, where NO_ROW stands for none.
-    A spell that holds several is left alone. Returns the number of spells."""
+    A spell that holds several is left alone, and so is one in which any other provider is down that
+    `rivals`, a few versions of an asset's needs, name. Returns the number of spells."""
     rows, laws, count = ledger.given.rows, ledger.given.laws, 0
     margin = laws.start_error.width + 1
     lead = margin + int(min(2 * _lag_of(ledger, trio.witness, trio.provider)[0], laws.horizon))
-    for node in (trio.provider, trio.asset):
-        if node == NOBODY:
+    for node, witness in (
+        (trio.provider, trio.witness), (trio.asset, trio.witness), (trio.asset, trio.rival),
+    ):  # fmt: skip
+        if node == NOBODY or witness == NOBODY:
             continue
         last = -1
-        for row in range(ledger.whole[2 * trio.witness], ledger.whole[2 * trio.witness + 1]):
+        for row in range(ledger.whole[2 * witness], ledger.whole[2 * witness + 1]):
             first, last = max(rows.start[row] - lead, last + 1), rows.last[row] + margin
             if trio.provider != NOBODY and is_logged_at(
                 ledger, trio.provider, rows.start[row], margin
             ):
+                continue
+            if _is_another_down(ledger, rivals, witness, first - margin, last + margin):
                 continue
             found, own = 0, NO_ROW
             for at in range(rows_before(ledger, node, first), rows_before(ledger, node, last + 1)):
@@ -135,14 +160,14 @@ def _log_worth(ledger: Ledger, node: int, start: int, end: int, newcomer: int) -
 
 
 @kernel_part
-def _usual_start(ledger: Ledger, trio: Trio, node: int) -> tuple[float, float]:
+def _usual_start(ledger: Ledger, provider: int, witness: int, node: int) -> tuple[float, float]:
     """The centre and the scale of the time from the witness's failure to this one's."""
-    lag, scale = _lag_of(ledger, trio.witness, trio.provider)
-    if node == trio.provider:
+    lag, scale = _lag_of(ledger, witness, provider)
+    if node == provider:
         return -lag, scale
-    if slot_of(ledger.needs[node], 2 * trio.witness) >= 0:
-        return _lag_of(ledger, node, trio.witness)
-    own_lag, own_scale = _lag_of(ledger, node, trio.provider)
+    if slot_of(ledger.needs[node], 2 * witness) >= 0:
+        return _lag_of(ledger, node, witness)
+    own_lag, own_scale = _lag_of(ledger, node, provider)
     return own_lag - lag, max(own_scale, scale)
 
 
@@ -155,7 +180,7 @@ def grow(
     rows, laws, random, total = ledger.given.rows, ledger.given.laws, ledger.random, 0.0
     for spell in range(len(spells)):
         node, row = spells[spell, NODE], spells[spell, ROW]
-        lag, scale = _usual_start(ledger, trio, node)
+        lag, scale = _usual_start(ledger, trio.provider, rows.node[row], node)
         centre, back = rows.start[row] + lag, float(end_of(ledger, row))
         log_odds = log_odds_of_one_more(ledger, node, faults) if free else -math.inf
         unlisted, summed = newcomer if node == trio.provider else -1, 1.0

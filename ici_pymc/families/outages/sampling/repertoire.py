@@ -10,7 +10,7 @@ A repertoire is an array of (asset, entry, field), whose unused entries are last
 import numpy as np
 
 from ici_pymc.families.outages.model.needs import MOST_PROVIDERS, count_needs
-from ici_pymc.runtime.compiled import called_kernel, kernel, kernel_part
+from ici_pymc.runtime.compiled import called_kernel, kernel, kernel_part, total_of, uniform
 
 ENTRIES = 16  # per asset
 SEEN, CHANCE, LOOSENESS = range(MOST_PROVIDERS, MOST_PROVIDERS + 3)  # after the providers
@@ -31,6 +31,15 @@ def entry_of(own: np.ndarray, need: np.ndarray) -> int:
         if own[entry, 0] == need[0] and own[entry, 1] == need[1] and own[entry, 2] == need[2]:
             return entry
     return -1
+
+
+@called_kernel
+def any_entry(own: np.ndarray, random: np.ndarray) -> int:
+    """By their chances, of an asset that has one."""
+    entry, left = 0, uniform(random) * total_of(own[:, CHANCE])
+    while entry + 1 < ENTRIES and own[entry + 1, CHANCE] > 0 and left > own[entry, CHANCE]:
+        entry, left = entry + 1, left - own[entry, CHANCE]
+    return entry
 
 
 @kernel_part

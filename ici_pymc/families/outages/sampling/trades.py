@@ -6,6 +6,7 @@ Lost rows can be explained in two ways, of which neither can come or go alone:
     a provider's           a link from a sibling, which is the best witness of those outages
     a provider's           a link from that provider's own provider
     the asset's own        a need that only mostly acts
+    the asset's own        a second feed, another provider, or no such need at all
 
 Each move changes the need, and grows the outages anew.
 """
@@ -35,8 +36,10 @@ from ici_pymc.families.outages.model.needs import (
     copy_needs,
     count_needs,
     count_providers,
+    drop_provider,
     on_tight_cycle,
     put_in_order,
+    relabel,
     remove_need,
     slot_of,
 )
@@ -51,6 +54,7 @@ from ici_pymc.families.outages.sampling.regrowth import (
     put_back,
     take_out,
 )
+from ici_pymc.families.outages.sampling.repertoire import CHANCE, any_entry
 from ici_pymc.runtime.compiled import (
     below,
     called_kernel,
@@ -60,7 +64,8 @@ from ici_pymc.runtime.compiled import (
     uniform,
 )
 
-OF_KINDS, OF_GRANDPARENTS = 0.2, 0.25  # shares of the proposals
+OF_KINDS, OF_GRANDPARENTS, OF_REPERTOIRE = 0.1, 0.12, 0.5  # shares of the proposals
+SWAPS = 0.5  # of those from the repertoire
 UPWARD = 0.7  # the share of the others that give up a witness
 REPLACE, OWN_NEED, SAME_NEED = range(3)  # the ways to take one on
 
@@ -70,6 +75,7 @@ class Network(NamedTuple):
     links: LinkPrior
     prior: NeedPrior
     changes: np.ndarray
+    repertoire: np.ndarray
 
 
 @called_kernel
@@ -157,7 +163,42 @@ def _change_kind(asset: int, network: Network, random: np.ndarray) -> tuple[Trio
     need = own[slot_of(own, provider)]
     if provider >= 0 and need[KIND] <= MOSTLY and network.prior.kind[MOSTLY] > 0:
         need[KIND], ratio = SUPPLY + MOSTLY - need[KIND], 0.0
-    return Trio(NOBODY, provider, asset), ratio
+    return Trio(NOBODY, provider, asset, NOBODY), ratio
+
+
+@called_kernel
+def _change_by_repertoire(asset: int, network: Network, random: np.ndarray) -> tuple[Trio, float]:
+    """A provider that the chains have seen comes, goes, or changes places with another. They are
+    picked with no look at the present needs, so each move is its own way back."""
+    own, entries = network.needs[asset], network.repertoire[asset]
+    entry = entries[any_entry(entries, random)]
+    size = count_providers(entry)
+    place = below(random, size)
+    one = other = int(entry[place])
+    is_swap = uniform(random) < SWAPS
+    if is_swap:
+        entry = entries[any_entry(entries, random)]
+        other = int(entry[below(random, count_providers(entry))])
+    elif size > 1:
+        other = int(entry[(place + 1 + below(random, size - 1)) % size])
+    slot, beside, log_ratio = slot_of(own, one), slot_of(own, other), REFUSED
+    trio = Trio(NOBODY, other, asset, NOBODY)
+    if is_swap:
+        if (slot < 0) != (beside < 0):
+            relabel(own, one, other)
+            trio, log_ratio = Trio(NOBODY, min(one, other), asset, max(one, other)), 0.0
+    elif size == 1 and slot < 0:
+        log_ratio = _add_need(own, one, network.prior, random)
+    elif size == 1:
+        log_ratio = _drop_need(own, one, network.prior)
+    elif beside >= 0 and slot == beside:
+        drop_provider(own[beside], float(one))
+        log_ratio = 0.0
+    elif beside >= 0 and slot < 0 and count_providers(own[beside]) < network.prior.most_providers:
+        add_provider(own[beside], float(one))
+        log_ratio = 0.0
+    put_in_order(own)
+    return trio, log_ratio
 
 
 @called_kernel
@@ -172,7 +213,7 @@ def _change_grandparent(asset: int, network: Network, random: np.ndarray) -> tup
             log_ratio = _drop_need(own, grandparent, network.prior)
         put_in_order(own)
         log_ratio += math.log(before / max(_count_all_providers(own), 1))
-    return Trio(NOBODY, grandparent, parent), log_ratio
+    return Trio(NOBODY, grandparent, parent, NOBODY), log_ratio
 
 
 @called_kernel
@@ -184,14 +225,17 @@ def _change_witness(asset: int, network: Network, ledger: Ledger) -> tuple[Trio,
     if is_upward and witness >= 0:
         provider = _any_provider(needs[witness], random)
     if provider < 0 or provider == asset:
-        return Trio(NOBODY, NOBODY, asset), REFUSED
+        return Trio(NOBODY, NOBODY, asset, NOBODY), REFUSED
     first, stop = ledger.first_dependant[provider], ledger.first_dependant[provider + 1]
     if not is_upward:
         witness = ledger.dependants[first + below(random, stop - first)]
         is_former = slot_of(needs[witness], provider) < 0
         if witness == asset or is_former or slot_of(own, witness) >= 0:
-            return Trio(NOBODY, NOBODY, asset), REFUSED
-    trio, served = Trio(provider, witness, asset), stop - first + (slot_of(own, provider) < 0)
+            return Trio(NOBODY, NOBODY, asset, NOBODY), REFUSED
+    trio, served = (
+        Trio(provider, witness, asset, NOBODY),
+        stop - first + (slot_of(own, provider) < 0),
+    )
     lag = needs[witness, slot_of(needs[witness], provider), BACKUP]
     down_over_up = (1 - UPWARD) / (3 * served) * _count_all_providers(needs[witness]) / UPWARD
     if is_upward:
@@ -219,12 +263,13 @@ def _enter(own: np.ndarray, asset: int, ledger: Ledger) -> float:
 
 @called_kernel
 def _accepts(
-    asset: int, trio: Trio, log_ratio: float, kept: np.ndarray, own: np.ndarray, ledger: Ledger,
-    faults: Faults, spells: np.ndarray, outages: np.ndarray,
+    asset: int, trio: Trio, log_ratio: float, versions: np.ndarray, ledger: Ledger, faults: Faults,
+    spells: np.ndarray, outages: np.ndarray,
 ) -> bool:  # fmt: skip
-    """Metropolis's test of the asset's `own` needs against those `kept`."""
-    old, new, free = outages[0], outages[1], faults.free
-    spells = spells[: take_out(ledger, trio, spells, old)]
+    """Metropolis's test of the second of two `versions` of the asset's needs against the first."""
+    old, new, free, kept, own = outages[0], outages[1], faults.free, versions[0], versions[1]
+    is_own = trio.provider == NOBODY and trio.asset == asset
+    spells = spells[: take_out(ledger, trio, versions[: 2 * is_own], spells, old)]
     for spell in range(len(spells)):
         free += old[spell, 0] != NO_ROW
     newcomer = asset if slot_of(kept, trio.provider) < 0 else NOBODY
@@ -245,7 +290,8 @@ def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) 
     """A proposal for each asset in turn, until one is accepted, as the ledger's lists of dependants
     are then out of date. Returns the number that were made."""
     needs, most, reach = network.needs, len(ledger.buffers.losses), ledger.given.laws.reach
-    kept, seen = np.empty(needs.shape[1:]), np.zeros((2, len(needs) + 1), np.int64)
+    versions, seen = np.empty((2, *needs.shape[1:])), np.zeros((2, len(needs) + 1), np.int64)
+    kept = versions[0]
     spells, outages = np.empty((most, 4), np.int64), np.zeros((2, most, 2), np.int64)
     for number in range(len(assets)):
         asset, own = assets[number], needs[assets[number]]
@@ -257,12 +303,18 @@ def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) 
             trio, log_ratio = _change_kind(asset, network, ledger.random)
         elif level < OF_KINDS + OF_GRANDPARENTS:
             trio, log_ratio = _change_grandparent(asset, network, ledger.random)
+        elif (
+            level < OF_KINDS + OF_GRANDPARENTS + OF_REPERTOIRE
+            and network.repertoire[asset, 0, CHANCE]
+        ):
+            trio, log_ratio = _change_by_repertoire(asset, network, ledger.random)
         else:
             trio, log_ratio = _change_witness(asset, network, ledger)
         if log_ratio > REFUSED and not on_tight_cycle(needs, asset, reach, seen, network.changes):
             log_ratio += _log_prior(asset, own, network) - _log_prior(asset, kept, network)
+            copy_needs(own, versions[1])
             if log_ratio > -1e4 and _accepts(
-                asset, trio, log_ratio, kept, own, ledger, faults, spells, outages
+                asset, trio, log_ratio, versions, ledger, faults, spells, outages
             ):
                 return number + 1
         copy_needs(kept, own)
