@@ -173,6 +173,7 @@ def move_holes(
 ) -> None:  # fmt: skip
     """`counts` are the groups' logged rows."""
     random, n_ticks = scene.random, scene.watch.n_ticks
+    scored, score = -1, 0.0  # a group, and its `_log_likelihood` as the holes now are
     for attempt in range(MOST_HOLES * attempts):
         hole, choice = scene.watch.holes[attempt // attempts], uniform(random)
         first, stop, group = old = hole[FIRST], hole[STOP], hole[GROUP]
@@ -192,9 +193,13 @@ def move_holes(
             stop = high - _draw_offset(high - low, random)
         if first >= stop:
             continue
-        now = _log_likelihood(group, needs, scene) + _log_odds(hole, low, high, birth, n_ticks)
+        if scored != group:
+            scored, score = group, _log_likelihood(group, needs, scene)
+        now = score + _log_odds(hole, low, high, birth, n_ticks)
         is_kept = is_born or choice > DEATHS
         hole[FIRST], hole[STOP], hole[GROUP] = first * is_kept, stop * is_kept, group * is_kept
-        then = _log_likelihood(group, needs, scene) + _log_odds(hole, low, high, birth, n_ticks)
-        if not then - now > -exponential(random):
+        then = _log_likelihood(group, needs, scene)
+        if then + _log_odds(hole, low, high, birth, n_ticks) - now > -exponential(random):
+            score = then
+        else:
             hole[FIRST], hole[STOP], hole[GROUP] = old
