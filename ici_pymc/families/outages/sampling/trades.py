@@ -264,10 +264,10 @@ def _enter(own: np.ndarray, asset: int, ledger: Ledger) -> float:
 @called_kernel
 def _accepts(
     asset: int, trio: Trio, log_ratio: float, versions: np.ndarray, ledger: Ledger, faults: Faults,
-    spells: np.ndarray, outages: np.ndarray,
+    free: int, spells: np.ndarray, outages: np.ndarray,
 ) -> bool:  # fmt: skip
     """Metropolis's test of the second of two `versions` of the asset's needs against the first."""
-    old, new, free, kept, own = outages[0], outages[1], faults.free, versions[0], versions[1]
+    old, new, kept, own = outages[0], outages[1], versions[0], versions[1]
     is_own = trio.provider == NOBODY and trio.asset == asset
     spells = spells[: take_out(ledger, trio, versions[: 2 * is_own], spells, old)]
     for spell in range(len(spells)):
@@ -285,16 +285,48 @@ def _accepts(
     return False
 
 
+@called_kernel
+def _is_near(marked: np.ndarray, asset: int, needs: np.ndarray) -> bool:
+    """Whether the asset, one of its providers or one of theirs is marked."""
+    found = marked[asset]
+    for slot in range(count_needs(needs[asset])):
+        for place in range(count_providers(needs[asset, slot])):
+            provider = int(needs[asset, slot, place])
+            found |= marked[provider]
+            for entry in range(count_needs(needs[provider]) * MOST_PROVIDERS):
+                other = needs[provider, entry // MOST_PROVIDERS, entry % MOST_PROVIDERS]
+                found |= other != NONE and marked[int(other)]
+    return found
+
+
+@called_kernel
+def _mark_changed(marked: np.ndarray, versions: np.ndarray) -> None:
+    """The providers that only one of two versions of an asset's needs has."""
+    for version in range(2):
+        own = versions[version]
+        for slot in range(count_needs(own)):
+            for place in range(count_providers(own[slot])):
+                provider = int(own[slot, place])
+                marked[provider] |= slot_of(versions[1 - version], provider) < 0
+
+
+@kernel_part
+def _count_rows(ledger: Ledger, node: int) -> int:
+    return 0 if node == NOBODY else ledger.whole[2 * node + 1] - ledger.whole[2 * node]
+
+
 @kernel
 def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) -> int:
-    """A proposal for each asset in turn, until one is accepted, as the ledger's lists of dependants
-    are then out of date. Returns the number that were made."""
+    """A proposal for each asset in turn, until the next would read a list of dependants that an
+    accepted one has put out of date. Returns the number that were made."""
     needs, most, reach = network.needs, len(ledger.buffers.losses), ledger.given.laws.reach
     versions, seen = np.empty((2, *needs.shape[1:])), np.zeros((2, len(needs) + 1), np.int64)
-    kept = versions[0]
+    kept, free, outdated = versions[0], faults.free, np.zeros(len(needs), np.bool_)
     spells, outages = np.empty((most, 4), np.int64), np.zeros((2, most, 2), np.int64)
     for number in range(len(assets)):
         asset, own = assets[number], needs[assets[number]]
+        if _is_near(outdated, asset, needs):
+            return number
         if has_changed(network.changes, asset):
             continue
         copy_needs(own, kept)
@@ -313,9 +345,14 @@ def trade(assets: np.ndarray, network: Network, ledger: Ledger, faults: Faults) 
         if log_ratio > REFUSED and not on_tight_cycle(needs, asset, reach, seen, network.changes):
             log_ratio += _log_prior(asset, own, network) - _log_prior(asset, kept, network)
             copy_needs(own, versions[1])
+            before = _count_rows(ledger, trio.provider) + _count_rows(ledger, trio.asset)
             if log_ratio > -1e4 and _accepts(
-                asset, trio, log_ratio, versions, ledger, faults, spells, outages
+                asset, trio, log_ratio, versions, ledger, faults, free, spells, outages
             ):
-                return number + 1
+                free += (
+                    before - _count_rows(ledger, trio.provider) - _count_rows(ledger, trio.asset)
+                )
+                _mark_changed(outdated, versions)
+                continue
         copy_needs(kept, own)
     return len(assets)
