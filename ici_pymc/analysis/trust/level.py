@@ -56,7 +56,7 @@ class Trust:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Trust":
         doubts = tuple(Doubt[name.upper()] for name in stored["doubts"])
-        reasons, unsettled = tuple(stored["reasons"]), tuple(stored.get("unsettled", ()))
+        reasons, unsettled = tuple(stored["reasons"]), tuple(stored["unsettled"])
         return cls(stored["level"], stored["message"], reasons, doubts, unsettled)
 
 
