@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ici_pymc.families.outages.model.needs import KIND, has_tight_cycle
+from ici_pymc.families.outages.model.needs import FOLLOWS, KIND, NONE, has_tight_cycle
 from ici_pymc.families.outages.sampling.need_moves import move_needs
 from ici_pymc.families.outages.sampling.scene import Scene
 
@@ -36,13 +36,28 @@ def adopt_far_better(
 
 
 def _branches(needs: np.ndarray, other: np.ndarray, disputed: np.ndarray) -> Iterator[np.ndarray]:
-    """The disputed assets whose providers differ, in groups that either chain links."""
-    ours, theirs = needs[disputed, :, :KIND], other[disputed, :, :KIND]
-    differ = (ours != theirs).any(axis=(1, 2))
-    nodes, providers = disputed[differ], np.concatenate((ours, theirs), axis=1)[differ]
-    places = np.nonzero(np.isin(providers, nodes))
-    ends = places[0], np.searchsorted(nodes, providers[places])
-    links = coo_array((np.ones(len(ends[0])), ends), shape=(len(nodes),) * 2)
-    count, branch = connected_components(links, directed=False)
+    """The disputed assets whose providers differ, in groups that either chain links.
+
+    A false need can close a cycle if a true one on it is taken for one with its own restart. Each
+    then holds the other in place, so that asset goes with the group.
+    """
+    ours, theirs = needs[:, :, :KIND], other[:, :, :KIND]
+    nodes = disputed[(ours != theirs)[disputed].any(axis=(1, 2))]
+    links = _links(ours)
+    count, branch = connected_components((links + _links(theirs))[nodes][:, nodes], directed=False)
+    _, cycle = connected_components(links, connection="strong")
+    loose = np.flatnonzero(_own_restarts(needs) > _own_restarts(other))
     for number in range(count):
-        yield nodes[branch == number]
+        group = nodes[branch == number]
+        yield np.union1d(group, loose[np.isin(cycle[loose], cycle[group])])
+
+
+def _links(providers: np.ndarray) -> csr_array:
+    places = np.nonzero(providers != NONE)
+    ends = places[0], providers[places].astype(np.int64)
+    return csr_array((np.ones(len(ends[0])), ends), shape=(len(providers),) * 2)
+
+
+def _own_restarts(needs: np.ndarray) -> np.ndarray:
+    """Per asset, its needs whose supply it does not come back with."""
+    return (~FOLLOWS[needs[:, :, KIND].astype(np.int64)]).sum(axis=1)
