@@ -1,6 +1,6 @@
 """Calibration of the model of outages, on logs that are drawn from its own priors.
 
-    python -m benchmarks.outage_calibration [--systems 200] [--seconds 300] [--seed 0]
+    python -m benchmarks.outage_calibration [--systems 200] [--seconds 1800] [--seed 0]
 
 Each system has 16 assets in two sectors, with coordinates, and is watched for 30 days. The
 parameters, links, needs and storms are drawn from the priors that the fit then uses, and so are the
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ici_pymc.families.outages.model.logs import cascades_of, coming_log
-from ici_pymc.families.outages.model.model import OutageModel, OutageParts
+from ici_pymc.families.outages.model.model import DRAWS, TUNE, OutageModel, OutageParts
 from ici_pymc.families.outages.model.needs import BACKUP, KIND
 from ici_pymc.families.outages.model.prior_draws import draw_prior
 from ici_pymc.families.outages.model.scenarios import DAY
@@ -130,7 +130,8 @@ def report(table: pd.DataFrame) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    defaults = {"systems": 200, "seconds": 300, "seed": 0, "chains": 2, "tune": 70, "draws": 80}
+    defaults = {"systems": 200, "seconds": 1800, "seed": 0}
+    defaults |= {"chains": 4, "tune": TUNE, "draws": DRAWS}  # the least that a default run takes
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     args, tables, began = parser.parse_args(), [], time.process_time()
