@@ -65,7 +65,7 @@ def proposed(log, **options):
 
 @pytest.fixture(scope="module")
 def result():
-    fit = fit_cascades(*read(town(), NODES), Sampling(2, 40, 20, seed=1), Machine(1))
+    fit = fit_cascades(*read(town(), NODES), Sampling(2, 40, 300, seed=1), Machine(1))
     return ici.Reconstruction(fit)
 
 
