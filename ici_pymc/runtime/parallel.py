@@ -1,5 +1,6 @@
 """Local worker processes, the connection to a Dask cluster (an optional extra), and progress."""
 
+import pickle
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -25,16 +26,21 @@ ATTEMPTS = 4  # at one task, as under Dask
 
 
 class ProcessPool:
-    """A thread for each worker hands it tasks, and replaces it if it dies."""
+    """A thread for each worker hands it tasks, and replaces it if it dies.
+
+    Tasks are pickled at once. The caller goes on working, and may change what they refer to.
+    """
 
     def __init__(self, cores: int, prepare: Callable[[], None] | None) -> None:
-        self.threads, self.prepare = ThreadPoolExecutor(cores), prepare
+        self.threads = ThreadPoolExecutor(cores)
+        self.prepare = None if prepare is None else pickle.dumps(prepare)
         self.workers: dict[int, Worker] = {}  # by thread
         self.lock, self.closed = threading.Lock(), False
 
     def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        pickled = pickle.dumps(partial(task, *arguments))
         with uninterrupted():  # a thread that is half started would never be waited for
-            return self.threads.submit(self._run, partial(task, *arguments))
+            return self.threads.submit(self._run, pickled)
 
     def close(self) -> None:
         with uninterrupted():
@@ -46,7 +52,7 @@ class ProcessPool:
             for worker in self.workers.values():
                 worker.close()
 
-    def _run(self, task: Callable[[], Any]) -> Any:
+    def _run(self, task: bytes) -> Any:
         thread = threading.get_ident()
         for _ in range(ATTEMPTS):
             with self.lock:

@@ -12,7 +12,6 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
@@ -35,11 +34,10 @@ class Worker:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
-    def call(self, task: Callable[[], Any]) -> Any:
-        """What `task` returns or raises in the worker."""
-        message = pickle.dumps(task)
+    def call(self, task: bytes) -> Any:
+        """What a pickled function returns or raises in the worker."""
         try:
-            _send(message, self.process.stdin)
+            _send(task, self.process.stdin)
             reply = pickle.load(self.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             raise WorkerDied from None

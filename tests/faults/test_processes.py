@@ -34,6 +34,18 @@ def test_a_killed_workers_task_is_done_again_by_one_that_is_prepared(tmp_path):
             pool.submit(os._exit, 9).result()
 
 
+def test_a_worker_gets_things_as_they_were_when_they_were_handed_over():
+    """The caller samples too, and so fills the caches of a model that a worker is still to get."""
+    prepared, given = {"seen": 1}, [1]
+    with process_pool(1, partial(exec, "import sys; sys.seen = seen", prepared)) as pool:
+        prepared["seen"] = 2
+        pool.submit(time.sleep, 0.2)
+        queued = pool.submit(len, given)
+        given.append(2)
+        assert queued.result() == 1
+        assert pool.submit(eval, "__import__('sys').seen", {}).result() == 1
+
+
 @posix
 @pytest.mark.parametrize("ending", ["os.kill(os.getpid(), 9)", "pass"])
 def test_no_worker_outlives_its_parent_even_on_a_bare_machine(ending, request):
